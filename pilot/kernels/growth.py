@@ -1,0 +1,71 @@
+"""The growth loop, on an explicit stack."""
+
+import numpy as np
+
+from pilot.kernels.jit import kernel
+from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Output, Record, Sample, Scratch
+from pilot.kernels.node import close_node, next_seed, open_node, search_columns
+from pilot.kernels.partition import partition_columns
+
+
+@kernel
+def push_children(stack: Array, height: int, model: int, middle: int) -> int:
+    """Replace the task on top by its children, the left one on top. Return the new height."""
+    task = stack[height - 1]
+    if model == CON:
+        return height - 1
+    seed = task.seed
+    task.seed = next_seed(seed, np.int64(RIGHT))
+    if model == LIN:
+        return height
+    left = stack[height]
+    left.start, left.stop, left.seed = task.start, middle, next_seed(seed, np.int64(LEFT))
+    task.start = middle
+    left.depth = task.depth = task.depth + 1
+    return height + 1
+
+
+@kernel
+def grow(
+    sample: Sample, rules: Record, stack: Array, height: int, scratch: Scratch, out: Output
+) -> int:
+    """Grow until the stack is empty or `out` is full. Return the height of the stack."""
+    search, columns = scratch.search[0], scratch.columns
+    while height and out.used[0] < len(out.nodes):
+        if out.used[1] + len(scratch.levels) > len(out.levels):
+            break
+        task = stack[height - 1]
+        open_node(sample, rules, task, search, columns)
+        search_columns(sample, columns[: search.sampled], search, scratch)
+        if search.model == CON:
+            search_columns(sample, columns[search.sampled : search.varying], search, scratch)
+        middle = close_node(sample, rules, search, scratch, out)
+        if search.model > LIN and task.depth + 1 < rules.max_depth:
+            partition_columns(
+                sample.values,
+                sample.rows,
+                sample.new_row,
+                columns[: search.varying],
+                (task.start, middle, task.stop),
+                scratch.spill_values,
+                scratch.spill_rows,
+            )
+        height = push_children(stack, height, search.model, middle)
+    return height
+
+
+@kernel
+def link(nodes: Array, waiting: Array) -> None:
+    """Fill in the children and level offsets of nodes that stand in preorder."""
+    height, levels = 0, 0
+    for index in range(len(nodes)):
+        node = nodes[index]
+        node.first_level = levels
+        levels += node.level_count[LEFT] + node.level_count[RIGHT]
+        node.child[LEFT] = node.child[RIGHT] = -1 if node.model == CON else index + 1
+        if node.model > LIN:
+            waiting[height] = index
+            height += 1
+        elif node.model == CON and height:
+            height -= 1
+            nodes[waiting[height]].child[RIGHT] = index + 1

@@ -1,0 +1,199 @@
+"""The three steps that grow one node: open it, search its columns, close it."""
+
+import numpy as np
+
+from pilot.kernels.categorical import rank_levels, search_levels
+from pilot.kernels.jit import inline, kernel, reduction, routine
+from pilot.kernels.lanes import WIDTH
+from pilot.kernels.layout import (
+    CON,
+    LEFT,
+    LIN,
+    RIGHT,
+    Array,
+    Floats,
+    Output,
+    Record,
+    Sample,
+    Scratch,
+)
+from pilot.kernels.numeric import Group, search_group
+from pilot.kernels.partition import copy, scatter
+from pilot.kernels.pieces import clip, fit_pieces, piece
+from pilot.kernels.selection import STEPS, needed_by_splits
+
+
+@reduction
+def _centre(target: Floats, fitted: Floats, weight: Floats, residual: Floats) -> tuple[float, ...]:
+    """Write the centred residuals. Return the weight, the mean residual and the RSS."""
+    mass, total, rss = 0.0, 0.0, 0.0
+    for row in range(len(target)):
+        residual[row] = target[row] - fitted[row]
+    for row in range(len(target)):
+        mass += weight[row]
+        total += weight[row] * residual[row]
+    mean = total / mass
+    for row in range(len(target)):
+        residual[row] -= mean
+        rss += weight[row] * residual[row] * residual[row]
+    return mass, mean, rss
+
+
+@inline
+def next_seed(seed: np.uint64, stream: int) -> np.uint64:
+    """SplitMix64. A node's seed follows from its parent's, whatever thread grows it."""
+    seed += np.uint64(0x9E3779B97F4A7C15) * np.uint64(stream + 1)
+    seed = (seed ^ (seed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    seed = (seed ^ (seed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return seed ^ (seed >> np.uint64(31))
+
+
+@kernel
+def open_node(sample: Sample, rules: Record, task: Record, search: Record, columns: Array) -> None:
+    """Start the search with con as the best, and list the columns to try: none in a leaf."""
+    start, stop = task.start, task.stop
+    search.start, search.stop = start, stop
+    search.weight, search.mean, search.rss = _centre(
+        sample.target[start:stop],
+        sample.fitted[start:stop],
+        sample.weight[start:stop],
+        sample.residual[start:stop],
+    )
+    search.score, search.model, search.column, search.cut = STEPS, CON, -1, -1
+    search.sampled = search.varying = 0
+    if task.depth >= rules.max_depth or search.weight < rules.min_split:
+        return
+    if search.rss <= rules.noise * search.weight:
+        return
+
+    search.min_leaf, search.weighted = rules.min_leaf, rules.weighted
+    rate = np.log(max(search.weight, 1.0 + 1.0 / STEPS)) / search.weight
+    for model in range(len(search.handicap)):
+        search.handicap[model] = np.exp(rules.extra_freedom[model] * rate)
+    search.needed = needed_by_splits(search)
+
+    varying = 0
+    for column in range(len(sample.values)):
+        columns[varying] = column
+        varying += sample.values[column, start] < sample.values[column, stop - 1]
+    search.varying, search.sampled = varying, min(varying, rules.max_features)
+    if search.sampled < varying:
+        for slot in range(search.sampled):
+            drawn = slot + np.int64(next_seed(task.seed, 2 + slot) % np.uint64(varying - slot))
+            columns[slot], columns[drawn] = columns[drawn], columns[slot]
+
+
+@inline
+def _rank_levels(sample: Sample, column: int, search: Record, scratch: Scratch) -> int:
+    codes, rows, order = sample.values[column], sample.rows[column], scratch.level_order
+    return rank_levels(codes, rows, sample.residual, sample.weight, search, scratch.levels, order)
+
+
+@kernel
+def search_columns(sample: Sample, columns: Array, search: Record, scratch: Scratch) -> None:
+    """Let every candidate on `columns` challenge the best."""
+    length = sample.values.shape[1]
+    a = b = c = d = waiting = 0
+    for index in range(len(columns)):
+        column = columns[index]
+        if sample.categorical[column]:
+            count = _rank_levels(sample, column, search, scratch)
+            search_levels(search, column, scratch.levels, scratch.level_order, count)
+        else:
+            # A group that is not full repeats a column, which changes nothing.
+            a, b, c, d = (b, c, d, column) if waiting else (column, column, column, column)
+            waiting += 1
+        if waiting == WIDTH or (waiting and index == len(columns) - 1):
+            starts = (a * length, b * length, c * length, d * length)
+            group = Group(
+                sample.values, sample.rows, sample.residual, sample.weight, (a, b, c, d), starts
+            )
+            search_group(group, search, scratch.sums)
+            waiting = 0
+
+
+@routine
+def _add_piece(
+    sample: Sample, node: Record, side: int, start: int, stop: int, destination: int, limit: float
+) -> float:
+    """Add one piece to the rows at start:stop of the node's column, and return their RSS.
+
+    The new running sums go to `residual`, and the rows' new numbers count from `destination`.
+    """
+    values, rows = sample.values[node.feature, start:stop], sample.rows[node.feature, start:stop]
+    rss = 0.0
+    for position in range(len(values)):
+        row = rows[position]
+        total = clip(sample.fitted[row] + piece(node, side, values[position]), -limit, limit)
+        sample.residual[row], sample.new_row[row] = total, destination + position
+        rss += sample.weight[row] * (sample.target[row] - total) ** 2
+    return rss
+
+
+@inline
+def _list_stretches(sample: Sample, node: Record, search: Record, scratch: Scratch) -> int:
+    """Fill `scratch.levels` with the stretches of the winning column and their sides."""
+    stretches = scratch.levels
+    if not sample.categorical[search.column]:
+        stretches[0].start, stretches[0].stop, stretches[0].side = search.start, search.cut, LEFT
+        stretches[1].start, stretches[1].stop, stretches[1].side = search.cut, search.stop, RIGHT
+        return 2
+    count = _rank_levels(sample, search.column, search, scratch)
+    for rank in range(count):
+        stretches[scratch.level_order[rank]].side = rank >= search.cut
+    node.level_count[LEFT], node.level_count[RIGHT] = search.cut, count - search.cut
+    node.unseen_side = search.right.weight > search.left.weight
+    return count
+
+
+@inline
+def _move_rows(sample: Sample, start: int, stop: int, weighted: bool) -> None:
+    """Put the row arrays in the children's order."""
+    spare, new_row = sample.residual[start:stop], sample.new_row[start:stop]
+    scatter(spare, new_row, sample.fitted)
+    copy(sample.target[start:stop], spare)
+    scatter(spare, new_row, sample.target)
+    if weighted:
+        copy(sample.weight[start:stop], spare)
+        scatter(spare, new_row, sample.weight)
+
+
+@kernel
+def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, out: Output) -> int:
+    """Append the winner to `out` and fit it. Return the position at which the right child starts.
+
+    `search.model` then tells what was appended: a lin that truncation spoils becomes con.
+    """
+    node, start, stop = out.nodes[out.used[0]], search.start, search.stop
+    node.weight, node.mean, node.rss = search.weight, search.mean, search.rss
+    out.used[0] += 1
+    middle = stop
+    if search.model != CON:
+        categorical = sample.categorical[search.column]
+        node.model, node.feature = search.model, search.column
+        fit_pieces(node, search, categorical)
+        count = _list_stretches(sample, node, search, scratch)
+        rss, filled = 0.0, start
+        for side in range(2):
+            middle = filled
+            for index in range(count):
+                own = scratch.levels[index]
+                if own.side == side:
+                    rss += _add_piece(sample, node, side, own.start, own.stop, filled, rules.limit)
+                    filled += own.stop - own.start
+                    if categorical:
+                        out.levels[out.used[1]] = sample.values[search.column, own.start]
+                        out.used[1] += 1
+        node.gain = max(search.rss - rss, 0.0)
+        if search.model != LIN:
+            _move_rows(sample, start, stop, rules.weighted)
+        elif rss < (search.rss + search.weight * search.mean**2) * (1.0 - 1.0 / STEPS):
+            copy(sample.residual[start:stop], sample.fitted[start:stop])
+        else:
+            search.model = CON
+    if search.model == CON:
+        node.model, node.feature = CON, -1
+        node.low = node.high = node.gain = 0.0
+        for side in range(2):
+            node.value[side], node.slope[side], node.anchor[side] = search.mean, 0.0, 0.0
+    return middle

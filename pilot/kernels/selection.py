@@ -1,0 +1,51 @@
+"""The BIC, as a total order on the candidates of a node.
+
+BIC = n log(RSS / n) + v log n rises with RSS n^(v / n). Dividing by con's value gives the score
+
+    (1 - gain / RSS of con) * handicap,    handicap = n^((v - v of con) / n),
+
+so the scan needs no logarithm. Scores are rounded to steps of 2^-34, far above rounding error, so
+that candidates that are equal on paper tie. The order is total: the winner does not depend on the
+order in which candidates are tried, or on the thread that tries them.
+"""
+
+import numpy as np
+
+from pilot.kernels.jit import inline
+from pilot.kernels.layout import PCON, PLIN, Record
+
+STEPS = 2.0**34
+_MARGIN = 2.0**-30  # Keeps a tie, or a bound's rounding error, from being skipped.
+
+
+@inline
+def challenge(search: Record, gain: float, model: int, column: int, cut: int) -> bool:
+    """Make a candidate the best if it beats the best so far, and say whether it did."""
+    score = np.rint(max(1.0 - gain / search.rss, 0.0) * search.handicap[model] * STEPS)
+    if score == search.score:
+        if model != search.model:
+            wins = model < search.model
+        else:
+            wins = column < search.column or (column == search.column and cut < search.cut)
+    else:
+        wins = score < search.score
+    if wins:
+        search.score, search.model, search.column, search.cut = score, model, column, cut
+        search.needed = needed_by_splits(search)
+    return wins
+
+
+@inline
+def needed_by(search: Record, model: int) -> float:
+    """A gain below which `model` loses to the best so far."""
+    if search.handicap[model] == np.inf:
+        return np.inf
+    return search.rss * (1.0 - _MARGIN - (search.score + 1.0) / (STEPS * search.handicap[model]))
+
+
+@inline
+def needed_by_splits(search: Record) -> float:
+    needed = np.inf
+    for model in range(PCON, PLIN + 1):
+        needed = min(needed, needed_by(search, model))
+    return needed
