@@ -1,0 +1,1 @@
+"""The methods that PILOT is compared with, each a scikit-learn estimator."""

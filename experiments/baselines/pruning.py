@@ -1,0 +1,105 @@
+"""Cost-complexity pruning, chosen by cross-validation, for any binary tree.
+
+Each inner fold grows one tree, and its whole pruning path is scored at once.
+"""
+
+import heapq
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import validate_data
+
+from experiments.baselines.common import check_counts, inner_folds
+
+
+class GrownTree(NamedTuple):
+    """An unpruned tree, in which every node comes before its children."""
+
+    children: np.ndarray  # (nodes, 2), negative at a leaf.
+    cost: np.ndarray  # The RSS of each node as a leaf, over the number of training rows.
+    # Rows by nodes: along each row's path, the prediction if that node were a leaf.
+    path_predictions: Callable[[np.ndarray], sparse.csr_array]
+
+
+def leaf_spans(tree: GrownTree) -> tuple[np.ndarray, np.ndarray]:
+    """For each node, the penalties low <= alpha < high under which it is a leaf.
+
+    From the bottom up, a split absorbs the strongest links below it as long as they gain more for
+    each leaf than it does, since those go only when it goes.
+    """
+    children, cost = tree.children.tolist(), tree.cost.tolist()
+    low, high = [0.0] * len(cost), [np.inf] * len(cost)
+    links: dict[int, list[tuple[float, int]]] = {}  # Heaps of (-alpha, splits).
+    inner = [node for node, (left, _) in enumerate(children) if left >= 0]
+    for node in reversed(inner):
+        left, right = children[node]
+        smaller, below = sorted((links.pop(left, []), links.pop(right, [])), key=len)
+        for link in smaller:
+            heapq.heappush(below, link)
+        gain, splits = max(cost[node] - cost[left] - cost[right], 0.0), 1
+        while below and -below[0][0] > gain / splits:
+            negated, more = heapq.heappop(below)
+            gain, splits = gain - negated * more, splits + more
+        low[node] = gain / splits
+        heapq.heappush(below, (-low[node], splits))
+        links[node] = below
+    for node in inner:
+        for child in children[node]:
+            low[child], high[child] = min(low[child], low[node]), low[node]
+    return np.array(low), np.array(high)
+
+
+def errors_along_path(
+    tree: GrownTree, X: np.ndarray, y: np.ndarray, alphas: np.ndarray
+) -> np.ndarray:
+    """The sum of squared errors on (X, y) of the tree pruned at each of the rising `alphas`."""
+    paths = tree.path_predictions(X)
+    squares = (paths.data - np.repeat(y, np.diff(paths.indptr))) ** 2
+    errors = np.bincount(paths.indices, squares, len(tree.cost))
+    starts, stops = (np.searchsorted(alphas, bound) for bound in leaf_spans(tree))
+    # Added span by span: in a running sum, one exploding leaf would wipe out the others' digits.
+    total = np.zeros(len(alphas))
+    for node in np.flatnonzero((starts < stops) & (errors > 0)):
+        total[starts[node] : stops[node]] += errors[node]
+    return total
+
+
+class PrunedTree(RegressorMixin, BaseEstimator, ABC):
+    def __init__(
+        self,
+        max_depth: int = 12,
+        min_samples_split: int = 10,
+        min_samples_leaf: int = 5,
+        random_state: int | None = None,
+    ) -> None:
+        self.max_depth = max_depth
+        self.min_samples_split = min_samples_split
+        self.min_samples_leaf = min_samples_leaf
+        self.random_state = random_state
+
+    @abstractmethod
+    def grow(self, X: np.ndarray, y: np.ndarray) -> GrownTree: ...
+
+    def fit(self, X: Any, y: Any) -> Self:
+        check_counts(self, max_depth=1, min_samples_split=2, min_samples_leaf=1)
+        X, y = validate_data(self, X, y, dtype=float, y_numeric=True)
+        self.tree_ = self.grow(X, y)
+        low, high = leaf_spans(self.tree_)
+        # Each subtree is stood for by the geometric middle of its penalties (Breiman et al.).
+        roots = np.sqrt(np.unique(low))
+        alphas = np.append(roots[:-1] * roots[1:], np.finfo(float).max)
+        errors = sum(
+            errors_along_path(self.grow(X[train], y[train]), X[test], y[test], alphas)
+            for train, test in inner_folds(len(y), self.random_state).split(X)
+        )
+        self.alpha_ = alphas[np.flatnonzero(errors <= np.min(errors) * (1 + 1e-12))[-1]]
+        self.is_leaf_ = (low <= self.alpha_) & (self.alpha_ < high)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        paths = self.tree_.path_predictions(validate_data(self, X, dtype=float, reset=False))
+        return paths.data[self.is_leaf_[paths.indices]]

@@ -1,0 +1,141 @@
+"""Get a data set's file: from the cache, else the mirror, else each source in turn."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from platformdirs import user_cache_path
+
+from experiments import console
+from experiments.data.download import Downloader, Progress, SourceError
+from experiments.data.openml_source import download_openml
+from experiments.data.specs import DatasetSpec
+from experiments.errors import Failure, InputError
+from experiments.files import sha256, write_files
+from experiments.reading.archives import files_named
+
+
+class UnavailableError(Failure):
+    """No source gave the data set."""
+
+
+class Fetched(NamedTuple):
+    content: bytes
+    openml: int | None = None  # Set if this is OpenML's table, and not the original file.
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("PILOT_BENCH_CACHE") or user_cache_path("pilot-bench")).expanduser()
+
+
+@dataclass(frozen=True)
+class Fetcher:
+    mirror: str | None = None
+    offline: bool = False
+    cache: Path = field(default_factory=cache_folder)
+    downloader: Downloader = field(default_factory=Downloader)
+
+    def __post_init__(self) -> None:
+        if self.mirror and not self._mirror_is_url and not Path(self.mirror).is_dir():
+            raise InputError(f"The mirror {self.mirror} is not a folder or an http(s) URL.")
+
+    @property
+    def _mirror_is_url(self) -> bool:
+        return str(self.mirror).startswith(("http://", "https://"))
+
+    def fetch(self, name: str, spec: DatasetSpec, progress: Progress) -> Fetched:
+        folder, tried = re.sub(r"^\.|[^\w.-]", "_", name), list[str]()
+        for label, get in self._attempts(folder, spec, progress):
+            try:
+                if (fetched := get()) is not None:
+                    return fetched
+            except (SourceError, InputError, OSError) as error:
+                tried.append(f"{label}: {getattr(error, 'strerror', None) or error}")
+        if self.offline:
+            tried.append("the network: not used, because of --offline or PILOT_BENCH_OFFLINE")
+        remedy = f"\n  To add it by hand, put the file at {self.cache / folder / spec.file}"
+        lines = "".join(f"\n  {line}" for line in tried)
+        raise UnavailableError(f"{name} is unavailable. Tried:{lines}{remedy * bool(spec.file)}")
+
+    def local_state(self, name: str, spec: DatasetSpec) -> str:
+        """Whether the file is at hand, without any request."""
+        if not spec.file:
+            return "built in"
+        places = {"cached": self.cache, "in mirror": Path(self.mirror or self.cache)}
+        for state, root in places.items():
+            if (path := root / name / spec.file).is_file():
+                return state if sha256(path.read_bytes()) == spec.sha256 else "damaged"
+        return "not cached"
+
+    def _attempts(
+        self, folder: str, spec: DatasetSpec, progress: Progress
+    ) -> Iterator[tuple[str, Callable[[], Fetched | None]]]:
+        """Every copy of the original file comes before OpenML's, whose values may differ."""
+        if spec.file:
+            relative = f"{folder}/{spec.file}"
+            yield str(self.cache / relative), partial(self._cached, relative, spec)
+            if self.mirror:
+                mirrored = partial(self._from_mirror, relative, progress)
+                yield f"{self.mirror}/{relative}", partial(self._verified, mirrored, relative, spec)
+            for url in (s.url for s in spec.sources if s.url and not self.offline):
+                downloaded = partial(self.downloader.get, url, progress)
+                yield url, partial(self._verified, downloaded, relative, spec)
+        for identifier in (source.openml for source in spec.sources if source.openml):
+            relative = f"{folder}/openml-{identifier}.parquet"
+            for root in filter(None, (self.cache, None if self._mirror_is_url else self.mirror)):
+                path = Path(root, relative)
+                yield str(path), partial(_stored_openml, path, identifier)
+            if not self.offline:
+                yield f"OpenML {identifier}", partial(self._from_openml, relative, identifier)
+
+    def _cached(self, relative: str, spec: DatasetSpec) -> Fetched:
+        content = (self.cache / relative).read_bytes()
+        if sha256(content) != spec.sha256:
+            raise SourceError("the cached file is damaged (its SHA-256 is wrong)")
+        return Fetched(content)
+
+    def _from_mirror(self, relative: str, progress: Progress) -> bytes:
+        if self._mirror_is_url:
+            return self.downloader.get(
+                f"{str(self.mirror).rstrip('/')}/{quote(relative)}", progress
+            )
+        return Path(str(self.mirror), relative).read_bytes()
+
+    def _verified(self, get: Callable[[], bytes], relative: str, spec: DatasetSpec) -> Fetched:
+        """Archives get repacked, so the checksum is that of the file within."""
+        content = get()
+        if (found := sha256(content)) != spec.sha256:
+            members = files_named(content, spec.file)
+            content = next((member for member in members if sha256(member) == spec.sha256), b"")
+            if not content:
+                raise SourceError(f"not the expected file (its SHA-256 is {found})")
+        self._keep({relative: content})
+        return Fetched(content)
+
+    def _from_openml(self, relative: str, identifier: int) -> Fetched:
+        content = download_openml(identifier, self.downloader)
+        self._keep({relative: content, f"{relative}.sha256": sha256(content).encode()})
+        return Fetched(content, identifier)
+
+    def _keep(self, contents: dict[str, bytes]) -> None:
+        try:
+            write_files({self.cache / relative: content for relative, content in contents.items()})
+        except OSError as error:
+            console.warn(
+                f"Could not cache {error.filename}: {error.strerror}. "
+                "PILOT_BENCH_CACHE names another folder."
+            )
+
+
+def _stored_openml(path: Path, identifier: int) -> Fetched | None:
+    if not path.exists():
+        return None
+    content = path.read_bytes()
+    if sha256(content) != Path(f"{path}.sha256").read_text().strip():
+        raise SourceError("the cached file is damaged (its SHA-256 is wrong)")
+    return Fetched(content, identifier)

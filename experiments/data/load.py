@@ -1,0 +1,141 @@
+"""From specifications to data sets."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pyarrow as pa
+from pyarrow import parquet
+from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
+
+from experiments import console
+from experiments.data import synthetic
+from experiments.data.dataset import Dataset
+from experiments.data.fetch import Fetched, Fetcher, UnavailableError
+from experiments.data.openml_source import TARGET_KEY
+from experiments.data.recipe import from_frame, prepare
+from experiments.data.specs import DatasetSpec, registry
+from experiments.errors import InputError, counted, listing
+from experiments.escaping import printable
+from experiments.files import sha256
+from experiments.reading.options import ReadOptions
+from experiments.reading.table import Table, about, read_bytes
+
+_PARALLEL_DOWNLOADS = 8
+
+
+def fetch_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Fetched | None]:
+    """Fetch what has to be fetched. What cannot be had is None, and is told at once."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn()
+    bars = Progress(
+        *columns, console=console.err, transient=True, disable=not console.err.is_terminal
+    )
+
+    def fetch(name: str) -> Fetched | None:
+        task, started = bars.add_task(printable(name), visible=False), False
+
+        def progress(done: int, total: int | None) -> None:
+            nonlocal started
+            if not started and bars.disable:
+                console.say(f"Downloading {name}.")
+            started = True
+            bars.update(task, completed=done, total=total, visible=True)
+
+        try:
+            return fetcher.fetch(name, specs[name], progress)
+        except UnavailableError as error:
+            if not fetcher.downloader.cancelled.is_set():
+                console.warn(str(error))
+            return None
+        finally:
+            bars.update(task, visible=False)
+
+    remote = [name for name, spec in specs.items() if spec.sources[0].url or spec.sources[0].openml]
+    with bars, ThreadPoolExecutor(_PARALLEL_DOWNLOADS) as pool:
+        try:
+            return dict(zip(remote, pool.map(fetch, remote), strict=True))
+        except BaseException:
+            fetcher.downloader.cancelled.set()
+            raise
+
+
+def load_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Dataset]:
+    """The data sets that can be had."""
+    fetched, datasets = fetch_all(specs, fetcher), {}
+    for name, spec in specs.items():
+        source, own = spec.sources[0], spec != registry().get(name)
+        say = partial(_say, name) if own else None
+        if source.path:
+            datasets[name] = load_file(source.path, spec)[0]
+        elif name not in fetched:
+            datasets[name] = _generate(spec)
+        elif content := fetched[name]:
+            try:
+                with about(name):
+                    datasets[name] = read_dataset(content, spec, say)[0]
+            except InputError as error:
+                if own:
+                    raise
+                console.warn(f"{error}\n  It is left out, as unavailable.")
+            if content.openml and spec.file and name in datasets:
+                console.warn(f"{name} is OpenML's copy, whose values and row order are unverified.")
+    return datasets
+
+
+def load_file(path: Path, spec: DatasetSpec) -> tuple[Dataset, Table]:
+    with about(path):
+        content = read_bytes(path)
+        if spec.sha256 not in (None, sha256(content)):
+            raise InputError(f"its SHA-256 is {sha256(content)}, not the one that was given.")
+        return read_dataset(Fetched(content), spec, partial(_say, path.name))
+
+
+def read_dataset(
+    fetched: Fetched, spec: DatasetSpec, say: Callable[[Dataset, Table], None] | None = None
+) -> tuple[Dataset, Table]:
+    target, options = spec.recipe.target, spec.read
+    if fetched.openml:
+        default = parquet.read_schema(pa.BufferReader(fetched.content)).metadata[TARGET_KEY]
+        target, options = target or default.decode(), ReadOptions(missing=options.missing)
+    if not target:
+        raise InputError("it has no default target. Give the key `target`.")
+    table = Table(fetched.content, options, [target])
+    raw_shape = len(next(iter(table.columns.values())).cells), len(table.columns)
+    dataset = prepare(table, spec.recipe, target)
+    for expected, found in (spec.raw_shape, raw_shape), (spec.shape, dataset.X.shape):
+        if expected and any(e not in (None, f) for e, f in zip(expected, found, strict=True)):
+            raise InputError(f"its shape is {found}, but the registry expects {expected}.")
+    if say:
+        say(dataset, table)
+    origin = {"openml": fetched.openml} if fetched.openml else {"sha256": sha256(fetched.content)}
+    return replace(dataset, provenance=dataset.provenance | origin), table
+
+
+def _generate(spec: DatasetSpec) -> Dataset:
+    source = spec.sources[0]
+    if source.synthetic:
+        frame = synthetic.as_frame(source.synthetic)
+    else:
+        from sklearn import datasets
+
+        frame = getattr(datasets, f"load_{source.sklearn}")(scaled=False, as_frame=True).frame
+    return from_frame(frame, spec.recipe, [])
+
+
+def _say(name: str, dataset: Dataset, table: Table) -> None:
+    X, dates = dataset.X, dataset.provenance["dates"]
+    levels = {column: X[column].nunique() for column in X.select_dtypes("category")}
+    numbers = [n for n, s in table.spellings.items() if s.kind == "number" and n in X.columns]
+    kinds = {
+        "numbers": numbers,
+        "categories": [f"{column} ({counted(count, 'level')})" for column, count in levels.items()],
+        "dates": [f"{column} (as {', '.join(parts)})" for column, parts in dates.items()],
+        "with gaps": [f"{column} ({gaps:,})" for column, gaps in X.isna().sum().items() if gaps],
+    }
+    lines = [f"{kind}: {listing(names, 12)}" for kind, names in kinds.items() if names]
+    size = f"{counted(len(X), 'row')}, {counted(X.shape[1], 'predictor')}"
+    console.say(
+        "\n  ".join([f"Read {name}: {size}, target {dataset.target}.", *lines, *table.notes])
+    )

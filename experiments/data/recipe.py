@@ -1,0 +1,154 @@
+"""Apply a recipe to a table. Nothing here is learned from the values, so no fold can leak."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from experiments.data.dataset import Dataset
+from experiments.data.specs import DatePart, Recipe
+from experiments.errors import InputError, counted, listing
+from experiments.reading.table import Spelling, Table
+
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|no|nr|index|row|key|serial|column1)([\W_]|$))|[a-z]I[Dd]$")
+_FEW_ROWS = 20  # With fewer, values are all distinct by chance.
+
+
+def prepare(table: Table, recipe: Recipe, target: str) -> Dataset:
+    """Make predictors and a target, and add what the user should know to the table's notes."""
+    target = table.find(target, "target column")
+    recipe = recipe.model_copy(
+        update={
+            "target": target,
+            "drop": _find_all(table, recipe.drop),
+            "categorical": _find_all(table, recipe.categorical),
+            "group": recipe.group and table.find(recipe.group),
+            "time": recipe.time and table.find(recipe.time),
+        }
+    )
+    if target in (*recipe.drop, *recipe.categorical, recipe.group, recipe.time):
+        raise InputError(f"{target!r} is the target, so no other option can name it.")
+    if recipe.group and recipe.time:
+        raise InputError("folds follow either groups or time. Give one of them.")
+
+    labels = {*recipe.categorical, *recipe.codes, recipe.group}
+    used = [n for n in table.columns if n not in recipe.drop or n in (recipe.group, recipe.time)]
+    wanted = {name: Spelling("category") if name in labels else None for name in used}
+    if (kind := table.columns[target].kind()) != "number":
+        raise InputError(
+            f"the target {target!r} holds {'dates' if kind == 'date' else 'text'}, such as "
+            f"{table.columns[target].example()[:40]!r}. Regression needs a column of numbers."
+        )
+    frame = table.convert(wanted | {target: Spelling("number")})
+    if lost := int(frame[target].isna().sum()):
+        table.notes.append(f"Dropped {counted(lost, 'row')} with no value for the target.")
+        frame = frame[frame[target].notna()]
+    if frame.empty:
+        raise InputError(f"the target {target!r} has no values.")
+    return from_frame(frame, recipe, table.notes)
+
+
+def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset:
+    if recipe.drop_incomplete:
+        frame = frame.dropna()
+    if recipe.drop_repeated:
+        frame = frame.drop_duplicates()
+    frame = frame.reset_index(drop=True)
+    groups, times = (_fold_codes(frame, name) for name in (recipe.group, recipe.time))
+    if recipe.time and isinstance(frame[recipe.time].dtype, pd.CategoricalDtype):
+        raise InputError(f"the time column {recipe.time!r} must hold dates or numbers.")
+    frame = frame.drop(columns=[*recipe.drop, recipe.group], errors="ignore")
+
+    for name, levels in recipe.codes.items():
+        frame[name] = frame[name].astype(object).map({v: float(k) for k, v in enumerate(levels)})
+    dates = {name: _usual_parts(frame[name]) for name in frame.select_dtypes("datetime")}
+    frame = expand_dates(frame, dates | recipe.dates)
+    for name, (dividend, by) in recipe.ratios.items():
+        frame[name] = frame[dividend] / frame[by]
+    for name, divisor in recipe.divide.items():
+        frame[name] /= divisor
+    for name, amount in recipe.subtract.items():
+        frame[name] -= amount
+    for name, most in recipe.cap.items():
+        frame[name] = frame[name].clip(upper=most)
+
+    y = frame.pop(recipe.target).to_numpy(float)
+    X = _without_useless(frame[list(recipe.keep)] if recipe.keep else frame, recipe, notes)
+    return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates | recipe.dates})
+
+
+def expand_dates(frame: pd.DataFrame, parts: Mapping[str, Sequence[DatePart]]) -> pd.DataFrame:
+    """Replace each date column by numbers, which go last."""
+    added = {}
+    for name, wanted in parts.items():
+        dates = frame[name]
+        days = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+        own = {"days": days, "hour": (days % 1 * 24).round(6)}
+        for part in wanted:
+            values = own[part] if part in own else getattr(dates.dt, part)
+            added[date_feature(name, part)] = values.astype(float)
+    if clash := sorted(set(added) & set(frame)):
+        raise InputError(f"column {clash[0]!r} has the name of a date's feature. Rename it.")
+    return frame.drop(columns=list(parts)).assign(**added) if parts else frame
+
+
+def date_feature(name: str, part: str) -> str:
+    return f"{name} ({part})"
+
+
+def _usual_parts(dates: pd.Series) -> tuple[DatePart, ...]:
+    midnight = dates.dt.normalize()
+    if (dates == midnight)[dates.notna()].all():
+        return "days", "month", "weekday"
+    return ("hour",) if midnight.nunique() == 1 else ("days", "month", "weekday", "hour")
+
+
+def _find_all(table: Table, names: Sequence[str]) -> tuple[str, ...]:
+    """Each entry is a column's name, or else names with commas between them."""
+    known = {name.casefold() for name in table.columns}
+    split = [[name] if name.strip().casefold() in known else name.split(",") for name in names]
+    return tuple(table.find(name) for parts in split for name in parts if name.strip())
+
+
+def _fold_codes(frame: pd.DataFrame, name: str | None) -> np.ndarray | None:
+    if name is None:
+        return None
+    codes = pd.factorize(frame[name], sort=True)[0]
+    if gaps := int((codes < 0).sum()):
+        raise InputError(f"{name!r} shapes the folds, but is empty in {counted(gaps, 'row')}.")
+    return codes
+
+
+def _without_useless(X: pd.DataFrame, recipe: Recipe, notes: list[str]) -> pd.DataFrame:
+    empty = list(X.columns[X.isna().all()])
+    texts = [name for name in X.select_dtypes("category") if name not in recipe.categorical]
+    distinct = {name: X[name].nunique() / len(X) for name in texts if len(X) >= _FEW_ROWS}
+    unique = [name for name, share in distinct.items() if share == 1]
+    if empty:
+        notes.append(f"Left out as empty: {listing(empty)}.")
+    if unique:
+        notes.append(
+            f"Left out as ids, with another text in every row: {listing(unique)}. "
+            "--categorical keeps one."
+        )
+    X = X.drop(columns=empty + unique)
+    if not X.shape[1]:
+        raise InputError(
+            "no column is left to predict from. If the file has more, set --delimiter."
+        )
+    likely = [name for name, share in distinct.items() if 0.5 < share < 1]
+    likely += [name for name in _whole_columns(X) if _counts_rows(name, X[name].to_numpy())]
+    if likely:
+        notes.append(f"These look like ids: {listing(likely)}. --drop leaves them out.")
+    return X
+
+
+def _whole_columns(X: pd.DataFrame) -> list[str]:
+    head = X.head(100).select_dtypes("number")
+    return list(head.columns[(head.to_numpy() % 1 == 0).all(axis=0)]) if len(X) >= _FEW_ROWS else []
+
+
+def _counts_rows(name: str, values: np.ndarray) -> bool:
+    dense = np.ptp(values) < 1.05 * len(values) and not name.endswith("(days)")
+    return bool(dense or _ID_NAME.search(name)) and len(np.unique(values)) == len(values)

@@ -1,0 +1,95 @@
+"""What a data set is, declaratively, and the registry of the paper's."""
+
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+
+from experiments.documents import Model, load_yaml, validate
+from experiments.files import bundled, digest
+from experiments.reading.options import ReadOptions
+
+Checksum = Annotated[str, StringConstraints(pattern="^[0-9a-fA-F]{64}$", to_lower=True)]
+Url = Annotated[str, StringConstraints(pattern="^https?://[^/]")]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+DatePart = Literal["days", "year", "month", "weekday", "hour"]
+
+
+class Synthetic(Model):
+    function: Literal["friedman1", "linear", "steps"]
+    rows: int = Field(500, ge=10, le=10_000_000)
+    columns: int = Field(10, ge=5, le=10_000)
+    noise: float = Field(1.0, ge=0, le=1e6)
+    seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        if self.rows * self.columns > 200_000_000:
+            raise ValueError("rows times columns is above the limit of 200,000,000.")
+        return self
+
+
+class Source(Model):
+    """One place from which a data set comes."""
+
+    url: Url | None = None  # The file itself, or an archive that holds it.
+    openml: int | None = Field(None, gt=0)
+    path: Path | None = None
+    sklearn: Literal["diabetes"] | None = None
+    synthetic: Synthetic | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(getattr(self, kind) is not None for kind in Source.model_fields) != 1:
+            raise ValueError(f"give exactly one of {', '.join(Source.model_fields)}.")
+        return self
+
+
+class Recipe(Model):
+    """From a file's columns to predictors and a target. The steps run in the order of the keys."""
+
+    target: str | None = None  # OpenML knows its own.
+    drop: Names = ()
+    categorical: Names = ()
+    group: str | None = None
+    time: str | None = None
+    drop_incomplete: bool = False
+    drop_repeated: bool = False
+    codes: dict[str, tuple[str, ...]] = Field({})
+    dates: dict[str, tuple[DatePart, ...]] = Field({})
+    ratios: dict[str, tuple[str, str]] = Field({})
+    divide: dict[str, float] = Field({})
+    subtract: dict[str, float] = Field({})
+    cap: dict[str, float] = Field({})
+    keep: Names = ()
+
+
+class DatasetSpec(Model):
+    title: str
+    origin: str = ""
+    credit: str = ""
+    licence: str = ""
+    file: str = ""
+    sha256: Checksum | None = None
+    sources: tuple[Source, ...] = Field(min_length=1)
+    read: ReadOptions = ReadOptions()
+    recipe: Recipe
+    raw_shape: tuple[int, int] | None = None  # Of the file's table.
+    shape: tuple[int | None, int] | None = None  # Rows and predictors, after the recipe.
+
+    @property
+    def definition(self) -> str:
+        """Names what the data should be, wherever it comes from."""
+        made = [s.model_dump(include={"synthetic", "sklearn", "openml"}) for s in self.sources]
+        steps = self.model_dump(include={"read", "recipe"}, exclude_defaults=True)
+        return digest(self.sha256 or made, steps)
+
+
+@cache
+def registry() -> dict[str, DatasetSpec]:
+    path = bundled("data_registry.yaml")
+    entries: dict[str, Any] = load_yaml(path)
+    return {
+        name: validate(DatasetSpec, entry, f"{path}: {name}") for name, entry in entries.items()
+    }

@@ -1,0 +1,41 @@
+"""Errors that are told to the user without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class Failure(Exception):
+    """Something could not be done. The message names the cause and the remedy."""
+
+    exit_status = 1
+
+
+class InputError(Failure):
+    """A wrong call, config or input file."""
+
+    exit_status = 2
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else lists some."""
+    by_case = {choice.casefold(): choice for choice in choices}
+    wanted = name.casefold()
+    nearest = get_close_matches(wanted, by_case, n=1) or [c for c in by_case if wanted in c][:1]
+    if nearest:
+        return f"Did you mean {by_case[nearest[0]]!r}?"
+    return f"Choose from: {listing(by_case.values(), 25)}." if by_case else ""
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def describe(error: BaseException) -> str:
+    """An exception on one line."""
+    return " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")[:500]

@@ -1,0 +1,155 @@
+"""The methods that a config can name, and how to build their estimators."""
+
+import importlib
+import inspect
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from experiments.documents import Model
+from experiments.errors import InputError, describe, suggest
+
+Categories = Literal["native", "one_hot"]
+
+
+class BuiltIn(NamedTuple):
+    title: str
+    path: str
+    categories: Categories
+    params: dict[str, Any] | None = None
+
+
+_BASELINES = "experiments.baselines"
+BUILT_IN = {
+    "pilot": BuiltIn("PILOT", "pilot.PilotRegressor", "native"),
+    "ridge": BuiltIn("Ridge", f"{_BASELINES}.ridge.Ridge", "one_hot"),
+    "lasso": BuiltIn("Lasso", f"{_BASELINES}.lasso.Lasso", "one_hot"),
+    "fried": BuiltIn("FRIED", f"{_BASELINES}.fried.Fried", "one_hot"),
+    "cart": BuiltIn("CART", f"{_BASELINES}.cart.Cart", "one_hot"),
+    "m5": BuiltIn("M5", f"{_BASELINES}.m5.M5", "native"),
+    "pilot_refit": BuiltIn("Refit", "pilot.PilotRegressor", "native", {"refit": "ridge"}),
+    "pilot_forest": BuiltIn("Forest", "pilot.PilotForestRegressor", "native"),
+    "pilot_boosting": BuiltIn("Boosting", "pilot.PilotBoostingRegressor", "native"),
+    "cubist": BuiltIn("Cubist", f"{_BASELINES}.cubist.Cubist", "native"),
+    "random_forest": BuiltIn("RF", "sklearn.ensemble.RandomForestRegressor", "one_hot"),
+    "hist_gradient_boosting": BuiltIn(
+        "HGB", "sklearn.ensemble.HistGradientBoostingRegressor", "one_hot"
+    ),
+}
+PAPER_METHODS = ("pilot", "ridge", "lasso", "fried", "cart", "m5")
+
+
+class Method(NamedTuple):
+    """All that a worker needs to build an estimator."""
+
+    path: str
+    params: dict[str, Any]
+    categories: Categories
+
+    @property
+    def is_ours(self) -> bool:
+        return self.path.startswith(("pilot.", f"{_BASELINES}."))
+
+    def load(self, search_path: Sequence[str] = ()) -> Any:
+        sys.path.extend(folder for folder in search_path if folder not in sys.path)
+        module, _, name = self.path.rpartition(".")
+        return getattr(importlib.import_module(module), name)
+
+    def build(self, seed: int) -> Any:
+        estimator = self.load()(**self.params)
+        if "random_state" not in self.params and "random_state" in estimator.get_params(False):
+            estimator.set_params(random_state=seed)
+        return estimator
+
+
+class MethodEntry(Model):
+    """A method in a config: a name alone, or a name with an estimator and parameters."""
+
+    name: str = Field("", max_length=100)
+    estimator: str = ""
+    title: str = Field("", max_length=100)
+    params: dict[str, Any] = Field({})
+    categories: Categories | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _from_name(cls, given: Any, handler: Any) -> Self:
+        entry = handler({"name": given} if isinstance(given, str) else given)
+        wanted = entry.estimator or entry.name
+        if not wanted:
+            raise ValueError("give a name or an estimator.")
+        if "." not in wanted and wanted.lower() not in BUILT_IN:
+            raise ValueError(f"unknown method {wanted!r}. {suggest(wanted, BUILT_IN)}")
+        return entry
+
+    @field_validator("params", mode="before")
+    @classmethod
+    def _python_none(cls, params: Any) -> Any:
+        if isinstance(params, dict):
+            return {name: None if value == "None" else value for name, value in params.items()}
+        return params or {}
+
+    @property
+    def id(self) -> str:
+        return self._own_name.lower()
+
+    @property
+    def label(self) -> str:
+        return self.title or (BUILT_IN[self.id].title if self.id in BUILT_IN else self._own_name)
+
+    @property
+    def method(self) -> Method:
+        wanted = self.estimator or self.name
+        if known := BUILT_IN.get(wanted.lower()):
+            params = (known.params or {}) | self.params
+            return Method(known.path, params, self.categories or known.categories)
+        path = wanted.replace(":", ".")
+        usual: Categories = "native" if path.startswith("pilot.") else "one_hot"
+        return Method(path, self.params, self.categories or usual)
+
+    @property
+    def _own_name(self) -> str:
+        return (
+            self.name
+            if self.name and self.estimator
+            else (self.name or self.estimator).rpartition(".")[2]
+        )
+
+
+def check_method(method: Method, search_path: Sequence[str]) -> None:
+    """Refuse a method that cannot be imported or built, before any work."""
+    try:
+        kind = method.load(search_path)
+    except Exception as error:
+        remedy = "Check the path, and install its package."
+        if method.is_ours and isinstance(error, ModuleNotFoundError):
+            remedy = "Install the extra: pip install '.[peers]' in the checkout."
+        raise InputError(f"cannot import {method.path} ({describe(error)}). {remedy}") from None
+    if not (
+        inspect.isclass(kind) and all(hasattr(kind, n) for n in ("fit", "predict", "get_params"))
+    ):
+        raise InputError(f"{method.path} is not a scikit-learn regressor class.")
+    accepted = inspect.signature(kind).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+    for name in method.params:
+        if name not in accepted and not takes_any:
+            raise InputError(f"unknown parameter {name!r}. {suggest(name, accepted)}")
+    try:
+        estimator = method.build(seed=0)
+    except Exception as error:
+        raise InputError(f"cannot build {method.path} ({describe(error)}).") from None
+    if method.params and (method.is_ours or method.path.startswith("sklearn.")):
+        _check_values(estimator, method.params)
+
+
+def _check_values(estimator: Any, params: dict[str, Any]) -> None:
+    """These estimators check their parameters before their data, so a fit on nothing shows it."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            estimator.fit(None, None)
+    except Exception as error:
+        if str(error).startswith(tuple(s for n in params for s in (f"{n} must", f"The {n!r} par"))):
+            raise InputError(str(error)) from None

@@ -1,0 +1,69 @@
+"""From bytes to text."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+from experiments.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030"]
+_CODE_PAGES += ["cp949", "big5", "mac_roman", "cp850"]
+_SAMPLE = 1 << 16
+
+
+class Decoded(NamedTuple):
+    text: str
+    guess: str | None  # The code page, if the file does not show which it is.
+
+
+def decode(content: bytes, encoding: str | None = None) -> Decoded:
+    guess, encoding = None, encoding or _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{encoding!r} is not an encoding. Try utf-8 or cp1252.") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"it is not valid {encoding} ({error}). Set --encoding.") from None
+        _refuse_binary(content[:_SAMPLE].decode("latin-1"))
+        guess = _code_page(content)
+        text = content.decode(guess, "replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ends a file with Ctrl-Z.
+    _refuse_binary(text[:_SAMPLE])
+    return Decoded(text, guess)
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # In UTF-16, every other byte of digits and separators is zero.
+    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > min(len(content), 2000) / 4 and min(even, odd) < max(even, odd) / 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _refuse_binary(sample: str) -> None:
+    if "\x00" in sample or len(re.findall("[\x01-\x08\x0e-\x1f]", sample)) > 2 + len(sample) / 50:
+        raise InputError("it is a binary file, not text in a known format. Save it as CSV.")
+
+
+def _code_page(content: bytes) -> str:
+    """Lone accents are taken as Western European, on which detectors often go wrong."""
+    from charset_normalizer import from_bytes
+
+    lines = [line for line in content.splitlines() if not line.isascii()][:500]
+    sample = b"\n".join(lines)
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if sum(map(len, runs)) < 2 * len(runs) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252"
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "latin-1"

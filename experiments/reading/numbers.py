@@ -1,0 +1,57 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5, $12, (3), 45 %."""
+
+import re
+from typing import NamedTuple
+
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪฿¢]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|kr\.?|zł)"
+)
+_DRESSED = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<inner>[-+]?) ?"
+    r"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?)(?:[eE](?P<power>[-+]?\d{1,4}))?"
+    rf"(?P<trailing>-?) ?(?P<after>{_CURRENCY}|%)?",
+    re.ASCII,
+)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+# Groups of three, or in India of two before the last.
+_DIGITS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:{other}\d\d)+{other}\d{{3}})"
+        rf"(?:{re.escape(mark)}(\d*))?"
+    )
+    for mark, other in ((".", ","), (",", r"\."))
+}
+
+
+class Number(NamedTuple):
+    """A value under each decimal mark, or None where it is not a number under that mark."""
+
+    point: float | None
+    comma: float | None
+    unit: str
+
+
+def parse_number(text: str) -> Number | None:
+    text = text.translate(_PLAIN).removeprefix("'")  # A spreadsheet's mark for text.
+    if text.startswith('="') and text.endswith('"'):
+        text = text[2:-1]
+    bracketed = re.fullmatch(rf"({_CURRENCY})? ?\((.*)\)", text)
+    found = _DRESSED.fullmatch((bracketed[1] or "") + bracketed[2] if bracketed else text)
+    if not found:
+        return None
+    signs = found["sign"] + found["inner"] + found["trailing"] + ("-" if bracketed else "")
+    unit = found["before"] or found["after"] or ""
+    power = int(found["power"] or 0) - 2 * (unit == "%")
+
+    def under(mark: str) -> float | None:
+        parts = _DIGITS[mark].fullmatch(found["digits"])
+        if not parts or not (parts[1] or parts[2]) or len(signs) > 1:
+            return None
+        return float(f"{signs}{re.sub('[^0-9]', '', parts[1])}.{parts[2] or 0}e{power}")
+
+    number = Number(under("."), under(","), unit)
+    return None if number.point is None and number.comma is None else number
+
+
+def looks_numeric(text: str) -> bool:
+    return parse_number(text) is not None

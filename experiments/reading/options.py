@@ -1,0 +1,39 @@
+"""What a user or the registry can settle about a file. The rest is detected."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from experiments.documents import Model
+
+MAX_BYTES = 2_000_000_000  # Of a file, and of what it unpacks to.
+MAX_CELLS = 200_000_000
+MAX_COLUMNS = 100_000
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class ReadOptions(Model):
+    member: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = Field(None, min_length=1)
+    header_row: int | None = Field(None, ge=0)  # Counts from 1; 0 is no header.
+    names: tuple[str, ...] = ()
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    missing: tuple[str, ...] = ()
+
+    @field_validator("delimiter", mode="before")
+    @classmethod
+    def _name_white_space(cls, delimiter: object) -> object:
+        if delimiter in ("\t", " "):
+            return "tab" if delimiter == "\t" else "space"
+        known = delimiter is None or str(delimiter) in _DELIMITERS
+        if not known and not (len(str(delimiter)) == 1 and str(delimiter).isascii()):
+            raise ValueError("give one character, 'tab' or 'space'.")
+        return delimiter
+
+    @property
+    def separator(self) -> str | None:
+        return _DELIMITERS.get(self.delimiter or "", self.delimiter)

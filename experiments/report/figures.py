@@ -1,0 +1,136 @@
+"""The report's figures, as SVG that is the same for the same cells."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from experiments.escaping import printable
+from experiments.report import statistics
+from experiments.report.scores import Scores, comparable, geometric_mean
+
+INK, ACCENT = "#333333", "#1f5fa8"
+_STYLE: dict[Any, Any] = {
+    "svg.hashsalt": "pilot-bench",
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.size": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+_LONGEST_NAME = 28
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Defaults, whatever the user's matplotlibrc says, and no warning for a missing glyph."""
+    with matplotlib.rc_context(), warnings.catch_warnings(action="ignore"):
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        yield
+
+
+def plain_log_axis(axis: Any) -> None:
+    """Label a logarithmic axis with plain numbers, as many as fit."""
+    low, high = axis.get_view_interval()
+    decades = np.log10(high / low)
+    if decades < 0.8:
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,)))
+    axis.set_major_formatter(
+        ticker.FuncFormatter(lambda v, _: f"{v:,.0f}" if 1e3 <= v < 1e9 else f"{v:g}")
+    )
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def render(figure: Figure, kind: str = "svg") -> bytes:
+    buffer = io.BytesIO()
+    metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+    figure.savefig(buffer, format=kind, dpi=130, bbox_inches="tight", metadata=metadata)
+    return buffer.getvalue()
+
+
+@house_style()
+def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes | None:
+    table = statistics.ranks(scores.mse)
+    if len(table) < statistics.MIN_DATASETS or table.shape[1] < 2:
+        return None
+    means, count = table.mean().sort_values(kind="stable"), table.shape[1]
+    groups, half = statistics.cliques(list(means.index), pairs), (count + 1) // 2
+    top = 0.45 * len(groups) + 1
+    figure = Figure(figsize=(4.2, 0.5 + 0.32 * (top + half)))
+    axes = figure.add_subplot(xlim=(1, count), ylim=(top + half - 0.5, 0), yticks=[])
+    axes.xaxis.set(ticks_position="top", label_position="top", label_text="Mean rank (1 is best)")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(10, integer=True))
+    axes.spines[:].set_visible(False)
+    axes.spines.top.set_visible(True)
+    for place, (method, rank) in enumerate(means.items()):
+        left = place < half
+        level, edge = top + (place if left else count - 1 - place), 1 if left else count
+        axes.plot([rank, rank, edge], [0, level, level], color=INK, lw=1, clip_on=False)
+        label = f" {_name(scores, method)} {rank:.2f} "
+        axes.text(
+            edge, level, label.replace(" ", "\xa0"), ha="right" if left else "left", va="center"
+        )
+    for row, (first, last) in enumerate(groups):
+        ends = means.iloc[first], means.iloc[last]
+        axes.plot(ends, [0.5 + 0.45 * row] * 2, color=ACCENT, lw=4, clip_on=False)
+    return render(figure)
+
+
+@house_style()
+def accuracy_against_time(scores: Scores) -> bytes | None:
+    ratios = comparable(scores.ratios, scores.mse).dropna()
+    if ratios.empty or not (ratios > 0).all(axis=None):
+        return None
+    seconds = geometric_mean(scores.over_folds("fit_seconds").loc[ratios.index].clip(lower=1e-6))
+    errors = geometric_mean(ratios)
+    figure = Figure(figsize=(5.6, 4))
+    axes = figure.add_subplot(xscale="log", yscale="log")
+    axes.set(xlabel="Fit time (ms), tuning included", ylabel="MSE ratio")
+    axes.scatter(1000 * seconds, errors, color=ACCENT, zorder=2)
+    axes.margins(0.15)
+    axes.grid(color="#e5e5e5")
+    for axis in axes.xaxis, axes.yaxis:
+        plain_log_axis(axis)
+    _label_points(axes, [(_name(scores, m), 1000 * seconds[m], errors[m]) for m in errors.index])
+    return render(figure)
+
+
+def _label_points(axes: Any, points: list[tuple[str, float, float]]) -> None:
+    """Put each label in the nearest spot that covers no point and no other label."""
+    from matplotlib.transforms import Bbox
+
+    pixels = axes.transData.transform([point[1:] for point in points])
+    taken = [Bbox.from_bounds(x - 4, y - 4, 8, 8) for x, y in pixels]
+    spots = [
+        (side * 8, rise) for rise in (0, 13, -13, 26, -26, 39, -39, 52, 65) for side in (1, -1)
+    ]
+    for text, x, y in points:
+        for right, up in spots:
+            label = axes.annotate(
+                text, (x, y), (right, up), textcoords="offset points", va="center",
+                ha="left" if right > 0 else "right",
+            )  # fmt: skip
+            box = label.get_window_extent()
+            if (not box.count_overlaps(taken) and box.x0 > axes.bbox.x0) or (right, up) == spots[
+                -1
+            ]:
+                break
+            label.remove()
+        taken.append(box)
+        if up:
+            line = {"arrowstyle": "-", "color": "#999999", "shrinkA": 0}
+            axes.annotate("", (x, y), (right, up), textcoords="offset points", arrowprops=line)
+
+
+def _name(scores: Scores, method: str) -> str:
+    title = printable(scores.method_title(method))
+    return title if len(title) <= _LONGEST_NAME else title[: _LONGEST_NAME - 1] + "…"

@@ -1,0 +1,155 @@
+"""A results folder's record: folds.csv and manifest.json. Everything else is made from it."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import BaseModel, Field, ValidationError
+
+from experiments import escaping
+from experiments.errors import InputError, describe
+from experiments.files import digest, write_files
+
+FORMAT_VERSION = 1
+CELL = ["dataset", "method", "repeat", "fold"]
+COLUMNS: dict[str, Any] = {
+    "dataset": str,
+    "method": str,
+    "repeat": int,
+    "fold": int,
+    "status": str,
+    "mse": float,
+    "fit_seconds": float,
+    "predict_seconds": float,
+    "test_variance": float,
+    "carried": bool,
+    "message": str,
+    "setup": str,
+}
+STATUSES = ("ok", "timeout", "error", "unavailable")
+_TEXT = [name for name, kind in COLUMNS.items() if kind is str]
+_NUMBERS = [name for name, kind in COLUMNS.items() if kind is float]
+
+
+class DatasetRecord(BaseModel):
+    title: str
+    origin: str = ""
+    credit: str = ""
+    licence: str = ""
+    definition: str  # Names the expected file and the recipe.
+    recipe: dict[str, Any] = {}
+    in_paper: bool = False
+    digest: str | None = None  # Names the data really used; None if there were none.
+    sha256: str | None = None
+    openml: int | None = None
+    rows: int | None = None
+    predictors: int | None = None
+    categorical: int | None = None
+
+
+class MethodRecord(BaseModel):
+    title: str
+    estimator: str
+    params: dict[str, Any]
+    categories: str
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    title: str
+    folds: int = Field(ge=2)
+    seed: int
+    preprocessing: str
+    repeats: int
+    time_limit: float | None
+    datasets: dict[str, DatasetRecord]
+    methods: dict[str, MethodRecord]
+    versions: dict[str, str] = {}
+    hardware: dict[str, str | int] = {}
+    reference: "Manifest | None" = None
+
+    def setup(self, dataset: str, method: str) -> str:
+        """Names what a cell measured. Rows of one data set and method share a table only with it."""
+        definition = self.methods[method].model_dump(mode="json", exclude={"title"})
+        protocol = self.folds, self.seed, self.preprocessing
+        return "s" + digest(protocol, self.datasets[dataset].digest, definition)
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    manifest: Manifest
+    cells: pd.DataFrame
+    reference: "Results | None" = None
+
+
+def as_cells(rows: Any) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=list(COLUMNS))
+    return frame.fillna(dict.fromkeys(_TEXT, "")).astype(COLUMNS)
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    """CSV at full precision, in which no text can run as a formula."""
+    texts = frame.select_dtypes(exclude=["number", "bool"])
+    safe = frame.assign(**{name: texts[name].map(escaping.csv_cell) for name in texts})
+    return safe.rename(columns=escaping.csv_cell).to_csv(index=False, lineterminator="\n")
+
+
+def write_results(results: Results, folder: Path) -> None:
+    reference = results.reference
+    manifest = results.manifest.model_copy(update={"reference": reference and reference.manifest})
+    files = {folder / "folds.csv": to_csv(results.cells)}
+    if reference:
+        files[folder / "reference.csv"] = to_csv(reference.cells)
+    write_files(files | {folder / "manifest.json": manifest.model_dump_json(indent=1) + "\n"})
+    if not reference:
+        (folder / "reference.csv").unlink(missing_ok=True)
+
+
+def has_results(folder: Path) -> bool:
+    return (folder / "manifest.json").exists()
+
+
+def read_results(folder: Path) -> Results:
+    if not has_results(folder):
+        raise InputError(f"{folder} has no manifest.json. Name a folder that `run` wrote.")
+    try:
+        stored = json.loads((folder / "manifest.json").read_bytes())
+        if stored["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has format version {stored['format_version']}, and this release reads "
+                f"version {FORMAT_VERSION}. Upgrade pilot-bench."
+            )
+        manifest = Manifest.model_validate(stored)
+        base = manifest.reference
+        reference = base and Results(base, _read_cells(folder / "reference.csv", base))
+        return Results(manifest, _read_cells(folder / "folds.csv", manifest), reference)
+    except (OSError, ValueError, KeyError, TypeError, RecursionError, ValidationError) as error:
+        raise InputError(
+            f"The results in {folder} are damaged ({describe(error)[:200]}). "
+            "Restore manifest.json and folds.csv, or remove them and run again."
+        ) from None
+
+
+def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
+    cells = pd.read_csv(
+        path,
+        dtype=COLUMNS,
+        keep_default_na=False,
+        na_values={name: [""] for name in _NUMBERS},
+        float_precision="round_trip",
+    )[list(COLUMNS)]
+    cells = cells.assign(**{name: cells[name].map(escaping.from_csv_cell) for name in _TEXT})
+    sound = (
+        cells.dataset.isin(manifest.datasets)
+        & cells.method.isin(manifest.methods)
+        & cells.status.isin(STATUSES)
+        & cells.fold.between(0, manifest.folds - 1)
+        & ~cells.duplicated(CELL)
+        & ((cells.status != "ok") | cells.mse.between(0, float("inf"), inclusive="left"))
+    )
+    if cells.empty or not sound.all():
+        line = 2 if cells.empty else sound.argmin() + 2
+        raise ValueError(f"line {line} of {path.name} is not a cell of this study")
+    return cells

@@ -1,0 +1,1 @@
+"""Plan the cells, execute them, and store what they give."""

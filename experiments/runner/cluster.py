@@ -1,0 +1,111 @@
+"""Run cells on Dask distributed. Each Dask thread supervises a worker process, as on one machine."""
+
+import logging
+import threading
+import uuid
+import warnings
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from experiments import console
+from experiments.errors import Failure, InputError, describe
+from experiments.runner.cell import Cell, Outcome
+from experiments.runner.supervisor import Supervisor
+
+_CONNECT_SECONDS = 10
+_IDLE_SECONDS = 60  # A process outlives a client that was killed by at most this.
+
+# On a Dask worker: the supervisors of each run, with the timers of those that are idle.
+_supervisors: dict[str, dict[Supervisor, threading.Timer | None]] = {}
+_lock = threading.RLock()
+
+
+def run_on_cluster(
+    cells: Sequence[Cell], data: Mapping[str, bytes], address: str
+) -> Generator[tuple[Cell, Outcome], None, None]:
+    client, run = _connect(address), uuid.uuid4().hex
+    from distributed import KilledWorker, as_completed
+
+    futures: dict[Any, Cell] = {}
+    try:
+        if not client.nthreads():
+            console.say(f"Waiting for a worker to join {address}.")
+        # As a task, a data set is sent once, and the scheduler can restore it if a worker dies.
+        with warnings.catch_warnings(action="ignore"):  # Dask warns of any large task.
+            held = {
+                name: client.submit(bytes, own, key=f"data-{name}-{run}")
+                for name, own in data.items()
+            }
+        for cell in cells:
+            key = f"cell-{cell.key}-{run}"
+            futures[client.submit(_run_cell, run, cell, held[cell.fold.data], key=key)] = cell
+        for future in as_completed(futures, loop=client.loop):
+            if future.status not in ("finished", "error"):
+                raise Failure(f"The scheduler at {address} was lost. The same command goes on.")
+            try:
+                yield futures[future], future.result()
+            except KilledWorker:
+                yield (
+                    futures[future],
+                    Outcome("error", message="its Dask worker died, again and again"),
+                )
+            except Exception as error:
+                yield futures[future], Outcome("error", message=f"Dask raised {describe(error)}")
+    finally:
+        with suppress(Exception):
+            if client.status == "running":
+                client.cancel(list(futures))
+                client.run(_end_run, run, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+        client.close(timeout=_CONNECT_SECONDS)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: pip install '.[cluster]' in the checkout."
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({describe(error)}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None
+
+
+def _run_cell(run: str, cell: Cell, data: bytes) -> Outcome:
+    with _lock:
+        own = _supervisors.setdefault(run, {})
+        supervisor = next((s for s, timer in own.items() if timer), None) or Supervisor()
+        if timer := own.get(supervisor):
+            timer.cancel()
+        own[supervisor] = None
+    try:
+        return supervisor.run(cell, data)
+    finally:
+        with _lock:
+            own[supervisor] = timer = threading.Timer(_IDLE_SECONDS, _retire, [own, supervisor])
+            timer.daemon = True
+            timer.start()
+            if run not in _supervisors:
+                _retire(own, supervisor)
+
+
+def _retire(own: dict[Supervisor, threading.Timer | None], supervisor: Supervisor) -> None:
+    with _lock:
+        if timer := own.get(supervisor):
+            timer.cancel()
+            del own[supervisor]
+            supervisor.close()
+
+
+def _end_run(run: str) -> None:
+    with _lock:
+        own = _supervisors.pop(run, {})
+        for supervisor in list(own):
+            supervisor.abort()
+            _retire(own, supervisor)

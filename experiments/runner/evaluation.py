@@ -1,0 +1,83 @@
+"""Fit and score one cell. This runs in a worker process."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from experiments.errors import describe
+from experiments.methods import Method
+from experiments.runner.cell import Cell, Outcome
+from experiments.runner.folds import PreparedFold
+
+
+class Stopwatch(event.Listener):
+    """Time that stands still while numba compiles or loads code.
+
+    `tell` hears each start and stop, so that a time limit can follow the same clock.
+    """
+
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self._tell, self._depth, self._running = tell, 0, False
+        self._paused_at = self._lost = 0.0
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._depth == 1 and self._running:
+            self._paused_at = time.perf_counter()
+            self._tell("pause")
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0 and self._running:
+            self._lost += time.perf_counter() - self._paused_at
+            self._tell("run")
+
+    def start(self) -> float:
+        self._running = True
+        self._tell("run")
+        return self.now()
+
+    def stop(self) -> None:
+        self._running = False
+
+    def now(self) -> float:
+        return time.perf_counter() - self._lost
+
+
+def warm_up(method: Method) -> None:
+    """Import, and load compiled code. Others' methods are not fitted: they might never return."""
+    if method.is_ours:
+        X = np.random.default_rng(0).random((40, 3))
+        with suppress(Exception):  # Parameters may suit only the real data.
+            method.build(seed=0).fit(X, X[:, 0] ** 2).predict(X)
+
+
+def evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
+    train, test = fold.native() if cell.method.categories == "native" else fold.one_hot()
+    y_train, y_test = fold.targets()
+    estimator = cell.method.build(cell.fold.seed)
+    started = stopwatch.start()
+    try:
+        estimator.fit(train, y_train)
+        fitted = stopwatch.now()
+        predictions = estimator.predict(test)
+        seconds = round(fitted - started, 6), round(stopwatch.now() - fitted, 6)
+    except Exception as error:
+        return Outcome("error", message=f"raised {describe(error)}")
+    finally:
+        stopwatch.stop()
+
+    predictions = np.asarray(predictions, float)
+    if predictions.shape not in (y_test.shape, (len(y_test), 1)):
+        return Outcome(
+            "error", message=f"predicted shape {predictions.shape} for {len(y_test)} rows"
+        )
+    with np.errstate(all="ignore"):
+        mse = float(np.mean((predictions.ravel() - y_test) ** 2))
+    if not np.isfinite(mse):
+        return Outcome("error", message="non-finite prediction, or one whose square overflows")
+    return Outcome("ok", mse, *seconds, float(y_test.var()), fold.note)

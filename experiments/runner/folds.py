@@ -1,0 +1,91 @@
+"""Split a data set, and prepare each fold from its training rows alone."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
+from sklearn.preprocessing import OneHotEncoder
+
+from experiments.data.dataset import Dataset
+from experiments.errors import InputError, counted, listing
+from experiments.runner.cell import Fold
+from experiments.yeo_johnson import YeoJohnson
+
+MAX_ONE_HOT = 100  # Columns for one predictor; its rarer levels share the last.
+MIN_ROWS = 10
+
+
+def check_splittable(dataset: Dataset, folds: int) -> None:
+    if len(dataset.y) < (least := max(MIN_ROWS, folds)):
+        raise InputError(
+            f"it has {counted(len(dataset.y), 'usable row')}; at least {least} are needed."
+        )
+    for codes, noun, least in (dataset.groups, "group", folds), (dataset.times, "time", folds + 1):
+        if codes is not None and (count := len(np.unique(codes))) < least:
+            raise InputError(f"it has {counted(count, noun)}, and {folds} folds need {least}.")
+    if dataset.times is not None and len(split(dataset, Fold("", folds, 0, 0, ""))[0]) < 2:
+        raise InputError("its first fold would train on one row. Use fewer folds.")
+
+
+def split(dataset: Dataset, fold: Fold) -> tuple[np.ndarray, np.ndarray]:
+    """The training and test rows. Ordered rows train on the past, and no time is cut in two."""
+    if dataset.times is not None:
+        times = np.unique(dataset.times)
+        past, future = list(TimeSeriesSplit(fold.folds).split(times))[fold.index]
+        train, test = (np.flatnonzero(np.isin(dataset.times, times[p])) for p in (past, future))
+        return train, test
+    kind = KFold if dataset.groups is None else GroupKFold
+    splitter = kind(fold.folds, shuffle=True, random_state=fold.seed)
+    return list(splitter.split(dataset.y, groups=dataset.groups))[fold.index]
+
+
+class PreparedFold:
+    """Pairs of training and test data. Each call gives a copy, which a method may write into."""
+
+    def __init__(self, dataset: Dataset, fold: Fold) -> None:
+        self._X, self._rows = dataset.X, split(dataset, fold)
+        self._y = dataset.y
+        is_number = np.array([kind.kind == "f" for kind in dataset.X.dtypes])
+        self._labels, self._names = dataset.X.columns[~is_number], dataset.X.columns[is_number]
+        numbers = (dataset.X if is_number.all() else dataset.X[self._names]).to_numpy(float)
+        self._numbers = _fill_gaps([numbers[rows] for rows in self._rows])
+        self.note = ""
+        if fold.preprocessing == "yeo_johnson":
+            transform = YeoJohnson().fit(self._numbers[0])
+            self._numbers = [transform.transform(part) for part in self._numbers]
+            if len(collapsed := self._names[transform.collapsed_]):
+                self.note = f"Yeo-Johnson would collapse {listing(collapsed)}: only standardised"
+
+    def targets(self) -> list[np.ndarray]:
+        return [self._y[rows] for rows in self._rows]
+
+    def native(self) -> list[pd.DataFrame]:
+        frames = [pd.DataFrame(part, columns=self._names, copy=True) for part in self._numbers]
+        for frame, rows in zip(frames, self._rows, strict=True):
+            for name in self._labels:
+                frame.insert(self._X.columns.get_loc(name), name, self._X[name].array.take(rows))
+        return frames
+
+    def one_hot(self) -> list[np.ndarray]:
+        return [np.hstack(pair) for pair in zip(self._numbers, self._indicators, strict=True)]
+
+    @cached_property
+    def _indicators(self) -> list[np.ndarray]:
+        if not len(self._labels):
+            return [np.empty((len(rows), 0)) for rows in self._rows]
+        codes = np.column_stack([self._X[name].cat.codes for name in self._labels])
+        encoder = OneHotEncoder(
+            handle_unknown="infrequent_if_exist",
+            max_categories=MAX_ONE_HOT,
+            sparse_output=False,
+            dtype=np.uint8,
+        ).fit(codes[self._rows[0]])
+        return [encoder.transform(codes[rows]) for rows in self._rows]
+
+
+def _fill_gaps(parts: list[np.ndarray]) -> list[np.ndarray]:
+    """A missing number takes its column's training mean, or 0 if training has no value."""
+    known = (~np.isnan(parts[0])).sum(axis=0)
+    means = np.nansum(parts[0], axis=0) / np.maximum(known, 1)
+    return [np.where(np.isnan(part), means, part) for part in parts]

@@ -1,0 +1,70 @@
+"""The store of finished cells, and the lock that keeps a second run out of the folder.
+
+A cell is one appended line, so a crash or a full disk can damage only the line being written.
+"""
+
+import json
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from experiments.errors import Failure, InputError
+from experiments.runner.cell import Outcome
+
+FORMAT_VERSION = 1
+_STATE = ".state"
+_SYNC_SECONDS = 1.0  # A power cut loses at most the cells of this long; a kill loses none.
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    state = folder / _STATE
+    try:
+        state.mkdir(parents=True, exist_ok=True)
+        (state / ".gitignore").write_text("*\n")
+    except (NotADirectoryError, FileExistsError, PermissionError) as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another --out."
+        ) from None
+    lock = FileLock(state / "lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise Failure(
+            f"Another run is using {folder}. Wait for it, or choose another --out."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Journal:
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / _STATE / f"cells-v{FORMAT_VERSION}.jsonl"
+        self._synced = 0.0
+        self.outcomes: dict[str, Outcome] = {}
+        for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
+            with suppress(ValueError, TypeError):  # A torn line: its cell is run again.
+                key, fields = json.loads(line)
+                self.outcomes[key] = Outcome(**fields)
+
+    def add(self, key: str, outcome: Outcome) -> None:
+        try:
+            with self._path.open("a", encoding="ascii") as file:
+                file.write("\n" + json.dumps([key, asdict(outcome)]))  # Ends any torn line first.
+                if time.monotonic() - self._synced > _SYNC_SECONDS:
+                    file.flush()
+                    os.fsync(file.fileno())
+                    self._synced = time.monotonic()
+        except OSError as error:
+            raise Failure(
+                f"Cannot write {self._path}: {error.strerror}. "
+                "Finished cells are kept; once that is mended, the same command goes on."
+            ) from None
+        self.outcomes[key] = outcome

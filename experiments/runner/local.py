@@ -1,0 +1,46 @@
+"""Run cells on this machine."""
+
+import threading
+from collections import deque
+from collections.abc import Generator, Mapping, Sequence
+from queue import SimpleQueue
+
+from experiments import console
+from experiments.runner.cell import Cell, Outcome
+from experiments.runner.supervisor import Supervisor
+
+
+def run_locally(
+    cells: Sequence[Cell], data: Mapping[str, bytes], jobs: int
+) -> Generator[tuple[Cell, Outcome], None, None]:
+    """Yield each outcome as it arrives. Closing the generator ends every worker."""
+    waiting = deque(cells)
+    finished: SimpleQueue[tuple[Cell, Outcome] | Exception] = SimpleQueue()
+
+    def drain(supervisor: Supervisor) -> None:
+        try:
+            while True:
+                cell = waiting.popleft()
+                finished.put((cell, supervisor.run(cell, data[cell.fold.data])))
+        except IndexError:
+            pass
+        except Exception as error:
+            finished.put(error)
+        finally:
+            supervisor.close()
+
+    supervisors = [Supervisor(console.announce_compiling) for _ in range(min(jobs, len(cells)))]
+    threads = [threading.Thread(target=drain, args=[own], daemon=True) for own in supervisors]
+    for thread in threads:
+        thread.start()
+    try:
+        for _ in cells:
+            if isinstance(result := finished.get(), Exception):
+                raise result
+            yield result
+    finally:
+        waiting.clear()
+        for supervisor in supervisors:
+            supervisor.abort()
+        for thread in threads:
+            thread.join()

@@ -1,0 +1,154 @@
+"""Run a study from its config to its results folder."""
+
+import pickle
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+from joblib import cpu_count
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from experiments import console
+from experiments.config import Study
+from experiments.data.dataset import Dataset
+from experiments.errors import counted
+from experiments.files import digest
+from experiments.reading.table import about
+from experiments.report.files import write_report
+from experiments.results import (
+    CELL,
+    Manifest,
+    Results,
+    as_cells,
+    has_results,
+    read_results,
+    to_csv,
+    write_results,
+)
+from experiments.runner.cell import Cell, Outcome
+from experiments.runner.cluster import run_on_cluster
+from experiments.runner.folds import check_splittable
+from experiments.runner.journal import Journal, locked
+from experiments.runner.local import run_locally
+from experiments.runner.merge import merge
+from experiments.runner.plan import describe_study, plan
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How to run the cells. None of it changes a number."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    fresh: bool = False
+    report: bool = True
+
+
+@dataclass(frozen=True)
+class Run:
+    results: Results  # The folder's, with rows carried over.
+    errors: pd.DataFrame  # The cells that failed in this run.
+
+
+def run_study(
+    whole: Study, part: Study, datasets: Mapping[str, Dataset], execution: Execution
+) -> Run:
+    """Run `part` of the config `whole`. The caller holds the lock of its folder."""
+    for name, dataset in datasets.items():
+        with about(name):
+            check_splittable(dataset, part.protocol.folds)
+    old = read_results(part.out) if has_results(part.out) else None
+    journal = Journal(part.out)
+    reference = _measure_reference(part, datasets, journal, execution)
+    new = _measure(part, datasets, journal, execution)
+    results, lost = merge(new, old, whole.datasets, whole.methods)
+    if reference:  # The rows carried over keep the reference that they had.
+        base = merge(reference, old and old.reference, (), ())[0]
+        results = replace(results, reference=_unmarked(base))
+    if old and lost:
+        _set_aside(old, lost, part.out)
+    write_results(results, part.out)
+    if execution.report:
+        write_report(results, part.out)
+    measured = pd.concat([own.cells for own in (new, reference) if own])
+    return Run(results, measured[measured.status == "error"])
+
+
+def _measure_reference(
+    part: Study, datasets: Mapping[str, Dataset], journal: Journal, execution: Execution
+) -> Results | None:
+    """What the ratios divide by. Its own folder is only read; what that lacks is stored here."""
+    if part.reference is None:
+        return None
+    study = replace(part.reference, datasets=part.datasets, repeats=part.repeats)
+    finished = {k: o for k, o in Journal(study.out).outcomes.items() if o.status != "error"}
+    journal.outcomes |= finished
+    return _measure(study, datasets, journal, replace(execution, fresh=False))
+
+
+def _unmarked(results: Results) -> Results:
+    return replace(results, cells=results.cells.assign(carried=False))
+
+
+def _measure(
+    study: Study, datasets: Mapping[str, Dataset], journal: Journal, execution: Execution
+) -> Results:
+    manifest = describe_study(study, datasets)
+    places = plan(study, manifest)
+    cells = {cell.key: cell for cell in places.values() if cell}
+    stored = {} if execution.fresh else journal.outcomes
+    todo = [
+        c for k, c in cells.items() if k not in stored or not stored[k].holds_under(c.time_limit)
+    ]
+    console.say(
+        f"{study.title}: {counted(len(todo), 'cell')} to fit, {len(cells) - len(todo):,} stored."
+    )
+    if todo:
+        _execute(todo, _payloads(todo, manifest, datasets), journal, execution)
+
+    setups = {pair: manifest.setup(*pair) for pair in {place[:2] for place in places}}
+    rows = [
+        dict(zip(CELL, place, strict=True))
+        | vars(journal.outcomes[cell.key] if cell else Outcome("unavailable"))
+        | {"carried": False, "setup": setups[place[:2]]}
+        for place, cell in places.items()
+    ]
+    return Results(manifest, as_cells(rows))
+
+
+def _payloads(
+    cells: Sequence[Cell], manifest: Manifest, datasets: Mapping[str, Dataset]
+) -> dict[str, bytes]:
+    by_digest = {manifest.datasets[name].digest: dataset for name, dataset in datasets.items()}
+    return {data: pickle.dumps(by_digest[data]) for data in {cell.fold.data for cell in cells}}
+
+
+def _execute(
+    cells: list[Cell], data: dict[str, bytes], journal: Journal, execution: Execution
+) -> None:
+    # Large data sets go first, so that no core waits for one long cell at the end.
+    cells = sorted(cells, key=lambda cell: -len(data[cell.fold.data]))
+    if execution.scheduler:
+        outcomes = run_on_cluster(cells, data, execution.scheduler)
+    else:
+        outcomes = run_locally(cells, data, execution.jobs or cpu_count())
+    columns = "Fitting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    bar = Progress(
+        *columns, console=console.err, transient=True, disable=not console.err.is_terminal
+    )
+    with bar, closing(outcomes):
+        task = bar.add_task("", total=len(cells))
+        for cell, outcome in outcomes:
+            journal.add(cell.key, outcome)
+            bar.advance(task)
+
+
+def _set_aside(old: Results, lost: int, folder: Path) -> None:
+    place = folder / "earlier" / digest(to_csv(old.cells))[:8]
+    write_results(old, place)
+    console.warn(
+        f"This run has no place for {counted(lost, 'earlier cell')}, from another setup or now "
+        f"failing. The earlier results are kept in {place}."
+    )
