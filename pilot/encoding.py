@@ -38,15 +38,10 @@ class Encoding:
 
     def encode(self, table: pd.DataFrame | Array) -> Floats:
         """A finite matrix. It is the input itself where that needs no change."""
-        X = self._as_matrix(table)
-        if np.isfinite(X).all():
-            return X
-        if (infinite := np.flatnonzero(np.isinf(X).any(axis=0))).size:
-            label = column_label(table, infinite[0])
-            raise ValueError(f"{label} contains infinity. Use NaN for a missing value.")
-        return np.where(np.isnan(X), self.fill, X)
+        X = self.as_matrix(table)
+        return np.where(np.isnan(X), self.fill, X) if has_gaps(X, table) else X
 
-    def _as_matrix(self, table: pd.DataFrame | Array) -> Floats:
+    def as_matrix(self, table: pd.DataFrame | Array) -> Floats:
         special = sorted({*not_plain_numbers(table), *self.levels})
         if not special:
             return np.asarray(table, np.float64)
@@ -69,6 +64,17 @@ class Encoding:
             index: {level: code for code, level in enumerate(levels)}
             for index, levels in self.levels.items()
         }
+
+
+def has_gaps(X: Floats, table: pd.DataFrame | Array) -> bool:
+    """Whether the matrix of `table` has a NaN. An infinity is refused."""
+    with np.errstate(all="ignore"):
+        if np.isfinite(X.sum()):
+            return False
+    if (infinite := np.flatnonzero(np.isinf(X).any(axis=0))).size:
+        label = column_label(table, infinite[0])
+        raise ValueError(f"{label} contains infinity. Use NaN for a missing value.")
+    return True
 
 
 def column_label(table: pd.DataFrame | Array, index: int) -> str:

@@ -1,25 +1,31 @@
 """Grow one tree from sorted columns: the memory and the threads around the kernels."""
 
 import math
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 
 import numpy as np
 
-from pilot.kernels import layout
-from pilot.kernels.growth import grow, push_children
+from pilot.kernels import growth, layout, node, partition
+from pilot.kernels.growth import grow
+from pilot.kernels.jit import entry_point
 from pilot.kernels.lanes import WIDTH
 from pilot.kernels.layout import CON, LIN, Array, Floats, Output, Record, Sample, Scratch
-from pilot.kernels.node import close_node, open_node, search_columns
 from pilot.kernels.numeric import slots_needed
-from pilot.kernels.partition import partition_columns
 from pilot.presort import SortedColumns
-from pilot.threads import Map, thread_map
+from pilot.threads import thread_pool
 from pilot.tree import Tree
 
 _ROUNDING = 2.0**-45  # Residuals this small, relative to the target's half range, are noise.
 _WEIGHT_SLACK = 1 - 1e-12  # A sum of weights that misses a size limit by rounding meets it.
 _CELLS_PER_THREAD = 200_000  # With fewer, handing work to a thread costs more than it saves.
-_SUBTREES_PER_THREAD = 4
+_SUBTREES_PER_THREAD = 8
+
+# The steps of `grow`, for a node that threads share.
+open_node, close_node = entry_point(node.open_node), entry_point(node.close_node)
+search_columns = entry_point(node.search_columns)
+partition_columns = entry_point(partition.partition_columns)
+push_children = entry_point(growth.push_children)
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,7 @@ def _concatenate(records: list[Array]) -> Array:
     return np.concatenate([part.view(np.uint8) for part in records]).view(layout.NODE)
 
 
-Task = tuple[int, int, int, int]
+Task = tuple[int, int, int, int]  # The fields of layout.TASK.
 
 
 @dataclass(frozen=True)
@@ -106,7 +112,7 @@ class _Grower:
 
     def subtree(self, task: Task) -> Output:
         """Grow everything below a node on this thread."""
-        rows = task[1] - task[0]
+        rows = _size(task)
         stack, height, scratch = self._stack(task), 1, self._scratch(rows)
         out = self._output(64 + min(rows // 8, 4096))
         while height := grow(self.sample, self.rules, stack, height, scratch, out):
@@ -117,31 +123,40 @@ class _Grower:
         return out
 
     def on_threads(self, root: Task, threads: int) -> list[Output]:
-        """Share out the columns of the largest nodes, then the subtrees below them."""
+        """Share each node's columns until there is a node for every thread, then share nodes."""
         small = root[1] // (_SUBTREES_PER_THREAD * threads)
-        stack, height = self._stack(root), 1
-        parts: dict[int, Output] = {}
-        subtrees: dict[int, Task] = {}
-        with thread_map(threads) as run:
-            scratches = [self._scratch(root[1]) for _ in range(threads)]
-            while height:
-                task, place = stack[height - 1], len(parts) + len(subtrees)
-                if task["stop"] - task["start"] <= small:
-                    subtrees[place] = task.item()
-                    height -= 1
-                else:
-                    parts[place], middle = self._shared_node(task, scratches, run)
-                    height = push_children(stack, height, scratches[0].search["model"][0], middle)
-            scratches.clear()
-            largest_first = sorted(subtrees, key=lambda key: subtrees[key][0] - subtrees[key][1])
-            grown = run(self.subtree, [subtrees[place] for place in largest_first])
-        parts.update(zip(largest_first, grown, strict=True))
-        return [parts[place] for place in sorted(parts)]
+        parts: list[tuple[Task, Output]] = []
+        waiting, running = [root], dict[Future[tuple[Output, list[Task]]], Task]()
+        with thread_pool(threads) as pool:
+            while 0 < len(waiting) < threads and _size(task := max(waiting, key=_size)) > small:
+                out, children = self._shared_node(task, threads, pool)
+                parts.append((task, out))
+                waiting = [other for other in waiting if other != task] + children
+            while waiting or running:
+                waiting.sort(key=_size)
+                while waiting and len(running) < threads:
+                    task = waiting.pop()
+                    running[pool.submit(self._advance, task, _size(task) <= small)] = task
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    out, children = future.result()
+                    parts.append((running.pop(future), out))
+                    waiting += children
+        # A parent is finished before its children, so a stable sort by first row gives preorder.
+        return [out for _, out in sorted(parts, key=lambda part: part[0][0])]
 
-    def _shared_node(self, task: Record, scratches: list[Scratch], run: Map) -> tuple[Output, int]:
+    def _advance(self, task: Task, whole_subtree: bool) -> tuple[Output, list[Task]]:
+        """Grow a subtree, or just its top node. Also return the tasks that are left."""
+        if whole_subtree:
+            return self.subtree(task), []
+        stack, out = self._stack(task), self._output(1)
+        height = grow(self.sample, self.rules, stack, 1, self._scratch(_size(task)), out)
+        return out, stack[:height].tolist()
+
+    def _shared_node(self, top: Task, threads: int, pool: Executor) -> tuple[Output, list[Task]]:
         """One turn of the kernel `grow`, with the columns shared among the threads."""
-        sample, lead, out = self.sample, scratches[0], self._output(1)
-        search = lead.search[0]
+        sample, stack, out = self.sample, self._stack(top), self._output(1)
+        scratches = [self._scratch(_size(top)) for _ in range(threads)]
+        task, lead, search = stack[0], scratches[0], scratches[0].search[0]
 
         def shares(columns: Array, unit: int) -> list[tuple[Array, Scratch]]:
             size = unit * max(math.ceil(len(columns) / unit / len(scratches)), 1)
@@ -162,15 +177,15 @@ class _Grower:
             if search["model"] == CON and len(columns):
                 for scratch in scratches[1:]:
                     scratch.search[:] = lead.search
-                found = run(search_share, shares(columns, WIDTH))
+                found = pool.map(search_share, shares(columns, WIDTH))
                 lead.search[:] = min(found, key=_rank)
         middle = close_node(sample, self.rules, search, lead, out)
         if search["model"] > LIN:
-            run(partition_share, shares(varying, 1))
-        return out, middle
+            list(pool.map(partition_share, shares(varying, 1)))
+        return out, stack[: push_children(stack, 1, search["model"], middle)].tolist()
 
     def _stack(self, task: Task) -> Array:
-        stack = np.empty(min(self.rules["max_depth"], task[1] - task[0]) + 2, layout.TASK)
+        stack = np.empty(min(self.rules["max_depth"], _size(task)) + 2, layout.TASK)
         stack[0] = task
         return stack
 
@@ -188,6 +203,10 @@ class _Grower:
     def _output(self, nodes: int) -> Output:
         levels = np.empty(4 * nodes + self.max_levels, np.int32)
         return Output(np.zeros(nodes, layout.NODE), levels, np.zeros(2, np.int64))
+
+
+def _size(task: Task) -> int:
+    return task[1] - task[0]
 
 
 def _rank(search: Array) -> tuple[float, ...]:

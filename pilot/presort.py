@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.ordering import keep_rows, untag
+from pilot.kernels.ordering import keep_rows, tag, untag
 from pilot.threads import thread_map
 
 _CHUNK_CELLS = 1 << 16  # Short columns are sorted together, within the cache.
@@ -36,26 +36,22 @@ def presort(X: Floats, threads: int = 1) -> SortedColumns:
     """
     n, p = X.shape
     values, rows = np.empty((p, n)), np.empty((p, n), np.uint32)
-    mask, tags = (1 << (n - 1).bit_length()) - 1, np.arange(n)
+    mask = (1 << (n - 1).bit_length()) - 1
     tile, chunk = max(_TILE_CELLS // p, 64), max(_CHUNK_CELLS // n, 1)
 
-    def transpose(starts: Array) -> None:
-        for start in starts:
+    def transpose(thread: int) -> None:
+        for start in range(thread * tile, n, threads * tile):
             values[:, start : start + tile] = X[start : start + tile].T
 
     def sort(start: int) -> None:
         own, own_rows = values[start : start + chunk], rows[start : start + chunk]
-        original, bits = own.copy(), own.view(np.int64)
-        bits &= ~mask
-        bits |= tags
+        original, unsorted = np.empty_like(own), np.empty(len(own), np.int64)
+        tag(own.view(np.int64), original.view(np.int64), mask)
         own.sort(axis=1)
-        unsorted = np.empty(len(own), bool)
-        untag(own, own_rows, original, mask, unsorted)
-        for column in np.flatnonzero(unsorted):
+        for column in unsorted[: untag(own, own_rows, original, mask, unsorted)]:
             own_rows[column] = np.argsort(original[column])
             own[column] = original[column, own_rows[column]]
 
-    with thread_map(threads) as run:
-        run(transpose, np.array_split(np.arange(0, n, tile), threads))
-        run(sort, range(0, p, chunk))
+    thread_map(transpose, range(threads), threads)
+    thread_map(sort, range(0, p, chunk), threads)
     return SortedColumns(values, rows)

@@ -1,13 +1,11 @@
 """Threads that live for one call, so that none is ever left running across a fork."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import Any
 
 from joblib import cpu_count
-
-Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -18,13 +16,16 @@ def thread_count(n_jobs: int | None) -> int:
 
 
 @contextmanager
-def thread_map(threads: int) -> Iterator[Map]:
-    """Give a `map` that runs on `threads` threads and returns a list."""
-    if threads == 1:
-        yield lambda function, items: [function(item) for item in items]
-        return
+def thread_pool(threads: int) -> Iterator[Executor]:
     pool = ThreadPoolExecutor(threads)
     try:
-        yield lambda function, items: list(pool.map(function, items))
+        yield pool
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def thread_map(function: Callable[[Any], Any], items: Iterable[Any], threads: int) -> list[Any]:
+    if threads == 1:
+        return list(map(function, items))
+    with thread_pool(threads) as pool:
+        return list(pool.map(function, items))

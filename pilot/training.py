@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d
 
 from pilot.columns import as_numbers
-from pilot.encoding import Encoding, column_label, learn_levels
+from pilot.encoding import Encoding, column_label, has_gaps, learn_levels
 from pilot.grower import useful_threads
 from pilot.kernels.layout import Array, Floats
 from pilot.presort import SortedColumns, presort
@@ -44,14 +44,14 @@ def prepare(
         weight = None if (weight == 1).all() else weight
 
     levels = learn_levels(table, categorical)
-    X = Encoding(levels, np.full(table.shape[1], np.nan)).encode(table)
-    if np.isnan(X.min()):
+    X = Encoding(levels, np.full(table.shape[1], np.nan)).as_matrix(table)
+    if has_gaps(X, table):
         X = _fill_gaps(X, weight)
     columns = presort(X, useful_threads(X.size, threads))
     low, high = columns.values[:, 0], columns.values[:, -1]
     if (extreme := np.flatnonzero(_is_extreme(low, high))).size:
         raise _magnitude_error(column_label(table, extreme[0]))
-    if _is_extreme(y.min(), y.max()):
+    if _is_extreme(float(y.min()), float(y.max())):
         raise _magnitude_error("y")
     return Training(X, y, weight, columns, Encoding(levels, _medians(columns, weight)), kept)
 
@@ -119,9 +119,9 @@ def _fill_gaps(X: Floats, weight: Floats | None) -> Floats:
 def _medians(columns: SortedColumns, weight: Floats | None) -> Floats:
     """The median of each column, with each row counted `weight` times."""
     p, n = columns.values.shape
-    middle = np.tile([(n - 1) // 2, n // 2], (p, 1))
-    if weight is not None:
-        for index, rows in enumerate(columns.rows):
-            below = np.cumsum(weight[rows])
-            middle[index] = np.searchsorted(below, below[-1] / 2 * np.array([1 - 1e-12, 1 + 1e-12]))
-    return (np.take_along_axis(columns.values, middle, axis=1) / 2).sum(axis=1)
+    if weight is None:
+        return columns.values[:, (n - 1) // 2] / 2 + columns.values[:, n // 2] / 2
+    medians, around_half = np.empty(p), weight.sum() / 2 * np.array([1 - 1e-12, 1 + 1e-12])
+    for index, (values, rows) in enumerate(zip(*columns, strict=True)):
+        medians[index] = np.sum(values[np.searchsorted(np.cumsum(weight[rows]), around_half)] / 2)
+    return medians

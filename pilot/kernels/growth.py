@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from pilot.kernels.jit import kernel
+from pilot.kernels.jit import kernel, routine
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Output, Record, Sample, Scratch
 from pilot.kernels.node import close_node, next_seed, open_node, search_columns
 from pilot.kernels.partition import partition_columns
 
+_SLACK = 1 + 1e-6  # A child sums its weights again, in another order.
 
-@kernel
+
+@routine
 def push_children(stack: Array, height: int, model: int, middle: int) -> int:
     """Replace the task on top by its children, the left one on top. Return the new height."""
     task = stack[height - 1]
@@ -40,7 +42,9 @@ def grow(
         if search.model == CON:
             search_columns(sample, columns[search.sampled : search.varying], search, scratch)
         middle = close_node(sample, rules, search, scratch, out)
-        if search.model > LIN and task.depth + 1 < rules.max_depth:
+        larger_child = max(search.left.weight, search.right.weight)
+        goes_on = task.depth + 1 < rules.max_depth and larger_child * _SLACK >= rules.min_split
+        if search.model > LIN and goes_on:
             partition_columns(
                 sample.values,
                 sample.rows,

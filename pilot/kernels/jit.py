@@ -28,6 +28,11 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
+def entry_point(compiled: Function) -> Function:
+    """Let Python call a routine. It is compiled again, and only if it is used."""
+    return kernel(cast(Any, compiled).py_func)
+
+
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
     return cast(Function, numba.njit(**_INTERNAL)(function))

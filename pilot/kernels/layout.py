@@ -13,7 +13,7 @@ Record: TypeAlias = Any  # One element of a structured array.
 MODELS = ("con", "lin", "pcon", "blin", "plin")
 CON, LIN, PCON, BLIN, PLIN = range(5)
 LEFT, RIGHT = 0, 1
-MIN_DISTINCT = 5.0  # Values that a fitted line needs.
+MIN_DISTINCT = 5  # Values that a fitted line needs.
 
 # The fields are described in docs/model-format.md.
 NODE = np.dtype(
@@ -77,7 +77,9 @@ SEARCH = np.dtype(
         ("model", "i8"),
         ("column", "i8"),
         ("cut", "i8"),  # The first position on the right, or the number of levels on the left.
-        ("needed", "f8"),  # No split with a smaller gain can win.
+        ("needs", "f8", 5),  # With a smaller gain, a model loses to the best.
+        ("needed", "f8"),  # The least that any split needs.
+        ("queue", "i8", 8),  # Blocks that wait to be searched row by row.
         ("left", SIDE),
         ("right", SIDE),
     ],

@@ -8,11 +8,12 @@ nor a far outlier cancels digits.
 from typing import NamedTuple
 
 from pilot.kernels.jit import inline
-from pilot.kernels.lanes import Lanes, load, spread, store, where
+from pilot.kernels.lanes import WIDTH, Lanes, gather, load, spread, store, where
 from pilot.kernels.layout import Floats
 
-SLOTS = 8  # Vectors that one `Moments` takes in memory.
-_TINY = 1e-290  # Stands for 0 in a divisor whose dividend is then 0 too.
+SLOTS = 6  # Vectors that one `Moments` takes in memory.
+# These stand for 0 in divisors. They are far below any real sum, and their product is a float.
+_NO_WEIGHT, _NO_SPREAD = 1e-50, 1e-230
 _RESOLUTION = 1e-14  # Of a difference of two sums, relative to them.
 
 
@@ -20,8 +21,6 @@ class Moments(NamedTuple):
     """Weighted sums of 1, u, u², r and ur, with u = x - first and r the residual."""
 
     first: Lanes
-    last: Lanes
-    distinct: Lanes
     weight: Lanes
     u: Lanes
     uu: Lanes
@@ -43,7 +42,7 @@ class Line(NamedTuple):
 def empty_at(x: Lanes) -> Moments:
     """No rows: a weightless copy of the row at x, which must be the next to be added."""
     zero = spread(0.0)
-    return Moments(x, x, spread(1.0), spread(_TINY), zero, zero, zero, zero)
+    return Moments(x, spread(_NO_WEIGHT), zero, zero, zero, zero)
 
 
 @inline
@@ -53,8 +52,6 @@ def append(sums: Moments, x: Lanes, r: Lanes, w: Lanes) -> Moments:
     wu = w * u
     return Moments(
         sums.first,
-        x,
-        sums.distinct + where(sums.last < x, 1.0, 0.0),
         sums.weight + w,
         sums.u + wu,
         sums.uu + wu * u,
@@ -70,8 +67,6 @@ def prepend(sums: Moments, x: Lanes, r: Lanes, w: Lanes) -> Moments:
     u = sums.u + gap * sums.weight
     return Moments(
         x,
-        sums.last,
-        sums.distinct + where(x < sums.first, 1.0, 0.0),
         sums.weight + w,
         u,
         sums.uu + gap * (sums.u + u),
@@ -83,16 +78,15 @@ def prepend(sums: Moments, x: Lanes, r: Lanes, w: Lanes) -> Moments:
 @inline
 def join(left: Moments, right: Moments) -> Moments:
     """Merge two neighbouring stretches."""
-    moved = prepend(right, left.first, spread(0.0), spread(0.0))
+    gap = right.first - left.first
+    u = right.u + gap * right.weight
     return Moments(
         left.first,
-        right.last,
-        left.distinct + right.distinct - where(left.last < right.first, 0.0, 1.0),
         left.weight + right.weight,
-        left.u + moved.u,
-        left.uu + moved.uu,
+        left.u + u,
+        left.uu + right.uu + gap * (right.u + u),
         left.r + right.r,
-        left.ur + moved.ur,
+        left.ur + right.ur + gap * right.r,
     )
 
 
@@ -102,7 +96,7 @@ def fit_line(sums: Moments) -> Line:
     share = 1.0 / sums.weight
     offset = sums.u * share
     xx = sums.uu - sums.u * offset
-    floor = sums.uu * _RESOLUTION + _TINY
+    floor = sums.uu * _RESOLUTION + _NO_SPREAD
     xx = where(floor < xx, xx, floor)
     xr = sums.ur - sums.r * offset
     return Line(offset, sums.r * share, xx, xr, xr / xx)
@@ -110,9 +104,13 @@ def fit_line(sums: Moments) -> Line:
 
 @inline
 def line_gain(sums: Moments) -> Lanes:
-    """The squares that a stretch's own line removes: S² / n + C² / V."""
-    line = fit_line(sums)
-    return sums.r * line.mean + line.xr * line.slope
+    """The squares that a stretch's own line removes: S² / n + C² / V, in one division."""
+    n_uu = sums.weight * sums.uu
+    n_xx = n_uu - sums.u * sums.u
+    floor = n_uu * _RESOLUTION + _NO_SPREAD
+    n_xx = where(floor < n_xx, n_xx, floor)
+    n_xr = sums.weight * sums.ur - sums.u * sums.r
+    return (sums.r * sums.r * n_xx + n_xr * n_xr) / (sums.weight * n_xx)
 
 
 @inline
@@ -122,15 +120,15 @@ def step_gain(left: Moments, right: Moments) -> Lanes:
 
 
 @inline
-def continuity_cost(left: Moments, right: Moments) -> Lanes:
+def continuity_cost(left: Moments, right: Moments, knot: Lanes) -> Lanes:
     """What blin gains less than plin, for a knot k at the last value on the left.
 
     blin is plin under one linear constraint, that the two lines meet at k. That costs
     jump² / variance, where the variance of the jump sums 1 / n + (k - mean x)² / V over the sides.
     """
     a, b = fit_line(left), fit_line(right)
-    to_left = left.last - left.first - a.offset
-    to_right = left.last - right.first - b.offset
+    to_left = knot - left.first - a.offset
+    to_right = knot - right.first - b.offset
     jump = a.mean + a.slope * to_left - b.mean - b.slope * to_right
     leverage = to_left * to_left / a.xx + to_right * to_right / b.xx
     return jump * jump / (1.0 / left.weight + 1.0 / right.weight + leverage)
@@ -151,6 +149,17 @@ def restore(memory: Floats, slot: int) -> Moments:
         load(memory, slot + 3),
         load(memory, slot + 4),
         load(memory, slot + 5),
-        load(memory, slot + 6),
-        load(memory, slot + 7),
+    )
+
+
+@inline
+def restore_each(memory: Floats, places: tuple[int, int, int, int], slot: int) -> Moments:
+    """Like `restore`, but each lane comes from its own place."""
+    return Moments(
+        gather(memory, places, slot * WIDTH),
+        gather(memory, places, (slot + 1) * WIDTH),
+        gather(memory, places, (slot + 2) * WIDTH),
+        gather(memory, places, (slot + 3) * WIDTH),
+        gather(memory, places, (slot + 4) * WIDTH),
+        gather(memory, places, (slot + 5) * WIDTH),
     )

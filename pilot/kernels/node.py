@@ -3,7 +3,8 @@
 import numpy as np
 
 from pilot.kernels.categorical import rank_levels, search_levels
-from pilot.kernels.jit import inline, kernel, reduction, routine
+from pilot.kernels.cuts import Columns
+from pilot.kernels.jit import inline, reduction, routine
 from pilot.kernels.lanes import WIDTH
 from pilot.kernels.layout import (
     CON,
@@ -17,10 +18,10 @@ from pilot.kernels.layout import (
     Sample,
     Scratch,
 )
-from pilot.kernels.numeric import Group, search_group
+from pilot.kernels.numeric import search_group
 from pilot.kernels.partition import copy, scatter
 from pilot.kernels.pieces import clip, fit_pieces, piece
-from pilot.kernels.selection import STEPS, needed_by_splits
+from pilot.kernels.selection import STEPS, raise_the_bar
 
 
 @reduction
@@ -48,7 +49,7 @@ def next_seed(seed: np.uint64, stream: int) -> np.uint64:
     return seed ^ (seed >> np.uint64(31))
 
 
-@kernel
+@routine
 def open_node(sample: Sample, rules: Record, task: Record, search: Record, columns: Array) -> None:
     """Start the search with con as the best, and list the columns to try: none in a leaf."""
     start, stop = task.start, task.stop
@@ -70,7 +71,7 @@ def open_node(sample: Sample, rules: Record, task: Record, search: Record, colum
     rate = np.log(max(search.weight, 1.0 + 1.0 / STEPS)) / search.weight
     for model in range(len(search.handicap)):
         search.handicap[model] = np.exp(rules.extra_freedom[model] * rate)
-    search.needed = needed_by_splits(search)
+    raise_the_bar(search)
 
     varying = 0
     for column in range(len(sample.values)):
@@ -89,44 +90,51 @@ def _rank_levels(sample: Sample, column: int, search: Record, scratch: Scratch) 
     return rank_levels(codes, rows, sample.residual, sample.weight, search, scratch.levels, order)
 
 
-@kernel
+@routine
 def search_columns(sample: Sample, columns: Array, search: Record, scratch: Scratch) -> None:
     """Let every candidate on `columns` challenge the best."""
-    length = sample.values.shape[1]
-    a = b = c = d = waiting = 0
+    data = Columns(sample.values, sample.rows, sample.residual, sample.weight)
+    a = b = c = d = used = 0
     for index in range(len(columns)):
         column = columns[index]
         if sample.categorical[column]:
             count = _rank_levels(sample, column, search, scratch)
             search_levels(search, column, scratch.levels, scratch.level_order, count)
         else:
-            # A group that is not full repeats a column, which changes nothing.
-            a, b, c, d = (b, c, d, column) if waiting else (column, column, column, column)
-            waiting += 1
-        if waiting == WIDTH or (waiting and index == len(columns) - 1):
-            starts = (a * length, b * length, c * length, d * length)
-            group = Group(
-                sample.values, sample.rows, sample.residual, sample.weight, (a, b, c, d), starts
-            )
-            search_group(group, search, scratch.sums)
-            waiting = 0
+            # A group that is not full repeats a column in its last lanes.
+            start = column * sample.values.shape[1] + search.start
+            a, b, c, d = (start, a, b, c) if used else (start, start, start, start)
+            used += 1
+        if used == WIDTH or (used and index == len(columns) - 1):
+            search_group(data, (a, b, c, d), used, search, scratch.sums)
+            used = 0
 
 
 @routine
-def _add_piece(
-    sample: Sample, node: Record, side: int, start: int, stop: int, destination: int, limit: float
-) -> float:
-    """Add one piece to the rows at start:stop of the node's column, and return their RSS.
+def _lay_piece(
+    sample: Sample, node: Record, side: int, start: int, stop: int, destination: int
+) -> None:
+    """Write one piece into `residual`, for the rows at start:stop of the node's column.
 
-    The new running sums go to `residual`, and the rows' new numbers count from `destination`.
+    After a split, those rows' new numbers count from `destination`.
     """
     values, rows = sample.values[node.feature, start:stop], sample.rows[node.feature, start:stop]
-    rss = 0.0
     for position in range(len(values)):
-        row = rows[position]
-        total = clip(sample.fitted[row] + piece(node, side, values[position]), -limit, limit)
-        sample.residual[row], sample.new_row[row] = total, destination + position
-        rss += sample.weight[row] * (sample.target[row] - total) ** 2
+        sample.residual[rows[position]] = piece(node, side, values[position])
+    if node.model != LIN:
+        for position in range(len(values)):
+            sample.new_row[rows[position]] = destination + position
+
+
+@reduction
+def _add_pieces(
+    pieces: Floats, fitted: Floats, target: Floats, weight: Floats, limit: float
+) -> float:
+    """Turn the pieces into the new running sums, and return their RSS."""
+    rss = 0.0
+    for row in range(len(pieces)):
+        pieces[row] = total = clip(fitted[row] + pieces[row], -limit, limit)
+        rss += weight[row] * (target[row] - total) * (target[row] - total)
     return rss
 
 
@@ -158,7 +166,7 @@ def _move_rows(sample: Sample, start: int, stop: int, weighted: bool) -> None:
         scatter(spare, new_row, sample.weight)
 
 
-@kernel
+@routine
 def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, out: Output) -> int:
     """Append the winner to `out` and fit it. Return the position at which the right child starts.
 
@@ -173,22 +181,26 @@ def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, 
         node.model, node.feature = search.model, search.column
         fit_pieces(node, search, categorical)
         count = _list_stretches(sample, node, search, scratch)
-        rss, filled = 0.0, start
+        filled = start
         for side in range(2):
             middle = filled
             for index in range(count):
                 own = scratch.levels[index]
                 if own.side == side:
-                    rss += _add_piece(sample, node, side, own.start, own.stop, filled, rules.limit)
+                    _lay_piece(sample, node, side, own.start, own.stop, filled)
                     filled += own.stop - own.start
                     if categorical:
                         out.levels[out.used[1]] = sample.values[search.column, own.start]
                         out.used[1] += 1
+        sums, fitted = sample.residual[start:stop], sample.fitted[start:stop]
+        rss = _add_pieces(
+            sums, fitted, sample.target[start:stop], sample.weight[start:stop], rules.limit
+        )
         node.gain = max(search.rss - rss, 0.0)
         if search.model != LIN:
             _move_rows(sample, start, stop, rules.weighted)
         elif rss < (search.rss + search.weight * search.mean**2) * (1.0 - 1.0 / STEPS):
-            copy(sample.residual[start:stop], sample.fitted[start:stop])
+            copy(sums, fitted)
         else:
             search.model = CON
     if search.model == CON:

@@ -1,9 +1,8 @@
 """Moving a node's rows to its children, with every column kept sorted."""
 
-import numpy as np
-
-from pilot.kernels.jit import inline, kernel, routine
+from pilot.kernels.jit import inline, routine
 from pilot.kernels.layout import Array, Floats
+from pilot.kernels.sifting import STEP, can_sift, sift
 
 
 @routine
@@ -23,21 +22,20 @@ def _partition(
     values: Floats, rows: Array, new_row: Array, middle: int, spill: Floats, spill_rows: Array
 ) -> None:
     """Each entry is written to both sides, and one side advances: no branch to mispredict."""
-    left = right = np.uint64(0)  # Unsigned, or numba tests each index for a negative value.
-    for position in range(len(values)):
+    left, whole_steps = 0, len(values) - len(values) % STEP if can_sift() else 0
+    for position in range(0, whole_steps, STEP):
+        left = sift((values, rows), (spill, spill_rows), new_row, middle, position, left)
+    for position in range(whole_steps, len(values)):
         value, row = values[position], new_row[rows[position]]
         values[left], rows[left] = value, row
-        spill[right], spill_rows[right] = value, row
-        goes_left = np.uint64(row < middle)
-        left += goes_left
-        right += np.uint64(1) - goes_left
-    for moved in range(right):
-        values[left + moved] = spill[moved]
-    for moved in range(right):
-        rows[left + moved] = spill_rows[moved]
+        spill[position - left], spill_rows[position - left] = value, row
+        left += row < middle
+    right_values, right_rows = values[left:], rows[left:]
+    for moved in range(len(right_values)):
+        right_values[moved], right_rows[moved] = spill[moved], spill_rows[moved]
 
 
-@kernel
+@routine
 def partition_columns(
     values: Floats,
     rows: Array,

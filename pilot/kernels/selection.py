@@ -11,8 +11,8 @@ order in which candidates are tried, or on the thread that tries them.
 
 import numpy as np
 
-from pilot.kernels.jit import inline
-from pilot.kernels.layout import PCON, PLIN, Record
+from pilot.kernels.jit import inline, routine
+from pilot.kernels.layout import BLIN, LIN, PCON, PLIN, Record
 
 STEPS = 2.0**34
 _MARGIN = 2.0**-30  # Keeps a tie, or a bound's rounding error, from being skipped.
@@ -31,21 +31,14 @@ def challenge(search: Record, gain: float, model: int, column: int, cut: int) ->
         wins = score < search.score
     if wins:
         search.score, search.model, search.column, search.cut = score, model, column, cut
-        search.needed = needed_by_splits(search)
+        raise_the_bar(search)
     return wins
 
 
-@inline
-def needed_by(search: Record, model: int) -> float:
-    """A gain below which `model` loses to the best so far."""
-    if search.handicap[model] == np.inf:
-        return np.inf
-    return search.rss * (1.0 - _MARGIN - (search.score + 1.0) / (STEPS * search.handicap[model]))
-
-
-@inline
-def needed_by_splits(search: Record) -> float:
-    needed = np.inf
-    for model in range(PCON, PLIN + 1):
-        needed = min(needed, needed_by(search, model))
-    return needed
+@routine
+def raise_the_bar(search: Record) -> None:
+    """Work out the gain that each model needs against the best so far."""
+    for model in range(LIN, PLIN + 1):
+        share = 1.0 - _MARGIN - (search.score + 1.0) / (STEPS * search.handicap[model])
+        search.needs[model] = search.rss * share if search.handicap[model] < np.inf else np.inf
+    search.needed = min(search.needs[PCON], min(search.needs[BLIN], search.needs[PLIN]))
