@@ -8,6 +8,31 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from experiments.cli_options import (
+    READ_OPTIONS,
+    Categorical,
+    DateOrder,
+    Decimal,
+    Delimiter,
+    Drop,
+    Encoding,
+    File,
+    HeaderRow,
+    Jobs,
+    Kind,
+    Member,
+    Mirror,
+    Missing,
+    Offline,
+    Out,
+    Repeats,
+    Saved,
+    Seed,
+    Sheet,
+    Strict,
+    Target,
+    list_option,
+)
 from experiments.errors import Failure
 
 app = typer.Typer(
@@ -18,29 +43,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Mirror = Annotated[
-    str | None,
-    Option(
-        envvar="PILOT_BENCH_MIRROR",
-        metavar="DIR|URL",
-        help="Look here for <data set>/<file> first.",
-    ),
-]
-Offline = Annotated[
-    bool,
-    Option("--offline", envvar="PILOT_BENCH_OFFLINE", help="Use only the cache and the mirror."),
-]
-Strict = Annotated[bool, Option("--strict", help="Fail if a data set is unavailable.")]
-Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Cores to use.  [default: all]")]
-Repeats = Annotated[
-    int | None, Option(min=1, max=10_000, metavar="N", help="Repeat with N different splits.")
-]
-Out = Annotated[Path | None, Option(metavar="DIR", help="The results folder.")]
-
-
-def _list_option(help: str) -> Any:
-    return Option(metavar="A,B", help=help)
 
 
 @app.callback()
@@ -70,8 +72,8 @@ def run(
     config: Annotated[
         str, Argument(help="A YAML file, or raw, yeo_johnson, smoke, extended or ablation.")
     ],
-    datasets: Annotated[list[str] | None, _list_option("Only these data sets.")] = None,
-    methods: Annotated[list[str] | None, _list_option("Only these methods.")] = None,
+    datasets: Annotated[list[str] | None, list_option("Only these data sets.")] = None,
+    methods: Annotated[list[str] | None, list_option("Only these methods.")] = None,
     out: Out = None,
     jobs: Jobs = None,
     repeats: Repeats = None,
@@ -121,6 +123,142 @@ def fetch(
     from experiments.data.fetch import Fetcher
 
     data.fetch(names or [], strict, Fetcher(mirror, offline))
+
+
+@app.command()
+def simulate(
+    max_rows: Annotated[
+        int, Option(min=1000, max=10_000_000, metavar="N", help="The largest training set.")
+    ] = 32_000,
+    seeds: Annotated[int, Option(min=2, max=1000, metavar="N", help="Draws of each size.")] = 5,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path(
+        "results/simulation"
+    ),
+) -> None:
+    """Check the paper's convergence theory by experiment."""
+    from experiments.commands import simulate
+
+    simulate.simulate(max_rows, seeds, out)
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    file: File,
+    target: Target,
+    drop: Drop = None,
+    categorical: Categorical = None,
+    group: Annotated[
+        str | None, Option(metavar="COLUMN", help="Keep rows with one value in one fold.")
+    ] = None,
+    time: Annotated[
+        str | None, Option(metavar="COLUMN", help="Train on earlier rows, test on later ones.")
+    ] = None,
+    methods: Annotated[
+        list[str] | None, list_option("Methods.  [default: the paper's six and pilot_refit]")
+    ] = None,
+    folds: Annotated[int, Option(min=2, max=1000, metavar="N", help="Number of folds.")] = 5,
+    seed: Seed = 42,
+    repeats: Repeats = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    sheet: Sheet = None,
+    member: Member = None,
+    header_row: HeaderRow = None,
+    delimiter: Delimiter = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    missing: Missing = None,
+) -> None:
+    """Rank the methods on a table of your own."""
+    from experiments.commands import own_table
+
+    description = _description(context)
+    own_table.compare(file, description, methods or [], folds, seed, repeats or 1, out, jobs)
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    file: File,
+    target: Target,
+    out: Annotated[Path, Option(metavar="MODEL", help="The JSON file to write.")],
+    model: Annotated[Kind, Option(case_sensitive=False, help="What to fit.")] = Kind.tree,
+    max_depth: Annotated[
+        int | None, Option(min=0, metavar="N", help="The most splits on a path.")
+    ] = None,
+    penalty: Annotated[
+        float | None, Option(min=0, metavar="X", help="Higher gives smaller trees.")
+    ] = None,
+    drop: Drop = None,
+    categorical: Categorical = None,
+    seed: Seed = 42,
+    jobs: Jobs = None,
+    sheet: Sheet = None,
+    member: Member = None,
+    header_row: HeaderRow = None,
+    delimiter: Delimiter = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    missing: Missing = None,
+) -> None:
+    """Fit a model to a table, save it, and print what it learned."""
+    from experiments.commands import own_table
+
+    params = {"max_depth": max_depth, "penalty": penalty}
+    own_table.fit(file, _description(context), model.value, params, seed, out, jobs)
+
+
+@app.command()
+def predict(
+    context: typer.Context,
+    model: Saved,
+    file: File,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The CSV file to write.  [default: print]")
+    ] = None,
+    explain: Annotated[
+        bool, Option("--explain", help="Add each predictor's contribution.")
+    ] = False,
+    sheet: Sheet = None,
+    member: Member = None,
+    header_row: HeaderRow = None,
+    delimiter: Delimiter = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    missing: Missing = None,
+) -> None:
+    """Predict for each row of a table, in order."""
+    from experiments.commands import saved_model
+
+    saved_model.predict(model, file, _description(context)["read"], explain, out)
+
+
+@app.command()
+def show(
+    model: Saved,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw it, as .png, .svg, .pdf or .dot.")
+    ] = None,
+    max_depth: Annotated[
+        int | None, Option(min=0, metavar="N", help="Splits to show.  [default: all; 3 in a plot]")
+    ] = None,
+) -> None:
+    """Print a saved tree with its leaf equations, or draw it."""
+    from experiments.commands import saved_model
+
+    saved_model.show(model, plot, max_depth)
+
+
+def _description(context: typer.Context) -> dict[str, Any]:
+    """The options about a table, in the form of a config's data set entry."""
+    given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
+    read = {name: given[name] for name in READ_OPTIONS if name in given}
+    steps = ("target", "drop", "categorical", "group", "time")
+    return {name: given[name] for name in steps if name in given} | {"read": read}
 
 
 def main() -> None:

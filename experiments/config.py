@@ -160,7 +160,7 @@ class Study:
     datasets: dict[str, DatasetSpec]
     methods: dict[str, MethodEntry]
     out: Path
-    protocol: Protocol = Protocol()
+    protocol: Protocol
     repeats: int = 1
     time_limit: float | None = 600
     reference: "Study | None" = None  # Ratios divide by its lowest MSE.

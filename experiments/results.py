@@ -71,7 +71,7 @@ class Manifest(BaseModel):
     reference: "Manifest | None" = None
 
     def setup(self, dataset: str, method: str) -> str:
-        """Names what a cell measured. Rows of one data set and method share a table only with it."""
+        """Names what a cell measured. Only rows with this name belong in the table."""
         definition = self.methods[method].model_dump(mode="json", exclude={"title"})
         protocol = self.folds, self.seed, self.preprocessing
         return "s" + digest(protocol, self.datasets[dataset].digest, definition)
@@ -123,7 +123,7 @@ def read_results(folder: Path) -> Results:
             )
         manifest = Manifest.model_validate(stored)
         base = manifest.reference
-        reference = base and Results(base, _read_cells(folder / "reference.csv", base))
+        reference = Results(base, _read_cells(folder / "reference.csv", base)) if base else None
         return Results(manifest, _read_cells(folder / "folds.csv", manifest), reference)
     except (OSError, ValueError, KeyError, TypeError, RecursionError, ValidationError) as error:
         raise InputError(

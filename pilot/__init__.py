@@ -1,7 +1,21 @@
-"""PILOT linear model trees, as scikit-learn estimators."""
+"""PILOT linear model trees, as scikit-learn estimators. The names here are the public ones."""
 
+from pilot.boosting import PilotBoostingRegressor
+from pilot.export import export_graphviz, export_text
+from pilot.forest import PilotForestRegressor
+from pilot.plot import plot_tree
 from pilot.regressor import PilotRegressor
+from pilot.serialization import load, save
 
 __version__ = "0.1.0"
 
-__all__ = ["PilotRegressor"]
+__all__ = [
+    "PilotBoostingRegressor",
+    "PilotForestRegressor",
+    "PilotRegressor",
+    "export_graphviz",
+    "export_text",
+    "load",
+    "plot_tree",
+    "save",
+]

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pilot.columns import as_table
+from pilot.columns import Level, as_table
 from pilot.encoding import Encoding
 from pilot.grower import Settings
 from pilot.kernels.layout import Floats
@@ -31,6 +31,9 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _terms(self) -> tuple[float, float, list[Tree]]:
         """The constant, the multiple and the trees."""
+
+    @abstractmethod
+    def _set_terms(self, constant: float, multiple: float, trees: list[Tree]) -> None: ...
 
     def predict(self, X: Any) -> Floats:
         """Predict a value for each row of X."""
@@ -64,6 +67,12 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         gains = np.sum([tree.feature_gains(self.n_features_in_) for tree in self._terms()[2]], 0)
         return gains / (gains.sum() or 1.0)
 
+    @property
+    def categories_(self) -> list[tuple[Level, ...] | None]:
+        """Each feature's levels in training, with None for missing; None for a numeric feature."""
+        check_is_fitted(self)
+        return [self._encoding.levels.get(index) for index in range(self.n_features_in_)]
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -72,13 +81,18 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_encoding")
 
+    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
+        """Store the arguments of `__init__` unchanged, as scikit-learn asks."""
+        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+
     def _start_fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Training, Settings]:
         """Check everything. The model counts as fitted again once `_encoding` is set."""
         check_parameters(vars(self))
         table = as_table(X, self)
         threads = thread_count(self.n_jobs)
         training = prepare(table, y, sample_weight, self.categorical_features, threads)
-        vars(self).pop("_encoding", None)
+        for name in "_encoding", "metadata_", "oob_score_", "oob_prediction_":
+            self.__dict__.pop(name, None)
         self._match_columns(table, reset=True)
         return training, growth_settings(self, table.shape[1])
 

@@ -18,13 +18,13 @@ class SortedColumns(NamedTuple):
     values: Floats
     rows: Array
 
-    def select(self, keep: Array, columns: Array) -> "SortedColumns":
-        """A copy with only `columns` and the rows where `keep` holds, renumbered from 0."""
+    def select(self, keep: Array) -> "SortedColumns":
+        """A copy with only the rows where `keep` holds, renumbered from 0."""
         new_row = np.where(keep, np.cumsum(keep, dtype=np.int32) - 1, -1)
-        shape = len(columns), np.count_nonzero(keep)
+        shape = len(self.values), np.count_nonzero(keep)
         values = np.empty(shape[0] * shape[1] + 1)
         rows = np.empty(len(values), np.uint32)
-        keep_rows(self.values, self.rows, columns, new_row, values, rows)
+        keep_rows(self.values, self.rows, new_row, values, rows)
         return SortedColumns(values[:-1].reshape(shape), rows[:-1].reshape(shape))
 
 

@@ -1,12 +1,19 @@
 """The single tree."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
 from pilot.base import PilotModel
+from pilot.equations import leaf_table
 from pilot.grower import grow_tree, useful_threads
 from pilot.kernels.layout import Array
+from pilot.outline import Outline
 from pilot.parameters import ALL_MODELS
+from pilot.refit import PENALTY_SHARE, refit_ridge
 from pilot.threads import thread_count
 from pilot.tree import Tree
 
@@ -41,7 +48,8 @@ class PilotRegressor(PilotModel):
     max_features : int, float, "sqrt", "log2" or None, default=None
         Features drawn in each node. The rest are tried only if those offer nothing.
     refit : "ridge" or None, default=None
-        Keep the splits, and refit the equations by ridge regressions on all features.
+        Grow with half the penalty, keep the splits, and fit the equations anew by ridge
+        regressions on all features. This is more accurate, and has more leaves and terms.
     n_jobs : int or None, default=None
         Threads for large tables; -1 is every core. The tree does not depend on it.
     random_state : int, RandomState or None, default=None
@@ -52,6 +60,8 @@ class PilotRegressor(PilotModel):
     tree_ : Tree
         The fitted tree as arrays.
     feature_importances_ : ndarray of shape (n_features_in_,)
+    categories_ : list
+        For each feature, its levels, or None if it is numeric.
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present if the columns of X had string names.
@@ -83,27 +93,20 @@ class PilotRegressor(PilotModel):
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
-        self.max_depth = max_depth
-        self.min_samples_split = min_samples_split
-        self.min_samples_leaf = min_samples_leaf
-        self.node_models = node_models
-        self.degrees_of_freedom = degrees_of_freedom
-        self.penalty = penalty
-        self.truncation = truncation
-        self.clip_features = clip_features
-        self.categorical_features = categorical_features
-        self.max_features = max_features
-        self.refit = refit
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+        self._keep_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Grow the tree. A weight of 2 counts as the row twice."""
         data, settings = self._start_fit(X, y, sample_weight)
+        if self.refit:
+            freedom = tuple(PENALTY_SHARE * extra for extra in settings.extra_freedom)
+            settings = replace(settings, extra_freedom=freedom)
         seed = self._seed() if settings.max_features < self.n_features_in_ else 0
         threads = useful_threads(data.X.size, thread_count(self.n_jobs))
         level_counts = data.encoding.level_counts
         tree = grow_tree(data.columns, level_counts, data.y, data.weight, settings, seed, threads)
+        if self.refit:
+            tree = refit_ridge(tree, data.X, data.y, data.weight, level_counts, self.clip_features)
         self.tree_, self._encoding = tree, data.encoding
         return self
 
@@ -112,5 +115,31 @@ class PilotRegressor(PilotModel):
         X = self._encode(X)
         return self.tree_.apply(X)
 
+    def leaf_equations(self) -> pd.DataFrame:
+        """Each leaf's rule and its one linear equation, in the units of X and y.
+
+        Returns
+        -------
+        DataFrame
+            A row a leaf, indexed as by `apply`. The columns are ``rule``, ``size``, ``intercept``,
+            a coefficient for each feature, ``equation`` as text, ``ranges`` (for each feature in
+            the equation, the interval outside which it is clipped) and ``bounds`` (the interval
+            to which the prediction is truncated). After a refit, a level's term has a column
+            named like ``colour = red``.
+        """
+        return leaf_table(self._outline())
+
+    def _outline(self, feature_names: Sequence[str] | None = None) -> Outline:
+        check_is_fitted(self)
+        names = self._feature_names() if feature_names is None else list(map(str, feature_names))
+        if len(names) != self.n_features_in_:
+            raise ValueError(
+                f"feature_names has {len(names)} names for {self.n_features_in_} features."
+            )
+        return Outline(self.tree_, names, self._encoding.levels)
+
     def _terms(self) -> tuple[float, float, list[Tree]]:
         return 0.0, 1.0, [self.tree_]
+
+    def _set_terms(self, constant: float, multiple: float, trees: list[Tree]) -> None:
+        (self.tree_,) = trees

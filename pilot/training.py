@@ -27,17 +27,16 @@ class Training:
     weight: Floats | None
     columns: SortedColumns
     encoding: Encoding
-    kept: Array | slice
+    kept: Array  # For each row that was given, whether it is here.
 
 
 def prepare(
     table: pd.DataFrame | Array, y: Any, sample_weight: Any, categorical: Any, threads: int
 ) -> Training:
     y, weight = _check_target(y, len(table)), _check_weights(sample_weight, len(table))
-    kept: Array | slice = slice(None)
+    kept = np.ones(len(y), bool) if weight is None else weight > 0
     if weight is not None:
-        if not weight.all():
-            kept = np.flatnonzero(weight)
+        if not kept.all():
             table = table.iloc[kept] if isinstance(table, pd.DataFrame) else table[kept]
             y, weight = y[kept], weight[kept]
         weight = weight / min(weight.mean(), 1.0)

@@ -10,7 +10,7 @@ import pandas as pd
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Columns of X are floats or categories. `groups` and `times` are codes that shape the folds."""
+    """Columns of X are floats or categories. `groups` and `times` shape the folds."""
 
     X: pd.DataFrame
     y: np.ndarray

@@ -51,7 +51,7 @@ class Downloader:
             raise SourceError(f"not finished within {self.deadline_seconds:g} s")
 
     def _attempt(self, url: str, progress: Progress, deadline: float) -> bytes:
-        """Wait from another thread: a socket's time-out restarts with each byte that trickles in."""
+        """Wait from another thread: a socket's time-out restarts with each byte."""
         if reason := self.unreachable.get(urlsplit(url).netloc):
             raise SourceError(reason)
         outcome: Future[bytes] = Future()

@@ -87,7 +87,8 @@ class Fetcher:
                 yield url, partial(self._verified, downloaded, relative, spec)
         for identifier in (source.openml for source in spec.sources if source.openml):
             relative = f"{folder}/openml-{identifier}.parquet"
-            for root in filter(None, (self.cache, None if self._mirror_is_url else self.mirror)):
+            local_mirror = [self.mirror] if self.mirror and not self._mirror_is_url else []
+            for root in str(self.cache), *local_mirror:
                 path = Path(root, relative)
                 yield str(path), partial(_stored_openml, path, identifier)
             if not self.offline:

@@ -56,10 +56,9 @@ def _bound_requests(connect: float, silence: float, max_bytes: int) -> None:
     send = requests.Session.send
 
     def bounded(session: requests.Session, request: Any, **given: Any) -> Any:
+        given.update(timeout=(connect, silence), stream=True)
         try:
-            reply = send(
-                session, request, **given | {"timeout": (connect, silence), "stream": True}
-            )
+            reply = send(session, request, **given)
         except requests.ConnectionError as error:
             if hasattr(error.args[0], "reason"):  # No connection was ever made.
                 sys.exit(_UNREACHABLE)

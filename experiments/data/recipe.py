@@ -84,7 +84,7 @@ def expand_dates(frame: pd.DataFrame, parts: Mapping[str, Sequence[DatePart]]) -
     for name, wanted in parts.items():
         dates = frame[name]
         days = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
-        own = {"days": days, "hour": (days % 1 * 24).round(6)}
+        own = {"days": days, "weekday": dates.dt.day_of_week, "hour": (days % 1 * 24).round(6)}
         for part in wanted:
             values = own[part] if part in own else getattr(dates.dt, part)
             added[date_feature(name, part)] = values.astype(float)

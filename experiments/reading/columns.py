@@ -45,7 +45,8 @@ class Column:
             values = np.array(cells.cast(pa.float64(), safe=False).to_numpy(), float)
         except pa.ArrowInvalid:
             return None
-        codes = [number.point for number in map(parse_number, self.missing) if number]
+        numbers = filter(None, map(parse_number, self.missing))
+        codes = [number.point for number in numbers if number.point is not None]
         return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
     @cached_property

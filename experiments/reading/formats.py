@@ -134,7 +134,7 @@ def _read_r_data(content: bytes) -> Grid:
     with warnings.catch_warnings(action="ignore"):  # The constructors fail on a matrix column.
         parsed = rdata.parser.parse_data(content, extension=".rda")
         frame = next(iter(rdata.conversion.convert(parsed, constructor_dict={}).values()))
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, values in frame.items():
         if values.dtype.kind != "f":
             raise InputError(f"column {str(name)!r} of the R data is not numeric. Save it as CSV.")

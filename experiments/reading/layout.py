@@ -30,7 +30,7 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).strip(_BLANKS).split())
 
 
-def find_body(grid: Grid, options: ReadOptions, expected: Collection[str]) -> Body:
+def find_body(grid: Grid, options: ReadOptions, expected: Collection[str], scoring: bool) -> Body:
     """`expected` holds names that the header should have. What is skipped goes to the notes."""
     if not grid.columns or not len(grid.columns[0]):
         raise InputError("it has no rows.")
@@ -53,7 +53,7 @@ def find_body(grid: Grid, options: ReadOptions, expected: Collection[str]) -> Bo
     if start and (skipped := int(filled[:, : start - 1].any(axis=0).sum())):
         grid.notes.append(f"Row {start} is the header; skipped {counted(skipped, 'row')} above it.")
 
-    keep = filled.any(axis=0)
+    keep = np.array(filled.any(axis=0))
     keep[:start] = False
     _drop_non_data(keep, cells, filled, header, grid.notes)
     if not keep.any():
@@ -66,6 +66,10 @@ def find_body(grid: Grid, options: ReadOptions, expected: Collection[str]) -> Bo
     if len(names) != len(used):
         raise InputError(f"it has {len(used)} columns, but {len(names)} names were given.")
     rows = np.flatnonzero(keep)
+    if scoring and len(used) == 1:  # With one column, an empty line is a missing value.
+        rows = np.arange(start, rows[-1] + 1)
+    elif scoring and (empty := int((~filled[:, start : rows[-1]].any(axis=0)).sum())):
+        grid.notes.append(f"Skipped {counted(empty, 'empty row')}; the others keep their order.")
     unbroken = rows[-1] - rows[0] + 1 == len(rows)
     body = [cells[i][rows[0] : rows[-1] + 1] if unbroken else cells[i].take(rows) for i in used]
     return Body(dict(zip(_distinct(names, grid.notes), body, strict=True)), rows + 1)

@@ -49,10 +49,15 @@ class Table:
     """Columns are converted only when asked for, so one that is dropped can hold anything."""
 
     def __init__(
-        self, content: bytes, options: ReadOptions, expected: Collection[str] = ()
+        self,
+        content: bytes,
+        options: ReadOptions,
+        expected: Collection[str] = (),
+        scoring: bool = False,
     ) -> None:
+        """The header holds the `expected` names. With `scoring`, skipped rows are told."""
         grid = read_grid(content, options)
-        body = find_body(grid, options, [tidy(name) for name in expected])
+        body = find_body(grid, options, [tidy(name) for name in expected], scoring)
         missing = {word.casefold() for word in options.missing}
         self.columns = {
             name: Column(name, cells, body.row_numbers, missing)

@@ -16,12 +16,13 @@ HOLDS, WEAK, FAILS, UNTESTED = "holds", "not established", "does not hold", "not
 _OVER_BEST, _OVER_USUAL = 5, 3  # What makes a fold an explosion.
 
 RULES = [
-    "The paper's figures are recomputed from its tables, on the data sets used here. Its text, with "
-    "Superconductor, counts 16 wins over FRIED, 17 over CART and 15 over M5.",
+    "The paper's figures are recomputed from its tables, on the data sets used here. Its text, "
+    "with Superconductor, counts 16 wins over FRIED, 17 over CART and 15 over M5.",
     f"A claim of wins or of gain holds if a one-sided sign test gives p < {LEVEL}. A majority "
-    "without that, or for Yeo-Johnson a lower mean and deviation without it, is not established.",
-    f"A fold explodes if its MSE is over {_OVER_BEST} times the best method's on that fold and over "
-    f"{_OVER_USUAL} times the method's own median fold. The cells show the size of an error, not "
+    "without that, or for Yeo-Johnson a lower mean and deviation without it, is "
+    "not established.",
+    f"A fold explodes if its MSE is over {_OVER_BEST} times the best method's on that fold and "
+    f"over {_OVER_USUAL} times the method's own median fold. The cells show the size of an error, not "
     "its cause.",
 ]
 

@@ -62,8 +62,8 @@ class Overlap:
                 for table in (self.mse, self.theirs)
             )
             note = (
-                "Each entry is our MSE over Ridge's, then the paper's. A row's best depends on every "
-                "method; this compares each on its own."
+                "Each entry is our MSE over Ridge's, then the paper's. A row's best depends on "
+                "every method; this compares each on its own."
             )
             sheets.append(self._side_by_side("Relative to Ridge", ours, theirs, note))
         return sheets
@@ -99,5 +99,5 @@ def _shared_mse(scores: Scores) -> pd.DataFrame:
 
 def _is_unchanged(manifest: Manifest, name: str) -> bool:
     record, usual = manifest.methods.get(name), BUILT_IN[name]
-    wanted = usual.path, usual.categories, {}
+    wanted: tuple[object, ...] = usual.path, usual.categories, {}
     return record is not None and (record.estimator, record.categories, record.params) == wanted

@@ -24,7 +24,7 @@ class Scores:
 
     @cached_property
     def reference(self) -> "Scores | None":
-        return self.results.reference and Scores(self.results.reference)
+        return Scores(self.results.reference) if self.results.reference else None
 
     @cached_property
     def repeats(self) -> pd.Series:

@@ -33,8 +33,8 @@ def summary_sheet(scores: Scores) -> Sheet:
         )
     else:
         notes.append(
-            f"Friedman's test is not made. It needs 3 methods that do not all tie, and {MIN_DATASETS} "
-            "data sets that every method finished."
+            f"Friedman's test is not made. It needs 3 methods that do not all tie, and "
+            f"{MIN_DATASETS} data sets that every method finished."
         )
     header = ["", *map(scores.method_title, scores.mse)]
     return Sheet("Summary", header, rows if len(ratios) else [], notes=notes)

@@ -1,4 +1,4 @@
-"""Run cells on Dask distributed. Each Dask thread supervises a worker process, as on one machine."""
+"""Run cells on Dask. Each of its threads supervises a worker process, as on one machine."""
 
 import logging
 import threading

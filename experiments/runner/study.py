@@ -30,7 +30,7 @@ from experiments.results import (
 from experiments.runner.cell import Cell, Outcome
 from experiments.runner.cluster import run_on_cluster
 from experiments.runner.folds import check_splittable
-from experiments.runner.journal import Journal, locked
+from experiments.runner.journal import Journal
 from experiments.runner.local import run_locally
 from experiments.runner.merge import merge
 from experiments.runner.plan import describe_study, plan

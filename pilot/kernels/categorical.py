@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pilot.kernels.jit import inline, routine
+from pilot.kernels.jit import inline, routine, variable
 from pilot.kernels.layout import PCON, Array, Floats, Record
 from pilot.kernels.selection import STEPS, challenge
 
@@ -64,6 +64,6 @@ def search_levels(search: Record, column: int, levels: Array, order: Array, coun
         apart = levels[order[cut]].mean - level.mean > tie
         if apart and min(left_weight, right_weight) >= search.min_leaf:
             gain = left_sum * left_sum * search.weight / (left_weight * right_weight)
-            if challenge(search, gain, np.int64(PCON), column, cut):
+            if challenge(search, gain, variable(PCON), column, cut):
                 search.left.weight, search.left.mean = left_weight, left_sum / left_weight
                 search.right.weight, search.right.mean = right_weight, -left_sum / right_weight

@@ -1,8 +1,6 @@
 """The growth loop, on an explicit stack."""
 
-import numpy as np
-
-from pilot.kernels.jit import kernel, routine
+from pilot.kernels.jit import kernel, routine, variable
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Output, Record, Sample, Scratch
 from pilot.kernels.node import close_node, next_seed, open_node, search_columns
 from pilot.kernels.partition import partition_columns
@@ -17,11 +15,11 @@ def push_children(stack: Array, height: int, model: int, middle: int) -> int:
     if model == CON:
         return height - 1
     seed = task.seed
-    task.seed = next_seed(seed, np.int64(RIGHT))
+    task.seed = next_seed(seed, variable(RIGHT))
     if model == LIN:
         return height
     left = stack[height]
-    left.start, left.stop, left.seed = task.start, middle, next_seed(seed, np.int64(LEFT))
+    left.start, left.stop, left.seed = task.start, middle, next_seed(seed, variable(LEFT))
     task.start = middle
     left.depth = task.depth = task.depth + 1
     return height + 1

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels never allocate. Without the runtime, passing an array costs no atomic reference count.
+# Most kernels never allocate. Without the runtime, passing an array costs no reference count.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
@@ -17,11 +18,24 @@ _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.g
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
 
 
+# A constant argument would compile its function again for that one value. This makes it a variable.
+variable: Callable[[Any], int] = cast(Any, np.int64)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    return _cached(function, {**_OPTIONS, "nogil": True})
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that makes arrays or calls BLAS."""
+    return _cached(function, {"error_model": "numpy", "nogil": True})
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     # numba watches only the function's own file, and would miss a change to one that it calls.
     function.__qualname__ += f"_{_DIGEST}"
-    options = {**_OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
+    options = {**options, "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable.

@@ -13,7 +13,7 @@ the best candidate are searched row by row, again four at a time.
 import numpy as np
 
 from pilot.kernels.cuts import Columns, Four, offer, read, try_cuts
-from pilot.kernels.jit import inline, routine
+from pilot.kernels.jit import inline, routine, variable
 from pilot.kernels.lanes import WIDTH, Lanes, any_lane, gather, lane, load, spread, store, where
 from pilot.kernels.layout import LIN, Floats, Record
 from pilot.kernels.moments import (
@@ -144,8 +144,7 @@ def search_group(data: Columns, starts: Four, used: int, search: Record, sums: F
     whole = _sum_blocks(data, starts, search, sums, length, blocks)
     gains = line_gain(whole)
     if any_lane(search.needs[LIN] <= gains):
-        # As a literal, LIN would compile `offer` a second time.
-        offer(data.values, starts, size - 1, search, gains, np.int64(LIN), whole, whole)
+        offer(data.values, starts, size - 1, search, gains, variable(LIN), whole, whole)
     _bound_blocks(gather(data.values, starts, size - 1), search.min_leaf, sums, blocks)
 
     if full_blocks > _MANY_BLOCKS:  # What the best blocks give rules out most of the others.

@@ -52,16 +52,14 @@ def untag(values: Floats, rows: Array, original: Floats, mask: int, unsorted: Ar
 
 
 @kernel
-def keep_rows(
-    values: Floats, rows: Array, columns: Array, new_row: Array, kept: Floats, kept_rows: Array
-) -> None:
+def keep_rows(values: Floats, rows: Array, new_row: Array, kept: Floats, kept_rows: Array) -> None:
     """Copy sorted columns end to end, without the rows whose `new_row` is negative.
 
     Every entry is written and only kept ones advance, so the outputs need one spare place.
     """
     filled = np.uint64(0)
-    for index in range(len(columns)):
-        own, own_rows = values[columns[index]], rows[columns[index]]
+    for column in range(len(values)):
+        own, own_rows = values[column], rows[column]
         for position in range(len(own)):
             row = new_row[own_rows[position]]
             kept[filled], kept_rows[filled] = own[position], row

@@ -3,6 +3,8 @@
 Each anchor is a training value, so a column's offset never enters a product.
 """
 
+from typing import Any
+
 from pilot.kernels.jit import inline, routine
 from pilot.kernels.layout import BLIN, LEFT, LIN, PCON, RIGHT, Record
 
@@ -14,7 +16,7 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 @inline
-def piece(node: Record, side: int, x: float) -> float:
+def piece(node: Record, side: Any, x: float) -> float:
     return node.value[side] + node.slope[side] * (x - node.anchor[side])
 
 

@@ -4,9 +4,11 @@
 One compiled version then serves both memory orders.
 """
 
+from typing import Any
+
 import numpy as np
 
-from pilot.kernels.jit import inline, kernel
+from pilot.kernels.jit import inline, kernel, variable
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Floats, Record
 from pilot.kernels.pieces import clip, piece
 
@@ -27,7 +29,7 @@ def _level_side(node: Record, levels: Array, code: float) -> int:
 
 
 @inline
-def _step(node: Record, levels: Array, x: float) -> tuple[np.uint64, float]:
+def _step(node: Record, levels: Array, x: float) -> tuple[Any, float]:
     """The side to which a value goes, and what the node adds for it."""
     if node.level_count[LEFT]:
         side = np.uint64(_level_side(node, levels, x))
@@ -97,7 +99,7 @@ def predict(
             if left and right and node.model != LIN:
                 stack[height], stack[height + 1] = node.child[RIGHT], stop
                 height += 2
-                stop = start + np.int64(left)
+                stop = start + variable(left)
             index = node.child[LEFT] if left else node.child[RIGHT]
 
 

@@ -97,7 +97,7 @@ def sift(
                 builder.add(at, at.type(_GROUP)),
                 builder.add(to_left, builder.ctpop(mask)),
             )
-        # All loads come first: on many processors a load waits for the address of each earlier store.
+        # All loads come first: a load may have to wait for the address of each earlier store.
         for vector, address in stores:
             builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
         return to_left

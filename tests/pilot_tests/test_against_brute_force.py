@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from brute_force import FREEDOM, BruteForcePilot
+from real_data import real_dataset
 from sklearn.datasets import load_diabetes, make_friedman1
 
 from pilot import PilotRegressor
@@ -93,3 +94,12 @@ def test_a_value_far_from_the_rest(far):
 
 def test_diabetes():
     assert_same_tree(*load_diabetes(return_X_y=True, scaled=False), categorical_features=[1])
+
+
+@pytest.mark.parametrize("name", ["ozone", "bodyfat", "boston", "energy", "airfoil"])
+def test_real_data(name):
+    dataset = real_dataset(name)
+    labels = dataset.X.select_dtypes("category")
+    X = dataset.X.assign(**{n: column.cat.codes for n, column in labels.items()}).to_numpy(float)
+    categorical = [dataset.X.columns.get_loc(n) for n in labels]
+    assert_same_tree(X, dataset.y, categorical_features=categorical, max_depth=5)

@@ -1,0 +1,115 @@
+"""How a training file was read. It is saved with the model, so that new files are read alike."""
+
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import BaseModel, ValidationError
+
+from experiments.data.dataset import Dataset
+from experiments.data.recipe import date_feature, expand_dates
+from experiments.data.specs import DatePart
+from experiments.errors import InputError, counted, listing
+from experiments.reading.options import ReadOptions
+from experiments.reading.table import Spelling, Table
+
+_KEY, _VERSION = "pilot_bench_reading", 1
+
+
+class ReadingRecord(BaseModel):
+    version: int = _VERSION
+    target: str | None = None
+    columns: dict[str, Spelling]
+    dates: dict[str, tuple[DatePart, ...]] = {}
+    missing: tuple[str, ...] = ()
+    has_header: bool = True
+
+    @classmethod
+    def of(cls, dataset: Dataset, table: Table, options: ReadOptions) -> Self:
+        kept = {
+            name: tuple(part for part in parts if date_feature(name, part) in dataset.X)
+            for name, parts in dataset.provenance["dates"].items()
+        }
+        dates = {name: parts for name, parts in kept.items() if parts}
+        return cls(
+            target=dataset.target,
+            columns={n: s for n, s in table.spellings.items() if n in dataset.X or n in dates},
+            dates=dates,
+            missing=options.missing,
+            has_header=options.header_row != 0,
+        )
+
+    @classmethod
+    def from_model(cls, model: Any) -> Self:
+        """A model that was fitted in Python has no record, but knows its columns."""
+        if (stored := model.metadata_.get(_KEY)) is None:
+            if not hasattr(model, "feature_names_in_"):
+                raise InputError(
+                    "the model has no column names. Fit it on a DataFrame, or with `fit`."
+                )
+            kinds = zip(model.feature_names_in_, model.categories_, strict=True)
+            return cls(
+                columns={n: Spelling("category" if levels else "number") for n, levels in kinds}
+            )
+        if not isinstance(stored, dict) or stored.get("version") != _VERSION:
+            raise InputError(
+                "its record of the columns is of another version. Upgrade pilot-bench."
+            )
+        try:
+            return cls.model_validate(stored)
+        except ValidationError:
+            raise InputError("its record of the columns is damaged. Fit it again.") from None
+
+    def as_metadata(self) -> dict[str, Any]:
+        return {_KEY: self.model_dump(mode="json")}
+
+    def predictors(self, table: Table, model: Any) -> pd.DataFrame:
+        """The model's columns, from every row of the table. Surprises go to the table's notes."""
+        found = {name: table.find(name) for name in self.columns}
+        frame = table.convert({found[name]: spelling for name, spelling in self.columns.items()})
+        frame = expand_dates(frame[list(found.values())].set_axis(list(found), axis=1), self.dates)
+        if lacking := set(model.feature_names_in_) - set(frame):
+            raise InputError(f"the model's record lacks {listing(lacking)}. Fit it again.")
+        for name, spelling in self.columns.items():
+            if (
+                table.spellings[found[name]].percent != spelling.percent
+                and frame[name].notna().any()
+            ):
+                had, has = ("had", "has none") if spelling.percent else ("had no", "has them")
+                table.notes.append(
+                    f"Check {name}: it {had} percent signs in training, and {has} here."
+                )
+        for name, levels in zip(model.feature_names_in_, model.categories_, strict=True):
+            if levels:
+                frame[name] = _as_trained(frame[name], levels, table.notes)
+        if gaps := [f"{name} ({count:,})" for name, count in frame.isna().sum().items() if count]:
+            table.notes.append(f"Missing values, treated as in training: {listing(gaps)}.")
+        return frame[list(model.feature_names_in_)]
+
+
+def _as_trained(column: pd.Series, levels: tuple[Any, ...], notes: list[str]) -> pd.Series:
+    """Match texts to levels that may be numbers, booleans, or in another letter case."""
+    known = [level for level in levels if level is not None]
+    exact = {str(level): level for level in known}
+    loose: dict[str, list[Any]] = {}
+    for level in known:
+        loose.setdefault(_loosely(str(level)), []).append(level)
+    exact |= {
+        text: loose[_loosely(text)][0]
+        for text in column.cat.categories
+        if text not in exact and len(loose.get(_loosely(text), ())) == 1
+    }
+    if unseen := [text for text in column.cat.categories if text not in exact]:
+        rows = counted(int(column.isin(unseen).sum()), "row")
+        notes.append(
+            f"{column.name} has levels unseen in training, in {rows}: {listing(unseen, 4)}."
+        )
+    values = pd.Series(
+        [*(exact.get(text, text) for text in column.cat.categories), None], dtype=object
+    )
+    return values.take(column.cat.codes).set_axis(column.index)
+
+
+def _loosely(text: str) -> str:
+    """Spreadsheets change letter case, and drop the zeros around a number."""
+    text = " ".join(text.split()).casefold().removesuffix(".0")
+    return text.lstrip("0") if text.isdecimal() else text

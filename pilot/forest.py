@@ -1,0 +1,122 @@
+"""A random forest of PILOT trees, after RaFFLE (Raymaekers et al., 2025)."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.metrics import r2_score
+
+from pilot.base import PilotModel
+from pilot.ensemble import DistinctRows, grow_on_part
+from pilot.kernels.layout import Array
+from pilot.parameters import ALL_MODELS
+from pilot.threads import thread_count, thread_map
+from pilot.training import Training
+from pilot.tree import Tree
+
+
+class PilotForestRegressor(PilotModel):
+    """The mean of PILOT trees on bootstrap samples, with features drawn in each node.
+
+    Parameters
+    ----------
+    n_estimators : int, default=100
+    bootstrap : bool, default=True
+        Draw as many rows as the weights sum to, with replacement. Otherwise use every row.
+    oob_score : bool, default=False
+        Score each row by the trees that did not see it.
+    n_jobs : int or None, default=None
+        Threads, each growing whole trees. The forest does not depend on it.
+    random_state : int, RandomState or None, default=None
+
+    The other parameters are those of `PilotRegressor`, with defaults that grow larger trees.
+
+    Attributes
+    ----------
+    trees_ : list of Tree
+    oob_score_ : float
+        The out-of-bag R².
+    oob_prediction_ : ndarray of shape (n_samples,)
+        NaN for a row that every tree saw, or whose weight is 0.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> from pilot import PilotForestRegressor
+    >>> X, y = make_friedman1(500, random_state=0)
+    >>> PilotForestRegressor(oob_score=True, random_state=0).fit(X, y).oob_score_ > 0.9
+    True
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        *,
+        max_depth: int | None = 20,
+        min_samples_split: int = 6,
+        min_samples_leaf: int = 3,
+        node_models: Sequence[str] = ALL_MODELS,
+        degrees_of_freedom: Mapping[str, float] | None = None,
+        penalty: float = 0.5,
+        truncation: float | None = 1.0,
+        clip_features: bool = True,
+        categorical_features: Any = "from_dtype",
+        max_features: int | float | str | None = 0.7,
+        bootstrap: bool = True,
+        oob_score: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self._keep_parameters(locals())
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Grow the forest. A weight of 2 counts as the row twice."""
+        if self.oob_score is True and not self.bootstrap:
+            raise ValueError("oob_score must be False without bootstrap: no row is out of bag.")
+        data, settings = self._start_fit(X, y, sample_weight)
+        distinct = DistinctRows.of(data)
+        total = distinct.weight.sum()
+
+        def counts(seed: int) -> Array:
+            if not self.bootstrap:
+                return distinct.weight
+            return np.random.default_rng(seed).multinomial(round(total), distinct.weight / total)
+
+        def grow(seed: int) -> Tree:
+            return grow_on_part(data, data.y, distinct.row_weights(counts(seed)), settings, seed)
+
+        rng = np.random.default_rng(self._seed())
+        seeds = [int(rng.integers(2**63)) for _ in range(self.n_estimators)]
+        self.trees_ = thread_map(grow, seeds, thread_count(self.n_jobs))
+        if self.oob_score:
+            self._score_out_of_bag(data, (counts(seed)[distinct.of_row] == 0 for seed in seeds))
+        self._encoding = data.encoding
+        return self
+
+    def _score_out_of_bag(self, data: Training, unseen_rows: Iterable[Array]) -> None:
+        sums, votes = np.zeros(len(data.y)), np.zeros(len(data.y))
+        for tree, unseen in zip(self.trees_, unseen_rows, strict=True):
+            sums[unseen] += tree.predict(data.X[unseen])
+            votes += unseen
+        scored = votes > 0
+        if not scored.all():
+            message = (
+                f"{np.sum(~scored)} rows are in every tree's sample, and have no out-of-bag score."
+            )
+            warnings.warn(f"{message} Raise n_estimators, or lower large weights.", stacklevel=3)
+        predictions = sums / np.where(scored, votes, np.nan)
+        self.oob_prediction_ = np.full(len(data.kept), np.nan)
+        self.oob_prediction_[data.kept] = predictions
+        self.oob_score_ = np.nan
+        if scored.sum() > 1:
+            weight = None if data.weight is None else data.weight[scored]
+            self.oob_score_ = float(
+                r2_score(data.y[scored], predictions[scored], sample_weight=weight)
+            )
+
+    def _terms(self) -> tuple[float, float, list[Tree]]:
+        return 0.0, 1 / len(self.trees_), self.trees_
+
+    def _set_terms(self, constant: float, multiple: float, trees: list[Tree]) -> None:
+        self.trees_ = trees

@@ -1,0 +1,34 @@
+import numpy as np
+import pandas as pd
+import pytest
+import real_data  # noqa: F401  It reads the mirror's place before `isolated` hides it.
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """No test sees the user's cache, mirror or proxy, and none is online unless it says so."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PILOT_BENCH_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("PILOT_BENCH_OFFLINE", "1")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("PILOT_BENCH_MIRROR", raising=False)
+
+
+@pytest.fixture
+def houses():
+    """A table with every kind of column, and a target that needs every kind of node."""
+    rng = np.random.default_rng(0)
+    n = 400
+    X = pd.DataFrame(
+        {
+            "area": rng.uniform(30, 200, n).round(1),
+            "age": rng.integers(0, 90, n),
+            "town": pd.Categorical(rng.choice(["Ghent", "Leuven", "Liège", "Namur"], n)),
+            "heating": rng.choice(["gas", "oil", None], n),
+            "garden": rng.random(n) < 0.4,
+        }
+    )
+    rate = X.town.map({"Ghent": 3.0, "Leuven": 3.6, "Liège": 1.8, "Namur": 2.0}).astype(float)
+    y = rate * X.area + 4 * (40 - X.age).clip(lower=0) + 45 * X.garden + 25 * X.heating.isna()
+    X.loc[::23, "area"] = np.nan
+    return X, (y + rng.normal(0, 8, n)).round(2).rename("price")

@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from sklearn.datasets import make_friedman1
+
+import pilot.training
+from pilot import PilotBoostingRegressor, PilotForestRegressor, PilotRegressor
+
+X, y = make_friedman1(2400, 8, noise=1, random_state=0)
+TRAIN, TEST = (X[:600], y[:600]), (X[600:], y[600:])
+both = pytest.mark.parametrize("kind", [PilotForestRegressor, PilotBoostingRegressor])
+
+
+@both
+def test_ensembles_beat_one_tree_and_find_the_features(kind):
+    model = kind(random_state=0).fit(*TRAIN)
+    assert model.score(*TEST) > PilotRegressor().fit(*TRAIN).score(*TEST) + 0.01
+    assert set(np.argsort(model.feature_importances_)[-5:]) == set(range(5))
+    np.testing.assert_allclose(model.contributions(X).sum(axis=1), model.predict(X))
+
+
+@both
+def test_a_seed_gives_one_result_whatever_the_threads(kind):
+    big = make_friedman1(30_000, 20, noise=1, random_state=0)
+    one, two, other = (
+        kind(3, n_jobs=jobs, random_state=seed).fit(*big).predict(big[0]).tobytes()
+        for jobs, seed in [(1, 0), (2, 0), (1, 1)]
+    )
+    assert one == two != other
+
+
+@both
+def test_one_sort_serves_every_tree(kind, monkeypatch):
+    calls, presort = [], pilot.training.presort
+    monkeypatch.setattr(
+        pilot.training, "presort", lambda *given: calls.append(1) or presort(*given)
+    )
+    assert len(kind(6, random_state=0).fit(*TRAIN).trees_) == 6 and len(calls) == 1
+
+
+def test_a_forests_tree_is_the_tree_on_its_bootstrap_sample():
+    with pytest.warns(UserWarning, match="no out-of-bag score"):
+        forest = PilotForestRegressor(1, max_features=None, oob_score=True, random_state=0).fit(
+            *TRAIN
+        )
+    unseen = ~np.isnan(forest.oob_prediction_)
+    assert forest.trees_[0].nodes["weight"][0] == 600 and 0.3 < unseen.mean() < 0.44
+    seen_leaves = set(forest.trees_[0].apply(TRAIN[0][~unseen]))
+    assert seen_leaves == set(np.flatnonzero(forest.trees_[0].nodes["model"] == 0))
+    assert (forest.oob_prediction_[unseen] == forest.predict(TRAIN[0])[unseen]).all()
+
+
+def test_without_sampling_the_forest_is_one_tree():
+    forest = PilotForestRegressor(2, bootstrap=False, max_features=None).fit(*TRAIN)
+    shared = {k: v for k, v in forest.get_params().items() if k in PilotRegressor().get_params()}
+    np.testing.assert_allclose(forest.predict(X), PilotRegressor(**shared).fit(*TRAIN).predict(X))
+
+
+def test_the_out_of_bag_score_is_honest_also_with_repeated_rows():
+    twice = np.vstack([TRAIN[0]] * 2), np.tile(TRAIN[1], 2)
+    for data in TRAIN, twice:
+        model = PilotForestRegressor(oob_score=True, random_state=0).fit(*data)
+        assert model.oob_score_ == pytest.approx(model.score(*TEST), abs=0.03)
+
+
+def test_the_other_features_are_tried_before_a_node_gives_up():
+    for seed in range(5):
+        model = PilotRegressor(max_features=1, random_state=seed).fit(X, X[:, 6])
+        assert model.score(X, X[:, 6]) == pytest.approx(1)
+    roots = {
+        PilotRegressor(max_features=1, random_state=s).fit(X, y).tree_.nodes["feature"][0]
+        for s in range(12)
+    }
+    assert len(roots) >= 3
+
+
+def test_boosting_is_the_textbook_recursion():
+    shared = {"max_depth": 2, "max_features": None, "penalty": 0.5, "truncation": 3.0}
+    shared |= {"min_samples_split": 20, "min_samples_leaf": 10, "node_models": ["lin", "pcon"]}
+    model = PilotBoostingRegressor(
+        5, learning_rate=0.3, subsample=1, early_stopping=False, **shared
+    )
+    stages, expected = list(model.fit(*TRAIN).staged_predict(X)), np.full(len(X), TRAIN[1].mean())
+    for stage in stages:
+        expected += 0.3 * PilotRegressor(**shared).fit(TRAIN[0], TRAIN[1] - expected[:600]).predict(
+            X
+        )
+        np.testing.assert_allclose(stage, expected)
+    assert len(stages) == 5 and (stages[-1] == model.predict(X)).all()
+
+
+def test_early_stopping_ends_soon_on_noise():
+    noise = np.random.default_rng(0).normal(size=600)
+    model = PilotBoostingRegressor(n_iter_no_change=7, random_state=0).fit(TRAIN[0], noise)
+    assert model.n_estimators_ < 25
+    assert len(model.validation_errors_) == np.argmin(model.validation_errors_) + 1 + 7
+
+
+def test_subsample_sets_the_rows_of_each_tree():
+    model = PilotBoostingRegressor(3, subsample=0.25, early_stopping=False).fit(*TRAIN)
+    assert [tree.nodes["weight"][0] for tree in model.trees_] == [150] * 3
+
+
+@pytest.mark.parametrize(
+    "model, name",
+    [
+        (PilotForestRegressor(0), "n_estimators"),
+        (PilotForestRegressor(bootstrap=False, oob_score=True), "oob_score"),
+        (PilotBoostingRegressor(learning_rate=0), "learning_rate"),
+        (PilotBoostingRegressor(validation_fraction=1), "validation_fraction"),
+    ],
+)
+def test_a_wrong_parameter_is_named(model, name):
+    with pytest.raises(ValueError, match=name):
+        model.fit(*TRAIN)

@@ -1,0 +1,114 @@
+"""Threads, forks, compilation and its cache."""
+
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.datasets import make_friedman1
+
+import pilot
+from pilot import PilotRegressor
+
+FIT = """
+import numpy as np, pilot
+def fit(jobs=None, n=200):
+    X = np.random.default_rng(0).random((n, 10))
+    return pilot.PilotRegressor(n_jobs=jobs).fit(X, abs(X[:, 0] - X[0, 0])).predict(X[:1])[0]
+"""
+
+
+def start(code, **environment):
+    command = [sys.executable, "-c", FIT + code]
+    return subprocess.Popen(
+        command, env=os.environ | environment, stdout=subprocess.PIPE, text=True
+    )
+
+
+def output(process):
+    text = process.communicate(timeout=240)[0]
+    assert process.returncode == 0
+    return text
+
+
+@pytest.mark.parametrize("jobs", [2, 3])
+@pytest.mark.parametrize("sampled", [None, 0.4])
+def test_threads_give_the_identical_tree(jobs, sampled):
+    X, y = make_friedman1(70_000, 10, noise=1, random_state=0)
+    X[:, 4] = (X[:, 4] * 12).round()
+    weight = np.arange(len(y)) % 3 + 1 if sampled else None
+    options = {"categorical_features": [4], "max_features": sampled, "random_state": 0}
+    one, many = (PilotRegressor(n_jobs=n, **options).fit(X, y, weight).tree_ for n in (1, jobs))
+    assert one.nodes.tobytes() == many.nodes.tobytes() and (one.levels == many.levels).all()
+
+
+def test_a_fit_needs_little_memory():
+    X, y = make_friedman1(100_000, 20, noise=1, random_state=0)
+    PilotRegressor().fit(X[:50], y[:50])
+    tracemalloc.start()
+    PilotRegressor().fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2.5 * X.nbytes
+
+
+def test_importing_loads_no_other_tools():
+    loaded = output(start("import sys; print(*sys.modules)")).split()
+    assert not {"experiments", "typer", "openml", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_threaded_fit_then_a_forked_pool():
+    code = """
+import multiprocessing
+fit(2, 50_000)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(max(map(abs, pool.starmap(fit, [(2, 50_000)] * 4))) < 1e-9)
+"""
+    assert output(start(code)) == "True\n"
+
+
+def test_four_processes_on_an_empty_cache_and_a_fifth_that_compiles_nothing(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "numba")}
+    racers = [start("print(abs(fit()) < 1e-9)", **cache) for _ in range(4)]
+    assert [output(process) for process in racers] == ["True\n"] * 4
+    code = "fit(); from pilot.kernels.growth import grow; print(len(grow.stats.cache_misses))"
+    assert output(start(code, **cache)) == "0\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs /dev/null")
+def test_no_writable_folder_and_the_vector_instructions(tmp_path):
+    """A file stands where each cache folder would be, which stops root as it does any user."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(pilot.__file__).parent, tmp_path / "pilot", ignore=ignore)
+    (tmp_path / "pilot/kernels/__pycache__").touch()
+    code = """
+assert abs(fit()) < 1e-9
+from pilot.kernels.cuts import try_cuts
+from pilot.kernels.growth import grow
+assert grow.stats.cache_path is None
+print(*try_cuts.inspect_asm().values())
+"""
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], "/dev/null/x")
+    assembly = output(start(code, **nowhere))
+    packed_division = r"divpd" if platform.machine() == "x86_64" else r"fdiv.*2d"
+    assert re.search(packed_division, assembly)
+
+
+@pytest.mark.skipif(
+    platform.machine() != "x86_64", reason="the other processors always take this path"
+)
+def test_a_processor_without_avx2_grows_the_same_tree(tmp_path):
+    code = """
+from sklearn.datasets import make_friedman1
+tree = pilot.PilotRegressor().fit(*make_friedman1(3000, noise=1, random_state=0)).tree_
+print(tree.nodes["threshold"].tolist())
+"""
+    generic = start(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path / "numba"))
+    assert output(generic) == output(start(code))
