@@ -30,7 +30,12 @@ COLUMNS: dict[str, Any] = {
 }
 STATUSES = ("ok", "timeout", "error", "unavailable")
 _TEXT = [name for name, kind in COLUMNS.items() if kind is str]
-_NUMBERS = [name for name, kind in COLUMNS.items() if kind is float]
+_PARSERS: dict[type, Any] = {
+    str: escaping.from_csv_cell,
+    int: int,
+    float: lambda text: float(text or "nan"),
+    bool: lambda text: text.lower() == "true",
+}
 
 
 class DatasetRecord(BaseModel):
@@ -84,9 +89,9 @@ class Results:
     reference: "Results | None" = None
 
 
-def as_cells(rows: Any) -> pd.DataFrame:
-    frame = pd.DataFrame(rows, columns=list(COLUMNS))
-    return frame.fillna(dict.fromkeys(_TEXT, "")).astype(COLUMNS)
+def as_cells(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    blank = dict.fromkeys(_TEXT, "")
+    return pd.DataFrame([blank | row for row in rows], columns=list(COLUMNS)).astype(COLUMNS)
 
 
 def to_csv(frame: pd.DataFrame) -> str:
@@ -133,14 +138,9 @@ def read_results(folder: Path) -> Results:
 
 
 def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
-    cells = pd.read_csv(
-        path,
-        dtype=COLUMNS,
-        keep_default_na=False,
-        na_values={name: [""] for name in _NUMBERS},
-        float_precision="round_trip",
-    )[list(COLUMNS)]
-    cells = cells.assign(**{name: cells[name].map(escaping.from_csv_cell) for name in _TEXT})
+    cells = pd.read_csv(path, dtype=str, keep_default_na=False)[list(COLUMNS)]
+    for name, kind in COLUMNS.items():
+        cells[name] = cells[name].map(_PARSERS[kind]).astype(kind)
     sound = (
         cells.dataset.isin(manifest.datasets)
         & cells.method.isin(manifest.methods)

@@ -85,7 +85,9 @@ def _entry_rule(outline: Outline, region: Region, precision: int, most_levels: i
     # Enough digits to place the threshold within the node's range.
     threshold, width = split["threshold"], split["high"] - split["low"]
     digits = precision + int(math.log10(max(abs(threshold) / width, 1))) if width > 0 else precision
-    digits += 2 * (float(f"{threshold:.{digits + 2}g}") == float(f"{threshold:.14g}"))  # Then exact.
+    digits += 2 * (
+        float(f"{threshold:.{digits + 2}g}") == float(f"{threshold:.14g}")
+    )  # Then exact.
     return f"{name} {'<=' if region.side == LEFT else '>'} {wording.number(threshold, digits)}"
 
 

@@ -1,7 +1,10 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 import real_data  # noqa: F401  It reads the mirror's place before `isolated` hides it.
+from loopback import Server
 
 
 @pytest.fixture(autouse=True)
@@ -32,3 +35,26 @@ def houses():
     y = rate * X.area + 4 * (40 - X.age).clip(lower=0) + 45 * X.garden + 25 * X.heating.isna()
     X.loc[::23, "area"] = np.nan
     return X, (y + rng.normal(0, 8, n)).round(2).rename("price")
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Call pilot-bench in this process. An exception, which would be a traceback, fails the test."""
+    from experiments.cli import main
+
+    def call(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["pilot-bench", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        printed = capsys.readouterr()
+        assert (ended.value.code or 0) == status, printed.err
+        return printed
+
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    return call
+
+
+@pytest.fixture
+def server():
+    with Server() as running:
+        yield running

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 import requests
 import urllib3
 
-_TRANSIENT = {408, 425, 429, 500, 502, 503, 504}
+TRANSIENT = {408, 425, 429, 500, 502, 503, 504}
 
 Progress = Callable[[int, int | None], None]  # Bytes so far, and in all if known.
 
@@ -75,7 +75,7 @@ class Downloader:
         hooks = {"response": lambda reply, **_: reply.close() if reply.is_redirect else None}
         with requests.get(url, stream=True, timeout=timeout, hooks=hooks) as response:
             if (status := response.status_code) != 200:
-                raise (_TransientError if status in _TRANSIENT else SourceError)(f"HTTP {status}")
+                raise (_TransientError if status in TRANSIENT else SourceError)(f"HTTP {status}")
             length = response.headers.get("Content-Length", "")
             total, body = int(length) if length.isdecimal() else None, bytearray()
             while max(total or 0, len(body)) <= self.max_bytes:

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from experiments.data.download import Downloader, SourceError
+from experiments.data.download import TRANSIENT, Downloader, SourceError
 from experiments.errors import describe
 
 TARGET_KEY = b"pilot-bench target"
@@ -59,10 +59,17 @@ def _bound_requests(connect: float, silence: float, max_bytes: int) -> None:
         given.update(timeout=(connect, silence), stream=True)
         try:
             reply = send(session, request, **given)
+            # The package takes a gateway's error page for an API error, and does not retry it.
+            for pause in Downloader.pauses:
+                if reply.status_code in TRANSIENT:
+                    time.sleep(pause)
+                    reply = send(session, request, **given)
         except requests.ConnectionError as error:
             if hasattr(error.args[0], "reason"):  # No connection was ever made.
                 sys.exit(_UNREACHABLE)
             raise
+        if reply.status_code in TRANSIENT:
+            raise SourceError(f"HTTP {reply.status_code}")
         body = bytearray()
         for part in reply.iter_content(1 << 18):
             body += part

@@ -67,7 +67,8 @@ def _connect(address: str) -> Any:
         raise InputError(
             "--scheduler needs Dask: pip install '.[cluster]' in the checkout."
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in "distributed", "distributed.client", "asyncio", "tornado.application":
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # They log tracebacks of what we report.
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -21,7 +21,7 @@ def merge(
         fits = earlier.setup == [setups[pair] for pair in pairs]
         if _protocol(manifest) != _protocol(old.manifest):
             fits[:] = False
-        carried = earlier[fits].assign(carried=earlier.status != "unavailable")
+        carried = earlier.assign(carried=earlier.status != "unavailable")[fits]
         measured = cells.status != "unavailable"
         cells = pd.concat([cells[measured], carried, cells[~measured]]).drop_duplicates(CELL)
         good = [frame[frame.status == "ok"].set_index(CELL).index for frame in (earlier, cells)]

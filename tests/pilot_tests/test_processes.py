@@ -83,32 +83,23 @@ def test_four_processes_on_an_empty_cache_and_a_fifth_that_compiles_nothing(tmp_
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs /dev/null")
-def test_no_writable_folder_and_the_vector_instructions(tmp_path):
-    """A file stands where each cache folder would be, which stops root as it does any user."""
+def test_no_writable_folder_and_a_plain_processor(tmp_path):
+    """One compilation shows three things: no cache, no AVX2, and vector instructions even so.
+
+    A file stands where each cache folder would be, which stops root as it does any user.
+    """
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(pilot.__file__).parent, tmp_path / "pilot", ignore=ignore)
     (tmp_path / "pilot/kernels/__pycache__").touch()
     code = """
-assert abs(fit()) < 1e-9
+from sklearn.datasets import make_friedman1
 from pilot.kernels.cuts import try_cuts
 from pilot.kernels.growth import grow
-assert grow.stats.cache_path is None
-print(*try_cuts.inspect_asm().values())
+tree = pilot.PilotRegressor().fit(*make_friedman1(3000, noise=1, random_state=0)).tree_
+print(grow.stats.cache_path, tree.nodes["threshold"].tolist(), *try_cuts.inspect_asm().values())
 """
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], "/dev/null/x")
-    assembly = output(start(code, **nowhere))
-    packed_division = r"divpd" if platform.machine() == "x86_64" else r"fdiv.*2d"
-    assert re.search(packed_division, assembly)
-
-
-@pytest.mark.skipif(
-    platform.machine() != "x86_64", reason="the other processors always take this path"
-)
-def test_a_processor_without_avx2_grows_the_same_tree(tmp_path):
-    code = """
-from sklearn.datasets import make_friedman1
-tree = pilot.PilotRegressor().fit(*make_friedman1(3000, noise=1, random_state=0)).tree_
-print(tree.nodes["threshold"].tolist())
-"""
-    generic = start(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path / "numba"))
-    assert output(generic) == output(start(code))
+    printed = output(start(code, NUMBA_CPU_NAME="generic", **nowhere))
+    tree = PilotRegressor().fit(*make_friedman1(3000, noise=1, random_state=0)).tree_
+    assert printed.startswith(f"None {tree.nodes['threshold'].tolist()}")
+    assert re.search("divpd" if platform.machine() == "x86_64" else r"fdiv.*2d", printed)

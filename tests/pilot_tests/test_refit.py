@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from sklearn.datasets import load_diabetes, make_friedman1
+from real_data import real_dataset
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
+from sklearn.utils import shuffle
 
 from pilot import PilotRegressor
 
@@ -35,10 +36,13 @@ def test_twice_the_penalty_keeps_the_papers_splits(houses):
     assert (ranks[0] == ranks[1]).all()
 
 
-def test_it_beats_the_plain_tree():
-    for X, y in make_friedman1(3000, noise=1, random_state=0), load_diabetes(return_X_y=True):
+def test_it_beats_the_plain_tree_on_real_data():
+    ratios = []
+    for name in "diabetes", "abalone", "bike", "wine", "concrete", "ozone":
+        X, y = shuffle(real_dataset(name).X, real_dataset(name).y, random_state=0)
         train = len(y) * 2 // 3
-        assert held_out_error(X, y, train, refit="ridge") < held_out_error(X, y, train)
+        ratios.append(held_out_error(X, y, train, refit="ridge") / held_out_error(X, y, train))
+    assert np.exp(np.log(ratios).mean()) < 0.95
 
 
 def test_far_more_columns_than_rows():

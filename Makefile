@@ -1,0 +1,59 @@
+# Each target installs what it needs into .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+RUN := $(BIN)/pilot-bench run
+
+.PHONY: smoke test tables repeats bench lint wheel-check
+.NOTPARALLEL:
+
+smoke: .venv/.base
+	$(RUN) configs/smoke.yaml
+
+test: .venv/.dev
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+
+tables: .venv/.base
+	$(RUN) configs/raw.yaml
+	$(RUN) configs/yeo_johnson.yaml
+	$(RUN) configs/ablation.yaml
+	$(BIN)/pilot-bench simulate
+	$(MAKE) --no-print-directory .venv/.peers
+	$(RUN) configs/extended.yaml
+
+repeats: .venv/.peers
+	$(RUN) configs/raw.yaml --repeats 5 --out results/raw_repeated
+	$(RUN) configs/extended.yaml --repeats 2 --out results/extended_repeated
+
+bench: .venv/.peers .venv-authors/.ready
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The smoke study from a built wheel, outside the checkout.
+wheel-check: .venv/.dev
+	set -e; bin="$(CURDIR)/$(BIN)"; place=$$(mktemp -d); trap 'rm -rf "$$place"' EXIT; \
+	"$$bin/pip" wheel --quiet --no-deps --wheel-dir "$$place" .; cd "$$place"; \
+	"$$bin/pip" install --quiet --no-deps --target site *.whl; export PYTHONPATH="$$place/site"; \
+	"$$bin/python" -c "import experiments, os; assert os.path.samefile(experiments.__path__[0], 'site/experiments')"; \
+	test -f site/pilot/py.typed; site/bin/pilot-bench run smoke
+
+$(BIN)/pip:
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 or later is needed: make PYTHON=python3.12 ...')"
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.dev .venv/.peers: .venv/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch .venv/.base $@
+
+# The authors' package also imports as `pilot`, so it lives apart.
+.venv-authors/.ready:
+	$(PYTHON) -m venv .venv-authors
+	.venv-authors/bin/pip install --quiet fast-model-trees==0.0.5
+	@touch $@

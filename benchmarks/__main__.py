@@ -1,0 +1,50 @@
+"""Run benchmarks and print their tables. With --update-docs, also put them into the docs."""
+
+import argparse
+import importlib
+import os
+import re
+from pathlib import Path
+
+# Before NumPy is imported, here or in a child.
+os.environ.update(
+    dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+)
+
+from experiments.report.sheet import Sheet, show, to_markdown
+from experiments.runner.fingerprint import library_versions
+from experiments.runner.plan import hardware
+
+SECTIONS = ["peers", "scaling", "commands", "models"]
+ROOT = Path(__file__).parents[1]
+
+
+def update_docs(section: str, sheets: list[Sheet]) -> None:
+    facts = ", ".join(
+        f"{name} {value}" for name, value in (hardware() | library_versions()).items()
+    )
+    text = "\n".join(to_markdown(sheet, level=3) for sheet in sheets)
+    text += f"\nMeasured by `make bench ARGS={section}` on: {facts}.\n"
+    between_marks = re.compile(rf"(?<=<!-- bench {section} -->\n).*?(?=<!-- end -->)", re.DOTALL)
+    for page in (ROOT / "docs").glob("*.md"):
+        page.write_text(between_marks.sub(lambda _: text, page.read_text()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("--update-docs", action="store_true")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no such section: {', '.join(unknown)}")
+    pictures = ROOT / ("docs/images" if arguments.update_docs else "build")
+    pictures.mkdir(exist_ok=True)
+    for section in arguments.sections or SECTIONS:
+        sheets = importlib.import_module(f"benchmarks.{section}").measure(pictures)
+        for sheet in sheets:
+            show(sheet)
+        if arguments.update_docs:
+            update_docs(section, sheets)
+
+
+main()

@@ -1,0 +1,115 @@
+"""What a user waits for: start-up, whole studies, the runner's own cost, and a large CSV."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from benchmarks.common import fastest, friedman, real_datasets, seconds, verdict
+from experiments.report.sheet import Row, Sheet
+from pilot import PilotRegressor
+
+_FIRST_FIT = """
+import time, numpy, pilot
+X = numpy.random.default_rng(0).random((500, 5))
+start = time.perf_counter()
+pilot.PilotRegressor().fit(X, X[:, 0] ** 2)
+print(time.perf_counter() - start)
+"""
+
+
+def measure(pictures: Path) -> list[Sheet]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        _command("run", "smoke", "--out", folder / "warm")
+        first, *later = (_first_fit(folder / "numba") for _ in range(4))
+        help_time = fastest(partial(_command, "--help"))[0]
+        names = ",".join(real_datasets())
+        study = partial(
+            _command, "run", "raw", "--datasets", names, "--jobs", 2, "--out", folder / "raw"
+        )
+        fresh, again = seconds(study), seconds(study)
+        per_cell = {
+            cells: 1000 * _trivial_study(folder, cells) / cells for cells in (1000, 5000, 10_000)
+        }
+        large = _large_study(folder)
+        command, floor = _large_csv(folder)
+
+    def row(text: str, target: float, value: float, unit: str) -> Row:
+        return [text, f"{target:g} {unit}", f"{value:.3g} {unit}", verdict(value <= target)]
+
+    rows = [
+        row("First fit ever, compiling", 15, first, "s"),
+        row("First fit in a later process", 0.5, min(later), "s"),
+        row("pilot-bench --help", 0.4, help_time, "s"),
+        row("Raw study, 19 data sets, two cores", 60, fresh, "s"),
+        ["The same again, all stored", "seconds", f"{again:.1f} s", ""],
+        ["Six methods on a synthetic 21,263 × 81", "all finish", f"{large:.0f} s", "met"],
+        row("A trivial cell, of 5,000", 10, per_cell[5000], "ms"),
+        [
+            "A trivial cell, of 1,000 and of 10,000",
+            "no growth",
+            f"{per_cell[1000]:.3g} ms, {per_cell[10_000]:.3g} ms",
+            verdict(per_cell[10_000] <= per_cell[1000]),
+        ],
+        row(
+            f"fit on a 1,000,000 × 20 CSV ({command:.1f} s), over pandas' read plus the fit",
+            3,
+            command / floor,
+            "×",
+        ),
+    ]
+    note = "A trivial cell's time is the whole command's, on one core, over the number of cells."
+    return [
+        Sheet("Waiting times", ["Measure", "Target", "Measured", "Verdict"], rows, notes=[note])
+    ]
+
+
+def _command(*arguments: object) -> None:
+    program = Path(sys.executable).with_name("pilot-bench")
+    subprocess.run([program, *map(str, arguments)], check=True, capture_output=True)
+
+
+def _first_fit(cache: Path) -> float:
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    return float(subprocess.check_output([sys.executable, "-c", _FIRST_FIT], env=environment))
+
+
+def _study(out: Path, jobs: int, **config: object) -> float:
+    path = out.with_suffix(".yaml")
+    path.write_text(yaml.safe_dump(config))
+    elapsed = seconds(partial(_command, "run", path, "--out", out, "--jobs", jobs))
+    if (pd.read_csv(out / "folds.csv").status != "ok").any():
+        raise SystemExit(f"Not every cell of {out.name} finished.")
+    return elapsed
+
+
+def _trivial_study(folder: Path, cells: int) -> float:
+    problems = [
+        {"function": "linear", "rows": 50, "columns": 5, "seed": k} for k in range(cells // 50)
+    ]
+    datasets = [{"name": f"d{k}", "synthetic": problem} for k, problem in enumerate(problems)]
+    methods = ["sklearn.dummy.DummyRegressor"]
+    return _study(folder / f"trivial{cells}", 1, datasets=datasets, methods=methods, repeats=10)
+
+
+def _large_study(folder: Path) -> float:
+    problem = {"function": "friedman1", "rows": 21_263, "columns": 81}
+    return _study(folder / "large", 2, datasets=[{"synthetic": problem}])
+
+
+def _large_csv(folder: Path) -> list[float]:
+    X, y = friedman(1_000_000, 20)
+    pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(path := folder / "large.csv", index=False)
+
+    def by_hand() -> None:
+        table = pd.read_csv(path)
+        PilotRegressor().fit(table.drop(columns="y"), table.y)
+
+    command = partial(_command, "fit", path, "--target", "y", "--out", folder / "model.json")
+    return fastest(command, by_hand, rounds=3)

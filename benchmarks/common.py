@@ -1,0 +1,43 @@
+"""Workloads and timing."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from experiments.data import synthetic
+from experiments.data.dataset import Dataset
+from experiments.data.fetch import Fetcher
+from experiments.data.load import load_all
+from experiments.data.specs import Synthetic, registry
+
+
+def real_datasets() -> dict[str, Dataset]:
+    """All but Superconductor, so that the figures do not depend on whether it can be had."""
+    offline = os.environ.get("PILOT_BENCH_OFFLINE", "").lower() in ("1", "true", "yes")
+    specs = {name: spec for name, spec in registry().items() if name != "superconductor"}
+    datasets = load_all(specs, Fetcher(os.environ.get("PILOT_BENCH_MIRROR"), offline))
+    if len(datasets) < len(specs):
+        raise SystemExit("This benchmark needs the data sets named above.")
+    return datasets
+
+
+def friedman(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
+    return synthetic.draw(Synthetic(function="friedman1", rows=rows, columns=columns))
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def fastest(*works: Callable[[], Any], rounds: int = 5) -> list[float]:
+    """Each work's best time. They take turns, so that a noisy spell hits them alike."""
+    return np.min([[seconds(work) for work in works] for _ in range(rounds)], axis=0).tolist()
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"

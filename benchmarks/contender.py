@@ -1,0 +1,84 @@
+"""One implementation in a process of its own, which measures each data file named on its input.
+
+It imports nothing of the project, because it also runs in the authors' environment.
+"""
+
+import ctypes
+import json
+import re
+import sys
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+def fit(name: str, X: np.ndarray, y: np.ndarray) -> Any:
+    if name == "PILOT":
+        from pilot import PilotRegressor
+
+        return PilotRegressor().fit(X, y)
+    if name == "C++":
+        from pilot import PILOT
+
+        model = PILOT(max_depth=12, min_sample_fit=9, min_sample_alpha=10, rel_tolerance=0)
+        model.train(X, y, np.zeros(X.shape[1], int))
+        return model
+    if name == "CART":
+        from sklearn.tree import DecisionTreeRegressor
+
+        limits = {"max_depth": 12, "min_samples_split": 10, "min_samples_leaf": 5}
+        return DecisionTreeRegressor(**limits, random_state=0).fit(X, y)
+    if name == "Cubist":
+        from cubist import Cubist
+
+        return Cubist(random_state=0).fit(X, y)
+    if name == "LightGBM":
+        from lightgbm import LGBMRegressor
+
+        # Its first tree has constant leaves, unless it starts from a given score.
+        tree = {"n_estimators": 2, "learning_rate": 1, "linear_tree": True, "n_jobs": 1}
+        return LGBMRegressor(**tree, verbose=-1).fit(X, y)
+    np.argsort(np.ascontiguousarray(X.T), axis=1)
+    return None
+
+
+def resident(field: str) -> int:
+    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
+def peak_memory(name: str, X: np.ndarray, y: np.ndarray) -> float:
+    """How far a fit raises the resident set, in bytes. Linux with glibc only."""
+    try:
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")
+    except OSError:
+        return float("nan")
+    before = resident("VmRSS")
+    fit(name, X, y)
+    return resident("VmHWM") - before
+
+
+def serve(name: str) -> None:
+    warnings.simplefilter("ignore")
+    toy = np.random.default_rng(0).random((200, 3))
+    fit(name, toy, toy[:, 0] ** 2)
+    for line in sys.stdin:
+        path, wanted = json.loads(line)
+        X, y, test, truth = np.load(path).values()
+        if wanted == "memory":
+            print(json.dumps({"memory": peak_memory(name, X, y)}), flush=True)
+            continue
+        times: list[float] = []
+        while sum(times) < 0.1:
+            start = time.perf_counter()
+            model = fit(name, X, y)
+            times.append(time.perf_counter() - start)
+        mse = float("nan") if model is None else np.mean((model.predict(test) - truth) ** 2)
+        print(json.dumps({"seconds": min(times), "mse": mse}), flush=True)
+
+
+if __name__ == "__main__":
+    serve(sys.argv[1])

@@ -1,0 +1,77 @@
+"""Our models against their peers, from the stored results, and the size of their equations."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import real_datasets, verdict
+from experiments.report.scores import geometric_mean
+from experiments.report.sheet import Row, Sheet
+from experiments.results import read_results
+from pilot import PilotRegressor
+
+_RESULTS = Path(__file__).parents[1] / "results" / "extended_repeated"
+_TARGETS = [  # Ours, theirs, the most for the MSE ratio, and the most for the time ratio.
+    ("pilot_refit", "cubist", 0.95, 1 / 5),
+    ("pilot_forest", "random_forest", 0.94, 1 / 3),
+    ("pilot_boosting", "hist_gradient_boosting", 0.98, 5),
+]
+
+
+def measure(pictures: Path) -> list[Sheet]:
+    return [_against_peers(), _sizes()]
+
+
+def _against_peers() -> Sheet:
+    results = read_results(_RESULTS)
+    cells, methods = results.cells[results.cells.status == "ok"], results.manifest.methods
+    mse = cells.groupby(["repeat", "dataset", "method"]).mse.mean().unstack()
+    times = cells.groupby(["dataset", "method"]).fit_seconds.mean().unstack()
+    rows: list[Row] = []
+    for ours, theirs, most_error, most_time in _TARGETS:
+        errors = geometric_mean((mse[ours] / mse[theirs]).unstack("repeat"))
+        time = geometric_mean(times[ours] / times[theirs])
+        pair = f"{methods[ours].title} against {methods[theirs].title}"
+        figures = [
+            f"{most_error}",
+            *(f"{e:.3f}" for e in errors),
+            f"{most_time:.2g}",
+            f"{time:.2f}",
+        ]
+        rows.append([pair, *figures, verdict(errors.max() <= most_error and time <= most_time)])
+    seeds = [f"Seed {results.manifest.seed + repeat}" for repeat in errors.index]
+    header = ["Pair", "MSE target", *seeds, "Time target", "Time", "Verdict"]
+    note = f"Geometric means of ratios over {len(times)} data sets, on one thread, from `make repeats`."
+    return Sheet("Against the peers", header, rows, notes=[note.replace("`", "")])
+
+
+def _sizes() -> Sheet:
+    rows: list[Row] = []
+    datasets = real_datasets().values()
+    choices = {
+        "Plain": {},
+        "Refit": {"refit": "ridge"},
+        "Refit, penalty=2": {"refit": "ridge", "penalty": 2},
+    }
+    for label, parameters in choices.items():
+        tables = [
+            PilotRegressor(**parameters).fit(own.X, own.y).leaf_equations() for own in datasets
+        ]
+        terms = [
+            (table.select_dtypes("number").iloc[:, 2:] != 0).sum(axis=1).mean() for table in tables
+        ]
+        sizes = pd.DataFrame({"leaves": map(len, tables), "terms": terms})
+        rows.append(
+            [
+                label,
+                *(
+                    f"{np.median(own):.0f} ({own.min():.0f} to {own.max():.0f})"
+                    for _, own in sizes.items()
+                ),
+            ]
+        )
+    note = "The median and the range over the data sets, each fitted whole."
+    return Sheet(
+        "What there is to read", ["Tree", "Leaves", "Terms in an equation"], rows, notes=[note]
+    )

@@ -1,0 +1,119 @@
+"""Fit time, test error and memory beside other implementations, and prediction beside CART."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import KFold
+
+from benchmarks.common import fastest, friedman, real_datasets, verdict
+from benchmarks.contender import fit
+from experiments import console
+from experiments.report.scores import geometric_mean
+from experiments.report.sheet import Row, Sheet, significant
+
+NAMES = ["PILOT", "C++", "CART", "Cubist", "LightGBM", "Sort"]
+SYNTHETIC = "Friedman #1"
+_HERE = Path(__file__).parent
+_MIN_CELLS, _ROUNDS = 30_000, 3
+
+
+def measure(pictures: Path) -> list[Sheet]:
+    problems = _problems()
+    cells = _contest(problems)
+    times, errors, memory = (cells[k].unstack().loc[list(problems), NAMES] for k in cells)
+    slower = times.div(times.PILOT, axis=0).drop(SYNTHETIC)
+    means = geometric_mean(slower)
+    batch, single = zip(*(_prediction(*own[:2]) for own in problems.values()), strict=True)
+    targets: list[Row] = [
+        [text, f"{target}×", f"{value:.1f}×", verdict(value >= target)]
+        for text, target, value in [
+            ("Fit, against the authors' C++", 130, means["C++"]),
+            ("Fit, against CART", 9, means["CART"]),
+            (f"Fit, against CART, at worst ({slower.CART.idxmin()})", 2, slower.CART.min()),
+            ("Batch prediction, against CART, at worst", 1, min(batch)),
+            ("One row, against CART, at worst", 1, min(single)),
+        ]
+    ]
+
+    def side_by_side(name: str, method: str) -> str:
+        relative = errors.at[name, method] / errors.at[name, "PILOT"]
+        error = "" if np.isnan(relative) else f" ({significant(relative, 3)})"
+        return significant(1000 * times.at[name, method], 3) + error
+
+    rows: list[Row] = [
+        [name, significant(errors.PILOT[name]), *(side_by_side(name, method) for method in NAMES)]
+        for name in problems
+    ]
+    relative = geometric_mean(errors.div(errors.PILOT, axis=0).drop(SYNTHETIC))
+    footer: list[Row] = [
+        ["Time over PILOT's", "", *(f"{value:.3g}×" for value in means)],
+        ["MSE over PILOT's", "", *(f"{value:.2f}" for value in relative.dropna())],
+    ]
+    sizes = pd.Series({name: own[0].nbytes for name, own in problems.items()})
+    shares = memory.div(sizes, axis=0).loc[sizes.nlargest(3).index]
+    peaks: list[Row] = [[name, *(f"{v:.1f}" for v in own)] for name, own in shares.iterrows()]
+    note = "The last two rows are geometric means over the real data sets."
+    return [
+        Sheet("Speed targets", ["Times as fast", "Target", "Measured", "Verdict"], targets),
+        Sheet(
+            "Fit in ms (test MSE over PILOT's)",
+            ["Data", "PILOT's MSE", *NAMES],
+            rows,
+            footer,
+            [note],
+        ),
+        Sheet("Peak memory of a fit, in multiples of X", ["Data", *NAMES], peaks),
+    ]
+
+
+def _problems() -> dict[str, list[np.ndarray]]:
+    """The study's first fold as float arrays: levels become codes, and gaps the training mean."""
+    tables = {}
+    for name, dataset in real_datasets().items():
+        if dataset.X.size >= _MIN_CELLS:
+            codes = {n: own.cat.codes for n, own in dataset.X.select_dtypes("category").items()}
+            tables[name] = dataset.X.assign(**codes).to_numpy(float), dataset.y
+    problems = {}
+    for name, (X, y) in (tables | {SYNTHETIC: friedman(50_000, 20)}).items():
+        train, test = next(KFold(5, shuffle=True, random_state=42).split(X))
+        X = np.ascontiguousarray(np.where(np.isnan(X), np.nanmean(X[train], axis=0), X))
+        problems[name] = [X[train], y[train], X[test], y[test]]
+    return problems
+
+
+def _contest(problems: dict[str, list[np.ndarray]]) -> pd.DataFrame:
+    def start(name: str) -> subprocess.Popen[str]:
+        python = _HERE.parent / ".venv-authors/bin/python" if name == "C++" else sys.executable
+        command = [str(python), "-P", str(_HERE / "contender.py"), name]
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def ask(process: Any, *request: str) -> dict[str, float]:
+        print(json.dumps(request), file=process.stdin, flush=True)
+        return json.loads(process.stdout.readline())
+
+    rows = []
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        processes = {name: stack.enter_context(start(name)) for name in NAMES}
+        for name, arrays in problems.items():
+            console.say(f"Timing {name}.")
+            np.savez(path := f"{folder}/data.npz", *arrays)
+            for wanted in ["seconds"] * _ROUNDS + ["memory"]:
+                rows += [
+                    {"data": name, "by": n} | ask(own, path, wanted) for n, own in processes.items()
+                ]
+    return pd.DataFrame(rows).groupby(["data", "by"])[["seconds", "mse", "memory"]].min()
+
+
+def _prediction(X: np.ndarray, y: np.ndarray) -> list[float]:
+    """How many times as fast as CART, on all rows and on one."""
+    models = fit("PILOT", X, y), fit("CART", X, y)
+    times = [fastest(*(partial(m.predict, rows) for m in models), rounds=30) for rows in (X, X[:1])]
+    return [cart / ours for ours, cart in times]

@@ -1,0 +1,116 @@
+"""Time against n and p, threads, memory and vector instructions, on Friedman #1."""
+
+import re
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.common import fastest, friedman, verdict
+from benchmarks.contender import fit
+from experiments.report.figures import house_style, plain_log_axis, render
+from experiments.report.sheet import Row, Sheet
+from pilot import PilotRegressor
+
+_SWEEPS = {
+    "Rows (20 columns)": {n: (n, 20) for n in (1000, 3000, 10_000, 30_000, 100_000, 300_000)},
+    "Columns (10,000 rows)": {p: (10_000, p) for p in (5, 10, 20, 50, 100, 200, 500)},
+}
+
+
+def measure(pictures: Path) -> list[Sheet]:
+    small, middle, large = (friedman(n, 20) for n in (5000, 100_000, 1_000_000))
+    one, two = PilotRegressor().fit(*middle), PilotRegressor(n_jobs=2).fit(*middle)
+    small_one, small_two = fastest(partial(one.fit, *small), partial(two.fit, *small), rounds=100)
+    works = partial(one.fit, *middle), partial(one.fit, *large), partial(two.fit, *large)
+    tenth, alone, shared = fastest(*works, rounds=9)
+    same = one.tree_.nodes.tobytes() == two.tree_.nodes.tobytes()
+    peak = max(_peak(model, *large) for model in (one, two)) / large[0].nbytes
+    speedup, growth = alone / shared, alone / tenth
+    packed, scalar = _arithmetic_instructions()
+    rows: list[Row] = [
+        [
+            "Two threads against one, 1,000,000 × 20",
+            "1.6×",
+            f"{speedup:.2f}× ({shared:.2f} s, {alone:.2f} s)",
+            verdict(speedup >= 1.6),
+        ],
+        ["The two trees", "identical", "identical" if same else "different", verdict(same)],
+        [
+            "Two threads against one, 5,000 × 20",
+            "1×",
+            f"{small_one / small_two:.2f}×",
+            "same code path",
+        ],
+        ["1,000,000 rows against 100,000", "at most 16×", f"{growth:.1f}×", verdict(growth <= 16)],
+        [
+            "Peak memory over X, 1,000,000 × 20",
+            "at most 2.5×",
+            f"{peak:.2f}×",
+            verdict(peak <= 2.5),
+        ],
+        [
+            "Arithmetic in the gain loop",
+            "vector",
+            f"{packed} vector, {scalar} scalar",
+            verdict(packed > scalar),
+        ],
+    ]
+    _plot(pictures / "scaling.png")
+    return [Sheet("Scaling targets", ["Measure", "Target", "Measured", "Verdict"], rows)]
+
+
+def _peak(model: PilotRegressor, X: np.ndarray, y: np.ndarray) -> int:
+    """The kernels of a fit allocate nothing themselves, so NumPy's account is complete."""
+    tracemalloc.start()
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _arithmetic_instructions() -> tuple[int, int]:
+    """Counted in the machine code of `try_cuts`, for x86 and ARM."""
+    import numba
+
+    from pilot.kernels import layout
+    from pilot.kernels.cuts import Columns, try_cuts
+    from pilot.kernels.lanes import spread
+    from pilot.kernels.moments import empty_at
+
+    @numba.njit
+    def caller(data: Columns, search: layout.Record, sums: np.ndarray) -> None:
+        nothing = empty_at(spread(0.0))
+        try_cuts(data, (0, 0, 0, 0), len(sums), nothing, nothing, search, sums)
+
+    none = np.empty(0)
+    data = Columns(np.empty((1, 0)), np.empty((1, 0), np.uint32), none, none)
+    caller(data, np.zeros(1, layout.SEARCH)[0], none)
+    assembly = next(iter(try_cuts.inspect_asm().values()))
+    body = re.findall(
+        r"(?ms)^\w*try_cuts\w*:$.*?\.cfi_endproc|^\w*try_cuts\w*:$.*?^\.Lfunc_end", assembly
+    )[0]
+    operation = r"(?:add|sub|mul|div)\d*"
+    packed, scalar = rf"{operation}(?:pd|\s+v\d+\.2d)", rf"{operation}(?:sd|\s+d\d+)"
+    return len(re.findall(packed, body)), len(re.findall(scalar, body))
+
+
+@house_style()
+def _plot(path: Path) -> None:
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
+    for axes, (label, shapes) in zip(figure.subplots(1, 2), _SWEEPS.items(), strict=True):
+        names, sizes = ("PILOT", "CART"), list(shapes)
+        problems = (friedman(*shape) for shape in shapes.values())
+        times = [
+            fastest(*(partial(fit, name, *data) for name in names), rounds=3) for data in problems
+        ]
+        for name, own in zip(names, 1000 * np.transpose(times), strict=True):
+            slope = np.polyfit(np.log(sizes), np.log(own), 1)[0]
+            axes.loglog(sizes, own, "o-", label=f"{name}, slope {slope:.2f}")
+        axes.set(xlabel=label, ylabel="Fit time (ms)")
+        axes.legend(frameon=False)
+        plain_log_axis(axes.xaxis)
+        plain_log_axis(axes.yaxis)
+    path.write_bytes(render(figure, "png"))

@@ -1,0 +1,104 @@
+import codecs
+from pathlib import Path
+
+import pytest
+
+from experiments.config import find_config, load_study
+from experiments.files import bundled
+
+GOOD = "# Résumé\ndatasets: [diabetes, wine]\nmethods:\n  - pilot\n  - m5\nseed: 10\n"
+
+
+def load(content):
+    Path("c.yaml").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_study(Path("c.yaml"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        codecs.BOM_UTF8 + GOOD.encode(),
+        GOOD.replace("\n", "\r\n"),
+        GOOD.encode("utf-16"),
+        GOOD.encode("utf-16-be"),
+        GOOD.encode("cp1252"),
+        GOOD.upper(),
+        GOOD.replace("10", "010"),
+        GOOD.replace("[diabetes, wine]", "diabetes, wine"),
+    ],
+)
+def test_other_spellings_of_one_config(content):
+    study = load(content)
+    assert [*study.datasets, *study.methods, study.protocol.seed] == [
+        "diabetes",
+        "wine",
+        "pilot",
+        "m5",
+        10,
+    ]
+
+
+BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{k}: &a{k} [{f'*a{k - 1}, ' * 9}]\n" for k in range(1, 12))
+ONE = "datasets: [diabetes]\n"
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        (ONE + "methods: [pilto]", "Did you mean 'pilot'"),
+        ("datasets: [diabtes]", "Did you mean 'diabetes'"),
+        (ONE + "fold: 3", "unknown key 'fold'. Did you mean 'folds'"),
+        (ONE + "seed: 1\nseed: 2", "line 3: the key 'seed' is given twice"),
+        (ONE + "seed: 1\nSeed: 2", "'Seed' is given twice"),
+        (ONE + "methods: [pilot, PILOT]", "listed twice"),
+        (ONE + "methods: [{name: pilot, params: {max_dept: 3}}]", "Did you mean 'max_depth'"),
+        (ONE + "methods: [{name: pilot, params: {max_depth: deep}}]", "max_depth must be"),
+        (ONE + "methods: [{name: cart, params: {max_depth: -1}}]", "max_depth must be"),
+        (ONE + "methods: [{estimator: sklearn.svm.SVR, params: {C: -1}}]", "'C' parameter"),
+        (ONE + "methods: [no_such.Model]", "cannot import no_such.Model"),
+        (ONE + "methods: [os.getcwd]", "not a scikit-learn regressor"),
+        (ONE + "folds: 1", "folds"),
+        (ONE + "folds: yes", "cannot be true or false"),
+        (ONE + "folds: 3\nrelative_to: raw", "folds must be the same"),
+        (ONE + "relative_to: c.yaml", "cannot have relative_to itself"),
+        ("datasets: [{path: wine.csv, target: y}]", "one of the paper's"),
+        ("datasets: [{url: 'http://127.0.0.1/a', target: y}]", "sha256"),
+        ("datasets: [{path: a.csv}]", "target"),
+        ("methods: [pilot]", "datasets: this key is required"),
+        ("", "expected keys"),
+        ("datasets:\n\t- wine", "Indent with spaces"),
+        ("datasets: !!python/object/apply:os.getcwd []", "constructor"),
+        ("datasets: &a [*a]", "alias"),
+        pytest.param(BOMB, "limit of 50,000 values", id="aliases"),
+        pytest.param("datasets: " + "[" * 9000, "limit of 20 levels", id="deep"),
+        pytest.param("#" * 300_000, "limit of 250,000 bytes", id="large"),
+    ],
+)
+def test_a_wrong_config_is_refused_before_any_work(cli, content, message):
+    Path("c.yaml").write_text(content)
+    errors = cli("run", "c.yaml", status=2).err
+    assert "c.yaml" in errors and message in errors and not Path("results").exists()
+
+
+def test_parameters_keep_their_types():
+    study = load(ONE + "methods: [{name: pilot, params: {penalty: 5e-1, truncation: None}}]")
+    assert study.methods["pilot"].params == {"penalty": 0.5, "truncation": None}
+
+
+def test_paths_are_relative_to_the_config():
+    Path("sub").mkdir()
+    Path("sub/c.yaml").write_text("datasets: [{path: data/h.csv, target: y}, {openml: 7}]")
+    datasets = load_study(Path("sub/c.yaml")).datasets
+    assert datasets["h"].sources[0].path == Path("sub/data/h.csv") and "openml-7" in datasets
+
+
+@pytest.mark.parametrize("name", [path.stem for path in bundled("configs").iterdir()])
+def test_bundled_configs_load_by_name(name):
+    assert load_study(find_config(name)).out == Path("results", name)
+
+
+def test_wrong_calls(cli):
+    assert "Did you mean 'smoke'" in cli("run", "smok", status=2).err
+    assert "Did you mean 'ridge'" in cli("run", "smoke", "--methods", "rige", status=2).err
+    assert "no manifest.json" in cli("report", ".", status=2).err
+    assert cli("--version").out.startswith("pilot-bench 0.")
