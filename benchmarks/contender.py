@@ -36,11 +36,11 @@ def fit(name: str, X: np.ndarray, y: np.ndarray) -> Any:
 
         return Cubist(random_state=0).fit(X, y)
     if name == "LightGBM":
-        from lightgbm import LGBMRegressor
+        from lightgbm import LGBMRegressor, reset_parameter
 
-        # Its first tree has constant leaves, unless it starts from a given score.
-        tree = {"n_estimators": 2, "learning_rate": 1, "linear_tree": True, "n_jobs": 1}
-        return LGBMRegressor(**tree, verbose=-1).fit(X, y)
+        # Its first tree always has constant leaves, so that one gets no weight.
+        model = LGBMRegressor(n_estimators=2, linear_tree=True, n_jobs=1, verbose=-1)
+        return model.fit(X, y, callbacks=[reset_parameter(learning_rate=[1e-12, 1])])
     np.argsort(np.ascontiguousarray(X.T), axis=1)
     return None
 

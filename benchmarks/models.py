@@ -42,8 +42,8 @@ def _against_peers() -> Sheet:
         rows.append([pair, *figures, verdict(errors.max() <= most_error and time <= most_time)])
     seeds = [f"Seed {results.manifest.seed + repeat}" for repeat in errors.index]
     header = ["Pair", "MSE target", *seeds, "Time target", "Time", "Verdict"]
-    note = f"Geometric means of ratios over {len(times)} data sets, on one thread, from `make repeats`."
-    return Sheet("Against the peers", header, rows, notes=[note.replace("`", "")])
+    note = f"Geometric means of ratios over {len(times)} data sets, on one thread."
+    return Sheet("Against the peers", header, rows, notes=[note])
 
 
 def _sizes() -> Sheet:

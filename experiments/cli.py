@@ -172,10 +172,10 @@ def compare(
     missing: Missing = None,
 ) -> None:
     """Rank the methods on a table of your own."""
-    from experiments.commands import own_table
+    from experiments.commands import compare
 
     description = _description(context)
-    own_table.compare(file, description, methods or [], folds, seed, repeats or 1, out, jobs)
+    compare.compare(file, description, methods or [], folds, seed, repeats or 1, out, jobs)
 
 
 @app.command()
@@ -205,10 +205,10 @@ def fit(
     missing: Missing = None,
 ) -> None:
     """Fit a model to a table, save it, and print what it learned."""
-    from experiments.commands import own_table
+    from experiments.commands import fit
 
     params = {"max_depth": max_depth, "penalty": penalty}
-    own_table.fit(file, _description(context), model.value, params, seed, out, jobs)
+    fit.fit(file, _description(context), model.value, params, seed, out, jobs)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """Grow one tree from sorted columns: the memory and the threads around the kernels."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 
@@ -158,9 +159,8 @@ class _Grower:
         scratches = [self._scratch(_size(top)) for _ in range(threads)]
         task, lead, search = stack[0], scratches[0], scratches[0].search[0]
 
-        def shares(columns: Array, unit: int) -> list[tuple[Array, Scratch]]:
-            size = unit * max(math.ceil(len(columns) / unit / len(scratches)), 1)
-            return [(columns[k * size : (k + 1) * size], own) for k, own in enumerate(scratches)]
+        def shares(columns: Array) -> Iterator[tuple[Array, Scratch]]:
+            return zip(np.array_split(columns, threads), scratches, strict=True)
 
         def search_share(share: tuple[Array, Scratch]) -> Array:
             search_columns(sample, share[0], share[1].search[0], share[1])
@@ -177,11 +177,11 @@ class _Grower:
             if search["model"] == CON and len(columns):
                 for scratch in scratches[1:]:
                     scratch.search[:] = lead.search
-                found = pool.map(search_share, shares(columns, WIDTH))
+                found = pool.map(search_share, shares(columns))
                 lead.search[:] = min(found, key=_rank)
         middle = close_node(sample, self.rules, search, lead, out)
         if search["model"] > LIN:
-            list(pool.map(partition_share, shares(varying, 1)))
+            list(pool.map(partition_share, shares(varying)))
         return out, stack[: push_children(stack, 1, search["model"], middle)].tolist()
 
     def _stack(self, task: Task) -> Array:

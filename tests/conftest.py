@@ -39,7 +39,7 @@ def houses():
 
 @pytest.fixture
 def cli(capsys, monkeypatch):
-    """Call pilot-bench in this process. An exception, which would be a traceback, fails the test."""
+    """Call pilot-bench in this process. What would be a traceback fails the test."""
     from experiments.cli import main
 
     def call(*arguments, status=0):

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from experiments.errors import InputError, counted
+
+MIN_ROWS = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
@@ -18,6 +22,11 @@ class Dataset:
     groups: np.ndarray | None = None
     times: np.ndarray | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
+
+    def check_size(self, folds: int = 0) -> None:
+        if len(self.y) < (least := max(MIN_ROWS, folds)):
+            rows = counted(len(self.y), "usable row")
+            raise InputError(f"it has {rows}; at least {least} are needed.")
 
     def content_hash(self) -> str:
         categories = self.X.select_dtypes("category")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -84,11 +83,13 @@ def load_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Da
     return datasets
 
 
-def load_file(path: Path, spec: DatasetSpec) -> tuple[Dataset, Table]:
+def load_file(path: Path, spec: DatasetSpec, checksum: bool = True) -> tuple[Dataset, Table]:
     with about(path):
         content = read_bytes(path)
-        if spec.sha256 not in (None, sha256(content)):
-            raise InputError(f"its SHA-256 is {sha256(content)}, not the one that was given.")
+        found = sha256(content) if checksum else None
+        if spec.sha256 not in (None, found):
+            raise InputError(f"its SHA-256 is {found}, not the one that was given.")
+        spec = spec.model_copy(update={"sha256": found})
         return read_dataset(Fetched(content), spec, partial(_say, path.name))
 
 
@@ -109,8 +110,11 @@ def read_dataset(
             raise InputError(f"its shape is {found}, but the registry expects {expected}.")
     if say:
         say(dataset, table)
-    origin = {"openml": fetched.openml} if fetched.openml else {"sha256": sha256(fetched.content)}
-    return replace(dataset, provenance=dataset.provenance | origin), table
+    if fetched.openml or spec.sha256:
+        dataset.provenance.update(
+            {"openml": fetched.openml} if fetched.openml else {"sha256": spec.sha256}
+        )
+    return dataset, table
 
 
 def _generate(spec: DatasetSpec) -> Dataset:

@@ -67,13 +67,13 @@ def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset
     for name, (dividend, by) in recipe.ratios.items():
         frame[name] = frame[dividend] / frame[by]
     for name, divisor in recipe.divide.items():
-        frame[name] /= divisor
+        frame[name] = frame[name] / divisor
     for name, amount in recipe.subtract.items():
-        frame[name] -= amount
+        frame[name] = frame[name] - amount
     for name, most in recipe.cap.items():
         frame[name] = frame[name].clip(upper=most)
 
-    y = frame.pop(recipe.target).to_numpy(float)
+    y = frame.pop(recipe.target).to_numpy(float, copy=True)
     X = _without_useless(frame[list(recipe.keep)] if recipe.keep else frame, recipe, notes)
     return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates | recipe.dates})
 

@@ -42,7 +42,7 @@ class Column:
             if pc.any(empty := pc.equal(cells, "")).as_py():
                 cells = pc.if_else(empty, None, cells)
         try:
-            values = np.array(cells.cast(pa.float64(), safe=False).to_numpy(), float)
+            values = cells.cast(pa.float64(), safe=False).to_numpy()
         except pa.ArrowInvalid:
             return None
         numbers = filter(None, map(parse_number, self.missing))

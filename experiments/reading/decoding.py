@@ -40,6 +40,17 @@ def decode(content: bytes, encoding: str | None = None) -> Decoded:
     return Decoded(text, guess)
 
 
+def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str | None]:
+    """The text as UTF-8 with plain line ends, and the guess. A large ASCII file is not copied."""
+    guess, edges = None, content[:_SAMPLE] + content[-_SAMPLE:]
+    if encoding or not content.isascii() or re.search(b"[\x00-\x08\x0e-\x1f]", edges):
+        text, guess = decode(content, encoding)
+        content = text.encode(errors="replace")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content, guess
+
+
 def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):

@@ -11,24 +11,28 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from experiments.errors import InputError
+from experiments.reading import options
 from experiments.reading.grid import Grid, check_shape, columns_from_rows
 
 _CANDIDATES = "\t;|, "  # In the order that settles a tie: a comma may be a decimal mark.
-_HEAD_ROWS, _HEAD_CHARACTERS = 200, 4_000_000
+_HEAD_ROWS, _HEAD_BYTES = 200, 1_000_000
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 
-def read_delimited(text: str, delimiter: str | None) -> Grid:
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's hint.
-        delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
-    head = text[:_HEAD_CHARACTERS]
+def read_delimited(content: bytes, delimiter: str | None) -> Grid:
+    """`content` is UTF-8 with plain line ends."""
+    if declared := re.match(rb'"?sep=([\t -~])"?\n', content, re.IGNORECASE):  # Excel's hint.
+        delimiter, content = delimiter or declared[1].decode(), content[declared.end() - 1 :]
+    head = content[:_HEAD_BYTES].decode(errors="ignore")
     delimiter = delimiter or max(_CANDIDATES, key=lambda candidate: _fitness(head, candidate))
-    if delimiter != " " and (columns := _read_rectangle(text, head, delimiter)):
+    first_rows = _head_rows(head, delimiter)
+    estimate = head.count("\n") * _usual_width(first_rows) * len(content) / (len(head) + 1)
+    if estimate > options.MAX_CELLS / 2:
+        check_shape(content.count(b"\n"), _usual_width(first_rows))
+    if delimiter != " " and (columns := _read_rectangle(content, first_rows, delimiter)):
         return Grid(columns, delimiter=delimiter)
 
-    check_shape(text.count("\n"), _usual_width(_head_rows(head, delimiter)))
+    text = content.decode()
     rows: list[list[str]] = []
     try:
         rows.extend(_rows(text, delimiter))
@@ -84,28 +88,31 @@ def _fitness(head: str, delimiter: str) -> tuple[bool, bool, float]:
     return splits, named, len(alike) - handicap if splits else delimiter == ","
 
 
-def _read_rectangle(text: str, head: str, delimiter: str) -> list[pa.ChunkedArray] | None:
+def _read_rectangle(
+    content: bytes, rows: list[list[str]], delimiter: str
+) -> list[pa.ChunkedArray] | None:
     """Parse with Arrow, ten times as fast, if all rows below a title have the same length."""
-    rows = _head_rows(head, delimiter)
     width = _usual_width(rows)
     title = next((index for index, row in enumerate(rows) if len(row) == width), 0)
     if width < 2 or any(len(row) > width or "\n" in "".join(row) for row in rows[:title]):
         return None
-    if '"' in text and (f'{delimiter} "' in text or text.count('"') % 2):
+    quoted = b'"' in content
+    if quoted and (f'{delimiter} "'.encode() in content or content.count(b'"') % 2):
         return None
-    check_shape(text.count("\n"), width)
+    check_shape(0, width)
     names = [str(index) for index in range(width)]
     try:
         body = arrow_csv.read_csv(
-            pa.BufferReader(text.encode()),
+            pa.BufferReader(content),
             arrow_csv.ReadOptions(column_names=names, skip_rows=title, block_size=1 << 24),
             arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
+    check_shape(*body.shape)
     above = [row + [""] * (width - len(row)) for row in rows[:title]]
     return [
         pa.chunked_array([pa.array([row[index] for row in above], pa.string()), *column.chunks])

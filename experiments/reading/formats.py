@@ -11,7 +11,7 @@ import pyarrow as pa
 from experiments.errors import InputError, describe, listing, suggest
 from experiments.reading import options as limits
 from experiments.reading.archives import is_workbook, unwrap
-from experiments.reading.decoding import decode
+from experiments.reading.decoding import as_utf8
 from experiments.reading.delimited import read_delimited
 from experiments.reading.grid import Grid, check_shape, columns_from_rows
 from experiments.reading.options import ReadOptions
@@ -28,16 +28,18 @@ def read_grid(content: bytes, options: ReadOptions) -> Grid:
     if content.startswith((b"RDX2\n", b"RDX3\n")):
         return _parse("R data file", _read_r_data, content)
 
-    text, guess = decode(content, options.encoding)
-    start = re.sub(r"(?m)^[ \t]*%.*", "", text[:1_000_000].replace("\r", "\n")).lstrip().lower()
+    content, guess = as_utf8(content, options.encoding)
+    start = (
+        re.sub(r"(?m)^[ \t]*%.*", "", content[:1_000_000].decode(errors="ignore")).lstrip().lower()
+    )
     if not start:
         raise InputError("it is empty.")
     if start.startswith(("<!doctype", "<html", "<?xml", "%pdf", '{"', '[{"', "{\n", "[\n")):
         raise InputError("it is a web page, XML or JSON, not a table. Save it as CSV.")
     if start.startswith("@relation"):
-        grid = _parse("ARFF file", _read_arff, text)
+        grid = _parse("ARFF file", _read_arff, content.decode())
     else:
-        grid = read_delimited(text, options.separator)
+        grid = read_delimited(content, options.separator)
     if guess:
         grid.notes.append(f"Not UTF-8, so read as {guess}. If letters look wrong, set --encoding.")
     return grid
@@ -119,7 +121,7 @@ def _read_arff(text: str) -> Grid:
 
     # The library has no date type. As strings, dates are read like those of any other file.
     attribute = r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)date\b.*$"""
-    table = arff.loads(re.sub(attribute, r"\1string", re.sub(r"\r\n?", "\n", text)))
+    table = arff.loads(re.sub(attribute, r"\1string", text))
     return Grid(
         columns_from_rows([list(map(_as_text, row)) for row in table["data"]]),
         names=[name for name, _ in table["attributes"]],

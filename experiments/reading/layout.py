@@ -39,7 +39,7 @@ def find_body(grid: Grid, options: ReadOptions, expected: Collection[str], scori
         columns = dict(zip(names, grid.columns, strict=True))
         return Body(columns, np.arange(len(grid.columns[0])) + 1)
 
-    cells = [pc.utf8_trim(column, _BLANKS) for column in grid.columns]
+    cells = [pa.chunked_array(map(_trimmed, own.chunks), pa.string()) for own in grid.columns]
     filled = np.array([pc.not_equal(column, "").to_numpy() for column in cells])
     head = [
         list(map(tidy, row)) for row in zip(*(c[:_HEAD].to_pylist() for c in cells), strict=True)
@@ -73,6 +73,12 @@ def find_body(grid: Grid, options: ReadOptions, expected: Collection[str], scori
     unbroken = rows[-1] - rows[0] + 1 == len(rows)
     body = [cells[i][rows[0] : rows[-1] + 1] if unbroken else cells[i].take(rows) for i in used]
     return Body(dict(zip(_distinct(names, grid.notes), body, strict=True)), rows + 1)
+
+
+def _trimmed(cells: pa.Array) -> pa.Array:
+    """Seeing that a large file has no blanks takes far less time than copying it."""
+    signed = np.frombuffer(cells.buffers()[2] or b"", np.int8)  # What is not ASCII is negative.
+    return cells if signed.min(initial=127) > ord(" ") else pc.utf8_trim(cells, _BLANKS)
 
 
 def _find_header(head: list[list[str]], expected: Collection[str]) -> int:

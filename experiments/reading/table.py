@@ -102,7 +102,7 @@ class Table:
                 values[name], self.spellings[name] = column.as_categories(), Spelling("category")
         if percents := [name for name in wanted if self.spellings[name].percent]:
             self.notes.append(f"Percentages are divided by 100 in {listing(percents)}.")
-        return pd.DataFrame(values)
+        return pd.DataFrame(values, copy=len(values) > 100)  # Many separate columns would be slow.
 
     def _kind(self, name: str) -> Kind:
         return "category" if name in self._nominal else self.columns[name].kind()

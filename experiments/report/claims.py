@@ -22,8 +22,8 @@ RULES = [
     "without that, or for Yeo-Johnson a lower mean and deviation without it, is "
     "not established.",
     f"A fold explodes if its MSE is over {_OVER_BEST} times the best method's on that fold and "
-    f"over {_OVER_USUAL} times the method's own median fold. The cells show the size of an error, not "
-    "its cause.",
+    f"over {_OVER_USUAL} times the method's own median fold. The cells show the size of an "
+    "error, not its cause.",
 ]
 
 

@@ -51,14 +51,20 @@ def _follow(module: str, found: dict[str, str]) -> None:
         return
     path = Path(str(spec.origin))
     found[module] = _source_hash(path)
-    for node in ast.walk(ast.parse(path.read_bytes())) if path.suffix == ".py" else ():
+    for name in _imports(path, spec.parent) if path.suffix == ".py" else ():
+        _follow(name, found)
+
+
+@cache
+def _imports(path: Path, package: str | None) -> list[str]:
+    names = []
+    for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import):
-            for alias in node.names:
-                _follow(alias.name, found)
-        elif isinstance(node, ast.ImportFrom):
-            base = importlib.util.resolve_name("." * node.level + (node.module or ""), spec.parent)
-            for name in base, *(f"{base}.{alias.name}" for alias in node.names):
-                _follow(name, found)
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+    return names
 
 
 @cache

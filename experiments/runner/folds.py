@@ -13,14 +13,10 @@ from experiments.runner.cell import Fold
 from experiments.yeo_johnson import YeoJohnson
 
 MAX_ONE_HOT = 100  # Columns for one predictor; its rarer levels share the last.
-MIN_ROWS = 10
 
 
 def check_splittable(dataset: Dataset, folds: int) -> None:
-    if len(dataset.y) < (least := max(MIN_ROWS, folds)):
-        raise InputError(
-            f"it has {counted(len(dataset.y), 'usable row')}; at least {least} are needed."
-        )
+    dataset.check_size(folds)
     for codes, noun, least in (dataset.groups, "group", folds), (dataset.times, "time", folds + 1):
         if codes is not None and (count := len(np.unique(codes))) < least:
             raise InputError(f"it has {counted(count, noun)}, and {folds} folds need {least}.")

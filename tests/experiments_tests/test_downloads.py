@@ -120,7 +120,8 @@ def test_an_unreachable_host_is_not_tried_for_every_data_set(monkeypatch, capsys
     assert len(tries) <= 8 and capsys.readouterr().err.count("no connection") == 40
 
 
-ARFF = b"@relation r\n@attribute n numeric\n@attribute k {1,2}\n@attribute s string\n@attribute y numeric\n"
+ARFF = b"@relation r\n@attribute n numeric\n@attribute k {1,2}\n"
+ARFF += b"@attribute s string\n@attribute y numeric\n"
 ARFF += b"@data\n" + b"".join(b"%d,%d,w%d,%d\n" % (k, k % 2 + 1, k % 3, 200 + k) for k in range(12))
 ROUTE = "/api/v1/xml/data/7"
 ERROR = b'<oml:error xmlns:oml="http://openml.org/openml"><oml:code>111</oml:code>'

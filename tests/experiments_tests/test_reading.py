@@ -133,7 +133,7 @@ def test_sheets():
 
 
 def test_a_code_page_is_guessed_aloud_and_can_be_set():
-    text = "город,цена\n" + "Москва столица,1\nНовосибирск большой,2\n" * 9
+    text = "город,цена\n" + "Москва столица,1\n" * 9 + "Новосибирск большой,2\n" * 9
     frame, notes = read(text.encode("cp1251"))
     assert list(frame) == ["город", "цена"] and "cp1251" in notes[0]
     assert list(read("łódź,y\na,1\n".encode("cp1250"), encoding="cp1250")[0]) == ["łódź", "y"]

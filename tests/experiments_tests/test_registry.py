@@ -28,7 +28,8 @@ def test_each_data_set_has_its_shape(name):
 @pytest.mark.parametrize(
     "name, score",
     {"airfoil": 0.51, "bike": 0.54, "bodyfat": 0.64, "california": 0.60, "concrete": 0.60,
-     "diabetes": 0.48, "electricity": 0.65, "energy": 0.89, "temperature": 0.78, "wine": 0.27}.items(),
+     "diabetes": 0.48, "electricity": 0.65, "energy": 0.89, "temperature": 0.78,
+     "wine": 0.27}.items(),
 )  # fmt: skip
 def test_least_squares_scores_as_in_the_authors_notebook(name, score):
     dataset = real_dataset(name)
