@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from experiments import console
 from experiments.errors import InputError, suggest
 from experiments.reading.decoding import decode
 
@@ -67,7 +68,9 @@ def load_yaml(path: Path) -> Any:
             content = file.read(MAX_BYTES + 1)
         if len(content) > MAX_BYTES:
             raise InputError(f"it is larger than the limit of {MAX_BYTES:,} bytes.")
-        text = decode(content).text
+        text, guess = decode(content)
+        if guess:
+            console.warn(f"{path} is not UTF-8, so it is read as {guess}. Save it as UTF-8.")
         _check_size(text)
         return yaml.load(text, _Loader)
     except OSError as error:
@@ -111,7 +114,7 @@ def _check_size(text: str) -> None:
 def validate(model: type[Validated], values: Any, where: str) -> Validated:
     """Build a model, or tell each thing that is wrong and the key at which it stands."""
     if not isinstance(values, dict):
-        keys = ", ".join(list(model.model_fields)[:2])
+        keys = ", ".join(name for name, field in model.model_fields.items() if field.is_required())
         raise InputError(f"{where}: expected keys with values, such as {keys}.")
     try:
         return model.model_validate(values)

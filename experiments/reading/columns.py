@@ -25,6 +25,11 @@ _MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", 
 _SAMPLE = 200
 
 
+def spells_missing(text: str, among_words: bool = False) -> bool:
+    word = text.casefold()
+    return word in _ALWAYS_MISSING or (word in _MISSING_NUMBER and not among_words)
+
+
 @dataclass(frozen=True)
 class Column:
     name: str
@@ -69,9 +74,7 @@ class Column:
         return self._parsed(parse_date)
 
     def _is_missing(self, text: str, among_words: bool = False) -> bool:
-        word = text.casefold()
-        usual = word in _ALWAYS_MISSING or (word in _MISSING_NUMBER and not among_words)
-        return usual or word in self.missing
+        return spells_missing(text, among_words) or text.casefold() in self.missing
 
     def _parsed(self, parse: Callable[[str], Any]) -> list[Any]:
         return [None if self._is_missing(text) else parse(text) for text in self._distinct[1]]

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from experiments.errors import InputError
 
@@ -33,6 +33,7 @@ def decode(content: bytes, encoding: str | None = None) -> Decoded:
         if encoding:
             raise InputError(f"it is not valid {encoding} ({error}). Set --encoding.") from None
         _refuse_binary(content[:_SAMPLE].decode("latin-1"))
+        _refuse_damaged_utf8(content, error)
         guess = _code_page(content)
         text = content.decode(guess, "replace")
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ends a file with Ctrl-Z.
@@ -63,8 +64,19 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _refuse_binary(sample: str) -> None:
-    if "\x00" in sample or len(re.findall("[\x01-\x08\x0e-\x1f]", sample)) > 2 + len(sample) / 50:
+    if len(re.findall("[\x00-\x08\x0e-\x1f]", sample)) > 2 + len(sample) / 50:
         raise InputError("it is a binary file, not text in a known format. Save it as CSV.")
+    if "\x00" in sample:
+        line = sample.partition("\x00")[0].count("\n") + 1
+        raise InputError(f"line {line} has a NUL character, as binary files do. Remove it.")
+
+
+def _refuse_damaged_utf8(content: bytes, error: Any) -> None:
+    """Reading mostly good UTF-8 as a code page would garble every accent in it."""
+    text = content[: 16 * _SAMPLE].decode(errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", text)) > 3 * text.count("\ufffd"):
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"it is UTF-8, but for a stray byte in line {line}. Mend that line.")
 
 
 def _code_page(content: bytes) -> str:
@@ -76,5 +88,7 @@ def _code_page(content: bytes) -> str:
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if sum(map(len, runs)) < 2 * len(runs) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample):
         return "cp1252"
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "latin-1"
+    # Any Chinese text also reads as half-width katakana, which hardly anyone writes.
+    matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
+    likely = (own.encoding for own in matches if not re.search("[\uff61-\uff9f]{3}", str(own)))
+    return next(likely, "latin-1")

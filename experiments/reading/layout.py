@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from experiments.errors import InputError, counted, listing
+from experiments.reading.columns import spells_missing
 from experiments.reading.grid import Grid
 from experiments.reading.numbers import looks_numeric
 from experiments.reading.options import ReadOptions
@@ -55,6 +56,9 @@ def find_body(grid: Grid, options: ReadOptions, expected: Collection[str], scori
 
     keep = np.array(filled.any(axis=0))
     keep[:start] = False
+    if start and _are_units(head[start:]):
+        keep[start] = False
+        grid.notes.append(f"Skipped row {start + 1}, which seems to hold units.")
     _drop_non_data(keep, cells, filled, header, grid.notes)
     if not keep.any():
         raise InputError("it has no rows below the header.")
@@ -106,6 +110,15 @@ def _find_header(head: list[list[str]], expected: Collection[str]) -> int:
     return max(wide[:first_data], key=lambda index: (widths[index], index))
 
 
+def _are_units(rows: list[list[str]]) -> bool:
+    """Whether the first row has no number, and a word above one of several numeric columns."""
+    if len(rows) < 4 or any(map(looks_numeric, rows[0])):
+        return False
+    columns = zip(*rows, strict=True)
+    tops = [top for top, *cells in columns if sum(map(looks_numeric, cells)) > len(cells) / 2]
+    return len(tops) > 1 and not all(map(spells_missing, tops))
+
+
 def _drop_non_data(
     keep: np.ndarray,
     cells: list[pa.ChunkedArray],
@@ -129,7 +142,8 @@ def _drop_non_data(
         is_total = _TOTAL.fullmatch(text) and pc.sum(pc.equal(cells[columns[0]], text)).as_py() == 1
         out_of_place = looks_numeric(above) or not keep[row - 1] or text.count(" ") > 2
         is_remark = several_columns and len(columns) == 1 and out_of_place and " " in text
-        if not (is_total or is_remark) or looks_numeric(text):
+        is_rule = several_columns and len(columns) == 1 and re.fullmatch(r"[-=_`~*]{3,}", text)
+        if not (is_total or is_remark or is_rule) or looks_numeric(text):
             break
         keep[row] = False
         notes.append(f"Skipped row {row + 1}, {text[:40]!r}, as a total or a remark.")

@@ -13,6 +13,7 @@ _DRESSED = re.compile(
     re.ASCII,
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_PLAIN |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
 # Groups of three, or in India of two before the last.
 _DIGITS = {
     mark: re.compile(
