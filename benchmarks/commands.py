@@ -38,7 +38,7 @@ def measure(pictures: Path) -> list[Sheet]:
             cells: 1000 * _trivial_study(folder, cells) / cells for cells in (1000, 5000, 10_000)
         }
         large = _large_study(folder)
-        command, floor = _large_csv(folder)
+        command, reading, fitting = _large_csv(folder)
 
     def row(text: str, target: float, value: float, unit: str) -> Row:
         return [text, f"{target:g} {unit}", f"{value:.3g} {unit}", verdict(value <= target)]
@@ -58,9 +58,10 @@ def measure(pictures: Path) -> list[Sheet]:
             verdict(per_cell[10_000] <= per_cell[1000]),
         ],
         row(
-            f"fit on a 1,000,000 × 20 CSV ({command:.1f} s), over pandas' read plus the fit",
+            f"fit on a 1,000,000 × 20 CSV ({command:.1f} s), over pandas' read "
+            f"({reading:.1f} s) plus the fit ({fitting:.1f} s)",
             3,
-            command / floor,
+            command / (reading + fitting),
             "×",
         ),
     ]
@@ -107,9 +108,5 @@ def _large_csv(folder: Path) -> list[float]:
     X, y = friedman(1_000_000, 20)
     pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(path := folder / "large.csv", index=False)
 
-    def by_hand() -> None:
-        table = pd.read_csv(path)
-        PilotRegressor().fit(table.drop(columns="y"), table.y)
-
     command = partial(_command, "fit", path, "--target", "y", "--out", folder / "model.json")
-    return fastest(command, by_hand, rounds=3)
+    return fastest(command, partial(pd.read_csv, path), partial(PilotRegressor().fit, X, y))

@@ -1,4 +1,4 @@
-"""Our models against their peers, from the stored results, and the size of their equations."""
+"""Our models against their peers, from the stored results, their size, and the README's picture."""
 
 from pathlib import Path
 
@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import real_datasets, verdict
+from experiments.data.dataset import Dataset
 from experiments.report.scores import geometric_mean
 from experiments.report.sheet import Row, Sheet
 from experiments.results import read_results
-from pilot import PilotRegressor
+from pilot import PilotRegressor, plot_tree
 
 _RESULTS = Path(__file__).parents[1] / "results" / "extended_repeated"
 _TARGETS = [  # Ours, theirs, the most for the MSE ratio, and the most for the time ratio.
@@ -20,7 +21,10 @@ _TARGETS = [  # Ours, theirs, the most for the MSE ratio, and the most for the t
 
 
 def measure(pictures: Path) -> list[Sheet]:
-    return [_against_peers(), _sizes()]
+    datasets = real_datasets()
+    model = PilotRegressor().fit(datasets["concrete"].X, datasets["concrete"].y)
+    plot_tree(model, max_depth=2).figure.savefig(pictures / "concrete.png", dpi=110)
+    return [_against_peers(), _sizes(list(datasets.values()))]
 
 
 def _against_peers() -> Sheet:
@@ -46,9 +50,8 @@ def _against_peers() -> Sheet:
     return Sheet("Against the peers", header, rows, notes=[note])
 
 
-def _sizes() -> Sheet:
+def _sizes(datasets: list[Dataset]) -> Sheet:
     rows: list[Row] = []
-    datasets = real_datasets().values()
     choices = {
         "Plain": {},
         "Refit": {"refit": "ridge"},

@@ -1,9 +1,11 @@
 """HTTP downloads that are bounded in time and size, and retry only what is transient."""
 
+import socket
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
@@ -21,6 +23,13 @@ class SourceError(Exception):
 
 class _TransientError(SourceError):
     pass
+
+
+def _look_up(url: str) -> None:
+    """Wait for the name server. If the name is unknown, the request that follows will say so."""
+    with suppress(OSError, ValueError):
+        if not requests.utils.get_environ_proxies(url):
+            socket.getaddrinfo(urlsplit(url).hostname, None)
 
 
 @dataclass
@@ -55,9 +64,11 @@ class Downloader:
         if reason := self.unreachable.get(urlsplit(url).netloc):
             raise SourceError(reason)
         outcome: Future[bytes] = Future()
-        finished = threading.Event()
+        resolved, finished = threading.Event(), threading.Event()
 
         def work() -> None:
+            _look_up(url)
+            resolved.set()
             try:
                 outcome.set_result(self._request(url, progress, deadline))
             except Exception as error:
@@ -65,6 +76,9 @@ class Downloader:
             finished.set()
 
         threading.Thread(target=work, daemon=True).start()
+        if not resolved.wait(2 * self.connect_seconds):  # No time-out of a socket covers this.
+            self.unreachable[urlsplit(url).netloc] = "no connection"
+            raise SourceError("no connection")
         while not finished.wait(0.1):
             self.check_time(deadline)
         return outcome.result()

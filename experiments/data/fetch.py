@@ -40,7 +40,7 @@ class Fetcher:
     cache: Path = field(default_factory=cache_folder)
     downloader: Downloader = field(default_factory=Downloader)
 
-    def __post_init__(self) -> None:
+    def check_mirror(self) -> None:
         if self.mirror and not self._mirror_is_url and not Path(self.mirror).is_dir():
             raise InputError(f"The mirror {self.mirror} is not a folder or an http(s) URL.")
 

@@ -52,6 +52,8 @@ def fetch_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, F
             bars.update(task, visible=False)
 
     remote = [name for name, spec in specs.items() if spec.sources[0].url or spec.sources[0].openml]
+    if remote:
+        fetcher.check_mirror()
     with bars, ThreadPoolExecutor(_PARALLEL_DOWNLOADS) as pool:
         try:
             return dict(zip(remote, pool.map(fetch, remote), strict=True))

@@ -1,5 +1,6 @@
 """How a training file was read. It is saved with the model, so that new files are read alike."""
 
+from contextlib import suppress
 from typing import Any, Self
 
 import pandas as pd
@@ -54,10 +55,12 @@ class ReadingRecord(BaseModel):
             raise InputError(
                 "its record of the columns is of another version. Upgrade pilot-bench."
             )
-        try:
-            return cls.model_validate(stored)
-        except ValidationError:
-            raise InputError("its record of the columns is damaged. Fit it again.") from None
+        with suppress(ValidationError):
+            record = cls.model_validate(stored)
+            dates = {name for name, own in record.columns.items() if own.kind == "date"}
+            if dates == set(record.dates) and hasattr(model, "feature_names_in_"):
+                return record
+        raise InputError("its record of the columns is damaged. Fit it again.")
 
     def as_metadata(self) -> dict[str, Any]:
         return {_KEY: self.model_dump(mode="json")}

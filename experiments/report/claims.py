@@ -13,6 +13,7 @@ from experiments.report.statistics import LEVEL, MIN_DATASETS, log_ratios
 from experiments.report.tables import HIGHLIGHT
 
 HOLDS, WEAK, FAILS, UNTESTED = "holds", "not established", "does not hold", "not tested"
+_SHADES = {WEAK: 0.3, FAILS: 0.8}
 _OVER_BEST, _OVER_USUAL = 5, 3  # What makes a fold an explosion.
 
 RULES = [
@@ -37,12 +38,17 @@ class Claim(NamedTuple):
 def check_claims(overlap: Overlap) -> list[Claim]:
     if "pilot" not in overlap.mse or len(overlap.mse) < MIN_DATASETS:
         return []
-    checks = _wins, _linear_data, _lowest, _yeo_johnson, _explosions
+    checks = [_wins, _linear_data, _lowest, _explosions]
+    if overlap.scores.manifest.preprocessing != "none":  # The paper claims only these of Table 3.
+        checks = [_lowest, _yeo_johnson]
     return [claim for check in checks for claim in check(overlap)]
 
 
 def claim_sheet(claims: list[Claim]) -> Sheet:
-    rows: list[Row] = [[c.text, Entry(c.verdict, True), c.theirs, c.ours] for c in claims]
+    rows: list[Row] = [
+        [c.text, Entry(c.verdict, True, _SHADES.get(c.verdict, 0)), c.theirs, c.ours]
+        for c in claims
+    ]
     notes = RULES if rows else [f"Not tested: that takes PILOT on {MIN_DATASETS} of its data sets."]
     header = ["Claim", "Verdict", "Paper", "Here"]
     return Sheet("The paper's claims", header, rows, notes=notes, prose=(1, 2, 3))

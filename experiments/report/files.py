@@ -75,7 +75,7 @@ def _verdicts(claims: list[Claim]) -> list[str]:
     if not claims:
         return []
     holding = sum(claim.verdict == HOLDS for claim in claims)
-    lines = [f"Of the paper's {len(claims)} claims that this run can check, {holding} hold."]
+    lines = [f"This run can check {len(claims)} of the paper's claims, and confirms {holding}."]
     for verdict in FAILS, WEAK:
         lines += [
             f"{verdict.capitalize()}: {c.text} ({c.ours})." for c in claims if c.verdict == verdict

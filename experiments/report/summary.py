@@ -73,6 +73,12 @@ def headlines(scores: Scores, pairs: list[Pair]) -> list[str]:
         f"Over {counted(len(ratios), 'data set')}, {title(best)} has the lowest geometric mean "
         f"ratio, {number(means[best])}. {title(second)} is next, with {number(means[second])}."
     ]
+    ranks = statistics.ranks(scores.mse).mean()
+    if ranks.min() < ranks[best]:
+        lines.append(
+            f"By mean rank, {title(ranks.idxmin())} is first, with {number(ranks.min())} against "
+            f"{number(ranks[best])} for {title(best)}."
+        )
     rivals = {
         p.second if p.first == best else p.first: p for p in pairs if best in (p.first, p.second)
     }
@@ -80,7 +86,7 @@ def headlines(scores: Scores, pairs: list[Pair]) -> list[str]:
         return [*lines, f"With fewer than {MIN_DATASETS} data sets, no difference is tested."]
     for wording, holds in ("is", True), ("is not", False):
         if names := [title(name) for name in means.index[1:] if (rivals[name].p < LEVEL) == holds]:
-            lines.append(f"Its lead {wording} significant over: {listing(names, 20)}.")
+            lines.append(f"{title(best)} {wording} significantly ahead of: {listing(names, 20)}.")
     return lines
 
 

@@ -85,7 +85,7 @@ def _measure_reference(
     study = replace(part.reference, datasets=part.datasets, repeats=part.repeats)
     finished = {k: o for k, o in Journal(study.out).outcomes.items() if o.status != "error"}
     journal.outcomes |= finished
-    return _measure(study, datasets, journal, replace(execution, fresh=False))
+    return _measure(study, datasets, journal, execution)
 
 
 def _unmarked(results: Results) -> Results:
@@ -140,9 +140,13 @@ def _execute(
     )
     with bar, closing(outcomes):
         task = bar.add_task("", total=len(cells))
-        for cell, outcome in outcomes:
-            journal.add(cell.key, outcome)
-            bar.advance(task)
+        try:
+            for cell, outcome in outcomes:
+                journal.add(cell.key, outcome)
+                bar.advance(task)
+        except KeyboardInterrupt:
+            console.say("Interrupted. The finished cells are stored.")
+            raise
 
 
 def _set_aside(old: Results, lost: int, folder: Path) -> None:

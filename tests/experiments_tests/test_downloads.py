@@ -120,6 +120,16 @@ def test_an_unreachable_host_is_not_tried_for_every_data_set(monkeypatch, capsys
     assert len(tries) <= 8 and capsys.readouterr().err.count("no connection") == 40
 
 
+def test_a_silent_name_server_is_not_waited_for(server, monkeypatch):
+    def hang(*_):
+        server.closing.wait(20)
+        raise OSError
+
+    monkeypatch.setattr("socket.getaddrinfo", hang)
+    with pytest.raises(UnavailableError, match="no connection"):
+        fetch(f"{server.url}/a", connect_seconds=0.1)
+
+
 ARFF = b"@relation r\n@attribute n numeric\n@attribute k {1,2}\n"
 ARFF += b"@attribute s string\n@attribute y numeric\n"
 ARFF += b"@data\n" + b"".join(b"%d,%d,w%d,%d\n" % (k, k % 2 + 1, k % 3, 200 + k) for k in range(12))

@@ -1,0 +1,98 @@
+"""The docs' examples run, their links lead somewhere, and their figures are those of results/."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from experiments.config import load_study
+from experiments.report.files import write_report
+from experiments.results import read_results
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = " ".join(PAGES[0].read_text().split())
+FOLDERS = sorted(
+    path.parent for path in ROOT.glob("results/*/manifest.json") if path.parent.name != "smoke"
+)
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "pycon")], ids=lambda p: p.name)
+def test_python_examples(page):
+    examples = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, page.name, "", 0
+    )
+    result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize("name", ["README.md", "docs/own-data.md"])
+def test_commands_on_a_users_table(cli, houses, name):
+    X, y = houses
+    X.assign(id=X.index, price=y).to_csv("houses.csv", index=False)
+    X[:9].to_csv("new.csv", index=False)
+    (block,) = (block for block in blocks(ROOT / name, "sh") if "houses.csv" in block)
+    for line in block.splitlines():
+        words = shlex.split(line, comments=True)
+        cli(*words[1:], *["--methods", "pilot", "--jobs", 1] * (words[1] == "compare"))
+    assert len(pd.read_csv("predictions.csv")) == 9
+
+
+def test_the_example_config():
+    Path("c.yaml").write_text(blocks(ROOT / "docs/configs.md", "yaml")[0])
+    study = load_study(Path("c.yaml"))
+    study.check_methods("c.yaml")
+    assert len(study.datasets) == 4 and len(study.methods) == 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else []
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_committed_tables_are_complete_and_follow_from_their_cells(folder):
+    results = read_results(folder)
+    assert (results.cells.status[results.cells.dataset != "superconductor"] == "ok").all()
+    write_report(results, Path())
+    for name in "ratios.md", "findings.md":
+        assert Path(name).read_text() == (folder / name).read_text()
+
+
+def test_the_readme_shows_the_table_and_the_findings_of_results():
+    table = re.findall(r"(?m)^\|.*", (ROOT / "results/raw/ratios.md").read_text())
+    assert " ".join(" ".join(table).split()) in README
+    for name in "raw", "yeo_johnson":
+        findings = re.findall(r"(?m)^- .*", (ROOT / "results" / name / "findings.md").read_text())
+        assert findings and " ".join(findings) in README
+
+
+def test_the_readmes_other_figures():
+    repeated = pd.read_csv(ROOT / "results/raw_repeated/mse.csv").dropna()
+    assert f"PILOT beats M5 on {(repeated.pilot < repeated.m5).sum()} of {len(repeated)}" in README
+    ratios = pd.read_csv(ROOT / "results/raw/ratios.csv", index_col=0).drop("california").mean()
+    assert f"M5's mean is {ratios.m5:.2f} and PILOT's {ratios.pilot:.2f}" in README
+    mse = pd.read_csv(ROOT / "results/extended/mse.csv").dropna()
+    for ours, theirs, name in [
+        ("pilot_refit", "cubist", "Cubist's"),
+        ("pilot_forest", "random_forest", "a random forest's"),
+        ("pilot_boosting", "hist_gradient_boosting", "HistGradientBoosting's"),
+    ]:
+        assert f"{(mse[ours] / mse[theirs]).prod() ** (1 / len(mse)):.2f} of {name}" in README
+    speeds = (ROOT / "docs/performance.md").read_text()
+    for peer in "CART", r"the authors' C\+\+":
+        measured = float(re.findall(rf"Fit, against {peer} \| \S+ \| ([\d.]+)×", speeds)[0])
+        assert re.search(
+            rf"{measured:.0f} times as fast as (scikit-learn's unpruned )?{peer}", README
+        )
