@@ -138,6 +138,8 @@ def read_results(folder: Path) -> Results:
 
 
 def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
+    if not path.read_bytes().endswith(b"\n"):
+        raise ValueError(f"{path.name} is cut short")
     cells = pd.read_csv(path, dtype=str, keep_default_na=False)[list(COLUMNS)]
     for name, kind in COLUMNS.items():
         cells[name] = cells[name].map(_PARSERS[kind]).astype(kind)

@@ -1,5 +1,7 @@
 import json
+import operator
 import os
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +45,8 @@ def walk(document, row):
             node = tree["nodes"][node["children"][side if node["model"] != "lin" else 0]]
         return clip(tree["centre"] + clip(total + node["value"][0], limits), tree["bounds"])
 
-    return document["constant"] + document["multiple"] * sum(map(one_tree, document["trees"]))
+    total = reduce(operator.add, map(one_tree, document["trees"]))  # sum() would round otherwise.
+    return document["constant"] + document["multiple"] * total
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
