@@ -27,7 +27,7 @@ def update_docs(section: str, sheets: list[Sheet]) -> None:
     text += f"\nMeasured by `make bench ARGS={section}` on: {facts}.\n"
     between_marks = re.compile(rf"(?<=<!-- bench {section} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     for page in (ROOT / "docs").glob("*.md"):
-        page.write_text(between_marks.sub(lambda _: text, page.read_text()))
+        page.write_text(between_marks.sub(lambda _: text, page.read_text(), count=1))
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ from benchmarks.contender import fit
 from experiments.report.figures import house_style, plain_log_axis, render
 from experiments.report.sheet import Row, Sheet
 from pilot import PilotRegressor
+from pilot.threads import thread_map
 
 _SWEEPS = {
     "Rows (20 columns)": {n: (n, 20) for n in (1000, 3000, 10_000, 30_000, 100_000, 300_000)},
@@ -25,7 +26,8 @@ def measure(pictures: Path) -> list[Sheet]:
     one, two = PilotRegressor().fit(*middle), PilotRegressor(n_jobs=2).fit(*middle)
     small_one, small_two = fastest(partial(one.fit, *small), partial(two.fit, *small), rounds=100)
     works = partial(one.fit, *middle), partial(one.fit, *large), partial(two.fit, *large)
-    tenth, alone, shared = fastest(*works, rounds=9)
+    both = partial(thread_map, lambda _: PilotRegressor().fit(*large), range(2), 2)
+    tenth, alone, shared, side_by_side = fastest(*works, both, rounds=9)
     same = one.tree_.nodes.tobytes() == two.tree_.nodes.tobytes()
     peak = max(_peak(model, *large) for model in (one, two)) / large[0].nbytes
     speedup, growth = alone / shared, alone / tenth
@@ -37,6 +39,7 @@ def measure(pictures: Path) -> list[Sheet]:
             f"{speedup:.2f}× ({shared:.2f} s, {alone:.2f} s)",
             verdict(speedup >= 1.6),
         ],
+        ["Two separate fits at once, against in turn", "", f"{2 * alone / side_by_side:.2f}×", ""],
         ["The two trees", "identical", "identical" if same else "different", verdict(same)],
         [
             "Two threads against one, 5,000 × 20",

@@ -34,6 +34,7 @@ from experiments.cli_options import (
     list_option,
 )
 from experiments.errors import Failure
+from experiments.startup import collect_lazily
 
 app = typer.Typer(
     help="PILOT linear model trees: run the paper's study, or model a table of your own.",
@@ -262,6 +263,7 @@ def _description(context: typer.Context) -> dict[str, Any]:
 
 
 def main() -> None:
+    collect_lazily()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in sys.stdout, sys.stderr:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

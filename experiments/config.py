@@ -58,7 +58,7 @@ class DatasetEntry(Model):
                 )
         elif len(sources) != 1:
             raise ValueError("give exactly one of path, url, openml and synthetic.")
-        elif entry.id in registry():
+        elif "." not in entry.id and entry.id in registry():  # A file's name need not load it.
             raise ValueError(f"{entry.id!r} is one of the paper's data sets. Give another name.")
         elif entry.url and not entry.sha256:
             raise ValueError("a url needs the file's sha256.")

@@ -6,6 +6,8 @@ import sys
 import warnings
 from typing import Any, BinaryIO
 
+from experiments.startup import collect_lazily
+
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     from numba.core import event
@@ -56,6 +58,7 @@ def main() -> None:
         os.register_at_fork(after_in_child=lambda: _redirect(nothing, pipe))
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
+    collect_lazily()
     serve(requests, replies)
 
 
