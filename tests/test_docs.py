@@ -37,7 +37,7 @@ def test_python_examples(page):
 def test_commands_on_a_users_table(cli, houses, name):
     X, y = houses
     X.assign(id=X.index, price=y).to_csv("houses.csv", index=False)
-    X[:9].to_csv("new.csv", index=False)
+    X[:9].assign(id=range(9)).to_csv("new.csv", index=False)
     (block,) = (block for block in blocks(ROOT / name, "sh") if "houses.csv" in block)
     for line in block.splitlines():
         words = shlex.split(line, comments=True)

@@ -41,7 +41,7 @@ def logged_pids():
 
 
 def read_cells(folder="out"):
-    return pd.read_csv(Path(folder, "folds.csv"), converters={"method": str, "message": str})
+    return pd.read_csv(Path(folder, "folds.csv"), keep_default_na=False, na_values={"mse": [""]})
 
 
 def launch(*arguments, **options):
