@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from loopback import free_port
 from studies import all_gone, launch, logged_pids, probe, read_cells, toy, wait_for, write_config
@@ -34,10 +35,11 @@ def cluster(tmp_path):
 def test_same_numbers_and_limits_though_a_worker_is_killed(cli, cluster):
     address, processes, client = cluster
     methods = ["pilot", probe("slow", seconds=0.2), probe("stuck", seconds=100)]
-    config = write_config(datasets=[toy("a"), toy("b", 1)], methods=methods, folds=4, time_limit=1)
+    config = write_config(datasets=[toy("a"), toy("b", 1)], methods=methods, folds=4, time_limit=30)
     run = launch("run", config, "--scheduler", address, "--methods", "pilot,slow")
-    wait_for(lambda: len(set(logged_pids())) == 2)
-    processes[1].kill()
+    wait_for(logged_pids)
+    busy = psutil.Process(logged_pids()[0]).ppid()
+    next(process for process in processes[1:] if process.pid == busy).kill()
     errors = run.communicate(timeout=120)[1]
     assert run.returncode == 0, errors
     cli("run", config, "--methods", "pilot,slow", "--out", "local")

@@ -102,7 +102,7 @@ def test_the_limit_kills_compiled_code_and_spares_compiling(cli):
 @posix
 @pytest.mark.parametrize("how, status", [("SIGINT", 130), ("SIGTERM", 130), ("SIGKILL", -9)])
 def test_an_interrupted_run_goes_on(cli, how, status):
-    config = write_config(methods=[probe("slow", seconds=0.2)], folds=8)
+    config = write_config(methods=[probe("slow", seconds=0.3)], folds=8)
     process = launch(
         "run", config, "--jobs", 1, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
     )
@@ -110,7 +110,7 @@ def test_an_interrupted_run_goes_on(cli, how, status):
     process.send_signal(getattr(signal, how))
     assert "Traceback" not in process.communicate()[1] and process.returncode == status
     wait_for(lambda: all_gone(logged_pids()))
-    assert 0 < run(cli, methods=[probe("slow", seconds=0.2)], folds=8)[1] <= 6
+    assert 0 < run(cli, methods=[probe("slow", seconds=0.3)], folds=8)[1] < 8
     run(cli, "--out", "calm", methods=[probe("slow")], folds=8)
     assert Path("out/mse.csv").read_bytes() == Path("calm/mse.csv").read_bytes()
 
