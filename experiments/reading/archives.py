@@ -13,6 +13,7 @@ from pathlib import PurePosixPath
 from experiments.errors import InputError, listing, suggest
 from experiments.reading import options
 
+_ZIP = b"PK\x03\x04", b"PK\x05\x06"
 _MAX_NESTING = 4
 _MAX_RATIO = 500  # Tables shrink some 10 times; only a bomb nears deflate's limit of 1,032.
 _ALWAYS_ALLOWED = 100_000_000
@@ -21,7 +22,7 @@ _NOTES = ("readme", "license", "licence", ".")
 
 
 def is_workbook(content: bytes) -> bool:
-    if not content.startswith(b"PK"):
+    if not content.startswith(_ZIP):
         return content.startswith(b"\xd0\xcf\x11\xe0")
     with _unpacking(), zipfile.ZipFile(io.BytesIO(content)) as archive:
         _check_size(sum(info.file_size for info in archive.infolist()), len(content))
@@ -53,12 +54,12 @@ def files_named(content: bytes, name: str, depth: int = _MAX_NESTING) -> Iterato
 
 
 def _is_archive(content: bytes) -> bool:
-    return content.startswith((b"PK\x03\x04", b"PK\x05\x06")) or content[257:262] == b"ustar"
+    return content.startswith(_ZIP) or content[257:262] == b"ustar"
 
 
 def _members(content: bytes) -> Iterator[tuple[str, bytes]]:
     with _unpacking():
-        if content.startswith(b"PK"):
+        if content.startswith(_ZIP):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 _check_size(sum(info.file_size for info in archive.infolist()), len(content))
                 for info in archive.infolist():

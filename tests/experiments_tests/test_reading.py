@@ -128,6 +128,10 @@ def test_each_form_gives_the_clean_table(content):
     pd.testing.assert_frame_equal(read(content)[0], CLEAN)
 
 
+def test_text_that_starts_as_a_zip_does_is_text():
+    assert read("PK,y\n1,2\n")[0].to_dict("list") == {"PK": [1], "y": [2]}
+
+
 def test_sheets():
     assert "--sheet chooses Houses" in read(written(two_sheets))[1][0]
     for sheet in "houses", "2":
