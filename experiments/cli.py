@@ -32,6 +32,7 @@ from experiments.cli_options import (
     Strict,
     Target,
     list_option,
+    split_names,
 )
 from experiments.errors import Failure
 from experiments.startup import collect_lazily
@@ -92,7 +93,16 @@ def run(
     from experiments.runner.study import Execution
 
     fetcher, execution = Fetcher(mirror, offline), Execution(jobs, scheduler, fresh)
-    study.run(config, datasets or [], methods or [], out, repeats, strict, fetcher, execution)
+    study.run(
+        config,
+        split_names(datasets),
+        split_names(methods),
+        out,
+        repeats,
+        strict,
+        fetcher,
+        execution,
+    )
 
 
 @app.command()
@@ -123,7 +133,7 @@ def fetch(
     from experiments.commands import data
     from experiments.data.fetch import Fetcher
 
-    data.fetch(names or [], strict, Fetcher(mirror, offline))
+    data.fetch(split_names(names), strict, Fetcher(mirror, offline))
 
 
 @app.command()
@@ -176,7 +186,7 @@ def compare(
     from experiments.commands import compare
 
     description = _description(context)
-    compare.compare(file, description, methods or [], folds, seed, repeats or 1, out, jobs)
+    compare.compare(file, description, split_names(methods), folds, seed, repeats or 1, out, jobs)
 
 
 @app.command()

@@ -30,6 +30,11 @@ def list_option(help: str) -> Any:
     return Option(metavar="A,B", help=help)
 
 
+def split_names(given: list[str] | None) -> list[str]:
+    """The names in an option that may be repeated, and may hold commas."""
+    return [name.strip() for option in given or () for name in option.split(",") if name.strip()]
+
+
 def _text(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=help)
 

@@ -183,7 +183,7 @@ class Study:
 
 
 def _pick(entries: dict[str, Any], names: Iterable[str], noun: str) -> dict[str, Any]:
-    wanted = [name.strip().lower() for name in names if name.strip()]
+    wanted = [name.lower() for name in names]
     for name in wanted:
         if name not in entries:
             raise InputError(f"The config has no {noun} {name!r}. {suggest(name, entries)}")

@@ -15,7 +15,7 @@ from pilot.kernels.layout import CON, LIN, Array, Floats, Output, Record, Sample
 from pilot.kernels.numeric import slots_needed
 from pilot.presort import SortedColumns
 from pilot.threads import thread_pool
-from pilot.tree import Tree
+from pilot.tree import Tree, finish_nodes
 
 _ROUNDING = 2.0**-45  # Residuals this small, relative to the target's half range, are noise.
 _WEIGHT_SLACK = 1 - 1e-12  # A sum of weights that misses a size limit by rounding meets it.
@@ -90,10 +90,7 @@ def grow_tree(
 
     nodes = _concatenate([part.nodes[: part.used[0]] for part in parts])
     levels = np.concatenate([part.levels[: part.used[1]] for part in parts])
-    for name, power in ("value", 1), ("slope", 1), ("mean", 1), ("rss", 2), ("gain", 2):
-        nodes[name] *= unit**power
-    if not settings.clip_features:
-        nodes["low"], nodes["high"] = -np.inf, np.inf
+    finish_nodes(nodes, unit, settings.clip_features)
     return Tree.from_preorder(nodes, levels, centre, limit)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from pilot.kernels.layout import CON, LEFT, LIN, NODE, PCON, RIGHT, Array, Floats
 from pilot.kernels.ridge import Regions, fit_regions
-from pilot.tree import Tree
+from pilot.tree import Tree, finish_nodes
 
 # Shrinkage does part of the BIC's work, so a tree that will be refitted can grow further.
 PENALTY_SHARE = 0.5
@@ -39,10 +39,7 @@ def refit_ridge(
     fit_regions(design.matrix, (y[order] - tree.centre) / unit, weight, scales, X.shape[1], regions)
 
     nodes, levels = _assemble(tree, ends, regions, design)
-    for name, power in ("value", 1), ("slope", 1), ("mean", 1), ("rss", 2), ("gain", 2):
-        nodes[name] *= unit**power
-    if not clip:
-        nodes["low"], nodes["high"] = -np.inf, np.inf
+    finish_nodes(nodes, unit, clip)
     bounds = (y.min(), y.max()) if np.isfinite(tree.limit) else (-np.inf, np.inf)
     return Tree.from_preorder(
         nodes, levels, tree.centre, np.inf, (float(bounds[0]), float(bounds[1]))

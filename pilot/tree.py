@@ -93,6 +93,14 @@ class Tree:
         return totals, leaves
 
 
+def finish_nodes(nodes: Array, unit: float, clip_features: bool) -> None:
+    """Scale nodes that were fitted to y / unit back to y, and open their ranges if none clips."""
+    for name, power in ("value", 1), ("slope", 1), ("mean", 1), ("rss", 2), ("gain", 2):
+        nodes[name] *= unit**power
+    if not clip_features:
+        nodes["low"], nodes["high"] = -np.inf, np.inf
+
+
 def _flatten(X: Floats) -> tuple[Floats, tuple[int, int]]:
     X = np.asarray(X, np.float64)
     by_column = X.flags.f_contiguous and not X.flags.c_contiguous

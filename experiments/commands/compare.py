@@ -33,10 +33,9 @@ def compare(
     jobs: int | None,
 ) -> None:
     entry = entry_for(file, description)
-    names = [name for option in methods for name in option.split(",") if name.strip()]
     chosen = [
         validate(MethodEntry, {"name": name}, "--methods")
-        for name in names or (*PAPER_METHODS, "pilot_refit")
+        for name in methods or (*PAPER_METHODS, "pilot_refit")
     ]
     spec = entry.spec(Path())
     dataset = load_file(file, spec)[0]

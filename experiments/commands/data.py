@@ -19,7 +19,7 @@ def list_datasets(fetcher: Fetcher) -> None:
 
 
 def fetch(names: list[str], strict: bool, fetcher: Fetcher) -> None:
-    wanted = [part.strip().lower() for name in names for part in name.split(",") if part.strip()]
+    wanted = [name.lower() for name in names]
     for name in wanted:
         if name not in registry():
             raise InputError(f"There is no data set {name!r}. {suggest(name, registry())}")

@@ -30,7 +30,7 @@ def run(
     path = find_config(config)
     whole = load_study(path)
     whole = replace(whole, out=out or whole.out, repeats=repeats or whole.repeats)
-    part = whole.narrowed(_names(datasets), _names(methods))
+    part = whole.narrowed(datasets, methods)
     for study in filter(None, (part, part.reference)):
         study.check_methods(str(path))
     with locked(part.out):
@@ -60,7 +60,3 @@ def fail_on_errors(finished: Run) -> None:
         raise Failure(
             f"{counted(len(errors), 'cell')} failed; the next run tries again.{''.join(lines)}"
         )
-
-
-def _names(options: list[str]) -> list[str]:
-    return [name for option in options for name in option.split(",")]

@@ -49,9 +49,8 @@ def claim_sheet(claims: list[Claim]) -> Sheet:
         [c.text, Entry(c.verdict, True, _SHADES.get(c.verdict, 0)), c.theirs, c.ours]
         for c in claims
     ]
-    notes = RULES if rows else [f"Not tested: that takes PILOT on {MIN_DATASETS} of its data sets."]
     header = ["Claim", "Verdict", "Paper", "Here"]
-    return Sheet("The paper's claims", header, rows, notes=notes, prose=(1, 2, 3))
+    return Sheet("The paper's claims", header, rows, notes=RULES, prose=(1, 2, 3))
 
 
 def _contest(first: pd.Series, second: pd.Series) -> tuple[str, str]:

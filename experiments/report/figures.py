@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from experiments.escaping import printable
 from experiments.report import statistics
-from experiments.report.scores import Scores, comparable, geometric_mean
+from experiments.report.scores import Scores, geometric_mean
 
 INK, ACCENT = "#333333", "#1f5fa8"
 _STYLE: dict[Any, Any] = {
@@ -87,7 +87,7 @@ def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes |
 
 @house_style()
 def accuracy_against_time(scores: Scores) -> bytes | None:
-    ratios = comparable(scores.ratios, scores.mse).dropna()
+    ratios = scores.complete_ratios
     if ratios.empty or not (ratios > 0).all(axis=None):
         return None
     seconds = geometric_mean(scores.over_folds("fit_seconds").loc[ratios.index].clip(lower=1e-6))

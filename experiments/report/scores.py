@@ -55,8 +55,8 @@ class Scores:
     def carried(self) -> pd.DataFrame:
         return self._count(self.cells.carried) > 0
 
-    def over_folds(self, column: str, statistic: str = "mean") -> pd.DataFrame:
-        values = self.cells.groupby(["dataset", "method"])[column].agg(statistic)
+    def over_folds(self, column: str) -> pd.DataFrame:
+        values = self.cells.groupby(["dataset", "method"])[column].mean()
         return self._as_table(values).where(self.gaps == "")
 
     @cached_property
@@ -66,8 +66,15 @@ class Scores:
     @cached_property
     def ratios(self) -> pd.DataFrame:
         """MSE over the row's lowest, which is the reference's if there is one."""
-        lowest = self._by_repeat(self.reference or self).groupby("dataset").mean().min(axis=1)
-        return ratios_to(self.mse, lowest if self.reference else self.mse.min(axis=1))
+        base = self.mse
+        if self.reference:
+            base = self._by_repeat(self.reference).groupby("dataset").mean()
+        return ratios_to(self.mse, base.min(axis=1))
+
+    @cached_property
+    def complete_ratios(self) -> pd.DataFrame:
+        """The rows in which every method has a ratio."""
+        return comparable(self.ratios, self.mse).dropna()
 
     @cached_property
     def ratio_spread(self) -> pd.DataFrame:

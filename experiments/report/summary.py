@@ -4,7 +4,7 @@ import math
 
 from experiments.errors import counted, listing
 from experiments.report import statistics
-from experiments.report.scores import Scores, comparable, geometric_mean
+from experiments.report.scores import Scores, geometric_mean
 from experiments.report.sheet import Entry, Row, Sheet, number
 from experiments.report.statistics import LEVEL, MIN_DATASETS, Pair
 from experiments.report.tables import lowest_marked
@@ -15,7 +15,7 @@ def p_value(p: float) -> str:
 
 
 def summary_sheet(scores: Scores) -> Sheet:
-    ratios = comparable(scores.ratios, scores.mse).dropna()
+    ratios = scores.complete_ratios
     rows = [
         lowest_marked("Mean ratio", ratios.mean()),
         lowest_marked("Median ratio", ratios.median()),
@@ -62,7 +62,7 @@ def pair_sheet(scores: Scores, pairs: list[Pair]) -> Sheet:
 
 
 def headlines(scores: Scores, pairs: list[Pair]) -> list[str]:
-    ratios = comparable(scores.ratios, scores.mse).dropna()
+    ratios = scores.complete_ratios
     if ratios.empty:
         return ["No data set has a ratio for every method, so the methods are not ranked."]
     if ratios.shape[1] == 1:

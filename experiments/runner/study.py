@@ -99,14 +99,15 @@ def _measure(
     places = plan(study, manifest)
     cells = {cell.key: cell for cell in places.values() if cell}
     stored = {} if execution.fresh else journal.outcomes
-    todo = [
+    pending = [
         c for k, c in cells.items() if k not in stored or not stored[k].holds_under(c.time_limit)
     ]
     console.say(
-        f"{study.title}: {counted(len(todo), 'cell')} to fit, {len(cells) - len(todo):,} stored."
+        f"{study.title}: {counted(len(pending), 'cell')} to fit, "
+        f"{len(cells) - len(pending):,} stored."
     )
-    if todo:
-        _execute(todo, _payloads(todo, manifest, datasets), journal, execution)
+    if pending:
+        _execute(pending, _payloads(pending, manifest, datasets), journal, execution)
 
     setups = {pair: manifest.setup(*pair) for pair in {place[:2] for place in places}}
     rows = [
