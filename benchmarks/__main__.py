@@ -11,9 +11,10 @@ os.environ.update(
     dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 )
 
-from experiments.report.sheet import Sheet, show, to_markdown
+from experiments.cli.console import show
 from experiments.runner.fingerprint import library_versions
 from experiments.runner.plan import hardware
+from experiments.support.sheet import Sheet, to_markdown
 
 SECTIONS = ["peers", "scaling", "commands", "models"]
 ROOT = Path(__file__).parents[1]

@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from benchmarks.common import fastest, friedman, real_datasets, seconds, verdict
-from experiments.report.sheet import Row, Sheet
+from benchmarks.common import fastest, friedman, real_datasets, seconds
+from experiments.support.sheet import Row, Sheet
 from pilot import PilotRegressor
 
 _FIRST_FIT = """
@@ -40,35 +40,26 @@ def measure(pictures: Path) -> list[Sheet]:
         large = _large_study(folder)
         command, reading, fitting = _large_csv(folder)
 
-    def row(text: str, target: float, value: float, unit: str) -> Row:
-        return [text, f"{target:g} {unit}", f"{value:.3g} {unit}", verdict(value <= target)]
-
-    rows = [
-        row("First fit ever, compiling", 15, first, "s"),
-        row("First fit in a later process", 0.5, min(later), "s"),
-        row("pilot-bench --help", 0.4, help_time, "s"),
-        row("Raw study, 19 data sets, two cores", 60, fresh, "s"),
-        ["The same again, all stored", "seconds", f"{again:.1f} s", ""],
-        ["Six methods on a synthetic 21,263 × 81", "all finish", f"{large:.0f} s", "met"],
-        row("A trivial cell, of 5,000", 10, per_cell[5000], "ms"),
+    rows: list[Row] = [
+        ["First fit ever, compiling", f"{first:.3g} s"],
+        ["First fit in a later process", f"{min(later):.3g} s"],
+        ["pilot-bench --help", f"{help_time:.3g} s"],
+        ["Raw study, 19 data sets, two cores", f"{fresh:.3g} s"],
+        ["The same again, all stored", f"{again:.1f} s"],
+        ["Six methods on a synthetic 21,263 × 81", f"{large:.0f} s"],
+        ["A trivial cell, of 5,000", f"{per_cell[5000]:.3g} ms"],
         [
             "A trivial cell, of 1,000 and of 10,000",
-            "no growth",
             f"{per_cell[1000]:.3g} ms, {per_cell[10_000]:.3g} ms",
-            verdict(per_cell[10_000] <= per_cell[1000]),
         ],
-        row(
+        [
             f"fit on a 1,000,000 × 20 CSV ({command:.1f} s), over pandas' read "
             f"({reading:.1f} s) plus the fit ({fitting:.1f} s)",
-            3,
-            command / (reading + fitting),
-            "×",
-        ),
+            f"{command / (reading + fitting):.3g} ×",
+        ],
     ]
     note = "A trivial cell's time is the whole command's, on one core, over the number of cells."
-    return [
-        Sheet("Waiting times", ["Measure", "Target", "Measured", "Verdict"], rows, notes=[note])
-    ]
+    return [Sheet("Waiting times", ["Measure", "Measured"], rows, notes=[note])]
 
 
 def _command(*arguments: object) -> None:

@@ -37,7 +37,3 @@ def seconds(work: Callable[[], Any]) -> float:
 def fastest(*works: Callable[[], Any], rounds: int = 5) -> list[float]:
     """Each work's best time. They take turns, so that a noisy spell hits them alike."""
     return np.min([[seconds(work) for work in works] for _ in range(rounds)], axis=0).tolist()
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"

@@ -5,18 +5,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import real_datasets, verdict
+from benchmarks.common import real_datasets
 from experiments.data.dataset import Dataset
 from experiments.report.scores import geometric_mean
-from experiments.report.sheet import Row, Sheet
 from experiments.results import read_results
+from experiments.support.sheet import Row, Sheet
 from pilot import PilotRegressor, plot_tree
 
 _RESULTS = Path(__file__).parents[1] / "results" / "extended_repeated"
-_TARGETS = [  # Ours, theirs, the most for the MSE ratio, and the most for the time ratio.
-    ("pilot_refit", "cubist", 0.95, 1 / 5),
-    ("pilot_forest", "random_forest", 0.94, 1 / 3),
-    ("pilot_boosting", "hist_gradient_boosting", 0.98, 5),
+_PAIRS = [
+    ("pilot_refit", "cubist"),
+    ("pilot_forest", "random_forest"),
+    ("pilot_boosting", "hist_gradient_boosting"),
 ]
 
 
@@ -33,19 +33,13 @@ def _against_peers() -> Sheet:
     mse = cells.groupby(["repeat", "dataset", "method"]).mse.mean().unstack()
     times = cells.groupby(["dataset", "method"]).fit_seconds.mean().unstack()
     rows: list[Row] = []
-    for ours, theirs, most_error, most_time in _TARGETS:
+    for ours, theirs in _PAIRS:
         errors = geometric_mean((mse[ours] / mse[theirs]).unstack("repeat"))
         time = geometric_mean(times[ours] / times[theirs])
         pair = f"{methods[ours].title} against {methods[theirs].title}"
-        figures = [
-            f"{most_error}",
-            *(f"{e:.3f}" for e in errors),
-            f"{most_time:.2g}",
-            f"{time:.2f}",
-        ]
-        rows.append([pair, *figures, verdict(errors.max() <= most_error and time <= most_time)])
+        rows.append([pair, *(f"{e:.3f}" for e in errors), f"{time:.2f}"])
     seeds = [f"Seed {results.manifest.seed + repeat}" for repeat in errors.index]
-    header = ["Pair", "MSE target", *seeds, "Time target", "Time", "Verdict"]
+    header = ["Pair", *seeds, "Time"]
     note = f"Geometric means of ratios over {len(times)} data sets, on one thread."
     return Sheet("Against the peers", header, rows, notes=[note])
 

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import KFold
 
-from benchmarks.common import fastest, friedman, real_datasets, verdict
+from benchmarks.common import fastest, friedman, real_datasets
 from benchmarks.contender import fit
-from experiments import console
+from experiments.cli import console
 from experiments.report.scores import geometric_mean
-from experiments.report.sheet import Row, Sheet, significant
+from experiments.support.sheet import Row, Sheet, significant
 
 NAMES = ["PILOT", "C++", "CART", "Cubist", "LightGBM", "Sort"]
 SYNTHETIC = "Friedman #1"
@@ -32,15 +32,12 @@ def measure(pictures: Path) -> list[Sheet]:
     slower = times.div(times.PILOT, axis=0).drop(SYNTHETIC)
     means = geometric_mean(slower)
     batch, single = zip(*(_prediction(*own[:2]) for own in problems.values()), strict=True)
-    targets: list[Row] = [
-        [text, f"{target}×", f"{value:.1f}×", verdict(value >= target)]
-        for text, target, value in [
-            ("Fit, against the authors' C++", 130, means["C++"]),
-            ("Fit, against CART", 9, means["CART"]),
-            (f"Fit, against CART, at worst ({slower.CART.idxmin()})", 2, slower.CART.min()),
-            ("Batch prediction, against CART, at worst", 1, min(batch)),
-            ("One row, against CART, at worst", 1, min(single)),
-        ]
+    speeds: list[Row] = [
+        ["Fit, against the authors' C++", f"{means['C++']:.1f}×"],
+        ["Fit, against CART", f"{means['CART']:.1f}×"],
+        [f"Fit, against CART, at worst ({slower.CART.idxmin()})", f"{slower.CART.min():.1f}×"],
+        ["Batch prediction, against CART, at worst", f"{min(batch):.1f}×"],
+        ["One row, against CART, at worst", f"{min(single):.1f}×"],
     ]
 
     def side_by_side(name: str, method: str) -> str:
@@ -62,7 +59,7 @@ def measure(pictures: Path) -> list[Sheet]:
     peaks: list[Row] = [[name, *(f"{v:.1f}" for v in own)] for name, own in shares.iterrows()]
     note = "The last two rows are geometric means over the real data sets."
     return [
-        Sheet("Speed targets", ["Times as fast", "Target", "Measured", "Verdict"], targets),
+        Sheet("Speed", ["Times as fast", "Measured"], speeds),
         Sheet(
             "Fit in ms (test MSE over PILOT's)",
             ["Data", "PILOT's MSE", *NAMES],

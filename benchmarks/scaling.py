@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.common import fastest, friedman, verdict
+from benchmarks.common import fastest, friedman
 from benchmarks.contender import fit
 from experiments.report.figures import house_style, plain_log_axis, render
-from experiments.report.sheet import Row, Sheet
+from experiments.support.sheet import Row, Sheet
 from pilot import PilotRegressor
-from pilot.threads import thread_map
+from pilot.fitting.threads import thread_map
 
 _SWEEPS = {
     "Rows (20 columns)": {n: (n, 20) for n in (1000, 3000, 10_000, 30_000, 100_000, 300_000)},
@@ -35,34 +35,17 @@ def measure(pictures: Path) -> list[Sheet]:
     rows: list[Row] = [
         [
             "Two threads against one, 1,000,000 × 20",
-            "1.6×",
             f"{speedup:.2f}× ({shared:.2f} s, {alone:.2f} s)",
-            verdict(speedup >= 1.6),
         ],
-        ["Two separate fits at once, against in turn", "", f"{2 * alone / side_by_side:.2f}×", ""],
-        ["The two trees", "identical", "identical" if same else "different", verdict(same)],
-        [
-            "Two threads against one, 5,000 × 20",
-            "1×",
-            f"{small_one / small_two:.2f}×",
-            "same code path",
-        ],
-        ["1,000,000 rows against 100,000", "at most 16×", f"{growth:.1f}×", verdict(growth <= 16)],
-        [
-            "Peak memory over X, 1,000,000 × 20",
-            "at most 2.5×",
-            f"{peak:.2f}×",
-            verdict(peak <= 2.5),
-        ],
-        [
-            "Arithmetic in the gain loop",
-            "vector",
-            f"{packed} vector, {scalar} scalar",
-            verdict(packed > scalar),
-        ],
+        ["Two separate fits at once, against in turn", f"{2 * alone / side_by_side:.2f}×"],
+        ["The two trees", "identical" if same else "different"],
+        ["Two threads against one, 5,000 × 20", f"{small_one / small_two:.2f}×"],
+        ["1,000,000 rows against 100,000", f"{growth:.1f}×"],
+        ["Peak memory over X, 1,000,000 × 20", f"{peak:.2f}×"],
+        ["Arithmetic in the gain loop", f"{packed} vector, {scalar} scalar"],
     ]
     _plot(pictures / "scaling.png")
-    return [Sheet("Scaling targets", ["Measure", "Target", "Measured", "Verdict"], rows)]
+    return [Sheet("Threads, size and memory", ["Measure", "Measured"], rows)]
 
 
 def _peak(model: PilotRegressor, X: np.ndarray, y: np.ndarray) -> int:

@@ -19,11 +19,11 @@ from experiments.data.specs import (
     Url,
     registry,
 )
-from experiments.documents import Model, load_yaml, validate
-from experiments.errors import InputError, suggest
-from experiments.files import bundled
 from experiments.methods import PAPER_METHODS, MethodEntry, check_method
 from experiments.reading.options import ReadOptions
+from experiments.support.documents import Model, load_yaml, validate
+from experiments.support.errors import InputError, suggest
+from experiments.support.files import bundled
 
 MAX_REPEATS = 10_000
 

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from experiments.documents import Model
-from experiments.errors import InputError, describe, suggest
+from experiments.support.documents import Model
+from experiments.support.errors import InputError, describe, suggest
 
 Categories = Literal["native", "one_hot"]
 

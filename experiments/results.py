@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, Field, ValidationError
 
-from experiments import escaping
-from experiments.errors import InputError, describe
-from experiments.files import digest, write_files
+from experiments.support import escaping
+from experiments.support.errors import InputError, describe
+from experiments.support.files import digest, write_files
 
 FORMAT_VERSION = 1
 CELL = ["dataset", "method", "repeat", "fold"]

@@ -1,11 +1,11 @@
 """PILOT linear model trees, as scikit-learn estimators. The names here are the public ones."""
 
 from pilot.boosting import PilotBoostingRegressor
-from pilot.export import export_graphviz, export_text
+from pilot.explain.export import export_graphviz, export_text
+from pilot.explain.plot import plot_tree
 from pilot.forest import PilotForestRegressor
-from pilot.plot import plot_tree
 from pilot.regressor import PilotRegressor
-from pilot.serialization import load, save
+from pilot.storage.serialization import load, save
 
 __version__ = "0.1.0"
 

@@ -9,13 +9,14 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pilot.columns import Level, as_table
 from pilot.encoding import Encoding
-from pilot.grower import Settings
+from pilot.explain.wording import unused_name
+from pilot.fitting.settings import Settings, growth_settings
+from pilot.fitting.threads import thread_count
+from pilot.fitting.training import Training, prepare
+from pilot.inputs.columns import Level, as_table
+from pilot.inputs.parameters import check_parameters
 from pilot.kernels.layout import Floats
-from pilot.parameters import check_parameters, growth_settings
-from pilot.threads import thread_count
-from pilot.training import Training, prepare
 from pilot.tree import Tree
 
 
@@ -118,10 +119,3 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
 
     def _seed(self) -> int:
         return int(check_random_state(self.random_state).randint(2**31))
-
-
-def unused_name(name: str, taken: list[str]) -> str:
-    """`name`, with underscores added until no feature is called that."""
-    while name in taken:
-        name += "_"
-    return name

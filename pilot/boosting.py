@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from pilot.base import PilotModel
-from pilot.ensemble import DistinctRows, grow_on_part
-from pilot.grower import Settings, useful_threads
+from pilot.fitting.sampling import DistinctRows, grow_on_part
+from pilot.fitting.settings import Settings
+from pilot.fitting.threads import thread_count, useful_threads
+from pilot.fitting.training import Training
 from pilot.kernels.layout import Array, Floats
-from pilot.threads import thread_count
-from pilot.training import Training
 from pilot.tree import Tree
 
 _MIN_VALIDATION_ROWS = 3

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pilot.columns import (
+from pilot.inputs.columns import (
     Level,
     as_levels,
     as_numbers,

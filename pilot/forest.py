@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.metrics import r2_score
 
 from pilot.base import PilotModel
-from pilot.ensemble import DistinctRows, grow_on_part
+from pilot.fitting.sampling import DistinctRows, grow_on_part
+from pilot.fitting.threads import thread_count, thread_map
+from pilot.fitting.training import Training
+from pilot.inputs.parameters import ALL_MODELS
 from pilot.kernels.layout import Array
-from pilot.parameters import ALL_MODELS
-from pilot.threads import thread_count, thread_map
-from pilot.training import Training
 from pilot.tree import Tree
 
 

@@ -8,13 +8,13 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from pilot.base import PilotModel
-from pilot.equations import leaf_table
-from pilot.grower import grow_tree, useful_threads
+from pilot.explain.equations import leaf_table
+from pilot.explain.outline import Outline
+from pilot.fitting.grower import grow_tree
+from pilot.fitting.refit import PENALTY_SHARE, refit_ridge
+from pilot.fitting.threads import thread_count, useful_threads
+from pilot.inputs.parameters import ALL_MODELS
 from pilot.kernels.layout import Array
-from pilot.outline import Outline
-from pilot.parameters import ALL_MODELS
-from pilot.refit import PENALTY_SHARE, refit_ridge
-from pilot.threads import thread_count
 from pilot.tree import Tree
 
 

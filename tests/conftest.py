@@ -6,11 +6,15 @@ import pytest
 import real_data  # noqa: F401  It reads the mirror's place before `isolated` hides it.
 from loopback import Server
 
+from experiments.cli.console import Terminal
+from experiments.support import notices
+
 
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):
     """No test sees the user's cache, mirror or proxy, and none is online unless it says so."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(notices, "_listener", Terminal())
     monkeypatch.setenv("PILOT_BENCH_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("PILOT_BENCH_OFFLINE", "1")
     monkeypatch.setenv("no_proxy", "127.0.0.1")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from experiments.config import load_study
-from experiments.report.files import write_report
+from experiments.report.publish import write_report
 from experiments.results import read_results
 
 ROOT = Path(__file__).parents[1]
@@ -92,7 +92,7 @@ def test_the_readmes_other_figures():
         assert f"{(mse[ours] / mse[theirs]).prod() ** (1 / len(mse)):.2f} of {name}" in README
     speeds = (ROOT / "docs/performance.md").read_text()
     for peer in "CART", r"the authors' C\+\+":
-        measured = float(re.findall(rf"Fit, against {peer} \| \S+ \| ([\d.]+)×", speeds)[0])
+        measured = float(re.findall(rf"Fit, against {peer} \| ([\d.]+)×", speeds)[0])
         assert re.search(
             rf"{measured:.0f} times as fast as (scikit-learn's unpruned )?{peer}", README
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.errors import InputError, counted
+from experiments.support.errors import InputError, counted
 
 MIN_ROWS = 10
 

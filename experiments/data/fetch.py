@@ -11,13 +11,13 @@ from urllib.parse import quote
 
 from platformdirs import user_cache_path
 
-from experiments import console
 from experiments.data.download import Downloader, Progress, SourceError
 from experiments.data.openml_source import download_openml
 from experiments.data.specs import DatasetSpec
-from experiments.errors import Failure, InputError
-from experiments.files import sha256, write_files
 from experiments.reading.archives import files_named
+from experiments.support import notices
+from experiments.support.errors import Failure, InputError
+from experiments.support.files import sha256, write_files
 
 
 class UnavailableError(Failure):
@@ -127,7 +127,7 @@ class Fetcher:
         try:
             write_files({self.cache / relative: content for relative, content in contents.items()})
         except OSError as error:
-            console.warn(
+            notices.warn(
                 f"Could not cache {error.filename}: {error.strerror}. "
                 "PILOT_BENCH_CACHE names another folder."
             )

@@ -7,56 +7,41 @@ from pathlib import Path
 
 import pyarrow as pa
 from pyarrow import parquet
-from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn
 
-from experiments import console
 from experiments.data import synthetic
 from experiments.data.dataset import Dataset
 from experiments.data.fetch import Fetched, Fetcher, UnavailableError
 from experiments.data.openml_source import TARGET_KEY
 from experiments.data.recipe import from_frame, prepare
 from experiments.data.specs import DatasetSpec, registry
-from experiments.errors import InputError, counted, listing
-from experiments.escaping import printable
-from experiments.files import sha256
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about, read_bytes
+from experiments.support import notices
+from experiments.support.errors import InputError, counted, listing
+from experiments.support.files import sha256
 
 _PARALLEL_DOWNLOADS = 8
 
 
 def fetch_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Fetched | None]:
     """Fetch what has to be fetched. What cannot be had is None, and is told at once."""
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn()
-    bars = Progress(
-        *columns, console=console.err, transient=True, disable=not console.err.is_terminal
-    )
 
-    def fetch(name: str) -> Fetched | None:
-        task, started = bars.add_task(printable(name), visible=False), False
-
-        def progress(done: int, total: int | None) -> None:
-            nonlocal started
-            if not started and bars.disable:
-                console.say(f"Downloading {name}.")
-            started = True
-            bars.update(task, completed=done, total=total, visible=True)
-
+    def fetch(tell: notices.Progress, name: str) -> Fetched | None:
         try:
-            return fetcher.fetch(name, specs[name], progress)
+            return fetcher.fetch(name, specs[name], partial(tell, name))
         except UnavailableError as error:
             if not fetcher.downloader.cancelled.is_set():
-                console.warn(str(error))
+                notices.warn(str(error))
             return None
         finally:
-            bars.update(task, visible=False)
+            tell(name, 0, 0)
 
     remote = [name for name, spec in specs.items() if spec.sources[0].url or spec.sources[0].openml]
     if remote:
         fetcher.check_mirror()
-    with bars, ThreadPoolExecutor(_PARALLEL_DOWNLOADS) as pool:
+    with notices.progress(in_bytes=True) as tell, ThreadPoolExecutor(_PARALLEL_DOWNLOADS) as pool:
         try:
-            return dict(zip(remote, pool.map(fetch, remote), strict=True))
+            return dict(zip(remote, pool.map(partial(fetch, tell), remote), strict=True))
         except BaseException:
             fetcher.downloader.cancelled.set()
             raise
@@ -79,9 +64,9 @@ def load_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Da
             except InputError as error:
                 if own:
                     raise
-                console.warn(f"{error}\n  It is left out, as unavailable.")
+                notices.warn(f"{error}\n  It is left out, as unavailable.")
             if content.openml and spec.file and name in datasets:
-                console.warn(f"{name} is OpenML's copy, whose values and row order are unverified.")
+                notices.warn(f"{name} is OpenML's copy, whose values and row order are unverified.")
     return datasets
 
 
@@ -142,6 +127,6 @@ def _say(name: str, dataset: Dataset, table: Table) -> None:
     }
     lines = [f"{kind}: {listing(names, 12)}" for kind, names in kinds.items() if names]
     size = f"{counted(len(X), 'row')}, {counted(X.shape[1], 'predictor')}"
-    console.say(
+    notices.say(
         "\n  ".join([f"Read {name}: {size}, target {dataset.target}.", *lines, *table.notes])
     )

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments.data.download import TRANSIENT, Downloader, SourceError
-from experiments.errors import describe
+from experiments.support.errors import describe
 
 TARGET_KEY = b"pilot-bench target"
 _UNREACHABLE = 3  # The child's exit status.

@@ -9,9 +9,9 @@ from pydantic import BaseModel, ValidationError
 from experiments.data.dataset import Dataset
 from experiments.data.recipe import date_feature, expand_dates
 from experiments.data.specs import DatePart
-from experiments.errors import InputError, counted, listing
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
+from experiments.support.errors import InputError, counted, listing
 
 _KEY, _VERSION = "pilot_bench_reading", 1
 

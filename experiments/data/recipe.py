@@ -8,8 +8,8 @@ import pandas as pd
 
 from experiments.data.dataset import Dataset
 from experiments.data.specs import DatePart, Recipe
-from experiments.errors import InputError, counted, listing
 from experiments.reading.table import Spelling, Table
+from experiments.support.errors import InputError, counted, listing
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|no|nr|index|row|key|serial|column1)([\W_]|$))|[a-z]I[Dd]$")
 _FEW_ROWS = 20  # With fewer, values are all distinct by chance.

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
-from experiments.documents import Model, load_yaml, validate
-from experiments.files import bundled, digest
 from experiments.reading.options import ReadOptions
+from experiments.support.documents import Model, load_yaml, validate
+from experiments.support.files import bundled, digest
 
 Checksum = Annotated[str, StringConstraints(pattern="^[0-9a-fA-F]{64}$", to_lower=True)]
 Url = Annotated[str, StringConstraints(pattern="^https?://[^/]")]

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
 
-from experiments.errors import InputError, listing, suggest
 from experiments.reading import options
+from experiments.support.errors import InputError, listing, suggest
 
 _ZIP = b"PK\x03\x04", b"PK\x05\x06"
 _MAX_NESTING = 4

@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from experiments.errors import InputError
 from experiments.reading.dates import ORDERS, parse_date
 from experiments.reading.numbers import Number, parse_number
+from experiments.support.errors import InputError
 
 Kind = Literal["number", "date", "category"]
 

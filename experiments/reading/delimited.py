@@ -10,9 +10,9 @@ from itertools import islice
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from experiments.errors import InputError
 from experiments.reading import options
 from experiments.reading.grid import Grid, check_shape, columns_from_rows
+from experiments.support.errors import InputError
 
 _CANDIDATES = "\t;|, "  # In the order that settles a tie: a comma may be a decimal mark.
 _HEAD_ROWS, _HEAD_BYTES = 200, 1_000_000

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from experiments.errors import InputError, describe, listing, suggest
 from experiments.reading import options as limits
 from experiments.reading.archives import is_workbook, unwrap
-from experiments.reading.decoding import as_utf8
 from experiments.reading.delimited import read_delimited
 from experiments.reading.grid import Grid, check_shape, columns_from_rows
 from experiments.reading.options import ReadOptions
+from experiments.support.decoding import as_utf8
+from experiments.support.errors import InputError, describe, listing, suggest
 
 
 def read_grid(content: bytes, options: ReadOptions) -> Grid:

@@ -6,8 +6,8 @@ from itertools import zip_longest
 
 import pyarrow as pa
 
-from experiments.errors import InputError
 from experiments.reading import options
+from experiments.support.errors import InputError
 
 
 @dataclass

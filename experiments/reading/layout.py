@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from experiments.errors import InputError, counted, listing
 from experiments.reading.columns import spells_missing
 from experiments.reading.grid import Grid
 from experiments.reading.numbers import looks_numeric
 from experiments.reading.options import ReadOptions
+from experiments.support.errors import InputError, counted, listing
 
 _HEAD = 60  # Rows within which the header must stand.
 _BLANKS = " \t\n\xa0\u2007\u202f\u200b\ufeff\u3000"

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from experiments.documents import Model
+from experiments.support.documents import Model
 
 MAX_BYTES = 2_000_000_000  # Of a file, and of what it unpacks to.
 MAX_CELLS = 200_000_000

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.errors import InputError, listing, suggest
 from experiments.reading import options as limits
 from experiments.reading.columns import Column, Kind
 from experiments.reading.formats import read_grid
 from experiments.reading.layout import find_body, tidy
 from experiments.reading.options import ReadOptions
+from experiments.support.errors import InputError, listing, suggest
 
 
 @dataclass(frozen=True)

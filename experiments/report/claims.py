@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 from scipy import stats
 
-from experiments.errors import listing
 from experiments.report.paper import Overlap, published
-from experiments.report.sheet import Entry, Row, Sheet, number
 from experiments.report.statistics import LEVEL, MIN_DATASETS, log_ratios
 from experiments.report.tables import HIGHLIGHT
+from experiments.support.errors import listing
+from experiments.support.sheet import Entry, Row, Sheet, number
 
 HOLDS, WEAK, FAILS, UNTESTED = "holds", "not established", "does not hold", "not tested"
 _SHADES = {WEAK: 0.3, FAILS: 0.8}

@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from experiments.escaping import printable
 from experiments.report import statistics
 from experiments.report.scores import Scores, geometric_mean
+from experiments.support.escaping import printable
 
 INK, ACCENT = "#333333", "#1f5fa8"
 _STYLE: dict[Any, Any] = {

@@ -8,8 +8,8 @@ import pandas as pd
 
 from experiments.methods import BUILT_IN, PAPER_METHODS
 from experiments.report.scores import Scores, geometric_mean
-from experiments.report.sheet import Entry, Row, Sheet, number
 from experiments.results import Manifest
+from experiments.support.sheet import Entry, Row, Sheet, number
 
 CITATION = (
     "Raymaekers, Rousseeuw, Verdonck and Yao, Fast Linear Model Trees by PILOT, "

@@ -2,12 +2,12 @@
 
 import math
 
-from experiments.errors import counted, listing
 from experiments.report import statistics
 from experiments.report.scores import Scores, geometric_mean
-from experiments.report.sheet import Entry, Row, Sheet, number
 from experiments.report.statistics import LEVEL, MIN_DATASETS, Pair
 from experiments.report.tables import lowest_marked
+from experiments.support.errors import counted, listing
+from experiments.support.sheet import Entry, Row, Sheet, number
 
 
 def p_value(p: float) -> str:

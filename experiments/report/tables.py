@@ -4,9 +4,9 @@ import math
 
 import pandas as pd
 
-from experiments.errors import counted, listing
 from experiments.report.scores import GAPS, Scores, comparable
-from experiments.report.sheet import Entry, Row, Sheet, number, significant
+from experiments.support.errors import counted, listing
+from experiments.support.sheet import Entry, Row, Sheet, number, significant
 
 HIGHLIGHT = 1.05
 _DARKEST = 4.0  # The ratio at which shading is full.

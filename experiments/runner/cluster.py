@@ -8,10 +8,10 @@ from collections.abc import Generator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from experiments import console
-from experiments.errors import Failure, InputError, describe
 from experiments.runner.cell import Cell, Outcome
 from experiments.runner.supervisor import Supervisor
+from experiments.support import notices
+from experiments.support.errors import Failure, InputError, describe
 
 _CONNECT_SECONDS = 10
 _IDLE_SECONDS = 60  # A process outlives a client that was killed by at most this.
@@ -30,7 +30,7 @@ def run_on_cluster(
     futures: dict[Any, Cell] = {}
     try:
         if not client.nthreads():
-            console.say(f"Waiting for a worker to join {address}.")
+            notices.say(f"Waiting for a worker to join {address}.")
         # As a task, a data set is sent once, and the scheduler can restore it if a worker dies.
         with warnings.catch_warnings(action="ignore"):  # Dask warns of any large task.
             held = {

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from experiments.errors import describe
 from experiments.methods import Method
 from experiments.runner.cell import Cell, Outcome
 from experiments.runner.folds import PreparedFold
+from experiments.support.errors import describe
 
 
 class Stopwatch(event.Listener):

@@ -7,11 +7,11 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from experiments.files import digest, sha256
+from experiments.support.files import digest, sha256
 
 LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "numba")
 _PACKAGE = Path(__file__).parents[1]
-_EVERY_CELL = ("runner/evaluation.py", "runner/folds.py", "yeo_johnson.py")
+_EVERY_CELL = ("runner/evaluation.py", "runner/folds.py", "runner/yeo_johnson.py")
 _KNOWN = {"numpy", "scipy", "pandas", "sklearn", "numba", *sys.stdlib_module_names}
 
 

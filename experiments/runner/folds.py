@@ -8,9 +8,9 @@ from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 from sklearn.preprocessing import OneHotEncoder
 
 from experiments.data.dataset import Dataset
-from experiments.errors import InputError, counted, listing
 from experiments.runner.cell import Fold
-from experiments.yeo_johnson import YeoJohnson
+from experiments.runner.yeo_johnson import YeoJohnson
+from experiments.support.errors import InputError, counted, listing
 
 MAX_ONE_HOT = 100  # Columns for one predictor; its rarer levels share the last.
 

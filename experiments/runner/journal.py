@@ -13,8 +13,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from experiments.errors import Failure, InputError
 from experiments.runner.cell import Outcome
+from experiments.support.errors import Failure, InputError
 
 FORMAT_VERSION = 1
 _STATE = ".state"

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from queue import SimpleQueue
 
-from experiments import console
 from experiments.runner.cell import Cell, Outcome
 from experiments.runner.supervisor import Supervisor
+from experiments.support import notices
 
 
 def run_locally(
@@ -29,7 +29,7 @@ def run_locally(
         finally:
             supervisor.close()
 
-    supervisors = [Supervisor(console.announce_compiling) for _ in range(min(jobs, len(cells)))]
+    supervisors = [Supervisor(notices.announce_compiling) for _ in range(min(jobs, len(cells)))]
     threads = [threading.Thread(target=drain, args=[own], daemon=True) for own in supervisors]
     for thread in threads:
         thread.start()

@@ -12,10 +12,10 @@ from pathlib import Path
 from experiments.config import Study
 from experiments.data.dataset import Dataset
 from experiments.data.specs import DatasetSpec, registry
-from experiments.files import digest
 from experiments.results import DatasetRecord, Manifest, MethodRecord
 from experiments.runner.cell import Cell, Fold
 from experiments.runner.fingerprint import code_fingerprint, library_versions
+from experiments.support.files import digest
 
 Place = tuple[str, str, int, int]  # Data set, method, repeat, fold.
 

@@ -8,15 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 from joblib import cpu_count
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from experiments import console
 from experiments.config import Study
 from experiments.data.dataset import Dataset
-from experiments.errors import counted
-from experiments.files import digest
 from experiments.reading.table import about
-from experiments.report.files import write_report
+from experiments.report.publish import write_report
 from experiments.results import (
     CELL,
     Manifest,
@@ -34,6 +30,9 @@ from experiments.runner.journal import Journal
 from experiments.runner.local import run_locally
 from experiments.runner.merge import merge
 from experiments.runner.plan import describe_study, plan
+from experiments.support import notices
+from experiments.support.errors import counted
+from experiments.support.files import digest
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ def _measure(
     pending = [
         c for k, c in cells.items() if k not in stored or not stored[k].holds_under(c.time_limit)
     ]
-    console.say(
+    notices.say(
         f"{study.title}: {counted(len(pending), 'cell')} to fit, "
         f"{len(cells) - len(pending):,} stored."
     )
@@ -135,25 +134,21 @@ def _execute(
         outcomes = run_on_cluster(cells, data, execution.scheduler)
     else:
         outcomes = run_locally(cells, data, execution.jobs or cpu_count())
-    columns = "Fitting", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bar = Progress(
-        *columns, console=console.err, transient=True, disable=not console.err.is_terminal
-    )
-    with bar, closing(outcomes):
-        task = bar.add_task("", total=len(cells))
+    with notices.progress() as tell, closing(outcomes):
+        tell("Fitting", 0, len(cells))
         try:
-            for cell, outcome in outcomes:
+            for done, (cell, outcome) in enumerate(outcomes, 1):
                 journal.add(cell.key, outcome)
-                bar.advance(task)
+                tell("Fitting", done, len(cells))
         except KeyboardInterrupt:
-            console.say("Interrupted. The finished cells are stored.")
+            notices.say("Interrupted. The finished cells are stored.")
             raise
 
 
 def _set_aside(old: Results, lost: int, folder: Path) -> None:
     place = folder / "earlier" / digest(to_csv(old.cells))[:8]
     write_results(old, place)
-    console.warn(
+    notices.warn(
         f"This run has no place for {counted(lost, 'earlier cell')}, from another setup or now "
         f"failing. The earlier results are kept in {place}."
     )

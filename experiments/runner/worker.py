@@ -6,18 +6,18 @@ import sys
 import warnings
 from typing import Any, BinaryIO
 
-from experiments.startup import collect_lazily
+from experiments.support.startup import collect_lazily
 
 
 def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     from numba.core import event
 
-    from experiments.compiling import on_compile
-    from experiments.errors import describe
     from experiments.runner.cell import Outcome
     from experiments.runner.evaluation import Stopwatch, evaluate, warm_up
     from experiments.runner.fingerprint import code_fingerprint
     from experiments.runner.folds import PreparedFold
+    from experiments.support.compiling import on_compile
+    from experiments.support.errors import describe
 
     def tell(message: Any) -> None:
         pickle.dump(message, replies)

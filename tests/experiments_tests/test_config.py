@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from experiments.config import find_config, load_study
-from experiments.files import bundled
+from experiments.support.files import bundled
 
 GOOD = "# Résumé\ndatasets: [diabetes, wine]\nmethods:\n  - pilot\n  - m5\nseed: 10\n"
 
@@ -102,3 +102,13 @@ def test_wrong_calls(cli):
     assert "Did you mean 'ridge'" in cli("run", "smoke", "--methods", "rige", status=2).err
     assert "no manifest.json" in cli("report", ".", status=2).err
     assert cli("--version").out.startswith("pilot-bench 0.")
+
+
+@pytest.mark.parametrize(
+    "name", ["ridge.Ridge", "lasso.Lasso", "fried.Fried", "cart.Cart", "m5.M5"]
+)
+def test_the_baselines_keep_their_import_paths(name):
+    Path("c.yaml").write_text(f"datasets: [diabetes]\nmethods: [experiments.baselines.{name}]")
+    study = load_study(Path("c.yaml"))
+    (entry,) = study.methods.values()
+    assert entry.method.build(seed=0).fit([[k] for k in range(20)], range(20)).predict([[3]]) < 9

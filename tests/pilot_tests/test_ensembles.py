@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.datasets import make_friedman1
 
-import pilot.training
+import pilot.fitting.training
 from pilot import PilotBoostingRegressor, PilotForestRegressor, PilotRegressor
 
 X, y = make_friedman1(2400, 8, noise=1, random_state=0)
@@ -30,9 +30,9 @@ def test_a_seed_gives_one_result_whatever_the_threads(kind):
 
 @both
 def test_one_sort_serves_every_tree(kind, monkeypatch):
-    calls, presort = [], pilot.training.presort
+    calls, presort = [], pilot.fitting.training.presort
     monkeypatch.setattr(
-        pilot.training, "presort", lambda *given: calls.append(1) or presort(*given)
+        pilot.fitting.training, "presort", lambda *given: calls.append(1) or presort(*given)
     )
     assert len(kind(6, random_state=0).fit(*TRAIN).trees_) == 6 and len(calls) == 1
 

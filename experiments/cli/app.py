@@ -1,0 +1,292 @@
+"""The command line: parse, call, print. Each command imports its work late, to keep help fast."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from experiments.cli.options import (
+    READ_OPTIONS,
+    Categorical,
+    DateOrder,
+    Decimal,
+    Delimiter,
+    Drop,
+    Encoding,
+    File,
+    HeaderRow,
+    Jobs,
+    Kind,
+    Member,
+    Mirror,
+    Missing,
+    Offline,
+    Out,
+    Repeats,
+    Saved,
+    Seed,
+    Sheet,
+    Strict,
+    Target,
+    list_option,
+    split_names,
+)
+from experiments.support.errors import Failure
+from experiments.support.startup import collect_lazily
+
+app = typer.Typer(
+    help="PILOT linear model trees: run the paper's study, or model a table of your own.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        Option(
+            "--version",
+            is_eager=True,
+            callback=lambda on: on and _version(),
+            help="Show the version.",
+        ),
+    ] = False,
+) -> None:
+    from experiments.cli.console import Terminal
+    from experiments.support import notices
+
+    notices.send_to(Terminal())
+
+
+def _version() -> None:
+    from importlib.metadata import version
+
+    print(f"pilot-bench {version('pilot-bench')}")
+    raise typer.Exit
+
+
+@app.command()
+def run(
+    config: Annotated[
+        str, Argument(help="A YAML file, or raw, yeo_johnson, smoke, extended or ablation.")
+    ],
+    datasets: Annotated[list[str] | None, list_option("Only these data sets.")] = None,
+    methods: Annotated[list[str] | None, list_option("Only these methods.")] = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    repeats: Repeats = None,
+    fresh: Annotated[bool, Option("--fresh", help="Refit the cells that are stored too.")] = False,
+    strict: Strict = False,
+    mirror: Mirror = None,
+    offline: Offline = False,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run the cells on this Dask scheduler.")
+    ] = None,
+) -> None:
+    """Cross-validate a config's methods, and print the MSE ratios."""
+    from experiments.cli import run as study
+    from experiments.data.fetch import Fetcher
+    from experiments.runner.study import Execution
+
+    fetcher, execution = Fetcher(mirror, offline), Execution(jobs, scheduler, fresh)
+    study.run(
+        config,
+        split_names(datasets),
+        split_names(methods),
+        out,
+        repeats,
+        strict,
+        fetcher,
+        execution,
+    )
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Write every table and figure again, from the stored cells."""
+    from experiments.cli import run as study
+
+    study.report(folder)
+
+
+@app.command()
+def datasets(mirror: Mirror = None, offline: Offline = False) -> None:
+    """List the paper's data sets, and what is cached."""
+    from experiments.cli import datasets as data
+    from experiments.data.fetch import Fetcher
+
+    data.list_datasets(Fetcher(mirror, offline))
+
+
+@app.command()
+def fetch(
+    names: Annotated[list[str] | None, Argument(help="Data sets.  [default: all]")] = None,
+    strict: Strict = False,
+    mirror: Mirror = None,
+    offline: Offline = False,
+) -> None:
+    """Download, verify and cache data sets."""
+    from experiments.cli import datasets as data
+    from experiments.data.fetch import Fetcher
+
+    data.fetch(split_names(names), strict, Fetcher(mirror, offline))
+
+
+@app.command()
+def simulate(
+    max_rows: Annotated[
+        int, Option(min=1000, max=10_000_000, metavar="N", help="The largest training set.")
+    ] = 32_000,
+    seeds: Annotated[int, Option(min=2, max=1000, metavar="N", help="Draws of each size.")] = 5,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path(
+        "results/simulation"
+    ),
+) -> None:
+    """Check the paper's convergence theory by experiment."""
+    from experiments.cli import simulate
+
+    simulate.simulate(max_rows, seeds, out)
+
+
+@app.command()
+def compare(
+    context: typer.Context,
+    file: File,
+    target: Target,
+    drop: Drop = None,
+    categorical: Categorical = None,
+    group: Annotated[
+        str | None, Option(metavar="COLUMN", help="Keep rows with one value in one fold.")
+    ] = None,
+    time: Annotated[
+        str | None, Option(metavar="COLUMN", help="Train on earlier rows, test on later ones.")
+    ] = None,
+    methods: Annotated[
+        list[str] | None, list_option("Methods.  [default: the paper's six and pilot_refit]")
+    ] = None,
+    folds: Annotated[int, Option(min=2, max=1000, metavar="N", help="Number of folds.")] = 5,
+    seed: Seed = 42,
+    repeats: Repeats = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    sheet: Sheet = None,
+    member: Member = None,
+    header_row: HeaderRow = None,
+    delimiter: Delimiter = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    missing: Missing = None,
+) -> None:
+    """Rank the methods on a table of your own."""
+    from experiments.cli import compare
+
+    description = _description(context)
+    compare.compare(file, description, split_names(methods), folds, seed, repeats or 1, out, jobs)
+
+
+@app.command()
+def fit(
+    context: typer.Context,
+    file: File,
+    target: Target,
+    out: Annotated[Path, Option(metavar="MODEL", help="The JSON file to write.")],
+    model: Annotated[Kind, Option(case_sensitive=False, help="What to fit.")] = Kind.tree,
+    max_depth: Annotated[
+        int | None, Option(min=0, metavar="N", help="The most splits on a path.")
+    ] = None,
+    penalty: Annotated[
+        float | None, Option(min=0, metavar="X", help="Higher gives smaller trees.")
+    ] = None,
+    drop: Drop = None,
+    categorical: Categorical = None,
+    seed: Seed = 42,
+    jobs: Jobs = None,
+    sheet: Sheet = None,
+    member: Member = None,
+    header_row: HeaderRow = None,
+    delimiter: Delimiter = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    missing: Missing = None,
+) -> None:
+    """Fit a model to a table, save it, and print what it learned."""
+    from experiments.cli import fit
+
+    params = {"max_depth": max_depth, "penalty": penalty}
+    fit.fit(file, _description(context), model.value, params, seed, out, jobs)
+
+
+@app.command()
+def predict(
+    context: typer.Context,
+    model: Saved,
+    file: File,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The CSV file to write.  [default: print]")
+    ] = None,
+    explain: Annotated[
+        bool, Option("--explain", help="Add each predictor's contribution.")
+    ] = False,
+    sheet: Sheet = None,
+    member: Member = None,
+    header_row: HeaderRow = None,
+    delimiter: Delimiter = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    date_order: DateOrder = None,
+    missing: Missing = None,
+) -> None:
+    """Predict for each row of a table, in order."""
+    from experiments.cli import saved_model
+
+    saved_model.predict(model, file, _description(context)["read"], explain, out)
+
+
+@app.command()
+def show(
+    model: Saved,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw it, as .png, .svg, .pdf or .dot.")
+    ] = None,
+    max_depth: Annotated[
+        int | None, Option(min=0, metavar="N", help="Splits to show.  [default: all; 3 in a plot]")
+    ] = None,
+) -> None:
+    """Print a saved tree with its leaf equations, or draw it."""
+    from experiments.cli import saved_model
+
+    saved_model.show(model, plot, max_depth)
+
+
+def _description(context: typer.Context) -> dict[str, Any]:
+    """The options about a table, in the form of a config's data set entry."""
+    given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
+    read = {name: given[name] for name in READ_OPTIONS if name in given}
+    steps = ("target", "drop", "categorical", "group", "time")
+    return {name: given[name] for name in steps if name in given} | {"read": read}
+
+
+def main() -> None:
+    collect_lazily()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in sys.stdout, sys.stderr:
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="pilot-bench")
+    except (Failure, OSError, MemoryError) as error:
+        from experiments.cli import console
+
+        if isinstance(error, OSError):
+            console.complain(f"{error.filename or 'System'}: {error.strerror or error}.")
+        else:
+            console.complain(str(error) or "There is not enough memory. Use a part of the data.")
+        sys.exit(getattr(error, "exit_status", 1))

@@ -1,0 +1,104 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich import progress as bars
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from experiments.support import notices
+from experiments.support.escaping import printable
+from experiments.support.sheet import Sheet
+
+_WIDEST_LABEL = 30
+
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def say(message: str, label: str = "", style: str = "") -> None:
+    lines = "\n".join(map(printable, message.split("\n")))
+    err.print(Text.assemble((label, style), lines), soft_wrap=True)
+
+
+def warn(message: str) -> None:
+    say(message, "Warning: ", "yellow")
+
+
+def complain(message: str) -> None:
+    say(message, "Error: ", "bold red")
+
+
+class Terminal(notices.Listener):
+    def say(self, message: str) -> None:
+        say(message)
+
+    def warn(self, message: str) -> None:
+        warn(message)
+
+    @contextmanager
+    def progress(self, in_bytes: bool) -> Iterator[notices.Progress]:
+        """A bar for each unfinished task. A log has no bars, so it gets a line for a download."""
+        amounts = [bars.MofNCompleteColumn(), bars.TimeElapsedColumn()]
+        display = bars.Progress(
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            *([bars.DownloadColumn()] if in_bytes else amounts),
+            console=err,
+            transient=True,
+            disable=not err.is_terminal,
+        )
+        tasks: dict[str, Any] = {}
+
+        def tell(task: str, done: int, total: int | None) -> None:
+            if task not in tasks:
+                if done == total:
+                    return
+                tasks[task] = display.add_task(printable(task))
+                if in_bytes and display.disable:
+                    say(f"Downloading {task}.")
+            display.update(tasks[task], completed=done, total=total, visible=done != total)
+
+        with display:
+            yield tell
+
+
+def show(sheet: Sheet) -> None:
+    """Print a sheet, in several parts if it is wider than the terminal."""
+    out.print(Text(printable(sheet.title), style="bold"))
+    for columns in _fitting_columns(sheet, out.width):
+        table = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
+        for column in columns:
+            table.add_column(
+                Text(printable(sheet.header[column])),
+                justify="left" if sheet.is_left(column) else "right",
+                overflow="fold",
+                max_width=None if column else _WIDEST_LABEL,
+            )
+        for rows in sheet.rows, sheet.footer:
+            table.add_section()
+            for row in sheet.entries(rows, columns):
+                table.add_row(
+                    *(Text(printable(e.text), "bold blue" if e.strong else "") for e in row)
+                )
+        out.print("", table, "")
+    for note in sheet.notes:
+        out.print(printable(note))
+
+
+def _fitting_columns(sheet: Sheet, width: int) -> Iterator[list[int]]:
+    rows = sheet.entries([[*sheet.header], *sheet.rows, *sheet.footer])
+    widths = [max(cell_len(entry.text) for entry in column) for column in zip(*rows, strict=True)]
+    widths[0], part = min(widths[0], _WIDEST_LABEL), [0]
+    for column in range(1, len(widths)):
+        too_wide = sum(widths[c] + 2 for c in (*part, column)) - 2 > width
+        if too_wide and len(part) > 1 and not sheet.prose:
+            yield part
+            part = [0]
+        part.append(column)
+    yield part

@@ -1,0 +1,37 @@
+"""What the commands that work on a user's file share."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from experiments.config import DatasetEntry
+from experiments.support.documents import validate
+from experiments.support.errors import InputError, counted
+from experiments.support.sheet import Row, Sheet
+
+_SHOWN_FEATURES = 10
+
+
+def check_output(out: Path, *inputs: Path) -> None:
+    """Refuse, before any work, a file that cannot be written or that would replace an input."""
+    if out.is_dir() or not out.absolute().parent.is_dir():
+        raise InputError(f"Cannot write {out}. Name a file in a folder that exists.")
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is an input of this command. Name another file to write.")
+
+
+def importance_sheet(model: Any, title: str) -> Sheet:
+    shares = model.feature_importances_
+    names = getattr(model, "feature_names_in_", [f"x{index}" for index in range(len(shares))])
+    used = [index for index in np.argsort(-shares, kind="stable") if shares[index] > 0]
+    rows: list[Row] = [[names[index], f"{shares[index]:.1%}"] for index in used[:_SHOWN_FEATURES]]
+    note = f"It uses {len(used)} of {counted(len(shares), 'predictor')}."
+    return Sheet(title, ["Predictor", "Importance"], rows, notes=[note])
+
+
+def entry_for(file: Path, description: dict[str, Any]) -> DatasetEntry:
+    """The file's name, with its suffix, can never be taken for one of the paper's data sets."""
+    name = file.name[-90:] if "." in file.name else f"{file.name[-90:]} (file)"
+    given = {key: value for key, value in description.items() if value}
+    return validate(DatasetEntry, given | {"name": name, "path": file}, "Options")

@@ -1,0 +1,110 @@
+"""The command `simulate`: the paper's convergence results, checked by experiment."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from rich.progress import track
+from scipy import stats
+from sklearn.linear_model import LinearRegression
+
+from experiments.baselines.cart import Cart
+from experiments.cli import console
+from experiments.cli.console import show
+from experiments.data import synthetic
+from experiments.data.specs import Synthetic
+from experiments.report.figures import house_style, plain_log_axis, render
+from experiments.results import to_csv
+from experiments.support.compiling import on_compile
+from experiments.support.files import write_files
+from experiments.support.notices import announce_compiling
+from experiments.support.sheet import Row, Sheet, number, significant, to_markdown
+from pilot import PilotRegressor
+
+SMALLEST, _COLUMNS, _TEST_ROWS = 250, 5, 20_000
+_DEPTH = 30  # The theory lets the depth grow with n, so no limit may bind.
+_METHODS: dict[str, Callable[[], Any]] = {
+    "PILOT": partial(PilotRegressor, max_depth=_DEPTH),
+    "CART": partial(Cart, max_depth=_DEPTH, random_state=0),
+    "Least squares": LinearRegression,
+}
+_PROBLEMS: dict[str, tuple[Any, list[str]]] = {
+    "Additive": ("steps", ["PILOT", "CART"]),
+    "Linear": ("linear", list(_METHODS)),
+}
+
+
+def simulate(max_rows: int, seeds: int, out: Path) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    on_compile(announce_compiling)
+    sizes = [SMALLEST << step for step in range((max_rows // SMALLEST).bit_length())]
+    runs = list(product(_PROBLEMS, range(seeds), sizes))
+    quiet = not console.err.is_terminal
+    steps = track(runs, "Simulating", console=console.err, transient=True, disable=quiet)
+    errors = pd.DataFrame([row for run in steps for row in _excess_errors(*run)])
+    sheet = _slope_sheet(errors)
+    write_files(
+        {
+            out / "errors.csv": to_csv(errors),
+            out / "slopes.md": to_markdown(sheet),
+            out / "convergence.png": _plot(errors),
+        }
+    )
+    show(sheet)
+    console.say(f"Wrote {out}; the plot is convergence.png.")
+
+
+def log_log_slope(errors: pd.DataFrame) -> tuple[float, float]:
+    """The mean over seeds of the slope of log error on log n, and its standard error."""
+    slopes = [
+        stats.linregress(np.log(own.n), np.log(own.excess_error)).slope
+        for _, own in errors.groupby("seed")
+    ]
+    return float(np.mean(slopes)), float(stats.sem(slopes))
+
+
+def _excess_errors(problem: str, seed: int, n: int) -> list[dict[str, Any]]:
+    """The mean squared distance from the true function, on new rows."""
+    function, methods = _PROBLEMS[problem]
+    draw = partial(Synthetic, function=function, columns=_COLUMNS)
+    X, y = synthetic.draw(draw(rows=n, seed=1 + seed + 1000 * n))
+    new, truth = synthetic.draw(draw(rows=_TEST_ROWS, noise=0, seed=0))
+    errors = {m: np.mean((_METHODS[m]().fit(X, y).predict(new) - truth) ** 2) for m in methods}
+    common = {"problem": problem, "n": n, "seed": seed}
+    return [common | {"method": method, "excess_error": error} for method, error in errors.items()]
+
+
+def _slope_sheet(errors: pd.DataFrame) -> Sheet:
+    rows: list[Row] = []
+    for (problem, method), own in errors.groupby(["problem", "method"], sort=False):
+        means, (slope, error) = own.groupby("n").excess_error.mean(), log_log_slope(own)
+        ends = [significant(means.iloc[place], 3) for place in (0, -1)]
+        rows.append([problem, method, *ends, f"{number(slope)} ± {number(error)}"])
+    header = ["Truth", "Method", f"n = {errors.n.min():,}", f"n = {errors.n.max():,}", "Slope"]
+    note = (
+        f"Means over {errors.seed.nunique()} seeds, with {_COLUMNS} uniform predictors and noise "
+        "of variance 1. The slope is that of log error on log n, ± its standard error. "
+        "A consistent method's error keeps falling; -1 is the rate of a correct parametric model."
+    )
+    return Sheet("Excess test error against n", header, rows, notes=[note], prose=(1,))
+
+
+@house_style()
+def _plot(errors: pd.DataFrame) -> bytes:
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    for axes, problem in zip(figure.subplots(1, 2), _PROBLEMS, strict=True):
+        for method, own in errors[errors.problem == problem].groupby("method", sort=False):
+            by_size = own.groupby("n").excess_error.agg(["mean", "min", "max"])
+            axes.loglog(by_size["mean"], "o-", label=f"{method}, slope {log_log_slope(own)[0]:.2f}")
+            axes.fill_between(by_size.index, by_size["min"], by_size["max"], alpha=0.15)
+        axes.set(title=f"{problem} truth", xlabel="Training rows")
+        axes.set_ylabel("Excess error (band: all seeds)")
+        axes.legend(frameon=False, loc="lower left", fontsize=9)
+        plain_log_axis(axes.xaxis)
+        plain_log_axis(axes.yaxis)
+    return render(figure, "png")

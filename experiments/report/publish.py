@@ -1,0 +1,106 @@
+"""Write every table, and the page, of a results folder."""
+
+import base64
+import json
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from experiments.report import figures, statistics, summary, tables
+from experiments.report.claims import FAILS, HOLDS, WEAK, Claim, check_claims, claim_sheet
+from experiments.report.paper import Overlap
+from experiments.report.scores import Scores
+from experiments.results import Manifest, Results, to_csv
+from experiments.support.errors import listing
+from experiments.support.escaping import markdown, printable
+from experiments.support.files import write_files
+from experiments.support.sheet import Row, Sheet, to_latex, to_markdown
+
+
+def write_report(results: Results, folder: Path) -> None:
+    scores = Scores(results)
+    pairs, overlap = statistics.pairs(scores.mse), Overlap.of(scores)
+    claims = check_claims(overlap) if overlap else []
+    findings = summary.headlines(scores, pairs) + _verdicts(claims)
+    ratios, datasets = tables.ratio_sheet(scores), tables.dataset_sheet(scores)
+    lead = [claim_sheet(claims)] if claims else []
+    if len(scores.mse) == 1:
+        lead = [tables.ranking_sheet(scores, scores.mse.index[0])]
+    beside_paper = overlap.sheets() if overlap else []
+    tests = [summary.summary_sheet(scores), summary.pair_sheet(scores, pairs)]
+
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"plain": printable, "base64": lambda b: base64.b64encode(b).decode()}
+    page = environment.get_template("report.html.jinja").render(
+        title=scores.manifest.title,
+        findings=findings,
+        lead=lead,
+        ratios=ratios,
+        beside_paper=beside_paper,
+        tests=tests if len(scores.mse) > 1 else [],
+        rank_figure=figures.critical_difference(scores, pairs),
+        time_figure=figures.accuracy_against_time(scores),
+        closing=[tables.failure_sheet(scores), datasets, _method_sheet(scores.manifest)],
+    )
+    sections = [
+        f"# {markdown(scores.manifest.title)}: findings\n",
+        "".join(f"- {markdown(line)}\n" for line in findings),
+        *(to_markdown(sheet, level=2) for sheet in (*lead, *tests, *beside_paper)),
+    ]
+    frames = {"mse": scores.mse, "ratios": scores.ratios, "ratio_spread": scores.ratio_spread}
+    if not (scores.repeats > 1).any():
+        del frames["ratio_spread"]
+        (folder / "ratio_spread.csv").unlink(missing_ok=True)
+    contents = {
+        **{
+            f"{n}.csv": to_csv(frame.rename_axis("dataset").reset_index())
+            for n, frame in frames.items()
+        },
+        "ratios.md": to_markdown(ratios),
+        "ratios.tex": to_latex(ratios),
+        "datasets.md": to_markdown(datasets),
+        "findings.md": "\n".join(sections),
+        "report.html": page + "\n",
+    }
+    write_files({folder / name: content for name, content in contents.items()})
+
+
+def _verdicts(claims: list[Claim]) -> list[str]:
+    if not claims:
+        return []
+    holding = sum(claim.verdict == HOLDS for claim in claims)
+    lines = [f"This run can check {len(claims)} of the paper's claims, and confirms {holding}."]
+    for verdict in FAILS, WEAK:
+        lines += [
+            f"{verdict.capitalize()}: {c.text} ({c.ours})." for c in claims if c.verdict == verdict
+        ]
+    return lines
+
+
+def _method_sheet(manifest: Manifest) -> Sheet:
+    limit = f"{manifest.time_limit:g} s for each fold" if manifest.time_limit else "none"
+    rows: list[Row] = [
+        ["Folds", f"{manifest.folds}, seed {manifest.seed} plus the repeat's number"],
+        ["Repeats", str(manifest.repeats)],
+        ["Preprocessing", manifest.preprocessing.replace("yeo_johnson", "Yeo-Johnson")],
+        ["Time limit", limit],
+    ]
+    for record in manifest.datasets.values():
+        for key, wording in ("group", "folds keep each {} whole"), ("time", "folds follow {}"):
+            if column := record.recipe.get(key):
+                rows.append([record.title, wording.format(column)])
+    for method in manifest.methods.values():
+        arguments = ", ".join(
+            f"{name}={json.dumps(value)}" for name, value in method.params.items()
+        )
+        categories = method.categories.replace("_", "-")
+        rows.append([method.title, f"{method.estimator}({arguments}); categories {categories}"])
+    for label, facts in ("Software", manifest.versions), ("Launched on", manifest.hardware):
+        rows.append([label, listing((f"{name} {value}" for name, value in facts.items()), 30)])
+    return Sheet("How the run was made", ["Setting", "Value"], rows, prose=(1,))

@@ -1,0 +1,50 @@
+"""How work tells of its course without knowing who listens."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+
+Progress = Callable[[str, int, int | None], None]  # A task, how much is done, and of how much.
+_LOG = logging.getLogger("pilot-bench")
+
+
+class Listener:
+    """Outside a command, notices go to the log."""
+
+    def say(self, message: str) -> None:
+        _LOG.info(message)
+
+    def warn(self, message: str) -> None:
+        _LOG.warning(message)
+
+    @contextmanager
+    def progress(self, in_bytes: bool) -> Iterator[Progress]:
+        yield lambda task, done, total: None
+
+
+_listener = Listener()
+
+
+def send_to(listener: Listener) -> None:
+    global _listener
+    _listener = listener
+
+
+def say(message: str) -> None:
+    _listener.say(message)
+
+
+def warn(message: str) -> None:
+    _listener.warn(message)
+
+
+@contextmanager
+def progress(in_bytes: bool = False) -> Iterator[Progress]:
+    with _listener.progress(in_bytes) as tell:
+        yield tell
+
+
+@cache
+def announce_compiling() -> None:
+    say("Compiling for this machine. This takes some seconds, and happens once.")

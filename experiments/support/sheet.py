@@ -1,0 +1,85 @@
+"""A table of text, and its forms in Markdown and in LaTeX."""
+
+import math
+from dataclasses import dataclass, field
+
+from experiments.support import escaping
+
+_LATEX_COLUMNS = 8
+
+
+@dataclass(frozen=True)
+class Entry:
+    text: str
+    strong: bool = False
+    shade: float = 0  # From 0 to 1.
+
+
+Row = list[str | Entry]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The first column labels the rows. `prose` columns are set flush left, and may wrap."""
+
+    title: str
+    header: list[str]
+    rows: list[Row]
+    footer: list[Row] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    prose: tuple[int, ...] = ()
+
+    def entries(self, rows: list[Row], columns: list[int] | None = None) -> list[list[Entry]]:
+        """Every row at full length: a short one, such as that of a missing data set, is padded."""
+        full = [[e if isinstance(e, Entry) else Entry(e) for e in row] for row in rows]
+        full = [row + [Entry("")] * (len(self.header) - len(row)) for row in full]
+        return [[row[column] for column in columns or range(len(row))] for row in full]
+
+    def is_left(self, column: int) -> bool:
+        return column == 0 or column in self.prose
+
+
+def number(value: float, digits: int = 2) -> str:
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:.{digits}f}" if abs(value) < 1e4 else f"{value:.1e}"
+
+
+def significant(value: float, digits: int = 4) -> str:
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:#.{digits}g}"
+
+
+def to_markdown(sheet: Sheet, level: int = 1) -> str:
+    def line(row: list[Entry]) -> str:
+        texts = [(escaping.markdown(entry.text), entry.strong) for entry in row]
+        return "| " + " | ".join(f"**{text}**" if strong else text for text, strong in texts) + " |"
+
+    header, *rows = map(line, sheet.entries([[*sheet.header], *sheet.rows, *sheet.footer]))
+    rule = "".join("|---" if sheet.is_left(c) else "|--:" for c in range(len(sheet.header))) + "|"
+    table = ["\n".join([header, rule, *rows])] if rows else []
+    heading = f"{'#' * level} {escaping.markdown(sheet.title)}"
+    return "\n\n".join([heading, *table, *map(escaping.markdown, sheet.notes)]) + "\n"
+
+
+def to_latex(sheet: Sheet) -> str:
+    """A whole document, from which the tables can be copied."""
+
+    def line(row: list[Entry]) -> str:
+        texts = [(escaping.latex(entry.text), entry.strong) for entry in row]
+        cells = (rf"\textbf{{\textcolor{{blue}}{{{t}}}}}" if strong else t for t, strong in texts)
+        return " & ".join(cells) + r" \\"
+
+    lines = [r"\documentclass{article}", r"\usepackage{color,longtable}"]
+    lines += [r"\usepackage[margin=2cm]{geometry}", r"\begin{document}"]
+    lines += [rf"\section*{{{escaping.latex(sheet.title)}}}"]
+    for first in range(1, len(sheet.header), _LATEX_COLUMNS):
+        columns = [0, *range(first, min(first + _LATEX_COLUMNS, len(sheet.header)))]
+        lines += [rf"\begin{{longtable}}{{l{'r' * (len(columns) - 1)}}}", r"\hline"]
+        parts: list[list[Row]] = [[[*sheet.header]], sheet.rows, sheet.footer]
+        for rows in parts:
+            lines += [*map(line, sheet.entries(rows, columns)), r"\hline"]
+        lines += [r"\end{longtable}"]
+    lines += [rf"\noindent {escaping.latex(note)}\par" for note in sheet.notes]
+    return "\n".join([*lines, r"\end{document}"]) + "\n"

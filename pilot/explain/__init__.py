@@ -1,0 +1,1 @@
+"""A fitted tree as rules, equations, text and pictures."""

@@ -1,0 +1,1 @@
+"""From checked input to trees: sorting, growing, refitting, sampling and threads."""

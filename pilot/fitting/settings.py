@@ -1,0 +1,49 @@
+"""The parameters of growth, resolved to numbers."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pilot.kernels.layout import MODELS
+
+DEGREES_OF_FREEDOM = {"con": 1.0, "lin": 2.0, "pcon": 5.0, "blin": 5.0, "plin": 7.0}
+_HUGE = 2**40  # More than any table has rows or columns.
+
+
+@dataclass(frozen=True)
+class Settings:
+    max_depth: int
+    min_samples_split: int
+    min_samples_leaf: int
+    extra_freedom: tuple[float, ...]
+    truncation: float
+    clip_features: bool
+    max_features: int
+
+
+def growth_settings(model: Any, n_features: int) -> Settings:
+    freedom = DEGREES_OF_FREEDOM | dict(model.degrees_of_freedom or {})
+    allowed = {"con", *model.node_models}
+    return Settings(
+        max_depth=_HUGE if model.max_depth is None else min(model.max_depth, _HUGE),
+        min_samples_split=model.min_samples_split,
+        min_samples_leaf=model.min_samples_leaf,
+        extra_freedom=tuple(
+            model.penalty * (freedom[name] - freedom["con"]) if name in allowed else np.inf
+            for name in MODELS
+        ),
+        truncation=np.inf if model.truncation is None else float(model.truncation),
+        clip_features=model.clip_features,
+        max_features=_feature_count(model.max_features, n_features),
+    )
+
+
+def _feature_count(choice: Any, p: int) -> int:
+    if choice is None or isinstance(choice, Integral):
+        return min(int(choice or p), p)
+    if isinstance(choice, str):
+        return max(int(math.sqrt(p) if choice == "sqrt" else math.log2(p)), 1)
+    return max(int(choice * p), 1)

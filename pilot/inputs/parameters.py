@@ -1,0 +1,91 @@
+"""Check the estimators' parameters."""
+
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pilot.kernels.layout import MODELS
+
+ALL_MODELS = ("lin", "pcon", "blin", "plin")
+
+
+def _is_whole(value: Any, least: float) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def _is_number(value: Any, least: float = 0) -> bool:
+    return (
+        isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) < np.inf
+    )
+
+
+def _is_share(value: Any) -> bool:
+    return _is_number(value) and 0 < value <= 1
+
+
+def _is_among(value: Any, *names: str | None) -> bool:
+    return isinstance(value, str | None) and value in names
+
+
+def _are_models(value: Any) -> bool:
+    is_list = isinstance(value, Collection) and not isinstance(value, str)
+    return is_list and all(_is_among(model, *MODELS) for model in value)
+
+
+def _are_freedoms(value: Any) -> bool:
+    return (
+        isinstance(value, Mapping) and _are_models(value) and all(map(_is_number, value.values()))
+    )
+
+
+class _Rule(NamedTuple):
+    wanted: str
+    holds: Any
+
+
+_COUNT = _Rule("an integer of at least 1", lambda v: _is_whole(v, 1))
+_FLAG = _Rule("True or False", lambda v: isinstance(v, bool | np.bool_))
+_SHARE = _Rule("a number above 0 and at most 1", _is_share)
+_RULES = {
+    "max_depth": _Rule("None or an integer of at least 0", lambda v: v is None or _is_whole(v, 0)),
+    "min_samples_split": _Rule("an integer of at least 2", lambda v: _is_whole(v, 2)),
+    "min_samples_leaf": _COUNT,
+    "node_models": _Rule(f"a list of names from {ALL_MODELS}", _are_models),
+    "degrees_of_freedom": _Rule(
+        f"None or a dict from names in {MODELS} to numbers of at least 0",
+        lambda v: v is None or _are_freedoms(v),
+    ),
+    "penalty": _Rule("a number of at least 0", _is_number),
+    "truncation": _Rule(
+        "None or a number above 0", lambda v: v is None or (_is_number(v) and v > 0)
+    ),
+    "clip_features": _FLAG,
+    "max_features": _Rule(
+        "None, 'sqrt', 'log2', an integer of at least 1, or a share above 0 and at most 1",
+        lambda v: _is_among(v, None, "sqrt", "log2") or _is_whole(v, 1) or _is_share(v),
+    ),
+    "refit": _Rule("None or 'ridge'", lambda v: _is_among(v, None, "ridge")),
+    "n_jobs": _Rule(
+        "None or an integer other than 0", lambda v: v is None or (_is_whole(v, -np.inf) and v != 0)
+    ),
+    "random_state": _Rule(
+        "None, an integer from 0 to 2**32 - 1, or a numpy.random.RandomState",
+        lambda v: isinstance(v, np.random.RandomState | None) or (_is_whole(v, 0) and v < 2**32),
+    ),
+    "n_estimators": _COUNT,
+    "bootstrap": _FLAG,
+    "oob_score": _FLAG,
+    "learning_rate": _SHARE,
+    "subsample": _SHARE,
+    "early_stopping": _FLAG,
+    "validation_fraction": _Rule("a number between 0 and 1", lambda v: _is_share(v) and v < 1),
+    "n_iter_no_change": _COUNT,
+}
+
+
+def check_parameters(parameters: Mapping[str, Any]) -> None:
+    for name, value in parameters.items():
+        if name in _RULES and not _RULES[name].holds(value):
+            raise ValueError(f"{name} must be {_RULES[name].wanted}; got {value!r}.")

@@ -1,0 +1,118 @@
+import shutil
+import subprocess
+from pathlib import Path
+
+import arff
+import numpy as np
+import pandas as pd
+import pytest
+from real_data import PEER_MSE, real_dataset
+from sklearn.datasets import load_diabetes, make_friedman1
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.tree import DecisionTreeRegressor
+
+from experiments.baselines.cart import Cart
+from experiments.baselines.fried import Fried
+from experiments.baselines.lasso import Lasso
+from experiments.baselines.m5 import M5
+from experiments.baselines.pruning import errors_along_path, leaf_spans
+from experiments.baselines.ridge import Ridge
+from experiments.support.files import bundled
+
+X, y = make_friedman1(300, 5, noise=2, random_state=0)
+X = X.astype(np.float32).astype(float)
+LIMITS = {"max_depth": 12, "min_samples_split": 10, "min_samples_leaf": 5, "random_state": 0}
+WEKA = Path("/usr/share/java/weka.jar")
+
+
+def test_the_pruning_path_is_scikit_learns():
+    tree = Cart(**LIMITS).grow(X[:200], y[:200])
+    path = DecisionTreeRegressor(**LIMITS).cost_complexity_pruning_path(X[:200], y[:200]).ccp_alphas
+    np.testing.assert_allclose(np.unique(leaf_spans(tree)[0]), path, atol=1e-10)
+    alphas = path * 1.001
+    refits = [DecisionTreeRegressor(**LIMITS, ccp_alpha=a).fit(X[:200], y[:200]) for a in alphas]
+    expected = [np.sum((model.predict(X[200:]) - y[200:]) ** 2) for model in refits]
+    np.testing.assert_allclose(errors_along_path(tree, X[200:], y[200:], alphas), expected)
+
+
+def test_cart_chooses_what_a_refit_for_each_alpha_would():
+    model, folds = Cart(**LIMITS).fit(X, y), KFold(5, shuffle=True, random_state=0)
+
+    def error(alpha):
+        tree = DecisionTreeRegressor(**LIMITS, ccp_alpha=alpha)
+        return -cross_val_score(tree, X, y, cv=folds, scoring="neg_mean_squared_error").mean()
+
+    path = DecisionTreeRegressor(**LIMITS).cost_complexity_pruning_path(X, y).ccp_alphas
+    assert error(model.alpha_) == pytest.approx(min(map(error, np.sqrt(path[1:] * path[:-1]))))
+    expected = DecisionTreeRegressor(**LIMITS, ccp_alpha=model.alpha_).fit(X, y).predict(X)
+    np.testing.assert_allclose(model.predict(X), expected)
+
+
+def test_fried_takes_the_two_lines_of_least_rss_and_extrapolates():
+    def rss(x, left):
+        return sum(np.polyfit(x[side], y[side], 1, full=True)[1][0] for side in (left, ~left))
+
+    least = min(rss(x, x <= cut) for x in X.T for cut in np.sort(x)[4:-5])
+    assert Fried(max_depth=1).grow(X, y).cost[1:].sum() * len(y) == pytest.approx(least)
+    x = np.linspace(0, 1, 101)[:, None]
+    assert Fried(random_state=0).fit(x, np.abs(x[:, 0] - 0.5)).predict([[100]]) == pytest.approx(
+        99.5
+    )
+
+
+@pytest.mark.parametrize("kind", [Cart, Fried])
+def test_noise_is_pruned_away(kind):
+    noise = np.random.default_rng(1).normal(size=len(y))
+    assert kind(random_state=0).fit(X, noise).is_leaf_.sum() <= 3
+
+
+def test_the_linear_penalties_are_not_at_an_end_of_their_range():
+    data = load_diabetes(return_X_y=True, scaled=False)
+    ridge, lasso = Ridge().fit(*data).model_[-1], Lasso(random_state=0).fit(*data).model_[-1]
+    assert ridge.alphas[0] < ridge.alpha_ < ridge.alphas[-1]
+    assert lasso.alphas_[-1] < lasso.alpha_ < lasso.alphas_[0]
+
+
+def test_m5_finds_a_plane_and_copes_with_little():
+    assert M5().fit(X, X @ [1, 2, 0, 0, -1]).predict(X + 5) == pytest.approx(
+        (X + 5) @ [1, 2, 0, 0, -1], 1e-5
+    )
+    assert M5().fit(np.ones((9, 2)), np.arange(9)).predict(np.zeros((1, 2))) == [4]
+    labels = pd.DataFrame({"g": list("abc") * 30})
+    model = M5().fit(labels, labels.g.map({"a": 5, "b": 0, "c": 9}))
+    assert model.predict(pd.DataFrame({"g": list("bac")})) == pytest.approx([0, 5, 9], abs=1e-6)
+    assert 0 <= model.predict(pd.DataFrame({"g": ["new"]}))[0] <= 9
+
+
+@pytest.mark.skipif(not (WEKA.exists() and shutil.which("java")), reason="needs Debian's weka")
+@pytest.mark.parametrize("name", ["diabetes", "abalone", "airfoil", "concrete"])
+def test_m5_predicts_as_weka_does(name):
+    dataset = real_dataset(name)
+    table = dataset.X.assign(target=dataset.y)
+    kinds = [
+        (n, list(c.cat.categories) if c.dtype == "category" else "NUMERIC")
+        for n, c in table.items()
+    ]
+    rows = table.astype(object).to_numpy().tolist()
+    Path("d.arff").write_text(arff.dumps({"relation": "d", "attributes": kinds, "data": rows}))
+    command = f"java -cp {WEKA} weka.classifiers.trees.M5P -t d.arff -T d.arff -p 0".split()
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    theirs = [float(line.split()[2]) for line in lines if line.strip()[:1].isdigit()]
+    difference = M5().fit(dataset.X, dataset.y).predict(dataset.X) - theirs
+    assert np.sqrt(np.mean(difference**2)) < 0.03 * dataset.y.std()
+
+
+@pytest.mark.skipif(
+    not PEER_MSE, reason="needs other implementations' MSE: set PILOT_BENCH_PEER_MSE"
+)
+@pytest.mark.parametrize(
+    "ours, theirs, tolerance",
+    [("pilot", "pilot_cpp", 0.03), ("m5", "weka_m5p", 0.03), ("ridge", "ridge", 0.03),
+     ("lasso", "lasso", 0.03), ("cart", "cart", 0.05)],
+)  # fmt: skip
+def test_the_committed_results_agree_with_other_implementations(ours, theirs, tolerance):
+    own, peers = (
+        pd.read_csv(path, index_col=0) for path in (bundled("results/raw/mse.csv"), PEER_MSE)
+    )
+    ratios = (own[ours] / peers[theirs]).dropna()
+    assert len(ratios) == 19 and np.exp(np.log(ratios).mean()) == pytest.approx(1, abs=tolerance)

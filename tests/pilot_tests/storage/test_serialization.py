@@ -1,0 +1,133 @@
+import json
+import operator
+import os
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pilot import PilotBoostingRegressor, PilotForestRegressor, PilotRegressor, load, save
+
+FIXTURES = Path(__file__).parents[2] / "fixtures" / "model-v1"
+MODELS = {
+    "tree": PilotRegressor(truncation=0.8, degrees_of_freedom={"plin": np.int64(5)}),
+    "unclipped": PilotRegressor(truncation=None, clip_features=False),
+    "refit": PilotRegressor(refit="ridge"),
+    "forest": PilotForestRegressor(25, oob_score=True, random_state=0),
+    "boosting": PilotBoostingRegressor(12, random_state=0),
+}
+
+
+def walk(document, row):
+    """Prediction as docs/model-format.md describes it."""
+
+    def clip(value, bounds):
+        return value if bounds is None else min(max(value, bounds[0]), bounds[1])
+
+    def one_tree(tree):
+        node, total = tree["nodes"][0], 0.0
+        limits = None if tree["limit"] is None else (-tree["limit"], tree["limit"])
+        while node["model"] != "con":
+            feature = document["features"][node["feature"]]
+            x = None if pd.isna(row[feature["name"]]) else row[feature["name"]]
+            if "levels" in node:
+                sides = [[feature["levels"][code] for code in side] for side in node["levels"]]
+                side = 0 if x in sides[0] else 1 if x in sides[1] else node["unseen_side"]
+                added = node["value"][side]
+            else:
+                x = feature["fill"] if x is None else x
+                side = int(x > node.get("threshold", np.inf))
+                slope, anchor = (node.get(key, [0, 0])[side] for key in ("slope", "anchor"))
+                added = node["value"][side] + slope * (clip(x, node["range"]) - anchor)
+            total = clip(total + added, limits)
+            node = tree["nodes"][node["children"][side if node["model"] != "lin" else 0]]
+        return clip(tree["centre"] + clip(total + node["value"][0], limits), tree["bounds"])
+
+    total = reduce(operator.add, map(one_tree, document["trees"]))  # sum() would round otherwise.
+    return document["constant"] + document["multiple"] * total
+
+
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
+    X, y = houses
+    new = pd.concat([X[:60], X[:20].assign(area=1e4, town="Mons", age=np.nan)])
+    save(model.fit(X, y), "a.json", metadata={"unit": "€"})
+    loaded = load("a.json")
+    assert loaded.get_params() == model.get_params() and loaded.metadata_ == {"unit": "€"}
+    assert loaded.predict(new).tobytes() == model.predict(new).tobytes()
+    assert loaded.contributions(new).equals(model.contributions(new))
+    assert (loaded.feature_importances_ == model.feature_importances_).all()
+    if isinstance(model, PilotRegressor):
+        assert loaded.leaf_equations().equals(model.leaf_equations())
+    save(loaded, "b.json")
+    assert Path("b.json").read_bytes() == Path("a.json").read_bytes()
+    document = json.loads(Path("a.json").read_text())
+    assert [walk(document, row) for row in new.to_dict("records")] == model.predict(new).tolist()
+
+
+@pytest.mark.parametrize("name", ["tree", "refit", "forest", "boosting"])
+def test_version_1_files_open_and_predict_as_they_did(name):
+    rows = pd.read_json(FIXTURES / "rows.json", precise_float=True)
+    model = load(FIXTURES / f"{name}.json")
+    np.testing.assert_allclose(model.predict(rows[model.feature_names_in_]), rows[name], rtol=1e-13)
+
+
+def first(document, test):
+    return next(node for node in document["trees"][0]["nodes"] if test(node))
+
+
+def split(document):
+    return first(document, lambda node: len(node.get("children", ())) == 2)
+
+
+@pytest.mark.parametrize(
+    "damage, message",
+    [
+        (lambda d: d.update(format_version=2), "version 2.*newer"),
+        (lambda d: d.pop("format"), "not a PILOT model"),
+        (lambda d: d.update(estimator="os.system"), "estimator"),
+        (lambda d: d["parameters"].update(colour=1), "colour"),
+        (lambda d: d.update(trees=[]), "trees"),
+        (lambda d: split(d)["children"].__setitem__(1, 10**6), "out of range"),
+        (lambda d: split(d)["children"].__setitem__(1, -1), "out of range"),
+        (lambda d: split(d)["children"].__setitem__(1, 0), "cycle"),
+        (lambda d: split(d)["children"].pop(), "number of children"),
+        (lambda d: split(d).update(feature=99), "feature index"),
+        (lambda d: split(d).update(value=[float("nan"), 0]), "finite"),
+        (lambda d: split(d).update(value=[1.0]), "value"),
+        (lambda d: first(d, lambda n: "levels" in n).update(levels=[[], [0]]), "levels"),
+        (lambda d: first(d, lambda n: "levels" in n).update(levels=[[0], [99]]), "levels"),
+        (lambda d: first(d, lambda n: "levels" in n).update(unseen_side=2), "unseen_side"),
+        (lambda d: first(d, lambda n: "levels" in n).pop("levels"), "kind of its feature"),
+        (lambda d: d["trees"][0]["nodes"].pop(), "out of range"),
+    ],
+)
+def test_damage_is_refused(damage, message):
+    document = json.loads((FIXTURES / "tree.json").read_text())
+    damage(document)
+    Path("model.json").write_text(json.dumps(document))
+    with pytest.raises(ValueError, match=f"(?s)model.json.*{message}"):
+        load("model.json")
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b'{"format": "pilot-model", "tre', b"\x80\x04K.", b"[" * 10**5]
+)
+def test_what_is_not_json_is_refused(content):
+    Path("model.json").write_bytes(content)
+    with pytest.raises(ValueError, match="cut short, or is not a JSON"):
+        load("model.json")
+
+
+def test_a_failed_save_keeps_the_old_file(houses, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    Path("model.json").write_text("old")
+    model = PilotRegressor().fit(*houses)
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match=r"model\.json"):
+        save(model, "model.json")
+    assert [path.read_text() for path in Path().iterdir()] == ["old"]
