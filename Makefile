@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := $(BIN)/pilot-bench run
 
-.PHONY: smoke test tables repeats bench lint wheel-check
+.PHONY: smoke test tables repeats wide compact bench lint wheel-check
 .NOTPARALLEL:
 
 smoke: .venv/.base
@@ -23,6 +23,9 @@ tables: .venv/.base
 repeats: .venv/.peers
 	$(RUN) configs/raw.yaml --repeats 5 --out results/raw_repeated
 	$(RUN) configs/extended.yaml --repeats 2 --out results/extended_repeated
+
+wide compact: .venv/.peers
+	$(RUN) configs/$@.yaml
 
 bench: .venv/.peers .venv-authors/.ready
 	$(BIN)/python -m benchmarks $(ARGS)

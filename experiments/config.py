@@ -18,6 +18,8 @@ from experiments.data.specs import (
     Synthetic,
     Url,
     registry,
+    suite,
+    with_suites_expanded,
 )
 from experiments.methods import PAPER_METHODS, MethodEntry, check_method
 from experiments.reading.options import ReadOptions
@@ -58,7 +60,7 @@ class DatasetEntry(Model):
                 )
         elif len(sources) != 1:
             raise ValueError("give exactly one of path, url, openml and synthetic.")
-        elif "." not in entry.id and entry.id in registry():  # A file's name need not load it.
+        elif "." not in entry.id and entry.id in suite():  # A file's name need not load it.
             raise ValueError(f"{entry.id!r} is one of the paper's data sets. Give another name.")
         elif entry.url and not entry.sha256:
             raise ValueError("a url needs the file's sha256.")
@@ -117,8 +119,9 @@ class Protocol(Model):
     folds: int = Field(5, ge=2, le=1000)
     seed: int = Field(42, ge=0, lt=2**31)
     preprocessing: Literal["none", "yeo_johnson"] = "none"
+    gaps: Literal["fill", "keep"] = "fill"
 
-    @field_validator("preprocessing", mode="before")
+    @field_validator("preprocessing", "gaps", mode="before")
     @classmethod
     def _any_spelling(cls, name: Any) -> str:
         return str(name).strip().lower().replace("-", "_")
@@ -131,15 +134,15 @@ class ConfigFile(Protocol):
     repeats: int = Field(1, ge=1, le=MAX_REPEATS)
     time_limit: float | None = Field(600, gt=0, le=1e6)
     relative_to: str | None = None
+    head_to_head: tuple[tuple[str, str], ...] = ()
     out: Path | None = None
 
     @field_validator("datasets", "methods", mode="before")
     @classmethod
     def _as_list(cls, given: Any, info: Any) -> Any:
-        if not isinstance(given, str):
-            return given
-        everything = info.field_name == "datasets" and given.strip().lower() == "all"
-        return list(registry()) if everything else given.split(",")
+        entries = given.split(",") if isinstance(given, str) else given
+        is_datasets = info.field_name == "datasets" and isinstance(entries, list | tuple)
+        return with_suites_expanded(entries) if is_datasets else entries
 
     @field_validator("datasets", "methods")
     @classmethod
@@ -150,6 +153,14 @@ class ConfigFile(Protocol):
             if name == "dataset":
                 raise ValueError("'dataset' heads a column of the results. Give another name.")
         return entries
+
+    @model_validator(mode="after")
+    def _pairs_of_own_methods(self) -> Self:
+        known = [entry.id for entry in self.methods]
+        for name in (name for pair in self.head_to_head for name in pair):
+            if name.lower() not in known:
+                raise ValueError(f"head_to_head names no method: {name!r}. {suggest(name, known)}")
+        return self
 
 
 @dataclass(frozen=True)
@@ -163,16 +174,22 @@ class Study:
     protocol: Protocol
     repeats: int = 1
     time_limit: float | None = 600
+    head_to_head: tuple[tuple[str, str], ...] = ()
     reference: "Study | None" = None  # Ratios divide by its lowest MSE.
     search_path: tuple[str, ...] = ()  # Where a user's own estimators may be.
 
     def narrowed(self, datasets: Sequence[str], methods: Sequence[str]) -> Self:
         """Only the named data sets and methods; all of them where none is named."""
+        datasets = [own for name in datasets for own in self._meant_by(name.lower())]
         return replace(
             self,
             datasets=_pick(self.datasets, datasets, "data set"),
             methods=_pick(self.methods, methods, "method"),
         )
+
+    def _meant_by(self, name: str) -> list[str]:
+        members = [own for own, spec in suite(name).items() if self.datasets.get(own) == spec]
+        return [name] if name in self.datasets or not members else members
 
     def check_methods(self, where: str) -> None:
         for name, entry in self.methods.items():
@@ -211,6 +228,7 @@ def load_study(path: Path, is_reference: bool = False) -> Study:
         protocol=Protocol(**config.model_dump(include=set(Protocol.model_fields))),
         repeats=config.repeats,
         time_limit=config.time_limit,
+        head_to_head=tuple((a.lower(), b.lower()) for a, b in config.head_to_head),
         search_path=(str(path.parent.resolve()), str(Path.cwd())),
     )
     if config.relative_to is None:

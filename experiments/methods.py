@@ -34,6 +34,8 @@ BUILT_IN = {
     "pilot_forest": BuiltIn("Forest", "pilot.PilotForestRegressor", "native"),
     "pilot_boosting": BuiltIn("Boosting", "pilot.PilotBoostingRegressor", "native"),
     "cubist": BuiltIn("Cubist", f"{_BASELINES}.cubist.Cubist", "native"),
+    "catboost": BuiltIn("CatBoost", f"{_BASELINES}.catboost.CatBoost", "native"),
+    "lightgbm": BuiltIn("LightGBM", f"{_BASELINES}.lightgbm.LightGBM", "native"),
     "random_forest": BuiltIn("RF", "sklearn.ensemble.RandomForestRegressor", "one_hot"),
     "hist_gradient_boosting": BuiltIn(
         "HGB", "sklearn.ensemble.HistGradientBoostingRegressor", "one_hot"
@@ -73,6 +75,7 @@ class MethodEntry(Model):
     title: str = Field("", max_length=100)
     params: dict[str, Any] = Field({})
     categories: Categories | None = None
+    reuse: bool = False
 
     @model_validator(mode="wrap")
     @classmethod

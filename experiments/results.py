@@ -12,7 +12,7 @@ from experiments.support import escaping
 from experiments.support.errors import InputError, describe
 from experiments.support.files import digest, write_files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CELL = ["dataset", "method", "repeat", "fold"]
 COLUMNS: dict[str, Any] = {
     "dataset": str,
@@ -27,10 +27,14 @@ COLUMNS: dict[str, Any] = {
     "carried": bool,
     "message": str,
     "setup": str,
+    "leaves": "Int64",
+    "terms": "Int64",
 }
+_SINCE_VERSION_2 = "leaves", "terms"
 STATUSES = ("ok", "timeout", "error", "unavailable")
 _TEXT = [name for name, kind in COLUMNS.items() if kind is str]
-_PARSERS: dict[type, Any] = {
+_PARSERS: dict[Any, Any] = {
+    "Int64": lambda text: int(text) if text else None,
     str: escaping.from_csv_cell,
     int: int,
     float: lambda text: float(text or "nan"),
@@ -46,6 +50,7 @@ class DatasetRecord(BaseModel):
     definition: str  # Names the expected file and the recipe.
     recipe: dict[str, Any] = {}
     in_paper: bool = False
+    held_out: bool = False
     digest: str | None = None  # Names the data really used; None if there were none.
     sha256: str | None = None
     openml: int | None = None
@@ -67,19 +72,25 @@ class Manifest(BaseModel):
     folds: int = Field(ge=2)
     seed: int
     preprocessing: str
+    gaps: str = "fill"
     repeats: int
     time_limit: float | None
     datasets: dict[str, DatasetRecord]
     methods: dict[str, MethodRecord]
+    head_to_head: list[tuple[str, str]] = []
     versions: dict[str, str] = {}
     hardware: dict[str, str | int] = {}
     reference: "Manifest | None" = None
 
+    @property
+    def protocol(self) -> tuple[Any, ...]:
+        """What rows must share to stand in one table. Filled gaps go without saying."""
+        return self.folds, self.seed, self.preprocessing, *[self.gaps] * (self.gaps != "fill")
+
     def setup(self, dataset: str, method: str) -> str:
         """Names what a cell measured. Only rows with this name belong in the table."""
         definition = self.methods[method].model_dump(mode="json", exclude={"title"})
-        protocol = self.folds, self.seed, self.preprocessing
-        return "s" + digest(protocol, self.datasets[dataset].digest, definition)
+        return "s" + digest(self.protocol, self.datasets[dataset].digest, definition)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +114,9 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 def write_results(results: Results, folder: Path) -> None:
     reference = results.reference
-    manifest = results.manifest.model_copy(update={"reference": reference and reference.manifest})
+    current = {"format_version": FORMAT_VERSION}
+    base = reference and reference.manifest.model_copy(update=current)
+    manifest = results.manifest.model_copy(update=current | {"reference": base})
     files = {folder / "folds.csv": to_csv(results.cells)}
     if reference:
         files[folder / "reference.csv"] = to_csv(reference.cells)
@@ -121,10 +134,10 @@ def read_results(folder: Path) -> Results:
         raise InputError(f"{folder} has no manifest.json. Name a folder that `run` wrote.")
     try:
         stored = json.loads((folder / "manifest.json").read_bytes())
-        if stored["format_version"] != FORMAT_VERSION:
+        if stored["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{folder} has format version {stored['format_version']}, and this release reads "
-                f"version {FORMAT_VERSION}. Upgrade pilot-bench."
+                f"versions up to {FORMAT_VERSION}. Upgrade pilot-bench."
             )
         manifest = Manifest.model_validate(stored)
         base = manifest.reference
@@ -140,7 +153,10 @@ def read_results(folder: Path) -> Results:
 def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
     if not path.read_bytes().endswith(b"\n"):
         raise ValueError(f"{path.name} is cut short")
-    cells = pd.read_csv(path, dtype=str, keep_default_na=False)[list(COLUMNS)]
+    cells = pd.read_csv(path, dtype=str, keep_default_na=False)
+    if manifest.format_version == 1:
+        cells = cells.assign(**dict.fromkeys(_SINCE_VERSION_2, ""))
+    cells = cells[list(COLUMNS)]
     for name, kind in COLUMNS.items():
         cells[name] = cells[name].map(_PARSERS[kind]).astype(kind)
     sound = (

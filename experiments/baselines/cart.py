@@ -15,7 +15,7 @@ class Cart(PrunedTree):
         tree = model.tree_
         children = np.column_stack([tree.children_left, tree.children_right])
         cost = tree.impurity * tree.n_node_samples / len(y)
-        return GrownTree(children, cost, partial(_path_predictions, model))
+        return GrownTree(children, cost, partial(_path_predictions, model), np.full(len(cost), -1))
 
 
 def _path_predictions(model: DecisionTreeRegressor, X: np.ndarray) -> sparse.csr_array:

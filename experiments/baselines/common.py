@@ -3,7 +3,9 @@
 from numbers import Integral
 from typing import Any
 
+import pandas as pd
 from sklearn.model_selection import KFold
+from sklearn.utils import Tags
 
 INNER_FOLDS = 5
 
@@ -17,3 +19,30 @@ def check_counts(estimator: Any, **least: int) -> None:
         value = getattr(estimator, name)
         if not isinstance(value, Integral) or int(value) < bound:
             raise ValueError(f"{name} must be an integer of at least {bound}; got {value!r}.")
+
+
+class TakesGaps:
+    """Tells scikit-learn, and so the runner, that missing values may go in as they are."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+class LevelCodes:
+    """Numbers the training levels, for libraries that are strict about names and types."""
+
+    def __init__(self, X: Any) -> None:
+        labels = pd.DataFrame(X).select_dtypes(exclude="number")
+        self._levels = {
+            name: pd.Index(own.dropna().astype(object).unique()) for name, own in labels.items()
+        }
+        self.columns = [pd.DataFrame(X).columns.get_loc(name) for name in labels]
+
+    def encode(self, X: Any) -> pd.DataFrame:
+        """Columns are named x0, x1 and so on. A missing or unseen level is -1."""
+        X = pd.DataFrame(X).copy()
+        for name, levels in self._levels.items():
+            X[name] = levels.get_indexer(X[name].astype(object))
+        return X.set_axis([f"x{index}" for index in range(X.shape[1])], axis=1)

@@ -1,5 +1,6 @@
 """Quinlan's Cubist, from the `cubist` package, with its defaults."""
 
+import re
 import warnings
 from typing import Any, Self
 
@@ -8,10 +9,10 @@ import pandas as pd
 from cubist import Cubist as Original
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from experiments.baselines.common import check_counts
+from experiments.baselines.common import LevelCodes, TakesGaps, check_counts
 
 
-class Cubist(RegressorMixin, BaseEstimator):
+class Cubist(TakesGaps, RegressorMixin, BaseEstimator):
     """The C library parses names and levels from text, so it gets plain ones.
 
     It refuses a level that it has not seen, which therefore goes in as missing.
@@ -26,11 +27,7 @@ class Cubist(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         check_counts(self, n_rules=1, n_committees=1)
-        labels = pd.DataFrame(X).select_dtypes(exclude="number")
-        self.levels_ = {
-            name: {level: f"v{code}" for code, level in enumerate(column.dropna().unique())}
-            for name, column in labels.items()
-        }
+        self.codes_ = LevelCodes(X)
         with warnings.catch_warnings(action="ignore"):
             self.model_ = Original(**self.get_params()).fit(self._plain(X), y)
         return self
@@ -38,8 +35,15 @@ class Cubist(RegressorMixin, BaseEstimator):
     def predict(self, X: Any) -> np.ndarray:
         return self.model_.predict(self._plain(X))
 
+    def get_n_leaves(self) -> int:
+        """The rules, which may overlap."""
+        return len(re.findall(r"(?m)^conds=", self.model_.model_))
+
+    def get_n_terms(self) -> int:
+        return len(re.findall(r'att="[^"]*" coeff=', self.model_.model_))
+
     def _plain(self, X: Any) -> pd.DataFrame:
-        X = pd.DataFrame(X).copy()
-        for name, levels in self.levels_.items():
-            X[name] = X[name].astype(object).map(levels).astype(object)
-        return X.set_axis([f"x{index}" for index in range(X.shape[1])], axis=1)
+        X = self.codes_.encode(X)
+        for name in X.columns[self.codes_.columns]:
+            X[name] = pd.Series([f"v{c}" if c >= 0 else np.nan for c in X[name]], X.index, object)
+        return X

@@ -5,6 +5,8 @@ import numpy as np
 from experiments.baselines.pruning import GrownTree, PrunedTree
 from pilot import PilotRegressor
 
+_PLIN = 4
+
 
 class Fried(PrunedTree):
     """Each node takes the two lines of least RSS, or two constants where values are too few.
@@ -21,4 +23,6 @@ class Fried(PrunedTree):
             **self.get_params(),
         )
         tree = model.fit(X, y).tree_
-        return GrownTree(tree.nodes["child"], tree.nodes["rss"] / len(y), tree.path_predictions)
+        nodes = tree.nodes
+        slope_on = np.where(nodes["model"] == _PLIN, nodes["feature"], -1)
+        return GrownTree(nodes["child"], nodes["rss"] / len(y), tree.path_predictions, slope_on)

@@ -35,6 +35,26 @@ class M5(RegressorMixin, BaseEstimator):
         encoded = np.ascontiguousarray(self._encode(pd.DataFrame(X))[:, self.varying_])
         return kernels.predict(encoded, self.tree_, self.models_, float(self.smoothing))
 
+    def get_n_leaves(self) -> int:
+        return len(self._leaf_terms())
+
+    def get_n_terms(self) -> int:
+        return sum(self._leaf_terms())
+
+    def _leaf_terms(self) -> list[int]:
+        """Smoothing gives a leaf's equation the terms of its ancestors too, as Weka prints it."""
+        counts, waiting = [], [(0, self.models_[0, :-1] != 0)]
+        while waiting:
+            node, used = waiting.pop()
+            if left := self.tree_["left"][node]:
+                above = used & bool(self.smoothing)
+                waiting += [
+                    (own, above | (self.models_[own, :-1] != 0)) for own in (left, left + 1)
+                ]
+            else:
+                counts.append(int(used.sum()))
+        return counts
+
     def _encode(self, X: pd.DataFrame) -> np.ndarray:
         numbers = X[self.means_.index].to_numpy(float)
         numbers = np.where(np.isnan(numbers), self.means_.to_numpy(float), numbers)

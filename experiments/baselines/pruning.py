@@ -23,6 +23,7 @@ class GrownTree(NamedTuple):
     cost: np.ndarray  # The RSS of each node as a leaf, over the number of training rows.
     # Rows by nodes: along each row's path, the prediction if that node were a leaf.
     path_predictions: Callable[[np.ndarray], sparse.csr_array]
+    slope_on: np.ndarray  # The column in which a node gives its children a slope, or -1.
 
 
 def leaf_spans(tree: GrownTree) -> tuple[np.ndarray, np.ndarray]:
@@ -103,3 +104,17 @@ class PrunedTree(RegressorMixin, BaseEstimator, ABC):
     def predict(self, X: Any) -> np.ndarray:
         paths = self.tree_.path_predictions(validate_data(self, X, dtype=float, reset=False))
         return paths.data[self.is_leaf_[paths.indices]]
+
+    def get_n_leaves(self) -> int:
+        return int(self.is_leaf_.sum())
+
+    def get_n_terms(self) -> int:
+        terms, waiting = 0, [(0, frozenset[int]())]
+        while waiting:
+            node, columns = waiting.pop()
+            if self.is_leaf_[node]:
+                terms += len(columns - {-1})
+            else:
+                below = columns | {self.tree_.slope_on[node]}
+                waiting += [(child, below) for child in self.tree_.children[node]]
+        return terms

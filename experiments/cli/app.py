@@ -75,9 +75,10 @@ def _version() -> None:
 @app.command()
 def run(
     config: Annotated[
-        str, Argument(help="A YAML file, or raw, yeo_johnson, smoke, extended or ablation.")
+        str,
+        Argument(help="A YAML file, or a bundled one: raw, yeo_johnson, smoke, wide and more."),
     ],
-    datasets: Annotated[list[str] | None, list_option("Only these data sets.")] = None,
+    datasets: Annotated[list[str] | None, list_option("Only these data sets, or suites.")] = None,
     methods: Annotated[list[str] | None, list_option("Only these methods.")] = None,
     out: Out = None,
     jobs: Jobs = None,
@@ -118,7 +119,7 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folde
 
 @app.command()
 def datasets(mirror: Mirror = None, offline: Offline = False) -> None:
-    """List the paper's data sets, and what is cached."""
+    """List the built-in data sets, and what is cached."""
     from experiments.cli import datasets as data
     from experiments.data.fetch import Fetcher
 
@@ -127,7 +128,10 @@ def datasets(mirror: Mirror = None, offline: Offline = False) -> None:
 
 @app.command()
 def fetch(
-    names: Annotated[list[str] | None, Argument(help="Data sets.  [default: all]")] = None,
+    names: Annotated[
+        list[str] | None,
+        Argument(help="Data sets, or the suites journal and wide.  [default: the paper's 20]"),
+    ] = None,
     strict: Strict = False,
     mirror: Mirror = None,
     offline: Offline = False,

@@ -49,7 +49,7 @@ def compare(
             datasets={entry.id: spec},
             methods={method.id: method for method in chosen},
             out=Path(folder),
-            protocol=Protocol(folds=folds, seed=seed),
+            protocol=Protocol(folds=folds, seed=seed, gaps="keep"),
             repeats=repeats,
             search_path=(str(Path.cwd()),),
         )

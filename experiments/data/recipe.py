@@ -32,7 +32,7 @@ def prepare(table: Table, recipe: Recipe, target: str) -> Dataset:
     if recipe.group and recipe.time:
         raise InputError("folds follow either groups or time. Give one of them.")
 
-    labels = {*recipe.categorical, *recipe.codes, recipe.group}
+    labels = {*recipe.categorical, *recipe.codes, recipe.group, *_texts_to_cut(recipe)}
     used = [n for n in table.columns if n not in recipe.drop or n in (recipe.group, recipe.time)]
     wanted = {name: Spelling("category") if name in labels else None for name in used}
     if (kind := table.columns[target].kind()) != "number":
@@ -60,6 +60,10 @@ def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset
         raise InputError(f"the time column {recipe.time!r} must hold dates or numbers.")
     frame = frame.drop(columns=[*recipe.drop, recipe.group], errors="ignore")
 
+    for name, (source, pattern) in recipe.extract.items():
+        part = frame[source].astype(str).str.extract(pattern, expand=False).str.strip()
+        frame[name] = part.astype(float if part.str.isdecimal().all() else "category")
+    frame = frame.drop(columns=_texts_to_cut(recipe))
     for name, levels in recipe.codes.items():
         frame[name] = frame[name].astype(object).map({v: float(k) for k, v in enumerate(levels)})
     dates = {name: _usual_parts(frame[name]) for name in frame.select_dtypes("datetime")}
@@ -95,6 +99,10 @@ def expand_dates(frame: pd.DataFrame, parts: Mapping[str, Sequence[DatePart]]) -
 
 def date_feature(name: str, part: str) -> str:
     return f"{name} ({part})"
+
+
+def _texts_to_cut(recipe: Recipe) -> list[str]:
+    return sorted({source for source, _ in recipe.extract.values()})
 
 
 def _usual_parts(dates: pd.Series) -> tuple[DatePart, ...]:

@@ -1,5 +1,6 @@
-"""What a data set is, declaratively, and the registry of the paper's."""
+"""What a data set is, declaratively, and the registry."""
 
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -56,6 +57,7 @@ class Recipe(Model):
     time: str | None = None
     drop_incomplete: bool = False
     drop_repeated: bool = False
+    extract: dict[str, tuple[str, str]] = Field({})  # From a text column, by a pattern's group.
     codes: dict[str, tuple[str, ...]] = Field({})
     dates: dict[str, tuple[DatePart, ...]] = Field({})
     ratios: dict[str, tuple[str, str]] = Field({})
@@ -67,6 +69,8 @@ class Recipe(Model):
 
 class DatasetSpec(Model):
     title: str
+    suite: Literal["all", "journal", "wide"] = "all"  # `all` is all of the paper's.
+    held_out: bool = False  # No default was chosen on it.
     origin: str = ""
     credit: str = ""
     licence: str = ""
@@ -93,3 +97,16 @@ def registry() -> dict[str, DatasetSpec]:
     return {
         name: validate(DatasetSpec, entry, f"{path}: {name}") for name, entry in entries.items()
     }
+
+
+def suite(name: str = "all") -> dict[str, DatasetSpec]:
+    return {own: spec for own, spec in registry().items() if spec.suite == name}
+
+
+def with_suites_expanded(entries: Iterable[Any]) -> list[Any]:
+    """Replace the name of a suite by those of its data sets."""
+    return [
+        own
+        for entry in entries
+        for own in (isinstance(entry, str) and suite(entry.strip().lower())) or [entry]
+    ]

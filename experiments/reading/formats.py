@@ -121,6 +121,7 @@ def _read_arff(text: str) -> Grid:
 
     # The library has no date type. As strings, dates are read like those of any other file.
     attribute = r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)date\b.*$"""
+    text = re.sub(r"(?m),[ \t]*$", "", text)  # Weka lets a row end in a comma.
     table = arff.loads(re.sub(attribute, r"\1string", text))
     return Grid(
         columns_from_rows([list(map(_as_text, row)) for row in table["data"]]),

@@ -16,6 +16,11 @@ from experiments.support.escaping import markdown, printable
 from experiments.support.files import write_files
 from experiments.support.sheet import Row, Sheet, to_latex, to_markdown
 
+_GAPS = {
+    "fill": "filled with the training fold's mean",
+    "keep": "given to each method that takes them; the training fold's mean for the others",
+}
+
 
 def write_report(results: Results, folder: Path) -> None:
     scores = Scores(results)
@@ -89,6 +94,7 @@ def _method_sheet(manifest: Manifest) -> Sheet:
         ["Folds", f"{manifest.folds}, seed {manifest.seed} plus the repeat's number"],
         ["Repeats", str(manifest.repeats)],
         ["Preprocessing", manifest.preprocessing.replace("yeo_johnson", "Yeo-Johnson")],
+        ["Missing numbers", _GAPS[manifest.gaps]],
         ["Time limit", limit],
     ]
     for record in manifest.datasets.values():

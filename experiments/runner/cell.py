@@ -13,6 +13,7 @@ class Fold:
     seed: int  # The study's seed plus the repeat.
     index: int
     preprocessing: str
+    gaps: str = "fill"
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Outcome:
     predict_seconds: float | None = None
     test_variance: float | None = None
     message: str = ""
+    leaves: int | None = None
+    terms: int | None = None
 
     def holds_under(self, time_limit: float | None) -> bool:
         """Whether running the cell again would end the same way. An error is always tried again."""

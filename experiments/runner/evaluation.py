@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numba.core import event
+from sklearn.utils import get_tags
 
 from experiments.methods import Method
 from experiments.runner.cell import Cell, Outcome
@@ -57,9 +58,10 @@ def warm_up(method: Method) -> None:
 
 
 def evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
-    train, test = fold.native() if cell.method.categories == "native" else fold.one_hot()
-    y_train, y_test = fold.targets()
     estimator = cell.method.build(cell.fold.seed)
+    form = fold.native if cell.method.categories == "native" else fold.one_hot
+    train, test = form(with_gaps=cell.fold.gaps == "keep" and _takes_gaps(estimator))
+    y_train, y_test = fold.targets()
     started = stopwatch.start()
     try:
         estimator.fit(train, y_train)
@@ -80,4 +82,17 @@ def evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
         mse = float(np.mean((predictions.ravel() - y_test) ** 2))
     if not np.isfinite(mse):
         return Outcome("error", message="non-finite prediction, or one whose square overflows")
-    return Outcome("ok", mse, *seconds, float(y_test.var()), fold.note)
+    return Outcome("ok", mse, *seconds, float(y_test.var()), fold.note, *_size(estimator))
+
+
+def _takes_gaps(estimator: Any) -> bool:
+    try:
+        return bool(get_tags(estimator).input_tags.allow_nan)
+    except Exception:  # It need not have tags.
+        return False
+
+
+def _size(estimator: Any) -> list[int | None]:
+    """The leaves and terms of a single tree."""
+    counters = (getattr(estimator, name, None) for name in ("get_n_leaves", "get_n_terms"))
+    return [int(count()) if count else None for count in counters]

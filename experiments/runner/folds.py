@@ -45,6 +45,7 @@ class PreparedFold:
         is_number = np.array([kind.kind == "f" for kind in dataset.X.dtypes])
         self._labels, self._names = dataset.X.columns[~is_number], dataset.X.columns[is_number]
         numbers = (dataset.X if is_number.all() else dataset.X[self._names]).to_numpy(float)
+        self._gaps = [np.isnan(numbers[rows]) for rows in self._rows]
         self._numbers = _fill_gaps([numbers[rows] for rows in self._rows])
         self.note = ""
         if fold.preprocessing == "yeo_johnson":
@@ -56,15 +57,22 @@ class PreparedFold:
     def targets(self) -> list[np.ndarray]:
         return [self._y[rows] for rows in self._rows]
 
-    def native(self) -> list[pd.DataFrame]:
-        frames = [pd.DataFrame(part, columns=self._names, copy=True) for part in self._numbers]
+    def native(self, with_gaps: bool = False) -> list[pd.DataFrame]:
+        parts = self._with_gaps if with_gaps else self._numbers
+        frames = [pd.DataFrame(part, columns=self._names, copy=True) for part in parts]
         for frame, rows in zip(frames, self._rows, strict=True):
             for name in self._labels:
                 frame.insert(self._X.columns.get_loc(name), name, self._X[name].array.take(rows))
         return frames
 
-    def one_hot(self) -> list[np.ndarray]:
-        return [np.hstack(pair) for pair in zip(self._numbers, self._indicators, strict=True)]
+    def one_hot(self, with_gaps: bool = False) -> list[np.ndarray]:
+        parts = self._with_gaps if with_gaps else self._numbers
+        return [np.hstack(pair) for pair in zip(parts, self._indicators, strict=True)]
+
+    @cached_property
+    def _with_gaps(self) -> list[np.ndarray]:
+        pairs = zip(self._gaps, self._numbers, strict=True)
+        return [np.where(gaps, np.nan, part) for gaps, part in pairs]
 
     @cached_property
     def _indicators(self) -> list[np.ndarray]:

@@ -19,8 +19,6 @@ def merge(
         pairs = list(zip(earlier.dataset, earlier.method, strict=True))
         setups = {pair: manifest.setup(*pair) for pair in set(pairs)}
         fits = earlier.setup == [setups[pair] for pair in pairs]
-        if _protocol(manifest) != _protocol(old.manifest):
-            fits[:] = False
         carried = earlier.assign(carried=earlier.status != "unavailable")[fits]
         measured = cells.status != "unavailable"
         cells = pd.concat([cells[measured], carried, cells[~measured]]).drop_duplicates(CELL)
@@ -40,17 +38,11 @@ def merge(
     return Results(manifest, cells.reset_index(drop=True), new.reference), lost
 
 
-def _protocol(manifest: Manifest) -> tuple[int, int, str]:
-    return manifest.folds, manifest.seed, manifest.preprocessing
-
-
 def _joint_manifest(new: Manifest, old: Manifest) -> Manifest:
     datasets = old.datasets | new.datasets
     for name, record in new.datasets.items():
         before = old.datasets.get(name)
-        same = (
-            before and before.definition == record.definition and _protocol(old) == _protocol(new)
-        )
+        same = before and before.definition == record.definition and old.protocol == new.protocol
         if before and same and not record.digest:
             datasets[name] = before
     return new.model_copy(update={"datasets": datasets, "methods": old.methods | new.methods})

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from experiments.config import Study
 from experiments.data.dataset import Dataset
-from experiments.data.specs import DatasetSpec, registry
+from experiments.data.specs import DatasetSpec, suite
 from experiments.results import DatasetRecord, Manifest, MethodRecord
 from experiments.runner.cell import Cell, Fold
 from experiments.runner.fingerprint import code_fingerprint, library_versions
@@ -35,6 +35,7 @@ def describe_study(study: Study, datasets: Mapping[str, Dataset]) -> Manifest:
         **study.protocol.model_dump(),
         repeats=study.repeats,
         time_limit=study.time_limit,
+        head_to_head=list(study.head_to_head),
         datasets={n: _record(n, spec, datasets.get(n)) for n, spec in study.datasets.items()},
         methods=methods,
         versions=_versions(methods),
@@ -53,7 +54,9 @@ def plan(study: Study, manifest: Manifest) -> dict[Place, Cell | None]:
             cells[dataset, name, repeat, index] = None
             if data:
                 seed, code = protocol.seed + repeat, code_fingerprint(methods[name].path)
-                fold = Fold(data, protocol.folds, seed, index, protocol.preprocessing)
+                fold = Fold(
+                    data, protocol.folds, seed, index, protocol.preprocessing, protocol.gaps
+                )
                 key = digest(setups[name], repeat, index, code)
                 cell = Cell(key, fold, methods[name], code, study.time_limit, study.search_path)
                 cells[dataset, name, repeat, index] = cell
@@ -69,10 +72,10 @@ def hardware() -> dict[str, str | int]:
 
 def _record(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRecord:
     record = DatasetRecord(
-        **spec.model_dump(include={"title", "origin", "credit", "licence"}),
+        **spec.model_dump(include={"title", "origin", "credit", "licence", "held_out"}),
         definition=spec.definition,
         recipe=spec.recipe.model_dump(mode="json", exclude_defaults=True),
-        in_paper=spec == registry().get(name),
+        in_paper=spec == suite().get(name),
     )
     if synthetic := spec.sources[0].synthetic:
         record.recipe["synthetic"] = synthetic.model_dump()

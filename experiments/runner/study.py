@@ -29,7 +29,7 @@ from experiments.runner.folds import check_splittable
 from experiments.runner.journal import Journal
 from experiments.runner.local import run_locally
 from experiments.runner.merge import merge
-from experiments.runner.plan import describe_study, plan
+from experiments.runner.plan import Place, describe_study, plan
 from experiments.support import notices
 from experiments.support.errors import counted
 from experiments.support.files import digest
@@ -61,7 +61,7 @@ def run_study(
     old = read_results(part.out) if has_results(part.out) else None
     journal = Journal(part.out)
     reference = _measure_reference(part, datasets, journal, execution)
-    new = _measure(part, datasets, journal, execution)
+    new = _measure(part, datasets, journal, execution, old)
     results, lost = merge(new, old, whole.datasets, whole.methods)
     if reference:  # The rows carried over keep the reference that they had.
         base = merge(reference, old and old.reference, (), ())[0]
@@ -92,10 +92,18 @@ def _unmarked(results: Results) -> Results:
 
 
 def _measure(
-    study: Study, datasets: Mapping[str, Dataset], journal: Journal, execution: Execution
+    study: Study,
+    datasets: Mapping[str, Dataset],
+    journal: Journal,
+    execution: Execution,
+    old: Results | None = None,
 ) -> Results:
     manifest = describe_study(study, datasets)
-    places = plan(study, manifest)
+    places, reused = plan(study, manifest), 0
+    for place in _reusable(study, manifest, old) if old and not execution.fresh else ():
+        if (cell := places.get(place)) and cell.key not in journal.outcomes:
+            del places[place]  # The merge carries its row over.
+            reused += 1
     cells = {cell.key: cell for cell in places.values() if cell}
     stored = {} if execution.fresh else journal.outcomes
     pending = [
@@ -103,7 +111,7 @@ def _measure(
     ]
     notices.say(
         f"{study.title}: {counted(len(pending), 'cell')} to fit, "
-        f"{len(cells) - len(pending):,} stored."
+        f"{len(cells) - len(pending) + reused:,} stored."
     )
     if pending:
         _execute(pending, _payloads(pending, manifest, datasets), journal, execution)
@@ -116,6 +124,17 @@ def _measure(
         for place, cell in places.items()
     ]
     return Results(manifest, as_cells(rows))
+
+
+def _reusable(study: Study, manifest: Manifest, old: Results) -> list[Place]:
+    """The folder's good cells of methods marked `reuse`, whatever code measured them."""
+    marked = [name for name, entry in study.methods.items() if entry.reuse]
+    cells = old.cells[old.cells.method.isin(marked) & (old.cells.status == "ok")]
+    return [
+        (own.dataset, own.method, own.repeat, own.fold)
+        for own in cells.itertuples()
+        if own.dataset in manifest.datasets and own.setup == manifest.setup(own.dataset, own.method)
+    ]
 
 
 def _payloads(
