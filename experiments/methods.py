@@ -31,6 +31,7 @@ BUILT_IN = {
     "cart": BuiltIn("CART", f"{_BASELINES}.cart.Cart", "one_hot"),
     "m5": BuiltIn("M5", f"{_BASELINES}.m5.M5", "native"),
     "pilot_refit": BuiltIn("Refit", "pilot.PilotRegressor", "native", {"refit": "ridge"}),
+    "pilot_compact": BuiltIn("Compact", "pilot.PilotCompactRegressor", "native"),
     "pilot_forest": BuiltIn("Forest", "pilot.PilotForestRegressor", "native"),
     "pilot_boosting": BuiltIn("Boosting", "pilot.PilotBoostingRegressor", "native"),
     "cubist": BuiltIn("Cubist", f"{_BASELINES}.cubist.Cubist", "native"),

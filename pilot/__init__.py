@@ -1,8 +1,10 @@
 """PILOT linear model trees, as scikit-learn estimators. The names here are the public ones."""
 
 from pilot.boosting import PilotBoostingRegressor
+from pilot.compact import PilotCompactRegressor
 from pilot.explain.export import export_graphviz, export_text
 from pilot.explain.plot import plot_tree
+from pilot.explain.rules import export_rules
 from pilot.forest import PilotForestRegressor
 from pilot.regressor import PilotRegressor
 from pilot.storage.serialization import load, save
@@ -11,9 +13,11 @@ __version__ = "0.1.0"
 
 __all__ = [
     "PilotBoostingRegressor",
+    "PilotCompactRegressor",
     "PilotForestRegressor",
     "PilotRegressor",
     "export_graphviz",
+    "export_rules",
     "export_text",
     "load",
     "plot_tree",

@@ -1,6 +1,8 @@
-"""What the tree, the forest and boosting share: their input, importances and contributions."""
+"""What the models share: their input, importances and contributions."""
 
+import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,40 +12,42 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pilot.encoding import Encoding
+from pilot.explain.equations import leaf_table
+from pilot.explain.outline import Outline
 from pilot.explain.wording import unused_name
-from pilot.fitting.settings import Settings, growth_settings
 from pilot.fitting.threads import thread_count
 from pilot.fitting.training import Training, prepare
-from pilot.inputs.columns import Level, as_table
+from pilot.inputs.columns import as_table, column_label, column_of
+from pilot.inputs.levels import UNSEEN, Level, warn_of_unseen
 from pilot.inputs.parameters import check_parameters
-from pilot.kernels.layout import Floats
-from pilot.tree import Tree
+from pilot.inputs.selection import check_labels
+from pilot.kernels.layout import CON, Array, Floats
+from pilot.tree import Tree, TreeSum, keep_within
+
+# With more rows than both of these, unseen levels are probably a mistake.
+_MANY_UNSEEN_ROWS, _MANY_UNSEEN_SHARE = 4, 0.25
 
 
 class PilotModel(RegressorMixin, BaseEstimator, ABC):
     """A model whose prediction is a constant plus a multiple of a sum of trees."""
 
     categorical_features: Any
+    weight_type: str
     n_jobs: int | None
     random_state: Any
     n_features_in_: int
     _encoding: Encoding
 
     @abstractmethod
-    def _terms(self) -> tuple[float, float, list[Tree]]:
-        """The constant, the multiple and the trees."""
+    def _sum(self) -> TreeSum: ...
 
     @abstractmethod
-    def _set_terms(self, constant: float, multiple: float, trees: list[Tree]) -> None: ...
+    def _set_sum(self, fitted: TreeSum) -> None: ...
 
     def predict(self, X: Any) -> Floats:
         """Predict a value for each row of X."""
         X = self._encode(X)
-        constant, multiple, trees = self._terms()
-        total = trees[0].predict(X)
-        for tree in trees[1:]:
-            total += tree.predict(X)
-        return total if (constant, multiple) == (0, 1) else constant + multiple * total
+        return self._sum().predict(X)
 
     def contributions(self, X: Any) -> pd.DataFrame:
         """Split each prediction into a baseline and a share for each feature.
@@ -54,9 +58,14 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
             The column ``baseline``, then a column a feature. Each row sums to its prediction.
         """
         encoded = self._encode(X)
-        constant, multiple, trees = self._terms()
-        shares = np.roll(multiple * sum(tree.contributions(encoded) for tree in trees), 1, axis=1)
-        shares[:, 0] += constant
+        fitted, p = self._sum(), self.n_features_in_
+        shares = np.zeros((len(encoded), p + 1))
+        for tree in fitted.trees:
+            shares += tree.contributions(encoded, p)
+        shares *= fitted.multiple
+        shares[:, -1] += fitted.constant
+        keep_within(shares, fitted.floor, np.inf)
+        shares = np.roll(shares, 1, axis=1)
         names = self._feature_names()
         index = X.index if isinstance(X, pd.DataFrame) else None
         return pd.DataFrame(shares, index, [unused_name("baseline", names), *names])
@@ -65,7 +74,9 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     def feature_importances_(self) -> Floats:
         """Each feature's share of the RSS that was removed; zeros if none was."""
         check_is_fitted(self)
-        gains = np.sum([tree.feature_gains(self.n_features_in_) for tree in self._terms()[2]], 0)
+        gains = np.sum(
+            [tree.gains("feature", self.n_features_in_) for tree in self._sum().trees], 0
+        )
         return gains / (gains.sum() or 1.0)
 
     @property
@@ -82,27 +93,44 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_encoding")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An earlier release's pickle lacks the parameters that came later.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {own.name: own.default for own in parameters if own.default is not own.empty}
+        super().__setstate__(defaults | state)
+
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
         """Store the arguments of `__init__` unchanged, as scikit-learn asks."""
         self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
-    def _start_fit(self, X: Any, y: Any, sample_weight: Any) -> tuple[Training, Settings]:
+    def _start_fit(self, X: Any, y: Any, sample_weight: Any) -> Training:
         """Check everything. The model counts as fitted again once `_encoding` is set."""
         check_parameters(vars(self))
         table = as_table(X, self)
-        threads = thread_count(self.n_jobs)
-        training = prepare(table, y, sample_weight, self.categorical_features, threads)
+        choices = self.categorical_features, self.weight_type, thread_count(self.n_jobs)
+        training = prepare(table, y, sample_weight, *choices)
         for name in "_encoding", "metadata_", "oob_score_", "oob_prediction_":
             self.__dict__.pop(name, None)
         self._match_columns(table, reset=True)
-        return training, growth_settings(self, table.shape[1])
+        return training
 
     def _encode(self, X: Any) -> Floats:
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         table = as_table(X, self)
+        encoded = self._encode_by(self._encoding, table)
+        for index, levels in self._encoding.levels.items():
+            unseen = encoded[:, index] == UNSEEN
+            is_many = unseen.sum() > max(_MANY_UNSEEN_ROWS, _MANY_UNSEEN_SHARE * len(unseen))
+            if is_many and any(index in tree.nodes["feature"] for tree in self._sum().trees):
+                warn_of_unseen(column_of(table, index), unseen, levels, column_label(table, index))
+        return encoded
+
+    def _encode_by(self, encoding: Encoding, table: Any) -> Floats:
         self._match_columns(table, reset=False)
-        return self._encoding.encode(table)
+        if encoding.labels:
+            check_labels(table, encoding.labels)
+        return encoding.encode(table)
 
     def _match_columns(self, table: Any, reset: bool) -> None:
         if isinstance(table, np.ndarray) and not hasattr(self, "feature_names_in_"):
@@ -119,3 +147,53 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
 
     def _seed(self) -> int:
         return int(check_random_state(self.random_state).randint(2**31))
+
+
+class SingleTreeModel(PilotModel):
+    """A model that is one tree, and so can be read."""
+
+    tree_: Tree
+
+    def apply(self, X: Any) -> Array:
+        """The number of each row's leaf, as in `leaf_equations` and the exports."""
+        X = self._encode(X)
+        return self.tree_.apply(X)
+
+    def leaf_equations(self) -> pd.DataFrame:
+        """Each leaf's rule and its one linear equation, in the units of X and y.
+
+        Returns
+        -------
+        DataFrame
+            A row a leaf, indexed as by `apply`. The columns are ``rule``, ``size``, ``intercept``,
+            a coefficient for each feature, ``equation`` as text, ``ranges`` (for each feature in
+            the equation, the interval outside which it is clipped) and ``bounds`` (the interval
+            to which the prediction is truncated). The offset of a level or a gap has a column
+            named like ``colour = red`` or ``age is missing``. If training had gaps, ``fills``
+            gives what stands in for each number that can be missing.
+        """
+        return leaf_table(self._outline())
+
+    def get_n_leaves(self) -> int:
+        """The number of leaves."""
+        check_is_fitted(self)
+        return int((self.tree_.nodes["model"] == CON).sum())
+
+    def get_n_terms(self) -> int:
+        """The slopes and offsets of all the leaves' equations together, without intercepts."""
+        return sum(len(leaf.equation.slopes) for leaf in self._outline().leaves())
+
+    def _outline(self, feature_names: Sequence[str] | None = None) -> Outline:
+        check_is_fitted(self)
+        names = self._feature_names() if feature_names is None else list(map(str, feature_names))
+        if len(names) != self.n_features_in_:
+            raise ValueError(
+                f"feature_names has {len(names)} names for {self.n_features_in_} features."
+            )
+        return Outline(self.tree_, names, self._encoding)
+
+    def _sum(self) -> TreeSum:
+        return TreeSum(0.0, 1.0, [self.tree_])
+
+    def _set_sum(self, fitted: TreeSum) -> None:
+        (self.tree_,) = fitted.trees

@@ -1,45 +1,52 @@
 """Gradient boosting of PILOT trees, for squared error."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 
 from pilot.base import PilotModel
-from pilot.fitting.sampling import DistinctRows, grow_on_part
-from pilot.fitting.settings import Settings
-from pilot.fitting.threads import thread_count, useful_threads
-from pilot.fitting.training import Training
-from pilot.kernels.layout import Array, Floats
-from pilot.tree import Tree
+from pilot.encoding import Encoding
+from pilot.fitting.booster import Booster, Plan, Validation
+from pilot.fitting.progress import progress_for
+from pilot.fitting.settings import growth_settings
+from pilot.fitting.threads import thread_count
+from pilot.inputs.columns import as_table
+from pilot.inputs.target import check_target
+from pilot.inputs.weights import as_rows, check_weights
+from pilot.kernels.layout import Floats
+from pilot.tree import Tree, TreeSum
 
-_MIN_VALIDATION_ROWS = 3
-_PLENTY_OF_ROWS = 10_000  # Beyond this, the held-out rows are not worth a second pass.
+_START_TREES = 3
 
 
 class PilotBoostingRegressor(PilotModel):
     """A sum of small steps, each a PILOT tree on the residuals so far.
 
+    If no training target is negative, neither is any prediction.
+
     Parameters
     ----------
-    n_estimators : int, default=500
+    n_estimators : int, default=400
         The most trees.
     learning_rate : float, default=0.07
-    subsample : float, default=0.7
+    subsample : float, default=0.55
         The share of rows that each tree sees.
-    max_features : int, float, "sqrt", "log2" or None, default=0.7
+    max_features : int, float, "sqrt", "log2" or None, default=None
         Features drawn in each node.
     early_stopping : bool, default=True
         Choose the number of trees on held-out rows. Up to 10,000 rows, that many trees are then
         grown again on all rows.
-    validation_fraction : float, default=0.15
+    validation_fraction : float or "auto", default="auto"
+        "auto" is a quarter, or a tenth beyond 10,000 rows.
     n_iter_no_change : int, default=30
         Stop when this many trees in a row bring no new lowest validation error.
     n_jobs : int or None, default=None
         Threads within each tree, for large tables. The model does not depend on it.
     random_state : int, RandomState or None, default=None
+    start : "auto" or "mean", default="auto"
+        With early stopping, "auto" starts from refit trees, and lets the held-out rows decide how
+        much those count. Without it, boosting starts from the mean.
 
     The other parameters are those of `PilotRegressor`. plin is off by default: its free ends
     overfit the residuals.
@@ -47,6 +54,7 @@ class PilotBoostingRegressor(PilotModel):
     Attributes
     ----------
     trees_ : list of Tree
+        The steps, without the start.
     n_estimators_ : int
     validation_errors_ : ndarray
         The held-out MSE after each tree of the first pass; empty without early stopping.
@@ -61,16 +69,20 @@ class PilotBoostingRegressor(PilotModel):
     True
     """
 
+    # A model from the first release has neither.
+    _opening: Sequence[Tree] = ()
+    _floor = -np.inf
+
     def __init__(
         self,
-        n_estimators: int = 500,
+        n_estimators: int = 400,
         *,
         learning_rate: float = 0.07,
-        subsample: float = 0.7,
+        subsample: float = 0.55,
         early_stopping: bool = True,
-        validation_fraction: float = 0.15,
+        validation_fraction: float | str = "auto",
         n_iter_no_change: int = 30,
-        max_depth: int | None = 7,
+        max_depth: int | None = 9,
         min_samples_split: int = 20,
         min_samples_leaf: int = 10,
         node_models: Sequence[str] = ("lin", "pcon", "blin"),
@@ -79,70 +91,75 @@ class PilotBoostingRegressor(PilotModel):
         truncation: float | None = 1.0,
         clip_features: bool = True,
         categorical_features: Any = "from_dtype",
-        max_features: int | float | str | None = 0.7,
+        max_features: int | float | str | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
+        level_penalty: float | str = "auto",
+        weight_type: str = "auto",
+        verbose: Any = False,
+        start: str = "auto",
     ) -> None:
         self._keep_parameters(locals())
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Boost. A weight of 2 counts as the row twice."""
-        data, settings = self._start_fit(X, y, sample_weight)
-        distinct, rng = DistinctRows.of(data), np.random.default_rng(self._seed())
-        rows = rng.permutation(len(distinct.first))
-        held_out = min(int(self.validation_fraction * len(rows)), len(rows) - 1)
-        count, errors, trees = self.n_estimators, list[float](), list[Tree]()
-        if self.early_stopping and held_out >= _MIN_VALIDATION_ROWS:
-            places, weight = distinct.first[rows[:held_out]], distinct.weight[rows[:held_out]]
-            for tree, residual in islice(
-                self._steps(data, distinct, rows[held_out:], settings, rng), count
-            ):
-                trees.append(tree)
-                errors.append(float(np.average(residual[places] ** 2, weights=weight)))
-                if len(errors) - 1 - np.argmin(errors) >= self.n_iter_no_change:
-                    break
-            del trees[np.argmin(errors) + 1 :]
-            count = min(count, round(len(trees) * len(rows) / (len(rows) - held_out)))
-        if not trees or len(rows) <= _PLENTY_OF_ROWS:
-            trees = [
-                tree for tree, _ in islice(self._steps(data, distinct, rows, settings, rng), count)
-            ]
-        self._set_terms(float(np.average(data.y, weights=data.weight)), self.learning_rate, trees)
-        self.validation_errors_, self._encoding = np.array(errors), data.encoding
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        X_val: Any = None,
+        y_val: Any = None,
+        sample_weight_val: Any = None,
+    ) -> Self:
+        """Boost. `weight_type` tells how the weights are read.
+
+        With `X_val` and `y_val`, those rows decide when to stop, and are not trained on. Give the
+        latest rows of ordered data: rows held out at random would flatter the model.
+        """
+        if (X_val is None) != (y_val is None) or (X_val is None and sample_weight_val is not None):
+            raise ValueError("Give both X_val and y_val, or neither.")
+        if X_val is not None and not self.early_stopping:
+            raise ValueError("X_val and y_val serve early stopping. Set early_stopping=True.")
+        data, given = self._start_fit(X, y, sample_weight), None
+        if X_val is not None:
+            given = self._validation(data.encoding, X_val, y_val, sample_weight_val)
+        plan = Plan(
+            most_trees=self.n_estimators,
+            rate=float(self.learning_rate),
+            subsample=self.subsample,
+            validation_fraction=self.validation_fraction if self.early_stopping else 0,
+            patience=self.n_iter_no_change,
+            start_trees=_START_TREES if self.start == "auto" else 0,
+            threads=thread_count(self.n_jobs),
+        )
+        settings, rng = growth_settings(self, data.X.shape[1]), np.random.default_rng(self._seed())
+        boosted = Booster(data, settings, plan, rng, progress_for(self.verbose)).run(given)
+        self._set_sum(boosted.model)
+        self.validation_errors_, self._encoding = np.array(boosted.errors), data.encoding
         return self
 
     def staged_predict(self, X: Any) -> Iterator[Floats]:
-        """The predictions after each tree. The last are those of `predict`."""
+        """The predictions after each of `trees_`. The last are those of `predict`."""
         X = self._encode(X)
-        total = np.zeros(len(X))
+        total = sum((tree.predict(X) for tree in self._opening), np.zeros(len(X)))
         for tree in self.trees_:
             total += tree.predict(X)
-            yield self._start + self._rate * total
+            yield np.maximum(self._start + self._rate * total, self._floor)
 
-    def _steps(
-        self,
-        data: Training,
-        distinct: DistinctRows,
-        rows: Array,
-        settings: Settings,
-        rng: np.random.Generator,
-    ) -> Iterator[tuple[Tree, Floats]]:
-        """Trees on samples of the distinct `rows`, each with the residuals of all rows after it."""
-        residual = data.y - np.average(data.y, weights=data.weight)
-        threads = useful_threads(int(self.subsample * data.X.size), thread_count(self.n_jobs))
-        while True:
-            drawn = rng.choice(
-                rows, math.ceil(self.subsample * len(rows)), replace=False, shuffle=False
-            )
-            weight = np.zeros(len(residual))
-            weight[distinct.first[drawn]] = distinct.weight[drawn]
-            tree = grow_on_part(data, residual, weight, settings, int(rng.integers(2**63)), threads)
-            residual -= self.learning_rate * tree.predict(data.X)
-            yield tree, residual
+    def _validation(self, encoding: Encoding, X: Any, y: Any, weight: Any) -> Validation:
+        try:
+            X = self._encode_by(encoding, as_table(X, self))
+        except ValueError as error:
+            raise ValueError(f"X_val must have the columns of X. {error}") from None
+        weight = check_weights(weight, len(X), "sample_weight_val")
+        weight = np.ones(len(X)) if weight is None else as_rows(weight, "relative")[0]
+        return Validation(X, check_target(y, len(X), "y_val"), weight)
 
-    def _terms(self) -> tuple[float, float, list[Tree]]:
-        return self._start, self._rate, self.trees_
+    def _sum(self) -> TreeSum:
+        trees = [*self._opening, *self.trees_]
+        return TreeSum(self._start, self._rate, trees, self._floor, len(self._opening))
 
-    def _set_terms(self, constant: float, multiple: float, trees: list[Tree]) -> None:
-        self._start, self._rate = constant, float(multiple)
-        self.trees_, self.n_estimators_ = trees, len(trees)
+    def _set_sum(self, fitted: TreeSum) -> None:
+        self._start, self._rate, self._floor = fitted.constant, fitted.multiple, fitted.floor
+        self._opening, self.trees_ = fitted.trees[: fitted.opening], fitted.trees[fitted.opening :]
+        self.n_estimators_ = len(self.trees_)

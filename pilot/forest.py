@@ -1,19 +1,22 @@
 """A random forest of PILOT trees, after RaFFLE (Raymaekers et al., 2025)."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.metrics import r2_score
 
 from pilot.base import PilotModel
+from pilot.fitting.progress import progress_for
 from pilot.fitting.sampling import DistinctRows, grow_on_part
+from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count, thread_map
 from pilot.fitting.training import Training
 from pilot.inputs.parameters import ALL_MODELS
+from pilot.inputs.warning import warn
 from pilot.kernels.layout import Array
-from pilot.tree import Tree
+from pilot.tree import Tree, TreeSum
 
 
 class PilotForestRegressor(PilotModel):
@@ -67,14 +70,20 @@ class PilotForestRegressor(PilotModel):
         oob_score: bool = False,
         n_jobs: int | None = None,
         random_state: Any = None,
+        level_penalty: float | str = "auto",
+        weight_type: str = "auto",
+        verbose: Any = False,
     ) -> None:
         self._keep_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Grow the forest. A weight of 2 counts as the row twice."""
+        """Grow the forest. `weight_type` tells how the weights are read."""
         if self.oob_score is True and not self.bootstrap:
             raise ValueError("oob_score must be False without bootstrap: no row is out of bag.")
-        data, settings = self._start_fit(X, y, sample_weight)
+        data, tell = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
+        settings = growth_settings(self, data.X.shape[1])
+        if self.bootstrap:  # Drawing with replacement doubles the variance of a level's mean.
+            settings = replace(settings, level_cost=2 * settings.level_cost)
         distinct = DistinctRows.of(data)
         total = distinct.weight.sum()
 
@@ -88,7 +97,9 @@ class PilotForestRegressor(PilotModel):
 
         rng = np.random.default_rng(self._seed())
         seeds = [int(rng.integers(2**63)) for _ in range(self.n_estimators)]
-        self.trees_ = thread_map(grow, seeds, thread_count(self.n_jobs))
+        tell("Trees", 0, len(seeds))
+        threads = thread_count(self.n_jobs)
+        self.trees_ = thread_map(grow, seeds, threads, lambda done: tell("Trees", done, len(seeds)))
         if self.oob_score:
             self._score_out_of_bag(data, (counts(seed)[distinct.of_row] == 0 for seed in seeds))
         self._encoding = data.encoding
@@ -104,7 +115,7 @@ class PilotForestRegressor(PilotModel):
             message = (
                 f"{np.sum(~scored)} rows are in every tree's sample, and have no out-of-bag score."
             )
-            warnings.warn(f"{message} Raise n_estimators, or lower large weights.", stacklevel=3)
+            warn(f"{message} Raise n_estimators, or lower large weights.")
         predictions = sums / np.where(scored, votes, np.nan)
         self.oob_prediction_ = np.full(len(data.kept), np.nan)
         self.oob_prediction_[data.kept] = predictions
@@ -115,8 +126,8 @@ class PilotForestRegressor(PilotModel):
                 r2_score(data.y[scored], predictions[scored], sample_weight=weight)
             )
 
-    def _terms(self) -> tuple[float, float, list[Tree]]:
-        return 0.0, 1 / len(self.trees_), self.trees_
+    def _sum(self) -> TreeSum:
+        return TreeSum(0.0, 1 / len(self.trees_), self.trees_)
 
-    def _set_terms(self, constant: float, multiple: float, trees: list[Tree]) -> None:
-        self.trees_ = trees
+    def _set_sum(self, fitted: TreeSum) -> None:
+        self.trees_ = fitted.trees

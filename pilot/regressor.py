@@ -4,21 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
-import pandas as pd
-from sklearn.utils.validation import check_is_fitted
-
-from pilot.base import PilotModel
-from pilot.explain.equations import leaf_table
-from pilot.explain.outline import Outline
+from pilot.base import SingleTreeModel
 from pilot.fitting.grower import grow_tree
-from pilot.fitting.refit import PENALTY_SHARE, refit_ridge
+from pilot.fitting.many_levels import split_by_chance
+from pilot.fitting.progress import progress_for
+from pilot.fitting.refit import refit_ridge, settings_before_refit
+from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count, useful_threads
 from pilot.inputs.parameters import ALL_MODELS
-from pilot.kernels.layout import Array
-from pilot.tree import Tree
+from pilot.inputs.warning import warn
 
 
-class PilotRegressor(PilotModel):
+class PilotRegressor(SingleTreeModel):
     """A PILOT linear model tree. The defaults are the paper's algorithm.
 
     Each node fits one of five models on one feature, chosen by the BIC, and hands its residuals
@@ -54,6 +51,15 @@ class PilotRegressor(PilotModel):
         Threads for large tables; -1 is every core. The tree does not depend on it.
     random_state : int, RandomState or None, default=None
         Seeds the draws of `max_features`.
+    level_penalty : float or "auto", default="auto"
+        Take this many residual variances off a categorical split's gain for each level beyond two,
+        since many levels find gains in noise. "auto" is 0.8, except in the paper's tree (no
+        `refit`). There it is 0, and a split that looks like chance gets a warning.
+    weight_type : "auto", "counts" or "relative", default="auto"
+        A count of 2 is the row twice. Relative weights are scaled to sum to the effective sample
+        size. "auto" takes whole numbers for counts.
+    verbose : bool or callable, default=False
+        Print the fit's progress, or call a function with a stage, the part done, and the whole.
 
     Attributes
     ----------
@@ -92,54 +98,38 @@ class PilotRegressor(PilotModel):
         refit: str | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
+        level_penalty: float | str = "auto",
+        weight_type: str = "auto",
+        verbose: Any = False,
     ) -> None:
         self._keep_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Grow the tree. A weight of 2 counts as the row twice."""
-        data, settings = self._start_fit(X, y, sample_weight)
+        """Grow the tree. `weight_type` tells how the weights are read."""
+        data, tell = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
+        settings = replace(growth_settings(self, data.X.shape[1]), summarises=True)
+        is_papers = self.level_penalty == "auto" and not self.refit
+        if is_papers:
+            settings = replace(settings, level_cost=0.0)
         if self.refit:
-            freedom = tuple(PENALTY_SHARE * extra for extra in settings.extra_freedom)
-            settings = replace(settings, extra_freedom=freedom)
-        seed = self._seed() if settings.max_features < self.n_features_in_ else 0
+            settings = settings_before_refit(settings)
+        seed = self._seed() if settings.max_features < data.X.shape[1] else 0
         threads = useful_threads(data.X.size, thread_count(self.n_jobs))
-        level_counts = data.encoding.level_counts
-        tree = grow_tree(data.columns, level_counts, data.y, data.weight, settings, seed, threads)
+        tree = grow_tree(
+            data.columns, data.encoding, data.y, data.weight, settings, seed, threads, tell
+        )
         if self.refit:
-            tree = refit_ridge(tree, data.X, data.y, data.weight, level_counts, self.clip_features)
+            tree = refit_ridge(tree, data, data.weight, settings, tell)
         self.tree_, self._encoding = tree, data.encoding
+        if is_papers and data.encoding.levels:
+            self._warn_of_chance_splits()
         return self
 
-    def apply(self, X: Any) -> Array:
-        """The number of each row's leaf, as in `leaf_equations` and the exports."""
-        X = self._encode(X)
-        return self.tree_.apply(X)
-
-    def leaf_equations(self) -> pd.DataFrame:
-        """Each leaf's rule and its one linear equation, in the units of X and y.
-
-        Returns
-        -------
-        DataFrame
-            A row a leaf, indexed as by `apply`. The columns are ``rule``, ``size``, ``intercept``,
-            a coefficient for each feature, ``equation`` as text, ``ranges`` (for each feature in
-            the equation, the interval outside which it is clipped) and ``bounds`` (the interval
-            to which the prediction is truncated). After a refit, a level's term has a column
-            named like ``colour = red``.
-        """
-        return leaf_table(self._outline())
-
-    def _outline(self, feature_names: Sequence[str] | None = None) -> Outline:
-        check_is_fitted(self)
-        names = self._feature_names() if feature_names is None else list(map(str, feature_names))
-        if len(names) != self.n_features_in_:
-            raise ValueError(
-                f"feature_names has {len(names)} names for {self.n_features_in_} features."
+    def _warn_of_chance_splits(self) -> None:
+        for feature in split_by_chance(self.tree_):
+            warn(
+                f"The tree splits on {self._feature_names()[feature]!r}, whose "
+                f"{len(self._encoding.levels[feature]):,} levels could gain about as much by "
+                "chance, so it may overfit. Set level_penalty=0.8 to allow for that, or drop the "
+                "column; level_penalty=0 keeps the paper's tree without this warning."
             )
-        return Outline(self.tree_, names, self._encoding.levels)
-
-    def _terms(self) -> tuple[float, float, list[Tree]]:
-        return 0.0, 1.0, [self.tree_]
-
-    def _set_terms(self, constant: float, multiple: float, trees: list[Tree]) -> None:
-        (self.tree_,) = trees

@@ -1,13 +1,22 @@
 """The fitted tree: the one representation that every model predicts, explains and saves from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from pilot.kernels import prediction
 from pilot.kernels.growth import link
-from pilot.kernels.layout import CON, LEFT, NODE, Array, Floats
+from pilot.kernels.layout import LEFT, NODE, Array, Floats
+
+
+class LeafSummary(NamedTuple):
+    """What each leaf's training rows were like, in the order of the leaves."""
+
+    averages: Floats  # Of the target.
+    quantiles: Floats  # (leaves, columns, 3): at 1/16, 1/2 and 15/16.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +32,7 @@ class Tree:
     centre: float
     limit: float
     bounds: tuple[float, float] = (-np.inf, np.inf)
+    summary: LeafSummary | None = None  # Only a single tree has one.
 
     @classmethod
     def from_preorder(
@@ -32,15 +42,28 @@ class Tree:
         centre: float,
         limit: float,
         bounds: tuple[float, float] = (-np.inf, np.inf),
+        summary: LeafSummary | None = None,
     ) -> "Tree":
         """Make a tree from nodes whose children are not filled in yet."""
         link(nodes, np.empty(len(nodes), np.int64))
-        return cls(nodes, levels, centre, limit, bounds)
+        return cls(nodes, levels, centre, limit, bounds, summary)
 
-    def __setstate__(self, state: dict[str, object]) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
         # Own, writable copies: a memory-mapped array would compile every kernel once more.
-        arrays = {"nodes": np.array(state["nodes"], NODE), "levels": np.array(state["levels"])}
-        self.__dict__.update(state | arrays)
+        stored, nodes = state["nodes"], np.zeros(len(state["nodes"]), NODE)
+        nodes["column"] = stored["feature"]  # The first release had no flags for gaps.
+        for name in stored.dtype.names:
+            nodes[name] = stored[name]
+        self.__dict__.update(state | {"nodes": nodes, "levels": np.array(state["levels"])})
+
+    def scaled(self, factor: float) -> "Tree":
+        """The tree that predicts a positive `factor` times as much."""
+        nodes = self.nodes.copy()
+        _scale(nodes, factor)
+        bounds = factor * self.bounds[0], factor * self.bounds[1]
+        return replace(
+            self, nodes=nodes, centre=factor * self.centre, limit=factor * self.limit, bounds=bounds
+        )
 
     def predict(self, X: Floats) -> Floats:
         """Predict for an encoded matrix, which for numbers without gaps is the matrix itself."""
@@ -52,15 +75,12 @@ class Tree:
         """The number of each row's leaf."""
         return self._descend(X)[1]
 
-    def contributions(self, X: Floats) -> Floats:
+    def contributions(self, X: Floats, n_features: int) -> Floats:
         """A column a feature, then the baseline. Each row sums to its prediction."""
-        shares = np.zeros((len(X), X.shape[1] + 1))
-        prediction.attribute(self.nodes, self.levels, self.limit, *_flatten(X), shares)
+        shares = np.zeros((len(X), n_features + 1))
+        prediction.attribute(self.nodes, self.levels, self.limit, *self._flatten(X), shares)
         shares[:, -1] += self.centre
-        effect, baseline = shares[:, :-1].sum(axis=1), shares[:, -1]
-        allowed = effect.clip(self.bounds[0] - baseline, self.bounds[1] - baseline)
-        over = (allowed != effect) & (effect != 0)
-        shares[over, :-1] *= (allowed[over] / effect[over])[:, None]
+        keep_within(shares, *self.bounds)
         return shares
 
     def path_predictions(self, X: Floats) -> sparse.csr_array:
@@ -71,15 +91,15 @@ class Tree:
                 lengths[children] = lengths[index] + 1
         starts = np.concatenate([[0], np.cumsum(lengths[self.apply(X)])])
         visited, totals = np.empty(starts[-1], np.int64), np.empty(starts[-1])
-        prediction.trace(self.nodes, self.levels, self.limit, *_flatten(X), starts, visited, totals)
+        prediction.trace(
+            self.nodes, self.levels, self.limit, *self._flatten(X), starts, visited, totals
+        )
         values = (totals + self.centre).clip(*self.bounds)
         return sparse.csr_array((values, visited, starts), shape=(len(X), len(self.nodes)))
 
-    def feature_gains(self, n_features: int) -> Floats:
-        """The RSS that each feature's nodes removed."""
-        used = self.nodes["model"] != CON
-        gains = np.bincount(self.nodes["feature"][used], self.nodes["gain"][used], n_features)
-        return gains.astype(float)
+    def gains(self, by: Literal["feature", "column"], count: int) -> Floats:
+        """The RSS that the nodes of each feature, or of each encoded column, removed."""
+        return np.bincount(self.nodes[by] + 1, self.nodes["gain"], count + 1)[1:].astype(float)
 
     def side_levels(self, index: int) -> tuple[Array, Array]:
         """The level codes that a categorical node saw on its left, and on its right."""
@@ -89,21 +109,61 @@ class Tree:
     def _descend(self, X: Floats) -> tuple[Floats, Array]:
         totals, leaves = np.zeros(len(X)), np.empty(len(X), np.int64)
         work = np.empty((3, 2 * min(len(X), prediction.BATCH)), np.int64)
-        prediction.predict(self.nodes, self.levels, self.limit, *_flatten(X), totals, leaves, work)
+        prediction.predict(
+            self.nodes, self.levels, self.limit, *self._flatten(X), totals, leaves, work
+        )
         return totals, leaves
 
+    @cached_property
+    def _width(self) -> int:
+        return int(self.nodes["column"].max()) + 1
 
-def finish_nodes(nodes: Array, unit: float, clip_features: bool) -> None:
-    """Scale nodes that were fitted to y / unit back to y, and open their ranges if none clips."""
-    for name, power in ("value", 1), ("slope", 1), ("mean", 1), ("rss", 2), ("gain", 2):
-        nodes[name] *= unit**power
+    def _flatten(self, X: Floats) -> tuple[Floats, tuple[int, int]]:
+        X = np.asarray(X, np.float64)
+        if X.shape[1] < self._width:  # Numbers without gaps may come without their flags.
+            if X.shape[1] <= self.nodes["feature"].max():
+                raise ValueError(f"X has {X.shape[1]} columns, fewer than the tree was fitted on.")
+            X = np.pad(X, [(0, 0), (0, self._width - X.shape[1])])
+        by_column = X.flags.f_contiguous and not X.flags.c_contiguous
+        flat = X.ravel("F" if by_column else "C")
+        flat.flags.writeable = False  # numba would compile writable and read-only input apart.
+        return flat, (1, len(X)) if by_column else (X.shape[1], 1)
+
+
+class TreeSum(NamedTuple):
+    """A constant plus a multiple of a sum of trees, and no less than `floor`."""
+
+    constant: float
+    multiple: float
+    trees: list[Tree]
+    floor: float = -np.inf
+    opening: int = 0  # How many of the trees make up the model that boosting started from.
+
+    def predict(self, X: Floats) -> Floats:
+        total = self.trees[0].predict(X)
+        for tree in self.trees[1:]:
+            total += tree.predict(X)
+        if (self.constant, self.multiple) != (0, 1):
+            total = self.constant + self.multiple * total
+        return total if self.floor == -np.inf else np.maximum(total, self.floor)
+
+
+def keep_within(shares: Floats, low: float, high: float) -> None:
+    """Shrink the features' shares where a row's sum is out of bounds. The baseline is last."""
+    effect, baseline = shares[:, :-1].sum(axis=1), shares[:, -1]
+    allowed = effect.clip(low - baseline, high - baseline)
+    over = (allowed != effect) & (effect != 0)
+    shares[over, :-1] *= (allowed[over] / effect[over])[:, None]
+
+
+def finish_nodes(nodes: Array, owners: Array, unit: float, clip_features: bool) -> None:
+    """Name each column's feature, scale from y / unit back to y, and open ranges if none clips."""
+    nodes["feature"] = np.append(owners, -1)[nodes["column"]]
+    _scale(nodes, unit)
     if not clip_features:
         nodes["low"], nodes["high"] = -np.inf, np.inf
 
 
-def _flatten(X: Floats) -> tuple[Floats, tuple[int, int]]:
-    X = np.asarray(X, np.float64)
-    by_column = X.flags.f_contiguous and not X.flags.c_contiguous
-    flat = X.ravel("F" if by_column else "C")
-    flat.flags.writeable = False  # numba would compile writable and read-only input apart.
-    return flat, (1, len(X)) if by_column else (X.shape[1], 1)
+def _scale(nodes: Array, factor: float) -> None:
+    for name, power in ("value", 1), ("slope", 1), ("mean", 1), ("rss", 2), ("gain", 2):
+        nodes[name] *= factor**power

@@ -173,7 +173,8 @@ def compare(
         str | None, Option(metavar="COLUMN", help="Train on earlier rows, test on later ones.")
     ] = None,
     methods: Annotated[
-        list[str] | None, list_option("Methods.  [default: the paper's six and pilot_refit]")
+        list[str] | None,
+        list_option("Methods.  [default: the paper's six, pilot_refit and pilot_compact]"),
     ] = None,
     folds: Annotated[int, Option(min=2, max=1000, metavar="N", help="Number of folds.")] = 5,
     seed: Seed = 42,
@@ -202,7 +203,28 @@ def fit(
     file: File,
     target: Target,
     out: Annotated[Path, Option(metavar="MODEL", help="The JSON file to write.")],
-    model: Annotated[Kind, Option(case_sensitive=False, help="What to fit.")] = Kind.tree,
+    model: Annotated[
+        Kind, Option(case_sensitive=False, help="What to fit. compact is the one to read.")
+    ] = Kind.tree,
+    leaves: Annotated[
+        int | None, Option(min=1, metavar="N", help="Compact: the most rules.  [default: 16]")
+    ] = None,
+    terms: Annotated[
+        int | None,
+        Option(min=0, metavar="N", help="Compact: the most terms in a rule.  [default: 8]"),
+    ] = None,
+    split_on: Annotated[
+        list[str] | None, list_option("Compact: only these columns may split.")
+    ] = None,
+    slopes_on: Annotated[
+        list[str] | None, list_option("Compact: only these may have slopes or offsets.")
+    ] = None,
+    rising: Annotated[
+        list[str] | None, list_option("Compact: within each rule, these may not lower the result.")
+    ] = None,
+    falling: Annotated[
+        list[str] | None, list_option("Compact: within each rule, these may not raise it.")
+    ] = None,
     max_depth: Annotated[
         int | None, Option(min=0, metavar="N", help="The most splits on a path.")
     ] = None,
@@ -224,9 +246,11 @@ def fit(
 ) -> None:
     """Fit a model to a table, save it, and print what it learned."""
     from experiments.cli import fit
+    from experiments.cli.compact_options import CompactOptions
 
     params = {"max_depth": max_depth, "penalty": penalty}
-    fit.fit(file, _description(context), model.value, params, seed, out, jobs)
+    compact = CompactOptions(leaves, terms, split_on, slopes_on, rising, falling)
+    fit.fit(file, _description(context), model.value, params, compact, seed, out, jobs)
 
 
 @app.command()
@@ -264,11 +288,22 @@ def show(
     max_depth: Annotated[
         int | None, Option(min=0, metavar="N", help="Splits to show.  [default: all; 3 in a plot]")
     ] = None,
+    rules: Annotated[
+        bool | None,
+        Option(
+            "--rules/--tree",
+            help="In plain words, or as a tree.  [default: rules if it is compact]",
+            show_default=False,
+        ),
+    ] = None,
+    all_levels: Annotated[
+        bool, Option("--all-levels", help="In rules, shorten no list of levels.")
+    ] = False,
 ) -> None:
-    """Print a saved tree with its leaf equations, or draw it."""
+    """Print a saved tree, or draw it."""
     from experiments.cli import saved_model
 
-    saved_model.show(model, plot, max_depth)
+    saved_model.show(model, plot, max_depth, rules, all_levels)
 
 
 def _description(context: typer.Context) -> dict[str, Any]:

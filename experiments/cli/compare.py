@@ -35,7 +35,7 @@ def compare(
     entry = entry_for(file, description)
     chosen = [
         validate(MethodEntry, {"name": name}, "--methods")
-        for name in methods or (*PAPER_METHODS, "pilot_refit")
+        for name in methods or (*PAPER_METHODS, "pilot_refit", "pilot_compact")
     ]
     spec = entry.spec(Path())
     dataset = load_file(file, spec)[0]

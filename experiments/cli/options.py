@@ -41,6 +41,7 @@ def _text(metavar: str, help: str) -> Any:
 
 class Kind(StrEnum):
     tree = "tree"
+    compact = "compact"
     refit = "refit"
     forest = "forest"
     boosting = "boosting"

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from experiments.config import DatasetEntry
+from experiments.data.reading_record import ReadingRecord
+from experiments.data.recipe import date_feature
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, counted
 from experiments.support.sheet import Row, Sheet
 
 _SHOWN_FEATURES = 10
+_DATE_UNITS = {"days": "date", "month": "month", "weekday": "weekday"}
 
 
 def check_output(out: Path, *inputs: Path) -> None:
@@ -28,6 +31,26 @@ def importance_sheet(model: Any, title: str) -> Sheet:
     rows: list[Row] = [[names[index], f"{shares[index]:.1%}"] for index in used[:_SHOWN_FEATURES]]
     note = f"It uses {len(used)} of {counted(len(shares), 'predictor')}."
     return Sheet(title, ["Predictor", "Importance"], rows, notes=[note])
+
+
+def is_one_tree(model: Any) -> bool:
+    return hasattr(model, "tree_")
+
+
+def rules_text(model: Any, record: ReadingRecord | None, all_levels: bool = False) -> str:
+    """The model in plain words, with what its record knows of the target and of dates."""
+    from pilot import export_rules
+
+    options: dict[str, Any] = {"max_levels": None} if all_levels else {}
+    if record:
+        options["target"] = record.target
+        options["units"] = {
+            date_feature(name, part): _DATE_UNITS[part]
+            for name, parts in record.dates.items()
+            for part in parts
+            if part in _DATE_UNITS and date_feature(name, part) in model.feature_names_in_
+        }
+    return export_rules(model, **options)
 
 
 def entry_for(file: Path, description: dict[str, Any]) -> DatasetEntry:

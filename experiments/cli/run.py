@@ -8,6 +8,7 @@ from experiments.cli.console import show
 from experiments.config import find_config, load_study
 from experiments.data.fetch import Fetcher
 from experiments.data.load import load_all
+from experiments.report.duels import duel_sheet
 from experiments.report.publish import write_report
 from experiments.report.scores import Scores
 from experiments.report.tables import ratio_sheet
@@ -39,7 +40,7 @@ def run(
         if not loaded:
             raise Failure(f"No data set could be had, so {part.out} is left as it was.")
         finished = run_study(whole, part, loaded, execution)
-    show(ratio_sheet(Scores(finished.results)))
+    _show_tables(Scores(finished.results))
     console.say(f"Wrote {part.out}; open report.html there.")
     fail_on_errors(finished)
     if missing and strict:
@@ -49,8 +50,15 @@ def run(
 def report(folder: Path) -> None:
     results = read_results(folder)
     write_report(results, folder)
-    show(ratio_sheet(Scores(results)))
+    _show_tables(Scores(results))
     console.say(f"Wrote {folder}; open report.html there.")
+
+
+def _show_tables(scores: Scores) -> None:
+    show(ratio_sheet(scores))
+    if duels := duel_sheet(scores):
+        console.out.print()
+        show(duels)
 
 
 def fail_on_errors(finished: Run) -> None:

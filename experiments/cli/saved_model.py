@@ -10,7 +10,7 @@ import pandas as pd
 
 import pilot
 from experiments.cli import console
-from experiments.cli.own_table import check_output, importance_sheet
+from experiments.cli.own_table import check_output, importance_sheet, is_one_tree, rules_text
 from experiments.data.reading_record import ReadingRecord
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about, read_bytes
@@ -46,11 +46,13 @@ def predict(saved: Path, file: Path, read: dict[str, Any], explain: bool, out: P
         "\n  ".join([*lines, *[f"not used: {listing(unused)}"] * bool(unused), *table.notes])
     )
 
-    result = pd.DataFrame({"prediction": model.predict(X)})
-    if explain:
-        shares = model.contributions(X)
-        shares = shares.rename(columns={"prediction": "prediction (predictor)"})
-        result = pd.concat([result, shares], axis=1)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*levels that training never saw")  # Noted above.
+        result = pd.DataFrame({"prediction": model.predict(X)})
+        if explain:
+            shares = model.contributions(X)
+            shares = shares.rename(columns={"prediction": "prediction (predictor)"})
+            result = pd.concat([result, shares], axis=1)
     if out:
         write_files({out: to_csv(result)})
         console.say(f"Wrote {out}.")
@@ -58,12 +60,22 @@ def predict(saved: Path, file: Path, read: dict[str, Any], explain: bool, out: P
         sys.stdout.write(to_csv(result))
 
 
-def show(saved: Path, plot: Path | None, max_depth: int | None) -> None:
+def show(
+    saved: Path, plot: Path | None, max_depth: int | None, rules: bool | None, all_levels: bool
+) -> None:
+    wants_rules = rules or (all_levels and rules is None)
+    if wants_rules and (plot or max_depth is not None):
+        raise InputError("Rules are text, with every leaf in it. Leave out --plot and --max-depth.")
     model = _load(saved)
-    if not isinstance(model, pilot.PilotRegressor):
-        if plot:
+    if rules is None:
+        rules = wants_rules or (
+            isinstance(model, pilot.PilotCompactRegressor) and max_depth is None
+        )
+    if not is_one_tree(model):
+        if plot or wants_rules:
             raise InputError(
-                f"{saved} is an ensemble, and only a tree or a refit tree can be drawn."
+                f"{saved} is an ensemble, and only a single tree can be drawn or told as rules. "
+                "`fit --model compact` makes one to read."
             )
         console.show(
             importance_sheet(model, f"An ensemble of {counted(len(model.trees_), 'tree')}")
@@ -73,6 +85,14 @@ def show(saved: Path, plot: Path | None, max_depth: int | None) -> None:
         check_output(plot, saved)
         write_files({plot: _draw(model, plot.suffix.lower().lstrip("."), max_depth)})
         console.say(f"Wrote {plot}.")
+    elif rules:
+        with about(saved):
+            record = (
+                ReadingRecord.from_model(model) if hasattr(model, "feature_names_in_") else None
+            )
+        print(text := rules_text(model, record, all_levels))
+        if not all_levels and text != rules_text(model, record, all_levels=True):
+            console.say("Long lists of levels are shortened. --all-levels names every one.")
     else:
         print(pilot.export_text(model, max_depth=max_depth))
 

@@ -21,8 +21,8 @@ def prepare(table: Table, recipe: Recipe, target: str) -> Dataset:
     recipe = recipe.model_copy(
         update={
             "target": target,
-            "drop": _find_all(table, recipe.drop),
-            "categorical": _find_all(table, recipe.categorical),
+            "drop": find_all(table, recipe.drop),
+            "categorical": find_all(table, recipe.categorical),
             "group": recipe.group and table.find(recipe.group),
             "time": recipe.time and table.find(recipe.time),
         }
@@ -112,7 +112,7 @@ def _usual_parts(dates: pd.Series) -> tuple[DatePart, ...]:
     return ("hour",) if midnight.nunique() == 1 else ("days", "month", "weekday", "hour")
 
 
-def _find_all(table: Table, names: Sequence[str]) -> tuple[str, ...]:
+def find_all(table: Table, names: Sequence[str]) -> tuple[str, ...]:
     """Each entry is a column's name, or else names with commas between them."""
     known = {name.casefold() for name in table.columns}
     split = [[name] if name.strip().casefold() in known else name.split(",") for name in names]

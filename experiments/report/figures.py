@@ -8,10 +8,11 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from experiments.report import statistics
+from experiments.report import duels, statistics
 from experiments.report.scores import Scores, geometric_mean
 from experiments.support.escaping import printable
 
@@ -91,17 +92,33 @@ def accuracy_against_time(scores: Scores) -> bytes | None:
     if ratios.empty or not (ratios > 0).all(axis=None):
         return None
     seconds = geometric_mean(scores.over_folds("fit_seconds").loc[ratios.index].clip(lower=1e-6))
-    errors = geometric_mean(ratios)
+    return render(
+        _scatter(scores, 1000 * seconds, geometric_mean(ratios), "Fit time (ms), tuning included")
+    )
+
+
+@house_style()
+def accuracy_against_size(scores: Scores, kind: str = "svg") -> bytes | None:
+    table = duels.sizes(scores)
+    if len(table) < 2:
+        return None
+    return render(
+        _scatter(scores, table.numbers, table.ratio, "Coefficients to read: terms and intercepts"),
+        kind,
+    )
+
+
+def _scatter(scores: Scores, costs: pd.Series, errors: pd.Series, label: str) -> Figure:
     figure = Figure(figsize=(5.6, 4))
     axes = figure.add_subplot(xscale="log", yscale="log")
-    axes.set(xlabel="Fit time (ms), tuning included", ylabel="MSE ratio")
-    axes.scatter(1000 * seconds, errors, color=ACCENT, zorder=2)
+    axes.set(xlabel=label, ylabel="MSE ratio")
+    axes.scatter(costs, errors, color=ACCENT, zorder=2)
     axes.margins(0.15)
     axes.grid(color="#e5e5e5")
     for axis in axes.xaxis, axes.yaxis:
         plain_log_axis(axis)
-    _label_points(axes, [(_name(scores, m), 1000 * seconds[m], errors[m]) for m in errors.index])
-    return render(figure)
+    _label_points(axes, [(_name(scores, m), costs[m], errors[m]) for m in errors.index])
+    return figure
 
 
 def _label_points(axes: Any, points: list[tuple[str, float, float]]) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from experiments.report import figures, statistics, summary, tables
+from experiments.report import duels, figures, statistics, summary, tables
 from experiments.report.claims import FAILS, HOLDS, WEAK, Claim, check_claims, claim_sheet
 from experiments.report.paper import Overlap
 from experiments.report.scores import Scores
@@ -31,6 +31,8 @@ def write_report(results: Results, folder: Path) -> None:
     lead = [claim_sheet(claims)] if claims else []
     if len(scores.mse) == 1:
         lead = [tables.ranking_sheet(scores, scores.mse.index[0])]
+    lead += filter(None, [duels.duel_sheet(scores)])
+    sizes = list(filter(None, [duels.size_sheet(scores)]))
     beside_paper = overlap.sheets() if overlap else []
     tests = [summary.summary_sheet(scores), summary.pair_sheet(scores, pairs)]
 
@@ -51,12 +53,13 @@ def write_report(results: Results, folder: Path) -> None:
         tests=tests if len(scores.mse) > 1 else [],
         rank_figure=figures.critical_difference(scores, pairs),
         time_figure=figures.accuracy_against_time(scores),
-        closing=[tables.failure_sheet(scores), datasets, _method_sheet(scores.manifest)],
+        size_figure=figures.accuracy_against_size(scores),
+        closing=[*sizes, tables.failure_sheet(scores), datasets, _method_sheet(scores.manifest)],
     )
     sections = [
         f"# {markdown(scores.manifest.title)}: findings\n",
         "".join(f"- {markdown(line)}\n" for line in findings),
-        *(to_markdown(sheet, level=2) for sheet in (*lead, *tests, *beside_paper)),
+        *(to_markdown(sheet, level=2) for sheet in (*lead, *tests, *sizes, *beside_paper)),
     ]
     frames = {"mse": scores.mse, "ratios": scores.ratios, "ratio_spread": scores.ratio_spread}
     if not (scores.repeats > 1).any():

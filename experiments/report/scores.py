@@ -56,7 +56,8 @@ class Scores:
         return self._count(self.cells.carried) > 0
 
     def over_folds(self, column: str) -> pd.DataFrame:
-        values = self.cells.groupby(["dataset", "method"])[column].mean()
+        cells = self.cells
+        values = cells[column].astype(float).groupby([cells.dataset, cells.method]).mean()
         return self._as_table(values).where(self.gaps == "")
 
     @cached_property

@@ -85,6 +85,7 @@ def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
     mse, seconds = scores.mse.loc[dataset], scores.over_folds("fit_seconds").loc[dataset]
     explained = 1 - mse / scores.over_folds("test_variance").loc[dataset]
     cells = scores.cells[scores.cells.dataset == dataset]
+    sizes = [scores.over_folds(name).loc[dataset] for name in ("leaves", "terms")]
     spread = (cells.mse**0.5).groupby(cells.method).std()
     rows: list[Row] = []
     for method in mse.sort_values(kind="stable").index:
@@ -96,13 +97,14 @@ def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
                 number(explained[method], 3),
                 ratio_entry(scores.ratios.at[dataset, method]),
                 number(seconds[method], 3),
+                *(number(own[method], 0) for own in sizes),
             ]
         mark = f" {CARRIED}" if scores.carried.at[dataset, method] else ""
         rows.append([scores.method_title(method) + mark, *figures])
-    header = ["Method", "RMSE", "± folds", "R²", "MSE ratio", "Fit (s)"]
+    header = ["Method", "RMSE", "± folds", "R²", "MSE ratio", "Fit (s)", "Leaves", "Terms"]
     notes = [
         f"{scores.manifest.folds}-fold cross-validation. ± is the standard deviation of the folds' "
-        "RMSE. The ratio is the MSE over the lowest.",
+        "RMSE. The ratio is the MSE over the lowest. Leaves and terms are a single tree's size.",
         *_ratio_notes(scores, 1)[1:],
     ]
     return Sheet(f"{scores.dataset_title(dataset)}: methods, best first", header, rows, [], notes)
@@ -114,7 +116,8 @@ def dataset_sheet(scores: Scores) -> Sheet:
         sizes = record.rows, record.predictors, record.categorical
         texts = list(map(str, sizes)) if record.digest else [GAPS["unavailable"], "", ""]
         copy = f", through OpenML {record.openml}" if record.in_paper and record.openml else ""
-        rows.append([record.title, *texts, record.origin + copy, record.credit, record.licence])
+        title = record.title + " (held out)" * record.held_out
+        rows.append([title, *texts, record.origin + copy, record.credit, record.licence])
     header = ["Data set", "n", "p", "Categorical", "Source", "Credit", "Licence"]
     note = "n and p are the rows and predictors used, before any one-hot encoding."
     return Sheet("Data sets", header, rows, notes=[note], prose=(4, 5, 6))

@@ -3,11 +3,12 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any, NamedTuple
 
+from pilot.encoding import MISSING
 from pilot.explain import wording
 from pilot.explain.outline import Outline, Region, outline_of
+from pilot.inputs.parameters import check_count
 from pilot.kernels.layout import LEFT, MODELS
 
 FILLS = {"split": "#f3f3f3", "leaf": "#dcebfa", "cut": "#fdf0dc"}
@@ -44,14 +45,9 @@ def boxes(
     feature_names: Sequence[str] | None,
 ) -> list[Box]:
     """In preorder. With `max_terms`, long lists of levels are shortened too."""
-    limits = {
-        "max_depth": (max_depth, 0),
-        "max_terms": (max_terms, 1),
-        "precision": (precision or 0, 1),
-    }
-    for name, (value, least) in limits.items():
-        if value is not None and not (isinstance(value, Integral) and int(value) >= least):
-            raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")
+    check_count("max_depth", max_depth, 0)
+    check_count("max_terms", max_terms, 1)
+    check_count("precision", precision or 0, 1)
     outline, found = outline_of(model, feature_names), []
     for region in outline.regions(max_depth):
         kind = (
@@ -59,6 +55,8 @@ def boxes(
         )
         equation = wording.equation_parts(outline, region.equation, precision, max_terms)
         equation[0] = ("y = " if kind == "leaf" else "so far: ") + equation[0]
+        if kind == "leaf":
+            equation += _fill_notes(outline, region, precision)[:max_terms]
         rule = _entry_rule(outline, region, precision, max_terms and _PICTURE_LEVELS)
         parent = region.parent.last if region.parent else None
         facts = _facts(outline, region, kind)
@@ -66,23 +64,35 @@ def boxes(
     return found
 
 
+def _fill_notes(outline: Outline, region: Region, precision: int) -> list[str]:
+    return [
+        f"(missing {wording.plain(outline.name(k))} counts as {wording.number(fill, precision)})"
+        for k, fill in outline.fills(region).items()
+    ]
+
+
 def _entry_rule(outline: Outline, region: Region, precision: int, most_levels: int | None) -> str:
     if region.parent is None:
         return "all rows"
     split = outline.node(region.parent.last)
-    feature = int(split["feature"])
-    name = wording.plain(outline.names[feature])
+    column = int(split["column"])
+    name = wording.plain(outline.name(column))
     if split["level_count"][LEFT]:
         codes = outline.tree.side_levels(region.parent.last)[region.side].tolist()
-        others = " or unseen" if getattr(region.conditions[feature], "unseen", False) else ""
-        return f"{name} in {wording.level_set(outline, feature, codes, most_levels)}{others}"
+        if outline.is_flag(column):
+            return wording.gap_condition(name, MISSING in codes)
+        others = " or unseen" if getattr(region.conditions[column], "unseen", False) else ""
+        return f"{name} in {wording.level_set(outline, column, codes, most_levels)}{others}"
     # Enough digits to place the threshold within the node's range.
     threshold, width = split["threshold"], split["high"] - split["low"]
     digits = precision + int(math.log10(max(abs(threshold) / width, 1))) if width > 0 else precision
     digits += 2 * (
         float(f"{threshold:.{digits + 2}g}") == float(f"{threshold:.14g}")
     )  # Then exact.
-    return f"{name} {'<=' if region.side == LEFT else '>'} {wording.number(threshold, digits)}"
+    gaps = " or missing" * outline.has_gaps(region.conditions, column)
+    return (
+        f"{name} {'<=' if region.side == LEFT else '>'} {wording.number(threshold, digits)}{gaps}"
+    )
 
 
 def _facts(outline: Outline, region: Region, kind: str) -> list[str]:

@@ -1,25 +1,28 @@
 """The table of leaf equations."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pilot.explain import wording
-from pilot.explain.outline import Outline, Term
+from pilot.explain.outline import Equation, Outline, Term
 from pilot.explain.wording import unused_name
 
 _DIGITS = 6
 
 
 def leaf_table(outline: Outline) -> pd.DataFrame:
-    leaves = [region for region in outline.regions() if outline.is_leaf(region)]
+    leaves = outline.leaves()
     equations, tree = [leaf.equation for leaf in leaves], outline.tree
-    indicators = sorted({term for own in equations for term in own.slopes if term[1] is not None})
+    by_level = list(map(_slopes_by_level, equations))
+    indicators = sorted({term for own in by_level for term in own if term[1] is not None})
     terms: list[Term] = [(feature, None) for feature in range(len(outline.names))]
     names = list(outline.names)
     for term in indicators:
         terms.append(term)
         names.append(unused_name(wording.term_name(outline, term), names))
-    slopes = [[equation.slopes.get(term, 0.0) for term in terms] for equation in equations]
+    slopes = [[own.get(term, 0.0) for term in terms] for own in by_level]
 
     bounds = (
         max(tree.centre - tree.limit, tree.bounds[0]),
@@ -30,14 +33,25 @@ def leaf_table(outline: Outline) -> pd.DataFrame:
         "size": [outline.node(leaf.last)["weight"] for leaf in leaves],
         "intercept": [equation.intercept for equation in equations],
     }
-    after = {
+    after: dict[str, list[Any]] = {
         "equation": [" ".join(wording.equation_parts(outline, own, _DIGITS)) for own in equations],
         "ranges": [{names[k]: tuple(span) for k, span in own.ranges.items()} for own in equations],
         "bounds": [bounds] * len(leaves),
     }
+    if outline.encoding.gaps:
+        after["fills"] = [{names[k]: v for k, v in outline.fills(own).items()} for own in leaves]
     first, last = (
         pd.DataFrame(part).rename(columns=lambda name: unused_name(name, names))
         for part in (before, after)
     )
     table = pd.concat([first, pd.DataFrame(np.array(slopes), columns=names), last], axis=1)
     return table.set_axis(pd.Index([leaf.last for leaf in leaves], name="leaf"))
+
+
+def _slopes_by_level(equation: Equation) -> dict[Term, float]:
+    """With the term of a set of levels spread over a term for each."""
+    slopes: dict[Term, float] = {}
+    for (column, codes), slope in equation.slopes.items():
+        for level in [None] if codes is None else [(code,) for code in codes]:
+            slopes[column, level] = slopes.get((column, level), 0.0) + slope
+    return slopes

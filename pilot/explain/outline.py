@@ -6,11 +6,12 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from pilot.inputs.columns import Level
+from pilot.encoding import MISSING, Encoding
 from pilot.kernels.layout import BLIN, CON, LEFT, LIN, RIGHT, Record
 from pilot.tree import Tree
 
-Term = tuple[int, int | None]  # A feature, and the level that it must have if it is categorical.
+# A column of the encoded table and, if it is categorical, the levels for which the term counts.
+Term = tuple[int, tuple[int, ...] | None]
 
 
 class Interval(NamedTuple):
@@ -33,6 +34,9 @@ class Levels(NamedTuple):
         return Levels(self.codes & other.codes, self.unseen and other.unseen)
 
 
+Conditions = dict[int, Interval | Levels]  # By column of the encoded table.
+
+
 @dataclass(frozen=True)
 class Equation:
     intercept: float
@@ -49,7 +53,7 @@ class Region:
     depth: int
     parent: "Region | None"
     side: int
-    conditions: dict[int, Interval | Levels]
+    conditions: Conditions
     equation: Equation  # The prediction here; at a split, the prediction if it were a leaf.
 
 
@@ -57,7 +61,38 @@ class Region:
 class Outline:
     tree: Tree
     names: list[str]
-    levels: dict[int, tuple[Level, ...]]
+    encoding: Encoding
+
+    def name(self, column: int) -> str:
+        return self.names[self.encoding.owners[column]]
+
+    def is_flag(self, column: int) -> bool:
+        return column >= len(self.names)
+
+    def has_only_gaps(self, conditions: Conditions, column: int) -> bool:
+        flag = conditions.get(self.encoding.flags.get(column, -1))
+        return isinstance(flag, Levels) and flag.codes == {MISSING}
+
+    def has_gaps(self, conditions: Conditions, column: int) -> bool:
+        """Whether a number had gaps in training, and rows with a gap meet the conditions."""
+        if column not in self.encoding.flags:
+            return False
+        if self.encoding.flags[column] in conditions:
+            return self.has_only_gaps(conditions, column)
+        own = conditions.get(column)
+        fill = float(self.encoding.fill[column])
+        return not isinstance(own, Interval) or own.low < fill <= own.high
+
+    def fills(self, region: Region) -> dict[int, float]:
+        """What stands in for each of the equation's numbers that can be missing here."""
+        return {
+            column: float(np.clip(self.encoding.fill[column], *span))
+            for column, span in region.equation.ranges.items()
+            if self.has_gaps(region.conditions, column)
+        }
+
+    def leaves(self) -> list[Region]:
+        return [region for region in self.regions() if self.is_leaf(region)]
 
     def node(self, index: int) -> Record:
         return self.tree.nodes[index]
@@ -80,47 +115,63 @@ class Outline:
             last = int(ends[np.searchsorted(ends, region.first)])
             chain = self._plus(region.equation, slice(region.first, last), LEFT)
             here = replace(chain, intercept=chain.intercept + float(self.node(last)["mean"]))
-            region = replace(region, last=last, equation=_simplified(here, region.conditions))
+            region = replace(region, last=last, equation=self._simplified(here, region.conditions))
             yield region
             if not self.is_leaf(region) and region.depth != max_depth:
                 waiting += [self._child(region, chain, side) for side in (RIGHT, LEFT)]
 
     def _child(self, parent: Region, chain: Equation, side: int) -> Region:
         node = self.node(parent.last)
-        feature, first = int(node["feature"]), int(node["child"][side])
+        column, first = int(node["column"]), int(node["child"][side])
         condition: Interval | Levels
         if node["level_count"][LEFT]:
-            unseen = bool(node["unseen_side"] == side)
+            others = bool(node["unseen_side"] == side)
             listed = frozenset(self.tree.side_levels(parent.last)[1 - node["unseen_side"]].tolist())
-            everything = frozenset(range(len(self.levels[feature])))
-            condition = Levels(everything - listed if unseen else listed, unseen)
+            everything = frozenset(range(self.encoding.level_counts[column]))
+            unseen = others and not self.is_flag(column)
+            condition = Levels(everything - listed if others else listed, unseen)
         else:
             cut = _short_threshold(node)
             condition = Interval(cut, np.inf) if side == RIGHT else Interval(-np.inf, cut)
-        if feature in parent.conditions:
-            condition = condition.within(parent.conditions[feature])  # type: ignore[arg-type]
+        if column in parent.conditions:
+            condition = condition.within(parent.conditions[column])  # type: ignore[arg-type]
         equation = self._plus(chain, slice(parent.last, parent.last + 1), side)
-        conditions = parent.conditions | {feature: condition}
+        conditions = parent.conditions | {column: condition}
         return Region(first, first, parent.depth + 1, parent, side, conditions, equation)
 
     def _plus(self, equation: Equation, part: slice, side: int) -> Equation:
         """The equation with one side's piece of each of some nodes added."""
         intercept, slopes, ranges = equation.intercept, dict(equation.slopes), dict(equation.ranges)
         nodes = self.tree.nodes[part]
-        fields = "model", "feature", "low", "high", "anchor", "value", "slope", "first_level"
-        for model, feature, low, high, anchor, value, slope, level in zip(
-            *(nodes[name].tolist() for name in fields), strict=True
+        fields = "model", "column", "low", "high", "anchor", "value", "slope"
+        for index, (model, column, low, high, anchor, value, slope) in enumerate(
+            zip(*(nodes[name].tolist() for name in fields), strict=True), part.start
         ):
-            if model == LIN and feature in self.levels:
-                term = feature, int(self.tree.levels[level])
+            if model == LIN and self.encoding.level_counts[column]:
+                term = column, tuple(self.tree.side_levels(index)[LEFT].tolist())
                 intercept += value[RIGHT]
                 slopes[term] = slopes.get(term, 0.0) + value[LEFT] - value[RIGHT]
                 continue
             intercept += value[side] - slope[side] * anchor[side]
             if slope[side]:
-                slopes[feature, None] = slopes.get((feature, None), 0.0) + slope[side]
+                slopes[column, None] = slopes.get((column, None), 0.0) + slope[side]
                 own = Interval(low, high)
-                ranges[feature] = own.within(ranges.get(feature, own))
+                ranges[column] = own.within(ranges.get(column, own))
+        return Equation(intercept, slopes, ranges)
+
+    def _simplified(self, equation: Equation, conditions: Conditions) -> Equation:
+        """Drop the terms of levels that cannot occur, and fold in the terms that cannot vary."""
+        intercept, slopes, ranges = equation.intercept, {}, dict(equation.ranges)
+        for (column, codes), slope in equation.slopes.items():
+            allowed = conditions.get(column)
+            if codes is None and self.has_only_gaps(conditions, column):
+                intercept += slope * float(np.clip(self.encoding.fill[column], *ranges.pop(column)))
+            elif codes is None or not isinstance(allowed, Levels):
+                slopes[column, codes] = slope
+            elif allowed.codes <= set(codes) and not allowed.unseen:
+                intercept += slope
+            elif not allowed.codes.isdisjoint(codes):
+                slopes[column, codes] = slope
         return Equation(intercept, slopes, ranges)
 
 
@@ -134,7 +185,7 @@ class SingleTree(Protocol):
 def outline_of(model: object, feature_names: Sequence[str] | None) -> Outline:
     if not isinstance(model, SingleTree):
         raise TypeError(
-            f"Only a PilotRegressor is one tree; got {type(model).__name__}. "
+            f"{type(model).__name__} is not one PILOT tree. "
             "Read an ensemble through contributions(X) and feature_importances_."
         )
     return model._outline(feature_names)
@@ -147,17 +198,3 @@ def _short_threshold(node: Record) -> float:
     is_near = abs(short - threshold) <= 2 * np.spacing(abs(threshold))
     is_resolved = node["high"] - node["low"] > 1e-9 * abs(threshold)
     return short if node["model"] != BLIN and is_near and is_resolved else threshold
-
-
-def _simplified(equation: Equation, conditions: dict[int, Interval | Levels]) -> Equation:
-    """Drop the terms of levels that cannot occur, and fold in those that must."""
-    intercept, slopes = equation.intercept, {}
-    for (feature, level), slope in equation.slopes.items():
-        allowed = conditions.get(feature)
-        if not isinstance(allowed, Levels):
-            slopes[feature, level] = slope
-        elif allowed == Levels(frozenset([level or 0]), False):
-            intercept += slope
-        elif level in allowed.codes:
-            slopes[feature, level] = slope
-    return Equation(intercept, slopes, equation.ranges)

@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections.abc import Iterable
 
-from pilot.explain.outline import Equation, Interval, Outline, Region, Term
+from pilot.encoding import MISSING
+from pilot.explain.outline import Conditions, Equation, Interval, Outline, Region, Term
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -23,43 +25,73 @@ def number(value: float, digits: int | None) -> str:
 
 
 def level_name(outline: Outline, feature: int, code: int) -> str:
-    level = outline.levels[feature][code]
+    level = outline.encoding.levels[feature][code]
     if level is None:
         return "(missing)"
     text = number(level, None) if isinstance(level, float) else plain(level)
     return repr(text) if not text or text != text.strip() or re.search("[,{}]", text) else text
 
 
-def term_name(outline: Outline, term: Term) -> str:
-    feature, code = term
-    name = outline.names[feature]
-    return name if code is None else f"{name} = {level_name(outline, feature, code)}"
+def gap_condition(name: str, is_missing: bool) -> str:
+    return f"{name} is {'missing' if is_missing else 'not missing'}"
 
 
-def level_set(outline: Outline, feature: int, codes: list[int], most: int | None = None) -> str:
-    names = [level_name(outline, feature, code) for code in codes]
-    names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+def term_name(outline: Outline, term: Term, most_levels: int | None = None) -> str:
+    (column, codes), name = term, outline.name(term[0])
+    if codes is None:
+        return name
+    if outline.is_flag(column):
+        return gap_condition(name, MISSING in codes)
+    if len(codes) == 1:
+        return f"{name} = {level_name(outline, column, codes[0])}"
+    return f"{name} in {level_set(outline, column, codes, most_levels)}"
+
+
+def level_names(outline: Outline, feature: int, codes: Iterable[int]) -> list[str]:
+    """In the order that a person expects: 9 before 10."""
+    names = [level_name(outline, feature, code) for code in sorted(codes)]
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+
+
+def level_set(outline: Outline, feature: int, codes: Iterable[int], most: int | None = None) -> str:
+    names = level_names(outline, feature, codes)
     if most and len(names) > most + 1:
         names[most:] = [f"and {len(names) - most} more"]
     return "{" + ", ".join(names) + "}"
 
 
+def telling_conditions(outline: Outline, conditions: Conditions) -> Conditions:
+    """Without those that go without saying: a missing number has no range, and the reverse."""
+    return {
+        column: own
+        for column, own in conditions.items()
+        if not outline.has_only_gaps(conditions, column)
+        and not (
+            outline.is_flag(column)
+            and (feature := outline.encoding.owners[column]) in conditions
+            and not outline.has_only_gaps(conditions, feature)
+        )
+    }
+
+
 def rule(outline: Outline, region: Region) -> str:
-    """All of a region's conditions, merged and exact, for unseen levels too."""
+    """All of a region's conditions, merged and exact, for gaps and unseen levels too."""
     parts = []
-    for feature, condition in region.conditions.items():
-        name = plain(outline.names[feature])
+    for column, condition in telling_conditions(outline, region.conditions).items():
+        name = plain(outline.name(column))
         if isinstance(condition, Interval):
             low, high = (number(bound, None) for bound in condition)
-            if math.isinf(condition.high):
-                parts.append(f"{name} > {low}")
-            else:
-                parts.append(f"{low} < " * math.isfinite(condition.low) + f"{name} <= {high}")
+            text = f"{low} < " * math.isfinite(condition.low) + f"{name} <= {high}"
+            text = f"{name} > {low}" if math.isinf(condition.high) else text
+            with_gaps = outline.has_gaps(region.conditions, column)
+            parts.append(f"({text} or {gap_condition(name, True)})" if with_gaps else text)
+        elif outline.is_flag(column):
+            parts.append(gap_condition(name, MISSING in condition.codes))
         elif condition.unseen:
-            others = set(range(len(outline.levels[feature]))) - condition.codes
-            parts.append(f"{name} not in {level_set(outline, feature, list(others))}")
+            others = set(range(outline.encoding.level_counts[column])) - condition.codes
+            parts.append(f"{name} not in {level_set(outline, column, others)}")
         else:
-            parts.append(f"{name} in {level_set(outline, feature, list(condition.codes))}")
+            parts.append(f"{name} in {level_set(outline, column, condition.codes)}")
     return " and ".join(parts) or "all rows"
 
 
@@ -83,7 +115,7 @@ def equation_parts(
     shown = terms if most is None or len(terms) <= most + 1 else terms[:most]
     parts = [number(equation.intercept, digits)]
     for term in shown:
-        slope, name = equation.slopes[term], plain(term_name(outline, term))
+        slope, name = equation.slopes[term], plain(term_name(outline, term, most and 6))
         factor = name if term[1] is None else f"[{name}]"
         parts.append(f"{'-' if slope < 0 else '+'} {number(abs(slope), digits)} * {factor}")
     return parts + [f"+ {len(terms) - len(shown)} smaller terms"] * (len(shown) < len(terms))

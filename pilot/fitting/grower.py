@@ -7,38 +7,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pilot.encoding import Encoding
 from pilot.fitting.presort import SortedColumns
+from pilot.fitting.progress import Progress, silent
 from pilot.fitting.settings import Settings
-from pilot.fitting.threads import thread_pool
+from pilot.fitting.threads import LONG_STEP, run_step, thread_pool
 from pilot.kernels import growth, layout, node, partition
 from pilot.kernels.growth import grow
-from pilot.kernels.jit import entry_point
+from pilot.kernels.jit import entry_point, in_python
 from pilot.kernels.lanes import WIDTH
 from pilot.kernels.layout import CON, LIN, Array, Floats, Output, Record, Sample, Scratch
 from pilot.kernels.numeric import slots_needed
-from pilot.tree import Tree, finish_nodes
+from pilot.tree import LeafSummary, Tree, finish_nodes
 
 _ROUNDING = 2.0**-45  # Residuals this small, relative to the target's half range, are noise.
 _WEIGHT_SLACK = 1 - 1e-12  # A sum of weights that misses a size limit by rounding meets it.
 _SUBTREES_PER_THREAD = 8
+_STAGE = "Rows in leaves"
 
 # The steps of `grow`, for a node that threads share.
 open_node, close_node = entry_point(node.open_node), entry_point(node.close_node)
 search_columns = entry_point(node.search_columns)
 partition_columns = entry_point(partition.partition_columns)
 push_children = entry_point(growth.push_children)
+is_full = in_python(growth.is_full)
 
 
 def grow_tree(
     columns: SortedColumns,
-    level_counts: Array,
+    encoding: Encoding,
     y: Floats,
     weight: Floats | None,
     settings: Settings,
     seed: int = 0,
     threads: int = 1,
+    tell: Progress = silent,
 ) -> Tree:
-    """Grow a tree, using up `columns`. A numeric column has a level count of 0."""
+    """Grow a tree, using up `columns`."""
+    level_counts = encoding.level_counts
     n, low, high = len(y), float(y.min()), float(y.max())
     centre, half_range = low / 2 + high / 2, high / 2 - low / 2
     unit = math.ldexp(1.0, math.frexp(half_range)[1])  # A power of two scales without rounding.
@@ -60,21 +66,30 @@ def grow_tree(
                 settings.min_samples_split * _WEIGHT_SLACK,
                 settings.min_samples_leaf * _WEIGHT_SLACK,
                 settings.extra_freedom,
+                settings.level_cost,
                 limit / unit,
                 (_ROUNDING * half_range / unit) ** 2,
                 weight is not None,
+                settings.summarises,
             )
         ],
         layout.RULES,
     )[0]
     grower = _Grower(sample, rules, max(int(level_counts.max()), 2))
     root = (0, n, 0, seed)
-    parts = [grower.subtree(root)] if threads == 1 else grower.on_threads(root, threads)
+    tell(_STAGE, 0, n)
+    parts = [grower.subtree(root, tell)] if threads == 1 else grower.on_threads(root, threads, tell)
+    tell(_STAGE, n, n)
 
     nodes = _concatenate([part.nodes[: part.used[0]] for part in parts])
     levels = np.concatenate([part.levels[: part.used[1]] for part in parts])
-    finish_nodes(nodes, unit, settings.clip_features)
-    return Tree.from_preorder(nodes, levels, centre, limit)
+    finish_nodes(nodes, encoding.owners, unit, settings.clip_features)
+    summary = None
+    if settings.summarises:
+        averages = np.concatenate([part.averages[: part.used[2]] for part in parts])
+        quantiles = np.concatenate([part.quantiles[: part.used[2]] for part in parts])
+        summary = LeafSummary(centre + unit * averages, quantiles)
+    return Tree.from_preorder(nodes, levels, centre, limit, summary=summary)
 
 
 def _concatenate(records: list[Array]) -> Array:
@@ -91,19 +106,21 @@ class _Grower:
     rules: Record
     max_levels: int
 
-    def subtree(self, task: Task) -> Output:
+    def subtree(self, task: Task, tell: Progress = silent) -> Output:
         """Grow everything below a node on this thread."""
         rows = _size(task)
         stack, height, scratch = self._stack(task), 1, self._scratch(rows)
         out = self._output(64 + min(rows // 8, 4096))
-        while height := grow(self.sample, self.rules, stack, height, scratch, out):
-            larger = self._output(2 * len(out.nodes))
-            for old, new in zip(out, larger, strict=True):
-                new[: len(old)] = old
-            out = larger
+        while height := self._grow(stack, height, scratch, out):
+            tell(_STAGE, int(stack[height - 1]["start"]), task[1])
+            if is_full(out, scratch):
+                larger = self._output(2 * len(out.nodes))
+                for old, new in zip(out, larger, strict=True):
+                    new[: len(old)] = old
+                out = larger
         return out
 
-    def on_threads(self, root: Task, threads: int) -> list[Output]:
+    def on_threads(self, root: Task, threads: int, tell: Progress) -> list[Output]:
         """Share each node's columns until there is a node for every thread, then share nodes."""
         small = root[1] // (_SUBTREES_PER_THREAD * threads)
         parts: list[tuple[Task, Output]] = []
@@ -112,6 +129,7 @@ class _Grower:
             while 0 < len(waiting) < threads and _size(task := max(waiting, key=_size)) > small:
                 out, children = self._shared_node(task, threads, pool)
                 parts.append((task, out))
+                tell(_STAGE, 0, root[1])
                 waiting = [other for other in waiting if other != task] + children
             while waiting or running:
                 waiting.sort(key=_size)
@@ -122,6 +140,8 @@ class _Grower:
                     out, children = future.result()
                     parts.append((running.pop(future), out))
                     waiting += children
+                if left := sum(map(_size, [*waiting, *running.values()])):
+                    tell(_STAGE, root[1] - left, root[1])
         # A parent is finished before its children, so a stable sort by first row gives preorder.
         return [out for _, out in sorted(parts, key=lambda part: part[0][0])]
 
@@ -130,8 +150,12 @@ class _Grower:
         if whole_subtree:
             return self.subtree(task), []
         stack, out = self._stack(task), self._output(1)
-        height = grow(self.sample, self.rules, stack, 1, self._scratch(_size(task)), out)
+        height = self._grow(stack, 1, self._scratch(_size(task)), out)
         return out, stack[:height].tolist()
+
+    def _grow(self, stack: Array, height: int, scratch: Scratch, out: Output) -> int:
+        arguments = self.sample, self.rules, stack, height, scratch, out
+        return run_step(grow, *arguments, is_long=self.sample.values.size > LONG_STEP)
 
     def _shared_node(self, top: Task, threads: int, pool: Executor) -> tuple[Output, list[Task]]:
         """One turn of the kernel `grow`, with the columns shared among the threads."""
@@ -143,7 +167,8 @@ class _Grower:
             return zip(np.array_split(columns, threads), scratches, strict=True)
 
         def search_share(share: tuple[Array, Scratch]) -> Array:
-            search_columns(sample, share[0], share[1].search[0], share[1])
+            arguments = sample, share[0], share[1].search[0], share[1]
+            run_step(search_columns, *arguments, is_long=sample.values.size > LONG_STEP)
             return share[1].search
 
         def partition_share(share: tuple[Array, Scratch]) -> None:
@@ -182,7 +207,10 @@ class _Grower:
 
     def _output(self, nodes: int) -> Output:
         levels = np.empty(4 * nodes + self.max_levels, np.int32)
-        return Output(np.zeros(nodes, layout.NODE), levels, np.zeros(2, np.int64))
+        leaves = nodes // 8 + 1
+        quantiles = np.empty((leaves, len(self.sample.values) * self.rules["summarises"], 3))
+        records = np.zeros(nodes, layout.NODE)
+        return Output(records, levels, np.empty(leaves), quantiles, np.zeros(3, np.int64))
 
 
 def _size(task: Task) -> int:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.fitting.threads import thread_map
+from pilot.fitting.threads import LONG_STEP, run_step, thread_map
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.ordering import keep_rows, tag, untag
 
@@ -24,7 +24,8 @@ class SortedColumns(NamedTuple):
         shape = len(self.values), np.count_nonzero(keep)
         values = np.empty(shape[0] * shape[1] + 1)
         rows = np.empty(len(values), np.uint32)
-        keep_rows(self.values, self.rows, new_row, values, rows)
+        is_long = self.values.size > LONG_STEP
+        run_step(keep_rows, self.values, self.rows, new_row, values, rows, is_long=is_long)
         return SortedColumns(values[:-1].reshape(shape), rows[:-1].reshape(shape))
 
 

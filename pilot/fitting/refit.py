@@ -4,53 +4,103 @@ The result is an ordinary tree: each region is a chain of lin nodes, one for eac
 a split or a leaf that adds nothing.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pilot.fitting.many_levels import MANY_LEVELS, levels_differ
+from pilot.fitting.progress import Progress, silent
+from pilot.fitting.settings import Settings
+from pilot.fitting.threads import run_step
+from pilot.fitting.training import Training
 from pilot.kernels.layout import CON, LEFT, LIN, NODE, PCON, RIGHT, Array, Floats
 from pilot.kernels.ridge import Regions, fit_regions
 from pilot.tree import Tree, finish_nodes
 
 # Shrinkage does part of the BIC's work, so a tree that will be refitted can grow further.
-PENALTY_SHARE = 0.5
+_PENALTY_SHARE = 0.5
 _MAX_INDICATORS = 64  # Of one column; its rarer levels get no term.
 _INDICATOR_SCALE = 0.5  # Fixed: by its own deviation, a rare level would hardly be penalised.
 _MARGIN = 0.1  # A region's lines go on for this share of its range, on either side.
+_STEP_WORK = 1e9  # Multiplications, roughly, between two chances to hear Ctrl-C.
+_STAGE = "Regions refitted"
 
 
 class _Design(NamedTuple):
     matrix: Floats
-    feature: Array
+    column: Array  # Of the encoded table.
     level: Array  # The code that a column indicates, or -1 for a number.
 
 
+def settings_before_refit(settings: Settings) -> Settings:
+    freedom = tuple(_PENALTY_SHARE * extra for extra in settings.extra_freedom)
+    return replace(settings, extra_freedom=freedom)
+
+
 def refit_ridge(
-    tree: Tree, X: Floats, y: Floats, weight: Floats | None, level_counts: Array, clip: bool
+    tree: Tree, data: Training, weight: Floats | None, settings: Settings, tell: Progress = silent
 ) -> Tree:
-    leaves = tree.apply(X)
-    order = np.argsort(leaves, kind="stable")  # Every region is now a slice.
-    weight = np.ones(len(y)) if weight is None else weight[order]
-    design = _design(X[order], weight, level_counts)
+    """`tree` was grown on the data with these weights, of which some may be 0."""
+    weight = np.ones(len(data.y)) if weight is None else weight
+    leaves, rows = tree.apply(data.X), np.flatnonzero(weight)
+    order = rows[np.argsort(leaves[rows], kind="stable")]  # Every region is now a slice.
+    X, y, weight = data.X[order], data.y[order], weight[order]
+    design = _design(X, weight, _columns_with_terms(tree, X, y, weight, data, settings))
     ends = np.flatnonzero(tree.nodes["model"] != LIN)  # The split or leaf that ends each region.
     regions = _regions(tree, ends, leaves[order], design.matrix.shape[1])
     scales = np.where(design.level < 0, 0.0, _INDICATOR_SCALE)
     unit = float(np.ptp(y)) or 1.0
-    fit_regions(design.matrix, (y[order] - tree.centre) / unit, weight, scales, X.shape[1], regions)
+    residual = (y - tree.centre) / unit
+    problem = design.matrix, residual, weight, data.counts, scales, X.shape[1]
+    _fit_in_steps(problem, regions, tell)
 
     nodes, levels = _assemble(tree, ends, regions, design)
-    finish_nodes(nodes, unit, clip)
-    bounds = (y.min(), y.max()) if np.isfinite(tree.limit) else (-np.inf, np.inf)
-    return Tree.from_preorder(
-        nodes, levels, tree.centre, np.inf, (float(bounds[0]), float(bounds[1]))
-    )
+    left = np.bincount(leaves[order], weight * residual**2, len(tree.nodes))
+    nodes["rss"][nodes["model"] == CON] = left[tree.nodes["model"] == CON]
+    finish_nodes(nodes, data.encoding.owners, unit, settings.clip_features)
+    bounds = (float(y.min()), float(y.max())) if np.isfinite(tree.limit) else (-np.inf, np.inf)
+    return Tree.from_preorder(nodes, levels, tree.centre, np.inf, bounds, tree.summary)
 
 
-def _design(X: Floats, weight: Floats, level_counts: Array) -> _Design:
+def _fit_in_steps(problem: tuple[Any, ...], regions: Regions, tell: Progress) -> None:
+    rows, columns = regions.stop - regions.start, regions.slope.shape[1]
+    work = np.cumsum(rows * columns * (np.minimum(rows, columns) + 100.0))
+    first = 0
+    while first < len(rows):
+        tell(_STAGE, first, len(rows))
+        done = work[first - 1] if first else 0
+        last = max(int(np.searchsorted(work, done + _STEP_WORK)), first + 1)
+        is_long = work[last - 1] - done > _STEP_WORK
+        run_step(fit_regions, *problem, regions, first, last, is_long=is_long)
+        first = last
+    tell(_STAGE, len(rows), len(rows))
+
+
+def _columns_with_terms(
+    tree: Tree, X: Floats, y: Floats, weight: Floats, data: Training, settings: Settings
+) -> tuple[Array, list[int]]:
+    """The numeric columns and the categorical ones. Levels must first show an effect."""
+    counts = data.encoding.level_counts
+
+    residual = cache(lambda: y - tree.predict(X))
+
+    def matters(column: int) -> bool:
+        if counts[column] <= 2 or not settings.level_cost:
+            return True
+        if counts[column] <= MANY_LEVELS and column in tree.nodes["column"]:
+            return True
+        return any(levels_differ(X[:, column], own, weight) for own in (y, residual()))
+
+    return np.flatnonzero(counts == 0), list(filter(matters, np.flatnonzero(counts).tolist()))
+
+
+def _design(X: Floats, weight: Floats, columns: tuple[Array, list[int]]) -> _Design:
     """The numeric columns, then indicators of each categorical column's commonest levels."""
-    numeric = np.flatnonzero(level_counts == 0)
+    numeric, categorical = columns
     features, levels = [numeric], [np.full(len(numeric), -1)]
-    for column in np.flatnonzero(level_counts):
+    for column in categorical:
         sizes = np.bincount(X[:, column].astype(np.int64), weight)
         common = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_INDICATORS])
         levels.append(common[1:] if len(common) <= 2 else common)
@@ -71,7 +121,7 @@ def _regions(tree: Tree, ends: Array, sorted_leaves: Array, columns: int) -> Reg
         np.searchsorted(sorted_leaves, ends),
         np.searchsorted(sorted_leaves, last, side="right"),
         np.array(parent),
-        *(np.zeros(count) for _ in range(4)),
+        *(np.zeros(count) for _ in range(5)),
         *(np.zeros((count, columns)) for _ in range(5)),
     )
 
@@ -102,7 +152,7 @@ def _write_terms(
 ) -> None:
     slope, centre = regions.slope[place], regions.centre[place]
     low, high, is_number = regions.low[place], regions.high[place], design.level[place[1]] < 0
-    nodes["model"][terms], nodes["feature"][terms] = LIN, design.feature[place[1]]
+    nodes["model"][terms], nodes["column"][terms] = LIN, design.column[place[1]]
     nodes["gain"][terms] = regions.gain[place]
     lines, steps = terms[is_number], terms[~is_number]
     # Where large terms cancel, clipping one of them would do more harm than extrapolating all.
@@ -118,7 +168,7 @@ def _write_terms(
 
 def _write_splits(nodes: Array, last: Array, old: Array, regions: Regions, design: _Design) -> None:
     nodes["model"][last] = np.where(old["model"] == CON, CON, PCON)
-    for name in "feature", "low", "high", "level_count", "unseen_side":
+    for name in "column", "low", "high", "level_count", "unseen_side":
         nodes[name][last] = old[name]
     child = np.arange(1, len(last))
     np.add.at(nodes["gain"], last[regions.parent[child]], regions.shift_gain[child])
@@ -127,7 +177,7 @@ def _write_splits(nodes: Array, last: Array, old: Array, regions: Regions, desig
     right = child[regions.parent[child] != child - 1]
     right = right[old["level_count"][regions.parent[right], LEFT] == 0]
     parent = regions.parent[right]
-    column = np.searchsorted(design.feature[design.level < 0], old["feature"][parent])
+    column = np.searchsorted(design.column[design.level < 0], old["column"][parent])
     below, above = regions.high[parent + 1, column], regions.low[right, column]
     middle = below / 2 + above / 2
     nodes["threshold"][last[parent]] = np.where(middle < above, middle, below)

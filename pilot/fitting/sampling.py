@@ -6,6 +6,7 @@ import numpy as np
 
 from pilot.fitting.grower import grow_tree
 from pilot.fitting.settings import Settings
+from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.fitting.training import Training
 from pilot.kernels.layout import Array, Floats
 from pilot.tree import Tree
@@ -27,7 +28,7 @@ class DistinctRows(NamedTuple):
         order = np.argsort(data.y)
         is_new = np.diff(data.y[order], prepend=-np.inf) != 0
         if not is_new.all():
-            order = np.lexsort([*data.X.T, data.y])
+            order = run_step(np.lexsort, [*data.X.T, data.y], is_long=10 * data.X.size > LONG_STEP)
             is_new[1:] |= (np.diff(data.X[order], axis=0) != 0).any(axis=1)
         index = np.empty(len(order), np.int64)
         index[order] = np.cumsum(is_new) - 1
@@ -47,5 +48,4 @@ def grow_on_part(
     keep = weight > 0
     columns, weight = data.columns.select(keep), weight[keep]
     own_weight = None if (weight == 1).all() else weight
-    level_counts = data.encoding.level_counts
-    return grow_tree(columns, level_counts, y[keep], own_weight, settings, seed, threads)
+    return grow_tree(columns, data.encoding, y[keep], own_weight, settings, seed, threads)

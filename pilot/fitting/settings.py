@@ -1,7 +1,7 @@
 """The parameters of growth, resolved to numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from pilot.kernels.layout import MODELS
 
 DEGREES_OF_FREEDOM = {"con": 1.0, "lin": 2.0, "pcon": 5.0, "blin": 5.0, "plin": 7.0}
+LEVEL_PENALTY = 0.8
 _HUGE = 2**40  # More than any table has rows or columns.
 
 
@@ -19,9 +20,11 @@ class Settings:
     min_samples_split: int
     min_samples_leaf: int
     extra_freedom: tuple[float, ...]
+    level_cost: float
     truncation: float
     clip_features: bool
     max_features: int
+    summarises: bool = False
 
 
 def growth_settings(model: Any, n_features: int) -> Settings:
@@ -35,9 +38,23 @@ def growth_settings(model: Any, n_features: int) -> Settings:
             model.penalty * (freedom[name] - freedom["con"]) if name in allowed else np.inf
             for name in MODELS
         ),
+        level_cost=LEVEL_PENALTY if model.level_penalty == "auto" else float(model.level_penalty),
         truncation=np.inf if model.truncation is None else float(model.truncation),
         clip_features=model.clip_features,
         max_features=_feature_count(model.max_features, n_features),
+    )
+
+
+def as_in_the_paper(settings: Settings, n_features: int) -> Settings:
+    """The paper's sizes and node models, with the other settings as they are."""
+    return replace(
+        settings,
+        max_depth=12,
+        min_samples_split=10,
+        min_samples_leaf=5,
+        extra_freedom=tuple(DEGREES_OF_FREEDOM[name] - 1 for name in MODELS),
+        truncation=max(settings.truncation, 3.0),
+        max_features=n_features,
     )
 
 

@@ -1,13 +1,16 @@
 """Threads that live for one call, so that none is ever left running across a fork."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from joblib import cpu_count
 
 _CELLS_PER_THREAD = 200_000  # With fewer, handing work to a thread costs more than it saves.
+LONG_STEP = 10_000_000  # Values that take a good part of a second to go through.
+_own = threading.local()
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -23,15 +26,55 @@ def useful_threads(cells: int, threads: int) -> int:
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[Executor]:
-    pool = ThreadPoolExecutor(threads)
+    """On leaving, as after Ctrl-C, work that still runs ends at its next `run_step`."""
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_own, "abandoned", abandoned))
     try:
         yield pool
     finally:
+        abandoned.set()
         pool.shutdown(cancel_futures=True)
 
 
-def thread_map(function: Callable[[Any], Any], items: Iterable[Any], threads: int) -> list[Any]:
-    if threads == 1:
-        return list(map(function, items))
-    with thread_pool(threads) as pool:
-        return list(pool.map(function, items))
+def thread_map(
+    function: Callable[[Any], Any],
+    items: Iterable[Any],
+    threads: int,
+    tell: Callable[[int], None] = lambda done: None,
+) -> list[Any]:
+    results = []
+    with thread_pool(threads) if threads > 1 else nullcontext() as pool:
+        for result in (pool.map if pool else map)(function, items):
+            results.append(result)
+            tell(len(results))
+    return results
+
+
+def run_step(kernel: Callable[..., Any], *arguments: Any, is_long: bool = False) -> Any:
+    """Call compiled code, which cannot hear Ctrl-C, as one step of work that can be stopped.
+
+    A step that is long and cannot be cut up runs on a thread of its own. If the wait for it is
+    interrupted, it is left to end there, so it must write only to arrays that nothing else uses.
+    """
+    if not is_long:
+        _stop_if_abandoned()
+        return kernel(*arguments)
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(kernel(*arguments))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    helper = threading.Thread(target=work, daemon=True)
+    helper.start()
+    while helper.is_alive():
+        _stop_if_abandoned()
+        helper.join(0.1)
+    return outcome.result()
+
+
+def _stop_if_abandoned() -> None:
+    if hasattr(_own, "abandoned") and _own.abandoned.is_set():
+        raise CancelledError

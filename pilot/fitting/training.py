@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pilot.encoding import Encoding, column_label, has_gaps, learn_levels
+from pilot.encoding import Encoding, has_gaps
 from pilot.fitting.presort import SortedColumns, presort
 from pilot.fitting.threads import useful_threads
-from pilot.inputs.target import check_target, check_weights
+from pilot.inputs.columns import column_label
+from pilot.inputs.levels import learn_levels
+from pilot.inputs.selection import other_labels
+from pilot.inputs.target import check_target
+from pilot.inputs.weights import as_rows, check_weights
 from pilot.kernels.layout import Array, Floats
 
 # Within these, no square or slope overflows or vanishes.
@@ -26,31 +30,39 @@ class Training:
     columns: SortedColumns
     encoding: Encoding
     kept: Array  # For each row that was given, whether it is here.
+    counts: bool  # Whether a weight stands for copies of its row.
 
 
 def prepare(
-    table: pd.DataFrame | Array, y: Any, sample_weight: Any, categorical: Any, threads: int
+    table: pd.DataFrame | Array,
+    y: Any,
+    sample_weight: Any,
+    categorical: Any,
+    weight_type: str,
+    threads: int,
 ) -> Training:
     y, weight = check_target(y, len(table)), check_weights(sample_weight, len(table))
-    kept = np.ones(len(y), bool) if weight is None else weight > 0
+    kept, counts = np.ones(len(y), bool), True
     if weight is not None:
-        if not kept.all():
+        weight, counts = as_rows(weight, weight_type)
+        if not (kept := weight > 0).all():
             table = table.iloc[kept] if isinstance(table, pd.DataFrame) else table[kept]
             y, weight = y[kept], weight[kept]
-        weight = weight / min(weight.mean(), 1.0)
         weight = None if (weight == 1).all() else weight
 
-    levels = learn_levels(table, categorical)
-    X = Encoding(levels, np.full(table.shape[1], np.nan)).as_matrix(table)
+    levels, p, gaps = learn_levels(table, categorical), table.shape[1], tuple[int, ...]()
+    X = Encoding(levels, np.full(p, np.nan)).as_matrix(table)
     if has_gaps(X, table):
-        X = _fill_gaps(X, weight)
+        fill, gaps = _fills(X, weight)
+        X = Encoding(levels, fill, gaps).close_gaps(X)
     columns = presort(X, useful_threads(X.size, threads))
     low, high = columns.values[:, 0], columns.values[:, -1]
     if (extreme := np.flatnonzero(_is_extreme(low, high))).size:
         raise _magnitude_error(column_label(table, extreme[0]))
     if _is_extreme(float(y.min()), float(y.max())):
         raise _magnitude_error("y")
-    return Training(X, y, weight, columns, Encoding(levels, _medians(columns, weight)), kept)
+    encoding = Encoding(levels, _medians(columns, weight)[:p], gaps, other_labels(table))
+    return Training(X, y, weight, columns, encoding, kept, counts)
 
 
 def _is_extreme(low: Any, high: Any) -> Any:
@@ -65,14 +77,15 @@ def _magnitude_error(label: str) -> ValueError:
     )
 
 
-def _fill_gaps(X: Floats, weight: Floats | None) -> Floats:
-    X = X.copy(order="K")
-    for index in np.flatnonzero(np.isnan(X).any(axis=0)):
-        column = X[:, index]
-        known = ~np.isnan(column)
+def _fills(X: Floats, weight: Floats | None) -> tuple[Floats, tuple[int, ...]]:
+    """The median of each column that has both gaps and values, and the numbers of those."""
+    fill, missing = np.zeros(X.shape[1]), np.isnan(X)
+    gaps = np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)).tolist()
+    for index in gaps:
+        known = ~missing[:, index]
         own_weight = None if weight is None else weight[known]
-        column[~known] = _medians(presort(column[known, None]), own_weight) if known.any() else 0
-    return X
+        (fill[index],) = _medians(presort(X[known, index, None]), own_weight)
+    return fill, tuple(gaps)
 
 
 def _medians(columns: SortedColumns, weight: Floats | None) -> Floats:

@@ -1,8 +1,6 @@
 """Users' input, column by column: what kind each column is, and its values as numbers."""
 
-from collections.abc import Iterable
-from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +8,6 @@ from pandas.api.types import infer_dtype
 from sklearn.utils.validation import check_array
 
 from pilot.kernels.layout import Array, Floats
-
-Level: TypeAlias = str | int | float | bool | None  # None is the level of missing values.
 
 _TEXT = {"string", "bytes", "boolean", "mixed", "mixed-integer"}
 _TIME = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
@@ -44,9 +40,21 @@ def not_plain_numbers(table: pd.DataFrame | Array) -> list[int]:
     return [] if table.dtype.kind in "biuf" else list(range(table.shape[1]))
 
 
+def column_label(table: pd.DataFrame | Array, index: int) -> str:
+    name = table.columns[index] if isinstance(table, pd.DataFrame) else index
+    name = name.item() if isinstance(name, np.generic) else name
+    return f"Column {name!r} of X"
+
+
+def is_declared_category(column: pd.Series | Array) -> bool:
+    """Whether a column has pandas' category type, or Arrow's dictionary type."""
+    arrow_type = getattr(column.dtype, "pyarrow_dtype", None)
+    return isinstance(column.dtype, pd.CategoricalDtype) or hasattr(arrow_type, "index_type")
+
+
 def looks_categorical(column: pd.Series | Array) -> bool:
     """Whether a column holds categories, strings or booleans."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if is_declared_category(column):
         return True
     if isinstance(column, np.ndarray) and column.dtype.kind in "US":
         # An array has one type, so its numbers are strings as soon as one column is.
@@ -81,29 +89,3 @@ def as_numbers(column: pd.Series | Array, label: str) -> Floats:
     except (ValueError, TypeError, OverflowError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"{label} must hold numbers: {error}.") from None
-
-
-def as_levels(column: pd.Series | Array, label: str) -> tuple[Array, list[Level]]:
-    """Each row's index into a list of plain values, which need not be distinct."""
-    try:
-        codes, uniques = pd.factorize(column)
-    except TypeError as error:
-        raise TypeError(f"{label} holds values that cannot be levels: {error}.") from None
-    levels = [_plain(value) for value in uniques.tolist()]
-    if np.inf in levels or -np.inf in levels:
-        raise ValueError(f"{label} contains infinity. Use NaN for a missing value.")
-    return codes, [*levels, None]  # A missing value has code -1.
-
-
-def _plain(value: Any) -> Level:
-    """A value that JSON can hold. Intervals, dates and the like are matched by their text."""
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if isinstance(value, Integral):
-        return int(value)
-    return float(value) if isinstance(value, Real) else str(value)
-
-
-def sort_levels(levels: Iterable[Level]) -> tuple[Level, ...]:
-    """Numbers, then strings, then missing: an order that owes nothing to rows or codes."""
-    return tuple(sorted(set(levels), key=lambda v: (v is None, isinstance(v, str), v)))

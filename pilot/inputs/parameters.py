@@ -61,6 +61,16 @@ _RULES = {
     "truncation": _Rule(
         "None or a number above 0", lambda v: v is None or (_is_number(v) and v > 0)
     ),
+    "level_penalty": _Rule(
+        "'auto' or a number of at least 0", lambda v: _is_among(v, "auto") or _is_number(v)
+    ),
+    "weight_type": _Rule(
+        "'auto', 'counts' or 'relative'", lambda v: _is_among(v, "auto", "counts", "relative")
+    ),
+    "verbose": _Rule(
+        "True, False, an integer of at least 0, or a function",
+        lambda v: _FLAG.holds(v) or _is_whole(v, 0) or callable(v),
+    ),
     "clip_features": _FLAG,
     "max_features": _Rule(
         "None, 'sqrt', 'log2', an integer of at least 1, or a share above 0 and at most 1",
@@ -74,14 +84,20 @@ _RULES = {
         "None, an integer from 0 to 2**32 - 1, or a numpy.random.RandomState",
         lambda v: isinstance(v, np.random.RandomState | None) or (_is_whole(v, 0) and v < 2**32),
     ),
+    "max_leaf_nodes": _COUNT,
+    "max_terms": _Rule("an integer of at least 0", lambda v: _is_whole(v, 0)),
     "n_estimators": _COUNT,
     "bootstrap": _FLAG,
     "oob_score": _FLAG,
     "learning_rate": _SHARE,
     "subsample": _SHARE,
     "early_stopping": _FLAG,
-    "validation_fraction": _Rule("a number between 0 and 1", lambda v: _is_share(v) and v < 1),
+    "validation_fraction": _Rule(
+        "'auto' or a number between 0 and 1",
+        lambda v: _is_among(v, "auto") or (_is_share(v) and v < 1),
+    ),
     "n_iter_no_change": _COUNT,
+    "start": _Rule("'auto' or 'mean'", lambda v: _is_among(v, "auto", "mean")),
 }
 
 
@@ -89,3 +105,9 @@ def check_parameters(parameters: Mapping[str, Any]) -> None:
     for name, value in parameters.items():
         if name in _RULES and not _RULES[name].holds(value):
             raise ValueError(f"{name} must be {_RULES[name].wanted}; got {value!r}.")
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    """An argument that is None or a whole number."""
+    if value is not None and not _is_whole(value, least):
+        raise ValueError(f"{name} must be an integer of at least {least}; got {value!r}.")

@@ -8,7 +8,7 @@ from pilot.kernels.selection import STEPS, challenge
 
 
 @inline
-def _sort_by_mean(levels: Array, order: Array, count: int) -> None:
+def sort_by_mean(levels: Array, order: Array, count: int) -> None:
     """Shell sort. numba's argsort allocates, and takes seconds to compile."""
     gap = count
     while gap > 1:
@@ -44,7 +44,7 @@ def rank_levels(
         level.stop, level.weight, level.mean = position, mass, total / mass
         order[count] = count
         count += 1
-    _sort_by_mean(levels, order, count)
+    sort_by_mean(levels, order, count)
     return count
 
 
@@ -53,7 +53,14 @@ def search_levels(search: Record, column: int, levels: Array, order: Array, coun
     """Try pcon between neighbouring levels. Levels with equal means stay together.
 
     The residuals sum to 0, so with S their sum on the left the gain is S² n / (nL nR).
+
+    Ordering L levels by their means finds a gain of about 0.64 (L - 1) variances in pure noise.
+    As L nears the number of rows, it can find up to L, so the cost rises to meet that.
     """
+    chance = 0.0
+    if search.level_cost:
+        cost = max(search.level_cost, count / max(search.weight - 2.0, 1.0))
+        chance = cost * (count - 2) * search.rss / search.weight
     tie = np.sqrt(search.rss / search.weight) / STEPS
     left_weight, left_sum = 0.0, 0.0
     for cut in range(1, count):
@@ -64,6 +71,6 @@ def search_levels(search: Record, column: int, levels: Array, order: Array, coun
         apart = levels[order[cut]].mean - level.mean > tie
         if apart and min(left_weight, right_weight) >= search.min_leaf:
             gain = left_sum * left_sum * search.weight / (left_weight * right_weight)
-            if challenge(search, gain, variable(PCON), column, cut):
+            if challenge(search, gain - chance, variable(PCON), column, cut):
                 search.left.weight, search.left.mean = left_weight, left_sum / left_weight
                 search.right.weight, search.right.mean = right_weight, -left_sum / right_weight

@@ -1,10 +1,11 @@
 """The growth loop, on an explicit stack."""
 
-from pilot.kernels.jit import kernel, routine, variable
+from pilot.kernels.jit import inline, kernel, routine, variable
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Output, Record, Sample, Scratch
 from pilot.kernels.node import close_node, next_seed, open_node, search_columns
 from pilot.kernels.partition import partition_columns
 
+_WORK = 30_000_000  # Values to scan before Python gets a turn, to hear Ctrl-C.
 _SLACK = 1 + 1e-6  # A child sums its weights again, in another order.
 
 
@@ -25,24 +26,31 @@ def push_children(stack: Array, height: int, model: int, middle: int) -> int:
     return height + 1
 
 
+@inline
+def is_full(out: Output, scratch: Scratch) -> bool:
+    """Whether one more node, with all the levels that it might list, may not fit."""
+    no_levels = out.used[1] + len(scratch.levels) > len(out.levels)
+    return out.used[0] == len(out.nodes) or no_levels or out.used[2] == len(out.averages)
+
+
 @kernel
 def grow(
     sample: Sample, rules: Record, stack: Array, height: int, scratch: Scratch, out: Output
 ) -> int:
-    """Grow until the stack is empty or `out` is full. Return the height of the stack."""
+    """Grow until the stack is empty, `out` is full or it is time to pause. Return the height."""
     search, columns = scratch.search[0], scratch.columns
-    while height and out.used[0] < len(out.nodes):
-        if out.used[1] + len(scratch.levels) > len(out.levels):
-            break
+    work = 0
+    while height and work < _WORK and not is_full(out, scratch):
         task = stack[height - 1]
         open_node(sample, rules, task, search, columns)
+        work += (task.stop - task.start) * (search.varying + 4)
         search_columns(sample, columns[: search.sampled], search, scratch)
         if search.model == CON:
             search_columns(sample, columns[search.sampled : search.varying], search, scratch)
         middle = close_node(sample, rules, search, scratch, out)
         larger_child = max(search.left.weight, search.right.weight)
         goes_on = task.depth + 1 < rules.max_depth and larger_child * _SLACK >= rules.min_split
-        if search.model > LIN and goes_on:
+        if search.model > LIN and (goes_on or rules.summarises):
             partition_columns(
                 sample.values,
                 sample.rows,

@@ -44,7 +44,11 @@ def _cached(function: Function, options: dict[str, Any]) -> Function:
 
 def entry_point(compiled: Function) -> Function:
     """Let Python call a routine. It is compiled again, and only if it is used."""
-    return kernel(cast(Any, compiled).py_func)
+    return kernel(in_python(compiled))
+
+
+def in_python(compiled: Function) -> Function:
+    return cast(Function, getattr(compiled, "py_func", compiled))
 
 
 def routine(function: Function) -> Function:

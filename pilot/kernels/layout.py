@@ -13,6 +13,7 @@ Record: TypeAlias = Any  # One element of a structured array.
 MODELS = ("con", "lin", "pcon", "blin", "plin")
 CON, LIN, PCON, BLIN, PLIN = range(5)
 LEFT, RIGHT = 0, 1
+SUMMARY_SIXTEENTHS = (1, 8, 15)  # The quantiles that tell of a leaf's rows.
 MIN_DISTINCT = 5  # Values that a fitted line needs.
 
 # The fields are described in docs/model-format.md.
@@ -29,7 +30,8 @@ NODE = np.dtype(
         ("slope", "f8", 2),
         ("first_level", "i8"),
         ("level_count", "i4", 2),
-        ("unseen_side", "i8"),
+        ("unseen_side", "i4"),
+        ("column", "i4"),  # Of the encoded matrix. It differs from `feature` for a gap's flag.
         ("weight", "f8"),
         ("mean", "f8"),
         ("rss", "f8"),
@@ -48,9 +50,11 @@ RULES = np.dtype(
         ("min_split", "f8"),
         ("min_leaf", "f8"),
         ("extra_freedom", "f8", 5),  # Above con's; infinite for a model that is turned off.
+        ("level_cost", "f8"),  # Variances off the gain, for each level beyond two.
         ("limit", "f8"),  # The running sum stays within plus and minus this.
         ("noise", "f8"),  # A mean squared residual this small is rounding error.
         ("weighted", "?"),
+        ("summarises", "?"),  # Whether to note what each leaf's rows are like.
     ],
     align=True,
 )
@@ -69,6 +73,7 @@ SEARCH = np.dtype(
         ("mean", "f8"),
         ("rss", "f8"),
         ("min_leaf", "f8"),
+        ("level_cost", "f8"),
         ("weighted", "?"),
         ("handicap", "f8", 5),
         ("sampled", "i8"),  # Columns to try first.
@@ -122,8 +127,10 @@ class Scratch(NamedTuple):
 
 
 class Output(NamedTuple):
-    """The nodes in preorder, and the level codes of their categorical splits."""
+    """The nodes in preorder, the level codes of their splits, and the summaries of the leaves."""
 
     nodes: Array
     levels: Array
-    used: Array  # How many of each are filled.
+    averages: Floats
+    quantiles: Floats  # (leaves, columns, 3)
+    used: Array  # How many nodes, levels and leaves are filled.

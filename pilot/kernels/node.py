@@ -11,6 +11,7 @@ from pilot.kernels.layout import (
     LEFT,
     LIN,
     RIGHT,
+    SUMMARY_SIXTEENTHS,
     Array,
     Floats,
     Output,
@@ -68,6 +69,7 @@ def open_node(sample: Sample, rules: Record, task: Record, search: Record, colum
         return
 
     search.min_leaf, search.weighted = rules.min_leaf, rules.weighted
+    search.level_cost = rules.level_cost
     rate = np.log(max(search.weight, 1.0 + 1.0 / STEPS)) / search.weight
     for model in range(len(search.handicap)):
         search.handicap[model] = np.exp(rules.extra_freedom[model] * rate)
@@ -118,7 +120,7 @@ def _lay_piece(
 
     After a split, those rows' new numbers count from `destination`.
     """
-    values, rows = sample.values[node.feature, start:stop], sample.rows[node.feature, start:stop]
+    values, rows = sample.values[node.column, start:stop], sample.rows[node.column, start:stop]
     for position in range(len(values)):
         sample.residual[rows[position]] = piece(node, side, values[position])
     if node.model != LIN:
@@ -166,6 +168,19 @@ def _move_rows(sample: Sample, start: int, stop: int, weighted: bool) -> None:
         scatter(spare, new_row, sample.weight)
 
 
+@inline
+def _summarise(sample: Sample, search: Record, out: Output) -> None:
+    """Note a leaf's mean target and quantiles, which its sorted columns give away."""
+    leaf, start, size, total = out.used[2], search.start, search.stop - search.start, 0.0
+    for row in range(start, search.stop):
+        total += sample.weight[row] * sample.target[row]
+    out.averages[leaf] = total / search.weight
+    for column in range(len(sample.values)):
+        for index, share in enumerate(SUMMARY_SIXTEENTHS):
+            out.quantiles[leaf, column, index] = sample.values[column, start + size * share // 16]
+    out.used[2] += 1
+
+
 @routine
 def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, out: Output) -> int:
     """Append the winner to `out` and fit it. Return the position at which the right child starts.
@@ -178,7 +193,7 @@ def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, 
     middle = stop
     if search.model != CON:
         categorical = sample.categorical[search.column]
-        node.model, node.feature = search.model, search.column
+        node.model, node.column = search.model, search.column
         fit_pieces(node, search, categorical)
         count = _list_stretches(sample, node, search, scratch)
         filled = start
@@ -204,8 +219,10 @@ def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, 
         else:
             search.model = CON
     if search.model == CON:
-        node.model, node.feature = CON, -1
+        node.model, node.column = CON, -1
         node.low = node.high = node.gain = 0.0
         for side in range(2):
             node.value[side], node.slope[side], node.anchor[side] = search.mean, 0.0, 0.0
+        if rules.summarises:
+            _summarise(sample, search, out)
     return middle

@@ -73,7 +73,7 @@ def predict(
                 index, start, stop = stack[height], stop, stack[height + 1]
                 continue
 
-            column = node.feature * steps[1]
+            column = node.column * steps[1]
             if node.model == LIN and not node.level_count[LEFT]:
                 low, high, anchor = node.low, node.high, node.anchor[LEFT]
                 value, slope = node.value[LEFT], node.slope[LEFT]
@@ -115,7 +115,7 @@ def attribute(
     for row in range(len(shares)):
         node, total, previous = nodes[0], 0.0, shares.shape[1] - 1
         while node.model != CON:
-            side, added = _step(node, levels, x[row * steps[0] + node.feature * steps[1]])
+            side, added = _step(node, levels, x[row * steps[0] + node.column * steps[1]])
             centred = clip(total + node.mean, -limit, limit)
             shares[row, previous] += centred - total
             total = clip(total + added, -limit, limit)
@@ -142,5 +142,5 @@ def trace(
             node = nodes[index]
             visited[place], totals[place] = index, clip(total + node.mean, -limit, limit)
             if node.model != CON:
-                side, added = _step(node, levels, x[row * steps[0] + node.feature * steps[1]])
+                side, added = _step(node, levels, x[row * steps[0] + node.column * steps[1]])
                 index, total = node.child[side], clip(total + added, -limit, limit)

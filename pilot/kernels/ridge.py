@@ -22,6 +22,7 @@ class Regions(NamedTuple):
     start: Array
     stop: Array
     parent: Array
+    mass: Floats
     shift: Floats  # The change in level.
     rss: Floats  # About the mean, before the fit.
     shift_gain: Floats
@@ -71,7 +72,7 @@ def _standardise(
 
 @allocating_kernel
 def _blend_penalties(
-    scores: Floats, spectrum: Floats, r: Floats, weight: Floats, penalties: Floats
+    scores: Floats, spectrum: Floats, r: Floats, weight: Floats, counts: bool, penalties: Floats
 ) -> Floats:
     """The mean of 1 / (eigenvalue + penalty), with penalties weighted by leave-one-out error.
 
@@ -90,7 +91,7 @@ def _blend_penalties(
         fitted, leverages = part @ slopes, (part * part) @ inverse
         for row in range(len(part)):
             w, own = weight[first + row], r[first + row]
-            copies = max(w, 1.0)  # Of a row that counts several times, one is left out.
+            copies = max(w, 1.0) if counts else 1.0  # Of several copies, one is left out.
             for m in range(count):
                 free = max(1.0 - (w / mass + leverages[row, m]) / copies, 1e-12)
                 errors[m] += ((own - fitted[row, m]) / free) ** 2
@@ -106,7 +107,7 @@ def _blend_penalties(
 
 
 @allocating_kernel
-def _ridge(Z: Floats, r: Floats, weight: Floats, penalties: Floats) -> Floats:
+def _ridge(Z: Floats, r: Floats, weight: Floats, counts: bool, penalties: Floats) -> Floats:
     """The slopes, from the smaller of the two Gram matrices."""
     wide = Z.shape[1] > Z.shape[0]
     spectrum, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)
@@ -118,7 +119,7 @@ def _ridge(Z: Floats, r: Floats, weight: Floats, penalties: Floats) -> Floats:
                 scores[row, j] = vectors[row, j] * np.sqrt(max(spectrum[j], 0.0))
     else:
         scores = Z @ vectors
-    blend = _blend_penalties(scores, spectrum, r, weight, penalties)
+    blend = _blend_penalties(scores, spectrum, r, weight, counts, penalties)
     projections = r @ (vectors if wide else scores)
     for j in range(len(blend)):
         # Directions without spread hold only rounding error, which a tiny penalty would blow up.
@@ -129,15 +130,23 @@ def _ridge(Z: Floats, r: Floats, weight: Floats, penalties: Floats) -> Floats:
 
 @allocating_kernel
 def fit_regions(
-    X: Floats, residual: Floats, weight: Floats, scales: Floats, features: int, regions: Regions
+    X: Floats,
+    residual: Floats,
+    weight: Floats,
+    counts: bool,
+    scales: Floats,
+    features: int,
+    regions: Regions,
+    first: int,
+    last: int,
 ) -> None:
-    """Fit every region. A column whose scale is 0 is standardised within each.
+    """Fit the regions first:last. A column whose scale is 0 is standardised within each.
 
     The split that made a region was chosen on the same rows, so part of the region's gain G is
     chance. Its fit is shrunk by G / (G + cost * variance), where the cost grows with the search.
     """
-    masses = np.empty(len(regions.start))
-    for region in range(len(masses)):
+    masses = regions.mass
+    for region in range(first, last):
         start, stop = regions.start[region], regions.stop[region]
         own, w = residual[start:stop], weight[start:stop]
         masses[region] = mass = w.sum()
@@ -148,7 +157,9 @@ def fit_regions(
         slopes, fitted, rss = np.zeros(len(columns)), np.zeros(len(own)), r @ r
         if len(columns):
             is_ample_root = region == 0 and mass > 2 * len(columns)
-            slopes = _ridge(Z, r, w, (_ROOT_PENALTIES if is_ample_root else _PENALTIES).copy())
+            slopes = _ridge(
+                Z, r, w, counts, (_ROOT_PENALTIES if is_ample_root else _PENALTIES).copy()
+            )
             fitted = Z @ slopes
         explained = 2 * (r @ fitted) - fitted @ fitted
         trust, gain = 1.0, explained + mass * mean**2

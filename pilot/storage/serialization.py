@@ -10,20 +10,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from pilot.base import PilotModel
+from pilot.base import PilotModel, TreeSum
 from pilot.boosting import PilotBoostingRegressor
+from pilot.compact import PilotCompactRegressor
 from pilot.encoding import Encoding
 from pilot.forest import PilotForestRegressor
 from pilot.inputs.parameters import check_parameters
 from pilot.kernels.layout import MODELS, NODE
 from pilot.regressor import PilotRegressor
-from pilot.tree import Tree
+from pilot.tree import LeafSummary, Tree
 
 if TYPE_CHECKING:
     from pilot.storage.schema import SavedModel, SavedTree
 
 _ESTIMATORS: dict[str, Any] = {
-    kind.__name__: kind for kind in (PilotRegressor, PilotForestRegressor, PilotBoostingRegressor)
+    kind.__name__: kind
+    for kind in (
+        PilotRegressor,
+        PilotCompactRegressor,
+        PilotForestRegressor,
+        PilotBoostingRegressor,
+    )
 }
 _ATTRIBUTES = ("oob_score_", "oob_prediction_", "validation_errors_")
 _UNBOUNDED = [-np.inf, np.inf]
@@ -52,9 +59,8 @@ def save(
     if not kinds:
         raise TypeError(f"save takes a PILOT model, then a path; got {type(model).__name__}.")
     check_is_fitted(model)
-    constant, multiple, trees = model._terms()
+    fitted, encoding = model._sum(), model._encoding
     names = getattr(model, "feature_names_in_", [None] * model.n_features_in_)
-    levels, fill = model._encoding.levels, model._encoding.fill.tolist()
     document = {
         "format": FORMAT,
         "format_version": VERSION,
@@ -66,12 +72,12 @@ def save(
             name: _plain(getattr(model, name)) for name in _ATTRIBUTES if hasattr(model, name)
         },
         "metadata": dict(getattr(model, "metadata_", {}) if metadata is None else metadata),
-        "features": [
-            {"name": n, "levels": levels.get(k), "fill": fill[k]} for k, n in enumerate(names)
-        ],
-        "constant": constant,
-        "multiple": multiple,
-        "trees": list(map(_describe, trees)),
+        "features": [_describe_feature(encoding, *own) for own in enumerate(names)],
+        "constant": fitted.constant,
+        "multiple": fitted.multiple,
+        "floor": fitted.floor if np.isfinite(fitted.floor) else None,
+        "opening": fitted.opening,
+        "trees": list(map(_describe, fitted.trees)),
     }
     text = json.dumps(document, allow_nan=False, separators=(",", ":"))
     _replace(Path(path), text.replace('{"model":', '\n{"model":') + "\n")
@@ -89,9 +95,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"{path} is cut short, or is not a JSON model ({error}).") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a PILOT model. Name a file that save wrote.")
-    if (version := document.get("format_version")) != VERSION:
+    if (version := document.get("format_version")) not in range(1, VERSION + 1):
         raise ValueError(
-            f"{path} has format version {version!r}, and this release reads version {VERSION}. "
+            f"{path} has format version {version!r}, and this release reads up to {VERSION}. "
             "A newer file needs a newer pilot-bench."
         )
     try:
@@ -105,14 +111,29 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """A parameter as JSON. A random generator has no such form, and prediction needs none."""
+    """A parameter as JSON. Generators and functions have none, and prediction needs neither."""
+    if callable(value):
+        return False
     if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
+        return {_plain(name): _plain(item) for name, item in value.items()}
     if isinstance(value, Iterable) and not isinstance(value, str):
         return [_plain(item) for item in value]
     if isinstance(value, np.random.RandomState) or value != value:
         return None
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _describe_feature(encoding: Encoding, index: int, name: str | None) -> dict[str, Any]:
+    feature = {
+        "name": name,
+        "levels": encoding.levels.get(index),
+        "fill": float(encoding.fill[index]),
+    }
+    if index in encoding.flags:
+        feature["had_gaps"] = True
+    if encoding.labels:
+        feature["label"] = encoding.labels[index]
+    return feature
 
 
 def _describe(tree: Tree) -> dict[str, Any]:
@@ -124,6 +145,8 @@ def _describe(tree: Tree) -> dict[str, Any]:
         if model != "con":
             node |= {"feature": own["feature"], "children": own["child"][: 1 + (model != "lin")]}
             keys.append("gain")
+            if own["column"] != own["feature"]:
+                node["on_gap"] = True
             if any(own["level_count"]):
                 node["levels"] = [side.tolist() for side in tree.side_levels(index)]
                 keys.append("unseen_side")
@@ -132,7 +155,20 @@ def _describe(tree: Tree) -> dict[str, Any]:
                 keys += ["threshold"] * (model != "lin") + ["anchor", "slope"] * (model != "pcon")
         nodes.append(node | {key: own[key] for key in keys})
     limit = tree.limit if np.isfinite(tree.limit) else None
-    return {"centre": tree.centre, "limit": limit, "bounds": _bounded(tree.bounds), "nodes": nodes}
+    saved: dict[str, Any] = {
+        "centre": tree.centre,
+        "limit": limit,
+        "bounds": _bounded(tree.bounds),
+        "nodes": nodes,
+    }
+    if tree.summary:
+        features = np.unique(tree.nodes["feature"][tree.nodes["slope"].any(axis=1)])
+        saved["summary"] = {
+            "averages": tree.summary.averages.tolist(),
+            "features": features.tolist(),
+            "quantiles": tree.summary.quantiles[:, features].tolist(),
+        }
+    return saved
 
 
 def _bounded(pair: Iterable[float]) -> list[float] | None:
@@ -142,32 +178,51 @@ def _bounded(pair: Iterable[float]) -> list[float] | None:
 def _build(saved: "SavedModel") -> PilotModel:
     check_parameters(saved.parameters)
     model = _ESTIMATORS[saved.estimator](**saved.parameters)
-    model.node_models = tuple(model.node_models)
+    if "node_models" in saved.parameters:
+        model.node_models = tuple(model.node_models)
+    if isinstance(signs := saved.parameters.get("slope_signs"), dict):  # JSON's keys are text.
+        names = {feature.name for feature in saved.features}
+        model.slope_signs = {key if key in names else int(key): v for key, v in signs.items()}
     model.n_features_in_, model.metadata_ = len(saved.features), saved.metadata
     if saved.features[0].name is not None:
         model.feature_names_in_ = np.array([feature.name for feature in saved.features], object)
     for name in set(_ATTRIBUTES) & set(saved.attributes):
         setattr(model, name, np.array(saved.attributes[name], float)[()])
-    model._set_terms(saved.constant, saved.multiple, list(map(_build_tree, saved.trees)))
-    levels = {k: tuple(own.levels) for k, own in enumerate(saved.features) if own.levels}
-    model._encoding = Encoding(levels, np.array([feature.fill for feature in saved.features]))
+    features = dict(enumerate(saved.features))
+    model._encoding = encoding = Encoding(
+        levels={k: tuple(own.levels) for k, own in features.items() if own.levels},
+        fill=np.array([own.fill for own in saved.features]),
+        gaps=tuple(k for k, own in features.items() if own.had_gaps),
+        labels=tuple(own.label for own in saved.features if own.label is not None) or None,
+    )
+    trees = [_build_tree(tree, encoding) for tree in saved.trees]
+    floor = -np.inf if saved.floor is None else saved.floor
+    model._set_sum(TreeSum(saved.constant, saved.multiple, trees, floor, saved.opening))
     return model
 
 
-def _build_tree(saved: "SavedTree") -> Tree:
+def _build_tree(saved: "SavedTree", encoding: Encoding) -> Tree:
     nodes, sides = (
         np.zeros(len(saved.nodes), NODE),
         [node.levels or [[], []] for node in saved.nodes],
     )
     for name in set(NODE.names or ()) & set(type(saved.nodes[0]).model_fields) - {"model"}:
         nodes[name] = [getattr(node, name) for node in saved.nodes]
+    nodes["column"] = [encoding.flags[n.feature] if n.on_gap else n.feature for n in saved.nodes]
     nodes["model"] = [MODELS.index(node.model) for node in saved.nodes]
     nodes["low"], nodes["high"] = np.array([node.range or _UNBOUNDED for node in saved.nodes]).T
     nodes["level_count"] = [[len(side) for side in pair] for pair in sides]
     levels = np.array([code for pair in sides for side in pair for code in side], np.int32)
     low, high = saved.bounds or _UNBOUNDED
     limit = np.inf if saved.limit is None else saved.limit
-    return Tree.from_preorder(nodes, levels, saved.centre, limit, (low, high))
+    summary = None
+    if own := saved.summary:
+        summary = LeafSummary(
+            np.array(own.averages), np.zeros((len(own.averages), len(encoding.fill), 3))
+        )
+        if own.features:
+            summary.quantiles[:, own.features] = own.quantiles
+    return Tree.from_preorder(nodes, levels, saved.centre, limit, (low, high), summary)
 
 
 def _replace(path: Path, text: str) -> None:

@@ -112,3 +112,24 @@ def test_the_baselines_keep_their_import_paths(name):
     study = load_study(Path("c.yaml"))
     (entry,) = study.methods.values()
     assert entry.method.build(seed=0).fit([[k] for k in range(20)], range(20)).predict([[3]]) < 9
+
+
+def test_suites_stand_for_their_data_sets():
+    def names(entries, *only):
+        Path("c.yaml").write_text(f"datasets: {entries}")
+        return list(load_study(Path("c.yaml")).narrowed(only, []).datasets)
+
+    assert len(names("all")) == 20 and len(names("[Journal, wide, boston]")) == 35
+    assert names("all, journal", "journal") == names("journal")
+
+
+def test_a_users_data_set_may_have_a_name_that_was_added_later():
+    Path("c.yaml").write_text("datasets: [{path: wind.csv, target: y}, {name: wide, openml: 7}]")
+    study = load_study(Path("c.yaml"))
+    assert study.datasets["wind"].sources[0].path == Path("wind.csv")
+    assert list(study.narrowed(["wide"], []).datasets) == ["wide"]
+
+
+def test_head_to_head_names_methods_of_the_config(cli):
+    Path("c.yaml").write_text("datasets: [diabetes]\nhead_to_head: [[pilot, rigde]]")
+    assert "Did you mean 'ridge'" in cli("run", "c.yaml", status=2).err

@@ -112,3 +112,54 @@ def test_subsample_sets_the_rows_of_each_tree():
 def test_a_wrong_parameter_is_named(model, name):
     with pytest.raises(ValueError, match=name):
         model.fit(*TRAIN)
+
+
+def test_boosting_keeps_up_with_the_refit_on_nearly_noiseless_collinear_data():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1500, 1)) + 0.01 * rng.normal(size=(1500, 12))
+    y = X @ np.tile([50, -50], 6) + rng.normal(0, 0.01, 1500)
+    models = (
+        PilotBoostingRegressor(),
+        PilotRegressor(refit="ridge"),
+        PilotBoostingRegressor(start="mean"),
+    )
+    ours, refit, from_the_mean = (
+        1 - model.set_params(random_state=0).fit(X[:700], y[:700]).score(X[700:], y[700:])
+        for model in models
+    )
+    assert ours < 1.2 * refit < from_the_mean / 10
+
+
+def test_boosting_is_negative_only_if_a_target_is():
+    y = np.maximum(TRAIN[1] - 15, 0)
+    model = PilotBoostingRegressor(random_state=0).fit(TRAIN[0], y)
+    assert model.predict(X).min() == 0 == min(stage.min() for stage in model.staged_predict(X))
+    assert (list(model.staged_predict(X))[-1] == model.predict(X)).all()
+    np.testing.assert_allclose(model.contributions(X).sum(axis=1), model.predict(X), atol=1e-9)
+    assert model.fit(TRAIN[0], y - 1e-9).predict(X).min() < -0.01
+
+
+def test_given_validation_rows_decide_the_stop_and_are_not_trained_on():
+    model = PilotBoostingRegressor(start="mean", subsample=1, random_state=0)
+    weight = np.arange(len(TEST[1])) / 7
+    model.fit(*TRAIN, X_val=TEST[0], y_val=TEST[1], sample_weight_val=weight)
+    errors = [
+        np.average((own - TEST[1]) ** 2, weights=weight) for own in model.staged_predict(TEST[0])
+    ]
+    np.testing.assert_allclose(model.validation_errors_[: len(errors)], errors)
+    assert np.argmin(model.validation_errors_) == len(errors) - 1 > 20
+    assert model.trees_[0].nodes["weight"][0] == len(TRAIN[1])
+    assert model.fit(*TRAIN, X_val=TEST[0], y_val=30 - TEST[1]).n_estimators_ == 1
+
+
+@pytest.mark.parametrize(
+    "given, message",
+    [
+        ({"X_val": TEST[0]}, "both X_val and y_val"),
+        ({"X_val": TEST[0][:, :3], "y_val": TEST[1]}, "X_val must have the columns"),
+        ({"X_val": TEST[0], "y_val": TEST[1][:9]}, "y_val have inconsistent"),
+    ],
+)
+def test_wrong_validation_rows_are_named(given, message):
+    with pytest.raises(ValueError, match=message):
+        PilotBoostingRegressor().fit(*TRAIN, **given)

@@ -11,11 +11,17 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from pilot import PilotBoostingRegressor, PilotForestRegressor, PilotRegressor
+from pilot import (
+    PilotBoostingRegressor,
+    PilotCompactRegressor,
+    PilotForestRegressor,
+    PilotRegressor,
+)
 
 ESTIMATORS = [
     PilotRegressor(),
     PilotRegressor(refit="ridge"),
+    PilotCompactRegressor(),
     PilotForestRegressor(10),
     PilotBoostingRegressor(40),
 ]
@@ -68,6 +74,9 @@ def test_partial_dependence_recovers_a_slope():
         ("categorical_features", None),
         ("max_features", 1.5),
         ("refit", True),
+        ("level_penalty", -1),
+        ("weight_type", "survey"),
+        ("verbose", "yes"),
         ("n_jobs", 0),
         ("random_state", "1"),
     ],
@@ -108,9 +117,9 @@ def test_a_failed_fit_leaves_the_model_as_it_was(houses):
     assert (model.predict(X) == before).all()
 
 
-def test_missing_numbers_take_the_median_and_missing_levels_are_a_level(houses):
-    X, y = houses
-    filled = X.fillna({"area": X.area.median(), "heating": "unknown"})
+def test_a_new_gap_takes_the_median_and_missing_levels_are_a_level(houses):
+    X, y = houses[0].fillna({"area": 100}), houses[1]
+    filled = X.fillna({"heating": "unknown"})
     expected = PilotRegressor().fit(filled, y).predict(filled.assign(age=X.age.median()))
     np.testing.assert_allclose(PilotRegressor().fit(X, y).predict(X.assign(age=np.nan)), expected)
 

@@ -31,7 +31,7 @@ class BruteForcePilot:
     def fit(self, X, y, sample_weight=None):
         w = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
         X, y, w = X[w > 0], y[w > 0], w[w > 0]
-        w = w / min(1, w.mean())
+        w = w if (w % 1 == 0).all() else w * w.sum() / (w @ w)
         self.centre, self.half_range = (y.max() + y.min()) / 2, np.ptp(y) / 2
         self.limit = np.inf if self.truncation is None else self.truncation * self.half_range
         self.preorder, self.gains = [], np.zeros(X.shape[1])

@@ -17,6 +17,7 @@ from experiments.baselines.lasso import Lasso
 from experiments.baselines.m5 import M5
 from experiments.baselines.pruning import errors_along_path, leaf_spans
 from experiments.baselines.ridge import Ridge
+from experiments.methods import MethodEntry
 from experiments.support.files import bundled
 
 X, y = make_friedman1(300, 5, noise=2, random_state=0)
@@ -116,3 +117,26 @@ def test_the_committed_results_agree_with_other_implementations(ours, theirs, to
     )
     ratios = (own[ours] / peers[theirs]).dropna()
     assert len(ratios) == 19 and np.exp(np.log(ratios).mean()) == pytest.approx(1, abs=tolerance)
+
+
+def test_the_sizes_of_the_trees():
+    X = np.random.default_rng(0).random((600, 3))
+    step, bend = 1.0 * (X[:, 0] > 0.5), np.abs(X[:, 0] - 0.5) + 9 * (X[:, 0] > 0.5)
+    for model, y, size in [
+        (Cart(random_state=0), step, (2, 0)),
+        (Fried(random_state=0), bend, (2, 2)),
+        (M5(), X @ [1, 2, 0], (1, 2)),
+    ]:
+        assert (model.fit(X, y).get_n_leaves(), model.get_n_terms()) == size
+
+
+@pytest.mark.parametrize("name", ["cubist", "catboost", "lightgbm"])
+def test_the_peers_take_levels_and_gaps(houses, name):
+    pytest.importorskip(name, reason="needs the extra `peers`")
+    X, y = houses
+    model = MethodEntry(name=name).method.build(seed=0).fit(X[:300], y[:300])
+    assert model.score(X[300:], y[300:]) > 0.85 and not list(Path().iterdir())
+    assert np.isfinite(model.predict(X.assign(town="Mons", age=np.nan))).all()
+    if name == "cubist":
+        slopes = model.model_.coeffs_.drop(columns=["(Intercept)", "committee", "rule"])
+        assert (model.get_n_leaves(), model.get_n_terms()) == (len(slopes), slopes.count().sum())

@@ -1,13 +1,17 @@
 import io
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from real_data import mirror_file
+from sklearn.model_selection import KFold, cross_validate
 from studies import read_cells
 
 import pilot
+
+COMPACT = "fit houses.csv --target price --model compact --out n.json"
 
 
 @pytest.fixture
@@ -35,8 +39,17 @@ def test_compare_ranks_the_methods_and_says_what_it_read(cli, table):
         "look like ids: id",
     ):
         assert told in printed.err
-    rows = [line.split() for line in printed.out.splitlines()[4:11]]
-    assert {row[0] for row in rows} == {"PILOT", "Ridge", "Lasso", "FRIED", "CART", "M5", "Refit"}
+    rows = [line.split() for line in printed.out.splitlines()[4:12]]
+    assert {row[0] for row in rows} == {
+        "PILOT",
+        "Ridge",
+        "Lasso",
+        "FRIED",
+        "CART",
+        "M5",
+        "Refit",
+        "Compact",
+    }
     expected = np.sort(read_cells().groupby("method").mse.mean() ** 0.5)
     assert [float(row[1]) for row in rows] == pytest.approx(expected, rel=1e-3)
     assert float(rows[0][3]) > 0.9 and "best first" in Path("out/report.html").read_text()
@@ -50,7 +63,7 @@ def test_compare_with_groups_or_time(cli, table, option, column):
     assert [path.name for path in Path().iterdir()] == ["houses.csv"]
 
 
-@pytest.mark.parametrize("kind", ["tree", "refit", "forest", "boosting"])
+@pytest.mark.parametrize("kind", ["tree", "compact", "refit", "forest", "boosting"])
 def test_fit_predict_and_show(cli, table, kind):
     fitted = cli(
         "fit", "houses.csv", "--target", "price", "--drop", "ID", "--model", kind, "--out", "m.json"
@@ -68,8 +81,12 @@ def test_fit_predict_and_show(cli, table, kind):
         scored.prediction[[44, 0, 23]].tolist()
     )
 
-    is_tree = kind in ("tree", "refit")
-    assert ("y = " in cli("show", "m.json").out) == is_tree
+    is_tree, shown = kind in ("tree", "compact", "refit"), cli("show", "m.json").out
+    assert ("y = " in cli("show", "m.json", "--tree").out) == is_tree
+    assert ("Rule 1: " in shown) == (shown in fitted.out) == (kind == "compact")
+    rules = cli("show", "m.json", "--rules", status=0 if is_tree else 2).out
+    assert rules.startswith("price is predicted by") == is_tree
+    assert not is_tree or re.search("sold .weekday. (is )?[A-Z][a-z]+day", rules)
     cli("show", "m.json", "--plot", "t.png", status=0 if is_tree else 2)
     assert Path("t.png").exists() == is_tree
 
@@ -85,6 +102,63 @@ def test_the_command_fits_what_python_fits_and_scores_its_models(cli, houses):
         scored = predictions(cli("predict", name, "h.csv", "--explain"))
         np.testing.assert_allclose(scored.prediction, model.predict(X))
         assert "'=1+1" in scored
+
+
+def test_the_options_of_a_compact_tree_reach_it(cli, table):
+    shape = "--leaves 3 --terms 2 --split-on TOWN,sold --slopes-on area --slopes-on age,sold"
+    cli(*f"{COMPACT} {shape} --rising Area,sold --falling age".split())
+    model = pilot.load("n.json")
+    dates = ["sold (days)", "sold (month)", "sold (weekday)"]
+    assert (model.max_leaf_nodes, model.max_terms, model.get_n_leaves()) == (3, 2, 3)
+    assert (model.split_features, model.slope_features) == (
+        ["town", *dates],
+        ["area", "age", *dates],
+    )
+    assert model.slope_signs == {"area": 1, "sold (days)": 1, "age": -1}
+    cli(*COMPACT.split(), "--split-on", "sold (weekday),age", "--leaves", 2)
+    assert pilot.load("n.json").split_features == ["sold (weekday)", "age"]
+
+
+def test_compare_scores_what_fit_fits_also_with_gaps(cli, houses):
+    X, y = houses[0], houses[1] + 300 * houses[0].area.isna()
+    X.assign(price=y).to_csv("h.csv", index=False)
+    cli(
+        "compare",
+        "h.csv",
+        "--target",
+        "price",
+        "--methods",
+        "pilot,ridge",
+        "--jobs",
+        1,
+        "--out",
+        "out",
+    )
+    folds = KFold(5, shuffle=True, random_state=42)
+    scored = cross_validate(
+        pilot.PilotRegressor(),
+        X,
+        y,
+        cv=folds,
+        scoring="neg_mean_squared_error",
+        return_estimator=True,
+    )
+    cells = read_cells()
+    ours = cells[cells.method == "pilot"]
+    np.testing.assert_allclose(ours.mse, -scored["test_score"])
+    sizes = [[own.get_n_leaves(), own.get_n_terms()] for own in scored["estimator"]]
+    assert ours[["leaves", "terms"]].astype(int).to_numpy().tolist() == sizes
+    assert (cells.status == "ok").all() and (cells.leaves[cells.method == "ridge"] == "").all()
+
+
+def test_fit_tells_of_a_chance_split_in_its_own_words(cli):
+    rng = np.random.default_rng(0)
+    shops = pd.DataFrame(
+        {"shop": [f"s{k}" for k in rng.integers(0, 200, 900)], "y": rng.normal(size=900)}
+    )
+    shops.to_csv("shops.csv", index=False)
+    told = " ".join(cli("fit", "shops.csv", "--target", "y", "--out", "m.json").err.split())
+    assert re.search("Warning: The tree splits on 'shop'.*--drop the column", told)
 
 
 def test_predict_tells_of_surprises_and_keeps_every_row(cli):
@@ -112,6 +186,12 @@ def test_predict_tells_of_surprises_and_keeps_every_row(cli):
         ("compare none.csv --target price", "No such file"),
         ("fit houses.csv --target price --out houses.csv", "is an input"),
         ("fit houses.csv --target price --out no/m.json", "folder that exists"),
+        ("fit houses.csv --target price --out n.json --leaves 3", "Add --model compact"),
+        (f"{COMPACT} --split-on arae", "Did you mean 'area'"),
+        (f"{COMPACT} --slopes-on price", "not a predictor"),
+        (f"{COMPACT} --rising town", "is a category"),
+        (f"{COMPACT} --rising area --falling age,area", "both --rising and --falling"),
+        ("show m.json --rules --plot t.png", "Leave out --plot"),
         ("predict houses.csv houses.csv", "not a JSON model"),
         ("predict m.json few.csv", "no column 'town'"),
         ("show none.json", "No such file"),

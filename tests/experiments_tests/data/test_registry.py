@@ -6,13 +6,21 @@ from sklearn.model_selection import KFold, cross_val_score
 
 from experiments.data.fetch import Fetched
 from experiments.data.load import read_dataset
-from experiments.data.specs import registry
+from experiments.data.specs import registry, suite
 from experiments.support.errors import InputError
+
+WITH_GAPS = {
+    "communities",
+    "auto_mpg",
+    "thermography",
+    "moneyball",
+    "county_cancer",
+}
 
 
 def test_twenty_entries_each_with_credit_and_sources():
-    assert len(registry()) == 20
-    for name, spec in registry().items():
+    assert len(suite()) == 20
+    for name, spec in suite().items():
         assert spec.credit and spec.licence and spec.shape
         assert bool(spec.sha256) == (name != "diabetes")
         assert len(spec.sources) > 1 or name in ("diabetes", "ozone")
@@ -22,7 +30,7 @@ def test_twenty_entries_each_with_credit_and_sources():
 def test_each_data_set_has_its_shape(name):
     dataset = real_dataset(name)
     assert dataset.X.shape == registry()[name].shape and np.isfinite(dataset.y).all()
-    assert dataset.X.isna().any(axis=None) == (name == "communities")
+    assert dataset.X.isna().any(axis=None) == (name in WITH_GAPS)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +46,16 @@ def test_least_squares_scores_as_in_the_authors_notebook(name, score):
     assert scores.mean() == pytest.approx(score, abs=0.006)
 
 
+def test_the_further_suites():
+    further = suite("journal") | suite("wide")
+    assert (len(suite("journal")), len(further), len(registry())) == (5, 34, 54)
+    assert sum(spec.held_out for spec in registry().values()) == 14
+    assert all(spec.credit and spec.sha256 and spec.shape for spec in further.values())
+
+
 def test_recipe_details():
+    assert real_dataset("king_county").X.iloc[0, -3:].tolist() == [2014, 10, 13]
+    assert real_dataset("county_cancer").X.state[0] == "Washington"
     assert real_dataset("skills").X.TotalHours.max() == 3000
     assert real_dataset("bike").X.loc[
         0, ["Date (weekday)", "Seasons", "Functioning Day"]
@@ -64,3 +81,5 @@ def test_the_commands_datasets_and_fetch(cli):
     states = {line.split()[0]: line for line in cli("datasets").out.splitlines() if line.strip()}
     assert "4898" in states["wine"] and "not cached" not in states["wine"]
     assert "not cached" in states["abalone"] and "built in" in states["diabetes"]
+    assert "5 of 5" in cli("fetch", "journal", "--mirror", MIRROR).out
+    assert "yacht" in states and "yacht" not in cli("fetch", status=0).err

@@ -233,3 +233,9 @@ def test_limits(pack, monkeypatch):
     monkeypatch.setattr(options, "MAX_CELLS", 100)
     with pytest.raises(InputError, match="exceed the limit"):
         read(pack(b"a,b\n" + b"1,2\n" * 60))
+
+
+def test_an_arff_row_may_end_in_a_comma():
+    content = b"@relation r\n@attribute a numeric\n@attribute b numeric\n@data\n1,2,\n3,4, \n"
+    table = Table(content, ReadOptions(), ["b"])
+    assert table.convert({"a": None, "b": None}).to_numpy().tolist() == [[1, 2], [3, 4]]

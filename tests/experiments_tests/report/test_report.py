@@ -14,6 +14,7 @@ from experiments.cli.simulate import log_log_slope
 from experiments.methods import BUILT_IN
 from experiments.report import statistics
 from experiments.report.claims import check_claims
+from experiments.report.duels import duel_sheet, size_sheet
 from experiments.report.paper import Overlap, published
 from experiments.report.publish import write_report
 from experiments.report.scores import Scores
@@ -172,8 +173,9 @@ def test_the_same_cells_give_the_same_bytes_in_another_process(awkward):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
-def test_a_version_1_folder_opens(cli):
-    shutil.copytree(Path(__file__).parents[2] / "fixtures" / "results-v1", "old")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_folder_opens(cli, version):
+    shutil.copytree(Path(__file__).parents[2] / "fixtures" / f"results-v{version}", "old")
     expected = pd.read_csv("old/ratios.csv")
     cli("report", "old")
     pd.testing.assert_frame_equal(pd.read_csv("old/ratios.csv"), expected)
@@ -192,3 +194,21 @@ def test_simulate(cli):
     assert slopes["Linear", "Least squares"] == pytest.approx(-1, abs=0.3)
     assert slopes["Linear", "PILOT"] < slopes["Linear", "CART"] < 0 > slopes["Additive", "PILOT"]
     assert Path("out/convergence.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_head_to_head_and_sizes_by_hand():
+    table = {"a": {"x": 1, "yy": 2}, "b": {"x": 8, "yy": 2}, "c": {"x": 1, "yy": 16}}
+    results = results_from(table, head_to_head=[("x", "yy"), ("x", "gone")])
+    results.manifest.datasets["b"].held_out = True
+    assert duel_sheet(Scores(results)).rows == [
+        ["x / yy", "0.500", "0.500", "4.00", "2 of 3", "0.50"],
+        ["… on the held-out sets", "4.000", "4.000", "4.00", "0 of 1", "0.50"],
+    ]
+    assert size_sheet(Scores(results)) is None
+    cells = results.cells
+    cells["leaves"] = cells.dataset.map({"a": 1, "b": 2, "c": 32})
+    cells["terms"] = cells.leaves * cells.method.map({"x": 9, "yy": 0})
+    rows = size_sheet(Scores(results)).rows
+    assert rows == [["yy", "2", "0", "4", "3.17"], ["x", "2", "18", "40", "1.59"]]
+    write_report(results, Path())
+    assert "Accuracy against size" in Path("report.html").read_text()

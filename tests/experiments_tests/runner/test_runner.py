@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -203,3 +204,31 @@ def test_a_folder_from_a_newer_release_is_left_alone(cli):
     Path("out/manifest.json").write_text(json.dumps({"format_version": 99}))
     printed, fits = run(cli, status=2)
     assert "version 99" in printed.err and fits == 0
+
+
+def test_a_method_marked_reuse_keeps_its_cells_without_the_journal(cli):
+    methods = [probe("quick"), probe("slow", shift=1) | {"reuse": True}]
+    assert run(cli, methods=methods)[1] == 4
+    before = read_cells()
+    shutil.rmtree("out/.state")  # As in a fresh clone.
+    assert run(cli, methods=methods)[1] == 2
+    assert read_cells().mse.equals(before.mse)
+    assert read_cells().carried.tolist() == [False, False, True, True]
+    assert run(cli, "--methods", "slow", methods=methods)[1] == 0
+    assert run(cli, methods=[probe("slow", shift=2) | {"reuse": True}])[1] == 2
+    assert run(cli, "--fresh", methods=methods)[1] == 4
+
+
+def test_cells_with_gaps_kept_never_join_those_with_gaps_filled(cli):
+    run(cli, methods=[probe("p"), probe("q", shift=1)])
+    assert run(cli, methods=[probe("p")], gaps="keep")[1] == 2
+    assert set(read_cells().method) == {"p"} and Path("out/earlier").exists()
+
+
+def test_a_run_adds_to_a_version_1_folder(cli):
+    shutil.copytree(Path(__file__).parents[2] / "fixtures" / "results-v1", "out")
+    old, manifest = read_cells(), json.loads(Path("out/manifest.json").read_text())
+    run(cli, **{key: manifest[key] for key in ("folds", "seed", "preprocessing")})
+    kept = read_cells().query("carried")
+    assert kept.mse.tolist() == pytest.approx(old.mse.tolist()) and not Path("out/earlier").exists()
+    assert json.loads(Path("out/manifest.json").read_text())["format_version"] == 2

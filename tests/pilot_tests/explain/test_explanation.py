@@ -8,9 +8,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from reader import by_the_table
 from real_data import real_dataset
 
-from pilot import PilotForestRegressor, PilotRegressor, export_graphviz, export_text, plot_tree
+from pilot import (
+    PilotBoostingRegressor,
+    PilotCompactRegressor,
+    PilotForestRegressor,
+    PilotRegressor,
+    export_graphviz,
+    export_text,
+    plot_tree,
+)
 
 NAMES = ["a,b", 'ü"x', "R&D_%", "a|b", "<b>", "$x$", "=1+1", "[red]", "\\N", "baseline", "rule"]
 single_trees = pytest.mark.parametrize("refit", [None, "ridge"])
@@ -22,38 +31,25 @@ def close_figures():
     pyplot.close("all")
 
 
-def meets(rule, X):
-    """Evaluate a rule's text, as a reader would."""
-    rows = np.ones(len(X), bool)
-    for condition in rule.split(" and "):
-        if found := re.fullmatch(r"(\w+) (not )?in \{(.*)\}", condition):
-            texts = X[found[1]].astype(object).fillna("(missing)").map(str)
-            rows &= texts.isin(found[3].split(", ")) != bool(found[2])
-        else:
-            rows &= X.eval(condition)
-    return np.asarray(rows)
-
-
-@single_trees
-def test_rules_and_equations_reproduce_the_model(houses, refit):
-    X, y = houses[0].fillna({"area": 100}), houses[1]
-    model = PilotRegressor(refit=refit).fit(X, y)
-    table = model.leaf_equations()
+@pytest.mark.parametrize(
+    "model",
+    [PilotRegressor(), PilotRegressor(refit="ridge"), PilotCompactRegressor(random_state=0)],
+    ids=str,
+)
+@pytest.mark.parametrize("gaps", [0, 1, 2], ids=["no gaps", "idle gaps", "telling gaps"])
+@pytest.mark.filterwarnings("ignore:.*never saw")
+def test_rules_and_equations_reproduce_the_model(houses, model, gaps):
+    X, y = houses if gaps else (houses[0].fillna({"area": 100}), houses[1])
+    if gaps == 2:
+        X = X.assign(age=X.age.mask(X.index % 5 == 0))
+        y = y + X.age.isna() * (2 * X.area.fillna(0) - 90)
+    table = model.fit(X, y).leaf_equations()
     assert table["size"].to_dict() == pd.Series(model.apply(X)).value_counts().to_dict()
+    assert ("age is missing" in " ".join([*table.rule, *table])) == (gaps == 2)
     new = pd.concat([X, X.assign(town="Mons"), X.assign(area=X.area + 0.05)], ignore_index=True)
-    leaves, predictions, checked = model.apply(new), model.predict(new), 0
-    for leaf, row in table.iterrows():
-        assert (meets(row.rule, new) == (leaves == leaf)).all()
-        inside = leaves == leaf
-        for name, (low, high) in row.ranges.items():
-            inside &= new[name].between(low, high)
-        value = row.intercept + row.area * new.area + row.age * new.age
-        for column in table.filter(like=" = "):
-            name, level = column.split(" = ")
-            value += row[column] * meets(f"{name} in {{{level}}}", new)
-        np.testing.assert_allclose(value.clip(*row.bounds)[inside], predictions[inside])
-        checked += inside.sum()
-    assert checked > 0.9 * len(new)
+    values, inside = by_the_table(table, new, model.apply(new))
+    np.testing.assert_allclose(values[inside], model.predict(new)[inside])
+    assert inside.mean() > 0.9
 
 
 def test_a_known_tree_in_the_users_units():
@@ -72,10 +68,13 @@ def test_a_known_tree_in_the_users_units():
         PilotRegressor(truncation=0.6),
         PilotRegressor(clip_features=False),
         PilotRegressor(refit="ridge", clip_features=False),
+        PilotCompactRegressor(random_state=0),
         PilotForestRegressor(5, random_state=0),
+        PilotBoostingRegressor(20, clip_features=False, random_state=0),
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*never saw")
 def test_contributions_sum_to_the_prediction_also_when_truncated(houses, model):
     X, y = houses
     new = pd.concat([X, X.assign(area=1e5, town="Mons"), X.assign(age=-1e4)])

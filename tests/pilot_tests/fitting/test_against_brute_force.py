@@ -6,6 +6,8 @@ from sklearn.datasets import load_diabetes, make_friedman1
 
 from pilot import PilotRegressor
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*never saw")
+
 
 def assert_same_tree(X, y, weight=None, **parameters):
     ours = PilotRegressor(**parameters).fit(X, y, weight)

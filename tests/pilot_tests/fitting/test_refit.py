@@ -31,7 +31,10 @@ def test_a_region_is_a_blend_of_scikit_learns_ridges_by_real_leave_one_out(n, p)
 
 def test_twice_the_penalty_keeps_the_papers_splits(houses):
     X, y = houses
-    plain, refit = PilotRegressor().fit(X, y), PilotRegressor(refit="ridge", penalty=2).fit(X, y)
+    plain, refit = (
+        PilotRegressor().fit(X, y),
+        PilotRegressor(refit="ridge", penalty=2, level_penalty=0).fit(X, y),
+    )
     ranks = [np.unique(model.apply(X), return_inverse=True)[1] for model in (plain, refit)]
     assert (ranks[0] == ranks[1]).all()
 
@@ -66,5 +69,8 @@ def test_collinear_and_nearly_noiseless(noise):
 def test_a_category_with_thousands_of_levels_gets_few_terms():
     rng = np.random.default_rng(0)
     X = np.column_stack([rng.integers(0, 3000, 6000), rng.normal(size=6000)])
-    model = PilotRegressor(refit="ridge", max_depth=1, categorical_features=[0]).fit(X, X[:, 1])
-    assert 0 < model.leaf_equations().filter(like="x0 = ").shape[1] <= 64
+    model = PilotRegressor(refit="ridge", max_depth=1, categorical_features=[0])
+    assert model.fit(X, X[:, 1]).leaf_equations().filter(like="x0 = ").shape[1] == 0
+    assert (
+        0 < model.fit(X, X[:, 1] + X[:, 0] % 5).leaf_equations().filter(like="x0 = ").shape[1] <= 64
+    )

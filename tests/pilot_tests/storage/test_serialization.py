@@ -8,13 +8,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pilot import PilotBoostingRegressor, PilotForestRegressor, PilotRegressor, load, save
+from pilot import (
+    PilotBoostingRegressor,
+    PilotCompactRegressor,
+    PilotForestRegressor,
+    PilotRegressor,
+    export_rules,
+    load,
+    save,
+)
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "model-v1"
 MODELS = {
     "tree": PilotRegressor(truncation=0.8, degrees_of_freedom={"plin": np.int64(5)}),
     "unclipped": PilotRegressor(truncation=None, clip_features=False),
     "refit": PilotRegressor(refit="ridge"),
+    "compact": PilotCompactRegressor(slope_signs={0: 1, "age": -1}, random_state=0),
     "forest": PilotForestRegressor(25, oob_score=True, random_state=0),
     "boosting": PilotBoostingRegressor(12, random_state=0),
 }
@@ -33,7 +42,10 @@ def walk(document, row):
             feature = document["features"][node["feature"]]
             x = None if pd.isna(row[feature["name"]]) else row[feature["name"]]
             if "levels" in node:
-                sides = [[feature["levels"][code] for code in side] for side in node["levels"]]
+                levels, x = (
+                    ([False, True], x is None) if node.get("on_gap") else (feature["levels"], x)
+                )
+                sides = [[levels[code] for code in side] for side in node["levels"]]
                 side = 0 if x in sides[0] else 1 if x in sides[1] else node["unseen_side"]
                 added = node["value"][side]
             else:
@@ -46,12 +58,13 @@ def walk(document, row):
         return clip(tree["centre"] + clip(total + node["value"][0], limits), tree["bounds"])
 
     total = reduce(operator.add, map(one_tree, document["trees"]))  # sum() would round otherwise.
-    return document["constant"] + document["multiple"] * total
+    floor = -np.inf if document["floor"] is None else document["floor"]
+    return max(document["constant"] + document["multiple"] * total, floor)
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
-    X, y = houses
+    X, y = houses[0], houses[1] + 300 * houses[0].area.isna()
     new = pd.concat([X[:60], X[:20].assign(area=1e4, town="Mons", age=np.nan)])
     save(model.fit(X, y), "a.json", metadata={"unit": "€"})
     loaded = load("a.json")
@@ -59,18 +72,25 @@ def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
     assert loaded.predict(new).tobytes() == model.predict(new).tobytes()
     assert loaded.contributions(new).equals(model.contributions(new))
     assert (loaded.feature_importances_ == model.feature_importances_).all()
-    if isinstance(model, PilotRegressor):
+    if hasattr(model, "tree_"):
         assert loaded.leaf_equations().equals(model.leaf_equations())
+        assert export_rules(loaded) == export_rules(model)
     save(loaded, "b.json")
     assert Path("b.json").read_bytes() == Path("a.json").read_bytes()
     document = json.loads(Path("a.json").read_text())
+    assert any(node.get("on_gap") for tree in document["trees"] for node in tree["nodes"])
     assert [walk(document, row) for row in new.to_dict("records")] == model.predict(new).tolist()
 
 
-@pytest.mark.parametrize("name", ["tree", "refit", "forest", "boosting"])
-def test_version_1_files_open_and_predict_as_they_did(name):
-    rows = pd.read_json(FIXTURES / "rows.json", precise_float=True)
-    model = load(FIXTURES / f"{name}.json")
+@pytest.mark.parametrize(
+    "path",
+    sorted(own for own in FIXTURES.parent.glob("model-v*/*.json") if own.stem != "rows"),
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_released_files_open_and_predict_as_they_did(path):
+    rows, name = pd.read_json(path.with_stem("rows"), precise_float=True), path.stem
+    model = load(path)
+    assert not hasattr(model, "tree_") or "Rule 1" in export_rules(model)
     np.testing.assert_allclose(model.predict(rows[model.feature_names_in_]), rows[name], rtol=1e-13)
 
 
@@ -85,7 +105,7 @@ def split(document):
 @pytest.mark.parametrize(
     "damage, message",
     [
-        (lambda d: d.update(format_version=2), "version 2.*newer"),
+        (lambda d: d.update(format_version=3), "version 3.*newer"),
         (lambda d: d.pop("format"), "not a PILOT model"),
         (lambda d: d.update(estimator="os.system"), "estimator"),
         (lambda d: d["parameters"].update(colour=1), "colour"),
@@ -101,6 +121,14 @@ def split(document):
         (lambda d: first(d, lambda n: "levels" in n).update(levels=[[0], [99]]), "levels"),
         (lambda d: first(d, lambda n: "levels" in n).update(unseen_side=2), "unseen_side"),
         (lambda d: first(d, lambda n: "levels" in n).pop("levels"), "kind of its feature"),
+        (lambda d: split(d).update(on_gap=True), "gap"),
+        (lambda d: d.update(opening=1), "opening"),
+        (
+            lambda d: d["trees"][0].update(
+                summary={"averages": [], "features": [], "quantiles": []}
+            ),
+            "summary",
+        ),
         (lambda d: d["trees"][0]["nodes"].pop(), "out of range"),
     ],
 )

@@ -1,0 +1,45 @@
+"""Numbers as a person would write them."""
+
+import calendar
+import math
+from datetime import datetime, timedelta
+
+UNITS = ("date", "weekday", "month")
+_MOST_DIGITS = 12
+
+
+def rounded(value: float, resolution: float, digits: int = 3) -> float:
+    """To `digits` significant digits, or to as many more as it takes to show `resolution`."""
+    if not value:
+        return 0.0
+    size = math.floor(math.log10(abs(value)))
+    if resolution > 0:
+        digits = min(max(digits, size - math.floor(math.log10(resolution)) + 1), _MOST_DIGITS)
+    return float(f"{value:.{digits - 1}e}")
+
+
+def written(value: float) -> str:
+    """With separators from 10,000 on, so that a year is a year."""
+    if value and not 1e-6 <= abs(value) < 1e15:
+        return f"{value:.{_MOST_DIGITS}g}"
+    decimals = max(_MOST_DIGITS - 1 - math.floor(math.log10(abs(value) or 1)), 1)
+    text = f"{value + 0.0:{',' * (abs(value) >= 10_000)}.{decimals}f}"
+    return text.rstrip("0").rstrip(".")
+
+
+def amount(value: float) -> str:
+    """A part of the target, with a separator from 1,000 on."""
+    text = written(value)
+    return f"{text[:-3]},{text[-3:]}" if 1000 <= abs(value) < 10_000 and value % 1 == 0 else text
+
+
+def in_unit(value: float, unit: str | None) -> str:
+    """A date is days since 1970, a weekday counts from Monday's 0, and a month from January's 1."""
+    if unit == "weekday" and value in range(7):
+        return calendar.day_name[int(value)]
+    if unit == "month" and value in range(1, 13):
+        return calendar.month_name[int(value)]
+    if unit == "date" and -719_000 < value < 2_900_000:
+        moment = datetime(1970, 1, 1) + timedelta(minutes=round(value * 1440))
+        return moment.isoformat(" ", "minutes").removesuffix(" 00:00")
+    return written(value)

@@ -1,0 +1,23 @@
+"""Paragraphs that fit a terminal, also in scripts whose letters are twice as wide."""
+
+from rich.cells import cell_len, chop_cells
+
+_GLUE = "\0"  # No name holds one: control characters are spelled out.
+
+
+def unbroken(text: str) -> str:
+    """Keep some words on one line, if they fit on one."""
+    return text.replace(" ", _GLUE)
+
+
+def wrap(label: str, text: str, width: int) -> list[str]:
+    """The text in lines that hang from its label."""
+    room, lines = width - len(label), [""]
+    groups = [group.replace(_GLUE, " ") for group in text.split(" ")]
+    for word in (own for g in groups for own in ([g] if cell_len(g) <= room else g.split(" "))):
+        joined = f"{lines[-1]} {word}" if lines[-1] else word
+        if cell_len(joined) <= room:
+            lines[-1] = joined
+        else:
+            lines[-1:] = filter(None, [lines[-1], *chop_cells(word, room)])
+    return [(" " * len(label) if row else label) + line for row, line in enumerate(lines)]

@@ -1,0 +1,1 @@
+"""The compact tree: a teacher's lesson -> equations and splits -> search -> polish -> assembly."""

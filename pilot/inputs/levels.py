@@ -1,0 +1,144 @@
+"""The levels of categorical columns: finding them in training, and knowing them again."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pilot.inputs.columns import (
+    as_numbers,
+    column_label,
+    column_of,
+    is_declared_category,
+    looks_categorical,
+    not_plain_numbers,
+)
+from pilot.inputs.selection import chosen_columns
+from pilot.inputs.warning import warn
+from pilot.kernels.layout import Array
+
+Level: TypeAlias = str | int | float | bool | None  # None is the level of missing values.
+UNSEEN = -1.0
+_MANY_NUMBERS, _FEW_WORDS = 5, 5
+
+
+class LevelCodes:
+    """A level's code is its place. Text and the number that it spells are the same level."""
+
+    def __init__(self, levels: Sequence[Level]) -> None:
+        self._exact = {level: code for code, level in enumerate(levels)}
+
+    def of(self, level: Level) -> float:
+        if level in self._exact or level is None:
+            return self._exact.get(level, UNSEEN)
+        if not isinstance(level, str):
+            return self._spelled.get(level, UNSEEN)
+        value = _spelled_value(level)
+        return UNSEEN if value is None else self._exact.get(value, UNSEEN)
+
+    @cached_property
+    def _spelled(self) -> dict[Level, int]:
+        """What the texts spell. Of "1" and "01", the number 1 can be neither."""
+        texts = {own: _spelled_value(own) for own in self._exact if isinstance(own, str)}
+        counts = Counter(texts.values())
+        return {value: self._exact[text] for text, value in texts.items() if counts[value] == 1}
+
+
+def _spelled_value(text: str) -> int | float | None:
+    """The number or truth value that a CSV reader would make of a text."""
+    if "_" in text:  # Python alone reads 1_0 as ten.
+        return None
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return value if math.isfinite(value := float(text)) else None
+    return {"true": True, "false": False}.get(text.strip().lower())
+
+
+def learn_levels(table: pd.DataFrame | Array, choice: Any) -> dict[int, tuple[Level, ...]]:
+    """The levels of each column that `categorical_features` selects."""
+    by_type = [i for i in not_plain_numbers(table) if looks_categorical(column_of(table, i))]
+    is_guess = isinstance(choice, str) and choice == "from_dtype"
+    given = [] if choice is None else choice
+    chosen = by_type if is_guess else chosen_columns(table, given, "categorical_features")
+    for index in set(by_type) - set(chosen):
+        try:
+            as_numbers(column_of(table, index), column_label(table, index))
+        except ValueError as error:
+            raise ValueError(f"{error} Or add it to categorical_features.") from None
+    levels = {}
+    for index in chosen:
+        column, label = column_of(table, index), column_label(table, index)
+        codes, found = as_levels(column, label)
+        if is_guess and not is_declared_category(column):
+            _warn_if_numbers(codes, found[:-1], label)
+        levels[index] = _sorted_once(found if codes.min() < 0 else found[:-1])
+    return levels
+
+
+def _warn_if_numbers(codes: Array, levels: list[Level], label: str) -> None:
+    """Whole numbers as text are taken for codes, unless a few words stand among them."""
+    if len(levels) < _MANY_NUMBERS:
+        return
+    values = [_spelled_value(own) if isinstance(own, str) else own for own in levels]
+    is_number = np.array([value is not None for value in values])
+    if is_number.sum() < _MANY_NUMBERS:
+        return
+    words = [own for own, value in zip(levels, values, strict=True) if value is None]
+    has_fractions = any(isinstance(value, float) and value % 1 for value in values)
+    is_mostly_numbers = is_number.mean() > 0.5 or is_number[codes[codes >= 0]].mean() > 0.5
+    if is_mostly_numbers and (has_fractions or 0 < len(words) <= _FEW_WORDS):
+        cause = f"numbers and text such as {words[0]!r}" if words else "numbers as text"
+        warn(
+            f"{label} holds {cause}, so it is taken as a category of {len(levels):,} levels. For "
+            "numbers, use pandas.to_numeric(column, errors='coerce'); for levels, give it the "
+            "category type or name it in categorical_features."
+        )
+
+
+def as_levels(column: pd.Series | Array, label: str) -> tuple[Array, list[Level]]:
+    """Each row's index into a list of plain values, which need not be distinct."""
+    try:
+        codes, uniques = pd.factorize(column)
+    except TypeError as error:
+        raise TypeError(f"{label} holds values that cannot be levels: {error}.") from None
+    levels = [_plain(value) for value in uniques.tolist()]
+    if np.inf in levels or -np.inf in levels:
+        raise ValueError(f"{label} contains infinity. Use NaN for a missing value.")
+    return codes, [*levels, None]  # A missing value has code -1.
+
+
+def _plain(value: Any) -> Level:
+    """A value that JSON can hold. Intervals, dates and the like are matched by their text."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value)
+    return float(value) if isinstance(value, Real) else str(value)
+
+
+def _sorted_once(levels: Iterable[Level]) -> tuple[Level, ...]:
+    """Numbers, then strings, then missing: an order that owes nothing to rows or codes."""
+    distinct = set(levels)
+    if numbers := {own for own in distinct if not isinstance(own, str | None)}:
+        distinct -= {
+            own for own in distinct if isinstance(own, str) and _spelled_value(own) in numbers
+        }
+    return tuple(sorted(distinct, key=lambda v: (v is None, isinstance(v, str), v)))
+
+
+def warn_of_unseen(
+    column: pd.Series | Array, unseen: Array, levels: Sequence[Level], label: str
+) -> None:
+    example = np.asarray(column, object)[unseen.argmax()]
+    warn(
+        f"{label} has levels that training never saw in {unseen.sum():,} of {len(unseen):,} rows, "
+        f"such as {example!r}; training had levels such as {levels[0]!r}. Those rows go with the "
+        "majority. Check the spelling and the type of the levels."
+    )

@@ -1,0 +1,59 @@
+"""Weights, which either count rows or tell their relative importance."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_array
+
+from pilot.inputs.warning import warn
+from pilot.kernels.layout import Floats
+
+MAX_TOTAL_COUNT = 1e15
+_NEGLIGIBLE = 1e-30  # Of the largest relative weight. Products of such weights would vanish.
+
+
+def check_weights(given: Any, n: int, name: str = "sample_weight") -> Floats | None:
+    if given is None:
+        return None
+    given = np.full(n, given) if np.isscalar(given) else given
+    weight = check_array(given, ensure_2d=False, dtype=float, input_name=name)
+    if weight.shape != (n,):
+        raise ValueError(f"{name} has shape {weight.shape}; expected {(n,)}.")
+    if weight.min() < 0:
+        raise ValueError(f"{name} must not be negative.")
+    if not weight.any():
+        raise ValueError(f"{name} is zero for every row. Some weight must be positive.")
+    return weight
+
+
+def as_rows(weight: Floats, weight_type: str) -> tuple[Floats, bool]:
+    """How many rows each row is worth, and whether those are true copies.
+
+    Relative weights are scaled to sum to Kish's effective sample size, (Σw)² / Σw².
+    """
+    whole = np.rint(weight)
+    are_whole = bool((np.abs(weight - whole) <= 1e-9 * np.minimum(weight, 1)).all())
+    are_countable = weight.max() <= MAX_TOTAL_COUNT and weight.sum() <= MAX_TOTAL_COUNT
+    if weight_type == "relative" or (weight_type == "auto" and not (are_whole and are_countable)):
+        weight = weight / weight.max()
+        weight[weight < _NEGLIGIBLE] = 0
+        return weight * (weight.sum() / (weight @ weight)), False
+    if not are_countable:
+        raise ValueError(
+            f"sample_weight counts rows, and must sum to at most {MAX_TOTAL_COUNT:g}. "
+            "If these are not counts, set weight_type='relative'."
+        )
+    weight = whole if are_whole else weight
+    positive = weight[weight > 0]
+    if weight_type == "auto" and _look_like_survey_weights(positive):
+        warn(
+            f"sample_weight holds whole numbers, so its {len(positive):,} rows count as "
+            f"{positive.sum():,.0f}. If they are survey or importance weights, that overfits: set "
+            "weight_type='relative'. If they are counts, set weight_type='counts'."
+        )
+    return weight / min(positive.mean(), 1.0), True
+
+
+def _look_like_survey_weights(weight: Floats) -> bool:
+    """True counts of equal rows are small, and some are 1."""
+    return bool(weight.mean() > (5 if weight.min() == 1 else 2.5))

@@ -1,0 +1,118 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from rich.cells import cell_len
+
+from pilot import PilotCompactRegressor, PilotForestRegressor, PilotRegressor, export_rules
+
+every_tree = pytest.mark.parametrize(
+    "model",
+    [PilotRegressor(), PilotRegressor(refit="ridge"), PilotCompactRegressor(random_state=0)],
+    ids=str,
+)
+NUMBER = r"(-?[\d,.]*\d)"
+
+
+def value(text):
+    return float(text.replace(",", ""))
+
+
+def blocks(model):
+    text = export_rules(model, width=1000, max_levels=None)
+    return {int(re.search(r"leaf (\d+)", own)[1]): own for own in text.split("\n\n")[1:]}
+
+
+def follow(block, X):
+    """Work out a rule's result as its words say."""
+    start, *typical = re.findall(r"(?m)^  then (.*)", block)[0].replace(" at ", ", ").split(", ")
+    typical, total = dict(own.split() for own in typical), np.full(len(X), value(start))
+    for sign, change, words in re.findall(rf"(?m)^ +([-+]) {NUMBER} (.*)", block):
+        if found := re.fullmatch(
+            rf"for each (\S+) of (\w+)(?: \(missing counts as {NUMBER}\))?", words
+        ):
+            column = X[found[2]].fillna(value(found[3] or "nan"))
+            times = (column - value(typical[found[2]])) / value(found[1].replace("unit", "1"))
+        else:
+            name, levels = re.fullmatch(r"if (\w+) is (.*)", words).groups()
+            levels = re.split(", | or ", levels.replace("(missing)", "missing"))
+            times = X[name].astype(object).fillna("missing").map(str).isin(levels)
+        total += value(sign + change) * times
+    return total
+
+
+@every_tree
+def test_the_words_give_the_predictions_and_the_facts_are_the_rows(houses, model):
+    X, y = houses
+    leaves, predictions = model.fit(X, y).apply(X), model.predict(X)
+    assert set(blocks(model)) == set(leaves)
+    for leaf, block in blocks(model).items():
+        here, error = leaves == leaf, np.sqrt(np.mean((predictions - y)[leaves == leaf] ** 2))
+        facts = re.search(rf"{NUMBER}% of the rows, average {NUMBER}, error {NUMBER}", block)
+        share, average, told_error = map(value, facts.groups())
+        assert share == pytest.approx(100 * here.mean(), abs=0.51)
+        assert average == pytest.approx(y[here].mean(), 0.006)
+        assert told_error == pytest.approx(error, 0.1)
+        followed = follow(block, X[here]).clip(*model.tree_.bounds)
+        assert np.sqrt(np.mean((followed - predictions[here]) ** 2)) < max(0.3 * error, 0.5)
+        if typical := re.search(rf"then .* age {NUMBER}", block):
+            assert value(typical[1]) == X.age[here].quantile(0.5, "higher")
+
+
+def test_a_known_tree_word_for_word():
+    X = pd.DataFrame(
+        {"area": np.tile(np.arange(1000, 2301, 13), 4), "sea": np.repeat([0, 0, 0, 1], 101)}
+    )
+    X["age"] = np.arange(404) * 37 % 101
+    y = np.where(X.sea, 900_000, 50_000 + 98 * X.area - 40 * X.age)
+    text = export_rules(PilotCompactRegressor(random_state=0).fit(X, y), target="price", width=80)
+    assert text.startswith("price is predicted by 2 rules")
+    assert text.split("\n\n")[1:] == [
+        "Rule 1: 75% of the rows, average 209,700, error 0 (leaf 3)\n"
+        "  if   sea is 0\n"
+        "  then 209,700 at area 1650, age 50\n"
+        "       + 98 for each unit of area\n"
+        "       - 40 for each unit of age",
+        "Rule 2: 25% of the rows, average 900,000, error 0 (leaf 4)\n"
+        "  if   sea is 1\n"
+        "  then 900,000",
+    ]
+
+
+@every_tree
+@pytest.mark.parametrize("width", [30, 57])
+def test_it_fits_the_terminal_and_names_stay_text(model, width, monkeypatch):
+    rng = np.random.default_rng(0)
+    shop, name = rng.integers(0, 40, 900), "面積" * 12 + "\x1b[2J\n\0"
+    X = pd.DataFrame({name: rng.random(900), "shop": [f"shop no. {k}" for k in shop]})
+    model.fit(X, 9 * (shop % 2) * X[name] + rng.normal(size=900))
+    monkeypatch.setenv("COLUMNS", str(width))
+    text = export_rules(model)
+    assert max(map(cell_len, text.split("\n"))) <= width
+    assert not re.search("[\0\x1b]|blin|pcon|so far", text) and " others" in text
+    assert " others" not in export_rules(model, max_levels=None)
+
+
+@every_tree
+def test_dates_are_dates(model):
+    days = pd.date_range("2021-01-01", periods=700)
+    X = pd.DataFrame({"day": (days - pd.Timestamp(0)).days, "weekday": days.day_of_week})
+    y = np.where(days > "2022-03-14", 500, X.day - X.day[0]) * np.where(X.weekday < 5, 1, -1)
+    text = export_rules(model.fit(X, y), units={"day": "date", "weekday": "weekday"})
+    for words in (
+        "day is after 2022-03-1",
+        "weekday is Monday to Friday",
+        "Saturday or Sunday",
+        "for each day of day",
+    ):
+        assert words in text
+    assert not re.search(r"\b1[89],?\d{3}\b", text)
+
+
+def test_wrong_calls_say_what_to_do(houses):
+    with pytest.raises(TypeError, match="contributions"):
+        export_rules(PilotForestRegressor())
+    for name, wrong in ("width", 3), ("max_levels", 0), ("units", {"age": "years"}):
+        with pytest.raises(ValueError, match=name):
+            export_rules(PilotRegressor().fit(*houses), **{name: wrong})

@@ -1,0 +1,173 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from reader import by_the_table
+from real_data import real_dataset
+from sklearn.datasets import make_friedman1
+
+import pilot
+from pilot import PilotCompactRegressor, PilotRegressor
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def compact(*budget, **choices):
+    return PilotCompactRegressor(*budget, random_state=0, **choices)
+
+
+def terms_of(model):
+    """Counted in the printed equations."""
+    return [len(re.findall(r" [-+] \S+ \* ", text)) for text in model.leaf_equations().equation]
+
+
+@pytest.fixture
+def shops():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.random((1500, 4)), columns=list("abcd"))
+    shop = rng.integers(0, 30, 1500)
+    X = X.assign(shop=[f"s{k}" for k in shop], open=rng.random(1500) < 0.5)
+    y = np.sin(5 * X.a) + 3 * X.b * X.c - X.d + shop % 3 + X.open + rng.normal(0, 0.2, 1500)
+    return X.assign(d=X.d.mask(rng.random(1500) < 0.1)), y
+
+
+@pytest.mark.parametrize("leaves, terms", [(1, 0), (1, 3), (2, 1), (5, 0), (8, 5), (40, 100)])
+def test_the_budget_holds_and_the_equations_are_the_predictions(shops, leaves, terms):
+    X, y = shops
+    model = compact(leaves, terms, min_samples_leaf=12).fit(X, y)
+    table, counts = model.leaf_equations(), terms_of(model)
+    assert len(table) == model.get_n_leaves() <= leaves and table["size"].min() >= 12
+    assert max(counts) <= terms and sum(counts) == model.get_n_terms()
+    assert leaves > 8 or (len(table), max(counts)) == (leaves, terms)
+    values, inside = by_the_table(table, X, model.apply(X))
+    assert inside.all()
+    np.testing.assert_allclose(values, model.predict(X))
+
+
+def test_one_leaf_finds_the_least_squares_equation_and_sets_of_levels(shops):
+    X = shops[0].fillna(0)
+    y = 2 * X.a - 3 * X.c + 4 * (X.shop.str[1:].astype(int) % 3 == 1) + X.open
+    (row,) = (own for _, own in compact(1, 4).fit(X, y).leaf_equations().iterrows())
+    assert [row.a, row.b, row.c, row["shop = s1"], row["shop = s28"]] == pytest.approx(
+        [2, 0, -3, 4, 4], abs=0.01
+    )
+    assert "shop = s2" not in row and "[shop in {s1, s4, s7" in row.equation
+
+
+@pytest.mark.parametrize("noise", [0, 0.02, 0.3])
+def test_a_known_tree_is_found_with_no_leaf_to_spare(noise):
+    rng = np.random.default_rng(1)
+    X = pd.DataFrame(rng.random((1000, 5)), columns=list("abcde"))
+    y = np.where(X.a > 0.6, 3 + 4 * X.b - 2 * X.c, X.d - 3 * X.b) + rng.normal(0, noise, 1000)
+    model = compact().fit(X, y)
+    table = model.leaf_equations()
+    assert len(table) == 2 and model.tree_.nodes["threshold"][0] == pytest.approx(0.6, abs=0.003)
+    expected = [[0, 0, -3, 0, 1, 0], [3, 0, 4, -2, 0, 0]]
+    np.testing.assert_allclose(table[["intercept", *X]], expected, atol=1e-3 + noise)
+
+
+def test_a_split_is_found_that_no_single_column_shows():
+    X = np.random.default_rng(0).uniform(-1, 1, (3000, 6))
+    y = np.sign(X[:, 4]) * (X[:, 0] + X[:, 1]) + np.random.default_rng(1).normal(0, 0.1, 3000)
+    assert compact(2, 2).fit(X[:1500], y[:1500]).score(X[1500:], y[1500:]) > 0.97
+
+
+@pytest.mark.parametrize("rows", [12, 300, 5000])
+def test_noise_gets_next_to_no_tree(rows):
+    rng = np.random.default_rng(0)
+    model = compact(64, 10).fit(rng.random((rows, 8)), rng.normal(size=rows))
+    assert model.get_n_leaves() <= 2 and model.get_n_terms() <= 6
+
+
+def test_collinear_spectra_keep_their_precision():
+    rng, waves = np.random.default_rng(0), np.linspace(0, 1, 80)
+    amounts, peaks = rng.gamma(3, 1, (500, 5)), np.exp(-(((waves - rng.random((5, 1))) / 0.2) ** 2))
+    X = amounts @ peaks + rng.normal(3, 2, (500, 1)) + rng.normal(0, 1e-4, (500, 80))
+    y = 5 * amounts[:, 0] + rng.normal(0, 0.3, 500)
+    assert compact().fit(X[:250], y[:250]).score(X[250:], y[250:]) > 0.99
+
+
+@pytest.mark.parametrize("name", ["concrete", "airfoil", "energy"])
+def test_it_beats_a_plain_tree_of_as_many_leaves_on_real_data(name):
+    data = real_dataset(name)
+    test = np.random.default_rng(0).random(len(data.y)) < 0.25
+    ours, plain = (
+        1 - model.fit(data.X[~test], data.y[~test]).score(data.X[test], data.y[test])
+        for model in (compact(), PilotRegressor(max_depth=4))
+    )
+    assert ours < 0.85 * plain
+
+
+def test_one_seed_gives_one_tree_whatever_the_threads_or_the_order_of_rows():
+    X, y = make_friedman1(40_000, 20, noise=1, random_state=0)
+    one, two = (compact(3, 3, n_jobs=jobs).fit(X, y).tree_.nodes.tobytes() for jobs in (1, 2))
+    assert one == two
+    forward, backward = (compact().fit(X[:600][::step], y[:600][::step]) for step in (1, -1))
+    np.testing.assert_allclose(forward.predict(X), backward.predict(X))
+
+
+@pytest.mark.parametrize("scale, shift", [(1e-30, 0), (1e30, 0), (1, 1e9)])
+def test_units_do_not_matter(shops, scale, shift):
+    X, y = shops
+    moved = X.assign(**{name: X[name] * scale + shift for name in "abcd"})
+    score = compact(6, 5).fit(moved, y * scale + shift).score(moved, y * scale + shift)
+    assert score == pytest.approx(compact(6, 5).fit(X, y).score(X, y), abs=0.02)
+
+
+def test_only_the_chosen_columns_split_or_have_terms(shops):
+    model = compact(split_features=["b", "shop"], slope_features=[0, 2, 3]).fit(*shops)
+    nodes = model.tree_.nodes
+    assert set(nodes["feature"][nodes["model"] == 2]) == {1, 4}
+    assert set(nodes["feature"][nodes["model"] == 1]) == {0, 2, 3}
+    assert compact(split_features=[]).fit(*shops).get_n_leaves() == 1
+    assert compact(slope_features=[]).fit(*shops).get_n_terms() == 0
+    assert compact(max_depth=2).fit(*shops).get_n_leaves() == 4
+    nothing = compact(split_features=[], slope_features=[]).fit(*shops)
+    np.testing.assert_allclose(nothing.predict(shops[0]), shops[1].mean(), rtol=0.02)
+
+
+@pytest.mark.parametrize("signs", [{"a": 1, "b": -1, "d": -1}, [1, -1, 0, -1, 0, 0]])
+def test_signs_hold_in_every_leaf(shops, signs):
+    free = compact().fit(*shops).leaf_equations()
+    assert free.a.min() < 0 < free.b.max()
+    table = compact(slope_signs=signs).fit(*shops).leaf_equations()
+    assert (
+        table.a.min() == 0 < table.a.max()
+        and table.b.max() <= 0
+        and table.d.min() < 0 >= table.d.max()
+    )
+
+
+def test_a_sign_without_splits_on_the_column_holds_everywhere(shops):
+    X, y = shops
+    model = compact(slope_signs={"a": 1}, split_features=list(X)[1:]).fit(X, y)
+    curves = [model.predict(X.assign(a=value)) for value in np.linspace(-1, 2, 13)]
+    assert np.diff(curves, axis=0).min() >= 0
+
+
+@pytest.mark.parametrize(
+    "name, value",
+    [
+        ("max_leaf_nodes", 0),
+        ("max_terms", 2.5),
+        ("split_features", "a"),
+        ("slope_features", ["e"]),
+        ("slope_signs", {"a": 2}),
+        ("slope_signs", {"e": 1}),
+        ("slope_signs", {"shop": 1}),
+        ("slope_signs", [1, 0]),
+    ],
+)
+def test_a_wrong_parameter_is_named(shops, name, value):
+    with pytest.raises(ValueError, match=name):
+        compact(**{name: value}).fit(*shops)
+
+
+def test_the_exports_and_contributions_work(shops):
+    X, y = shops
+    model = compact(4, 4).fit(X, y)
+    assert pilot.export_text(model).count("y = ") == 4 == pilot.export_graphviz(model).count("y = ")
+    shares = model.contributions(X)
+    assert shares.baseline.iloc[0] == pytest.approx(y.mean(), 0.02)
+    assert shares.iloc[:, 1:].mean().abs().max() < 0.02
