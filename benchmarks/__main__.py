@@ -31,6 +31,13 @@ def update_docs(section: str, sheets: list[Sheet]) -> None:
         page.write_text(between_marks.sub(lambda _: text, page.read_text(), count=1))
 
 
+def update_readme(example: str) -> None:
+    page = ROOT / "README.md"
+    page.write_text(
+        re.sub(r"(?ms)(?<=^```text\n).*?(?=^```)", lambda _: example, page.read_text(), count=1)
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
@@ -46,6 +53,8 @@ def main() -> None:
             show(sheet)
         if arguments.update_docs:
             update_docs(section, sheets)
+        if arguments.update_docs and section == "models":
+            update_readme(importlib.import_module("benchmarks.models").example())
 
 
 main()

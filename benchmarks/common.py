@@ -14,10 +14,10 @@ from experiments.data.load import load_all
 from experiments.data.specs import Synthetic, suite
 
 
-def real_datasets() -> dict[str, Dataset]:
-    """All but Superconductor, so that the figures do not depend on whether it can be had."""
+def real_datasets(which: str = "all") -> dict[str, Dataset]:
+    """A suite without Superconductor, so that no figure depends on whether it can be had."""
     offline = os.environ.get("PILOT_BENCH_OFFLINE", "").lower() in ("1", "true", "yes")
-    specs = {name: spec for name, spec in suite().items() if name != "superconductor"}
+    specs = {name: spec for name, spec in suite(which).items() if name != "superconductor"}
     datasets = load_all(specs, Fetcher(os.environ.get("PILOT_BENCH_MIRROR"), offline))
     if len(datasets) < len(specs):
         raise SystemExit("This benchmark needs the data sets named above.")

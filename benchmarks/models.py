@@ -9,7 +9,7 @@ from experiments.report.figures import accuracy_against_size
 from experiments.report.scores import Scores
 from experiments.results import read_results
 from experiments.support.sheet import Sheet
-from pilot import PilotRegressor, plot_tree
+from pilot import PilotCompactRegressor, PilotRegressor, export_rules, plot_tree
 
 _RESULTS = Path(__file__).parents[1] / "results"
 
@@ -25,3 +25,10 @@ def measure(pictures: Path) -> list[Sheet]:
         replace(duel_sheet(compact), title="The compact tree, on those and the paper's 19"),
         size_sheet(compact),
     ]
+
+
+def example() -> str:
+    """The model that the README shows."""
+    houses = real_datasets("wide")["king_county"]
+    model = PilotCompactRegressor(3, 3, random_state=42).fit(houses.X, houses.y)
+    return export_rules(model, target=houses.target, width=96, max_levels=4) + "\n"

@@ -122,6 +122,8 @@ class PilotCompactRegressor(SingleTreeModel):
             may_slope=may_slope[owners],
             signs=np.append(signs, np.zeros(len(data.encoding.gaps))),
         )
+        # What the teacher knew from a forbidden column would be noise to the tree, and unmeasured.
+        data = data.without(~(limits.may_split | limits.may_slope))
         rng, tell = np.random.default_rng(self._seed()), progress_for(self.verbose)
         self.tree_ = learn_compact_tree(Booster(data, settings, plan, rng, tell), limits)
         self._encoding = data.encoding

@@ -37,6 +37,13 @@ class Encoding:
         return {feature: column for column, feature in enumerate(self.gaps, len(self.fill))}
 
     @cached_property
+    def flag_columns(self) -> Array:
+        """For each column, that of its flag, or -1."""
+        columns = np.full(len(self.owners), -1)
+        columns[list(self.flags)] = list(self.flags.values())
+        return columns
+
+    @cached_property
     def level_counts(self) -> Array:
         counts = np.zeros(len(self.owners), np.int64)
         counts[list(self.levels)] = [len(levels) for levels in self.levels.values()]

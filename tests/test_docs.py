@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from experiments.config import load_study
+from experiments.data.specs import registry
 from experiments.report.publish import write_report
 from experiments.results import read_results
 
@@ -83,16 +84,31 @@ def test_the_readmes_other_figures():
     assert f"PILOT beats M5 on {(repeated.pilot < repeated.m5).sum()} of {len(repeated)}" in README
     ratios = pd.read_csv(ROOT / "results/raw/ratios.csv", index_col=0).drop("california").mean()
     assert f"M5's mean is {ratios.m5:.2f} and PILOT's {ratios.pilot:.2f}" in README
-    mse = pd.read_csv(ROOT / "results/extended/mse.csv").dropna()
-    for ours, theirs, name in [
-        ("pilot_refit", "cubist", "Cubist's"),
-        ("pilot_forest", "random_forest", "a random forest's"),
-        ("pilot_boosting", "hist_gradient_boosting", "HistGradientBoosting's"),
-    ]:
-        assert f"{(mse[ours] / mse[theirs]).prod() ** (1 / len(mse)):.2f} of {name}" in README
     speeds = (ROOT / "docs/performance.md").read_text()
     for peer in "CART", r"the authors' C\+\+":
         measured = float(re.findall(rf"Fit, against {peer} \| ([\d.]+)×", speeds)[0])
         assert re.search(
             rf"{measured:.0f} times as fast as (scikit-learn's unpruned )?{peer}", README
         )
+
+
+@pytest.mark.parametrize(
+    "study, ours, theirs, label",
+    [
+        ("compact", "compact_8x5", "cubist_8", "Compact, 8 leaves × 5 terms | Cubist with 8 rules"),
+        ("compact", "pilot_compact", "cubist", "Compact, 16 × 8 | Cubist"),
+        ("compact", "compact_64x10", "random_forest", "Compact, 64 × 10 | random forest"),
+        ("wide", "pilot_refit", "cubist", "Refit | Cubist"),
+        ("wide", "pilot_forest", "random_forest", "Forest | random forest"),
+        ("wide", "pilot_boosting", "lightgbm", "Boosting | LightGBM"),
+        ("wide", "pilot_boosting", "catboost", "Boosting | CatBoost"),
+    ],
+)
+def test_the_readmes_accuracy(study, ours, theirs, label):
+    mse = pd.read_csv(ROOT / "results" / study / "mse.csv", index_col=0).dropna()
+    ratios = mse[ours] / mse[theirs]
+    figures = [
+        f"{own.prod() ** (1 / len(own)):.2f} | {own.median():.2f} | {(own < 1).sum()} of {len(own)}"
+        for own in (ratios, ratios[[registry()[name].held_out for name in ratios.index]])
+    ]
+    assert f"| {label} | {' | '.join(figures)} |" in README

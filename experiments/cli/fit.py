@@ -107,6 +107,9 @@ def _tell_what_was_learned(model: Any, dataset: Dataset, record: ReadingRecord) 
         show(importance_sheet(model, f"{size} for {dataset.target}"))
         text = pilot.export_text(model, max_depth=_SHOWN_DEPTH, max_terms=_SHOWN_TERMS)
         console.out.print("", text, "", sep="\n", soft_wrap=True)
+        console.out.print(
+            "`show --rules` tells it in plain words. `--model compact` is made to be read."
+        )
     else:
         size = f"An ensemble of {counted(len(model.trees_), 'tree')}"
         show(importance_sheet(model, f"{size} for {dataset.target}"))

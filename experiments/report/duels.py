@@ -39,7 +39,7 @@ def sizes(scores: Scores) -> pd.DataFrame:
         {
             "leaves": leaves.median(),
             "terms": terms.median(),
-            "numbers": geometric_mean(leaves + terms),
+            "numbers": (leaves + terms).median(),
             "ratio": geometric_mean(ratios),
         }
     )
@@ -57,9 +57,9 @@ def size_sheet(scores: Scores) -> Sheet | None:
         for method in table.sort_values("numbers").index
     ]
     note = (
-        "Leaves and terms are medians over the data sets; a term is a slope or an offset, and a "
-        "rule of Cubist's is a leaf. Coefficients are the terms and an intercept for each leaf. "
-        "They and the MSE over the best method's are geometric means."
+        "A term is a slope or an offset, and a rule of Cubist's is a leaf. Coefficients are the "
+        "terms and an intercept for each leaf. These are medians over the data sets. The ratio is "
+        "the geometric mean of the MSE over the best method's."
     )
     header = ["Tree", "Leaves", "Terms", "Coefficients", "MSE ratio"]
     return Sheet("Size of the trees", header, rows, notes=[note]) if len(rows) > 1 else None

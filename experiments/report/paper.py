@@ -38,7 +38,7 @@ class Overlap:
     @classmethod
     def of(cls, scores: Scores) -> "Overlap | None":
         mse = _shared_mse(scores)
-        if mse.empty or mse.shape[1] < 2:
+        if mse.empty or mse.shape[1] < 2 or scores.manifest.gaps != "fill":
             return None
         preprocessing, base = scores.manifest.preprocessing, scores.reference
         untransformed = None

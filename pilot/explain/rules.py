@@ -228,13 +228,19 @@ class _Writer:
             typical = round(typical)
         elif typical % 1 or abs(typical) >= 10_000:
             typical = rounded(typical, spread / 10)
-        step = 1.0 if unit or 1 <= spread < 10_000 else 10.0 ** math.floor(math.log10(spread / 3))
+        step = 1.0 if unit else self._step(column, spread)
         each = {"date": "day", "weekday": "day", "month": "month"}.get(unit or "", "unit")
         text = f"for each {each if step == 1 else amount(step)} of {name}"
         change = rounded(slope * step, fine * step / spread, 2)
         return typical, _Line(
             abs(slope) * spread, change, text, unbroken(f"{name} {in_unit(typical, unit)}")
         )
+
+    def _step(self, column: int, spread: float) -> float:
+        """The amount of a number that its slope is told for: the same in all rules, to compare."""
+        if summary := self.outline.tree.summary:
+            spread = float(np.median(np.ptp(summary.quantiles[:, column], axis=1))) or spread
+        return 1.0 if 1 <= spread < 10_000 else 10.0 ** math.floor(math.log10(spread / 3))
 
     def _typical(self, index: int, leaf: Region, column: int) -> tuple[float, float]:
         """A number's median in the leaf, and how far it usually varies there.

@@ -52,6 +52,7 @@ def grow_tree(
     sample = Sample(
         *columns,
         categorical=level_counts > 0,
+        flag=encoding.flag_columns,
         target=(y - centre) / unit,
         weight=np.ones(n) if weight is None else weight.copy(),
         fitted=np.zeros(n),

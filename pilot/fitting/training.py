@@ -1,6 +1,6 @@
 """The training rows: checked, encoded and sorted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,14 @@ class Training:
     encoding: Encoding
     kept: Array  # For each row that was given, whether it is here.
     counts: bool  # Whether a weight stands for copies of its row.
+
+    def without(self, columns: Array) -> "Training":
+        """With the columns of a mask made constant, so that no tree can use them."""
+        if not columns.any():
+            return self
+        values = np.where(columns[:, None], 0.0, self.columns.values)
+        sorted_columns = self.columns._replace(values=values)
+        return replace(self, X=np.where(columns, 0.0, self.X), columns=sorted_columns)
 
 
 def prepare(

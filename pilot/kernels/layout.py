@@ -107,6 +107,7 @@ class Sample(NamedTuple):
     values: Floats  # (columns, rows), sorted within each node.
     rows: Array  # The row that each value belongs to.
     categorical: Array
+    flag: Array  # The column that tells of each column's gaps, or -1.
     target: Floats
     weight: Floats
     fitted: Floats  # The running sum.

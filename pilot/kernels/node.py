@@ -10,6 +10,7 @@ from pilot.kernels.layout import (
     CON,
     LEFT,
     LIN,
+    PCON,
     RIGHT,
     SUMMARY_SIXTEENTHS,
     Array,
@@ -23,6 +24,8 @@ from pilot.kernels.numeric import search_group
 from pilot.kernels.partition import copy, scatter
 from pilot.kernels.pieces import clip, fit_pieces, piece
 from pilot.kernels.selection import STEPS, raise_the_bar
+
+_PCON_FREEDOM = 4.0  # Above con's, in the paper.
 
 
 @reduction
@@ -169,6 +172,25 @@ def _move_rows(sample: Sample, start: int, stop: int, weighted: bool) -> None:
 
 
 @inline
+def _put_gaps_first(sample: Sample, search: Record, scratch: Scratch) -> None:
+    """Before a number splits, split on its gaps if those differ by the paper's BIC.
+
+    They all sit at the median, so the number's own splits would build a spike there.
+    """
+    flag = sample.flag[search.column]
+    if flag < 0 or sample.values[flag, search.start] == sample.values[flag, search.stop - 1]:
+        return
+    count = _rank_levels(sample, flag, search, scratch)
+    known, missing = scratch.levels[0], scratch.levels[1]
+    gain = known.weight * known.mean**2 + missing.weight * missing.mean**2
+    handicap = max(search.handicap[PCON], search.weight ** (_PCON_FREEDOM / search.weight))
+    is_clear = (1.0 - gain / search.rss) * handicap < 1.0 - 1e-6
+    if is_clear and min(known.weight, missing.weight) >= search.min_leaf * (1.0 + 1e-13):
+        search.score, search.model, search.column, search.cut = STEPS, CON, -1, -1
+        search_levels(search, flag, scratch.levels, scratch.level_order, count)
+
+
+@inline
 def _summarise(sample: Sample, search: Record, out: Output) -> None:
     """Note a leaf's mean target and quantiles, which its sorted columns give away."""
     leaf, start, size, total = out.used[2], search.start, search.stop - search.start, 0.0
@@ -191,6 +213,8 @@ def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, 
     node.weight, node.mean, node.rss = search.weight, search.mean, search.rss
     out.used[0] += 1
     middle = stop
+    if search.model > LIN:
+        _put_gaps_first(sample, search, scratch)
     if search.model != CON:
         categorical = sample.categorical[search.column]
         node.model, node.column = search.model, search.column

@@ -127,6 +127,12 @@ def test_only_the_chosen_columns_split_or_have_terms(shops):
     np.testing.assert_allclose(nothing.predict(shops[0]), shops[1].mean(), rtol=0.02)
 
 
+def test_a_forbidden_column_does_not_fill_the_budget_with_noise():
+    X = np.random.default_rng(0).random((500, 5))
+    model = compact(split_features=[0, 1, 2, 3], slope_features=[0, 1, 2, 3])
+    assert model.fit(X, X[:, 0] + 5 * X[:, 4]).get_n_leaves() <= 2
+
+
 @pytest.mark.parametrize("signs", [{"a": 1, "b": -1, "d": -1}, [1, -1, 0, -1, 0, 0]])
 def test_signs_hold_in_every_leaf(shops, signs):
     free = compact().fit(*shops).leaf_equations()

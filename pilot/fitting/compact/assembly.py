@@ -92,15 +92,12 @@ class _Assembler:
         return np.unique(self._problem.table.columns[column, part.rows]).astype(np.int64)
 
     def _split(self, part: Part, split: Split) -> Node:
-        sides, values = (
-            list(map(self._real, part.children)),
-            self._problem.table.columns[split.column],
-        )
+        sides = list(map(self._real, part.children))
         steps = np.array([self._level(child) for child in part.children]) - self._level(part)
         weights = np.array([self._weight[rows].sum() for rows in sides])
         node = {"model": PCON, "column": split.column, "value": steps, "gain": weights @ steps**2}
         if not self._level_counts[split.column]:
-            own = values[part.rows]
+            own = self._problem.table.columns[split.column, part.rows]
             return node | {"threshold": split.threshold, "low": own.min(), "high": own.max()}
         left, right = (self._levels_in(child, split.column).tolist() for child in part.children)
         larger = int(weights[RIGHT] > weights[LEFT])
@@ -119,9 +116,8 @@ class _Assembler:
         left = float(self._weight[rows] @ residual**2)
         # Each term's part in the gain is its covariance with what the terms explain together.
         parts = np.array([max(self._weight[rows] @ (own * whole), 0) for own in effects])
-        for (node, _), gain in zip(
-            terms, max(rss - left, 0) * parts / (parts.sum() or 1), strict=True
-        ):
+        gains = max(rss - left, 0) * parts / (parts.sum() or 1)
+        for (node, _), gain in zip(terms, gains, strict=True):
             nodes.append(node | {"model": LIN, "gain": gain, "rss": rss})
             rss = max(rss - gain, 0)
         return [*nodes, {"model": CON, "column": -1, "rss": left}]

@@ -68,11 +68,8 @@ class _Node:
 def best_tree(problem: Problem, tell: Progress = silent) -> Part:
     search, budget = _Search(problem), problem.limits.leaves
     rows = np.arange(len(problem.table.target))
-    root, done, most = (
-        _Node(rows, fit_equation(problem, rows), 0),
-        set[_Node](),
-        2**_OTHER_SPLITS_DEPTH - 1,
-    )
+    root, done = _Node(rows, fit_equation(problem, rows), 0), set[_Node]()
+    most = 2**_OTHER_SPLITS_DEPTH - 1
     tell(_STAGE, 0, most)
     search.grow([root], budget)
     # If the budget is not used up, the tree lacks data, and a longer search would find only noise.

@@ -209,6 +209,6 @@ def test_head_to_head_and_sizes_by_hand():
     cells["leaves"] = cells.dataset.map({"a": 1, "b": 2, "c": 32})
     cells["terms"] = cells.leaves * cells.method.map({"x": 9, "yy": 0})
     rows = size_sheet(Scores(results)).rows
-    assert rows == [["yy", "2", "0", "4", "3.17"], ["x", "2", "18", "40", "1.59"]]
+    assert rows == [["yy", "2", "0", "2", "3.17"], ["x", "2", "18", "20", "1.59"]]
     write_report(results, Path())
     assert "Accuracy against size" in Path("report.html").read_text()

@@ -130,6 +130,17 @@ def test_a_gap_can_mean_something(rng, model):
         assert (model.tree_.predict(new[:3].to_numpy()) == model.predict(new[:3])).all()
 
 
+@every_model
+@pytest.mark.parametrize("gaps_at", [4, -9], ids=["off the line", "far off"])
+def test_gaps_leave_no_spike_at_the_median(rng, model, gaps_at):
+    x, missing = rng.uniform(-1, 1, 600), rng.random(600) < 0.12
+    y = np.where(missing, gaps_at, 6 * x) + rng.normal(0, 0.3, 600)
+    model = clone(model).fit(np.where(missing, np.nan, x)[:, None], y)
+    near = np.median(x[~missing]) + np.linspace(-0.1, 0.1, 41)
+    np.testing.assert_allclose(model.predict(near[:, None]), 6 * near, atol=0.5)
+    assert model.predict([[np.nan]]) == pytest.approx(gaps_at, abs=0.2)
+
+
 @pytest.mark.parametrize(
     "trained, given",
     [
