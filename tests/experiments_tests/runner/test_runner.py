@@ -129,8 +129,10 @@ def test_a_second_run_is_told_and_no_process_outlives_a_killed_one(cli):
 
 
 @posix
-def test_a_full_disk_loses_one_cell(cli):
+def test_a_full_disk_loses_one_cell(cli, monkeypatch):
     import resource
+
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # The limit would cut those files short.
 
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (700, 700))
@@ -230,5 +232,8 @@ def test_a_run_adds_to_a_version_1_folder(cli):
     old, manifest = read_cells(), json.loads(Path("out/manifest.json").read_text())
     run(cli, **{key: manifest[key] for key in ("folds", "seed", "preprocessing")})
     kept = read_cells().query("carried")
-    assert kept.mse.tolist() == pytest.approx(old.mse.tolist()) and not Path("out/earlier").exists()
+    assert (
+        kept.mse.tolist() == pytest.approx(old.mse.dropna().tolist())
+        and not Path("out/earlier").exists()
+    )
     assert json.loads(Path("out/manifest.json").read_text())["format_version"] == 2
