@@ -10,7 +10,7 @@ from pilot.inputs.columns import as_numbers, column_label, column_of, not_plain_
 from pilot.inputs.levels import Level, LevelCodes, as_levels
 from pilot.kernels.layout import Array, Floats
 
-KNOWN, MISSING = 0, 1  # The levels of a gap's flag.
+MISSING = 1  # The level of a gap's flag where the number is missing.
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,12 @@ class Tree:
             nodes[name] = stored[name]
         self.__dict__.update(state | {"nodes": nodes, "levels": np.array(state["levels"])})
 
+    @property
+    def prediction_range(self) -> tuple[float, float]:
+        """What `limit` and `bounds` leave together."""
+        low, high = self.bounds
+        return max(self.centre - self.limit, low), min(self.centre + self.limit, high)
+
     def scaled(self, factor: float) -> "Tree":
         """The tree that predicts a positive `factor` times as much."""
         nodes = self.nodes.copy()

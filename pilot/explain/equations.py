@@ -14,7 +14,7 @@ _DIGITS = 6
 
 def leaf_table(outline: Outline) -> pd.DataFrame:
     leaves = outline.leaves()
-    equations, tree = [leaf.equation for leaf in leaves], outline.tree
+    equations = [leaf.equation for leaf in leaves]
     by_level = list(map(_slopes_by_level, equations))
     indicators = sorted({term for own in by_level for term in own if term[1] is not None})
     terms: list[Term] = [(feature, None) for feature in range(len(outline.names))]
@@ -24,10 +24,6 @@ def leaf_table(outline: Outline) -> pd.DataFrame:
         names.append(unused_name(wording.term_name(outline, term), names))
     slopes = [[own.get(term, 0.0) for term in terms] for own in by_level]
 
-    bounds = (
-        max(tree.centre - tree.limit, tree.bounds[0]),
-        min(tree.centre + tree.limit, tree.bounds[1]),
-    )
     before = {
         "rule": [wording.rule(outline, leaf) for leaf in leaves],
         "size": [outline.node(leaf.last)["weight"] for leaf in leaves],
@@ -36,7 +32,7 @@ def leaf_table(outline: Outline) -> pd.DataFrame:
     after: dict[str, list[Any]] = {
         "equation": [" ".join(wording.equation_parts(outline, own, _DIGITS)) for own in equations],
         "ranges": [{names[k]: tuple(span) for k, span in own.ranges.items()} for own in equations],
-        "bounds": [bounds] * len(leaves),
+        "bounds": [outline.tree.prediction_range] * len(leaves),
     }
     if outline.encoding.gaps:
         after["fills"] = [{names[k]: v for k, v in outline.fills(own).items()} for own in leaves]

@@ -4,6 +4,7 @@ import math
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -88,8 +89,7 @@ class _Writer:
             "A rule starts from a typical row, and adds what differs from it.",
             "Its error is the root mean square on its training rows; new rows will err more.",
         ]
-        low = max(tree.bounds[0], tree.centre - tree.limit)
-        high = min(tree.bounds[1], tree.centre + tree.limit)
+        low, high = tree.prediction_range
         if np.isfinite(tree.bounds).all():
             ends = (amount(rounded(end, (high - low) / 1000)) for end in (low, high))
             sentences.append("Predictions stay between {} and {}.".format(*ends))
@@ -238,9 +238,15 @@ class _Writer:
 
     def _step(self, column: int, spread: float) -> float:
         """The amount of a number that its slope is told for: the same in all rules, to compare."""
-        if summary := self.outline.tree.summary:
-            spread = float(np.median(np.ptp(summary.quantiles[:, column], axis=1))) or spread
+        spread = self._usual_spreads.get(column) or spread
         return 1.0 if 1 <= spread < 10_000 else 10.0 ** math.floor(math.log10(spread / 3))
+
+    @cached_property
+    def _usual_spreads(self) -> dict[int, float]:
+        """How far each column varies within the median leaf."""
+        if not (summary := self.outline.tree.summary):
+            return {}
+        return dict(enumerate(np.median(np.ptp(summary.quantiles, axis=2), axis=0).tolist()))
 
     def _typical(self, index: int, leaf: Region, column: int) -> tuple[float, float]:
         """A number's median in the leaf, and how far it usually varies there.

@@ -42,6 +42,7 @@ class Validation(NamedTuple):
     X: Floats
     y: Floats
     weight: Floats
+    rows: Array | None = None  # Their places in the data, if they were held out from it.
 
     def error(self, predictions: Floats) -> float:
         return float(self.weight @ (self.y - predictions) ** 2 / self.weight.sum())
@@ -79,7 +80,7 @@ class Booster:
             return Boosted(self._as_sum(self._pass(rows, [], 0.0, plan.most_trees), 0.0), [])
         places = distinct.first[rows[:held]]
         check = given or Validation(
-            self.data.X[places], self.data.y[places], distinct.weight[rows[:held]]
+            self.data.X[places], self.data.y[places], distinct.weight[rows[:held]], places
         )
         train, share = rows[held:], 0.0
         start = self._start(train, plan.start_trees)
@@ -151,9 +152,11 @@ class Booster:
         while len(trees) < most and len(trees) - kept < plan.patience:
             self.tell(stage, len(trees), most)
             trees.append(tree := self._grow(rows, plan.subsample, residual, self.settings)[0])
-            residual -= plan.rate * tree.predict(self.data.X)
+            step = tree.predict(self.data.X)
+            residual -= plan.rate * step
             if check:
-                held_out = held_out + plan.rate * tree.predict(check.X)
+                own = tree.predict(check.X) if check.rows is None else step[check.rows]
+                held_out = held_out + plan.rate * own
                 errors.append(check.error(held_out))
             if not (check and kept) or errors[-1] < errors[kept - 1]:
                 kept, best = len(trees), held_out

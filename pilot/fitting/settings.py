@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pilot.kernels.layout import MODELS
+from pilot.kernels.layout import DEGREES_OF_FREEDOM, MODELS
 
-DEGREES_OF_FREEDOM = {"con": 1.0, "lin": 2.0, "pcon": 5.0, "blin": 5.0, "plin": 7.0}
 LEVEL_PENALTY = 0.8
 _HUGE = 2**40  # More than any table has rows or columns.
 

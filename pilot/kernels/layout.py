@@ -12,6 +12,7 @@ Record: TypeAlias = Any  # One element of a structured array.
 # From simple to complex, which is the order in which ties are settled.
 MODELS = ("con", "lin", "pcon", "blin", "plin")
 CON, LIN, PCON, BLIN, PLIN = range(5)
+DEGREES_OF_FREEDOM = {"con": 1.0, "lin": 2.0, "pcon": 5.0, "blin": 5.0, "plin": 7.0}
 LEFT, RIGHT = 0, 1
 SUMMARY_SIXTEENTHS = (1, 8, 15)  # The quantiles that tell of a leaf's rows.
 MIN_DISTINCT = 5  # Values that a fitted line needs.

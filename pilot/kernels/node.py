@@ -8,6 +8,7 @@ from pilot.kernels.jit import inline, reduction, routine
 from pilot.kernels.lanes import WIDTH
 from pilot.kernels.layout import (
     CON,
+    DEGREES_OF_FREEDOM,
     LEFT,
     LIN,
     PCON,
@@ -25,7 +26,7 @@ from pilot.kernels.partition import copy, scatter
 from pilot.kernels.pieces import clip, fit_pieces, piece
 from pilot.kernels.selection import STEPS, raise_the_bar
 
-_PCON_FREEDOM = 4.0  # Above con's, in the paper.
+_PCON_FREEDOM = DEGREES_OF_FREEDOM["pcon"] - DEGREES_OF_FREEDOM["con"]
 
 
 @reduction

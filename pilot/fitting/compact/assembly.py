@@ -50,7 +50,7 @@ def assemble(top: Part, problem: Problem, lesson: Lesson, owners: Array) -> Tree
 def _summary(leaves: list[Part], lesson: Lesson, width: int) -> LeafSummary:
     summary = LeafSummary(np.empty(len(leaves)), np.zeros((len(leaves), width, 3)))
     for index, leaf in enumerate(leaves):
-        rows = leaf.rows[leaf.rows < len(lesson.y)]
+        rows = lesson.real(leaf.rows)
         summary.averages[index] = np.average(lesson.y[rows], weights=lesson.weight[rows])
         places = len(rows) * np.array(SUMMARY_SIXTEENTHS) // 16
         summary.quantiles[index, lesson.source] = np.sort(lesson.columns[:, rows])[:, places]
@@ -59,7 +59,7 @@ def _summary(leaves: list[Part], lesson: Lesson, width: int) -> LeafSummary:
 
 class _Assembler:
     def __init__(self, top: Part, problem: Problem, lesson: Lesson) -> None:
-        self._top, self._problem, self._level_counts = top, problem, lesson.level_counts
+        self._top, self._problem, self._lesson = top, problem, lesson
         self._y, self._weight = (lesson.y - lesson.centre) / lesson.unit, lesson.weight
         self._fitted = np.empty(len(self._y))
         for leaf in top.leaves():
@@ -77,7 +77,7 @@ class _Assembler:
             yield from own
 
     def _real(self, part: Part) -> Array:
-        return part.rows[: part.rows.searchsorted(len(self._y))]
+        return self._lesson.real(part.rows)
 
     def _mean(self, rows: Array, values: Floats) -> float:
         return float(self._weight[rows] @ values / self._weight[rows].sum())
@@ -96,7 +96,7 @@ class _Assembler:
         steps = np.array([self._level(child) for child in part.children]) - self._level(part)
         weights = np.array([self._weight[rows].sum() for rows in sides])
         node = {"model": PCON, "column": split.column, "value": steps, "gain": weights @ steps**2}
-        if not self._level_counts[split.column]:
+        if not self._lesson.level_counts[split.column]:
             own = self._problem.table.columns[split.column, part.rows]
             return node | {"threshold": split.threshold, "low": own.min(), "high": own.max()}
         left, right = (self._levels_in(child, split.column).tolist() for child in part.children)
@@ -125,7 +125,7 @@ class _Assembler:
     def _terms(self, leaf: Part) -> Iterator[tuple[Node, Floats]]:
         """Each term's node, and what it adds for the leaf's real rows."""
         (columns, cuts, _), slopes = leaf.equation.terms, leaf.equation.slopes
-        is_line = self._level_counts[columns] == 0
+        is_line = self._lesson.level_counts[columns] == 0
         yield from self._lines(leaf, columns[is_line], slopes[is_line])
         offsets, first = leaf.equation.offsets(self._problem), self._problem.table.first_level
         for column in np.unique(columns[~is_line]):

@@ -36,6 +36,10 @@ class Lesson:
     centre: float
     unit: float  # The target's deviation.
 
+    def real(self, rows: Array) -> Array:
+        """Those of some rising rows that are not made up."""
+        return rows[: rows.searchsorted(len(self.y))]
+
     def problem(self, limits: Limits, trust: float, noise: float) -> Problem:
         """`trust` is the teacher's share of the weight, and `noise` a share of the variance."""
         n, count = len(self.y), len(self.taught if trust else self.y)

@@ -59,6 +59,6 @@ def _untaught(lesson: Lesson, limits: Limits, guess: float) -> tuple[float, int]
 def _squared_errors(lesson: Lesson, problem: Problem, top: Part) -> float:
     y, total = (lesson.y - lesson.centre) / lesson.unit, 0.0
     for leaf in top.leaves():
-        rows = leaf.rows[leaf.rows < len(y)]
+        rows = lesson.real(leaf.rows)
         total += float(lesson.weight[rows] @ (y[rows] - leaf.equation.values(problem, rows)) ** 2)
     return total
