@@ -68,6 +68,9 @@ class PilotRegressor(SingleTreeModel):
     feature_importances_ : ndarray of shape (n_features_in_,)
     categories_ : list
         For each feature, its levels, or None if it is numeric.
+    data_min_, data_max_ : ndarray of shape (n_features_in_,)
+        Each number's range in training; NaN for a categorical feature.
+    target_range_ : ndarray of shape (2,)
     n_features_in_ : int
     feature_names_in_ : ndarray of str
         Present if the columns of X had string names.

@@ -32,6 +32,12 @@ class Training:
     kept: Array  # For each row that was given, whether it is here.
     counts: bool  # Whether a weight stands for copies of its row.
 
+    def ranges(self) -> Floats:
+        """Each feature's lowest value, then each one's highest. A categorical one has NaN."""
+        ends = self.columns.values[: len(self.encoding.fill), [0, -1]].T
+        ends[:, list(self.encoding.levels)] = np.nan
+        return ends
+
     def without(self, columns: Array) -> "Training":
         """With the columns of a mask made constant, so that no tree can use them."""
         if not columns.any():

@@ -1,17 +1,17 @@
-"""The saved model, and the checks that make a file safe for the kernels.
+"""What a saved model says of itself, and the JSON of its trees.
 
 Version 2 only adds keys, whose defaults are what version 1 meant.
 """
 
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pilot.inputs.levels import Level
 
-FORMAT, VERSION = "pilot-model", 2
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Index = Annotated[int, Field(ge=-(2**31), lt=2**31)]
+Nodes = TypeVar("Nodes")
 
 
 class _Strict(BaseModel):
@@ -29,19 +29,19 @@ class Feature(_Strict):
 class Node(_Strict):
     model: Literal["con", "lin", "pcon", "blin", "plin"]
     value: Pair
-    weight: float = Field(gt=0)
+    weight: float
     mean: float
-    rss: float = Field(ge=0)
-    feature: int = -1
+    rss: float
+    feature: Index = -1
     on_gap: bool = False
     children: list[int] = []
     threshold: float = 0.0
     range: Pair | None = None
     anchor: Pair = [0.0, 0.0]
     slope: Pair = [0.0, 0.0]
-    levels: Annotated[list[list[int]], Field(min_length=2, max_length=2)] | None = None
-    unseen_side: int = Field(0, ge=0, le=1)
-    gain: float = Field(0.0, ge=0)
+    levels: Annotated[list[list[Index]], Field(min_length=2, max_length=2)] | None = None
+    unseen_side: Index = 0
+    gain: float = 0.0
 
 
 class Summary(_Strict):
@@ -50,15 +50,15 @@ class Summary(_Strict):
     quantiles: list[list[Annotated[list[float], Field(min_length=3, max_length=3)]]]
 
 
-class SavedTree(_Strict):
+class SavedTree(_Strict, Generic[Nodes]):
     centre: float
     limit: float | None = Field(ge=0)
     bounds: Pair | None
-    nodes: list[Node] = Field(min_length=1)
+    nodes: Nodes
     summary: Summary | None = None
 
 
-class SavedModel(_Strict):
+class SavedModel(_Strict, Generic[Nodes]):
     format: str
     format_version: int
     estimator: Literal[
@@ -68,7 +68,7 @@ class SavedModel(_Strict):
     features: list[Feature] = Field(min_length=1)
     constant: float
     multiple: float
-    trees: list[SavedTree] = Field(min_length=1)
+    trees: list[SavedTree[Nodes]] = Field(min_length=1)
     floor: float | None = None
     opening: int = Field(0, ge=0)
     attributes: dict[str, float | list[float | None] | None]
@@ -96,62 +96,9 @@ class SavedModel(_Strict):
         for number, tree in enumerate(self.trees):
             if tree.bounds and tree.bounds[0] > tree.bounds[1]:
                 raise ValueError(f"tree {number} has its bounds the wrong way round")
-            _check_shape(tree.nodes, f"tree {number}")
-            if tree.summary and not _suits(tree.summary, tree.nodes, len(self.features)):
-                raise ValueError(f"tree {number} has a summary that is not of its leaves")
-            for index, node in enumerate(tree.nodes):
-                if problem := _node_problem(node, self.features):
-                    raise ValueError(f"node {index} of tree {number} {problem}")
         return self
 
 
-def _suits(summary: Summary, nodes: list[Node], features: int) -> bool:
-    leaves = sum(node.model == "con" for node in nodes)
-    return (
-        len(summary.averages) == len(summary.quantiles) == leaves
-        and all(len(own) == len(summary.features) for own in summary.quantiles)
-        and all(0 <= feature < features for feature in summary.features)
-    )
-
-
-def _check_shape(nodes: list[Node], name: str) -> None:
-    """A walk from the root must meet each node once, in the order of the list."""
-    waiting, expected = [0], 0
-    while waiting:
-        index = waiting.pop()
-        if not 0 <= index < len(nodes):
-            raise ValueError(f"{name} has the child index {index}, which is out of range")
-        if index != expected:
-            raise ValueError(f"{name} has a cycle, or is not in preorder, at node {index}")
-        if len(nodes[index].children) != {"con": 0, "lin": 1}.get(nodes[index].model, 2):
-            raise ValueError(f"node {index} of {name} has the wrong number of children")
-        waiting += reversed(nodes[index].children)
-        expected += 1
-    if expected != len(nodes):
-        raise ValueError(f"{name} has nodes that no row can reach")
-
-
-def _node_problem(node: Node, features: list[Feature]) -> str | None:
-    if node.model == "con":
-        return (
-            "is a leaf, but has a feature"
-            if node.feature != -1 or node.levels or node.on_gap
-            else None
-        )
-    if not 0 <= node.feature < len(features):
-        return "has a feature index out of range"
-    if node.range and node.range[0] > node.range[1]:
-        return "has its range the wrong way round"
-    if node.on_gap and not features[node.feature].had_gaps:
-        return "asks for a gap in a feature that had none"
-    known = [False, True] if node.on_gap else features[node.feature].levels
-    if (known is None) != (node.levels is None):
-        return "does not match the kind of its feature"
-    if known is None or node.levels is None:
-        same = all(pair[0] == pair[1] for pair in (node.value, node.slope, node.anchor))
-        return "is a line with two pieces" if node.model == "lin" and not same else None
-    left, right = node.levels
-    is_term = node.model == "lin" and left and not right and node.unseen_side == 1
-    is_split = node.model == "pcon" and left and right and not set(left) & set(right)
-    rising = all(a < b for side in node.levels for a, b in pairwise([-1, *side, len(known)]))
-    return None if (is_term or is_split) and rising else "has invalid levels"
+# JSON lists each tree's nodes. The binary form only counts them here.
+WithNodes = SavedModel[Annotated[list[Node], Field(min_length=1)]]
+WithCounts = SavedModel[Annotated[int, Field(ge=1)]]

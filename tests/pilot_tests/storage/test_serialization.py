@@ -58,7 +58,7 @@ def walk(document, row):
         return clip(tree["centre"] + clip(total + node["value"][0], limits), tree["bounds"])
 
     total = reduce(operator.add, map(one_tree, document["trees"]))  # sum() would round otherwise.
-    floor = -np.inf if document["floor"] is None else document["floor"]
+    floor = -np.inf if document.get("floor") is None else document["floor"]
     return max(document["constant"] + document["multiple"] * total, floor)
 
 

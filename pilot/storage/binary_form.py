@@ -1,0 +1,113 @@
+"""The form `.pilot`: the header as JSON, then each tree's nodes field by field."""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pilot.kernels.layout import NODE, Array
+from pilot.tree import Tree
+
+MAGIC, VERSION = b"\x89PILOT\r\n", 1
+_OPENING, _CHECKSUM = struct.Struct("<8sIQ"), struct.Struct("<I")
+_WHOLE, _REAL = np.dtype("<i4"), np.dtype("<f8")
+_LEAST_NODE_BYTES = 8  # Its weight, which is never 0.
+
+# Each field, with what it usually equals: 0, -1 or an earlier field. Only exceptions are stored.
+_Field = tuple[str] | tuple[str, int]
+_FIELDS: dict[_Field, _Field | int] = {
+    ("model",): 0,
+    ("column",): -1,
+    ("level_count", 0): 0,
+    ("level_count", 1): 0,
+    ("unseen_side",): 0,
+    ("weight",): 0,
+    ("mean",): 0,
+    ("rss",): 0,
+    ("gain",): 0,
+    ("low",): 0,
+    ("high",): 0,
+    ("threshold",): 0,
+    ("value", 0): ("mean",),
+    ("value", 1): ("value", 0),
+    ("slope", 0): 0,
+    ("slope", 1): ("slope", 0),
+    ("anchor", 0): 0,
+    ("anchor", 1): ("anchor", 0),
+}
+
+
+def _fields(nodes: Array) -> Iterator[tuple[Array, Array | int, np.dtype[Any]]]:
+    """A view of each field, its usual value, and its type in the file."""
+
+    def view(field: _Field) -> Array:
+        return nodes[field[0]][(slice(None), *field[1:])]
+
+    for field, usual in _FIELDS.items():
+        kind = _REAL if view(field).dtype.kind == "f" else _WHOLE
+        yield view(field), usual if isinstance(usual, int) else view(usual), kind
+
+
+def write(header: dict[str, Any], trees: list[Tree]) -> Iterator[bytes]:
+    for own, tree in zip(header["trees"], trees, strict=True):
+        own["nodes"] = len(tree.nodes)
+    checksum = 0
+    for part in _parts(json.dumps(header, allow_nan=False).encode(), trees):
+        checksum = zlib.crc32(part, checksum)
+        yield part
+    yield _CHECKSUM.pack(checksum)
+
+
+def _parts(header: bytes, trees: list[Tree]) -> Iterator[bytes]:
+    yield _OPENING.pack(MAGIC, VERSION, len(header)) + header
+    for tree in trees:
+        for values, usual, kind in _fields(tree.nodes):
+            is_own = values != usual
+            yield np.packbits(is_own).tobytes() + values[is_own].astype(kind).tobytes()
+        yield tree.levels.astype(_WHOLE).tobytes()
+
+
+def version_of(content: bytes) -> int:
+    return _OPENING.unpack(content[: _OPENING.size].ljust(_OPENING.size, b"\0"))[1] or VERSION
+
+
+class Reader:
+    """Nothing is allocated for a size that the rest of the file could not hold."""
+
+    def __init__(self, content: bytes) -> None:
+        self._rest, checksum = memoryview(content)[: -_CHECKSUM.size], content[-_CHECKSUM.size :]
+        if zlib.crc32(self._rest) != _CHECKSUM.unpack(checksum)[0]:
+            raise ValueError("its checksum is wrong, so it was cut short or changed")
+        length = _OPENING.unpack(self._take(_OPENING.size))[2]
+        self.header = bytes(self._take(length))
+
+    def tree(self, count: int) -> tuple[Array, Array]:
+        """The next tree's nodes and level codes, not yet checked."""
+        self._need(count * _LEAST_NODE_BYTES)
+        nodes = np.zeros(count, NODE)
+        for values, usual, kind in _fields(nodes):
+            is_own = np.unpackbits(self._array(-(-count // 8), np.dtype("u1")), count=count) > 0
+            values[:] = usual
+            values[is_own] = self._array(np.count_nonzero(is_own), kind)
+        if (nodes["level_count"] < 0).any():
+            raise ValueError("a node has a negative number of levels")
+        return nodes, self._array(nodes["level_count"].sum(dtype=np.int64), _WHOLE).astype(np.int32)
+
+    def finish(self) -> None:
+        if len(self._rest):
+            raise ValueError("there is more after its last tree")
+
+    def _array(self, count: Any, kind: np.dtype[Any]) -> Array:
+        return np.frombuffer(self._take(int(count) * kind.itemsize), kind)
+
+    def _take(self, size: int) -> memoryview:
+        self._need(size)
+        part, self._rest = self._rest[:size], self._rest[size:]
+        return part
+
+    def _need(self, size: int) -> None:
+        if size > len(self._rest):
+            raise ValueError("it gives a size that is larger than the file")

@@ -1,0 +1,177 @@
+"""All of a saved model but its nodes, which the JSON and the binary form each hold in their way."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pilot.base import PilotModel
+from pilot.boosting import PilotBoostingRegressor
+from pilot.compact import PilotCompactRegressor
+from pilot.encoding import Encoding
+from pilot.forest import PilotForestRegressor
+from pilot.inputs.parameters import check_parameters
+from pilot.kernels.layout import CON, Array
+from pilot.regressor import PilotRegressor
+from pilot.storage.soundness import check_nodes
+from pilot.tree import LeafSummary, Tree, TreeSum
+
+if TYPE_CHECKING:
+    from pilot.storage.schema import SavedModel, SavedTree
+
+FORMAT, VERSION = "pilot-model", 2
+UNBOUNDED = [-np.inf, np.inf]
+ESTIMATORS: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (
+        PilotRegressor,
+        PilotCompactRegressor,
+        PilotForestRegressor,
+        PilotBoostingRegressor,
+    )
+}
+_RANGES = ("data_min_", "data_max_", "target_range_")
+_ATTRIBUTES = ("oob_score_", "oob_prediction_", "validation_errors_", *_RANGES)
+# Among the attributes, where a reader of version 1 passes over them.
+_SUMMARY = ("leaf_averages", "leaf_features", "leaf_quantiles")
+_NEW_PARAMETERS = ("level_penalty", "weight_type", "verbose", "start")
+
+
+def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """In the lowest version that can hold the model."""
+    fitted, encoding = model._sum(), model._encoding
+    names = getattr(model, "feature_names_in_", [None] * model.n_features_in_)
+    defaults = ESTIMATORS[estimator]().get_params()
+    parameters = {name: _plain(getattr(model, name)) for name in defaults}
+    attributes = {name: getattr(model, name) for name in _ATTRIBUTES if hasattr(model, name)}
+    header = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "estimator": estimator,
+        "parameters": parameters,
+        "attributes": _plain(attributes | _describe_summary(fitted.trees[0])),
+        "metadata": dict(metadata),
+        "features": [_describe_feature(encoding, *own) for own in enumerate(names)],
+        "constant": fitted.constant,
+        "multiple": fitted.multiple,
+        "trees": list(map(_describe_tree, fitted.trees)),
+    }
+    if (
+        estimator == "PilotCompactRegressor"
+        or encoding.gaps
+        or encoding.labels
+        or (fitted.floor, fitted.opening) != (-np.inf, 0)
+        or parameters.get("validation_fraction") == "auto"
+        or any(parameters.get(name) != defaults.get(name) for name in _NEW_PARAMETERS)
+    ):
+        floor = fitted.floor if np.isfinite(fitted.floor) else None
+        return header | {"floor": floor, "opening": fitted.opening}
+    older = {name: value for name, value in parameters.items() if name not in _NEW_PARAMETERS}
+    return header | {"format_version": 1, "parameters": older}
+
+
+def bounded(pair: Iterable[float]) -> list[float] | None:
+    return None if list(pair) == UNBOUNDED else list(pair)
+
+
+def _plain(value: Any) -> Any:
+    """A parameter as JSON. Generators and functions have none, and prediction needs neither."""
+    if callable(value):
+        return False
+    if isinstance(value, Mapping):
+        return {_plain(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and not np.isnan(value).any():
+        return value.tolist()
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.random.RandomState) or value != value:
+        return None
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _describe_feature(encoding: Encoding, index: int, name: str | None) -> dict[str, Any]:
+    feature = {
+        "name": name,
+        "levels": encoding.levels.get(index),
+        "fill": float(encoding.fill[index]),
+    }
+    if index in encoding.flags:
+        feature["had_gaps"] = True
+    if encoding.labels:
+        feature["label"] = encoding.labels[index]
+    return feature
+
+
+def _describe_tree(tree: Tree) -> dict[str, Any]:
+    limit = tree.limit if np.isfinite(tree.limit) else None
+    return {"centre": tree.centre, "limit": limit, "bounds": bounded(tree.bounds)}
+
+
+def _describe_summary(tree: Tree) -> dict[str, Array]:
+    if not tree.summary:
+        return {}
+    features = np.unique(tree.nodes["feature"][tree.nodes["slope"].any(axis=1)])
+    parts = tree.summary.averages, features, tree.summary.quantiles[:, features].ravel()
+    return dict(zip(_SUMMARY, parts, strict=True))
+
+
+def encoding_of(saved: "SavedModel[Any]") -> Encoding:
+    features = dict(enumerate(saved.features))
+    return Encoding(
+        levels={k: tuple(own.levels) for k, own in features.items() if own.levels},
+        fill=np.array([own.fill for own in saved.features]),
+        gaps=tuple(k for k, own in features.items() if own.had_gaps),
+        labels=tuple(own.label for own in saved.features if own.label is not None) or None,
+    )
+
+
+def build_tree(
+    saved: "SavedTree[Any]", nodes: Array, levels: Array, encoding: Encoding, name: str
+) -> Tree:
+    check_nodes(nodes, levels, encoding, name)
+    nodes["feature"] = np.append(encoding.owners, -1)[nodes["column"]]
+    low, high = saved.bounds or UNBOUNDED
+    limit = np.inf if saved.limit is None else saved.limit
+    return Tree.from_preorder(nodes, levels, saved.centre, limit, (low, high))
+
+
+def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> PilotModel:
+    check_parameters(saved.parameters)
+    model = ESTIMATORS[saved.estimator](**saved.parameters)
+    if "node_models" in saved.parameters:
+        model.node_models = tuple(model.node_models)
+    if isinstance(signs := saved.parameters.get("slope_signs"), dict):  # JSON's keys are text.
+        names = {feature.name for feature in saved.features}
+        model.slope_signs = {key if key in names else int(key): v for key, v in signs.items()}
+    model.n_features_in_, model.metadata_ = len(saved.features), saved.metadata
+    if saved.features[0].name is not None:
+        model.feature_names_in_ = np.array([feature.name for feature in saved.features], object)
+    for name in set(_ATTRIBUTES) & set(saved.attributes):
+        setattr(model, name, np.array(saved.attributes[name], float)[()])
+    shapes = [np.shape(getattr(model, name)) for name in _RANGES if hasattr(model, name)]
+    if shapes not in ([], [encoding.fill.shape, encoding.fill.shape, (2,)]):
+        raise ValueError("its training ranges are not those of its features")
+    trees[0] = replace(trees[0], summary=_summary(saved, trees[0]))
+    floor = -np.inf if saved.floor is None else saved.floor
+    model._encoding = encoding
+    model._set_sum(TreeSum(saved.constant, saved.multiple, trees, floor, saved.opening))
+    return model
+
+
+def _summary(saved: "SavedModel[Any]", tree: Tree) -> LeafSummary | None:
+    own, width = saved.trees[0].summary, len(saved.features)
+    parts = [own.averages, own.features, own.quantiles] if own else []
+    if not (parts := parts or [saved.attributes[n] for n in _SUMMARY if n in saved.attributes]):
+        return None
+    averages, features, quantiles = (np.array(part, float).ravel() for part in parts)
+    leaves = np.count_nonzero(tree.nodes["model"] == CON)
+    if (
+        (len(averages), len(quantiles)) != (leaves, 3 * leaves * len(features))
+        or not np.isin(features, range(width)).all()
+        or np.isnan(averages.sum() + quantiles.sum())
+    ):
+        raise ValueError("its summary is not of its leaves")
+    summary = LeafSummary(averages, np.zeros((leaves, width, 3)))
+    summary.quantiles[:, features.astype(int)] = quantiles.reshape(leaves, len(features), 3)
+    return summary

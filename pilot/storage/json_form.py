@@ -1,0 +1,75 @@
+"""The JSON form: the header, with each tree's nodes as a list of objects."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pilot.encoding import Encoding
+from pilot.kernels.layout import MODELS, NODE, Array
+from pilot.storage.header import UNBOUNDED, bounded
+from pilot.tree import Tree
+
+if TYPE_CHECKING:
+    from pilot.storage.schema import Node
+
+
+def write(header: dict[str, Any], trees: list[Tree]) -> Iterator[bytes]:
+    for own, tree in zip(header["trees"], trees, strict=True):
+        own["nodes"] = list(_describe(tree))
+    text = json.dumps(header, allow_nan=False, separators=(",", ":"))
+    yield text.replace('{"model":', '\n{"model":').encode() + b"\n"
+
+
+def _describe(tree: Tree) -> Iterator[dict[str, Any]]:
+    columns = {name: tree.nodes[name].tolist() for name in NODE.names or ()}
+    for index, values in enumerate(zip(*columns.values(), strict=True)):
+        own = dict(zip(columns, values, strict=True))
+        model, keys = MODELS[own["model"]], ["value", "weight", "mean", "rss"]
+        node: dict[str, Any] = {"model": model}
+        if model != "con":
+            node |= {"feature": own["feature"], "children": own["child"][: 1 + (model != "lin")]}
+            keys.append("gain")
+            if own["column"] != own["feature"]:
+                node["on_gap"] = True
+            if any(own["level_count"]):
+                node["levels"] = [side.tolist() for side in tree.side_levels(index)]
+                keys.append("unseen_side")
+            else:
+                node["range"] = bounded([own["low"], own["high"]])
+                keys += ["threshold"] * (model != "lin") + ["anchor", "slope"] * (model != "pcon")
+        yield node | {key: own[key] for key in keys}
+
+
+def read_nodes(saved: "list[Node]", encoding: Encoding, tree: str) -> tuple[Array, Array]:
+    """Nodes and level codes. Only what the arrays cannot say is checked here."""
+    _check_children(saved, tree)
+    for index, node in enumerate(saved):
+        if node.feature >= len(encoding.fill):
+            raise ValueError(f"node {index} of {tree} has a feature index out of range")
+        if node.on_gap and node.feature not in encoding.flags:
+            raise ValueError(f"node {index} of {tree} asks for a gap in a feature that had none")
+    nodes, sides = np.zeros(len(saved), NODE), [node.levels or [[], []] for node in saved]
+    for name in set(NODE.names or ()) & set(type(saved[0]).model_fields) - {"model"}:
+        nodes[name] = [getattr(node, name) for node in saved]
+    nodes["column"] = [encoding.flags[n.feature] if n.on_gap else n.feature for n in saved]
+    nodes["model"] = [MODELS.index(node.model) for node in saved]
+    nodes["low"], nodes["high"] = np.array([node.range or UNBOUNDED for node in saved]).T
+    nodes["level_count"] = [[len(side) for side in pair] for pair in sides]
+    return nodes, np.array([code for pair in sides for side in pair for code in side], np.int32)
+
+
+def _check_children(nodes: "list[Node]", tree: str) -> None:
+    """A walk from the root must meet the nodes in the order of the list."""
+    waiting, expected = [0], 0
+    while waiting:
+        index = waiting.pop()
+        if not 0 <= index < len(nodes):
+            raise ValueError(f"{tree} has the child index {index}, which is out of range")
+        if index != expected:
+            raise ValueError(f"{tree} has a cycle, or is not in preorder, at node {index}")
+        if len(nodes[index].children) != {"con": 0, "lin": 1}.get(nodes[index].model, 2):
+            raise ValueError(f"node {index} of {tree} has the wrong number of children")
+        waiting += reversed(nodes[index].children)
+        expected += 1

@@ -1,0 +1,64 @@
+"""The checks that make a file's nodes safe for the kernels, which check no index."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pilot.encoding import Encoding
+from pilot.kernels.layout import CON, LEFT, LIN, MODELS, PCON, RIGHT, Array
+
+_FINITE = ("threshold", "anchor", "value", "slope", "weight", "mean", "rss", "gain")
+
+
+def check_nodes(nodes: Array, levels: Array, encoding: Encoding, tree: str) -> None:
+    """`levels` holds as many codes as the nodes count. Children need not be filled in."""
+    for wrong, problem in _problems(nodes, levels, encoding):
+        if wrong.any():
+            raise ValueError(f"node {np.argwhere(wrong)[0, 0]} of {tree} {problem}")
+
+
+def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple[Array, str]]:
+    """Which nodes fail each check. A check relies on those before it."""
+    model, column, counts = nodes["model"], nodes["column"], nodes["level_count"]
+    yield (model < 0) | (model >= len(MODELS)), "has an unknown model"
+    is_leaf, is_last = model == CON, np.arange(len(nodes)) == len(nodes) - 1
+    unvisited = 1 + np.cumsum((model > LIN).astype(np.int64) - is_leaf)
+    yield (unvisited == 0) & ~is_last, "is followed by nodes that no row can reach"
+    yield (unvisited > 0) & is_last, "is its last, but children are still to come"
+
+    for name in _FINITE:
+        yield ~np.isfinite(nodes[name]), f"has a {name} that is not finite"
+    yield nodes["weight"] <= 0, "has a weight that is not positive"
+    yield (nodes["rss"] < 0) | (nodes["gain"] < 0), "has a negative rss or gain"
+    yield ~(nodes["low"] <= nodes["high"]), "has its range the wrong way round"
+    is_open = (nodes["low"] == -np.inf) & (nodes["high"] == np.inf)
+    is_closed = np.isfinite(nodes["low"]) & np.isfinite(nodes["high"])
+    yield ~(is_open | is_closed), "has a range that is not finite"
+    yield (nodes["unseen_side"] < LEFT) | (nodes["unseen_side"] > RIGHT), "has a wrong unseen_side"
+
+    has_levels = counts.any(axis=1)
+    yield is_leaf & ((column != -1) | has_levels), "is a leaf, but has a feature"
+    is_outside = (column < 0) | (column >= len(encoding.owners))
+    yield ~is_leaf & is_outside, "has a feature index out of range"
+    known = np.append(encoding.level_counts, 0)[column]
+    yield (known > 0) != has_levels, "does not match the kind of its feature"
+    yield nodes["slope"].any(axis=1) & (has_levels | is_leaf), "has a slope without a number"
+    for name in "value", "slope", "anchor":
+        differ = nodes[name][:, LEFT] != nodes[name][:, RIGHT]
+        yield (model == LIN) & ~has_levels & differ, "is a line with two pieces"
+
+    is_term = (model == LIN) & (counts[:, RIGHT] == 0) & (nodes["unseen_side"] == RIGHT)
+    is_split = (model == PCON) & counts.all(axis=1)
+    yield has_levels & ~(is_term | is_split), "has invalid levels"
+    yield _have_wrong_codes(counts, levels, known), "has invalid levels"
+
+
+def _have_wrong_codes(counts: Array, codes: Array, known: Array) -> Array:
+    """Codes must be known ones, rise within a side, and stand on one side only."""
+    side = np.repeat(np.arange(counts.size), counts.ravel())
+    node, wrong = side // 2, np.zeros(len(counts), bool)
+    wrong[node[(codes < 0) | (codes >= known[node])]] = True
+    wrong[node[1:][(np.diff(side) == 0) & (np.diff(codes) <= 0)]] = True
+    ordered = codes[np.lexsort([codes, node])]
+    wrong[node[1:][(np.diff(node) == 0) & (np.diff(ordered) == 0)]] = True
+    return wrong
