@@ -1,5 +1,6 @@
 """The most accurate tree that fits a budget of leaves and terms."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -47,6 +48,10 @@ class PilotCompactRegressor(SingleTreeModel):
         Threads for the boosted model, on large tables. The tree does not depend on it.
     random_state : int, RandomState or None, default=None
         Another seed gives another tree, usually about as accurate.
+    clip_features : bool, default=True
+        A leaf's lines level off somewhat beyond its rows. With False they go on.
+    truncation : float or None, default=1.0
+        Predictions stay within this many half ranges of the middle of y.
 
     The other parameters are those of `PilotRegressor`.
 
@@ -82,6 +87,8 @@ class PilotCompactRegressor(SingleTreeModel):
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: Any = False,
+        clip_features: bool = True,
+        truncation: float | None = 1.0,
     ) -> None:
         self._keep_parameters(locals())
 
@@ -125,6 +132,11 @@ class PilotCompactRegressor(SingleTreeModel):
         # What the teacher knew from a forbidden column would be noise to the tree, and unmeasured.
         data = data.without(~(limits.may_split | limits.may_slope))
         rng, tell = np.random.default_rng(self._seed()), progress_for(self.verbose)
-        self.tree_ = learn_compact_tree(Booster(data, settings, plan, rng, tell), limits)
+        tree = learn_compact_tree(Booster(data, settings, plan, rng, tell), limits)
+        if not self.clip_features:
+            tree.nodes["low"], tree.nodes["high"] = -np.inf, np.inf
+        low, high = tree.bounds
+        beyond = np.inf if self.truncation is None else (self.truncation - 1) * (high - low) / 2
+        self.tree_ = replace(tree, bounds=(low - beyond, high + beyond))
         self._encoding = data.encoding
         return self

@@ -1,5 +1,7 @@
 import sys
+from functools import partial
 
+import databases
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,3 +64,18 @@ def cli(capsys, monkeypatch):
 def server():
     with Server() as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with databases.postgresql_server() as address:
+        yield address
+
+
+@pytest.fixture(params=databases.DIALECTS)
+def database(request):
+    """A function from a frame and a query to its result, with the attribute `dialect`."""
+    server = request.getfixturevalue("postgresql") if request.param == "postgresql" else None
+    run = partial(databases.run_query, request.param, server)
+    run.dialect = request.param
+    return run

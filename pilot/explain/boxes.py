@@ -56,7 +56,7 @@ def boxes(
         equation = wording.equation_parts(outline, region.equation, precision, max_terms)
         equation[0] = ("y = " if kind == "leaf" else "so far: ") + equation[0]
         if kind == "leaf":
-            equation += _fill_notes(outline, region, precision)[:max_terms]
+            equation += fill_notes(outline, region, precision)[:max_terms]
         rule = _entry_rule(outline, region, precision, max_terms and _PICTURE_LEVELS)
         parent = region.parent.last if region.parent else None
         facts = _facts(outline, region, kind)
@@ -64,7 +64,7 @@ def boxes(
     return found
 
 
-def _fill_notes(outline: Outline, region: Region, precision: int) -> list[str]:
+def fill_notes(outline: Outline, region: Region, precision: int) -> list[str]:
     return [
         f"(missing {wording.plain(outline.name(k))} counts as {wording.number(fill, precision)})"
         for k, fill in outline.fills(region).items()

@@ -32,6 +32,8 @@ def plot_tree(
     from matplotlib.collections import LineCollection
     from matplotlib.patches import FancyBboxPatch
 
+    from pilot.explain.label import Label, width_of
+
     found = boxes(model, max_depth, max_terms, precision, feature_names)
     texts = {
         box.number: [
@@ -41,20 +43,22 @@ def plot_tree(
         ]
         for box in found
     }
-    lefts, widths = _columns(found, texts)
+    needed = {
+        number: max(width_of(line, _FONT, style.get("weight")) for line, style in lines) + 2 * _PAD
+        for number, lines in texts.items()
+    }
+    lefts, widths = _columns(found, needed)
     heights = {number: len(lines) * _LINE + 2 * _PAD for number, lines in texts.items()}
     middles, bottom = _stack(found, heights)
     key = [_KEY, _MODEL_KEY] + [_CUT_KEY] * any(box.kind == "cut" for box in found)
     size = (
-        max(lefts[-1] + widths[-1], _width(_MODEL_KEY, {})) + 2 * _PAD,
+        max(lefts[-1] + widths[-1], width_of(_MODEL_KEY, _FONT)) + 2 * _PAD,
         bottom + len(key) * _LINE + 3 * _PAD,
     )
     ax, scale = _canvas(ax, size)
 
-    def write(x: float, y: float, line: str, style: dict[str, str]) -> None:
-        ax.text(
-            x, y, line, size=_FONT * scale, va="baseline", parse_math=False, usetex=False, **style
-        )
+    def write(x: float, y: float, line: str, style: dict[str, Any]) -> None:
+        ax.add_artist(Label(x, y, line, size=_FONT * scale, **style))
 
     edges = []
     for box in found:
@@ -77,21 +81,11 @@ def plot_tree(
     return ax
 
 
-def _width(line: str, style: dict[str, Any]) -> float:
-    from matplotlib.font_manager import FontProperties
-    from matplotlib.textpath import text_to_path
-
-    font = FontProperties(size=_FONT, weight=style.get("weight", "normal"))
-    # Hinting widens text on a screen, and leading spaces are not measured.
-    return 1.06 * text_to_path.get_text_width_height_descent(f".{line}", font, ismath=False)[0]
-
-
-def _columns(found: list[Box], texts: dict[int, list[Any]]) -> tuple[list[float], list[float]]:
+def _columns(found: list[Box], needed: dict[int, float]) -> tuple[list[float], list[float]]:
     """The left edge and the width of the boxes at each depth."""
     widths = [0.0] * (max(box.depth for box in found) + 1)
     for box in found:
-        needed = max(_width(*line) for line in texts[box.number]) + 2 * _PAD
-        widths[box.depth] = max(widths[box.depth], needed)
+        widths[box.depth] = max(widths[box.depth], needed[box.number])
     return [sum(widths[:depth]) + depth * _GAP_ACROSS for depth in range(len(widths))], widths
 
 

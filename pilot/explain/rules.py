@@ -48,16 +48,10 @@ def export_rules(
     feature_names : sequence of str or None
         By default the columns of the training data, or x0, x1, and so on.
     """
-    outline = outline_of(model, feature_names)
+    writer = RuleWriter.of(model, max_levels, units, feature_names)
     check_count("width", width, _NARROWEST)
-    check_count("max_levels", max_levels, 1)
-    for name, unit in (units or {}).items():
-        if name not in outline.names or unit not in UNITS:
-            raise ValueError(
-                f"units must map feature names to one of {UNITS}; got {name!r}: {unit!r}."
-            )
     width = width or max(min(shutil.get_terminal_size().columns, _WIDEST), _NARROWEST)
-    writer, leaves = _Writer(outline, dict(units or {}), max_levels), outline.leaves()
+    leaves = writer.outline.leaves()
     lines = wrap("", writer.introduction(leaves, target), width)
     for index, leaf in enumerate(leaves):
         lines.append("")
@@ -76,10 +70,27 @@ class _Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Writer:
+class RuleWriter:
     outline: Outline
     units: dict[str, str]
     max_levels: int | None
+
+    @classmethod
+    def of(
+        cls,
+        model: SingleTree,
+        max_levels: int | None,
+        units: Mapping[str, str] | None,
+        feature_names: Sequence[str] | None,
+    ) -> "RuleWriter":
+        outline = outline_of(model, feature_names)
+        check_count("max_levels", max_levels, 1)
+        for name, unit in (units or {}).items():
+            if name not in outline.names or unit not in UNITS:
+                raise ValueError(
+                    f"units must map feature names to one of {UNITS}; got {name!r}: {unit!r}."
+                )
+        return cls(outline, dict(units or {}), max_levels)
 
     def introduction(self, leaves: list[Region], target: str | None) -> str:
         tree, count = self.outline.tree, len(leaves)
@@ -101,15 +112,14 @@ class _Writer:
         """Paragraphs, each with the label that it hangs from."""
         summary, error = self.outline.tree.summary, self._error(leaf)
         start, lines = self._around_typical_row(index, leaf, error / _FINENESS)
-        share = self.outline.node(leaf.last)["weight"] / self.outline.node(0)["weight"]
-        facts = [f"{_percent(share)} of the rows"]
+        facts = [f"{self.share(leaf)} of the rows"]
         if summary:
             facts.append(f"average {amount(rounded(summary.averages[index], error))}")
         facts.append(f"error {amount(rounded(error, 0, 2)) if error > 1e-9 * self._spread else 0}")
         yield f"Rule {index + 1}: ", f"{', '.join(facts)} (leaf {leaf.last})"
-        if conditions := list(self._conditions(leaf)):
-            for place, condition in enumerate(conditions):
-                yield "  and  " if place else "  if   ", condition
+        conditions = wording.telling_conditions(self.outline, leaf.conditions)
+        for place, column in enumerate(conditions):
+            yield "  and  " if place else "  if   ", self.condition(leaf, column)
         row = ", ".join(line.typical for line in lines if line.typical)
         yield "  then " if conditions else "       ", amount(start) + f" at {row}" * bool(row)
         for line in lines:
@@ -129,17 +139,18 @@ class _Writer:
         rss = nodes["rss"][-1] - nodes["gain"].sum() * (nodes["rss"][0] == nodes["rss"][-1])
         return math.sqrt(max(rss, 0) / nodes["weight"][-1])
 
-    def _conditions(self, leaf: Region) -> Iterable[str]:
-        outline = self.outline
-        for column, own in wording.telling_conditions(outline, leaf.conditions).items():
-            name = wording.plain(outline.name(column))
-            if isinstance(own, Interval):
-                gaps = ", or missing" * outline.has_gaps(leaf.conditions, column)
-                yield f"{name} is {self._interval(column, own, leaf)}{gaps}"
-            elif outline.is_flag(column):
-                yield wording.gap_condition(name, MISSING in own.codes)
-            else:
-                yield f"{name} is {self._levels(column, own)}"
+    def share(self, region: Region) -> str:
+        return _percent(self.outline.node(region.last)["weight"] / self.outline.node(0)["weight"])
+
+    def condition(self, region: Region, column: int) -> str:
+        outline, own = self.outline, region.conditions[column]
+        name = wording.plain(outline.name(column))
+        if isinstance(own, Interval):
+            gaps = ", or missing" * outline.has_gaps(region.conditions, column)
+            return f"{name} is {self._interval(column, own, region)}{gaps}"
+        if outline.is_flag(column):
+            return wording.gap_condition(name, MISSING in own.codes)
+        return f"{name} is {self._levels(column, own)}"
 
     def _interval(self, column: int, own: Interval, leaf: Region) -> str:
         unit = self.units.get(self.outline.name(column))

@@ -7,12 +7,20 @@ from collections.abc import Iterable
 from pilot.encoding import MISSING
 from pilot.explain.outline import Conditions, Equation, Interval, Outline, Region, Term
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
+_RIGHT_TO_LEFT = re.compile(
+    "{0}+(?:[ _]+{0}+)*".format("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
+)
 
 
 def plain(text: object) -> str:
     """A name on one line, with nothing that a terminal would act on."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def isolated(text: str, frame: str) -> str:
+    """Put words that run from right to left in a frame, or they would turn an equation around."""
+    return _RIGHT_TO_LEFT.sub(lambda found: frame.format(found[0]), text)
 
 
 def number(value: float, digits: int | None) -> str:

@@ -10,10 +10,14 @@ def unbroken(text: str) -> str:
     return text.replace(" ", _GLUE)
 
 
+def spaced(text: str) -> str:
+    return text.replace(_GLUE, " ")
+
+
 def wrap(label: str, text: str, width: int) -> list[str]:
     """The text in lines that hang from its label."""
     room, lines = width - len(label), [""]
-    groups = [group.replace(_GLUE, " ") for group in text.split(" ")]
+    groups = map(spaced, text.split(" "))
     for word in (own for g in groups for own in ([g] if cell_len(g) <= room else g.split(" "))):
         joined = f"{lines[-1]} {word}" if lines[-1] else word
         if cell_len(joined) <= room:

@@ -39,18 +39,18 @@ class LevelCodes:
             return self._exact.get(level, UNSEEN)
         if not isinstance(level, str):
             return self._spelled.get(level, UNSEEN)
-        value = _spelled_value(level)
+        value = spelled_value(level)
         return UNSEEN if value is None else self._exact.get(value, UNSEEN)
 
     @cached_property
     def _spelled(self) -> dict[Level, int]:
         """What the texts spell. Of "1" and "01", the number 1 can be neither."""
-        texts = {own: _spelled_value(own) for own in self._exact if isinstance(own, str)}
+        texts = {own: spelled_value(own) for own in self._exact if isinstance(own, str)}
         counts = Counter(texts.values())
         return {value: self._exact[text] for text, value in texts.items() if counts[value] == 1}
 
 
-def _spelled_value(text: str) -> int | float | None:
+def spelled_value(text: str) -> int | float | None:
     """The number or truth value that a CSV reader would make of a text."""
     if "_" in text:  # Python alone reads 1_0 as ten.
         return None
@@ -86,7 +86,7 @@ def _warn_if_numbers(codes: Array, levels: list[Level], label: str) -> None:
     """Whole numbers as text are taken for codes, unless a few words stand among them."""
     if len(levels) < _MANY_NUMBERS:
         return
-    values = [_spelled_value(own) if isinstance(own, str) else own for own in levels]
+    values = [spelled_value(own) if isinstance(own, str) else own for own in levels]
     is_number = np.array([value is not None for value in values])
     if is_number.sum() < _MANY_NUMBERS:
         return
@@ -128,7 +128,7 @@ def _sorted_once(levels: Iterable[Level]) -> tuple[Level, ...]:
     distinct = set(levels)
     if numbers := {own for own in distinct if not isinstance(own, str | None)}:
         distinct -= {
-            own for own in distinct if isinstance(own, str) and _spelled_value(own) in numbers
+            own for own in distinct if isinstance(own, str) and spelled_value(own) in numbers
         }
     return tuple(sorted(distinct, key=lambda v: (v is None, isinstance(v, str), v)))
 
