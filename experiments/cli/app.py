@@ -14,9 +14,11 @@ from experiments.cli.options import (
     DateOrder,
     Decimal,
     Delimiter,
+    Dialect,
     Drop,
     Encoding,
     File,
+    Group,
     HeaderRow,
     Jobs,
     Kind,
@@ -31,6 +33,7 @@ from experiments.cli.options import (
     Sheet,
     Strict,
     Target,
+    Time,
     list_option,
     split_names,
 )
@@ -166,12 +169,8 @@ def compare(
     target: Target,
     drop: Drop = None,
     categorical: Categorical = None,
-    group: Annotated[
-        str | None, Option(metavar="COLUMN", help="Keep rows with one value in one fold.")
-    ] = None,
-    time: Annotated[
-        str | None, Option(metavar="COLUMN", help="Train on earlier rows, test on later ones.")
-    ] = None,
+    group: Group = None,
+    time: Time = None,
     methods: Annotated[
         list[str] | None,
         list_option("Methods.  [default: the paper's six, pilot_refit and pilot_compact]"),
@@ -202,7 +201,10 @@ def fit(
     context: typer.Context,
     file: File,
     target: Target,
-    out: Annotated[Path, Option(metavar="MODEL", help="The JSON file to write.")],
+    out: Annotated[
+        Path,
+        Option(metavar="MODEL", help="The file to write: JSON, or binary if it ends in .pilot."),
+    ],
     model: Annotated[
         Kind, Option(case_sensitive=False, help="What to fit. compact is the one to read.")
     ] = Kind.tree,
@@ -231,6 +233,21 @@ def fit(
     penalty: Annotated[
         float | None, Option(min=0, metavar="X", help="Higher gives smaller trees.")
     ] = None,
+    extrapolate: Annotated[
+        bool, Option("--extrapolate", help="Let lines go on beyond the training rows.")
+    ] = False,
+    param: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Any other parameter; repeatable.")
+    ] = None,
+    group: Group = None,
+    time: Time = None,
+    folds: Annotated[
+        int | None,
+        Option(min=2, max=1000, metavar="N", help="Folds.  [default: 5; one part of many rows]"),
+    ] = None,
+    no_validation: Annotated[
+        bool, Option("--no-validation", help="Skip the error on unseen rows, and so intervals.")
+    ] = False,
     drop: Drop = None,
     categorical: Categorical = None,
     seed: Seed = 42,
@@ -244,13 +261,22 @@ def fit(
     date_order: DateOrder = None,
     missing: Missing = None,
 ) -> None:
-    """Fit a model to a table, save it, and print what it learned."""
+    """Fit a model to a table, save it, and print what it learned and how well."""
     from experiments.cli import fit
     from experiments.cli.compact_options import CompactOptions
 
-    params = {"max_depth": max_depth, "penalty": penalty}
-    compact = CompactOptions(leaves, terms, split_on, slopes_on, rising, falling)
-    fit.fit(file, _description(context), model.value, params, compact, seed, out, jobs)
+    request = fit.Request(
+        kind=model.value,
+        flags={"max_depth": max_depth, "penalty": penalty},
+        assignments=param or [],
+        extrapolate=extrapolate,
+        compact=CompactOptions(leaves, terms, split_on, slopes_on, rising, falling),
+        validate=not no_validation,
+        folds=folds,
+        seed=seed,
+        jobs=jobs,
+    )
+    fit.fit(file, _description(context), request, out)
 
 
 @app.command()
@@ -264,6 +290,10 @@ def predict(
     explain: Annotated[
         bool, Option("--explain", help="Add each predictor's contribution.")
     ] = False,
+    interval: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Add lower and upper, to hold this share of values: 0.9."),
+    ] = None,
     sheet: Sheet = None,
     member: Member = None,
     header_row: HeaderRow = None,
@@ -274,9 +304,9 @@ def predict(
     missing: Missing = None,
 ) -> None:
     """Predict for each row of a table, in order."""
-    from experiments.cli import saved_model
+    from experiments.cli import predict
 
-    saved_model.predict(model, file, _description(context)["read"], explain, out)
+    predict.predict(model, file, _description(context)["read"], explain, interval, out)
 
 
 @app.command()
@@ -299,11 +329,21 @@ def show(
     all_levels: Annotated[
         bool, Option("--all-levels", help="In rules, shorten no list of levels.")
     ] = False,
+    page: Annotated[
+        Path | None, Option(metavar="FILE", help="Write one offline HTML page about it.")
+    ] = None,
+    sql: Annotated[bool, Option("--sql", help="Print a SELECT that predicts.")] = False,
+    dialect: Annotated[
+        Dialect | None, Option(case_sensitive=False, help="Of the query.  [default: sqlite]")
+    ] = None,
+    table: Annotated[
+        str | None, Option(metavar="[SCHEMA.]NAME", help="The query's table.  [default: data]")
+    ] = None,
 ) -> None:
-    """Print a saved tree, or draw it."""
-    from experiments.cli import saved_model
+    """Print a saved model, draw it, or make a page or a query of it."""
+    from experiments.cli import show
 
-    saved_model.show(model, plot, max_depth, rules, all_levels)
+    show.show(model, show.View(plot, page, sql, dialect, table, max_depth, rules, all_levels))
 
 
 def _description(context: typer.Context) -> dict[str, Any]:

@@ -47,6 +47,12 @@ class Kind(StrEnum):
     boosting = "boosting"
 
 
+class Dialect(StrEnum):
+    sqlite = "sqlite"
+    duckdb = "duckdb"
+    postgresql = "postgresql"
+
+
 File = Annotated[
     Path, Argument(help="CSV, TSV, text, xlsx, xls, Parquet or ARFF; may be gzip or zip.")
 ]
@@ -54,6 +60,8 @@ Saved = Annotated[Path, Argument(help="A model that `fit` saved.")]
 Target = Annotated[str, _text("COLUMN", "The column to predict.")]
 Drop = Annotated[list[str] | None, list_option("Columns to leave out.")]
 Categorical = Annotated[list[str] | None, list_option("Columns whose values are labels.")]
+Group = Annotated[str | None, _text("COLUMN", "Keep rows with one value in one fold.")]
+Time = Annotated[str | None, _text("COLUMN", "Train on earlier rows, test on later ones.")]
 Seed = Annotated[int, Option(min=0, max=2**31 - 1, metavar="N", help="Seeds all that is random.")]
 
 READ_OPTIONS = (

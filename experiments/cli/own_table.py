@@ -10,6 +10,7 @@ from experiments.data.reading_record import ReadingRecord
 from experiments.data.recipe import date_feature
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, counted
+from experiments.support.notices import announce_compiling
 from experiments.support.sheet import Row, Sheet
 
 _SHOWN_FEATURES = 10
@@ -37,12 +38,12 @@ def is_one_tree(model: Any) -> bool:
     return hasattr(model, "tree_")
 
 
-def rules_text(model: Any, record: ReadingRecord | None, all_levels: bool = False) -> str:
-    """The model in plain words, with what its record knows of the target and of dates."""
-    from pilot import export_rules
-
+def rule_wording(
+    model: Any, record: ReadingRecord | None, all_levels: bool = False
+) -> dict[str, Any]:
+    """Arguments of `export_rules`: what the model's record knows of the target and of dates."""
     options: dict[str, Any] = {"max_levels": None} if all_levels else {}
-    if record:
+    if record and record.target:
         options["target"] = record.target
         options["units"] = {
             date_feature(name, part): _DATE_UNITS[part]
@@ -50,7 +51,20 @@ def rules_text(model: Any, record: ReadingRecord | None, all_levels: bool = Fals
             for part in parts
             if part in _DATE_UNITS and date_feature(name, part) in model.feature_names_in_
         }
-    return export_rules(model, **options)
+    return options
+
+
+def load_model(path: Path) -> Any:
+    import pilot
+    from experiments.support.compiling import on_compile
+
+    on_compile(announce_compiling)
+    try:
+        return pilot.load(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Name a model that `fit` saved.") from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def entry_for(file: Path, description: dict[str, Any]) -> DatasetEntry:

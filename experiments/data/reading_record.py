@@ -39,6 +39,10 @@ class ReadingRecord(BaseModel):
             has_header=options.header_row != 0,
         )
 
+    @staticmethod
+    def is_in(model: Any) -> bool:
+        return _KEY in model.metadata_
+
     @classmethod
     def from_model(cls, model: Any) -> Self:
         """A model that was fitted in Python has no record, but knows its columns."""

@@ -18,7 +18,7 @@ from experiments.support.errors import InputError
 
 Kind = Literal["number", "date", "category"]
 
-_ALWAYS_MISSING = {"", "?", "n/a", "#n/a", "nan", "null", "<na>", "\\n", "(null)", "(blank)"}
+ALWAYS_MISSING = {"", "?", "n/a", "#n/a", "nan", "null", "<na>", "\\n", "(null)", "(blank)"}
 # In a column of words, these can be levels: NA is North America.
 _MISSING_NUMBER = {"na", "n.a.", "n.a", "none", "nil", "missing", "nat", "-", "--", "–", "—", "."}
 _MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#na", ".."}
@@ -27,7 +27,7 @@ _SAMPLE = 200
 
 def spells_missing(text: str, among_words: bool = False) -> bool:
     word = text.casefold()
-    return word in _ALWAYS_MISSING or (word in _MISSING_NUMBER and not among_words)
+    return word in ALWAYS_MISSING or (word in _MISSING_NUMBER and not among_words)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,16 @@
 """Write every table, and the page, of a results folder."""
 
-import base64
 import json
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
 from experiments.report import duels, figures, statistics, summary, tables
 from experiments.report.claims import FAILS, HOLDS, WEAK, Claim, check_claims, claim_sheet
+from experiments.report.pages import render_page
 from experiments.report.paper import Overlap
 from experiments.report.scores import Scores
 from experiments.results import Manifest, Results, to_csv
 from experiments.support.errors import listing
-from experiments.support.escaping import markdown, printable
+from experiments.support.escaping import markdown
 from experiments.support.files import write_files
 from experiments.support.sheet import Row, Sheet, to_latex, to_markdown
 
@@ -36,15 +34,8 @@ def write_report(results: Results, folder: Path) -> None:
     beside_paper = overlap.sheets() if overlap else []
     tests = [summary.summary_sheet(scores), summary.pair_sheet(scores, pairs)]
 
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"plain": printable, "base64": lambda b: base64.b64encode(b).decode()}
-    page = environment.get_template("report.html.jinja").render(
+    page = render_page(
+        Path(__file__).with_name("report.html.jinja"),
         title=scores.manifest.title,
         findings=findings,
         lead=lead,

@@ -83,6 +83,16 @@ def load_yaml(path: Path) -> Any:
         raise InputError(f"{path}: {error}") from None
 
 
+def parse_value(text: str, where: str) -> Any:
+    """One value, as a config would spell it, or as Python spells None."""
+    try:
+        _check_size(text)
+        return None if text.lower() == "none" else yaml.load(text, _Loader)
+    except (InputError, yaml.YAMLError, ValueError, KeyError, AttributeError):
+        examples = "4, 0.5, true, None, sqrt, [lin, pcon] or {plin: 5}"
+        raise InputError(f"{where}: cannot read {text!r}. Write a value like {examples}.") from None
+
+
 def _check_size(text: str) -> None:
     """Measure the document as it will be with its aliases expanded, without building it."""
     open_nodes: list[list[Any]] = [[None, 0, 0]]  # Anchor, values so far, depth so far.

@@ -13,18 +13,25 @@ from pilot.fitting.sampling import DistinctRows, grow_on_part
 from pilot.fitting.settings import Settings, as_in_the_paper
 from pilot.fitting.threads import useful_threads
 from pilot.fitting.training import Training
+from pilot.fitting.validation import Validation
 from pilot.kernels.layout import Array, Floats
 from pilot.tree import Tree, TreeSum
 
 _MIN_VALIDATION_ROWS = 3
-_PLENTY_OF_ROWS = 10_000  # Beyond this, the held-out rows are not worth a second pass.
-_HELD_OUT_FOR_A_PASS, _HELD_OUT_FOR_GOOD = 0.25, 0.1
+_FEW_ROWS, _HELD_OUT_OF_FEW, _HELD_OUT_OF_MANY = 10_000, 0.25, 0.1
+_PLENTY_OF_ROWS = 50_000  # Beyond this, no further pass is worth its time.
 # A whole refit tree leaves residuals that are too small to learn from, so the start is a part of
 # the mean of a few. All but the first see only some rows and features.
 _START_SHARE, _START_ROWS, _START_FEATURES = 0.4, 0.9, 0.7
 _FAR_BETTER = 0.7  # With at most this share of boosting's error, the refit tree is the whole start.
-# What to expect of the refit tree's share in the result, before the held-out rows have their say.
-_USUAL_SHARE, _SHARE_IF_WIDE, _SHARE_VARIANCE, _LARGEST_SHARE = 0.25, 0.7, 0.017, 0.9
+_CLEARLY_BETTER = 0.9
+_USUAL_SHARE, _SHARE_IF_WIDE = 0.25, 0.7  # Of the refit trees in the result.
+# The error, as a share of the variance, sets what the first pass adds to the second. Averaging
+# cancels noise, but where there is little, having seen all the rows counts for more.
+_NOISE, _FIRST_PASS_SHARE = (0.03, 0.12), (0.0, 0.3)
+# With little noise, splits on useless columns make much of the error. Features with less evidence
+# than each of these z-scores are then left out on trial.
+_LITTLE_NOISE, _WEAK_EVIDENCE = 0.15, (1.0, 2.3)
 
 
 @dataclass(frozen=True)
@@ -38,19 +45,10 @@ class Plan:
     threads: int = 1
 
 
-class Validation(NamedTuple):
-    X: Floats
-    y: Floats
-    weight: Floats
-    rows: Array | None = None  # Their places in the data, if they were held out from it.
-
-    def error(self, predictions: Floats) -> float:
-        return float(self.weight @ (self.y - predictions) ** 2 / self.weight.sum())
-
-
 class Boosted(NamedTuple):
     model: TreeSum
     errors: list[float]  # On the held-out rows, after each tree of the first pass.
+    idle: Array  # The encoded columns that it did better without.
 
 
 class _Pass(NamedTuple):
@@ -59,6 +57,7 @@ class _Pass(NamedTuple):
     trees: list[Tree]
     errors: list[float]
     held_out: Floats  # The predictions for the held-out rows.
+    idle: Array
 
 
 @dataclass(frozen=True)
@@ -71,32 +70,67 @@ class Booster:
 
     def run(self, given: Validation | None = None) -> Boosted:
         plan, distinct = self.plan, self.distinct
-        rows = self.rng.permutation(len(distinct.first))
-        is_small, fraction = len(rows) <= _PLENTY_OF_ROWS, plan.validation_fraction
+        rows, fraction = self.rng.permutation(len(distinct.first)), plan.validation_fraction
         if isinstance(fraction, str):
-            fraction = _HELD_OUT_FOR_A_PASS if is_small else _HELD_OUT_FOR_GOOD
+            fraction = _HELD_OUT_OF_FEW if len(rows) <= _FEW_ROWS else _HELD_OUT_OF_MANY
         held = 0 if given else min(int(fraction * len(rows)), len(rows) - 1)
+        idle = np.zeros(self.data.X.shape[1], bool)
         if not given and held < _MIN_VALIDATION_ROWS:
-            return Boosted(self._as_sum(self._pass(rows, [], 0.0, plan.most_trees), 0.0), [])
+            return Boosted(self._as_sum(self._pass(rows, [], 0.0, plan.most_trees, idle)), [], idle)
         places = distinct.first[rows[:held]]
         check = given or Validation(
             self.data.X[places], self.data.y[places], distinct.weight[rows[:held]], places
         )
-        train, share = rows[held:], 0.0
-        start = self._start(train, plan.start_trees)
-        chosen = self._pass(train, start, _START_SHARE * bool(start), plan.most_trees, check)
-        if start:
-            alone = start[0].predict(check.X)
-            if check.error(alone) < _FAR_BETTER * check.error(chosen.held_out):
-                chosen = self._pass(train, start[:1], 1.0, plan.most_trees, check)
-            else:
-                share = _best_share(check, chosen.held_out, alone, self._usual_share)
-        errors = chosen.errors
-        if held and (is_small or chosen.start_share == 1):
-            count = min(plan.most_trees, round(len(chosen.trees) * len(rows) / len(train)))
-            start = self._start(rows, len(chosen.start))
-            chosen = self._pass(rows, start, chosen.start_share, count)
-        return Boosted(self._as_sum(chosen, share), errors)
+        train, is_worth_more = rows[held:], len(rows) <= _PLENTY_OF_ROWS
+        start = self._start(train, plan.start_trees, idle)
+        first = self._pass(train, start, _START_SHARE * bool(start), plan.most_trees, idle, check)
+        if start and check.error(start[0].predict(check.X)) < _FAR_BETTER * min(first.errors):
+            first = self._pass(train, start[:1], 1.0, plan.most_trees, idle, check)
+        elif is_worth_more:
+            first = self._without_idle_features(first, train, check)
+        shares = self._refit_shares(first, check)
+        model = self._as_sum(first, shares)
+        if held and (is_worth_more or first.start_share == 1):
+            count = min(plan.most_trees, round(len(first.trees) * len(rows) / len(train)))
+            start = self._start(rows, len(first.start), first.idle)
+            second = self._pass(rows, start, first.start_share, count, first.idle)
+            share = float(np.interp(self._noise(first), _NOISE, _FIRST_PASS_SHARE))
+            model = _averaged(self._as_sum(second, shares), model, share)
+        return Boosted(model, first.errors, first.idle)
+
+    def _noise(self, done: _Pass) -> float:
+        variance = np.average((self.data.y - self._mean) ** 2, weights=self.data.weight)
+        return min(done.errors) / variance if variance else 0.0
+
+    def _without_idle_features(self, best: _Pass, rows: Array, check: Validation) -> _Pass:
+        encoding, evidence = self.data.encoding, None
+        for least in _WEAK_EVIDENCE:
+            if not 0 < self._noise(best) < _LITTLE_NOISE:
+                break
+            evidence = evidence or check.evidence(
+                self._as_sum(best), best.held_out, len(encoding.fill)
+            )
+            for weak, doubt in evidence.suspects(least):
+                idle = weak[encoding.owners]
+                start = self._start(rows, len(best.start), idle)
+                trial = self._pass(rows, start, best.start_share, self.plan.most_trees, idle, check)
+                if not check.is_worse(trial.held_out, best.held_out, doubt):
+                    best, evidence = trial, None
+                    break
+            if evidence and evidence.suspects(least):  # Leaving out more would not help either.
+                break
+        return best
+
+    def _refit_shares(self, done: _Pass, check: Validation) -> Floats:
+        """What each starting tree counts for beside the pass: all alike, or else the first."""
+        shares = np.zeros(len(done.start))
+        if done.start and done.start_share < 1:
+            each = [tree.predict(check.X) for tree in done.start]
+            is_alone = check.error(each[0]) < _CLEARLY_BETTER * check.error(np.mean(each, axis=0))
+            used = 1 if is_alone else len(each)
+            refit = np.mean(each[:used], axis=0)
+            shares[:used] = check.best_share(done.held_out, refit, self._usual_share) / used
+        return shares
 
     @cached_property
     def distinct(self) -> DistinctRows:
@@ -112,22 +146,24 @@ class Booster:
         width = self.data.X.shape[1] / len(self.distinct.first)
         return float(np.interp(width, [0, 1], [_USUAL_SHARE, _SHARE_IF_WIDE]))
 
-    def _grow(self, rows: Array, share: float, y: Floats, rules: Settings) -> tuple[Tree, Floats]:
+    def _grow(
+        self, data: Training, rows: Array, share: float, rules: Settings, y: Floats
+    ) -> tuple[Tree, Floats]:
         """A tree on a share of the distinct `rows`, and the weights that it was grown with."""
         drawn = self.rng.choice(rows, math.ceil(share * len(rows)), replace=False, shuffle=False)
         weight = np.zeros(len(y))
         weight[self.distinct.first[drawn]] = self.distinct.weight[drawn]
         threads = useful_threads(len(drawn) * self.data.X.shape[1], self.plan.threads)
         seed = int(self.rng.integers(2**63))
-        return grow_on_part(self.data, y, weight, rules, seed, threads), weight
+        return grow_on_part(data, y, weight, rules, seed, threads), weight
 
-    def _start(self, rows: Array, count: int) -> list[Tree]:
-        columns, trees = self.data.X.shape[1], list[Tree]()
+    def _start(self, rows: Array, count: int, idle: Array) -> list[Tree]:
+        data, columns, trees = self.data.without(idle), int((~idle).sum()), list[Tree]()
         rules = settings_before_refit(as_in_the_paper(self.settings, columns))
         for _ in range(count):
             self.tell("Starting trees", len(trees), count)
-            tree, weight = self._grow(rows, _START_ROWS if trees else 1.0, self.data.y, rules)
-            trees.append(refit_ridge(tree, self.data, weight, rules))
+            tree, weight = self._grow(data, rows, _START_ROWS if trees else 1.0, rules, data.y)
+            trees.append(refit_ridge(tree, data, weight, rules))
             rules = replace(rules, max_features=max(int(_START_FEATURES * columns), 1))
         if count:
             self.tell("Starting trees", count, count)
@@ -139,6 +175,7 @@ class Booster:
         start: list[Tree],
         share: float,
         most: int,
+        idle: Array,
         check: Validation | None = None,
     ) -> _Pass:
         def opening(X: Floats) -> Floats:
@@ -148,10 +185,10 @@ class Booster:
         plan, stage = self.plan, "Trees, until they stop helping" if check else "Trees"
         residual, trees, errors = self.data.y - opening(self.data.X), list[Tree](), list[float]()
         best = held_out = opening(check.X) if check else np.empty(0)
-        kept = 0
+        data, kept = self.data.without(idle), 0
         while len(trees) < most and len(trees) - kept < plan.patience:
             self.tell(stage, len(trees), most)
-            trees.append(tree := self._grow(rows, plan.subsample, residual, self.settings)[0])
+            trees.append(tree := self._grow(data, rows, plan.subsample, self.settings, residual)[0])
             step = tree.predict(self.data.X)
             residual -= plan.rate * step
             if check:
@@ -161,15 +198,13 @@ class Booster:
             if not (check and kept) or errors[-1] < errors[kept - 1]:
                 kept, best = len(trees), held_out
         self.tell(stage, len(trees), len(trees))
-        return _Pass(start, share, trees[:kept], errors, best)
+        return _Pass(start, share, trees[:kept], errors, best, idle)
 
-    def _as_sum(self, chosen: _Pass, refit_share: float) -> TreeSum:
-        """The pass, averaged with its first starting tree."""
-        multiple = (1 - refit_share) * self.plan.rate
-        weights = [(1 - refit_share) * chosen.start_share / len(chosen.start) for _ in chosen.start]
-        opening = []
-        if weights:
-            weights[0] += refit_share
+    def _as_sum(self, chosen: _Pass, refit_shares: Floats | float = 0.0) -> TreeSum:
+        """The pass, averaged with its starting trees."""
+        own, count = 1 - float(np.sum(refit_shares)), len(chosen.start)
+        weights = (np.full(count, own * chosen.start_share / (count or 1)) + refit_shares).tolist()
+        multiple, opening = own * self.plan.rate, []
         for tree, weight in zip(chosen.start, weights, strict=True):
             opening.append(tree.scaled(weight / multiple))
             # A step of size s removes s (2 - s) of its gain. Importances compare gains directly.
@@ -180,15 +215,13 @@ class Booster:
         return TreeSum(constant, multiple, opening + chosen.trees, floor, len(opening))
 
 
-def _best_share(check: Validation, boosted: Floats, other: Floats, usual: float) -> float:
-    """The least-squares share of `other` in a blend, pulled to the usual one if unsure."""
-    unit = np.abs(other - boosted).max()
-    if not unit:
-        return usual
-    change, error = (other - boosted) / unit, (check.y - boosted) / unit
-    weight = check.weight
-    spread = weight @ change**2
-    share = weight @ (change * error) / spread
-    variance = weight @ (change * (error - share * change)) ** 2 / spread**2
-    blended = (share * _SHARE_VARIANCE + usual * variance) / (_SHARE_VARIANCE + variance)
-    return float(np.clip(blended, 0, _LARGEST_SHARE))
+def _averaged(main: TreeSum, other: TreeSum, share: float) -> TreeSum:
+    """With a share of another model, as part of the opening. The importances stay the first's."""
+    if not share:
+        return main
+    multiple = (1 - share) * main.multiple
+    added = [tree.scaled(share * other.multiple / multiple) for tree in other.trees]
+    for tree in added:
+        tree.nodes["gain"] = 0.0
+    constant = (1 - share) * main.constant + share * other.constant
+    return TreeSum(constant, multiple, added + main.trees, main.floor, len(added) + main.opening)

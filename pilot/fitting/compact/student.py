@@ -23,7 +23,8 @@ _FREEDOM = 3  # What a chosen term or threshold counts for, against one that was
 
 
 def learn_compact_tree(teacher: Booster, limits: Limits) -> Tree:
-    model, errors = teacher.run()
+    model, errors, idle = teacher.run()
+    limits = replace(limits, may_split=limits.may_split & ~idle, may_slope=limits.may_slope & ~idle)
     lesson = prepare_lesson(teacher.data, teacher.distinct, model, limits, teacher.rng)
     if errors:
         noise = min(errors) / lesson.unit**2

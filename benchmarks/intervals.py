@@ -1,0 +1,60 @@
+"""The coverage and width of `predict --interval 0.9`, on rows that `fit` never saw."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from sklearn.model_selection import KFold
+
+from benchmarks.common import real_datasets
+from experiments.analysis.held_out import Scheme, hold_out
+from experiments.analysis.record import HeldOutRecord
+from experiments.cli.model_options import MODELS
+from experiments.data.dataset import Dataset
+from experiments.methods import MethodEntry
+from experiments.support.sheet import Row, Sheet
+
+_LEVEL, _FEWEST_ROWS, _TEST_ROWS = 0.9, 1000, 1000
+_KINDS = {"tree": False, "refit": False, "compact": True}  # Whether each counts as slow.
+
+
+def measure(pictures: Path) -> list[Sheet]:
+    datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
+    large = [own for own in datasets.values() if len(own.y) >= _FEWEST_ROWS]
+    rows: list[Row] = []
+    for kind in _KINDS:
+        coverage, width = np.array([coverage_and_width(kind, own) for own in large]).T
+        rows.append(
+            [
+                kind,
+                *(f"{own:.1%}" for own in np.quantile(coverage, [0.5, 0, 1])),
+                *(f"{own:.2f}" for own in (width.mean(), width.max())),
+                f"{(width < 1).sum()} of {len(large)}",
+            ]
+        )
+    header = ["Model", "Median coverage", "Lowest", "Highest", "Mean width", "Widest", "Narrower"]
+    note = (
+        f"The {len(large)} data sets with at least {_FEWEST_ROWS:,} rows. Fifths of each are "
+        f"tested until {_TEST_ROWS:,} rows have been. Widths are relative to one constant interval "
+        "from the same held-out errors, and are taken before the cut at zero."
+    )
+    return [Sheet("Intervals of 90%", header, rows, notes=[note])]
+
+
+def coverage_and_width(kind: str, dataset: Dataset) -> tuple[float, float]:
+    covered, widths = list[bool](), []
+    for train, test in KFold(5, shuffle=True, random_state=0).split(dataset.y):
+        known = replace(dataset, X=dataset.X.iloc[train], y=dataset.y[train])
+        model = MethodEntry(name=MODELS[kind]).method.build(42).fit(known.X, known.y)
+        held = hold_out(model, known, Scheme.choose(known, None, _KINDS[kind], 42), lambda *_: None)
+        record, X = HeldOutRecord.of(model, known, held, "", None), dataset.X.iloc[test]
+        predictions, y = model.predict(X), dataset.y[test]
+        lower, upper = record.interval(_LEVEL, model, X, predictions)
+        covered += list((lower <= y) & (y <= upper))
+        errors = np.sort(np.abs(known.y[held.rows] - held.model))
+        constant = errors[int(np.ceil(_LEVEL * (len(errors) + 1))) - 1]
+        widths.append([np.mean(upper - predictions), constant])
+        if len(covered) >= _TEST_ROWS:
+            break
+    ours, constant = np.sum(widths, axis=0)
+    return float(np.mean(covered)), float(ours / constant)

@@ -1,0 +1,75 @@
+"""A model's predictions for rows that it had not seen, beside those of two plain rivals."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+
+from experiments.baselines.ridge import Ridge
+from experiments.data.dataset import Dataset
+from experiments.runner.cell import Fold
+from experiments.runner.folds import PreparedFold, check_splittable, split
+from experiments.support.notices import Progress
+
+FOLDS = 5
+# With more rows, one part of them tells the error well enough.
+_MANY_ROWS, _MANY_FOR_A_SLOW_MODEL = 20_000, 3000
+_TASK = "Held-out parts"
+
+
+@dataclass(frozen=True)
+class Scheme:
+    folds: int
+    is_one_part: bool
+    seed: int
+
+    @classmethod
+    def choose(cls, dataset: Dataset, folds: int | None, is_slow: bool, seed: int) -> "Scheme":
+        is_large = len(dataset.y) > (_MANY_FOR_A_SLOW_MODEL if is_slow else _MANY_ROWS)
+        is_one_part = is_large and not folds
+        if not folds:
+            folds = FOLDS
+            if dataset.groups is not None:
+                folds = min(folds, len(np.unique(dataset.groups)))
+            if dataset.times is not None:  # The first block of times is only trained on.
+                folds = min(folds - is_one_part, len(np.unique(dataset.times)) - 1)
+        check_splittable(dataset, folds := max(folds, 2))
+        return cls(folds, is_one_part, seed)
+
+    def parts(self) -> list[Fold]:
+        """The same as those of `compare`. A single part is the last, and so the latest."""
+        parts = [Fold("", self.folds, self.seed, index, "raw") for index in range(self.folds)]
+        return parts[-1:] if self.is_one_part else parts
+
+    def describe(self, group: str | None, time: str | None) -> str:
+        text = "one held-out part" if self.is_one_part else f"{self.folds}-fold cross-validation"
+        if time:
+            return f"{text}, always later in {time} than the training rows"
+        return f"{text}, with each {group} kept whole" if group else text
+
+
+class HeldOut(NamedTuple):
+    rows: np.ndarray
+    part: np.ndarray
+    model: np.ndarray
+    ridge: np.ndarray
+    mean: np.ndarray
+
+
+def hold_out(model: Any, dataset: Dataset, scheme: Scheme, tell: Progress) -> HeldOut:
+    parts, found = scheme.parts(), list[HeldOut]()
+    for part in parts:
+        tell(_TASK, len(found), len(parts))
+        fold, rows = PreparedFold(dataset, part), split(dataset, part)[1]
+        y = fold.targets()[0]
+        with warnings.catch_warnings(action="ignore"):  # The fit on all rows has given them.
+            train, test = fold.native(with_gaps=True)
+            ours = clone(model).set_params(verbose=False).fit(train, y).predict(test)
+            train, test = fold.one_hot()
+            ridge = Ridge().fit(train, y).predict(test)
+        same = np.ones(len(rows), int)
+        found.append(HeldOut(rows, part.index * same, ours, ridge, y.mean() * same))
+    tell(_TASK, len(parts), len(parts))
+    return HeldOut(*map(np.concatenate, zip(*found, strict=True)))

@@ -1,0 +1,69 @@
+"""What held-out rows tell of a boosted model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pilot.kernels.layout import Array, Floats
+from pilot.tree import TreeSum
+
+# How sure the usual share in a blend is, before the held-out rows have their say.
+_SHARE_VARIANCE, _LARGEST_SHARE = 0.017, 0.9
+_NOTICEABLE, _A_FEW, _DOUBT = 0.01, 3, 1.5
+
+
+class Evidence(NamedTuple):
+    """Of each feature."""
+
+    scores: Floats  # A z-score that it helps.
+    sizes: Floats  # The variance of its contributions, over the MSE.
+
+    def suspects(self, least: float) -> list[tuple[Array, float]]:
+        """Masks of features to try without, each with the standard errors that it may lose.
+
+        One feature without evidence is likelier useless than not, so its loss must be clear.
+        """
+        weak, unused = self.scores < least, self.sizes == 0
+        if weak.all() or self.sizes[weak].sum() < _NOTICEABLE:
+            return []
+        weakest = unused | (self.scores == self.scores[~unused].min())
+        count = np.count_nonzero(weak & ~unused)
+        return [(weak, 0.0)] * int(count > 1) + [(weakest, _DOUBT)] * int(count <= _A_FEW)
+
+
+class Validation(NamedTuple):
+    X: Floats
+    y: Floats
+    weight: Floats
+    rows: Array | None = None  # Their places in the data, if they were held out from it.
+
+    def error(self, predictions: Floats) -> float:
+        return float(self.weight @ (self.y - predictions) ** 2 / self.weight.sum())
+
+    def is_worse(self, new: Floats, old: Floats, standard_errors: float) -> bool:
+        loss = ((self.y - new) ** 2 - (self.y - old) ** 2) / self.error(old)
+        deviation = np.sqrt(self.weight @ (loss - np.average(loss, weights=self.weight)) ** 2)
+        return bool(self.weight @ loss >= standard_errors * deviation)
+
+    def best_share(self, boosted: Floats, other: Floats, usual: float) -> float:
+        """The least-squares share of `other` in a blend, pulled to the usual one if unsure."""
+        unit = np.abs(other - boosted).max()
+        if not unit:
+            return usual
+        change, error = (other - boosted) / unit, (self.y - boosted) / unit
+        spread = self.weight @ change**2
+        share = self.weight @ (change * error) / spread
+        variance = self.weight @ (change * (error - share * change)) ** 2 / spread**2
+        blended = (share * _SHARE_VARIANCE + usual * variance) / (_SHARE_VARIANCE + variance)
+        return float(np.clip(blended, 0, _LARGEST_SHARE))
+
+    def evidence(self, model: TreeSum, predictions: Floats, n_features: int) -> Evidence:
+        """A feature helps if its contributions go with what the others leave unexplained."""
+        weight, unit = self.weight, np.sqrt(self.error(predictions))
+        shares = sum(tree.contributions(self.X, n_features)[:, :-1] for tree in model.trees)
+        shares = (shares - np.average(shares, 0, weight)) * (model.multiple / unit)
+        residual = (self.y - predictions) / unit
+        products = (shares + (residual - np.average(residual, 0, weight))[:, None]) * shares
+        deviation = np.sqrt(weight @ products**2)
+        scores = weight @ products / np.where(deviation > 0, deviation, np.inf)
+        return Evidence(scores, np.average(shares**2, 0, weight))
