@@ -29,9 +29,9 @@ _USUAL_SHARE, _SHARE_IF_WIDE = 0.25, 0.7  # Of the refit trees in the result.
 # The error, as a share of the variance, sets what the first pass adds to the second. Averaging
 # cancels noise, but where there is little, having seen all the rows counts for more.
 _NOISE, _FIRST_PASS_SHARE = (0.03, 0.12), (0.0, 0.3)
-# With little noise, splits on useless columns make much of the error. Features with less evidence
-# than each of these z-scores are then left out on trial.
-_LITTLE_NOISE, _WEAK_EVIDENCE = 0.15, (1.0, 2.3)
+# Splits on useless columns can make much of the error. Features with less evidence than each of
+# these z-scores are left out on trial.
+_WEAK_EVIDENCE = (1.0, 2.3)
 
 
 @dataclass(frozen=True)
@@ -105,19 +105,19 @@ class Booster:
     def _without_idle_features(self, best: _Pass, rows: Array, check: Validation) -> _Pass:
         encoding, evidence = self.data.encoding, None
         for least in _WEAK_EVIDENCE:
-            if not 0 < self._noise(best) < _LITTLE_NOISE:
+            if not (noise := self._noise(best)):
                 break
             evidence = evidence or check.evidence(
                 self._as_sum(best), best.held_out, len(encoding.fill)
             )
-            for weak, doubt in evidence.suspects(least):
+            for weak, doubt in (suspects := evidence.suspects(least, noise)):
                 idle = weak[encoding.owners]
                 start = self._start(rows, len(best.start), idle)
                 trial = self._pass(rows, start, best.start_share, self.plan.most_trees, idle, check)
                 if not check.is_worse(trial.held_out, best.held_out, doubt):
                     best, evidence = trial, None
                     break
-            if evidence and evidence.suspects(least):  # Leaving out more would not help either.
+            if evidence and suspects:  # Leaving out more would not help either.
                 break
         return best
 

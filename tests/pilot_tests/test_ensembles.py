@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.datasets import make_friedman1
 
@@ -163,3 +164,30 @@ def test_given_validation_rows_decide_the_stop_and_are_not_trained_on():
 def test_wrong_validation_rows_are_named(given, message):
     with pytest.raises(ValueError, match=message):
         PilotBoostingRegressor().fit(*TRAIN, **given)
+
+
+@pytest.mark.parametrize("levels", [0, 8])
+def test_boosting_leaves_out_a_noise_column_where_it_would_hurt(levels):
+    """On a grid with little noise, a random column offers far more splits than the real ones."""
+    ratios, unused = [], []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame(rng.integers(0, 4, (1500, 4))).add_prefix("x")
+        y = (
+            np.sin(X.x0 * X.x1)
+            + X.x2 * (X.x3 % 2)
+            + np.cos(X.sum(axis=1))
+            + rng.normal(0, 0.1, 1500)
+        )
+        noisy = X.assign(
+            z=rng.integers(0, levels, 1500).astype(str) if levels else rng.random(1500)
+        )
+        models = [
+            PilotBoostingRegressor(random_state=0).fit(own[:600], y[:600]) for own in (X, noisy)
+        ]
+        clean, spoilt = (
+            1 - m.score(own[600:], y[600:]) for m, own in zip(models, (X, noisy), strict=True)
+        )
+        ratios.append(spoilt / clean)
+        unused.append(models[1].feature_importances_ == 0)
+    assert np.mean(ratios) < 1.05 and np.mean(unused, axis=0).tolist() == [0, 0, 0, 0, 1]
