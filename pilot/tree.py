@@ -172,4 +172,5 @@ def finish_nodes(nodes: Array, owners: Array, unit: float, clip_features: bool) 
 
 def _scale(nodes: Array, factor: float) -> None:
     for name, power in ("value", 1), ("slope", 1), ("mean", 1), ("rss", 2), ("gain", 2):
-        nodes[name] *= factor**power
+        field = nodes[name]
+        field *= factor**power

@@ -18,8 +18,9 @@ from pilot.kernels.layout import Array, Floats
 from pilot.tree import Tree, TreeSum
 
 _MIN_VALIDATION_ROWS = 3
-_FEW_ROWS, _HELD_OUT_OF_FEW, _HELD_OUT_OF_MANY = 10_000, 0.25, 0.1
-_PLENTY_OF_ROWS = 50_000  # Beyond this, no further pass is worth its time.
+_FEW_ROWS = 10_000  # Beyond this, the held-out rows are not worth a second pass.
+_HELD_OUT_FOR_A_PASS, _HELD_OUT_FOR_GOOD = 0.25, 0.1
+_PLENTY_OF_ROWS = 50_000  # Beyond this, a useless column does too little harm to look for.
 # A whole refit tree leaves residuals that are too small to learn from, so the start is a part of
 # the mean of a few. All but the first see only some rows and features.
 _START_SHARE, _START_ROWS, _START_FEATURES = 0.4, 0.9, 0.7
@@ -29,9 +30,6 @@ _USUAL_SHARE, _SHARE_IF_WIDE = 0.25, 0.7  # Of the refit trees in the result.
 # The error, as a share of the variance, sets what the first pass adds to the second. Averaging
 # cancels noise, but where there is little, having seen all the rows counts for more.
 _NOISE, _FIRST_PASS_SHARE = (0.03, 0.12), (0.0, 0.3)
-# Splits on useless columns can make much of the error. Features with less evidence than each of
-# these z-scores are left out on trial.
-_WEAK_EVIDENCE = (1.0, 2.3)
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class Booster:
         plan, distinct = self.plan, self.distinct
         rows, fraction = self.rng.permutation(len(distinct.first)), plan.validation_fraction
         if isinstance(fraction, str):
-            fraction = _HELD_OUT_OF_FEW if len(rows) <= _FEW_ROWS else _HELD_OUT_OF_MANY
+            fraction = _HELD_OUT_FOR_A_PASS if len(rows) <= _FEW_ROWS else _HELD_OUT_FOR_GOOD
         held = 0 if given else min(int(fraction * len(rows)), len(rows) - 1)
         idle = np.zeros(self.data.X.shape[1], bool)
         if not given and held < _MIN_VALIDATION_ROWS:
@@ -81,16 +79,16 @@ class Booster:
         check = given or Validation(
             self.data.X[places], self.data.y[places], distinct.weight[rows[:held]], places
         )
-        train, is_worth_more = rows[held:], len(rows) <= _PLENTY_OF_ROWS
+        train, is_small = rows[held:], len(rows) <= _FEW_ROWS
         start = self._start(train, plan.start_trees, idle)
         first = self._pass(train, start, _START_SHARE * bool(start), plan.most_trees, idle, check)
         if start and check.error(start[0].predict(check.X)) < _FAR_BETTER * min(first.errors):
             first = self._pass(train, start[:1], 1.0, plan.most_trees, idle, check)
-        elif is_worth_more:
-            first = self._without_idle_features(first, train, check)
+        elif len(rows) <= _PLENTY_OF_ROWS:
+            first = self._without_idle_features(first, train, check, trials=1 + is_small)
         shares = self._refit_shares(first, check)
         model = self._as_sum(first, shares)
-        if held and (is_worth_more or first.start_share == 1):
+        if held and (is_small or first.start_share == 1):
             count = min(plan.most_trees, round(len(first.trees) * len(rows) / len(train)))
             start = self._start(rows, len(first.start), first.idle)
             second = self._pass(rows, start, first.start_share, count, first.idle)
@@ -102,23 +100,22 @@ class Booster:
         variance = np.average((self.data.y - self._mean) ** 2, weights=self.data.weight)
         return min(done.errors) / variance if variance else 0.0
 
-    def _without_idle_features(self, best: _Pass, rows: Array, check: Validation) -> _Pass:
-        encoding, evidence = self.data.encoding, None
-        for least in _WEAK_EVIDENCE:
-            if not (noise := self._noise(best)):
+    def _without_idle_features(
+        self, best: _Pass, rows: Array, check: Validation, trials: int
+    ) -> _Pass:
+        """Splits on useless columns can make much of the error. Try without the suspects."""
+        encoding, suspects = self.data.encoding, None
+        for _ in range(trials):
+            if suspects is None and (noise := self._noise(best)):
+                evidence = check.evidence(self._as_sum(best), best.held_out, len(encoding.fill))
+                suspects = evidence.suspects(noise, is_second_look=bool(best.idle.any()))
+            if not suspects:
                 break
-            evidence = evidence or check.evidence(
-                self._as_sum(best), best.held_out, len(encoding.fill)
-            )
-            for weak, doubt in (suspects := evidence.suspects(least, noise)):
-                idle = weak[encoding.owners]
-                start = self._start(rows, len(best.start), idle)
-                trial = self._pass(rows, start, best.start_share, self.plan.most_trees, idle, check)
-                if not check.is_worse(trial.held_out, best.held_out, doubt):
-                    best, evidence = trial, None
-                    break
-            if evidence and suspects:  # Leaving out more would not help either.
-                break
+            weak, doubt = suspects.pop(0)
+            start = self._start(rows, len(best.start), idle := weak[encoding.owners])
+            trial = self._pass(rows, start, best.start_share, self.plan.most_trees, idle, check)
+            if not check.is_worse(trial.held_out, best.held_out, doubt):
+                best, suspects = trial, None
         return best
 
     def _refit_shares(self, done: _Pass, check: Validation) -> Floats:

@@ -9,8 +9,10 @@ from pilot.tree import TreeSum
 
 # How sure the usual share in a blend is, before the held-out rows have their say.
 _SHARE_VARIANCE, _LARGEST_SHARE = 0.017, 0.9
-_NOTICEABLE, _A_FEW, _DOUBT = 0.01, 3, 1.5
-_LITTLE_NOISE, _STRONG = 0.15, 3.0  # A share of the variance, and a z-score.
+_NONE, _WEAK, _STRONG = 1.0, 2.3, 3.0  # Evidence, as z-scores.
+_DOUBT, _A_FEW = 1.5, 3
+_LITTLE_NOISE = 0.15  # Of the variance.
+_NOTICEABLE, _LARGE = 0.01, 0.04  # Of the MSE.
 
 
 class Evidence(NamedTuple):
@@ -19,20 +21,22 @@ class Evidence(NamedTuple):
     scores: Floats  # A z-score that it helps.
     sizes: Floats  # The variance of its contributions, over the MSE.
 
-    def suspects(self, least: float, noise: float) -> list[tuple[Array, float]]:
+    def suspects(self, noise: float, is_second_look: bool) -> list[tuple[Array, float]]:
         """Masks of features to try without, each with the standard errors that it may lose.
 
         One feature without evidence is likelier useless than not, so its loss must be clear.
         In much noise real features look weak too, and only a few that stand apart are suspects.
         """
-        weak, unused = self.scores < least, self.sizes == 0
-        if weak.all() or self.sizes[weak].sum() < _NOTICEABLE:
+        unused = self.sizes == 0
+        weakest = unused | (self.scores == self.scores[~unused].min(initial=_WEAK))
+        weak = weakest | (self.scores < (_WEAK if is_second_look else _NONE))
+        count, is_noisy = np.count_nonzero(weak & ~unused), noise > _LITTLE_NOISE
+        if weak.all() or self.sizes[weak].sum() < (_LARGE if is_noisy else _NOTICEABLE):
             return []
-        weakest = unused | (self.scores == self.scores[~unused].min())
-        count = np.count_nonzero(weak & ~unused)
-        if noise > _LITTLE_NOISE and (count > _A_FEW or self.scores[~weak].min() < _STRONG):
+        if is_noisy and (count > _A_FEW or self.scores[~weak].min() < _STRONG):
             return []
-        return [(weak, 0.0)] * int(count > 1) + [(weakest, _DOUBT)] * int(count <= _A_FEW)
+        alone = count <= _A_FEW and not is_second_look
+        return [(weak, 0.0)] * int(count > 1) + [(weakest, _DOUBT)] * int(alone)
 
 
 class Validation(NamedTuple):
