@@ -42,6 +42,7 @@ class DatasetEntry(Model):
     target: str | None = None
     drop: Names = ()
     categorical: Names = ()
+    numeric: Names = ()
     group: str | None = None
     time: str | None = None
     read: ReadOptions = ReadOptions()
@@ -81,7 +82,9 @@ class DatasetEntry(Model):
         source = {key: getattr(self, key) for key in self._source_keys}
         if self.path:
             source["path"] = folder / self.path.expanduser()
-        steps = {key: getattr(self, key) for key in ("drop", "categorical", "group", "time")}
+        steps = {
+            key: getattr(self, key) for key in ("drop", "categorical", "numeric", "group", "time")
+        }
         origin = f"OpenML {self.openml}" if self.openml else "Synthetic" if self.synthetic else ""
         return DatasetSpec(
             title=self._title,

@@ -25,6 +25,7 @@ from experiments.cli.options import (
     Member,
     Mirror,
     Missing,
+    Numeric,
     Offline,
     Out,
     Repeats,
@@ -38,7 +39,7 @@ from experiments.cli.options import (
     split_names,
 )
 from experiments.support.errors import Failure
-from experiments.support.startup import collect_lazily
+from experiments.support.startup import collect_lazily, spare_address_space
 
 app = typer.Typer(
     help="PILOT linear model trees: run the paper's study, or model a table of your own.",
@@ -169,6 +170,7 @@ def compare(
     target: Target,
     drop: Drop = None,
     categorical: Categorical = None,
+    numeric: Numeric = None,
     group: Group = None,
     time: Time = None,
     methods: Annotated[
@@ -250,6 +252,7 @@ def fit(
     ] = False,
     drop: Drop = None,
     categorical: Categorical = None,
+    numeric: Numeric = None,
     seed: Seed = 42,
     jobs: Jobs = None,
     sheet: Sheet = None,
@@ -285,7 +288,11 @@ def predict(
     model: Saved,
     file: File,
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="The CSV file to write.  [default: print]")
+        Path | None,
+        Option(metavar="FILE", help="CSV, or Parquet for that ending.  [default: print]"),
+    ] = None,
+    keep: Annotated[
+        list[str] | None, list_option("Copy these columns of the file, or all.")
     ] = None,
     explain: Annotated[
         bool, Option("--explain", help="Add each predictor's contribution.")
@@ -306,7 +313,8 @@ def predict(
     """Predict for each row of a table, in order."""
     from experiments.cli import predict
 
-    predict.predict(model, file, _description(context)["read"], explain, interval, out)
+    extras = predict.Extras(keep or [], interval, explain)
+    predict.predict(model, file, _description(context)["read"], extras, out)
 
 
 @app.command()
@@ -350,12 +358,13 @@ def _description(context: typer.Context) -> dict[str, Any]:
     """The options about a table, in the form of a config's data set entry."""
     given = {name: value for name, value in context.params.items() if value not in (None, (), [])}
     read = {name: given[name] for name in READ_OPTIONS if name in given}
-    steps = ("target", "drop", "categorical", "group", "time")
+    steps = ("target", "drop", "categorical", "numeric", "group", "time")
     return {name: given[name] for name in steps if name in given} | {"read": read}
 
 
 def main() -> None:
     collect_lazily()
+    spare_address_space()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in sys.stdout, sys.stderr:
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
@@ -366,6 +375,8 @@ def main() -> None:
 
         if isinstance(error, OSError):
             console.complain(f"{error.filename or 'System'}: {error.strerror or error}.")
+        elif isinstance(error, MemoryError):
+            console.complain("There is not enough memory. Use a part of the data.")
         else:
-            console.complain(str(error) or "There is not enough memory. Use a part of the data.")
+            console.complain(str(error))
         sys.exit(getattr(error, "exit_status", 1))

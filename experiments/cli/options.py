@@ -53,13 +53,12 @@ class Dialect(StrEnum):
     postgresql = "postgresql"
 
 
-File = Annotated[
-    Path, Argument(help="CSV, TSV, text, xlsx, xls, Parquet or ARFF; may be gzip or zip.")
-]
+File = Annotated[Path, Argument(help="CSV, TSV, text, xlsx, xls, Parquet or ARFF; may be packed.")]
 Saved = Annotated[Path, Argument(help="A model that `fit` saved.")]
 Target = Annotated[str, _text("COLUMN", "The column to predict.")]
 Drop = Annotated[list[str] | None, list_option("Columns to leave out.")]
 Categorical = Annotated[list[str] | None, list_option("Columns whose values are labels.")]
+Numeric = Annotated[list[str] | None, list_option("Columns of numbers that look like codes.")]
 Group = Annotated[str | None, _text("COLUMN", "Keep rows with one value in one fold.")]
 Time = Annotated[str | None, _text("COLUMN", "Train on earlier rows, test on later ones.")]
 Seed = Annotated[int, Option(min=0, max=2**31 - 1, metavar="N", help="Seeds all that is random.")]

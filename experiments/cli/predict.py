@@ -3,7 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,68 +11,78 @@ from experiments.analysis.novelty import novelty_notes
 from experiments.analysis.record import HeldOutRecord
 from experiments.cli import console
 from experiments.cli.own_table import check_output, load_model
+from experiments.cli.scored_table import ScoredTable, refuse_workbook
 from experiments.data.reading_record import ReadingRecord
+from experiments.data.recipe import find_all
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, about, read_bytes
-from experiments.results import to_csv
+from experiments.reading.table import about, read_bytes
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, counted, listing
 from experiments.support.files import write_files
 
 
+class Extras(NamedTuple):
+    """What the result is to have beside the predictions."""
+
+    keep: list[str]
+    level: float | None
+    explain: bool
+
+
 def predict(
-    saved: Path,
-    file: Path,
-    read: dict[str, Any],
-    explain: bool,
-    level: float | None,
-    out: Path | None,
+    saved: Path, file: Path, read: dict[str, Any], extras: Extras, out: Path | None
 ) -> None:
-    if level is not None and not 0 < level < 1:
-        raise InputError(f"--interval is a share between 0 and 1, such as 0.9; got {level:g}.")
+    if extras.level is not None and not 0 < extras.level < 1:
+        raise InputError(
+            f"--interval is a share between 0 and 1, such as 0.9; got {extras.level:g}."
+        )
     if out:
         check_output(out, saved, file)
+        refuse_workbook(out)
     model = load_model(saved)
     with about(saved):
         record = ReadingRecord.from_model(model)
-        held_out = HeldOutRecord.from_model(model) if level else None
-        if level and not held_out:
-            raise InputError(
-                "it has no record of its errors on unseen rows, which --interval needs. "
-                "Fit it again with `pilot-bench fit`, without --no-validation."
-            )
+        held_out = _held_out(model) if extras.level else None
     options = validate(ReadOptions, read, "Options")
-    changes: dict[str, Any] = {"missing": (*record.missing, *options.missing)}
-    if not record.has_header and options.header_row is None:
-        changes["header_row"] = 0
     with about(file):
-        table = Table(
-            read_bytes(file), options.model_copy(update=changes), record.columns, scoring=True
-        )
+        table = record.read(read_bytes(file), options)
+        keeps_all = any(name.strip().lower() == "all" for name in extras.keep)
+        kept = list(table.columns) if keeps_all else find_all(table, extras.keep)
         X = record.predictors(table, model)
-    unused = [name for name in table.columns if name not in table.spellings]
+    unused = [name for name in table.columns if name not in table.spellings and name not in kept]
     lines = [f"Read {file.name}: {counted(len(X), 'row')}, {len(record.columns)} columns used."]
     console.say(
         "\n  ".join([*lines, *[f"not used: {listing(unused)}"] * bool(unused), *table.notes])
     )
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), about(saved):
         warnings.filterwarnings("ignore", ".*levels that training never saw")  # Noted above.
         predictions = model.predict(X)
-        result = pd.DataFrame({"prediction": predictions})
-        if level and held_out:
-            with about(saved):
-                result["lower"], result["upper"] = held_out.interval(level, model, X, predictions)
-        if explain:
-            shares = model.contributions(X).rename(columns={n: f"{n} (predictor)" for n in result})
-            result = pd.concat([result, shares], axis=1)
+        results = pd.DataFrame({"prediction": predictions})
+        if extras.level and held_out:
+            results["lower"], results["upper"] = held_out.interval(
+                extras.level, model, X, predictions
+            )
+        shares = model.contributions(X) if extras.explain else None
         notes, is_new = novelty_notes(model, X, predictions)
-    if is_new and level:
+    if is_new and held_out:
         notes.append("Beyond the training range, an interval may cover less than it says.")
     if notes:
         (console.warn if is_new else console.say)("\n  ".join(notes))
+    scored = ScoredTable.of({name: table.as_typed(name) for name in kept}, results, shares)
     if out:
-        write_files({out: to_csv(result)})
+        write_files({out: scored.for_file(out)})
         console.say(f"Wrote {out}.")
+    elif sys.stdout.isatty():
+        print(scored.for_a_terminal())
     else:
-        sys.stdout.write(to_csv(result))
+        sys.stdout.buffer.write(scored.as_csv().encode())
+
+
+def _held_out(model: Any) -> HeldOutRecord:
+    if not (record := HeldOutRecord.from_model(model)):
+        raise InputError(
+            "it has no record of its errors on unseen rows, which --interval needs. "
+            "Fit it again with `pilot-bench fit`, without --no-validation."
+        )
+    return record

@@ -118,6 +118,10 @@ def _print_query(model: Any, view: View) -> None:
         print("\n".join(map(printable, text.split("\n"))))
     else:  # Under another encoding, a level would be spoilt, and never match.
         sys.stdout.buffer.write(text.encode() + b"\n")
+    if record and (durations := [n for n, own in record.columns.items() if own.kind == "duration"]):
+        console.say(f"The query takes durations as seconds: {listing(durations)}.")
+    if record and (units := [name for name, own in record.columns.items() if own.unit]):
+        console.say(f"The query takes numbers without their unit: {listing(units)}.")
     if record and (percents := [name for name, own in record.columns.items() if own.percent]):
         console.say(f"The query takes percentages as fractions, 0.12 for 12%: {listing(percents)}.")
 

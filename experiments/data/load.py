@@ -14,6 +14,7 @@ from experiments.data.fetch import Fetched, Fetcher, UnavailableError
 from experiments.data.openml_source import TARGET_KEY
 from experiments.data.recipe import from_frame, prepare
 from experiments.data.specs import DatasetSpec, registry
+from experiments.reading.grid import Purpose
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about, read_bytes
 from experiments.support import notices
@@ -89,7 +90,7 @@ def read_dataset(
         target, options = target or default.decode(), ReadOptions(missing=options.missing)
     if not target:
         raise InputError("it has no default target. Give the key `target`.")
-    table = Table(fetched.content, options, [target])
+    table = Table(fetched.content, options, Purpose((target,)))
     raw_shape = len(next(iter(table.columns.values())).cells), len(table.columns)
     dataset = prepare(table, spec.recipe, target)
     for expected, found in (spec.raw_shape, raw_shape), (spec.shape, dataset.X.shape):
@@ -118,7 +119,7 @@ def _generate(spec: DatasetSpec) -> Dataset:
 def _say(name: str, dataset: Dataset, table: Table) -> None:
     X, dates = dataset.X, dataset.provenance["dates"]
     levels = {column: X[column].nunique() for column in X.select_dtypes("category")}
-    numbers = [n for n, s in table.spellings.items() if s.kind == "number" and n in X.columns]
+    numbers = [n for n, s in table.spellings.items() if s.kind in ("number", "duration") and n in X]
     kinds = {
         "numbers": numbers,
         "categories": [f"{column} ({counted(count, 'level')})" for column, count in levels.items()],

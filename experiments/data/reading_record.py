@@ -1,6 +1,7 @@
 """How a training file was read. It is saved with the model, so that new files are read alike."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
@@ -9,20 +10,22 @@ from pydantic import BaseModel, ValidationError
 from experiments.data.dataset import Dataset
 from experiments.data.recipe import date_feature, expand_dates
 from experiments.data.specs import DatePart
+from experiments.reading.grid import EDITION, Purpose
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
 from experiments.support.errors import InputError, counted, listing
 
-_KEY, _VERSION = "pilot_bench_reading", 1
+_KEY = "pilot_bench_reading"
 
 
 class ReadingRecord(BaseModel):
-    version: int = _VERSION
+    version: int = EDITION  # Of the record, and of the rules by which files are read.
     target: str | None = None
     columns: dict[str, Spelling]
     dates: dict[str, tuple[DatePart, ...]] = {}
     missing: tuple[str, ...] = ()
     has_header: bool = True
+    subheadings: tuple[tuple[str, ...], ...] = ()
 
     @classmethod
     def of(cls, dataset: Dataset, table: Table, options: ReadOptions) -> Self:
@@ -37,6 +40,7 @@ class ReadingRecord(BaseModel):
             dates=dates,
             missing=options.missing,
             has_header=options.header_row != 0,
+            subheadings=table.subheadings,
         )
 
     @staticmethod
@@ -53,9 +57,12 @@ class ReadingRecord(BaseModel):
                 )
             kinds = zip(model.feature_names_in_, model.categories_, strict=True)
             return cls(
-                columns={n: Spelling("category" if levels else "number") for n, levels in kinds}
+                version=EDITION
+                if hasattr(model, "data_min_")
+                else 1,  # Ranges came with edition 2.
+                columns={n: Spelling("category" if levels else "number") for n, levels in kinds},
             )
-        if not isinstance(stored, dict) or stored.get("version") != _VERSION:
+        if not isinstance(stored, dict) or stored.get("version") not in range(1, EDITION + 1):
             raise InputError(
                 "its record of the columns is of another version. Upgrade pilot-bench."
             )
@@ -69,10 +76,19 @@ class ReadingRecord(BaseModel):
     def as_metadata(self) -> dict[str, Any]:
         return {_KEY: self.model_dump(mode="json")}
 
+    def read(self, content: bytes, options: ReadOptions) -> Table:
+        changes: dict[str, Any] = {"missing": (*self.missing, *options.missing)}
+        if not self.has_header and options.header_row is None:
+            changes["header_row"] = 0
+        purpose = Purpose(tuple(self.columns), True, self.subheadings, self.version)
+        return Table(content, options.model_copy(update=changes), purpose)
+
     def predictors(self, table: Table, model: Any) -> pd.DataFrame:
         """The model's columns, from every row of the table. Surprises go to the table's notes."""
         found = {name: table.find(name) for name in self.columns}
-        frame = table.convert({found[name]: spelling for name, spelling in self.columns.items()})
+        # A unit that training did not have is refused.
+        spellings = {n: replace(s, unit=s.unit or "") for n, s in self.columns.items()}
+        frame = table.convert({found[name]: spelling for name, spelling in spellings.items()})
         frame = expand_dates(frame[list(found.values())].set_axis(list(found), axis=1), self.dates)
         if lacking := set(model.feature_names_in_) - set(frame):
             raise InputError(f"the model's record lacks {listing(lacking)}. Fit it again.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from experiments.data.dataset import Dataset
 from experiments.data.specs import DatePart, Recipe
+from experiments.reading.numbers import looks_numeric
 from experiments.reading.table import Spelling, Table
 from experiments.support.errors import InputError, counted, listing
 
@@ -23,6 +24,7 @@ def prepare(table: Table, recipe: Recipe, target: str) -> Dataset:
             "target": target,
             "drop": find_all(table, recipe.drop),
             "categorical": find_all(table, recipe.categorical),
+            "numeric": find_all(table, recipe.numeric),
             "group": recipe.group and table.find(recipe.group),
             "time": recipe.time and table.find(recipe.time),
         }
@@ -32,21 +34,37 @@ def prepare(table: Table, recipe: Recipe, target: str) -> Dataset:
     if recipe.group and recipe.time:
         raise InputError("folds follow either groups or time. Give one of them.")
 
+    for name in set(recipe.numeric) & set(recipe.categorical):
+        raise InputError(f"{name!r} cannot be both numeric and categorical. Choose one.")
     labels = {*recipe.categorical, *recipe.codes, recipe.group, *_texts_to_cut(recipe)}
     used = [n for n in table.columns if n not in recipe.drop or n in (recipe.group, recipe.time)]
+    is_wanted = {target, recipe.time, *labels, *recipe.numeric, *recipe.keep}.__contains__
+    if (index := table.row_index()) in used and not is_wanted(index) and len(used) > 2:
+        used.remove(index)
+        table.notes.append(f"Left out as the row index: {index}. --numeric keeps it.")
     wanted = {name: Spelling("category") if name in labels else None for name in used}
-    if (kind := table.columns[target].kind()) != "number":
-        raise InputError(
-            f"the target {target!r} holds {'dates' if kind == 'date' else 'text'}, such as "
-            f"{table.columns[target].example()[:40]!r}. Regression needs a column of numbers."
-        )
-    frame = table.convert(wanted | {target: Spelling("number")})
+    wanted |= {name: Spelling("number") for name in recipe.numeric if name in used}
+    if recipe.time and table.columns[recipe.time].plain is not None:
+        wanted[recipe.time] = Spelling("number")
+    frame = table.convert(wanted | {target: _target_spelling(table, target)})
     if lost := int(frame[target].isna().sum()):
         table.notes.append(f"Dropped {counted(lost, 'row')} with no value for the target.")
         frame = frame[frame[target].notna()]
     if frame.empty:
         raise InputError(f"the target {target!r} has no values.")
     return from_frame(frame, recipe, table.notes)
+
+
+def _target_spelling(table: Table, target: str) -> Spelling:
+    kind, column = table.kind(target).kind, table.columns[target]
+    if kind in ("number", "duration"):
+        return Spelling(kind)
+    if kind == "category" and 2 * sum(map(looks_numeric, column.sample)) >= len(column.sample):
+        return Spelling("number")  # Converting names the cell that is none.
+    raise InputError(
+        f"the target {target!r} holds {'dates' if kind == 'date' else 'text'}, such as "
+        f"{column.example()[:40]!r}. Regression needs a column of numbers."
+    )
 
 
 def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset:
@@ -158,5 +176,7 @@ def _whole_columns(X: pd.DataFrame) -> list[str]:
 
 
 def _counts_rows(name: str, values: np.ndarray) -> bool:
-    dense = np.ptp(values) < 1.05 * len(values) and not name.endswith("(days)")
+    if name.endswith(("(days)", "(hour)")):
+        return False
+    dense = np.ptp(values) < 1.05 * len(values)
     return bool(dense or _ID_NAME.search(name)) and len(np.unique(values)) == len(values)

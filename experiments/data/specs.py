@@ -53,6 +53,7 @@ class Recipe(Model):
     target: str | None = None  # OpenML knows its own.
     drop: Names = ()
     categorical: Names = ()
+    numeric: Names = ()
     group: str | None = None
     time: str | None = None
     drop_incomplete: bool = False

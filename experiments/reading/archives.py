@@ -1,19 +1,24 @@
-"""Read inside gzip, zip and tar in memory. Nothing is ever extracted by the names it holds."""
+"""Read inside gzip, bzip2, xz, zip and tar, in memory. Nothing is extracted by name."""
 
+import bz2
 import gzip
 import io
 import lzma
+import re
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
+from types import ModuleType
+from typing import Any
 
 from experiments.reading import options
 from experiments.support.errors import InputError, listing, suggest
 
 _ZIP = b"PK\x03\x04", b"PK\x05\x06"
+_COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
 _MAX_NESTING = 4
 _MAX_RATIO = 500  # Tables shrink some 10 times; only a bomb nears deflate's limit of 1,032.
 _ALWAYS_ALLOWED = 100_000_000
@@ -32,8 +37,8 @@ def is_workbook(content: bytes) -> bool:
 def unwrap(content: bytes, member: str | None) -> bytes:
     """The one table inside any wrappers."""
     for _ in range(_MAX_NESTING):
-        if content.startswith(b"\x1f\x8b"):
-            content = _gunzip(content)
+        if _compression(content):
+            content = _decompress(content)
         elif _is_archive(content) and not is_workbook(content):
             content = _choose(dict(_members(content)), member)
         else:
@@ -43,8 +48,8 @@ def unwrap(content: bytes, member: str | None) -> bytes:
 
 def files_named(content: bytes, name: str, depth: int = _MAX_NESTING) -> Iterator[bytes]:
     """Every file called `name` in an archive, or in archives within it."""
-    if content.startswith(b"\x1f\x8b"):
-        content = _gunzip(content)
+    if _compression(content):
+        content = _decompress(content)
     if depth and _is_archive(content):
         for path, inner in _members(content):
             if PurePosixPath(path).name == name:
@@ -87,14 +92,22 @@ def _choose(members: dict[str, bytes], wanted: str | None) -> bytes:
     return members[found[0]]
 
 
-def _gunzip(content: bytes) -> bytes:
-    parts, size = [], 0
-    with _unpacking(), gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-        while part := file.read(1 << 24):
-            parts.append(part)
-            size += len(part)
+def _compression(content: bytes) -> ModuleType | None:
+    return next((own for mark, own in _COMPRESSIONS.items() if re.match(mark, content)), None)
+
+
+def _decompress(content: bytes) -> bytes:
+    """What is large is first only measured, so that a refusal takes no memory."""
+    library: Any = _compression(content)
+    with _unpacking(), library.open(io.BytesIO(content)) as file:
+        if (size := len(start := file.read(_ALWAYS_ALLOWED))) < _ALWAYS_ALLOWED:
             _check_size(size, len(content))
-    return b"".join(parts)
+            return start
+        del start
+        while part := file.read(1 << 22):
+            _check_size(size := size + len(part), len(content))
+        file.seek(0)
+        return file.read(size)
 
 
 def _check_size(unpacked: int, packed: int) -> None:

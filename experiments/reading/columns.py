@@ -1,33 +1,37 @@
-"""Decide what a column holds, and convert it. What cannot be decided is an error, never a guess."""
+"""A column's cells as numbers, dates, durations or levels. What does not read is an error."""
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from experiments.reading.dates import ORDERS, parse_date
-from experiments.reading.numbers import Number, parse_number
+from experiments.reading.dates import DOTTED_TIME, ORDERS, parse_date
+from experiments.reading.durations import parse_duration
+from experiments.reading.numbers import Number, is_flag, parse_measure, parse_number, unit_name
 from experiments.support.errors import InputError
-
-Kind = Literal["number", "date", "category"]
 
 ALWAYS_MISSING = {"", "?", "n/a", "#n/a", "nan", "null", "<na>", "\\n", "(null)", "(blank)"}
 # In a column of words, these can be levels: NA is North America.
-_MISSING_NUMBER = {"na", "n.a.", "n.a", "none", "nil", "missing", "nat", "-", "--", "–", "—", "."}
-_MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#na", ".."}
+MISSING_NUMBER = {"na", "n.a.", "n.a", "none", "nil", "missing", "nat"}
+MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#na"}
+_PLACEHOLDER = re.compile(r"[-–—.…*_?#]+|:( [a-z]{1,3})?")
+_PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
 _SAMPLE = 200
 
 
 def spells_missing(text: str, among_words: bool = False) -> bool:
-    word = text.casefold()
-    return word in ALWAYS_MISSING or (word in _MISSING_NUMBER and not among_words)
+    if (word := text.casefold()) in ALWAYS_MISSING or among_words:
+        return word in ALWAYS_MISSING
+    return word in MISSING_NUMBER or bool(_PLACEHOLDER.fullmatch(word))
 
 
 @dataclass(frozen=True)
@@ -36,17 +40,23 @@ class Column:
     cells: pa.ChunkedArray
     row_numbers: np.ndarray
     missing: Collection[str]
+    excused: np.ndarray | None = None  # Rows in which what does not read is a gap.
+
+    @property
+    def is_text(self) -> bool:
+        return pa.types.is_string(self.cells.type)
 
     @cached_property
-    def _plain(self) -> np.ndarray | None:
+    def plain(self) -> np.ndarray | None:
         """The values, if every cell is empty or a number as a program writes it."""
         cells = self.cells
-        if pa.types.is_string(cells.type):
+        if self.is_text:
             if any(map(parse_number, self.missing)):
                 return None
             if pc.any(empty := pc.equal(cells, "")).as_py():
                 cells = pc.if_else(empty, None, cells)
         try:
+            cells[:_SAMPLE].cast(pa.float64(), safe=False)  # Failing on all cells takes long.
             values = cells.cast(pa.float64(), safe=False).to_numpy()
         except pa.ArrowInvalid:
             return None
@@ -66,8 +76,41 @@ class Column:
         return texts.indices.to_numpy(), words
 
     @cached_property
+    def _counts(self) -> np.ndarray:
+        return np.bincount(self._distinct[0], minlength=len(self._distinct[1]))
+
+    def is_unusual(self, text: str) -> bool:
+        """A gap where most rows have text, or a text that is far rarer than most rows' own."""
+        count = self._tally[unicodedata.normalize("NFC", text).strip()]
+        return count < len(self.cells) / 2 if not text else 2 * count <= self._usual_count
+
+    @cached_property
+    def _tally(self) -> Counter[str]:
+        return Counter(dict(zip(self._distinct[1], self._counts.tolist(), strict=True)))
+
+    @cached_property
+    def _usual_count(self) -> float:
+        return float(np.median(self._counts[self._distinct[0]]))
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The distinct texts that are no gap."""
+        return list(compress(self._distinct[1], ~self._is_gap))
+
+    @cached_property
+    def _is_gap(self) -> np.ndarray:
+        return np.array([self._is_missing(word) for word in self._distinct[1]])
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Evenly spaced cells that are no gap."""
+        codes, words = self._distinct
+        known = codes[~self._is_gap[codes]]
+        return [words[code] for code in known[:: len(known) // _SAMPLE + 1]]
+
+    @cached_property
     def _numbers(self) -> list[Number | None]:
-        return self._parsed(parse_number)
+        return self._parsed(parse_measure)
 
     @cached_property
     def _dates(self) -> list[dict[str, float] | None]:
@@ -79,28 +122,77 @@ class Column:
     def _parsed(self, parse: Callable[[str], Any]) -> list[Any]:
         return [None if self._is_missing(text) else parse(text) for text in self._distinct[1]]
 
-    def kind(self) -> Kind:
-        """The kind that most cells have. Converting then names any cell that is not of it."""
-        if self._plain is not None:
-            return "number"
-        codes, words = self._distinct
-        known = codes[~np.array([self._is_missing(word) for word in words])[codes]]
-        sample = [words[code] for code in known[:: len(known) // _SAMPLE + 1]]
-        if sum(bool(parse_number(word)) for word in sample) * 2 >= len(sample):
-            return "number"
-        is_date = sum(bool(parse_date(word)) for word in sample) * 2 > len(sample)
-        return "date" if is_date else "category"
+    @cached_property
+    def suffixes(self) -> Counter[str]:
+        """How many numbers have each unit or flag after them, or none."""
+        counts = Counter[str]()
+        if self.plain is None:
+            for number, count in zip(self._numbers, self._counts.tolist(), strict=True):
+                if number:
+                    counts[unit_name(number.suffix)] += count
+        return counts
+
+    def shared_unit(self) -> str:
+        """The suffix of at least half of the numbers."""
+        name, count = max(self.suffixes.items(), key=lambda own: own[1], default=("", 0))
+        return name if 2 * count >= self.suffixes.total() else ""
+
+    def flags(self, unit: str) -> list[str]:
+        suffixes = {own.suffix for own in self._numbers if own} if self.suffixes else set()
+        return sorted(own.strip() for own in suffixes if is_flag(own) and unit_name(own) != unit)
+
+    def reads_with_suffixes(self) -> bool:
+        unit = self.shared_unit()
+        return all(_takes(own, unit) for own in self._numbers if own)
+
+    def strays(self) -> dict[str, int]:
+        """The texts that are neither numbers nor gaps, and how often each stands."""
+        unit, cells = (
+            self.shared_unit(),
+            zip(self._distinct[1], self._numbers, self._counts, strict=True),
+        )
+        return {
+            word: int(count)
+            for word, number, count in cells
+            if not (number and _takes(number, unit)) and not self._is_missing(word)
+        }
+
+    def code_like(self) -> str | None:
+        """A whole number with a zero in front, or one of a column like 2E3."""
+        if not self.is_text or (self.plain is not None and (self.plain[:_SAMPLE] % 1 > 0).any()):
+            return None
+        if pc.all(pc.match_substring_regex(self.cells[:_SAMPLE], r"^(\d+E\d+)?$")).as_py():
+            return next(iter(self.words), None)
+        cells = self.cells.filter(pc.starts_with(self.cells, "0"))
+        padded = cells.filter(pc.match_substring_regex(cells, r"^0\d+$")).unique().to_pylist()
+        code = next((word for word in padded if not self._is_missing(word)), None)
+        return code if code and not any(re.search(r"\d[.,]\d", own) for own in self.words) else None
+
+    def rough_numbers(self) -> np.ndarray | None:
+        """If most cells are numbers: those, and NaN for any other."""
+        if self.plain is not None:
+            return self.plain
+        head = [word for word in self.cells[:_SAMPLE].to_pylist() if not self._is_missing(word)]
+        if 2 * sum(bool(parse_measure(word)) for word in head) <= len(head):
+            return None
+        if len(self.cells) > 10 * _SAMPLE and all(re.match(_PLAIN_NUMBER, own) for own in head):
+            is_plain = pc.match_substring_regex(self.cells, _PLAIN_NUMBER)
+            return pc.if_else(is_plain, self.cells, None).cast(pa.float64()).to_numpy()
+        marks = self.decimal_marks() or {"."}
+        has_comma = marks == {","} or (len(marks) > 1 and not any("," in own for own in head))
+        read = [own and (own.comma if has_comma else own.point) for own in self._numbers]
+        return np.array(read, float)[self._distinct[0]]
 
     def decimal_marks(self) -> set[str] | None:
         """The marks under which every number reads, or None if the mark makes no difference."""
-        if self._plain is None:
+        if self.plain is None:
             numbers = [number for number in self._numbers if number]
             if all(number.point == number.comma for number in numbers):
                 return None
             valid = {".": all(n.point is not None for n in numbers)}
             valid[","] = all(n.comma is not None for n in numbers)
             return {mark for mark, reads in valid.items() if reads}
-        if not pa.types.is_string(self.cells.type):
+        if not self.is_text:
             return None
         for cells in self.cells[:_SAMPLE], self.cells:
             dotted = cells.filter(pc.match_substring(cells, "."))
@@ -114,11 +206,11 @@ class Column:
         dates = [readings for readings in self._dates if readings]
         if all(len(r) == len(ORDERS) and len(set(r.values())) == 1 for r in dates):
             return None
-        return {order for order in ORDERS if all(order in readings for readings in dates)}
+        return {own for own in (*ORDERS, DOTTED_TIME) if all(own in r for r in dates)}
 
-    def unit(self) -> str:
+    def sign(self) -> str:
         """The currency or percent sign on the numbers."""
-        numbers = [] if self._plain is not None else [n for n in self._numbers if n]
+        numbers = [] if self.plain is not None else [n for n in self._numbers if n]
         units = sorted({n.unit for n in numbers if n.unit})
         bare = any(not n.unit and (n.point or n.comma) for n in numbers)
         if len(units) > 1 or (units == ["%"] and bare):
@@ -128,17 +220,35 @@ class Column:
 
     def example(self) -> str:
         telling = (word for word in self._distinct[1] if re.search(r"\d[-/.,]\d", word))
-        return next(telling, self._distinct[1][0])
+        return next(telling, next(iter(self.words), ""))
 
-    def as_numbers(self, mark: str) -> np.ndarray:
-        values = self._plain
+    def as_numbers(self, mark: str, unit: str = "") -> np.ndarray:
+        values = self.plain
         if values is None or (mark == "," and self.decimal_marks()):
-            read = [n and (n.point if mark == "." else n.comma) for n in self._numbers]
-            values = self._spread(read, "a number" + " with a decimal comma" * (mark == ","))
+            read = [
+                (own.point if mark == "." else own.comma) if own and _takes(own, unit) else None
+                for own in self._numbers
+            ]
+            for index, word in enumerate(self._distinct[1] if unit else ()):
+                if self._is_missing(re.sub(f"(?i){re.escape(unit)}s?$", "", word).strip()):
+                    read[index] = np.nan
+            wanted = (
+                f"a number{f' in {unit}' * bool(unit)}{' with a decimal comma' * (mark == ',')}"
+            )
+            values = self._spread(read, wanted)
         if np.isinf(values).any():
             row = self.row_numbers[np.argmax(np.isinf(values))]
             raise InputError(f"column {self.name!r} is infinite in row {row}. Empty that cell.")
         return values
+
+    def as_seconds(self) -> np.ndarray:
+        """A number alone is seconds already."""
+        if self.plain is not None:
+            return self.as_numbers(".")
+        pairs = zip(self._parsed(parse_duration), self._parsed(parse_number), strict=True)
+        return self._spread(
+            [number.point if number else own for own, number in pairs], "a duration"
+        )
 
     def as_dates(self, order: str) -> np.ndarray:
         seconds = self._spread([(r or {}).get(order) for r in self._dates], f"a date ({order})")
@@ -153,20 +263,29 @@ class Column:
         """From a value for each distinct text to a value for each cell."""
         codes, words = self._distinct
         failed = [v is None and not self._is_missing(w) for v, w in zip(values, words, strict=True)]
-        if any(failed):
-            rows = np.flatnonzero(np.array(failed)[codes])
+        wrong = np.array(failed)[codes]
+        if len(rows := np.flatnonzero(wrong if self.excused is None else wrong & ~self.excused)):
             word = words[codes[rows[0]]][:60]
             others = f", as in {len(rows) - 1} more" if len(rows) > 1 else ""
+            remedy = f"Mend it, or give --missing {word!r} if it stands for no value"
+            if self.excused is None:  # A fitted model has no more choice of its columns.
+                remedy += (
+                    f", --categorical {self.name!r} if these are labels, or --drop {self.name!r}"
+                )
             raise InputError(
                 f"column {self.name!r} has {word!r}, which is not {wanted}, in row "
-                f"{self.row_numbers[rows[0]]}{others}. Mend it, or give --missing {word!r} if it "
-                f"stands for no value, or --categorical {self.name!r} if these are labels."
+                f"{self.row_numbers[rows[0]]}{others}. {remedy}."
             )
         return np.array(values, float)[codes]
+
+
+def _takes(number: Number, unit: str) -> bool:
+    return unit_name(number.suffix) in ("", unit) or is_flag(number.suffix)
 
 
 def _level(word: str) -> str:
     """One spelling for what programs write differently: 3 and 3.0, TRUE and true."""
     if word.lower() in ("true", "false"):
         return word.lower()
-    return re.sub(r"^(-?\d+)\.0+$", r"\1", " ".join(word.split()))
+    word = " ".join(word.split())
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", word) if "." in word else word

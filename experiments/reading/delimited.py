@@ -1,73 +1,73 @@
 """CSV, TSV and whitespace-separated text."""
 
-import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from experiments.reading import options
-from experiments.reading.grid import Grid, check_shape, columns_from_rows
+from experiments.reading.grid import Grid, Purpose, check_shape, columns_from_rows
+from experiments.reading.splitting import Splitter
 from experiments.support.errors import InputError
 
 _CANDIDATES = "\t;|, "  # In the order that settles a tie: a comma may be a decimal mark.
-_HEAD_ROWS, _HEAD_BYTES = 200, 1_000_000
-_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_NO_DELIMITER = "\x1f"
+_NAMES = {"\t": "tab", " ": "space", _NO_DELIMITER: "none"}
+_HEAD_ROWS, _HEAD_BYTES, _LONGEST_LINE = 1000, 1_000_000, 20_000_000
+_ROWS_BELOW = 12
 
 
-def read_delimited(content: bytes, delimiter: str | None) -> Grid:
+def read_delimited(content: bytes, delimiter: str | None, purpose: Purpose) -> Grid:
     """`content` is UTF-8 with plain line ends."""
     if declared := re.match(rb'"?sep=([\t -~])"?\n', content, re.IGNORECASE):  # Excel's hint.
         delimiter, content = delimiter or declared[1].decode(), content[declared.end() - 1 :]
-    head = content[:_HEAD_BYTES].decode(errors="ignore")
-    delimiter = delimiter or max(_CANDIDATES, key=lambda candidate: _fitness(head, candidate))
+    end = content.find(b"\n", _HEAD_BYTES, _LONGEST_LINE)
+    head = content[: end if end > 0 else _LONGEST_LINE].decode(errors="ignore")
+    delimiter = delimiter or _choose_delimiter(head, purpose)
     first_rows = _head_rows(head, delimiter)
-    estimate = head.count("\n") * _usual_width(first_rows) * len(content) / (len(head) + 1)
-    if estimate > options.MAX_CELLS / 2:
-        check_shape(content.count(b"\n"), _usual_width(first_rows))
-    if delimiter != " " and (columns := _read_rectangle(content, first_rows, delimiter)):
-        return Grid(columns, delimiter=delimiter)
+    width = _usual_width(first_rows)
+    estimate = (head.count("\n") + 1) * width * len(content) / (len(head) + 1)
+    if estimate > options.MAX_CELLS / 2 or width > options.MAX_COLUMNS:
+        check_shape(content.count(b"\n"), width)
+    grid = Grid([], delimiter=delimiter)
+    grid.assumed.append(f"the delimiter {_NAMES.get(delimiter) or repr(delimiter)} (--delimiter)")
+    if delimiter != " " and (columns := _read_rectangle(content, first_rows, delimiter, purpose)):
+        grid.columns = columns
+        return grid
 
-    text = content.decode()
-    rows: list[list[str]] = []
+    splitter = Splitter(content.decode(), delimiter)
     try:
-        rows.extend(_rows(text, delimiter))
-    except csv.Error as error:
-        raise InputError(
-            f"row {len(rows) + 1} cannot be split ({error}). Look there for a quote left open."
-        ) from None
-    return Grid(columns_from_rows(rows), delimiter=delimiter, field_counts=list(map(len, rows)))
+        rows = list(splitter.rows())
+    except InputError as error:
+        raise grid.layout_error(str(error)) from None
+    grid.columns, grid.field_counts = columns_from_rows(rows), list(map(len, rows))
+    grid.notes += splitter.notes()
+    return grid
 
 
-def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
-    if delimiter == " ":
-        for line in io.StringIO(text):
-            if '"' in line:
-                yield [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)]
-            else:
-                yield line.split()
-        return
-    # The marker is lost in a quote that is never closed, which would swallow rows in silence.
-    marked = io.StringIO(text.removesuffix("\n") + "\nend")
-    reader = csv.reader(marked, delimiter=delimiter, skipinitialspace=True)
-    row = next(reader)
-    for following in reader:
-        yield row
-        row = following
-    if row != ["end"]:
-        raise csv.Error("the file ends inside quotes")
+def _choose_delimiter(head: str, purpose: Purpose) -> str:
+    """The one that brings out the expected names, and then the one that splits the rows alike."""
+    ranks = {}
+    for candidate in _CANDIDATES:
+        rows = _head_rows(head, candidate) if candidate in head else []
+        found = _revealed(rows, purpose)
+        ranks[candidate] = found, bool(found) and candidate != " ", *_fitness(rows, candidate)
+    best = max(_CANDIDATES, key=ranks.__getitem__)
+    if purpose.scoring and len(purpose.expected) == 1 and not ranks[best][0]:
+        has_row_names = re.search(f'(?m)^"[^"\n]*"{re.escape(best)}', head)
+        if not has_row_names and any(map(purpose.matches, _head_rows(head, _NO_DELIMITER))):
+            return _NO_DELIMITER
+    return best
 
 
 def _head_rows(head: str, delimiter: str) -> list[list[str]]:
     rows: list[list[str]] = []
-    try:
-        rows.extend(islice(_rows(head, delimiter), _HEAD_ROWS))
-    except csv.Error:
-        return rows
+    with suppress(InputError):
+        rows.extend(islice(Splitter(head, delimiter).rows(), _HEAD_ROWS))
     return rows
 
 
@@ -76,20 +76,33 @@ def _usual_width(rows: list[list[str]]) -> int:
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
-def _fitness(head: str, delimiter: str) -> tuple[bool, bool, float]:
+def _revealed(rows: list[list[str]], purpose: Purpose) -> int:
+    """The most expected names in a row that is about as wide as the rows below it."""
+    rows, most = [row for row in rows if len(row) > 1], 0
+    for index, row in enumerate(rows if purpose.expected else ()):
+        if most < len(purpose.expected) and (found := purpose.matches(row)) > most:
+            below = rows[index + 1 : index + 1 + _ROWS_BELOW]
+            if 2 * sum(abs(len(own) - len(row)) <= 1 for own in below) >= max(len(below), 1):
+                most = found
+    return most
+
+
+def _fitness(rows: list[list[str]], delimiter: str) -> tuple[bool, bool, float]:
     """Whether a delimiter splits the rows alike, whether it finds a header, and for how many."""
-    rows = _head_rows(head, delimiter)
+    rows = [row for row in rows if row and not (row[0].startswith("#") and len(row) == 1)]
     width = _usual_width(rows)
     alike = [row for row in rows if len(row) == width]
-    splits = width > 1 and len(alike) >= sum(map(bool, rows)) / 3
-    named = splits and sum(bool(re.search(r"[^\W\d_]", cell)) for cell in alike[0]) > width / 2
+    splits = width > 1 and len(alike) >= len(rows) / 3
+    words = sum(bool(re.search(r"[^\W\d_]", cell)) for cell in alike[0]) if splits else 0
+    if delimiter != " ":
+        return splits, words > width / 4, len(alike) if splits else delimiter == ","
     # Titles, names and dates hold spaces by chance.
-    handicap = len(alike) / 2 if delimiter == " " else 0
-    return splits, named, len(alike) - handicap if splits else delimiter == ","
+    is_split_by_another = splits and any(re.search("[,;|]", cell) for cell in alike[0])
+    return splits, words > width / 2 and not is_split_by_another, splits * len(alike) / 2
 
 
 def _read_rectangle(
-    content: bytes, rows: list[list[str]], delimiter: str
+    content: bytes, rows: list[list[str]], delimiter: str, purpose: Purpose
 ) -> list[pa.ChunkedArray] | None:
     """Parse with Arrow, ten times as fast, if all rows below a title have the same length."""
     width = _usual_width(rows)
@@ -99,7 +112,10 @@ def _read_rectangle(
     quoted = b'"' in content
     if quoted and (f'{delimiter} "'.encode() in content or content.count(b'"') % 2):
         return None
-    check_shape(0, width)
+    if purpose.scoring:  # Arrow does not tell an empty line from a row of gaps.
+        start = sum(len(line) + 1 for line in content[:_HEAD_BYTES].split(b"\n", title)[:title])
+        if 0 <= content.find(b"\n\n", start) < len(content) - 2:
+            return None
     names = [str(index) for index in range(width)]
     try:
         body = arrow_csv.read_csv(
@@ -113,8 +129,16 @@ def _read_rectangle(
     except pa.ArrowInvalid:
         return None
     check_shape(*body.shape)
+    has_breaks = quoted and content.count(b"\n", 0, -1) >= title + len(body)
+    if has_breaks and any(_may_hold_rows(own, delimiter, width) for own in body.columns):
+        return None
     above = [row + [""] * (width - len(row)) for row in rows[:title]]
     return [
         pa.chunked_array([pa.array([row[index] for row in above], pa.string()), *column.chunks])
         for index, column in enumerate(body.columns)
     ]
+
+
+def _may_hold_rows(cells: pa.ChunkedArray, delimiter: str, width: int) -> bool:
+    broken = cells.filter(pc.match_substring(cells, "\n"))
+    return (pc.max(pc.count_substring(broken, delimiter)).as_py() or 0) >= width - 1

@@ -1,30 +1,35 @@
 """Tell a file's format from its content, and read its cells."""
 
-import io
 import re
 import warnings
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from experiments.reading import options as limits
 from experiments.reading.archives import is_workbook, unwrap
 from experiments.reading.delimited import read_delimited
-from experiments.reading.grid import Grid, check_shape, columns_from_rows
+from experiments.reading.grid import Grid, Purpose, check_shape
 from experiments.reading.options import ReadOptions
 from experiments.support.decoding import as_utf8
-from experiments.support.errors import InputError, describe, listing, suggest
+from experiments.support.errors import InputError, describe
+
+UNREADABLE = "unreadable"
+_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-def read_grid(content: bytes, options: ReadOptions) -> Grid:
+def read_grid(content: bytes, options: ReadOptions, purpose: Purpose) -> Grid:
     content = unwrap(content, options.member)
     if is_workbook(content):
-        return _parse("workbook", _read_workbook, content, options.sheet)
+        from experiments.reading.workbook import read_workbook
+
+        return _parse("workbook", read_workbook, content, options.sheet, purpose)
     if options.sheet:
         raise InputError("it is not a workbook, so it has no sheets. Leave out --sheet.")
     if content.startswith(b"PAR1"):
-        return _parse("Parquet file", _read_parquet, content)
+        return _parse("Parquet file", _read_parquet, content, purpose)
     if content.startswith((b"RDX2\n", b"RDX3\n")):
         return _parse("R data file", _read_r_data, content)
 
@@ -37,9 +42,11 @@ def read_grid(content: bytes, options: ReadOptions) -> Grid:
     if start.startswith(("<!doctype", "<html", "<?xml", "%pdf", '{"', '[{"', "{\n", "[\n")):
         raise InputError("it is a web page, XML or JSON, not a table. Save it as CSV.")
     if start.startswith("@relation"):
-        grid = _parse("ARFF file", _read_arff, content.decode())
+        from experiments.reading.arff_file import read_arff
+
+        grid = _parse("ARFF file", read_arff, content.decode())
     else:
-        grid = read_delimited(content, options.separator)
+        grid = read_delimited(content, options.separator, purpose)
     if guess:
         grid.notes.append(f"Not UTF-8, so read as {guess}. If letters look wrong, set --encoding.")
     return grid
@@ -48,43 +55,13 @@ def read_grid(content: bytes, options: ReadOptions) -> Grid:
 def _parse(kind: str, reader: Any, *arguments: Any) -> Grid:
     try:
         return reader(*arguments)
-    except (InputError, KeyboardInterrupt):
+    except (InputError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # Each library has its own errors, and Rust's are no Exception.
         raise InputError(f"this {kind} is damaged ({describe(error)}). Save it again.") from None
 
 
-def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        # A fourth decimal keeps 1.234 from being taken for a thousand and more.
-        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value).removesuffix(".0"))
-    return "" if value is None else str(value)
-
-
-def _read_workbook(content: bytes, wanted: str | None) -> Grid:
-    from python_calamine import CalamineWorkbook
-
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names = book.sheet_names
-    if wanted:
-        matches = [name for name in names if name.strip().casefold() == wanted.casefold()]
-        numbered = [name for number, name in enumerate(names, 1) if str(number) == wanted]
-        if not (names := matches or numbered):
-            raise InputError(f"it has no sheet {wanted!r}. {suggest(wanted, book.sheet_names)}")
-    sheets = [sheet for name in names if (sheet := book.get_sheet_by_name(name)).height]
-    if not sheets:
-        raise InputError("it is empty.")
-    # A cover sheet, with a line or two, is passed over.
-    sheet = next((s for s in sheets if s.height > 3 and s.width > 1), sheets[0])
-    check_shape(sheet.total_height, sheet.total_width)
-    rows = [list(map(_as_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-    grid = Grid(columns_from_rows(rows))
-    if others := [other.name for other in sheets if other is not sheet]:
-        grid.notes.append(f"Read sheet {sheet.name!r}. --sheet chooses {listing(others)}.")
-    return grid
-
-
-def _read_parquet(content: bytes) -> Grid:
+def _read_parquet(content: bytes, purpose: Purpose) -> Grid:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(content))
@@ -95,39 +72,39 @@ def _read_parquet(content: bytes) -> Grid:
         > limits.MAX_BYTES
     ):
         raise InputError(f"it unpacks to more than the limit of {limits.MAX_BYTES:,} bytes.")
-    table = file.read()
-    grid = Grid([], names=[])
+    table, names = file.read(), list[str]()
+    originals: list[pa.ChunkedArray] = []
+    grid = Grid([], names, original=originals.__getitem__)
     for name, column in zip(table.column_names, table.columns, strict=True):
-        kind = column.type
-        if name.startswith("__index_level_"):
-            continue
-        if pa.types.is_nested(kind):
-            raise InputError(f"column {name!r} holds lists or records. Save the table without it.")
-        if pa.types.is_dictionary(kind):
-            grid.nominal.add(name)
-        if pa.types.is_duration(kind):
-            column = column.cast(pa.int64())
-        elif pa.types.is_decimal(kind) or pa.types.is_floating(kind):
-            column = column.cast(pa.float64())
-        elif not pa.types.is_integer(kind):
-            column = column.cast(pa.string()).fill_null("")
-        grid.columns.append(column)
-        grid.names = [*(grid.names or ()), name]
+        if name.startswith("__index_level_"):  # An index without a name, from pandas.
+            if pa.types.is_integer(column.type):
+                continue
+            name = "index"
+            grid.notes.append("The index has no name, so it is called 'index'.")
+        cells, kind = _from_arrow(column, purpose)
+        grid.kinds[len(names)] = kind
+        names.append(name)
+        originals.append(column)
+        grid.columns.append(cells)
     return grid
 
 
-def _read_arff(text: str) -> Grid:
-    import arff
-
-    # The library has no date type. As strings, dates are read like those of any other file.
-    attribute = r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)date\b.*$"""
-    text = re.sub(r"(?m),[ \t]*$", "", text)  # Weka lets a row end in a comma.
-    table = arff.loads(re.sub(attribute, r"\1string", text))
-    return Grid(
-        columns_from_rows([list(map(_as_text, row)) for row in table["data"]]),
-        names=[name for name, _ in table["attributes"]],
-        nominal={name for name, kind in table["attributes"] if isinstance(kind, list)},
-    )
+def _from_arrow(column: pa.ChunkedArray, purpose: Purpose) -> tuple[pa.ChunkedArray, str]:
+    """Numbers or text, and the kind if the type settles it."""
+    kind = column.type
+    if pa.types.is_duration(kind):
+        ticks = column.cast(pa.int64())
+        if purpose.edition == 1:
+            return ticks, ""
+        return pc.divide(ticks.cast(pa.float64(), safe=False), _PER_SECOND[kind.unit]), "duration"
+    if pa.types.is_decimal(kind) or pa.types.is_floating(kind):
+        return column.cast(pa.float64()), ""
+    if pa.types.is_integer(kind):
+        return column, ""
+    try:
+        return column.cast(pa.string()).fill_null(""), "category" * pa.types.is_dictionary(kind)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return pa.chunked_array([pa.repeat("", len(column))]), UNREADABLE
 
 
 def _read_r_data(content: bytes) -> Grid:

@@ -1,13 +1,40 @@
 """The cells of a file, before any is interpreted."""
 
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import zip_longest
 
 import pyarrow as pa
 
 from experiments.reading import options
 from experiments.support.errors import InputError
+
+EDITION = 2
+BLANKS = " \t\n\xa0\u2007\u202f\u200b\ufeff\u3000"
+
+
+def tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).strip(BLANKS).split())
+
+
+@dataclass(frozen=True)
+class Purpose:
+    """What a file is read for, and what is known of it beforehand."""
+
+    expected: tuple[str, ...] = ()  # Names that its header should have.
+    scoring: bool = False  # Then every row counts, whatever it looks like.
+    subheadings: tuple[tuple[str, ...], ...] = ()  # What stood below the training file's header.
+    edition: int = EDITION  # Of the rules. A model reads by those that it was fitted under.
+
+    @cached_property
+    def _folded(self) -> set[str]:
+        return {tidy(name).casefold() for name in self.expected}
+
+    def matches(self, row: Iterable[str]) -> int:
+        """How many of the expected names a row holds."""
+        return len(self._folded.intersection(tidy(cell).casefold() for cell in row if cell))
 
 
 @dataclass
@@ -16,10 +43,16 @@ class Grid:
 
     columns: list[pa.ChunkedArray]
     names: list[str] | None = None  # Given by formats that keep them apart from the cells.
-    nominal: set[str] = field(default_factory=set)  # Columns that the format declares categorical.
+    kinds: dict[int, str] = field(default_factory=dict)  # Of columns whose type the format gives.
+    original: Callable[[int], pa.ChunkedArray] | None = None  # Where a column was rewritten.
     delimiter: str | None = None
     field_counts: list[int] | None = None  # Of each row, if they differ.
     notes: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)  # Choices, each with the option that sets it.
+
+    def layout_error(self, problem: str) -> InputError:
+        assumed = f" It was read with {' and '.join(self.assumed)}." if self.assumed else ""
+        return InputError(problem + assumed)
 
 
 def check_shape(rows: int, columns: int) -> None:
@@ -33,3 +66,17 @@ def check_shape(rows: int, columns: int) -> None:
 def columns_from_rows(rows: Sequence[Sequence[str]]) -> list[pa.ChunkedArray]:
     check_shape(len(rows), max(map(len, rows), default=0))
     return [pa.chunked_array([cells], pa.string()) for cells in zip_longest(*rows, fillvalue="")]
+
+
+def as_typed(value: object) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
+def as_text(value: object) -> str:
+    """A fourth decimal keeps a stored 1.234 from being taken for a thousand and more."""
+    text = as_typed(value)
+    return (
+        text + "0" if isinstance(value, float) and text[-4:-3] == "." and "e" not in text else text
+    )

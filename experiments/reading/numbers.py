@@ -14,6 +14,11 @@ _DRESSED = re.compile(
 )
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _PLAIN |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
+_NOTHING = re.compile(rf"({_CURRENCY}) ?-{{1,2}}|-{{1,2}} ?({_CURRENCY})")  # Accounting's zero.
+_FLAG = r" [bcdefnprsuz]{1,3}| ?(?:\*{1,3}|[†‡]|\[\w{1,3}\]|\([a-z]\))"
+_UNIT = r"""(?:[°/]|[^\W\d_])(?:[^\W\d_]|[°/.·]){0,11}[23]?(?: [^\W\d_]{1,6}\.?)?|["']"""
+_SUFFIXED = re.compile(rf"(.*?[\d%])({_FLAG}|\s?(?:{_UNIT}))")
+_LONGEST = 50
 # Groups of three, or in India of two before the last.
 _DIGITS = {
     mark: re.compile(
@@ -29,7 +34,8 @@ class Number(NamedTuple):
 
     point: float | None
     comma: float | None
-    unit: str
+    unit: str  # A currency, or the percent sign.
+    suffix: str = ""
 
 
 def parse_number(text: str) -> Number | None:
@@ -39,7 +45,8 @@ def parse_number(text: str) -> Number | None:
     bracketed = re.fullmatch(rf"({_CURRENCY})? ?\((.*)\)", text)
     found = _DRESSED.fullmatch((bracketed[1] or "") + bracketed[2] if bracketed else text)
     if not found:
-        return None
+        nothing = _NOTHING.fullmatch(re.sub(" +", " ", text))
+        return nothing and Number(0.0, 0.0, nothing[1] or nothing[2])
     signs = found["sign"] + found["inner"] + found["trailing"] + ("-" if bracketed else "")
     unit = found["before"] or found["after"] or ""
     power = int(found["power"] or 0) - 2 * (unit == "%")
@@ -56,3 +63,23 @@ def parse_number(text: str) -> Number | None:
 
 def looks_numeric(text: str) -> bool:
     return parse_number(text) is not None
+
+
+def parse_measure(text: str) -> Number | None:
+    """A number, which may have a unit or a flag after it."""
+    if number := parse_number(text):
+        return number
+    found = _SUFFIXED.fullmatch(text) if len(text) < _LONGEST else None
+    number = parse_number(found[1]) if found else None
+    return number._replace(suffix=found[2]) if found and number else None
+
+
+def is_flag(suffix: str) -> bool:
+    """Whether a suffix marks a value as provisional, estimated or the like, as statisticians do."""
+    return bool(re.fullmatch(_FLAG, suffix))
+
+
+def unit_name(suffix: str) -> str:
+    """One spelling for 1 Year and 2 years. In a short unit, such as mW, the case matters."""
+    unit = suffix.strip().removesuffix(".")
+    return unit.lower().removesuffix("s") if len(unit) > 2 else unit

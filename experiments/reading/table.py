@@ -1,18 +1,28 @@
 """A file as a table of named columns."""
 
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from experiments.reading import options as limits
-from experiments.reading.columns import Column, Kind
-from experiments.reading.formats import read_grid
-from experiments.reading.layout import find_body, tidy
+from experiments.reading.columns import Column
+from experiments.reading.conventions import Conventions
+from experiments.reading.formats import UNREADABLE, read_grid
+from experiments.reading.grid import Purpose, tidy
+from experiments.reading.kinds import Kind, Verdict, kind_of
+from experiments.reading.layout import find_body, take
 from experiments.reading.options import ReadOptions
-from experiments.support.errors import InputError, listing, suggest
+from experiments.reading.totals import find_totals
+from experiments.support.errors import InputError, listing, numbered_rows, suggest
+
+_INDEX_NAME = re.compile(r"(?i)unnamed: ?0|index|level_0|row_?names?|\.\.\.1|#")
+_YEARS = range(1800, 2201)
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,7 @@ class Spelling:
     kind: Kind
     convention: str | None = None  # The decimal mark or the date order, where one mattered.
     percent: bool = False
+    unit: str | None = None  # What may follow a number. None leaves it to the column.
 
 
 @contextmanager
@@ -49,23 +60,15 @@ class Table:
     """Columns are converted only when asked for, so one that is dropped can hold anything."""
 
     def __init__(
-        self,
-        content: bytes,
-        options: ReadOptions,
-        expected: Collection[str] = (),
-        scoring: bool = False,
+        self, content: bytes, options: ReadOptions, purpose: Purpose | None = None
     ) -> None:
-        """The header holds the `expected` names. With `scoring`, skipped rows are told."""
-        grid = read_grid(content, options)
-        body = find_body(grid, options, [tidy(name) for name in expected], scoring)
-        missing = {word.casefold() for word in options.missing}
-        self.columns = {
-            name: Column(name, cells, body.row_numbers, missing)
-            for name, cells in body.columns.items()
-        }
-        self.notes, self.spellings = grid.notes, dict[str, Spelling]()
-        self._options, self._delimiter = options, grid.delimiter
-        self._nominal = set(map(tidy, grid.nominal))
+        self._options, self._purpose = options, purpose or Purpose()
+        self._grid = read_grid(content, options, self._purpose)
+        self._body = find_body(self._grid, options, self._purpose)
+        self.notes, self.spellings = self._grid.notes, dict[str, Spelling]()
+        self.subheadings, self.columns = self._body.subheadings, self._columns()
+        if self._purpose.edition > 1:
+            self._set_totals_aside()
 
     def find(self, name: str, role: str = "column") -> str:
         """The column with this name, in another letter case if that is unambiguous."""
@@ -78,79 +81,113 @@ class Table:
                 f"the {role} {name!r} could be {' or '.join(matches)}. Spell it exactly."
             )
         if not matches:
-            raise InputError(f"there is no {role} {name!r}. {suggest(name, self.columns)}")
+            problem = f"there is no {role} {name!r}. {suggest(name, self.columns)}"
+            raise self._grid.layout_error(problem)
         return matches[0]
+
+    def as_typed(self, name: str) -> pa.ChunkedArray:
+        """A column as the file has it."""
+        grid, place = self._grid, self._body.places[name]
+        return take(grid.original(place) if grid.original else grid.columns[place], self._body.rows)
+
+    def kind(self, name: str) -> Verdict:
+        if (given := self._grid.kinds.get(self._body.places[name])) in ("category", "duration"):
+            return Verdict("category" if given == "category" else "duration")
+        return kind_of(self.columns[name])
+
+    def row_index(self) -> str | None:
+        """The first column, if it has no real name and only numbers the rows, in any order."""
+        name, column = next(iter(self.columns.items()))
+        if not (self._body.starts_unnamed or _INDEX_NAME.fullmatch(name)) or column.plain is None:
+            return None
+        values = column.plain
+        is_whole = (values % 1 == 0).all() and values.min() >= 0
+        are_years = is_whole and int(values.min()) in _YEARS and int(values.max()) in _YEARS
+        # Tables that were joined end to end count again from the start.
+        counts = (np.diff(values) == 1).mean() > 0.8 if len(values) > 1 else False
+        return (
+            name if is_whole and not are_years and (counts or pd.Index(values).is_unique) else None
+        )
 
     def convert(self, wanted: Mapping[str, Spelling | None]) -> pd.DataFrame:
         """The wanted columns, each as its spelling says or else as its cells suggest."""
-        kinds = {name: known.kind if known else self._kind(name) for name, known in wanted.items()}
-        marks = {n: self.columns[n].decimal_marks() for n in kinds if kinds[n] == "number"}
-        orders = {n: self.columns[n].date_orders() for n in kinds if kinds[n] == "date"}
-        file_mark, file_order = _agreed(marks), _agreed(orders)
+        for name in wanted:
+            if self._grid.kinds.get(self._body.places[name]) == UNREADABLE:
+                raise InputError(f"column {name!r} holds lists, records or bytes. --drop it.")
+        spellings = {name: known or self._guess(name) for name, known in wanted.items()}
+        kinds = {name: own.kind for name, own in spellings.items()}
+        rules = Conventions(self.columns, kinds, self._options, self._grid.delimiter, self.notes)
         values = {}
-        for name, known in wanted.items():
-            column, earlier = self.columns[name], known.convention if known else None
-            if kinds[name] == "number":
-                mark = self._decimal_mark(column, marks[name], file_mark or earlier)
-                values[name] = column.as_numbers(mark or ".")
-                self.spellings[name] = Spelling("number", mark, column.unit() == "%")
-            elif kinds[name] == "date":
-                order = self._date_order(column, orders[name], file_order or earlier)
-                values[name] = column.as_dates(order or "ymd")
-                self.spellings[name] = Spelling("date", order)
-            else:
-                values[name], self.spellings[name] = column.as_categories(), Spelling("category")
+        for name, known in spellings.items():
+            values[name], self.spellings[name] = self._converted(self.columns[name], known, rules)
         if percents := [name for name in wanted if self.spellings[name].percent]:
             self.notes.append(f"Percentages are divided by 100 in {listing(percents)}.")
         return pd.DataFrame(values, copy=len(values) > 100)  # Many separate columns would be slow.
 
-    def _kind(self, name: str) -> Kind:
-        return "category" if name in self._nominal else self.columns[name].kind()
+    def _guess(self, name: str) -> Spelling:
+        kind, reason = self.kind(name)
+        if reason:
+            self.notes.append(f"{name} is read as a category: {reason}.")
+        return Spelling(kind)
 
-    def _decimal_mark(self, column: Column, marks: set[str] | None, hint: str | None) -> str | None:
-        if marks is None:
-            return None
-        if self._options.decimal:
-            return self._options.decimal
-        if not marks:
-            raise InputError(
-                f"column {column.name!r} mixes decimal points and decimal commas. Use one of them, "
-                f"or give --categorical {column.name!r} if these are labels."
+    def _converted(
+        self, column: Column, known: Spelling, rules: Conventions
+    ) -> tuple[object, Spelling]:
+        if known.kind == "category":
+            return column.as_categories(), known
+        if known.kind == "duration":
+            is_short = column.plain is None and any(own.count(":") == 1 for own in column.words)
+            example = ", and a value like 25:49 as minutes and seconds" * is_short
+            self.notes.append(f"{column.name} is a duration, read in seconds{example}.")
+            return column.as_seconds(), known
+        if known.kind == "date":
+            order = rules.date_order(column, known.convention)
+            dates = column.as_dates(order or "ymd")
+            self._note_the_century(column, dates)
+            return dates, Spelling("date", order)
+        mark = rules.decimal_mark(column, known.convention)
+        unit = column.shared_unit() if known.unit is None else known.unit
+        numbers = column.as_numbers(mark or ".", unit)
+        if unit and known.unit is None:
+            self.notes.append(f"{column.name} is read as numbers, without the unit {unit!r}.")
+        if flags := column.flags(unit):
+            self.notes.append(
+                f"Flags after numbers in {column.name} are dropped: {listing(flags)}."
             )
-        if len(marks) == 1:
-            return next(iter(marks))
-        example = column.example()
-        if "," not in example and (hint or ".") == "." and (hint or self._delimiter != ";"):
-            return "."
-        mark = hint or ("." if self._delimiter == "," else None)
-        if not mark:
-            raise InputError(
-                f"in column {column.name!r}, {example!r} could have decimals or thousands. "
-                "Name the decimal mark: --decimal . or --decimal ,"
+        return numbers, Spelling("number", mark, column.sign() == "%", unit)
+
+    def _note_the_century(self, column: Column, dates: np.ndarray) -> None:
+        if (is_later := dates > np.datetime64("today") + 366).any():
+            text = column.cells[int(is_later.argmax())].as_py()
+            if (year := str(dates[is_later.argmax()])[:4]) not in text:
+                self.notes.append(
+                    f"Check {column.name}: {text!r} is read as of {year}, in the future, like "
+                    f"{is_later.sum():,} of its dates. Years 00 to 68 are from 2000 on; write all "
+                    "four digits to say otherwise."
+                )
+
+    def _columns(self) -> dict[str, Column]:
+        body, missing = self._body, {word.casefold() for word in self._options.missing}
+        excused = body.doubtful if self._purpose.scoring else None
+        return {
+            name: Column(name, take(body.cells[place], body.rows), body.rows + 1, missing, excused)
+            for name, place in body.places.items()
+        }
+
+    def _set_totals_aside(self) -> None:
+        body, purpose = self._body, self._purpose
+        columns = sorted(self.columns.values(), key=lambda own: not purpose.matches([own.name]))
+        totals, named = find_totals(columns, body.rows)
+        told = numbered_rows((body.rows[totals] + 1).tolist())
+        if totals and purpose.scoring:
+            body.doubtful[totals] = True
+            self.notes.append(f"Check {told}: predicted too, though it sums up other rows.")
+        elif totals:
+            self._body = replace(body, rows=np.delete(body.rows, totals))
+            self.columns = self._columns()
+            self.notes.append(f"Skipped {told}, as a total or a summary of other rows.")
+        for row in named if not purpose.scoring else ():
+            self.notes.append(
+                f"Check row {body.rows[row] + 1}: it is named like a total, but is no sum of the "
+                "others, so it is kept."
             )
-        role = "decimals" if mark in example else "thousands"
-        self.notes.append(f"In {column.name}, {example} has {role}. --decimal says otherwise.")
-        return mark
-
-    def _date_order(self, column: Column, orders: set[str] | None, hint: str | None) -> str | None:
-        if orders is None:
-            return None
-        if self._options.date_order:
-            return self._options.date_order
-        if len(orders) == 1 or hint in orders:
-            return hint if hint in orders else next(iter(orders))
-        problem = (
-            "could be read in more than one order" if orders else "and the rest share no order"
-        )
-        raise InputError(
-            f"in column {column.name!r}, {column.example()!r} {problem} of day, month and year. "
-            f"Give --date-order {' or '.join(sorted(orders or ('dmy', 'mdy')))}."
-        )
-
-
-def _agreed(possible: Mapping[str, set[str] | None]) -> str | None:
-    """The convention of all columns that leave no doubt, if they share one."""
-    certain = {
-        next(iter(choices)) for choices in possible.values() if choices and len(choices) == 1
-    }
-    return certain.pop() if len(certain) == 1 else None

@@ -1,6 +1,6 @@
 """Errors that are told to the user without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -39,3 +39,7 @@ def counted(number: int, noun: str) -> str:
 def describe(error: BaseException) -> str:
     """An exception on one line."""
     return " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")[:500]
+
+
+def numbered_rows(numbers: Sequence[int]) -> str:
+    return f"row{'s' * (len(numbers) > 1)} {listing(map(str, numbers), 6)}"

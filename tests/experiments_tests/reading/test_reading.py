@@ -205,7 +205,7 @@ def test_options_and_other_columns_settle_what_is_ambiguous():
         ("k;v\na;01/02/2020\n", "'v'.*--date-order"),
         ("k;v\na;1\nb;inf\n", "'v' is infinite in row 3"),
         ("a,b\n1,2\n3,4,5\n6,7\n8,9\n", "row 3 has 3 fields"),
-        ('a,b\n1,x\n2,"y\n3,z\n4,z\n', "quote left open"),
+        ('a,b\n1,x\n2,"y\nand so on\n4,z\n', "row 3.*quote left open"),
         ("1,2\n3,4\n", "--header-row 0"),
         ("a,b\n", "no rows"),
         ("a,b\n1,x\x00y\n2,z\n", "line 2 has a NUL"),
@@ -237,5 +237,5 @@ def test_limits(pack, monkeypatch):
 
 def test_an_arff_row_may_end_in_a_comma():
     content = b"@relation r\n@attribute a numeric\n@attribute b numeric\n@data\n1,2,\n3,4, \n"
-    table = Table(content, ReadOptions(), ["b"])
+    table = Table(content, ReadOptions())
     assert table.convert({"a": None, "b": None}).to_numpy().tolist() == [[1, 2], [3, 4]]
