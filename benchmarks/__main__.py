@@ -16,7 +16,7 @@ from experiments.runner.fingerprint import library_versions
 from experiments.runner.plan import hardware
 from experiments.support.sheet import Sheet, to_markdown
 
-SECTIONS = ["peers", "scaling", "commands", "models", "intervals"]
+SECTIONS = ["peers", "scaling", "commands", "models", "decisions"]
 ROOT = Path(__file__).parents[1]
 
 

@@ -53,7 +53,7 @@ def measure(pictures: Path) -> list[Sheet]:
             f"{per_cell[1000]:.3g} ms, {per_cell[10_000]:.3g} ms",
         ],
         [
-            f"fit on a 1,000,000 × 20 CSV ({command:.1f} s), over pandas' read "
+            f"fit --no-validation on a 1,000,000 × 20 CSV ({command:.1f} s), over pandas' read "
             f"({reading:.1f} s) plus the fit ({fitting:.1f} s)",
             f"{command / (reading + fitting):.3g} ×",
         ],
@@ -99,5 +99,6 @@ def _large_csv(folder: Path) -> list[float]:
     X, y = friedman(1_000_000, 20)
     pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(path := folder / "large.csv", index=False)
 
-    command = partial(_command, "fit", path, "--target", "y", "--out", folder / "model.json")
+    options = "--target", "y", "--no-validation", "--out", folder / "model.json"
+    command = partial(_command, "fit", path, *options)
     return fastest(command, partial(pd.read_csv, path), partial(PilotRegressor().fit, X, y))

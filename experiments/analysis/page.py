@@ -47,7 +47,7 @@ def model_page(model: Any, held_out: HeldOutRecord | None, wording: dict[str, An
 
 @house_style()
 def _predicted_against_actual(points: np.ndarray) -> bytes:
-    figure = Figure(figsize=(3.8, 3.8))
+    figure = Figure(figsize=(4.2, 4.2))
     axes = figure.subplots()
     faint = float(np.clip(150 / (len(points) + 1), 0.3, 0.8))
     axes.scatter(points[:, 1], points[:, 0], 12, ACCENT, alpha=faint, linewidths=0)
@@ -55,7 +55,7 @@ def _predicted_against_actual(points: np.ndarray) -> bytes:
     span = ends.min(), ends.max()
     axes.plot(span, span, color=INK, linewidth=0.8)
     axes.set(xlim=span, ylim=span, xlabel="Predicted", ylabel="Actual", aspect="equal")
-    axes.locator_params(nbins=3 if len(significant(np.abs(span).max())) > 6 else 5)
+    axes.locator_params(nbins=4 if len(significant(np.abs(span).max())) > 6 else 5)
     if 1e3 < np.abs(span).max() < 1e9 and span[1] - span[0] > 10:
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter("{x:,.0f}")

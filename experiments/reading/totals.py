@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -13,8 +13,8 @@ from experiments.reading.columns import Column
 _TOTAL = r"(?i)\b(sub-?|zwischen|grand)?(total|totaal|totale|totaux|totals|sum|summe|suma|soma)\b"
 _TOTAL += "|gesamt|итого|всего|razem|celkem|toplam|合计|合計|总计|小计|小計|합계"
 # No real row is likely to equal these. It may well equal the others, which need their names.
-_UNNAMED: list[Callable[..., np.ndarray]] = [np.nanmean, np.nanstd, partial(np.nanstd, ddof=1)]
-_NAMED: dict[str, Callable[..., np.ndarray]] = {
+_UNNAMED: list[Callable[..., Any]] = [np.nanmean, np.nanstd, partial(np.nanstd, ddof=1)]
+_NAMED: dict[str, Callable[..., Any]] = {
     "median": np.nanmedian,
     "min(imum)?": np.nanmin,
     "max(imum)?": np.nanmax,

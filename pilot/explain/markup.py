@@ -15,9 +15,10 @@ _DIGITS = 6
 _STYLE = """<style>
 .pilot { overflow-wrap: anywhere }
 .pilot ul { list-style: none; margin: 0; padding: 0 }
-.pilot ul ul { margin-left: .25em; padding-left: min(1.2em, 2vw); border-left: 1px solid #8886 }
+.pilot > ul { margin-left: 1.1em }
+.pilot ul ul { margin-left: -.8em; padding-left: min(2em, 5vw); border-left: 1px solid #8886 }
 .pilot li { margin: .25em 0 }
-.pilot summary { cursor: pointer }
+.pilot summary { cursor: pointer; list-style-position: outside }
 .pilot small { opacity: .7; font-size: .85em }
 .pilot li small, .pilot li a { white-space: nowrap }
 .pilot .rules { display: grid; gap: .8em;
@@ -25,7 +26,7 @@ _STYLE = """<style>
 .pilot article { border: 1px solid #8886; border-radius: 6px; padding: .7em .9em }
 .pilot article:target { outline: 2px solid #2b6cb0 }
 .pilot h3 { margin: 0 0 .4em; font-size: 1em }
-.pilot h3 small { font-weight: normal }
+.pilot h3 small { display: block; font-weight: normal }
 .pilot dl { display: grid; grid-template-columns: auto 1fr; gap: .1em .6em; margin: 0 0 .5em }
 .pilot dt { opacity: .7; text-align: right; white-space: nowrap }
 .pilot dd { margin: 0 }
@@ -68,7 +69,7 @@ def _branches(writer: RuleWriter, numbers: dict[int, int]) -> Iterator[str]:
         if region.parent is None:
             continue
         condition = writer.condition(region, int(outline.node(region.parent.last)["column"]))
-        line = f"{_text(condition)} <small>{writer.share(region)}</small>"
+        line = f"{_text(condition)} <small>({writer.share(region)} of rows)</small>"
         if not outline.is_leaf(region):
             is_open = len(numbers) <= _FEW_LEAVES or region.depth < _OPEN_DEPTH
             yield f"<li><details{' open' * is_open}><summary>{line}</summary><ul>"
@@ -82,7 +83,8 @@ def _branches(writer: RuleWriter, numbers: dict[int, int]) -> Iterator[str]:
 
 def _card(writer: RuleWriter, index: int, leaf: Region, target: str | None) -> Iterator[str]:
     (title, facts), *rows = writer.block(index, leaf)
-    yield f'<article id="rule-{index + 1}"><h3>{title}<small>{_text(facts)}</small></h3><dl>'
+    yield f'<article id="rule-{index + 1}">'
+    yield f"<h3>{title.replace(':', '')}<small>{_text(facts)}</small></h3><dl>"
     yield from (f"<dt>{label.strip()}</dt><dd>{_text(text)}</dd>" for label, text in rows)
     parts = [f"{wording.plain(target or 'y')} ="]
     parts += wording.equation_parts(writer.outline, leaf.equation, _DIGITS)

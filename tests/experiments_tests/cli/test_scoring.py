@@ -145,3 +145,11 @@ def test_csv_is_never_written_under_a_workbooks_name(cli, fit, name):
 def test_a_released_model_reads_and_predicts_as_it_did(cli, model, table, values):
     result = scored(cli("predict", model, TABLES / table))
     np.testing.assert_allclose(result.prediction.astype(float), values, rtol=1e-12)
+
+
+def test_a_released_record_of_held_out_errors_gives_the_same_intervals(cli):
+    folder = FIXTURES / "reading-v2"
+    said = pd.read_csv(folder / "intervals.csv")
+    printed = cli("predict", folder / "houses.json", folder / "intervals.csv", "--interval", 0.9)
+    result = scored(printed).astype(float)
+    np.testing.assert_allclose(result, said[list(result)], rtol=1e-12)

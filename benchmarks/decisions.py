@@ -1,24 +1,44 @@
-"""The coverage and width of `predict --interval 0.9`, on rows that `fit` never saw."""
+"""The coverage and width of `predict --interval 0.9`, and the two forms of a saved forest."""
 
+import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from sklearn.model_selection import KFold
 
-from benchmarks.common import real_datasets
+from benchmarks.common import fastest, friedman, real_datasets, seconds
 from experiments.analysis.held_out import Scheme, hold_out
 from experiments.analysis.record import HeldOutRecord
 from experiments.cli.model_options import MODELS
 from experiments.data.dataset import Dataset
 from experiments.methods import MethodEntry
 from experiments.support.sheet import Row, Sheet
+from pilot import PilotForestRegressor, load, save
 
 _LEVEL, _FEWEST_ROWS, _TEST_ROWS = 0.9, 1000, 1000
 _KINDS = {"tree": False, "refit": False, "compact": True}  # Whether each counts as slow.
 
 
 def measure(pictures: Path) -> list[Sheet]:
+    return [_intervals(), _files()]
+
+
+def _files() -> Sheet:
+    X, y = friedman(20_000, 20)
+    forest, rows = PilotForestRegressor(random_state=0), list[Row]()
+    (fit,) = fastest(partial(forest.fit, X, y), rounds=2)
+    with tempfile.TemporaryDirectory() as folder:
+        for path in Path(folder, "model.json"), Path(folder, "model.pilot"):
+            times = seconds(partial(save, forest, path)), seconds(partial(load, path))
+            size = f"{path.stat().st_size / 1e6:.0f} MB"
+            rows.append([path.suffix, size, *(f"{own / fit:.2f}" for own in times)])
+    note = f"100 trees on 20,000 × 20. Times are over that of the fit, {fit:.1f} s on one thread."
+    return Sheet("A saved forest", ["Form", "Size", "Save", "Load"], rows, notes=[note])
+
+
+def _intervals() -> Sheet:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     large = [own for own in datasets.values() if len(own.y) >= _FEWEST_ROWS]
     rows: list[Row] = []
@@ -38,7 +58,7 @@ def measure(pictures: Path) -> list[Sheet]:
         f"tested until {_TEST_ROWS:,} rows have been. Widths are relative to one constant interval "
         "from the same held-out errors, and are taken before the cut at zero."
     )
-    return [Sheet("Intervals of 90%", header, rows, notes=[note])]
+    return Sheet("Intervals of 90%", header, rows, notes=[note])
 
 
 def coverage_and_width(kind: str, dataset: Dataset) -> tuple[float, float]:
