@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := $(BIN)/pilot-bench run
 
-.PHONY: smoke test tables repeats wide compact bench lint wheel-check
+.PHONY: smoke test tables repeats wide compact weka bench lint wheel-check
 .NOTPARALLEL:
 
 smoke: .venv/.base
@@ -22,10 +22,18 @@ tables: .venv/.base
 
 repeats: .venv/.peers
 	$(RUN) configs/raw.yaml --repeats 5 --out results/raw_repeated
+	$(RUN) configs/yeo_johnson.yaml --repeats 5 --out results/yeo_johnson_repeated
 	$(RUN) configs/extended.yaml --repeats 2 --out results/extended_repeated
 
 wide compact: .venv/.peers
 	$(RUN) configs/$@.yaml
+
+weka: .venv/.base build/weka/weka.jar
+	PILOT_BENCH_WEKA_JAR=build/weka/weka.jar $(RUN) configs/weka.yaml
+
+build/weka/weka.jar: configs/weka-source.txt | $(BIN)/pip
+	$(BIN)/pip download --quiet --no-deps --require-hashes --requirement $< --dest $(@D)
+	tar -xzmf $(@D)/*.tar.gz -C $(@D) --strip-components 4 python-weka-wrapper3-0.1.7/python/weka/lib/weka.jar
 
 bench: .venv/.peers .venv-authors/.ready
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,6 +1,7 @@
 """The coverage and width of `predict --interval 0.9`, and the two forms of a saved forest."""
 
 import tempfile
+import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,8 @@ _KINDS = {"tree": False, "refit": False, "compact": True}  # Whether each counts
 
 
 def measure(pictures: Path) -> list[Sheet]:
-    return [_intervals(), _files()]
+    with warnings.catch_warnings(action="ignore"):  # Of the paper's tree, on many levels.
+        return [_intervals(), _files()]
 
 
 def _files() -> Sheet:

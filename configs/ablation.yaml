@@ -1,4 +1,4 @@
-# What each part of PILOT buys: the algorithm without it.
+# What each part of PILOT buys: the algorithm without it. Then two things that the paper rejects.
 title: Ablation
 datasets: all
 methods:
@@ -11,4 +11,7 @@ methods:
   - {name: no_blin, estimator: pilot, params: {node_models: [lin, pcon, plin]}}
   - {name: no_plin, estimator: pilot, params: {node_models: [lin, pcon, blin]}}
   - {name: only_pcon, estimator: pilot, params: {node_models: [pcon]}}
+  - {name: pruned, estimator: pilot_pruned}
+  - {name: aic, estimator: pilot, params: {criterion: aic}}
+repeats: 5
 time_limit: 600

@@ -34,6 +34,8 @@ BUILT_IN = {
     "pilot_compact": BuiltIn("Compact", "pilot.PilotCompactRegressor", "native"),
     "pilot_forest": BuiltIn("Forest", "pilot.PilotForestRegressor", "native"),
     "pilot_boosting": BuiltIn("Boosting", "pilot.PilotBoostingRegressor", "native"),
+    "pilot_pruned": BuiltIn("Pruned", f"{_BASELINES}.pruned_pilot.PrunedPilot", "native"),
+    "weka_m5": BuiltIn("Weka", f"{_BASELINES}.weka.WekaM5", "native"),
     "cubist": BuiltIn("Cubist", f"{_BASELINES}.cubist.Cubist", "native"),
     "catboost": BuiltIn("CatBoost", f"{_BASELINES}.catboost.CatBoost", "native"),
     "lightgbm": BuiltIn("LightGBM", f"{_BASELINES}.lightgbm.LightGBM", "native"),
@@ -145,6 +147,8 @@ def check_method(method: Method, search_path: Sequence[str]) -> None:
         estimator = method.build(seed=0)
     except Exception as error:
         raise InputError(f"cannot build {method.path} ({describe(error)}).") from None
+    if method.is_ours and hasattr(estimator, "check_installed"):
+        estimator.check_installed()
     if method.params and (method.is_ours or method.path.startswith("sklearn.")):
         _check_values(estimator, method.params)
 

@@ -60,6 +60,8 @@ class PilotRegressor(SingleTreeModel):
         size. "auto" takes whole numbers for counts.
     verbose : bool or callable, default=False
         Print the fit's progress, or call a function with a stage, the part done, and the whole.
+    criterion : "bic" or "aic", default="bic"
+        What a degree of freedom costs in a node of n rows: log n, or 2. The paper rejects the AIC.
 
     Attributes
     ----------
@@ -104,13 +106,15 @@ class PilotRegressor(SingleTreeModel):
         level_penalty: float | str = "auto",
         weight_type: str = "auto",
         verbose: Any = False,
+        criterion: str = "bic",
     ) -> None:
         self._keep_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Grow the tree. `weight_type` tells how the weights are read."""
         data, tell = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
-        settings = replace(growth_settings(self, data.X.shape[1]), summarises=True)
+        settings = growth_settings(self, data.X.shape[1])
+        settings = replace(settings, summarises=True, uses_aic=self.criterion == "aic")
         is_papers = self.level_penalty == "auto" and not self.refit
         if is_papers:
             settings = replace(settings, level_cost=0.0)

@@ -6,11 +6,14 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LassoCV
-from sklearn.pipeline import make_pipeline
+from sklearn.linear_model import lars_path, lasso_path
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import validate_data
 
 from experiments.baselines.common import check_counts, inner_folds
+
+_MOST_FOR_LARS = 500  # Its cost grows with the cube of the rank.
+_SLACK = 1e-3  # Of the penalty: how far a solution may miss the conditions of the optimum.
 
 
 class Lasso(RegressorMixin, BaseEstimator):
@@ -22,14 +25,50 @@ class Lasso(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         check_counts(self, n_alphas=2)
-        rows, columns = np.shape(X)
+        X, y = validate_data(self, X, y, dtype=float, y_numeric=True)
+        scaler, unit = StandardScaler().fit(X), y.std() or 1.0
+        X, y = scaler.transform(X), y / unit
         # With more columns than rows, the fit interpolates long before the path ends.
-        path_depth = 1e-4 if rows > columns else 1e-3
-        folds = inner_folds(rows, self.random_state)
-        search = LassoCV(eps=path_depth, alphas=self.n_alphas, cv=folds, max_iter=5000)
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            self.model_ = make_pipeline(StandardScaler(), search).fit(X, y)
+        depth = 1e-4 if len(y) > X.shape[1] else 1e-3
+        largest = max(np.abs((y - y.mean()) @ X).max() / len(y), 1e-12)
+        alphas, errors = largest * np.geomspace(1, depth, self.n_alphas), 0.0
+        for train, test in inner_folds(len(y), self.random_state).split(X):
+            slopes, intercepts = _path(X[train], y[train], alphas)
+            errors += np.mean((X[test] @ slopes + intercepts - y[test, None]) ** 2, axis=0)
+        best = int(np.argmax(errors <= np.min(errors) * (1 + 1e-9)))
+        slopes, intercepts = _path(X, y, alphas[: best + 1])
+        self.alpha_, self.coef_ = unit * alphas[best], unit * slopes[:, -1] / scaler.scale_
+        self.centre_, self.level_ = scaler.mean_, unit * intercepts[-1]
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        return self.model_.predict(X)
+        X = validate_data(self, X, dtype=float, reset=False)
+        return (X - self.centre_) @ self.coef_ + self.level_
+
+
+def _path(X: np.ndarray, y: np.ndarray, alphas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes and intercepts at falling penalties.
+
+    LARS is exact, and far faster than coordinate descent on correlated columns. It can go astray
+    on collinear ones, so its solutions are checked, and coordinate descent does the rest.
+    """
+    (n, p), centre = X.shape, X.mean(axis=0)
+    X, level, y = X - centre, y.mean(), y - y.mean()
+    gram, pulls = X.T @ X if n > p else None, y @ X
+    slopes, good = np.zeros((p, len(alphas))), 0
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        if min(n, p) <= _MOST_FOR_LARS:
+            options = {"alpha_min": 0.99 * alphas[-1], "method": "lasso", "max_iter": 5000}
+            knots, _, at_knots = lars_path(X, y, pulls, Gram=gram, **options)
+            at_knots[np.abs(at_knots) < 1e-13] = 0  # What rounding leaves of a dropped column.
+            for column in np.flatnonzero(at_knots.any(axis=1)):
+                slopes[column] = np.interp(-alphas, -knots, at_knots[column])
+            left = pulls[:, None] - (X.T @ (X @ slopes) if gram is None else gram @ slopes)
+            left /= n * alphas
+            misses = np.where(slopes, np.abs(left - np.sign(slopes)), np.abs(left) - 1).max(axis=0)
+            good = int(np.argmin(np.append(misses <= _SLACK, False)))
+        if good < len(alphas):
+            start = slopes[:, good - 1].copy() if good else None
+            options = {"precompute": False if gram is None else gram, "max_iter": 5000}
+            slopes[:, good:] = lasso_path(X, y, alphas=alphas[good:], coef_init=start, **options)[1]
+    return slopes, level - centre @ slopes

@@ -26,7 +26,7 @@ class M5(RegressorMixin, BaseEstimator):
         encoded = self._encode(X)
         self.varying_ = np.ptp(encoded, axis=0) > 0
         encoded = np.ascontiguousarray(encoded[:, self.varying_])
-        order = np.vstack([np.argsort(encoded.T, axis=1), np.arange(len(y))])
+        order = np.vstack([np.argsort(encoded.T, axis=1, kind="stable"), np.arange(len(y))])
         self.tree_ = kernels.grow(encoded, y, order, self.min_samples_split)
         self.models_ = kernels.fit_and_prune(encoded, y, order[-1], self.tree_)
         return self

@@ -14,6 +14,9 @@ _SMALL_SPREAD = 0.05  # Of the whole target's standard deviation: such a node is
 _EXACT = 1e-5  # Likewise: a model this good needs no subtree.
 _RIDGE = 1e-8
 _COLLINEAR = 1.5  # A larger standardised coefficient marks a column as collinear.
+# Where rounding would decide. The fifth root would blow a constant side's 1e-17 up to 4e-4, and
+# equal columns get coefficients that differ in their last digits. A tie goes to the first.
+_NO_VARIANCE, _SAME_SCORE, _SAME_COEFFICIENT = 1e-12, 1e-9, 1e-4
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -47,10 +50,12 @@ def _best_cut(
         left_sum += deviation
         left_squares += deviation**2
         if cut >= least and X[rows[cut], column] - X[rows[cut - 1], column] >= 1e-10:
-            left = abs(left_squares / cut - (left_sum / cut) ** 2)
-            right = abs((squares - left_squares) / (n - cut) - (left_sum / (n - cut)) ** 2)
+            left = left_squares - left_sum**2 / cut
+            right = squares - left_squares - left_sum**2 / (n - cut)
+            left = left / cut if left > _NO_VARIANCE * squares else 0.0
+            right = right / (n - cut) if right > _NO_VARIANCE * squares else 0.0
             score = -(cut * left**0.2 + (n - cut) * right**0.2) / n
-            if score > best:
+            if score > best + _SAME_SCORE * abs(score):
                 best, best_cut = score, cut
     return (squares / n) ** 0.2 + best, best_cut
 
@@ -131,7 +136,8 @@ def _without(kept: np.ndarray, slopes: np.ndarray, sign: float) -> tuple[np.ndar
     """Drop the largest coefficient (sign 1) or the smallest (sign -1). Also return its size."""
     drop = 0
     for j in range(len(kept)):
-        if sign * abs(slopes[j]) > sign * abs(slopes[drop]):
+        size = abs(slopes[drop])
+        if sign * (abs(slopes[j]) - size) > _SAME_COEFFICIENT * size + _SAME_SCORE:
             drop = j
     rest = np.empty(len(kept) - 1, np.int64)
     for j in range(len(rest)):

@@ -9,9 +9,11 @@ from experiments.config import find_config, load_study
 from experiments.data.fetch import Fetcher
 from experiments.data.load import load_all
 from experiments.report.duels import duel_sheet
+from experiments.report.paper import Overlap
 from experiments.report.publish import write_report
 from experiments.report.scores import Scores
 from experiments.report.tables import ratio_sheet
+from experiments.report.weka import weka_sheet
 from experiments.results import read_results
 from experiments.runner.journal import locked
 from experiments.runner.study import Execution, Run, run_study
@@ -56,9 +58,9 @@ def report(folder: Path) -> None:
 
 def _show_tables(scores: Scores) -> None:
     show(ratio_sheet(scores))
-    if duels := duel_sheet(scores):
+    for sheet in filter(None, [duel_sheet(scores), weka_sheet(scores, Overlap.of(scores))]):
         console.out.print()
-        show(duels)
+        show(sheet)
 
 
 def fail_on_errors(finished: Run) -> None:

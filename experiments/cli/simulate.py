@@ -27,7 +27,13 @@ from experiments.support.sheet import Row, Sheet, number, significant, to_markdo
 from pilot import PilotRegressor
 
 SMALLEST, _COLUMNS, _TEST_ROWS = 250, 5, 20_000
-_DEPTH = 30  # The theory lets the depth grow with n, so no limit may bind.
+_DEPTH = 30  # So that the stopping rules decide, and no limit.
+_DEPTH_NOTE = (
+    f"A depth limit K of {_DEPTH} is outside the condition of the consistency theorem, that "
+    "2^K p log(np) / n goes to 0. This shows how the method behaves, and does not test the theorem."
+)
+_COLOURS = {"PILOT": "#1b7f5c", "CART": "#7b4fa3", "Least squares": "#555555"}
+_SLOPES = {"−½": -0.5, "−1": -1.0}
 _METHODS: dict[str, Callable[[], Any]] = {
     "PILOT": partial(PilotRegressor, max_depth=_DEPTH),
     "CART": partial(Cart, max_depth=_DEPTH, random_state=0),
@@ -91,20 +97,47 @@ def _slope_sheet(errors: pd.DataFrame) -> Sheet:
         "of variance 1. The slope is that of log error on log n, ± its standard error. "
         "A consistent method's error keeps falling; -1 is the rate of a correct parametric model."
     )
-    return Sheet("Excess test error against n", header, rows, notes=[note], prose=(1,))
+    return Sheet("Excess test error against n", header, rows, notes=[note, _DEPTH_NOTE], prose=(1,))
 
 
 @house_style()
 def _plot(errors: pd.DataFrame) -> bytes:
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
-    for axes, problem in zip(figure.subplots(1, 2), _PROBLEMS, strict=True):
-        for method, own in errors[errors.problem == problem].groupby("method", sort=False):
-            by_size = own.groupby("n").excess_error.agg(["mean", "min", "max"])
-            axes.loglog(by_size["mean"], "o-", label=f"{method}, slope {log_log_slope(own)[0]:.2f}")
-            axes.fill_between(by_size.index, by_size["min"], by_size["max"], alpha=0.15)
-        axes.set(title=f"{problem} truth", xlabel="Training rows")
-        axes.set_ylabel("Excess error (band: all seeds)")
-        axes.legend(frameon=False, loc="lower left", fontsize=9)
-        plain_log_axis(axes.xaxis)
-        plain_log_axis(axes.yaxis)
+    figure = Figure(figsize=(9, 4.6), layout="constrained")
+    panels, lines = figure.subplots(1, 2, sharey=True), {}
+    sizes = np.unique(errors.n)
+    for axes, problem in zip(panels, _PROBLEMS, strict=True):
+        own = errors[errors.problem == problem]
+        for method, rows in own.groupby("method", sort=False):
+            by_size, colour = (
+                rows.groupby("n").excess_error.agg(["mean", "min", "max"]),
+                _COLOURS[method],
+            )
+            (lines[method],) = axes.loglog(by_size["mean"], "o-", color=colour, markersize=4)
+            axes.fill_between(sizes, by_size["min"], by_size["max"], color=colour, alpha=0.15, lw=0)
+        start = 2 * own[own.n == sizes[0]].groupby("method").excess_error.mean().max()
+        for name, slope in _SLOPES.items():
+            reference = start * (sizes[[0, -1]] / sizes[0]) ** slope
+            (lines["Reference slopes"],) = axes.plot(
+                sizes[[0, -1]], reference, ":", color="#888888"
+            )
+            axes.annotate(
+                f" {name}",
+                (sizes[-1], reference[-1]),
+                (4, 0),
+                textcoords="offset points",
+                va="center",
+                color="#666666",
+            )
+        axes.set(
+            title=f"{problem} truth", xlabel="Training rows", xlim=(sizes[0] / 1.2, sizes[-1] * 1.6)
+        )
+        shown = sizes[:: -(-len(sizes) // 4)]
+        axes.set_xticks(shown, [f"{size:,}" for size in shown])
+        axes.tick_params(which="minor", bottom=False, labelbottom=False)
+    panels[0].set_ylabel("Excess error (band: all seeds)")
+    plain_log_axis(panels[0].yaxis)
+    figure.legend(
+        lines.values(), lines, loc="outside upper center", ncols=len(lines), frameon=False
+    )
+    figure.supxlabel(_DEPTH_NOTE.partition(". This")[0] + ".", size=9, color="#555555")
     return render(figure, "png")

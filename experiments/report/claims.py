@@ -1,155 +1,199 @@
-"""A verdict on each claim of the paper's section 4, by rules that are fixed here."""
+"""The paper's claims as it words them, each with a rule that its own tables pass."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy import stats
 
-from experiments.report.paper import Overlap, published
+from experiments.methods import BUILT_IN
+from experiments.report.paper import published
 from experiments.report.statistics import LEVEL, MIN_DATASETS, log_ratios
 from experiments.report.tables import HIGHLIGHT
 from experiments.support.errors import listing
-from experiments.support.sheet import Entry, Row, Sheet, number
+from experiments.support.sheet import number
 
-HOLDS, WEAK, FAILS, UNTESTED = "holds", "not established", "does not hold", "not tested"
-_SHADES = {WEAK: 0.3, FAILS: 0.8}
-_OVER_BEST, _OVER_USUAL = 5, 3  # What makes a fold an explosion.
+HOLDS, WEAK, FAILS = "holds", "not established", "does not hold"
+_OTHER_TREES, _LINEAR = ["fried", "cart", "m5"], ["ridge", "lasso"]
+_EXTREME, _COMPARABLE, _OFTEN, _FEWEST_OF_A_KIND = 3, 1.15, 1 / 3, 4
 
 RULES = [
-    "The paper's figures are recomputed from its tables, on the data sets used here. Its text, "
-    "with Superconductor, counts 16 wins over FRIED, 17 over CART and 15 over M5.",
-    f"A claim of wins or of gain holds if a one-sided sign test gives p < {LEVEL}. A majority "
-    "without that, or for Yeo-Johnson a lower mean and deviation without it, is "
-    "not established.",
-    f"A fold explodes if its MSE is over {_OVER_BEST} times the best method's on that fold and "
-    f"over {_OVER_USUAL} times the method's own median fold. The cells show the size of an "
-    "error, not its cause.",
+    f"Beating a method on most data sets takes a one-sided sign test with p < {LEVEL}; a majority "
+    "without that is not established. Within a kind of data set, a majority is enough.",
+    "The kinds are those of the paper's Table 2. A data set is linear if Ridge or Lasso is within "
+    f"{HIGHLIGHT - 1:.0%} of the best, and suits CART if CART beats both.",
+    f"An error is extreme if the MSE is over {_EXTREME} times that of CART, which cannot "
+    f"extrapolate. Comparable is within {_COMPARABLE - 1:.0%} of the better linear method, in the "
+    "geometric mean. Often is on at least a third of the data sets.",
 ]
 
 
-class Claim(NamedTuple):
-    text: str
-    theirs: str
-    ours: str
+class Tables(NamedTuple):
+    """MSE over each row's lowest without a transformation. Only `now` need be there."""
+
+    now: pd.DataFrame
+    before: pd.DataFrame | None = None  # Without Yeo-Johnson.
+    is_complete: bool = True  # Whether the lowest is that of all six methods.
+
+
+class Finding(NamedTuple):
     verdict: str
+    evidence: str
 
 
-def check_claims(overlap: Overlap) -> list[Claim]:
-    if "pilot" not in overlap.mse or len(overlap.mse) < MIN_DATASETS:
-        return []
-    checks = [_wins, _linear_data, _lowest, _explosions]
-    if overlap.scores.manifest.preprocessing != "none":  # The paper claims only these of Table 3.
-        checks = [_lowest, _yeo_johnson]
-    return [claim for check in checks for claim in check(overlap)]
+Rule = Callable[[Tables], Finding | None]  # None where the tables cannot tell.
 
 
-def claim_sheet(claims: list[Claim]) -> Sheet:
-    rows: list[Row] = [
-        [c.text, Entry(c.verdict, True, _SHADES.get(c.verdict, 0)), c.theirs, c.ours]
-        for c in claims
-    ]
-    header = ["Claim", "Verdict", "Paper", "Here"]
-    return Sheet("The paper's claims", header, rows, notes=RULES, prose=(1, 2, 3))
+def raw_claims() -> Iterator[tuple[str, Rule]]:
+    for rival in _OTHER_TREES:
+        yield f"PILOT beats {_title(rival)} on most data sets", partial(_beats, "pilot", rival)
+    yield "PILOT has the lowest mean ratio", partial(_is_lowest, "mean")
+    yield "PILOT's ratios have the lowest standard deviation", partial(_is_lowest, "std")
+    linear, table = _linear_sets(), published("none")
+    others = table.index.difference(linear)
+    suit_cart = table.index[table.cart < table[_LINEAR].min(axis=1)]
+    for text, datasets, rivals in [
+        ("On linear data, PILOT beats the other trees", linear, _OTHER_TREES),
+        ("On linear data, PILOT beats CART", linear, ["cart"]),
+        ("On the other data, PILOT is usually the best tree", others, _OTHER_TREES),
+        ("On data that suit CART, PILOT beats FRIED and M5", suit_cart, ["fried", "m5"]),
+    ]:
+        yield text, partial(_is_usually_best, datasets, rivals)
+    yield "On Riboflavin, PILOT beats the other trees", _is_best_on_riboflavin
+    for method in "fried", "m5":
+        yield f"{_title(method)} sometimes has extreme errors", partial(_has_extremes, method, True)
+    yield "PILOT has no extreme errors", partial(_has_extremes, "pilot", False)
 
 
-def _contest(first: pd.Series, second: pd.Series) -> tuple[str, str]:
-    """How often the first is lower, and the verdict on the claim that it usually is."""
-    logs = log_ratios(first, second)
+def yeo_johnson_claims() -> Iterator[tuple[str, Rule]]:
+    yield "Yeo-Johnson often improves PILOT", _often_improves
+    yield "Yeo-Johnson lowers PILOT's mean ratio and its deviation", _lowers_both
+    yield "After Yeo-Johnson, PILOT has the lowest mean ratio", partial(_is_lowest, "mean")
+    yield "On Riboflavin, Yeo-Johnson brings PILOT closer to Ridge and Lasso", _narrows_the_gap
+    yield "On the other linear data, PILOT is then comparable with those", _is_comparable
+
+
+def ablation_claims() -> Iterator[tuple[str, Rule]]:
+    yield "Pruning does not improve PILOT", _pruning_adds_nothing
+    yield "The BIC does better than the AIC", partial(_beats, "pilot", "aic")
+
+
+def _title(method: str) -> str:
+    return BUILT_IN[method].title
+
+
+def _linear_sets() -> pd.Index:
+    table = published("none")
+    return table.index[table[_LINEAR].min(axis=1) <= HIGHLIGHT]
+
+
+def _rows(table: pd.DataFrame | None, methods: list[str], among: object = None) -> pd.DataFrame:
+    """The data sets that have all of some methods."""
+    rows = (pd.DataFrame() if table is None else table).reindex(columns=methods).dropna()
+    return rows if among is None else rows[rows.index.isin(among)]
+
+
+def _finding(holds: object, evidence: str) -> Finding:
+    return Finding(HOLDS if holds else FAILS, evidence)
+
+
+def _beats(method: str, rival: str, tables: Tables) -> Finding | None:
+    if len(rows := _rows(tables.now, [method, rival])) < MIN_DATASETS:
+        return None
+    logs = log_ratios(rows[method], rows[rival])
     wins, losses = int((logs < 0).sum()), int((logs > 0).sum())
-    verdict = UNTESTED if len(logs) < MIN_DATASETS else FAILS
-    if verdict == FAILS and wins > losses:
-        p = stats.binomtest(wins, wins + losses, alternative="greater").pvalue
+    verdict = FAILS
+    if wins > losses:
+        p = stats.binom.sf(wins - 1, wins + losses, 0.5)
         verdict = HOLDS if p < LEVEL else WEAK
-    return f"{wins} of {len(logs)}", verdict
+    ties = len(rows) - wins - losses
+    return Finding(verdict, f"{wins} of {len(rows)}" + f", with {ties} tied" * bool(ties))
 
 
-def _duel(overlap: Overlap, text: str, rival: str, rows: pd.Series | bool = True) -> Claim:
-    both = ["pilot", rival]
-    shared = overlap.mse[both].notna().all(axis=1) & overlap.theirs[both].notna().all(axis=1) & rows
-    theirs = _contest(overlap.theirs.pilot[shared], overlap.theirs[rival][shared])[0]
-    return Claim(text, theirs, *_contest(overlap.mse.pilot[shared], overlap.mse[rival][shared]))
+def _pruning_adds_nothing(tables: Tables) -> Finding | None:
+    if not (found := _beats("pruned", "pilot", tables)):
+        return None
+    verdict = {HOLDS: FAILS, WEAK: WEAK, FAILS: HOLDS}[found.verdict]
+    return Finding(verdict, f"pruning wins {found.evidence}")
 
 
-def _wins(overlap: Overlap) -> Iterator[Claim]:
-    for rival in "fried", "cart", "m5":
-        if rival in overlap.mse:
-            text = f"PILOT beats {overlap.scores.method_title(rival)} on most data sets"
-            yield _duel(overlap, text, rival)
+def _is_lowest(statistic: str, tables: Tables) -> Finding | None:
+    if not tables.is_complete or len(rows := tables.now.dropna()) < MIN_DATASETS:
+        return None
+    values = rows.agg(statistic)
+    rival = values.drop("pilot").idxmin()
+    evidence = f"PILOT {number(values.pilot)}, {_title(rival)} {number(values[rival])}"
+    return _finding(values.pilot < values[rival], evidence)
 
 
-def _linear_data(overlap: Overlap) -> Iterator[Claim]:
-    if "cart" in overlap.mse:
-        linear = published("none")[["ridge", "lasso"]].min(axis=1)[overlap.mse.index] <= HIGHLIGHT
-        text = "PILOT beats CART where the paper's linear models do well"
-        yield _duel(overlap, text, "cart", linear)
+def _is_usually_best(datasets: pd.Index, rivals: list[str], tables: Tables) -> Finding | None:
+    if len(rows := _rows(tables.now, ["pilot", *rivals], datasets)) < _FEWEST_OF_A_KIND:
+        return None
+    wins = int((rows.pilot < rows[rivals].min(axis=1)).sum())
+    return _finding(2 * wins > len(rows), f"{wins} of {len(rows)}")
 
 
-def _lowest(overlap: Overlap) -> Iterator[Claim]:
-    if overlap.ratios is None:
-        return
-    shared = overlap.ratios.notna().all(axis=1)
-
-    def standing(values: pd.Series) -> str:
-        rival = values.drop("pilot").idxmin()
-        title = overlap.scores.method_title(rival)
-        return f"PILOT {number(values.pilot)}, {title} {number(values[rival])}"
-
-    for statistic, noun in ("mean", "mean ratio"), ("std", "standard deviation of its ratios"):
-        text = f"PILOT has the lowest {noun}"
-        if shared.sum() < MIN_DATASETS:
-            yield Claim(text, "", "too few complete rows", UNTESTED)
-            continue
-        ours, theirs = (table[shared].agg(statistic) for table in (overlap.ratios, overlap.theirs))
-        yield Claim(
-            text, standing(theirs), standing(ours), HOLDS if ours.idxmin() == "pilot" else FAILS
-        )
+def _is_best_on_riboflavin(tables: Tables) -> Finding | None:
+    if (rows := _rows(tables.now, ["pilot", *_OTHER_TREES], ["riboflavin"])).empty:
+        return None
+    row = rows.iloc[0]
+    rival = row[_OTHER_TREES].idxmin()
+    return _finding(
+        row.pilot < row[rival], f"{number(row.pilot / row[rival])} of {_title(rival)}'s MSE"
+    )
 
 
-def _yeo_johnson(overlap: Overlap) -> Iterator[Claim]:
-    if overlap.ratios is None or overlap.untransformed is None:
-        return
-    raw = overlap.untransformed
-    ours = pd.DataFrame(
-        {"before": raw.pilot / raw.min(axis=1), "after": overlap.ratios.pilot}
-    ).dropna()
-    theirs = pd.DataFrame({"before": published("none").pilot, "after": overlap.theirs.pilot})
-
-    def change(table: pd.DataFrame) -> str:
-        mean, std = (" to ".join(map(number, table.agg(name))) for name in ("mean", "std"))
-        return f"mean {mean}, std {std}, better on {_contest(table.after, table.before)[0]}"
-
-    lower = (ours.after.agg(["mean", "std"]) < ours.before.agg(["mean", "std"])).all()
-    verdict = _contest(ours.after, ours.before)[1]
-    if verdict != UNTESTED:
-        verdict = FAILS if not lower else HOLDS if verdict == HOLDS else WEAK
-    yield Claim("Yeo-Johnson improves PILOT", change(theirs.loc[ours.index]), change(ours), verdict)
+def _has_extremes(method: str, is_expected: bool, tables: Tables) -> Finding | None:
+    if len(rows := _rows(tables.now, [method, "cart"])) < MIN_DATASETS:
+        return None
+    ratios = rows[method] / rows.cart
+    names = listing(name.capitalize() for name in ratios.index[ratios > _EXTREME])
+    evidence = f"{names or 'none'}; at worst {number(ratios.max(), 1)} times CART"
+    return _finding(bool(names) == is_expected, evidence)
 
 
-def _explosions(overlap: Overlap) -> Iterator[Claim]:
-    scores = overlap.scores
-    cells = scores.cells[scores.cells.dataset.isin(overlap.mse.index)]
-    cells = cells[cells.method.isin(overlap.mse.columns)]
-    best = cells.groupby(["dataset", "repeat", "fold"]).mse.transform("min")
-    usual = cells.groupby(["dataset", "method"]).mse.transform("median")
-    exploded = cells[(cells.mse > _OVER_BEST * best) & (cells.mse > _OVER_USUAL * usual)]
+def _change(tables: Tables) -> pd.DataFrame:
+    parts = {
+        "before": _rows(tables.before, ["pilot"]).pilot,
+        "now": _rows(tables.now, ["pilot"]).pilot,
+    }
+    return pd.DataFrame(parts).dropna()
 
-    def where(method: str) -> str:
-        return listing(
-            map(scores.dataset_title, exploded.dataset[exploded.method == method].unique())
-        )
 
-    def worst(ratios: pd.Series) -> str:
-        return f"worst ratio {number(ratios.max())} ({scores.dataset_title(ratios.idxmax())})"
+def _often_improves(tables: Tables) -> Finding | None:
+    if len(rows := _change(tables)) < MIN_DATASETS:
+        return None
+    wins = int((log_ratios(rows.now, rows.before) < 0).sum())
+    return _finding(wins >= _OFTEN * len(rows), f"{wins} of {len(rows)}")
 
-    if overlap.ratios is None:
-        return
-    for method in "fried", "m5", "pilot":
-        if overlap.ratios[method].count() < MIN_DATASETS:
-            continue
-        found, expected = where(method), method != "pilot"
-        text = f"{scores.method_title(method)} explodes on {'some' if expected else 'no'} data set"
-        folds = f"folds explode on {found}" if found else "no fold explodes"
-        ours = f"{worst(overlap.ratios[method])}; {folds}"
-        verdict = HOLDS if bool(found) == expected else FAILS
-        yield Claim(text + "s" * expected, worst(overlap.theirs[method]), ours, verdict)
+
+def _lowers_both(tables: Tables) -> Finding | None:
+    if not tables.is_complete or len(rows := _change(tables)) < MIN_DATASETS:
+        return None
+    values = rows.agg(["mean", "std"])
+    evidence = [
+        f"{name} {number(own.before)} to {number(own.now)}" for name, own in values.iterrows()
+    ]
+    return _finding((values.now < values.before).all(), ", ".join(evidence))
+
+
+def _gaps(table: pd.DataFrame | None, datasets: object) -> pd.Series:
+    rows = _rows(table, ["pilot", *_LINEAR], datasets)
+    return rows.pilot / rows[_LINEAR].min(axis=1)
+
+
+def _narrows_the_gap(tables: Tables) -> Finding | None:
+    before, now = (_gaps(table, ["riboflavin"]) for table in (tables.before, tables.now))
+    if before.empty or now.empty:
+        return None
+    evidence = f"from {number(before.item())} to {number(now.item())} times their lower MSE"
+    return _finding(now.item() < before.item(), evidence)
+
+
+def _is_comparable(tables: Tables) -> Finding | None:
+    if len(gaps := _gaps(tables.now, _linear_sets().drop("riboflavin"))) < _FEWEST_OF_A_KIND:
+        return None
+    gap = float(np.exp(np.log(gaps).mean()))
+    return _finding(gap <= _COMPARABLE, f"{number(gap)} times their lower MSE")

@@ -13,6 +13,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from experiments.report import duels, statistics
+from experiments.report.paper import FAR, Overlap
 from experiments.report.scores import Scores, geometric_mean
 from experiments.support.escaping import printable
 
@@ -25,7 +26,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
-_LONGEST_NAME = 28
+_LONGEST_NAME, _NAMED_POINTS = 28, 4
 
 
 @contextmanager
@@ -82,7 +83,7 @@ def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes |
         )
     for row, (first, last) in enumerate(groups):
         ends = means.iloc[first], means.iloc[last]
-        axes.plot(ends, [0.5 + 0.45 * row] * 2, color=ACCENT, lw=4, clip_on=False)
+        axes.plot(ends, [0.5 + 0.45 * row] * 2, color=INK, lw=4, clip_on=False)
     return render(figure)
 
 
@@ -108,11 +109,40 @@ def accuracy_against_size(scores: Scores, kind: str = "svg") -> bytes | None:
     )
 
 
+@house_style()
+def against_the_paper(overlap: Overlap) -> dict[str, bytes]:
+    """A panel for each method, by its title, so that a page can wrap them."""
+    scores, panels = overlap.scores, {}
+    ours, theirs = overlap.over_ridge or (pd.DataFrame(), pd.DataFrame())
+    for method in ours:
+        pairs = pd.DataFrame(
+            {"x": theirs[method], "y": ours[method].where(ours[method] > 0)}
+        ).dropna()
+        if pairs.empty:
+            continue
+        ends = np.array([pairs.min(axis=None) / 1.4, pairs.max(axis=None) * 1.4])
+        figure = Figure(figsize=(3.3, 3.3))
+        axes = figure.add_subplot(xscale="log", yscale="log", xlim=ends, ylim=ends)
+        axes.set(title=_name(scores, method), xlabel="In the paper", ylabel="Here")
+        axes.fill_between(ends, ends / FAR, ends * FAR, color="#eeeeee")
+        axes.plot(ends, ends, color="#999999", linewidth=0.8)
+        axes.scatter(pairs.x, pairs.y, 18, INK, zorder=2)
+        for axis in axes.xaxis, axes.yaxis:
+            plain_log_axis(axis)
+        gaps = np.abs(np.log(pairs.y / pairs.x)).nlargest(_NAMED_POINTS)
+        far = gaps.index[gaps > np.log(FAR)]
+        with matplotlib.rc_context({"font.size": 9}):
+            named = [(scores.dataset_title(name), *pairs.loc[name]) for name in far]
+            _label_points(axes, named + [("", *own) for own in pairs.drop(far).to_numpy()])
+        panels[scores.method_title(method)] = render(figure)
+    return panels
+
+
 def _scatter(scores: Scores, costs: pd.Series, errors: pd.Series, label: str) -> Figure:
     figure = Figure(figsize=(5.6, 4))
     axes = figure.add_subplot(xscale="log", yscale="log")
     axes.set(xlabel=label, ylabel="MSE ratio")
-    axes.scatter(costs, errors, color=ACCENT, zorder=2)
+    axes.scatter(costs, errors, color=INK, zorder=2)
     axes.margins(0.15)
     axes.grid(color="#e5e5e5")
     for axis in axes.xaxis, axes.yaxis:
@@ -121,7 +151,7 @@ def _scatter(scores: Scores, costs: pd.Series, errors: pd.Series, label: str) ->
     return figure
 
 
-def _label_points(axes: Any, points: list[tuple[str, float, float]]) -> None:
+def _label_points(axes: Any, points: list[tuple[Any, ...]]) -> None:
     """Put each label in the nearest spot that covers no point and no other label."""
     from matplotlib.transforms import Bbox
 
@@ -130,7 +160,7 @@ def _label_points(axes: Any, points: list[tuple[str, float, float]]) -> None:
     spots = [
         (side * 8, rise) for rise in (0, 13, -13, 26, -26, 39, -39, 52, 65) for side in (1, -1)
     ]
-    for text, x, y in points:
+    for text, x, y in (point for point in points if point[0]):
         for right, up in spots:
             label = axes.annotate(
                 text, (x, y), (right, up), textcoords="offset points", va="center",

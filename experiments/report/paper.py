@@ -4,18 +4,20 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from experiments.methods import BUILT_IN, PAPER_METHODS
 from experiments.report.scores import Scores, geometric_mean
 from experiments.results import Manifest
-from experiments.support.sheet import Entry, Row, Sheet, number
+from experiments.support.sheet import Row, Sheet, number
 
 CITATION = (
     "Raymaekers, Rousseeuw, Verdonck and Yao, Fast Linear Model Trees by PILOT, "
     "preprint of 7 February 2023"
 )
-_FAR = 1.5  # Entries that differ by this factor are highlighted.
+FAR = 1.5  # Entries that differ by this factor are marked.
+_NEAR = 1.15
 
 
 @cache
@@ -51,21 +53,38 @@ class Overlap:
         theirs = published(preprocessing).loc[mse.index, mse.columns]
         return cls(scores, mse, theirs, ratios, untransformed)
 
+    @property
+    def over_ridge(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        """Ours and theirs. A row's best depends on every method; this compares each on its own."""
+        if "ridge" not in self.mse:
+            return None
+        ours, theirs = (
+            t.div(t.ridge, axis=0).drop(columns="ridge") for t in (self.mse, self.theirs)
+        )
+        return ours, theirs
+
+    def closeness_sheet(self) -> Sheet | None:
+        if not self.over_ridge:
+            return None
+        ours, theirs = self.over_ridge
+        rows: list[Row] = [
+            [self.scores.method_title(m), *closeness(ours[m], theirs[m])] for m in ours
+        ]
+        note = (
+            f"Each method's MSE over Ridge's, against the same ratio in {CITATION}. "
+            "Its folds were not these."
+        )
+        header = ["Method", "Median gap", f"Within {_NEAR - 1:.0%}"]
+        return Sheet("How close to the paper", header, rows, notes=[note])
+
     def sheets(self) -> list[Sheet]:
         sheets = []
         if self.ratios is not None:
             note = "Each entry is our ratio to the best of the six methods, then the paper's."
             sheets.append(self._side_by_side("Beside the paper", self.ratios, self.theirs, note))
-        if "ridge" in self.mse:
-            ours, theirs = (
-                table.div(table.ridge, axis=0).drop(columns="ridge")
-                for table in (self.mse, self.theirs)
-            )
-            note = (
-                "Each entry is our MSE over Ridge's, then the paper's. A row's best depends on "
-                "every method; this compares each on its own."
-            )
-            sheets.append(self._side_by_side("Relative to Ridge", ours, theirs, note))
+        if self.over_ridge:
+            note = "Each entry is our MSE over Ridge's, then the paper's."
+            sheets.append(self._side_by_side("Relative to Ridge", *self.over_ridge, note))
         return sheets
 
     def _side_by_side(
@@ -75,26 +94,36 @@ class Overlap:
             pairs = zip(own, published, strict=True)
             return [
                 label,
-                *(Entry(f"{number(a)} / {number(b)}", max(a / b, b / a) > _FAR) for a, b in pairs),
+                *(
+                    f"{number(a)} / {number(b)}" + " ‡" * int(max(a / b, b / a) > FAR)
+                    for a, b in pairs
+                ),
             ]
 
         rows = [row(self.scores.dataset_title(n), ours.loc[n], theirs.loc[n]) for n in ours.index]
         both = ours.notna() & theirs.notna()
         means = row("Geometric mean", geometric_mean(ours[both]), geometric_mean(theirs[both]))
-        notes = [
-            f"{note} Pairs that differ by more than a factor of {_FAR} are highlighted.",
-            f"The second figures are from {CITATION}. Its folds were not these.",
-        ]
+        notes = [f"{note} ‡ They differ by more than a factor of {FAR}."]
         return Sheet(
             title, ["Data set", *map(self.scores.method_title, ours)], rows, [means], notes
         )
 
 
+def closeness(ours: pd.Series, theirs: pd.Series) -> tuple[str, str]:
+    """The median factor by which two columns differ, and in how many rows they are near."""
+    if (factors := np.maximum(ours / theirs, theirs / ours).dropna()).empty:
+        return "–", "–"
+    return f"{factors.median() - 1:.1%}", f"{(factors <= _NEAR).sum()} of {len(factors)}"
+
+
+def papers_datasets(scores: Scores) -> list[str]:
+    records = scores.manifest.datasets
+    return [name for name in records if records[name].in_paper and name in published("none").index]
+
+
 def _shared_mse(scores: Scores) -> pd.DataFrame:
-    datasets = [name for name, record in scores.manifest.datasets.items() if record.in_paper]
-    datasets = [name for name in datasets if name in published("none").index]
     methods = [name for name in PAPER_METHODS if _is_unchanged(scores.manifest, name)]
-    return scores.mse.loc[datasets, methods].dropna(how="all")
+    return scores.mse.loc[papers_datasets(scores), methods].dropna(how="all")
 
 
 def _is_unchanged(manifest: Manifest, name: str) -> bool:

@@ -3,11 +3,11 @@
 import json
 from pathlib import Path
 
-from experiments.report import duels, figures, statistics, summary, tables
-from experiments.report.claims import FAILS, HOLDS, WEAK, Claim, check_claims, claim_sheet
+from experiments.report import duels, figures, statistics, summary, tables, verdicts
 from experiments.report.pages import render_page
 from experiments.report.paper import Overlap
 from experiments.report.scores import Scores
+from experiments.report.weka import weka_sheet
 from experiments.results import Manifest, Results, to_csv
 from experiments.support.errors import listing
 from experiments.support.escaping import markdown
@@ -23,15 +23,18 @@ _GAPS = {
 def write_report(results: Results, folder: Path) -> None:
     scores = Scores(results)
     pairs, overlap = statistics.pairs(scores.mse), Overlap.of(scores)
-    claims = check_claims(overlap) if overlap else []
-    findings = summary.headlines(scores, pairs) + _verdicts(claims)
+    claims = verdicts.check_claims(scores)
+    findings = summary.headlines(scores, pairs) + verdicts.headlines(claims)
+    findings += filter(None, [" ".join(tables.whose_methods(scores))])
     ratios, datasets = tables.ratio_sheet(scores), tables.dataset_sheet(scores)
-    lead = [claim_sheet(claims)] if claims else []
+    lead = list(filter(None, [weka_sheet(scores, overlap)]))
+    lead += [verdicts.claim_sheet(claims, scores)] if claims else []
     if len(scores.mse) == 1:
         lead = [tables.ranking_sheet(scores, scores.mse.index[0])]
     lead += filter(None, [duels.duel_sheet(scores)])
     sizes = list(filter(None, [duels.size_sheet(scores)]))
-    beside_paper = overlap.sheets() if overlap else []
+    beside_paper, mse = overlap.sheets() if overlap else [], tables.mse_sheet(scores)
+    closeness = list(filter(None, [overlap.closeness_sheet() if overlap else None]))
     tests = [summary.summary_sheet(scores), summary.pair_sheet(scores, pairs)]
 
     page = render_page(
@@ -40,6 +43,9 @@ def write_report(results: Results, folder: Path) -> None:
         findings=findings,
         lead=lead,
         ratios=ratios,
+        mse=mse,
+        closeness=closeness,
+        panels=figures.against_the_paper(overlap) if overlap else {},
         beside_paper=beside_paper,
         tests=tests if len(scores.mse) > 1 else [],
         rank_figure=figures.critical_difference(scores, pairs),
@@ -50,7 +56,10 @@ def write_report(results: Results, folder: Path) -> None:
     sections = [
         f"# {markdown(scores.manifest.title)}: findings\n",
         "".join(f"- {markdown(line)}\n" for line in findings),
-        *(to_markdown(sheet, level=2) for sheet in (*lead, *tests, *sizes, *beside_paper)),
+        *(
+            to_markdown(sheet, level=2)
+            for sheet in (*lead, *tests, *sizes, mse, *closeness, *beside_paper)
+        ),
     ]
     frames = {"mse": scores.mse, "ratios": scores.ratios, "ratio_spread": scores.ratio_spread}
     if not (scores.repeats > 1).any():
@@ -68,18 +77,6 @@ def write_report(results: Results, folder: Path) -> None:
         "report.html": page + "\n",
     }
     write_files({folder / name: content for name, content in contents.items()})
-
-
-def _verdicts(claims: list[Claim]) -> list[str]:
-    if not claims:
-        return []
-    holding = sum(claim.verdict == HOLDS for claim in claims)
-    lines = [f"This run can check {len(claims)} of the paper's claims, and confirms {holding}."]
-    for verdict in FAILS, WEAK:
-        lines += [
-            f"{verdict.capitalize()}: {c.text} ({c.ours})." for c in claims if c.verdict == verdict
-        ]
-    return lines
 
 
 def _method_sheet(manifest: Manifest) -> Sheet:

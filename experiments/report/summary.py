@@ -7,7 +7,7 @@ from experiments.report.scores import Scores, geometric_mean
 from experiments.report.statistics import LEVEL, MIN_DATASETS, Pair
 from experiments.report.tables import lowest_marked
 from experiments.support.errors import counted, listing
-from experiments.support.sheet import Entry, Row, Sheet, number
+from experiments.support.sheet import Row, Sheet, number
 
 
 def p_value(p: float) -> str:
@@ -46,14 +46,14 @@ def pair_sheet(scores: Scores, pairs: list[Pair]) -> Sheet:
             f"{scores.method_title(pair.first)} against {scores.method_title(pair.second)}",
             *map(str, (pair.wins, pair.ties, pair.losses)),
             number(_typical_ratio(scores, pair)),
-            Entry(p_value(pair.p), pair.p < LEVEL),
+            p_value(pair.p) + " *" * int(pair.p < LEVEL),
         ]
         for pair in pairs
     ]
     notes = [
         "Each pair counts the data sets that both finished. The ratio is the geometric mean of the "
         "first's MSE over the second's. p is from Wilcoxon's two-sided signed-rank test on the log "
-        f"ratios, with Holm's correction; values below {LEVEL} are highlighted."
+        f"ratios, with Holm's correction; * marks those below {LEVEL}."
     ]
     if any(math.isnan(pair.p) for pair in pairs):
         notes.append(f"– No test: the pair shares fewer than {MIN_DATASETS} data sets.")

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from experiments.methods import BUILT_IN
 from experiments.report.scores import GAPS, Scores, comparable
 from experiments.support.errors import counted, listing
 from experiments.support.sheet import Entry, Row, Sheet, number, significant
@@ -15,6 +16,10 @@ _GAP_NOTES = {
     GAPS["timeout"]: "** Over the time limit.",
     GAPS["error"]: "error: a fold failed; folds.csv has the reason.",
     GAPS["absent"]: "– Not run, or not on every fold.",
+}
+_NOT_THE_ORIGINAL = {
+    "fried": "FRIED is a reconstruction from the PILOT paper's description of it.",
+    "m5": "M5 is our implementation of the rules of Weka's M5P.",
 }
 
 
@@ -48,7 +53,33 @@ def ratio_sheet(scores: Scores) -> Sheet:
         footer.append(["Rows", *map(str, usable.count())])
     header = ["Data set", *map(scores.method_title, methods)]
     title = f"{scores.manifest.title}: MSE relative to the best"
-    return Sheet(title, header, rows, footer, _ratio_notes(scores, len(usable)))
+    notes = [*_ratio_notes(scores, len(usable)), " ".join(whose_methods(scores))]
+    return Sheet(title, header, rows, footer, list(filter(None, notes)))
+
+
+def mse_sheet(scores: Scores) -> Sheet:
+    rows: list[Row] = [
+        [
+            scores.dataset_title(name),
+            *(
+                Entry(gap or significant(mse), mse == own.min())
+                for gap, mse in zip(scores.gaps.loc[name], own, strict=True)
+            ),
+        ]
+        for name, own in scores.mse.dropna(how="all").iterrows()
+    ]
+    note = (
+        "The mean over the folds, in the square of each target's unit. The lowest is highlighted."
+    )
+    return Sheet(
+        "Absolute MSE", ["Data set", *map(scores.method_title, scores.mse)], rows, notes=[note]
+    )
+
+
+def whose_methods(scores: Scores) -> list[str]:
+    """Which of the baselines are not their authors' own programs."""
+    paths = {record.estimator for record in scores.manifest.methods.values()}
+    return [note for name, note in _NOT_THE_ORIGINAL.items() if BUILT_IN[name].path in paths]
 
 
 def lowest_marked(label: str, values: pd.Series) -> Row:

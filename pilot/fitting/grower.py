@@ -72,6 +72,7 @@ def grow_tree(
                 (_ROUNDING * half_range / unit) ** 2,
                 weight is not None,
                 settings.summarises,
+                settings.uses_aic,
             )
         ],
         layout.RULES,

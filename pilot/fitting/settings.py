@@ -24,6 +24,7 @@ class Settings:
     clip_features: bool
     max_features: int
     summarises: bool = False
+    uses_aic: bool = False
 
 
 def growth_settings(model: Any, n_features: int) -> Settings:

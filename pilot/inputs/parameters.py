@@ -76,6 +76,7 @@ _RULES = {
         "None, 'sqrt', 'log2', an integer of at least 1, or a share above 0 and at most 1",
         lambda v: _is_among(v, None, "sqrt", "log2") or _is_whole(v, 1) or _is_share(v),
     ),
+    "criterion": _Rule("'bic' or 'aic'", lambda v: _is_among(v, "bic", "aic")),
     "refit": _Rule("None or 'ridge'", lambda v: _is_among(v, None, "ridge")),
     "n_jobs": _Rule(
         "None or an integer other than 0", lambda v: v is None or (_is_whole(v, -np.inf) and v != 0)

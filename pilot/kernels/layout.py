@@ -56,6 +56,7 @@ RULES = np.dtype(
         ("noise", "f8"),  # A mean squared residual this small is rounding error.
         ("weighted", "?"),
         ("summarises", "?"),  # Whether to note what each leaf's rows are like.
+        ("uses_aic", "?"),
     ],
     align=True,
 )

@@ -74,7 +74,8 @@ def open_node(sample: Sample, rules: Record, task: Record, search: Record, colum
 
     search.min_leaf, search.weighted = rules.min_leaf, rules.weighted
     search.level_cost = rules.level_cost
-    rate = np.log(max(search.weight, 1.0 + 1.0 / STEPS)) / search.weight
+    cost = 2.0 if rules.uses_aic else np.log(max(search.weight, 1.0 + 1.0 / STEPS))
+    rate = cost / search.weight
     for model in range(len(search.handicap)):
         search.handicap[model] = np.exp(rules.extra_freedom[model] * rate)
     raise_the_bar(search)

@@ -35,7 +35,7 @@ _RANGES = ("data_min_", "data_max_", "target_range_")
 _ATTRIBUTES = ("oob_score_", "oob_prediction_", "validation_errors_", *_RANGES)
 # Among the attributes, where a reader of version 1 passes over them.
 _SUMMARY = ("leaf_averages", "leaf_features", "leaf_quantiles")
-_NEW_PARAMETERS = ("level_penalty", "weight_type", "verbose", "start")
+_NEW_PARAMETERS = ("level_penalty", "weight_type", "verbose", "start", "criterion")
 
 
 def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:

@@ -85,7 +85,7 @@ class BruteForcePilot:
 
         def bic(rss, model):
             rss = max(rss, 1e-13 * con_rss)
-            return n * np.log(rss / n) + self.freedom[model] * np.log(n)
+            return n * np.log(rss / n) + self.freedom[model] * self.cost(n)
 
         found = [(bic(con_rss, "con"), "con", -1, None, None, None)]
         for column, x in enumerate(X.T):

@@ -1,29 +1,38 @@
+import os
 import shutil
-import subprocess
+import zipfile
 from pathlib import Path
 
-import arff
 import numpy as np
 import pandas as pd
 import pytest
 from real_data import PEER_MSE, real_dataset
 from sklearn.datasets import load_diabetes, make_friedman1
+from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
+from experiments.baselines import lasso
 from experiments.baselines.cart import Cart
 from experiments.baselines.fried import Fried
 from experiments.baselines.lasso import Lasso
 from experiments.baselines.m5 import M5
+from experiments.baselines.pruned_pilot import PrunedPilot
 from experiments.baselines.pruning import errors_along_path, leaf_spans
 from experiments.baselines.ridge import Ridge
+from experiments.baselines.weka import WekaM5
 from experiments.methods import MethodEntry
 from experiments.support.files import bundled
+from pilot import PilotRegressor
 
 X, y = make_friedman1(300, 5, noise=2, random_state=0)
 X = X.astype(np.float32).astype(float)
 LIMITS = {"max_depth": 12, "min_samples_split": 10, "min_samples_leaf": 5, "random_state": 0}
-WEKA = Path("/usr/share/java/weka.jar")
+WEKA = os.environ.get("PILOT_BENCH_WEKA_JAR") and str(
+    Path(os.environ["PILOT_BENCH_WEKA_JAR"]).absolute()
+)
 
 
 def test_the_pruning_path_is_scikit_learns():
@@ -85,22 +94,70 @@ def test_m5_finds_a_plane_and_copes_with_little():
     assert 0 <= model.predict(pd.DataFrame({"g": ["new"]}))[0] <= 9
 
 
-@pytest.mark.skipif(not (WEKA.exists() and shutil.which("java")), reason="needs Debian's weka")
+needs_weka = pytest.mark.skipif(not (WEKA and shutil.which("java")), reason="needs Java and Weka")
+
+
+@needs_weka
 @pytest.mark.parametrize("name", ["diabetes", "abalone", "airfoil", "concrete"])
 def test_m5_predicts_as_weka_does(name):
-    dataset = real_dataset(name)
-    table = dataset.X.assign(target=dataset.y)
-    kinds = [
-        (n, list(c.cat.categories) if c.dtype == "category" else "NUMERIC")
-        for n, c in table.items()
-    ]
-    rows = table.astype(object).to_numpy().tolist()
-    Path("d.arff").write_text(arff.dumps({"relation": "d", "attributes": kinds, "data": rows}))
-    command = f"java -cp {WEKA} weka.classifiers.trees.M5P -t d.arff -T d.arff -p 0".split()
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    theirs = [float(line.split()[2]) for line in lines if line.strip()[:1].isdigit()]
-    difference = M5().fit(dataset.X, dataset.y).predict(dataset.X) - theirs
-    assert np.sqrt(np.mean(difference**2)) < 0.03 * dataset.y.std()
+    X, y = real_dataset(name).X, real_dataset(name).y
+    difference = M5().fit(X, y).predict(X) - WekaM5(jar=WEKA).fit(X, y).predict(X)
+    assert np.sqrt(np.mean(difference**2)) < 0.03 * y.std()
+
+
+@needs_weka
+def test_weka_takes_levels_and_gaps_and_errs_with_the_response_first(houses):
+    X, y = houses
+
+    def score(**options):
+        model = WekaM5(jar=WEKA, version="3.9.3", **options).fit(X[:300], y[:300])
+        return model.score(X[300:].assign(heating="wood"), y[300:])
+
+    assert score() == pytest.approx(score(standardise=True), abs=0.01) and score() > 0.85
+    assert score(response="first") < score() - 0.05 and not list(Path().iterdir())
+
+
+def test_weka_says_what_it_lacks(cli, monkeypatch):
+    monkeypatch.delenv("PILOT_BENCH_WEKA_JAR", raising=False)
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    assert "needs Java" in cli("run", "weka", status=2).err
+    monkeypatch.setattr(shutil, "which", lambda name: name)
+    assert "PILOT_BENCH_WEKA_JAR" in cli("run", "weka", status=2).err
+    monkeypatch.setenv("PILOT_BENCH_WEKA_JAR", "w.jar")
+    assert "not a weka.jar" in cli("run", "weka", status=2).err
+    with zipfile.ZipFile("w.jar", "w") as jar:
+        jar.writestr("weka/core/version.txt", "3-6-14\n")
+    assert "is Weka 3.6.14. Use 3.9.3" in cli("run", "weka", status=2).err
+
+
+@pytest.mark.parametrize("rows, columns", [(200, 12), (40, 90), (80, 0)])
+def test_the_lasso_is_scikit_learns_once_that_has_converged(rows, columns, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(rows + 50, columns or 5)) + rng.normal(size=(rows + 50, 1))
+    X = np.column_stack([X, np.eye(3)[rng.integers(0, 3, len(X))], X[:, 0], np.ones(len(X))])
+    y = 1e3 * (X[:, :3] @ [1, -2, 0.5] + X[:, -3] + rng.normal(size=len(X)))
+    if not columns:
+        monkeypatch.setattr(lasso, "_MOST_FOR_LARS", 0)
+    folds, depth = KFold(5, shuffle=True, random_state=0), 1e-4 if rows > columns else 1e-3
+    search = LassoCV(eps=depth, alphas=30, cv=folds, tol=1e-8, max_iter=10**6)
+    expected = make_pipeline(StandardScaler(), search).fit(X[:rows], y[:rows]).predict(X[rows:])
+    model = lasso.Lasso(30, random_state=0).fit(X[:rows], y[:rows])
+    assert model.alpha_ == pytest.approx(search.alpha_)
+    np.testing.assert_allclose(model.predict(X[rows:]), expected, atol=10)
+
+
+def test_pruned_pilot_cuts_chains_whole_and_is_pilot_without_pruning(houses):
+    X, y = houses[0].fillna({"area": 99}), houses[1]
+    model, plain = (
+        PrunedPilot(random_state=0).fit(X[:300], y[:300]),
+        PilotRegressor().fit(X[:300], y[:300]),
+    )
+    assert model.score(X[300:], y[300:]) > 0.98 * plain.score(X[300:], y[300:])
+    model.is_leaf_ = model.tree_.children[:, 0] < 0
+    np.testing.assert_allclose(model.predict(X), plain.predict(X))
+    X = np.random.default_rng(0).normal(size=(200, 6))
+    tree = PrunedPilot().fit(X, X @ np.arange(6) + np.sin(np.arange(200) ** 2)).tree_
+    assert tree.children.tolist() == [[1, 2], [-1, -1], [-1, -1]]
 
 
 @pytest.mark.skipif(

@@ -13,11 +13,13 @@ from studies import launch, results_from
 from experiments.cli.simulate import log_log_slope
 from experiments.methods import BUILT_IN
 from experiments.report import statistics
-from experiments.report.claims import check_claims
+from experiments.report.claims import raw_claims, yeo_johnson_claims
 from experiments.report.duels import duel_sheet, size_sheet
 from experiments.report.paper import Overlap, published
 from experiments.report.publish import write_report
 from experiments.report.scores import Scores
+from experiments.report.verdicts import check_claims
+from experiments.report.weka import weka_sheet
 from experiments.results import DatasetRecord, MethodRecord, Results, read_results, write_results
 
 NAMES = ["a,b", 'ü"x', "R&D_%", "a|b", "<b>", "$x$", "=1+1", "[red]", "'\\日本\x1b[2J", "NA"]
@@ -100,29 +102,103 @@ def as_paper_run(table, preprocessing="none"):
 
 
 def claims_of(results):
-    return {claim.text: claim for claim in check_claims(Overlap.of(Scores(results)))}
+    return {own.claim: own for own in check_claims(Scores(results))}
+
+
+def after_yeo_johnson(before, after):
+    run = as_paper_run(after, "yeo_johnson")
+    return Results(run.manifest, run.cells, as_paper_run(before))
+
+
+@pytest.mark.parametrize("left_out", [[], ["superconductor"]])
+def test_the_papers_own_tables_pass_every_rule(left_out):
+    raw, transformed = (published(own).drop(left_out) for own in ("none", "yeo_johnson"))
+    claims = claims_of(as_paper_run(raw)) | claims_of(after_yeo_johnson(raw, transformed))
+    assert list(claims) == [text for text, _ in (*raw_claims(), *yeo_johnson_claims())]
+    assert all(own.verdict == "holds" and own.theirs == own.ours for own in claims.values())
 
 
 def test_the_papers_own_table_gives_the_counts_of_its_text():
     claims = claims_of(as_paper_run(published("none")))
     for rival, count in {"FRIED": "16 of 19", "CART": "17 of 19", "M5": "15 of 20"}.items():
-        assert claims[f"PILOT beats {rival} on most data sets"][1:] == (count, count, "holds")
-    assert claims["PILOT has the lowest mean ratio"].verdict == "holds"
+        assert claims[f"PILOT beats {rival} on most data sets"].ours == count
 
 
-def test_verdicts_follow_the_cells():
-    table = published("none").dropna()
-    raw = as_paper_run(
-        table.assign(m5=table.pilot * ([0.9] * 8 + [1.1] * 11), cart=table.pilot / 2)
+def test_every_rule_can_fail():
+    raw = published("none").dropna()
+    worse = raw.assign(pilot=raw.max(axis=1) * 4, fried=raw.cart, m5=raw.cart)
+    claims = claims_of(as_paper_run(worse))
+    claims |= claims_of(after_yeo_johnson(raw, raw.assign(pilot=raw.pilot * 3)))
+    assert len(claims) == 18 and {own.verdict for own in claims.values()} == {"does not hold"}
+    close = claims_of(as_paper_run(raw.assign(m5=raw.pilot * ([0.9] * 8 + [1.1] * 11))))
+    assert close["PILOT beats M5 on most data sets"][1:4] == (
+        "not established",
+        "14 of 19",
+        "11 of 19",
     )
-    raw.cells.loc[(raw.cells.method == "fried").idxmax(), "mse"] = 100
-    verdicts = [claim.verdict for claim in claims_of(raw).values()]
-    assert verdicts[1:5] == ["does not hold", "not established", "does not hold", "does not hold"]
-    assert verdicts[-3:] == ["holds", "does not hold", "holds"]
-    for factor, verdict in (0.9, "holds"), (1.1, "does not hold"):
-        after = as_paper_run(table.assign(pilot=table.pilot * factor), "yeo_johnson")
-        claims = claims_of(Results(after.manifest, after.cells, as_paper_run(table)))
-        assert claims["Yeo-Johnson improves PILOT"].verdict == verdict
+
+
+def test_a_verdict_is_fragile_if_one_data_set_or_one_split_changes_it():
+    raw = published("none").dropna()
+    claims = claims_of(as_paper_run(raw.assign(m5=raw.pilot * 0.99 + 9 * (raw.index == "wine"))))
+    assert claims["PILOT has the lowest mean ratio"][1::3] == ("holds", "without wine")
+    assert claims["PILOT beats CART on most data sets"][1::3] == ("holds", "")
+    splits = [as_paper_run(own) for own in (raw, raw, raw.assign(cart=raw.pilot * 0.99))]
+    cells = pd.concat(
+        [own.cells.assign(repeat=k) for k, own in enumerate(splits)], ignore_index=True
+    )
+    results = Results(splits[0].manifest, cells)
+    assert claims_of(results)["PILOT beats CART on most data sets"].fragile == "in 1 of 3 splits"
+    write_report(results, Path())
+    findings = Path("findings.md").read_text()
+    assert "Holds, fragile: PILOT beats CART on most" in findings and "confirms" not in findings
+
+
+def with_variants(table, **variants):
+    """Each variant is a built-in method, its parameters, and its MSE."""
+    results = as_paper_run(table.assign(**{name: own[2] for name, own in variants.items()}))
+    for name, (method, params, _) in variants.items():
+        record = {"title": name, "estimator": BUILT_IN[method].path, "categories": "native"}
+        results.manifest.methods[name] = MethodRecord(**record, params=params)
+    return results
+
+
+@pytest.mark.parametrize("factor, verdict", [(1.1, "holds"), (0.9, "does not hold")])
+def test_the_ablation_tells_of_pruning_and_the_aic(factor, verdict):
+    raw = published("none")[["pilot"]]
+    other = raw.pilot * factor
+    results = with_variants(
+        raw, a=("pilot", {"criterion": "aic"}, other), b=("pilot_pruned", {}, other)
+    )
+    assert [own.verdict for own in claims_of(results).values()] == [verdict] * 2
+
+
+def test_wekas_table_takes_the_better_of_raw_and_standardised():
+    raw = published("none").loc[["abalone", "wine"]].assign(pilot=3.0, ridge=2.0, m5=2.0)
+    first = {"response": "first"}
+    results = with_variants(
+        raw,
+        a=("weka_m5", {}, 1.0),
+        b=("weka_m5", first, [4.0, 90]),
+        c=("weka_m5", first | {"standardise": True}, 8.0),
+    )
+    sheet = weka_sheet(scores := Scores(results), Overlap.of(scores))
+    assert sheet.rows == [
+        ["abalone", "1.00", "0.50", "2.00", "1.53"],
+        ["wine", "1.00", "0.50", "(4.00)", "1.22"],
+    ]
+    assert sheet.footer[1] == ["PILOT wins, of 2", "0", "0", "2", "2"]
+
+
+def test_the_page_beside_the_paper():
+    raw = published("none").dropna()
+    write_report(as_paper_run(raw.assign(cart=raw.cart * 2)), Path())
+    page = Path("report.html").read_text()
+    assert "FRIED is a reconstruction" in page and "M5 is our implementation" in page
+    assert page.count("against the paper's") == 5 and page.count("<details>") == 2
+    assert "| CART | 100.0% | 0 of 19 |" in Path("findings.md").read_text()
+    marked = {part.split("</h2>")[0] for part in page.split("<h2>") if "<strong>" in part}
+    assert marked == {"MSE relative to the best", "Absolute MSE", "Summary"}
 
 
 def test_a_changed_method_is_not_set_beside_the_paper():
