@@ -18,6 +18,7 @@ from benchmarks.contender import fit
 from experiments.cli import console
 from experiments.report.scores import geometric_mean
 from experiments.support.sheet import Row, Sheet, significant
+from pilot import PilotRegressor
 
 NAMES = ["PILOT", "C++", "CART", "Cubist", "LightGBM", "Sort"]
 SYNTHETIC = "Friedman #1"
@@ -38,6 +39,7 @@ def measure(pictures: Path) -> list[Sheet]:
         [f"Fit, against CART, at worst ({slower.CART.idxmin()})", f"{slower.CART.min():.1f}×"],
         ["Batch prediction, against CART, at worst", f"{min(batch):.1f}×"],
         ["One row, against CART, at worst", f"{min(single):.1f}×"],
+        ["An array, against the same data as a DataFrame with categories", f"{_frames():.2f}×"],
     ]
 
     def side_by_side(name: str, method: str) -> str:
@@ -107,6 +109,23 @@ def _contest(problems: dict[str, list[np.ndarray]]) -> pd.DataFrame:
                     {"data": name, "by": n} | ask(own, path, wanted) for n, own in processes.items()
                 ]
     return pd.DataFrame(rows).groupby(["data", "by"])[["seconds", "mse", "memory"]].min()
+
+
+def _frames() -> float:
+    """The geometric mean over the sets of all suites that are as large, and have a category."""
+    ratios = []
+    for dataset in (real_datasets() | real_datasets("journal") | real_datasets("wide")).values():
+        labels = dataset.X.select_dtypes("category")
+        if labels.shape[1] and dataset.X.size >= _MIN_CELLS:
+            X = dataset.X.assign(**{name: own.cat.codes for name, own in labels.items()})
+            chosen = [dataset.X.columns.get_loc(name) for name in labels]
+            model = PilotRegressor(categorical_features=chosen, level_penalty=0)
+            tables = dataset.X, np.ascontiguousarray(X.to_numpy(float))
+            frame, array = fastest(
+                *(partial(model.fit, own, dataset.y) for own in tables), rounds=20
+            )
+            ratios.append(frame / array)
+    return float(np.exp(np.log(ratios).mean()))
 
 
 def _prediction(X: np.ndarray, y: np.ndarray) -> list[float]:

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.common import fastest, friedman
 from benchmarks.contender import fit
 from experiments.report.figures import house_style, plain_log_axis, render
 from experiments.support.sheet import Row, Sheet
-from pilot import PilotRegressor
+from pilot import PilotBoostingRegressor, PilotRegressor
 from pilot.fitting.threads import thread_map
 
 _SWEEPS = {
@@ -42,10 +43,23 @@ def measure(pictures: Path) -> list[Sheet]:
         ["Two threads against one, 5,000 × 20", f"{small_one / small_two:.2f}×"],
         ["1,000,000 rows against 100,000", f"{growth:.1f}×"],
         ["Peak memory over X, 1,000,000 × 20", f"{peak:.2f}×"],
+        _boosting(),
         ["Arithmetic in the gain loop", f"{packed} vector, {scalar} scalar"],
     ]
     _plot(pictures / "scaling.png")
     return [Sheet("Threads, size and memory", ["Measure", "Measured"], rows)]
+
+
+def _boosting() -> Row:
+    X, y = friedman(250_000, 20)
+    models = (
+        PilotBoostingRegressor(random_state=0),
+        HistGradientBoostingRegressor(max_iter=5000, early_stopping=True, random_state=0),
+    )
+    times = fastest(*(partial(own.fit, X[:200_000], y[:200_000]) for own in models), rounds=2)
+    errors = [np.mean((own.predict(X[200_000:]) - y[200_000:]) ** 2) for own in models]
+    label = "Boosting over HistGradientBoosting with early stopping, 200,000 × 20"
+    return [label, f"{times[0] / times[1]:.2f}× the time, {errors[0] / errors[1]:.3f}× the MSE"]
 
 
 def _peak(model: PilotRegressor, X: np.ndarray, y: np.ndarray) -> int:

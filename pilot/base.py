@@ -17,7 +17,7 @@ from pilot.explain.outline import Outline
 from pilot.explain.wording import unused_name
 from pilot.fitting.threads import thread_count
 from pilot.fitting.training import Training, prepare
-from pilot.inputs.columns import as_table, column_label, column_of
+from pilot.inputs.columns import Columns, as_table, column_label
 from pilot.inputs.levels import UNSEEN, Level, warn_of_unseen
 from pilot.inputs.parameters import check_parameters
 from pilot.inputs.selection import check_labels
@@ -125,7 +125,9 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
             unseen = encoded[:, index] == UNSEEN
             is_many = unseen.sum() > max(_MANY_UNSEEN_ROWS, _MANY_UNSEEN_SHARE * len(unseen))
             if is_many and any(index in tree.nodes["feature"] for tree in self._sum().trees):
-                warn_of_unseen(column_of(table, index), unseen, levels, column_label(table, index))
+                warn_of_unseen(
+                    Columns(table).arrays[index], unseen, levels, column_label(table, index)
+                )
         return encoded
 
     def _encode_by(self, encoding: Encoding, table: Any) -> Floats:
@@ -135,11 +137,17 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         return encoding.encode(table)
 
     def _match_columns(self, table: Any, reset: bool) -> None:
-        if isinstance(table, np.ndarray) and not hasattr(self, "feature_names_in_"):
-            # scikit-learn's check would take longer than predicting a row.
-            if reset:
+        """The usual cases first: scikit-learn's check can take as long as a small fit."""
+        if isinstance(table, np.ndarray):
+            if reset and not hasattr(self, "feature_names_in_"):
                 self.n_features_in_ = table.shape[1]
-            if self.n_features_in_ == table.shape[1]:
+            if not hasattr(self, "feature_names_in_") and self.n_features_in_ == table.shape[1]:
+                return
+        elif set(map(type, names := np.array(table.columns, object).tolist())) == {str}:
+            if reset and len(set(names)) == len(names):
+                self.feature_names_in_, self.n_features_in_ = np.array(names, object), len(names)
+                return
+            if not reset and names == list(getattr(self, "feature_names_in_", ())):
                 return
         validate_data(self, table, reset=reset, skip_check_array=True)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pilot.inputs.columns import as_numbers, column_label, column_of, not_plain_numbers
+from pilot.inputs.columns import Columns, as_numbers, column_label
 from pilot.inputs.levels import Level, LevelCodes, as_levels
 from pilot.kernels.layout import Array, Floats
 
@@ -52,7 +52,7 @@ class Encoding:
 
     def encode(self, table: pd.DataFrame | Array) -> Floats:
         """A finite matrix. It is the input itself where that needs no change."""
-        X = self.as_matrix(table)
+        X = self.as_matrix(Columns(table))
         return self.close_gaps(X) if has_gaps(X, table) or self.gaps else X
 
     def close_gaps(self, X: Floats) -> Floats:
@@ -60,20 +60,23 @@ class Encoding:
         filled = np.where(missing, self.fill, X)
         return np.hstack([filled, missing[:, self.gaps]]) if self.gaps else filled
 
-    def as_matrix(self, table: pd.DataFrame | Array) -> Floats:
-        special = sorted({*not_plain_numbers(table), *self.levels})
-        if not special:
-            return np.asarray(table, np.float64)
+    def as_matrix(self, columns: Columns) -> Floats:
+        table, special = columns.table, set(columns.special)
+        if not special and not self.levels:
+            return (
+                table.to_numpy(float)
+                if isinstance(table, pd.DataFrame)
+                else np.asarray(table, float)
+            )
         X = np.empty(table.shape, order="F")
-        plain = np.setdiff1d(np.arange(X.shape[1]), special)
-        X[:, plain] = table.iloc[:, plain] if isinstance(table, pd.DataFrame) else table[:, plain]
-        for index in special:
-            column, label = column_of(table, index), column_label(table, index)
+        for index, column in enumerate(columns.arrays):
             if index in self.levels:
-                codes, found = as_levels(column, label)
-                X[:, index] = np.array(list(map(self._level_codes[index].of, found)))[codes]
+                codes, found = as_levels(columns, index)
+                X[:, index] = np.array(list(map(self._level_codes[index].of, found))).take(codes)
             else:
-                X[:, index] = as_numbers(column, label)
+                X[:, index] = (
+                    as_numbers(column, columns.label(index)) if index in special else column
+                )
         return X
 
     @cached_property

@@ -38,6 +38,7 @@ class Lasso(RegressorMixin, BaseEstimator):
         best = int(np.argmax(errors <= np.min(errors) * (1 + 1e-9)))
         slopes, intercepts = _path(X, y, alphas[: best + 1])
         self.alpha_, self.coef_ = unit * alphas[best], unit * slopes[:, -1] / scaler.scale_
+        self.alphas_ = unit * alphas
         self.centre_, self.level_ = scaler.mean_, unit * intercepts[-1]
         return self
 

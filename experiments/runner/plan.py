@@ -64,10 +64,18 @@ def plan(study: Study, manifest: Manifest) -> dict[Place, Cell | None]:
 
 
 def hardware() -> dict[str, str | int]:
-    processor = platform.machine()
+    """A virtual machine may call its processor just "AMD EPYC", so its family is named too."""
+    from llvmlite import binding
+
+    processor = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
-    return {"system": platform.system(), "processor": processor, "cores": os.cpu_count() or 1}
+    family = re.sub(r"^znver(\d+)$", r"Zen \1", binding.get_host_cpu_name())
+    return {
+        "system": platform.system(),
+        "processor": f"{processor} ({family})",
+        "cores": os.cpu_count() or 1,
+    }
 
 
 def _record(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRecord:

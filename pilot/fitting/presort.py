@@ -6,9 +6,9 @@ import numpy as np
 
 from pilot.fitting.threads import LONG_STEP, run_step, thread_map
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.ordering import keep_rows, tag, untag
+from pilot.kernels.ordering import keep_rows, sort_columns, spare_for
 
-_CHUNK_CELLS = 1 << 16  # Short columns are sorted together, within the cache.
+_CHUNK_CELLS = 1 << 20  # Between two chances to hear Ctrl-C.
 _TILE_CELLS = 1 << 15
 
 
@@ -30,29 +30,23 @@ class SortedColumns(NamedTuple):
 
 
 def presort(X: Floats, threads: int = 1) -> SortedColumns:
-    """Sort the columns of a finite matrix.
-
-    NumPy sorts floats several times as fast as it finds their order. So each value carries its row
-    number in its lowest bits through a plain sort, and gets its own bits back afterwards.
-    """
+    """Sort the columns of a finite matrix. NumPy's own sort differs fivefold among processors."""
     n, p = X.shape
     values, rows = np.empty((p, n)), np.empty((p, n), np.uint32)
-    mask = (1 << (n - 1).bit_length()) - 1
-    tile, chunk = max(_TILE_CELLS // p, 64), max(_CHUNK_CELLS // n, 1)
+    tile = max((_CHUNK_CELLS if X.flags.f_contiguous else _TILE_CELLS) // p, 64)
+    chunk = max(min(_CHUNK_CELLS // n, p // threads), 1)
 
     def transpose(thread: int) -> None:
         for start in range(thread * tile, n, threads * tile):
             values[:, start : start + tile] = X[start : start + tile].T
 
-    def sort(start: int) -> None:
-        own, own_rows = values[start : start + chunk], rows[start : start + chunk]
-        original, unsorted = np.empty_like(own), np.empty(len(own), np.int64)
-        tag(own.view(np.int64), original.view(np.int64), mask)
-        own.sort(axis=1)
-        for column in unsorted[: untag(own, own_rows, original, mask, unsorted)]:
-            own_rows[column] = np.argsort(original[column])
-            own[column] = original[column, own_rows[column]]
+    def sort(thread: int) -> None:
+        spare = spare_for(n)
+        for start in range(thread * chunk, p, threads * chunk):
+            run_step(
+                sort_columns, values[start : start + chunk], rows[start : start + chunk], spare
+            )
 
     thread_map(transpose, range(threads), threads)
-    thread_map(sort, range(0, p, chunk), threads)
+    thread_map(sort, range(threads), threads)
     return SortedColumns(values, rows)

@@ -9,7 +9,7 @@ import pandas as pd
 from pilot.encoding import Encoding, has_gaps
 from pilot.fitting.presort import SortedColumns, presort
 from pilot.fitting.threads import useful_threads
-from pilot.inputs.columns import column_label
+from pilot.inputs.columns import Columns, column_label
 from pilot.inputs.levels import learn_levels
 from pilot.inputs.selection import other_labels
 from pilot.inputs.target import check_target
@@ -64,8 +64,9 @@ def prepare(
             y, weight = y[kept], weight[kept]
         weight = None if (weight == 1).all() else weight
 
-    levels, p, gaps = learn_levels(table, categorical), table.shape[1], tuple[int, ...]()
-    X = Encoding(levels, np.full(p, np.nan)).as_matrix(table)
+    given = Columns(table)
+    levels, p, gaps = learn_levels(given, categorical), table.shape[1], tuple[int, ...]()
+    X = Encoding(levels, np.full(p, np.nan)).as_matrix(given)
     if has_gaps(X, table):
         fill, gaps = _fills(X, weight)
         X = Encoding(levels, fill, gaps).close_gaps(X)

@@ -1,5 +1,6 @@
 """Users' input, column by column: what kind each column is, and its values as numbers."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ def as_table(X: Any, estimator: Any) -> pd.DataFrame | Array:
     """A DataFrame, or a 2-D array, with at least one row and one column."""
     if not isinstance(X, pd.DataFrame) and hasattr(X, "to_pandas"):
         X = X.to_pandas()
-    if isinstance(X, pd.DataFrame) and X.size:
+    if isinstance(X, pd.DataFrame) and all(X.shape):
         return X
     if isinstance(X, np.ndarray) and np.ma.isMaskedArray(X) and X.dtype.kind in "biuf":
         X = np.ma.filled(X.astype(float), np.nan)
@@ -28,16 +29,49 @@ def as_table(X: Any, estimator: Any) -> pd.DataFrame | Array:
     return check_array(X, dtype=None, ensure_all_finite=False, estimator=estimator, input_name="X")
 
 
-def column_of(table: pd.DataFrame | Array, index: int) -> pd.Series | Array:
-    return table.iloc[:, index] if isinstance(table, pd.DataFrame) else table[:, index]
+class Columns:
+    """A table's columns as arrays. Each look into a DataFrame costs as much as a small node."""
 
+    def __init__(self, table: pd.DataFrame | Array) -> None:
+        self.table, self._found = table, dict[int, tuple[Array, list[Any]]]()
 
-def not_plain_numbers(table: pd.DataFrame | Array) -> list[int]:
-    """The columns whose type is not a NumPy integer or float."""
-    if isinstance(table, pd.DataFrame):
-        plain = [isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in table.dtypes]
-        return [index for index, is_plain in enumerate(plain) if not is_plain]
-    return [] if table.dtype.kind in "biuf" else list(range(table.shape[1]))
+    @cached_property
+    def special(self) -> list[int]:
+        """Those whose type is not a NumPy integer or float."""
+        if not isinstance(self.table, pd.DataFrame):
+            return [] if self.table.dtype.kind in "biuf" else list(range(self.table.shape[1]))
+        kinds = self.table.dtypes.tolist()
+        return [
+            k
+            for k, own in enumerate(kinds)
+            if not (isinstance(own, np.dtype) and own.kind in "iuf")
+        ]
+
+    @cached_property
+    def arrays(self) -> list[Any]:
+        if not isinstance(self.table, pd.DataFrame):
+            return list(self.table.T)
+        if hasattr(self.table, "_iter_column_arrays"):  # pandas' own way, without a Series each.
+            return list(self.table._iter_column_arrays())
+        return [column.array for _, column in self.table.items()]
+
+    def label(self, index: int) -> str:
+        return column_label(self.table, index)
+
+    def distinct(self, index: int) -> tuple[Array, list[Any]]:
+        """Each row's index into the values that occur, or -1 for a missing one."""
+        if index not in self._found:
+            column = self.arrays[index]
+            if isinstance(column, pd.Categorical):
+                codes, values = column.codes.astype(np.intp), column.categories.tolist()
+                if not np.bincount(codes + 1, minlength=len(values) + 1)[1:].all():
+                    column = column.remove_unused_categories()
+                    codes, values = column.codes, column.categories.tolist()
+            else:
+                codes, uniques = pd.factorize(column)
+                values = uniques.tolist()
+            self._found[index] = codes, values
+        return self._found[index]
 
 
 def column_label(table: pd.DataFrame | Array, index: int) -> str:

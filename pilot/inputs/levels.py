@@ -12,12 +12,10 @@ import numpy as np
 import pandas as pd
 
 from pilot.inputs.columns import (
+    Columns,
     as_numbers,
-    column_label,
-    column_of,
     is_declared_category,
     looks_categorical,
-    not_plain_numbers,
 )
 from pilot.inputs.selection import chosen_columns
 from pilot.inputs.warning import warn
@@ -61,23 +59,22 @@ def spelled_value(text: str) -> int | float | None:
     return {"true": True, "false": False}.get(text.strip().lower())
 
 
-def learn_levels(table: pd.DataFrame | Array, choice: Any) -> dict[int, tuple[Level, ...]]:
+def learn_levels(columns: Columns, choice: Any) -> dict[int, tuple[Level, ...]]:
     """The levels of each column that `categorical_features` selects."""
-    by_type = [i for i in not_plain_numbers(table) if looks_categorical(column_of(table, i))]
+    by_type = [index for index in columns.special if looks_categorical(columns.arrays[index])]
     is_guess = isinstance(choice, str) and choice == "from_dtype"
     given = [] if choice is None else choice
-    chosen = by_type if is_guess else chosen_columns(table, given, "categorical_features")
+    chosen = by_type if is_guess else chosen_columns(columns.table, given, "categorical_features")
     for index in set(by_type) - set(chosen):
         try:
-            as_numbers(column_of(table, index), column_label(table, index))
+            as_numbers(columns.arrays[index], columns.label(index))
         except ValueError as error:
             raise ValueError(f"{error} Or add it to categorical_features.") from None
     levels = {}
     for index in chosen:
-        column, label = column_of(table, index), column_label(table, index)
-        codes, found = as_levels(column, label)
-        if is_guess and not is_declared_category(column):
-            _warn_if_numbers(codes, found[:-1], label)
+        codes, found = as_levels(columns, index)
+        if is_guess and not is_declared_category(columns.arrays[index]):
+            _warn_if_numbers(codes, found[:-1], columns.label(index))
         levels[index] = _sorted_once(found if codes.min() < 0 else found[:-1])
     return levels
 
@@ -102,15 +99,16 @@ def _warn_if_numbers(codes: Array, levels: list[Level], label: str) -> None:
         )
 
 
-def as_levels(column: pd.Series | Array, label: str) -> tuple[Array, list[Level]]:
+def as_levels(columns: Columns, index: int) -> tuple[Array, list[Level]]:
     """Each row's index into a list of plain values, which need not be distinct."""
     try:
-        codes, uniques = pd.factorize(column)
+        codes, values = columns.distinct(index)
     except TypeError as error:
+        label = columns.label(index)
         raise TypeError(f"{label} holds values that cannot be levels: {error}.") from None
-    levels = [_plain(value) for value in uniques.tolist()]
+    levels = [value if type(value) in (str, int) else _plain(value) for value in values]
     if np.inf in levels or -np.inf in levels:
-        raise ValueError(f"{label} contains infinity. Use NaN for a missing value.")
+        raise ValueError(f"{columns.label(index)} contains infinity. Use NaN for a missing value.")
     return codes, [*levels, None]  # A missing value has code -1.
 
 

@@ -1,54 +1,138 @@
-"""Compiled helpers of the one sort that a fit needs."""
+"""The one sort that a fit needs, and taking rows out of its result.
+
+Values are dealt into buckets of equal width. A crowded bucket is dealt again, and one pass of
+insertion finishes the rest. Where that does not thin a crowd out, as between values of very
+different sizes, the buckets follow the floats' bits instead. Each such deal takes at least four
+bits off a range of 64, so no input takes more than a fixed number of passes. Ties keep their order.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from pilot.kernels.jit import kernel
+from pilot.kernels.jit import inline, kernel, on_finite_values, routine, variable
 from pilot.kernels.layout import Array, Floats
 
-_EXPONENT, _SMALLEST_NORMAL = 0x7FF << 52, 1 << 52
+_CROWD = 16  # More values than this are not left to insertion.
+_LINEAR_DEALS = 3
+# Twice as many buckets as values leave little to insert. Beyond the cache, fewer and fuller ones
+# are faster, since each is then dealt within it.
+_CACHED, _FEW_BUCKETS = 2**14, 2**10
+_MAGNITUDE = 2**63 - 1
+
+
+class Spare(NamedTuple):
+    """Working memory for columns of some length."""
+
+    values: Floats
+    rows: Array
+    buckets: Array  # Of each value.
+    places: Array  # Of each bucket.
+    crowds: Array  # The start, the stop and the number of deals so far.
+
+
+def spare_for(n: int) -> Spare:
+    places, crowds = np.empty(2 * _CACHED + 1, np.uint32), np.empty((n // _CROWD + 2, 3), np.int64)
+    return Spare(np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint16), places, crowds)
+
+
+@on_finite_values
+def _range(values: Floats) -> tuple[float, float]:
+    low = high = values[0]
+    for position in range(len(values)):
+        low = values[position] if values[position] < low else low
+        high = values[position] if values[position] > high else high
+    return low, high
+
+
+@inline
+def _rank(bits: int) -> int:
+    """An integer that rises with the float of these bits."""
+    return bits ^ (bits >> 63 & _MAGNITUDE)
+
+
+@routine
+def _bucket_by_bits(values: Floats, count: int, buckets: Array) -> None:
+    bits, shift = values.view(np.int64), np.uint64(0)
+    low = high = _rank(bits[0])
+    for position in range(len(bits)):
+        low, high = min(low, _rank(bits[position])), max(high, _rank(bits[position]))
+    while np.uint64(high - low) >> shift >= np.uint64(count):
+        shift += np.uint64(1)
+    for position in range(len(bits)):
+        buckets[position] = np.uint64(_rank(bits[position]) - low) >> shift
+
+
+@routine
+def _deal(values: Floats, rows: Array, start: int, deals: int, spare: Spare, height: int) -> int:
+    """Deal values that stand at `start`. Push the crowds, and return the stack's height."""
+    low, high = _range(values)
+    if low == high:
+        return height
+    n, buckets, places = len(values), spare.buckets, spare.places
+    count = 2 * n if n <= _CACHED else _FEW_BUCKETS
+    scale = (count - 1) / (high - low)
+    if deals < _LINEAR_DEALS and 0 < scale < np.inf:
+        for position in range(n):
+            buckets[position] = np.int32((values[position] - low) * scale)
+    else:
+        _bucket_by_bits(values, count, buckets)
+    for bucket in range(count):
+        places[bucket] = 0
+    for position in range(n):
+        spare.values[position] = values[position]
+    for position in range(n):
+        spare.rows[position] = rows[position]
+    for position in range(n):
+        places[buckets[position]] += 1
+    filled = 0
+    for bucket in range(count):
+        size, places[bucket] = variable(places[bucket]), filled
+        if size > _CROWD:
+            crowd = spare.crowds[height]
+            crowd[0], crowd[1], crowd[2] = start + filled, start + filled + size, deals + 1
+            height += 1
+        filled += size
+    for position in range(n):
+        place = places[buckets[position]]
+        places[buckets[position]] = place + 1
+        values[place], rows[place] = spare.values[position], spare.rows[position]
+    return height
+
+
+@routine
+def _insert(values: Floats, rows: Array) -> None:
+    one, highest = np.uint64(1), values[0]
+    for position in range(1, len(values)):
+        place = np.uint64(position)
+        value = values[place]
+        if value >= highest:
+            highest = value
+            continue
+        row = rows[place]
+        while place and values[place - one] > value:
+            values[place], rows[place] = values[place - one], rows[place - one]
+            place -= one
+        values[place], rows[place] = value, row
 
 
 @kernel
-def tag(bits: Array, original: Array, mask: int) -> None:
-    """Copy the values, then put each one's row number in its bits under `mask`."""
-    for column in range(len(bits)):
-        for row in range(bits.shape[1]):
-            original[column, row] = own = bits[column, row]
-            # A tagged 0 would be subnormal, and some libraries make the processor flush those.
-            own |= 0 if own & _EXPONENT else _SMALLEST_NORMAL
-            bits[column, row] = own & ~mask | row
-
-
-@kernel
-def untag(values: Floats, rows: Array, original: Floats, mask: int, unsorted: Array) -> int:
-    """Turn sorted, tagged values into exact values and their rows.
-
-    Values that differ only in the bits under the tag may be out of order. Insertion mends a few.
-    Columns with more are listed in `unsorted`, and their number is returned.
-    """
-    count = 0
+def sort_columns(values: Floats, rows: Array, spare: Spare) -> None:
+    """Sort each column of finite values in place, and fill in where each value came from."""
     for column in range(len(values)):
-        own, own_rows, source = values[column], rows[column], original[column]
-        tags, budget, highest = own.view(np.int64), len(own), -np.inf
-        for position in range(len(own)):
-            own_rows[position] = tags[position] & mask
-        for position in range(len(own)):
-            row = own_rows[position]
-            own[position] = value = source[row]
-            if value >= highest:
-                highest = value
-                continue
-            place = position
-            while place and own[place - 1] > value:
-                own[place], own_rows[place] = own[place - 1], own_rows[place - 1]
-                place -= 1
-            own[place], own_rows[place] = value, row
-            budget -= position - place
-            if budget < 0:
-                unsorted[count] = column
-                count += 1
-                break
-    return count
+        own, own_rows, height = values[column], rows[column], 1
+        for row in range(len(own)):
+            own_rows[row] = row
+        spare.crowds[0, 0], spare.crowds[0, 1], spare.crowds[0, 2] = 0, len(own), 0
+        while height:
+            height -= 1
+            start, stop, deals = (
+                spare.crowds[height, 0],
+                spare.crowds[height, 1],
+                spare.crowds[height, 2],
+            )
+            height = _deal(own[start:stop], own_rows[start:stop], start, deals, spare, height)
+        _insert(own, own_rows)
 
 
 @kernel

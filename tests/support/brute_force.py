@@ -20,7 +20,9 @@ class BruteForcePilot:
         truncation=3.0,
         clip_features=True,
         categorical_features=(),
+        criterion="bic",
     ):
+        self.cost = np.log if criterion == "bic" else lambda n: 2
         self.max_depth, self.min_split = max_depth, min_samples_split
         self.min_leaf = min_samples_leaf - 1e-9
         freedom = FREEDOM | (degrees_of_freedom or {})

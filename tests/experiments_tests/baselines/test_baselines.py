@@ -14,7 +14,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-from experiments.baselines import lasso
 from experiments.baselines.cart import Cart
 from experiments.baselines.fried import Fried
 from experiments.baselines.lasso import Lasso
@@ -78,7 +77,7 @@ def test_noise_is_pruned_away(kind):
 
 def test_the_linear_penalties_are_not_at_an_end_of_their_range():
     data = load_diabetes(return_X_y=True, scaled=False)
-    ridge, lasso = Ridge().fit(*data).model_[-1], Lasso(random_state=0).fit(*data).model_[-1]
+    ridge, lasso = Ridge().fit(*data).model_[-1], Lasso(random_state=0).fit(*data)
     assert ridge.alphas[0] < ridge.alpha_ < ridge.alphas[-1]
     assert lasso.alphas_[-1] < lasso.alpha_ < lasso.alphas_[0]
 
@@ -137,11 +136,11 @@ def test_the_lasso_is_scikit_learns_once_that_has_converged(rows, columns, monke
     X = np.column_stack([X, np.eye(3)[rng.integers(0, 3, len(X))], X[:, 0], np.ones(len(X))])
     y = 1e3 * (X[:, :3] @ [1, -2, 0.5] + X[:, -3] + rng.normal(size=len(X)))
     if not columns:
-        monkeypatch.setattr(lasso, "_MOST_FOR_LARS", 0)
+        monkeypatch.setattr("experiments.baselines.lasso._MOST_FOR_LARS", 0)
     folds, depth = KFold(5, shuffle=True, random_state=0), 1e-4 if rows > columns else 1e-3
     search = LassoCV(eps=depth, alphas=30, cv=folds, tol=1e-8, max_iter=10**6)
     expected = make_pipeline(StandardScaler(), search).fit(X[:rows], y[:rows]).predict(X[rows:])
-    model = lasso.Lasso(30, random_state=0).fit(X[:rows], y[:rows])
+    model = Lasso(30, random_state=0).fit(X[:rows], y[:rows])
     assert model.alpha_ == pytest.approx(search.alpha_)
     np.testing.assert_allclose(model.predict(X[rows:]), expected, atol=10)
 

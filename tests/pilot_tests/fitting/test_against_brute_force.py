@@ -105,3 +105,9 @@ def test_real_data(name):
     X = dataset.X.assign(**{n: column.cat.codes for n, column in labels.items()}).to_numpy(float)
     categorical = [dataset.X.columns.get_loc(n) for n in labels]
     assert_same_tree(X, dataset.y, categorical_features=categorical, max_depth=5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_aic(seed):
+    _, X, y = random_problem(seed)
+    assert_same_tree(X, y, criterion="aic", categorical_features=[3])
