@@ -11,6 +11,8 @@ import pytest
 from experiments.config import load_study
 from experiments.data.specs import registry
 from experiments.report.publish import write_report
+from experiments.report.scores import Scores
+from experiments.report.verdicts import check_claims
 from experiments.results import read_results
 
 ROOT = Path(__file__).parents[1]
@@ -76,16 +78,37 @@ def test_committed_tables_are_complete_and_follow_from_their_cells(folder):
 def test_the_readme_shows_the_table_and_the_findings_of_results():
     table = re.findall(r"(?m)^\|.*", (ROOT / "results/raw/ratios.md").read_text())
     assert " ".join(" ".join(table).split()) in README
-    for name in "raw", "yeo_johnson":
-        findings = re.findall(r"(?m)^- .*", (ROOT / "results" / name / "findings.md").read_text())
-        assert findings and " ".join(findings) in README
+    findings = (ROOT / "results/raw/findings.md").read_text()
+    gaps = re.findall(r"(?m)^\| (\w+) \| ([\d.]+%) \| \d+ of", findings)
+    assert len(gaps) == 5 and all(f"{gap} for {method}" in README for method, gap in gaps)
+    wins = re.findall(
+        r"PILOT wins, of 19 .* (\d+) \| (\d+) \|", (ROOT / "results/weka/findings.md").read_text()
+    )
+    assert "PILOT wins {} of 19, and in the paper {}.".format(*wins[0]) in README
 
 
-def test_the_readmes_other_figures():
-    repeated = pd.read_csv(ROOT / "results/raw_repeated/mse.csv").dropna()
-    assert f"PILOT beats M5 on {(repeated.pilot < repeated.m5).sum()} of {len(repeated)}" in README
-    ratios = pd.read_csv(ROOT / "results/raw/ratios.csv", index_col=0).drop("california").mean()
-    assert f"M5's mean is {ratios.m5:.2f} and PILOT's {ratios.pilot:.2f}" in README
+def test_the_readmes_claims():
+    folders = (
+        ROOT / "results" / name for name in ("raw_repeated", "yeo_johnson_repeated", "ablation")
+    )
+    found = {
+        own.claim: own for folder in folders for own in check_claims(Scores(read_results(folder)))
+    }
+    for rival, words in {"FRIED": "on", "CART": "on", "M5": "on only"}.items():
+        assert f"{rival} {words} {found[f'PILOT beats {rival} on most data sets'].ours}" in README
+    assert f"best tree on {found['On linear data, PILOT beats the other trees'].ours}" in README
+    assert "without California" in found["PILOT has the lowest mean ratio"].fragile
+    for claim, holds in {
+        "PILOT has the lowest mean ratio": True,
+        "Yeo-Johnson lowers PILOT's mean ratio and its deviation": True,
+        "After Yeo-Johnson, PILOT has the lowest mean ratio": False,
+        "Pruning does not improve PILOT": True,
+        "The BIC does better than the AIC": True,
+    }.items():
+        assert (found[claim].verdict == "holds") == holds
+
+
+def test_the_readmes_speeds():
     speeds = (ROOT / "docs/performance.md").read_text()
     for peer in "CART", r"the authors' C\+\+":
         measured = float(re.findall(rf"Fit, against {peer} \| ([\d.]+)×", speeds)[0])

@@ -33,7 +33,7 @@ _DEPTH_NOTE = (
     "2^K p log(np) / n goes to 0. This shows how the method behaves, and does not test the theorem."
 )
 _COLOURS = {"PILOT": "#1b7f5c", "CART": "#7b4fa3", "Least squares": "#555555"}
-_SLOPES = {"−½": -0.5, "−1": -1.0}
+_SLOPES = {"CART": ("−½", -0.5), "PILOT": ("−1", -1.0)}  # Each starts above that method's curve.
 _METHODS: dict[str, Callable[[], Any]] = {
     "PILOT": partial(PilotRegressor, max_depth=_DEPTH),
     "CART": partial(Cart, max_depth=_DEPTH, random_state=0),
@@ -114,12 +114,10 @@ def _plot(errors: pd.DataFrame) -> bytes:
             )
             (lines[method],) = axes.loglog(by_size["mean"], "o-", color=colour, markersize=4)
             axes.fill_between(sizes, by_size["min"], by_size["max"], color=colour, alpha=0.15, lw=0)
-        start = 2 * own[own.n == sizes[0]].groupby("method").excess_error.mean().max()
-        for name, slope in _SLOPES.items():
-            reference = start * (sizes[[0, -1]] / sizes[0]) ** slope
-            (lines["Reference slopes"],) = axes.plot(
-                sizes[[0, -1]], reference, ":", color="#888888"
-            )
+        starts = 2 * own[own.n == sizes[0]].groupby("method").excess_error.mean()
+        for method, (name, slope) in _SLOPES.items():
+            reference = starts[method] * (sizes[[0, -1]] / sizes[0]) ** slope
+            (dotted,) = axes.plot(sizes[[0, -1]], reference, ":", color="#888888")
             axes.annotate(
                 f" {name}",
                 (sizes[-1], reference[-1]),
@@ -136,6 +134,7 @@ def _plot(errors: pd.DataFrame) -> bytes:
         axes.tick_params(which="minor", bottom=False, labelbottom=False)
     panels[0].set_ylabel("Excess error (band: all seeds)")
     plain_log_axis(panels[0].yaxis)
+    lines["Reference slopes"] = dotted
     figure.legend(
         lines.values(), lines, loc="outside upper center", ncols=len(lines), frameon=False
     )

@@ -24,7 +24,7 @@ RULES = [
     "without that is not established. Within a kind of data set, a majority is enough.",
     "The kinds are those of the paper's Table 2. A data set is linear if Ridge or Lasso is within "
     f"{HIGHLIGHT - 1:.0%} of the best, and suits CART if CART beats both.",
-    f"An error is extreme if the MSE is over {_EXTREME} times that of CART, which cannot "
+    f"An error is extreme if a split's MSE is over {_EXTREME} times that of CART, which cannot "
     f"extrapolate. Comparable is within {_COMPARABLE - 1:.0%} of the better linear method, in the "
     "geometric mean. Often is on at least a third of the data sets.",
 ]
@@ -36,6 +36,7 @@ class Tables(NamedTuple):
     now: pd.DataFrame
     before: pd.DataFrame | None = None  # Without Yeo-Johnson.
     is_complete: bool = True  # Whether the lowest is that of all six methods.
+    splits: tuple[pd.DataFrame, ...] = ()  # `now` of each repeat alone, if there are several.
 
 
 class Finding(NamedTuple):
@@ -148,9 +149,10 @@ def _is_best_on_riboflavin(tables: Tables) -> Finding | None:
 def _has_extremes(method: str, is_expected: bool, tables: Tables) -> Finding | None:
     if len(rows := _rows(tables.now, [method, "cart"])) < MIN_DATASETS:
         return None
-    ratios = rows[method] / rows.cart
+    each = [own[method] / own.cart for own in (rows, *tables.splits)]
+    ratios = pd.concat(each, axis=1).max(axis=1)[rows.index]
     names = listing(name.capitalize() for name in ratios.index[ratios > _EXTREME])
-    evidence = f"{names or 'none'}; at worst {number(ratios.max(), 1)} times CART"
+    evidence = f"{names or 'none'}; at worst {number(ratios.max())} times CART"
     return _finding(bool(names) == is_expected, evidence)
 
 

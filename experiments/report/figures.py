@@ -167,9 +167,8 @@ def _label_points(axes: Any, points: list[tuple[Any, ...]]) -> None:
                 ha="left" if right > 0 else "right",
             )  # fmt: skip
             box = label.get_window_extent()
-            if (not box.count_overlaps(taken) and box.x0 > axes.bbox.x0) or (right, up) == spots[
-                -1
-            ]:
+            is_inside = axes.bbox.x0 < box.x0 and box.x1 < axes.bbox.x1
+            if (is_inside and not box.count_overlaps(taken)) or (right, up) == spots[-1]:
                 break
             label.remove()
         taken.append(box)

@@ -68,11 +68,11 @@ def headlines(verdicts: list[Verdict]) -> list[str]:
     ]
 
 
-def as_published(ours: Tables) -> Tables:
+def _as_published(ours: Tables) -> Tables:
     """The paper's tables, with the same entries as ours."""
     if ours.before is None:
-        return ours._replace(now=_like("none", ours.now))
-    return ours._replace(now=_like("yeo_johnson", ours.now), before=_like("none", ours.before))
+        return Tables(_like("none", ours.now), None, ours.is_complete)
+    return Tables(_like("yeo_johnson", ours.now), _like("none", ours.before), ours.is_complete)
 
 
 def _like(preprocessing: str, ours: pd.DataFrame) -> pd.DataFrame:
@@ -88,6 +88,7 @@ def _judge(
     if not (tables := tabulate(scores)):
         return []
     by_split, verdicts = list(filter(None, map(tabulate, splits))), []
+    tables = tables._replace(splits=tuple(own.now for own in by_split))
     without = {name: _without(tables, name) for name in tables.now.index}
     for claim, rule in rules.items():
         if not (found := rule(tables)):
@@ -102,7 +103,7 @@ def _judge(
         causes = [f"without {some}"] * bool(names) + [
             f"in {count} of {len(by_split)} splits"
         ] * bool(count)
-        theirs = rule(as_published(tables))
+        theirs = rule(_as_published(tables))
         paper = theirs.evidence if theirs else "no figures"
         verdicts.append(Verdict(claim, found.verdict, paper, found.evidence, "; ".join(causes)))
     return verdicts
@@ -116,12 +117,11 @@ def _without(tables: Tables, dataset: str) -> Tables:
 def _paper_tables(scores: Scores) -> Tables | None:
     if not (overlap := Overlap.of(scores)) or "pilot" not in overlap.mse:
         return None
-    raw = overlap.mse if overlap.untransformed is None else overlap.untransformed
-    now, before = (table.div(raw.min(axis=1), axis=0) for table in (overlap.mse, raw))
-    if scores.manifest.preprocessing != "none" and overlap.untransformed is None:
-        before = before * float("nan")
-    is_raw = scores.manifest.preprocessing == "none"
-    return Tables(now, None if is_raw else before, overlap.ratios is not None)
+    is_raw, before = scores.manifest.preprocessing == "none", overlap.untransformed
+    lowest = (overlap.mse if before is None else before).min(axis=1)
+    if not is_raw:
+        before = pd.DataFrame(index=lowest.index) if before is None else before.div(lowest, axis=0)
+    return Tables(overlap.mse.div(lowest, axis=0), before, overlap.ratios is not None)
 
 
 def _variants(scores: Scores) -> Tables | None:

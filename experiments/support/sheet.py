@@ -35,6 +35,11 @@ class Sheet:
         full = [row + [Entry("")] * (len(self.header) - len(row)) for row in full]
         return [[row[column] for column in columns or range(len(row))] for row in full]
 
+    @property
+    def longest_figure(self) -> int:
+        rows = [row for row in self.rows + self.footer if len(row) > 2]
+        return max((len(entry.text) for row in self.entries(rows) for entry in row[1:]), default=0)
+
     def is_left(self, column: int) -> bool:
         return column == 0 or column in self.prose
 
