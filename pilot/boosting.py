@@ -30,8 +30,9 @@ class PilotBoostingRegressor(PilotModel):
     n_estimators : int, default=400
         The most trees.
     learning_rate : float, default=0.07
-    subsample : float, default=0.55
-        The share of rows that each tree sees.
+    subsample : float or "auto", default="auto"
+        The share of rows that each tree sees. "auto" is 0.55 of up to 50,000 rows, and then as many
+        rows until that is 0.15.
     max_features : int, float, "sqrt", "log2" or None, default=None
         Features drawn in each node.
     early_stopping : bool, default=True
@@ -78,7 +79,7 @@ class PilotBoostingRegressor(PilotModel):
         n_estimators: int = 400,
         *,
         learning_rate: float = 0.07,
-        subsample: float = 0.55,
+        subsample: float | str = "auto",
         early_stopping: bool = True,
         validation_fraction: float | str = "auto",
         n_iter_no_change: int = 30,

@@ -29,7 +29,7 @@ class Encoding:
     @cached_property
     def owners(self) -> Array:
         """The feature that each column tells of."""
-        return np.array([*range(len(self.fill)), *self.gaps])
+        return np.concatenate([np.arange(len(self.fill)), np.array(self.gaps, np.int64)])
 
     @cached_property
     def flags(self) -> dict[int, int]:
@@ -40,13 +40,15 @@ class Encoding:
     def flag_columns(self) -> Array:
         """For each column, that of its flag, or -1."""
         columns = np.full(len(self.owners), -1)
-        columns[list(self.flags)] = list(self.flags.values())
+        for feature, column in self.flags.items():
+            columns[feature] = column
         return columns
 
     @cached_property
     def level_counts(self) -> Array:
         counts = np.zeros(len(self.owners), np.int64)
-        counts[list(self.levels)] = [len(levels) for levels in self.levels.values()]
+        for feature, levels in self.levels.items():
+            counts[feature] = len(levels)
         counts[len(self.fill) :] = 2
         return counts
 
@@ -89,9 +91,8 @@ class Encoding:
 
 def has_gaps(X: Floats, table: pd.DataFrame | Array) -> bool:
     """Whether the matrix of `table` has a NaN. An infinity is refused."""
-    with np.errstate(all="ignore"):
-        if np.isfinite(X.sum()):
-            return False
+    if np.isfinite(X).all():
+        return False
     if (infinite := np.flatnonzero(np.isinf(X).any(axis=0))).size:
         label = column_label(table, infinite[0])
         raise ValueError(f"{label} contains infinity. Use NaN for a missing value.")

@@ -114,10 +114,9 @@ class PilotRegressor(SingleTreeModel):
         """Grow the tree. `weight_type` tells how the weights are read."""
         data, tell = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
         settings = growth_settings(self, data.X.shape[1])
-        settings = replace(settings, summarises=True, uses_aic=self.criterion == "aic")
         is_papers = self.level_penalty == "auto" and not self.refit
-        if is_papers:
-            settings = replace(settings, level_cost=0.0)
+        level_cost, uses_aic = 0.0 if is_papers else settings.level_cost, self.criterion == "aic"
+        settings = replace(settings, level_cost=level_cost, summarises=True, uses_aic=uses_aic)
         if self.refit:
             settings = settings_before_refit(settings)
         seed = self._seed() if settings.max_features < data.X.shape[1] else 0

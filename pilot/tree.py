@@ -164,7 +164,7 @@ def keep_within(shares: Floats, low: float, high: float) -> None:
 
 def finish_nodes(nodes: Array, owners: Array, unit: float, clip_features: bool) -> None:
     """Name each column's feature, scale from y / unit back to y, and open ranges if none clips."""
-    nodes["feature"] = np.append(owners, -1)[nodes["column"]]
+    nodes["feature"] = np.concatenate([owners, [-1]])[nodes["column"]]
     _scale(nodes, unit)
     if not clip_features:
         nodes["low"], nodes["high"] = -np.inf, np.inf

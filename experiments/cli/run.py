@@ -10,7 +10,6 @@ from experiments.data.fetch import Fetcher
 from experiments.data.load import load_all
 from experiments.report.duels import duel_sheet
 from experiments.report.paper import Overlap
-from experiments.report.publish import write_report
 from experiments.report.scores import Scores
 from experiments.report.tables import ratio_sheet
 from experiments.report.weka import weka_sheet
@@ -50,6 +49,8 @@ def run(
 
 
 def report(folder: Path) -> None:
+    from experiments.report.publish import write_report
+
     results = read_results(folder)
     write_report(results, folder)
     _show_tables(Scores(results))

@@ -16,7 +16,14 @@ import pyarrow.compute as pc
 
 from experiments.reading.dates import DOTTED_TIME, ORDERS, parse_date
 from experiments.reading.durations import parse_duration
-from experiments.reading.numbers import Number, is_flag, parse_measure, parse_number, unit_name
+from experiments.reading.numbers import (
+    PLAIN_NUMBER,
+    Number,
+    is_flag,
+    parse_measure,
+    parse_number,
+    unit_name,
+)
 from experiments.support.errors import InputError
 
 ALWAYS_MISSING = {"", "?", "n/a", "#n/a", "nan", "null", "<na>", "\\n", "(null)", "(blank)"}
@@ -24,7 +31,6 @@ ALWAYS_MISSING = {"", "?", "n/a", "#n/a", "nan", "null", "<na>", "\\n", "(null)"
 MISSING_NUMBER = {"na", "n.a.", "n.a", "none", "nil", "missing", "nat"}
 MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#na"}
 _PLACEHOLDER = re.compile(r"[-–—.…*_?#]+|:( [a-z]{1,3})?")
-_PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
 _SAMPLE = 200
 
 
@@ -175,8 +181,8 @@ class Column:
         head = [word for word in self.cells[:_SAMPLE].to_pylist() if not self._is_missing(word)]
         if 2 * sum(bool(parse_measure(word)) for word in head) <= len(head):
             return None
-        if len(self.cells) > 10 * _SAMPLE and all(re.match(_PLAIN_NUMBER, own) for own in head):
-            is_plain = pc.match_substring_regex(self.cells, _PLAIN_NUMBER)
+        if len(self.cells) > 10 * _SAMPLE and all(map(PLAIN_NUMBER.match, head)):
+            is_plain = pc.match_substring_regex(self.cells, PLAIN_NUMBER.pattern)
             return pc.if_else(is_plain, self.cells, None).cast(pa.float64()).to_numpy()
         marks = self.decimal_marks() or {"."}
         has_comma = marks == {","} or (len(marks) > 1 and not any("," in own for own in head))

@@ -18,7 +18,7 @@ _CANDIDATES = "\t;|, "  # In the order that settles a tie: a comma may be a deci
 _NO_DELIMITER = "\x1f"
 _NAMES = {"\t": "tab", " ": "space", _NO_DELIMITER: "none"}
 _HEAD_ROWS, _HEAD_BYTES, _LONGEST_LINE = 1000, 1_000_000, 20_000_000
-_ROWS_BELOW = 12
+_USUAL_HEAD_ROWS, _ROWS_BELOW = 50, 12
 
 
 def read_delimited(content: bytes, delimiter: str | None, purpose: Purpose) -> Grid:
@@ -51,11 +51,14 @@ def read_delimited(content: bytes, delimiter: str | None, purpose: Purpose) -> G
 
 def _choose_delimiter(head: str, purpose: Purpose) -> str:
     """The one that brings out the expected names, and then the one that splits the rows alike."""
-    ranks = {}
-    for candidate in _CANDIDATES:
-        rows = _head_rows(head, candidate) if candidate in head else []
-        found = _revealed(rows, purpose)
-        ranks[candidate] = found, bool(found) and candidate != " ", *_fitness(rows, candidate)
+    for count in _USUAL_HEAD_ROWS, _HEAD_ROWS:
+        ranks = {}
+        for candidate in _CANDIDATES:
+            rows = _head_rows(head, candidate, count) if candidate in head else []
+            found = _revealed(rows, purpose)
+            ranks[candidate] = found, bool(found) and candidate != " ", *_fitness(rows, candidate)
+        if max(ranks.values())[:2] == (len(purpose.expected), True):
+            break
     best = max(_CANDIDATES, key=ranks.__getitem__)
     if purpose.scoring and len(purpose.expected) == 1 and not ranks[best][0]:
         has_row_names = re.search(f'(?m)^"[^"\n]*"{re.escape(best)}', head)
@@ -64,10 +67,10 @@ def _choose_delimiter(head: str, purpose: Purpose) -> str:
     return best
 
 
-def _head_rows(head: str, delimiter: str) -> list[list[str]]:
+def _head_rows(head: str, delimiter: str, count: int = _HEAD_ROWS) -> list[list[str]]:
     rows: list[list[str]] = []
     with suppress(InputError):
-        rows.extend(islice(Splitter(head, delimiter).rows(), _HEAD_ROWS))
+        rows.extend(islice(Splitter(head, delimiter).rows(), count))
     return rows
 
 

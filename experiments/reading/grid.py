@@ -16,6 +16,8 @@ BLANKS = " \t\n\xa0\u2007\u202f\u200b\ufeff\u3000"
 
 
 def tidy(text: str) -> str:
+    if text.isascii():
+        return " ".join(text.split())
     return " ".join(unicodedata.normalize("NFC", text).strip(BLANKS).split())
 
 
@@ -34,7 +36,7 @@ class Purpose:
 
     def matches(self, row: Iterable[str]) -> int:
         """How many of the expected names a row holds."""
-        return len(self._folded.intersection(tidy(cell).casefold() for cell in row if cell))
+        return len(self._folded.intersection(map(str.casefold, map(tidy, row))))
 
 
 @dataclass

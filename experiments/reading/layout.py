@@ -16,6 +16,7 @@ from experiments.support.errors import InputError, counted, listing, numbered_ro
 
 # The header must stand within this many rows with content; fewer, if they are very long.
 _HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 1000, 10, 50_000
+_USUAL_HEAD_ROWS = 30  # If these have all the expected names, no more are looked at.
 _NEARLY_EMPTY = 0.3
 
 
@@ -103,8 +104,11 @@ class _Layout:
         """Counted from 1; 0 is none."""
         start = self._options.header_row
         if start is None and not self._options.names:
-            count = np.clip(_HEAD_CELLS // len(self._cells.columns), _FEWEST_HEAD_ROWS, _HEAD_ROWS)
-            head = self._cells.rows(np.flatnonzero(self._keep)[:count])
+            rows = np.flatnonzero(self._keep)
+            most = np.clip(_HEAD_CELLS // len(self._cells.columns), _FEWEST_HEAD_ROWS, _HEAD_ROWS)
+            head = self._cells.rows(rows[: min(_USUAL_HEAD_ROWS, most)])
+            if max(map(self._purpose.matches, head.values())) < max(len(self._purpose.expected), 1):
+                head = self._cells.rows(rows[:most])
             start = find_header(head, self._purpose, self._grid) + 1
         self._grid.assumed.append(
             f"row {start} as the header (--header-row)" if start else "no header"

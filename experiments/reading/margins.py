@@ -11,16 +11,15 @@ from experiments.reading.columns import spells_missing
 from experiments.reading.dates import parse_date
 from experiments.reading.durations import parse_duration
 from experiments.reading.header import Row, is_year
-from experiments.reading.numbers import is_flag, parse_measure, parse_number
+from experiments.reading.numbers import is_flag, looks_numeric, parse_measure, parse_number
 
-_MOST_SUBHEADINGS, _ROWS, _FEWEST_ROWS = 6, 100, 3
+_MOST_SUBHEADINGS, _ROWS, _FEWEST_ROWS = 6, 40, 3
 _RULE = re.compile(r"[-=_`~*+:| ]*[-=_`~*]{3}[-=_`~*+:| ]*")
 _REMARK = re.compile(r"[©*#†]|[^:\d]{3,}:( |$)")
 
 
 def _is_number(text: str) -> bool:
-    number = parse_measure(text)
-    return bool(number and (not number.suffix or is_flag(number.suffix)))
+    return looks_numeric(text) or bool((number := parse_measure(text)) and is_flag(number.suffix))
 
 
 def _is_value(text: str) -> bool:

@@ -19,6 +19,7 @@ _FLAG = r" [bcdefnprsuz]{1,3}| ?(?:\*{1,3}|[†‡]|\[\w{1,3}\]|\([a-z]\))"
 _UNIT = r"""(?:[°/]|[^\W\d_])(?:[^\W\d_]|[°/.·]){0,11}[23]?(?: [^\W\d_]{1,6}\.?)?|["']"""
 _SUFFIXED = re.compile(rf"(.*?[\d%])({_FLAG}|\s?(?:{_UNIT}))")
 _LONGEST = 50
+PLAIN_NUMBER = re.compile(r"^-?[0-9]+(\.[0-9]+)?$")
 # Groups of three, or in India of two before the last.
 _DIGITS = {
     mark: re.compile(
@@ -62,7 +63,7 @@ def parse_number(text: str) -> Number | None:
 
 
 def looks_numeric(text: str) -> bool:
-    return parse_number(text) is not None
+    return bool(PLAIN_NUMBER.fullmatch(text) or parse_number(text))
 
 
 def parse_measure(text: str) -> Number | None:

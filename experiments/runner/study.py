@@ -12,7 +12,6 @@ from joblib import cpu_count
 from experiments.config import Study
 from experiments.data.dataset import Dataset
 from experiments.reading.table import about
-from experiments.report.publish import write_report
 from experiments.results import (
     CELL,
     Manifest,
@@ -30,6 +29,7 @@ from experiments.runner.journal import Journal
 from experiments.runner.local import run_locally
 from experiments.runner.merge import merge
 from experiments.runner.plan import Place, describe_study, plan
+from experiments.runner.reporting import refresh_report
 from experiments.support import notices
 from experiments.support.errors import counted
 from experiments.support.files import digest
@@ -70,7 +70,7 @@ def run_study(
         _set_aside(old, lost, part.out)
     write_results(results, part.out)
     if execution.report:
-        write_report(results, part.out)
+        refresh_report(results, part.out)
     measured = pd.concat([own.cells for own in (new, reference) if own])
     return Run(results, measured[measured.status == "error"])
 

@@ -21,6 +21,7 @@ _MIN_VALIDATION_ROWS = 3
 _FEW_ROWS = 10_000  # Beyond this, the held-out rows are not worth a second pass.
 _HELD_OUT_FOR_A_PASS, _HELD_OUT_FOR_GOOD = 0.25, 0.1
 _PLENTY_OF_ROWS = 50_000  # Beyond this, a useless column does too little harm to look for.
+_SUBSAMPLE, _LEAST_SUBSAMPLE = 0.55, 0.15  # Of plenty of rows, a tree needs no more than those.
 # A whole refit tree leaves residuals that are too small to learn from, so the start is a part of
 # the mean of a few. All but the first see only some rows and features.
 _START_SHARE, _START_ROWS, _START_FEATURES = 0.4, 0.9, 0.7
@@ -36,7 +37,7 @@ _NOISE, _FIRST_PASS_SHARE = (0.03, 0.12), (0.0, 0.3)
 class Plan:
     most_trees: int
     rate: float
-    subsample: float
+    subsample: float | str
     validation_fraction: float | str  # 0 for no early stopping.
     patience: int
     start_trees: int  # 0 starts from the mean.
@@ -182,10 +183,12 @@ class Booster:
         plan, stage = self.plan, "Trees, until they stop helping" if check else "Trees"
         residual, trees, errors = self.data.y - opening(self.data.X), list[Tree](), list[float]()
         best = held_out = opening(check.X) if check else np.empty(0)
-        data, kept = self.data.without(idle), 0
+        data, kept, subsample = self.data.without(idle), 0, plan.subsample
+        if isinstance(subsample, str):
+            subsample = max(_SUBSAMPLE * min(_PLENTY_OF_ROWS / len(rows), 1), _LEAST_SUBSAMPLE)
         while len(trees) < most and len(trees) - kept < plan.patience:
             self.tell(stage, len(trees), most)
-            trees.append(tree := self._grow(data, rows, plan.subsample, self.settings, residual)[0])
+            trees.append(tree := self._grow(data, rows, subsample, self.settings, residual)[0])
             step = tree.predict(self.data.X)
             residual -= plan.rate * step
             if check:

@@ -112,7 +112,7 @@ class _Grower:
         """Grow everything below a node on this thread."""
         rows = _size(task)
         stack, height, scratch = self._stack(task), 1, self._scratch(rows)
-        out = self._output(64 + min(rows // 8, 4096))
+        out = self._output(64 + min(rows // 16, 1024))
         while height := self._grow(stack, height, scratch, out):
             tell(_STAGE, int(stack[height - 1]["start"]), task[1])
             if is_full(out, scratch):
@@ -226,5 +226,5 @@ def _rank(search: Array) -> tuple[float, ...]:
 def _aligned(length: int) -> Floats:
     """Floats that start on a cache line, so that no vector straddles two."""
     memory = np.empty(length + 8)
-    skip = -memory.ctypes.data % 64 // 8
+    skip = -memory.__array_interface__["data"][0] % 64 // 8
     return memory[skip : skip + length]

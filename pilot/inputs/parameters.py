@@ -12,6 +12,8 @@ ALL_MODELS = ("lin", "pcon", "blin", "plin")
 
 
 def _is_whole(value: Any, least: float) -> bool:
+    if type(value) is int:  # Asking the abstract class takes a good part of a small fit.
+        return value >= least
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
 
@@ -91,7 +93,9 @@ _RULES = {
     "bootstrap": _FLAG,
     "oob_score": _FLAG,
     "learning_rate": _SHARE,
-    "subsample": _SHARE,
+    "subsample": _Rule(
+        f"'auto' or {_SHARE.wanted}", lambda v: _is_among(v, "auto") or _is_share(v)
+    ),
     "early_stopping": _FLAG,
     "validation_fraction": _Rule(
         "'auto' or a number between 0 and 1",

@@ -62,7 +62,7 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         or encoding.gaps
         or encoding.labels
         or (fitted.floor, fitted.opening) != (-np.inf, 0)
-        or parameters.get("validation_fraction") == "auto"
+        or "auto" in (parameters.get("validation_fraction"), parameters.get("subsample"))
         or any(parameters.get(name) != defaults.get(name) for name in _NEW_PARAMETERS)
     ):
         floor = fitted.floor if np.isfinite(fitted.floor) else None

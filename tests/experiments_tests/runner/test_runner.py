@@ -237,3 +237,16 @@ def test_a_run_adds_to_a_version_1_folder(cli):
         and not Path("out/earlier").exists()
     )
     assert json.loads(Path("out/manifest.json").read_text())["format_version"] == 2
+
+
+def test_the_report_is_drawn_again_only_if_it_could_differ(cli):
+    config, page = write_config(), Path("out/report.html")
+    cli("run", config, "--jobs", 1)
+    first, text = page.stat().st_ino, page.read_text()
+    cli("run", config)
+    assert page.stat().st_ino == first
+    page.write_text("spoilt")
+    cli("run", config)
+    assert page.read_text() == text
+    cli("run", write_config(title="Another"))
+    assert "Another" in page.read_text()
