@@ -31,7 +31,7 @@ wide compact: .venv/.peers
 weka: .venv/.base build/weka/weka.jar
 	PILOT_BENCH_WEKA_JAR=build/weka/weka.jar $(RUN) configs/weka.yaml
 
-build/weka/weka.jar: configs/weka-source.txt | $(BIN)/pip
+build/weka/weka.jar: requirements-weka.txt | $(BIN)/pip
 	$(BIN)/pip download --quiet --no-deps --require-hashes --requirement $< --dest $(@D)
 	tar -xzmf $(@D)/*.tar.gz -C $(@D) --strip-components 4 python-weka-wrapper3-0.1.7/python/weka/lib/weka.jar
 

@@ -18,8 +18,8 @@ def novelty_notes(model: Any, X: pd.DataFrame, predictions: np.ndarray) -> tuple
     beyond = (numbers < low) | (numbers > high)
     if is_new := bool(beyond.any(axis=None)):
         notes.append(
-            f"Clipped beyond the training range: {_count(beyond)}. The model stays level there; "
-            "`fit --extrapolate` lets its lines go on."
+            f"Beyond the training range: {_count(beyond)}. Such values are clipped, so the model "
+            "levels off; `fit --extrapolate` lets its lines go on."
             if model.clip_features
             else f"Extrapolated beyond the training range: {_count(beyond)}."
         )

@@ -50,7 +50,13 @@ def fetch_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, F
 
 def load_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Dataset]:
     """The data sets that can be had."""
-    fetched, datasets = fetch_all(specs, fetcher), {}
+    return read_all(specs, fetch_all(specs, fetcher))
+
+
+def read_all(
+    specs: Mapping[str, DatasetSpec], fetched: Mapping[str, Fetched | None]
+) -> dict[str, Dataset]:
+    datasets = {}
     for name, spec in specs.items():
         source, own = spec.sources[0], spec != registry().get(name)
         say = partial(_say, name) if own else None

@@ -8,6 +8,7 @@ import pandas as pd
 
 from experiments.data.dataset import Dataset
 from experiments.data.specs import DatePart, Recipe
+from experiments.reading.durations import parse_duration
 from experiments.reading.numbers import looks_numeric
 from experiments.reading.table import Spelling, Table
 from experiments.support.errors import InputError, counted, listing
@@ -59,6 +60,8 @@ def _target_spelling(table: Table, target: str) -> Spelling:
     kind, column = table.kind(target).kind, table.columns[target]
     if kind in ("number", "duration"):
         return Spelling(kind)
+    if kind == "date" and all(parse_duration(word) is not None for word in column.sample):
+        return Spelling("duration")
     if kind == "category" and 2 * sum(map(looks_numeric, column.sample)) >= len(column.sample):
         return Spelling("number")  # Converting names the cell that is none.
     raise InputError(

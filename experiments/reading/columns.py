@@ -165,7 +165,9 @@ class Column:
 
     def code_like(self) -> str | None:
         """A whole number with a zero in front, or one of a column like 2E3."""
-        if not self.is_text or (self.plain is not None and (self.plain[:_SAMPLE] % 1 > 0).any()):
+        if not self.is_text or (
+            self.plain is not None and (np.abs(np.modf(self.plain[:_SAMPLE])[0]) > 0).any()
+        ):
             return None
         if pc.all(pc.match_substring_regex(self.cells[:_SAMPLE], r"^(\d+E\d+)?$")).as_py():
             return next(iter(self.words), None)

@@ -17,13 +17,13 @@ from experiments.runner.cell import Outcome
 from experiments.support.errors import Failure, InputError
 
 FORMAT_VERSION = 1
-_STATE = ".state"
+STATE = ".state"
 _SYNC_SECONDS = 1.0  # A power cut loses at most the cells of this long; a kill loses none.
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    state = folder / _STATE
+    state = folder / STATE
     try:
         state.mkdir(parents=True, exist_ok=True)
         (state / ".gitignore").write_text("*\n")
@@ -46,7 +46,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 class Journal:
     def __init__(self, folder: Path) -> None:
-        self._path = folder / _STATE / f"cells-v{FORMAT_VERSION}.jsonl"
+        self._path = folder / STATE / f"cells-v{FORMAT_VERSION}.jsonl"
         self._synced = 0.0
         self.outcomes: dict[str, Outcome] = {}
         for line in self._path.read_bytes().splitlines() if self._path.exists() else ():

@@ -24,12 +24,10 @@ from experiments.results import (
 )
 from experiments.runner.cell import Cell, Outcome
 from experiments.runner.cluster import run_on_cluster
-from experiments.runner.folds import check_splittable
 from experiments.runner.journal import Journal
 from experiments.runner.local import run_locally
 from experiments.runner.merge import merge
 from experiments.runner.plan import Place, describe_study, plan
-from experiments.runner.reporting import refresh_report
 from experiments.support import notices
 from experiments.support.errors import counted
 from experiments.support.files import digest
@@ -55,6 +53,8 @@ def run_study(
     whole: Study, part: Study, datasets: Mapping[str, Dataset], execution: Execution
 ) -> Run:
     """Run `part` of the config `whole`. The caller holds the lock of its folder."""
+    from experiments.runner.folds import check_splittable  # scikit-learn is slow to import.
+
     for name, dataset in datasets.items():
         with about(name):
             check_splittable(dataset, part.protocol.folds)
@@ -70,7 +70,9 @@ def run_study(
         _set_aside(old, lost, part.out)
     write_results(results, part.out)
     if execution.report:
-        refresh_report(results, part.out)
+        from experiments.report.publish import write_report
+
+        write_report(results, part.out)
     measured = pd.concat([own.cells for own in (new, reference) if own])
     return Run(results, measured[measured.status == "error"])
 

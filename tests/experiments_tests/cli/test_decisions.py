@@ -146,8 +146,8 @@ def test_intervals_need_a_sound_record(cli):
 def test_a_trend_is_clipped_aloud_or_goes_on(cli, trend, kind):
     assert "--time 'date'" in cli(*FIT, "--model", kind).err
     told = cli("predict", "m.json", "new.csv").err
-    assert "Clipped beyond the training range: 150 of 150 rows, in date (days) (150)" in told
-    assert "Clipped" not in cli("predict", "m.json", "t.csv").err
+    assert "range: 150 of 150 rows, in date (days) (150). Such values are clipped" in told
+    assert "clipped" not in cli("predict", "m.json", "t.csv").err.lower()
     cli(*FIT, "--model", kind, "--extrapolate")
     printed = cli("predict", "m.json", "new.csv")
     result, highest = scored(printed).prediction, pd.read_csv("t.csv").y.max()

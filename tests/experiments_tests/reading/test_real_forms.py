@@ -164,6 +164,7 @@ def with_column(*cells, name="v", **recipe):
         (["1:23.5", "0:59.25"], [83.5, 59.25]),
         (["9:30", "18:00"], [9.5, 18]),
         (["0", "1", "2", "3+"], ["0", "1", "2", "3+"]),
+        (["1/2", "3/2"], ["1/2", "3/2"]),
         (["1st", "2nd", "3rd"], ["1st", "2nd", "3rd"]),
         (["0.5", "00.25"], [0.5, 0.25]),
         (["1.1.21", "1.2.21", "1.3.21"], [days(f"2021-0{k}") for k in (1, 2, 3)]),
@@ -200,6 +201,10 @@ def test_options_overrule_the_guesses():
     assert list(load("list_column.parquet", drop=["tags"])[0]) == list(BASE)
     with pytest.raises(InputError, match=r"'tags' holds lists.*--drop"):
         load("list_column.parquet")
+
+
+def test_a_target_that_fits_a_clock_is_a_duration():
+    assert with_column("3:04:00", "0:59:30", name="price")[0] == [11_040, 3570]
 
 
 def sums(frame, **labels):

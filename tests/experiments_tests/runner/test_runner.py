@@ -239,14 +239,16 @@ def test_a_run_adds_to_a_version_1_folder(cli):
     assert json.loads(Path("out/manifest.json").read_text())["format_version"] == 2
 
 
-def test_the_report_is_drawn_again_only_if_it_could_differ(cli):
-    config, page = write_config(), Path("out/report.html")
+def test_a_run_is_skipped_only_if_nothing_could_differ(cli):
+    config, page = write_config(datasets=["diabetes"]), Path("out/report.html")
     cli("run", config, "--jobs", 1)
     first, text = page.stat().st_ino, page.read_text()
-    cli("run", config)
-    assert page.stat().st_ino == first
+    assert "0 cells to fit, 2 stored" in cli("run", config).err and page.stat().st_ino == first
     page.write_text("spoilt")
     cli("run", config)
     assert page.read_text() == text
-    cli("run", write_config(title="Another"))
+    assert "2 cells to fit" in cli("run", config, "--fresh", "--jobs", 1).err
+    cli("run", write_config(datasets=["diabetes"], title="Another"))
     assert "Another" in page.read_text()
+    Path("out/.state/cells-v1.jsonl").unlink()
+    assert "2 cells to fit" in cli("run", config, "--jobs", 1).err
