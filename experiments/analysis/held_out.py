@@ -5,17 +5,23 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
+from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 
 from experiments.baselines.ridge import Ridge
 from experiments.data.dataset import Dataset
 from experiments.runner.cell import Fold
-from experiments.runner.folds import PreparedFold, check_splittable, split
+from experiments.runner.folds import MAX_ONE_HOT, check_splittable, split
 from experiments.support.notices import Progress
 
 FOLDS = 5
 # With more rows, one part of them tells the error well enough.
 _MANY_ROWS, _MANY_FOR_A_SLOW_MODEL = 20_000, 3000
+_ENOUGH_ROWS, _FEWEST_ROWS, _MOST_CELLS = 100_000, 5000, 40_000_000
 _TASK = "Held-out parts"
 
 
@@ -62,14 +68,36 @@ def hold_out(model: Any, dataset: Dataset, scheme: Scheme, tell: Progress) -> He
     parts, found = scheme.parts(), list[HeldOut]()
     for part in parts:
         tell(_TASK, len(found), len(parts))
-        fold, rows = PreparedFold(dataset, part), split(dataset, part)[1]
-        y = fold.targets()[0]
+        train, rows = split(dataset, part)
+        X, y, new = dataset.X.iloc[train], dataset.y[train], dataset.X.iloc[rows]
         with warnings.catch_warnings(action="ignore"):  # The fit on all rows has given them.
-            train, test = fold.native(with_gaps=True)
-            ours = clone(model).set_params(verbose=False).fit(train, y).predict(test)
-            train, test = fold.one_hot()
-            ridge = Ridge().fit(train, y).predict(test)
+            ours = clone(model).set_params(verbose=False).fit(X, y).predict(new)
+            ridge = _ridge(X, y, new)
         same = np.ones(len(rows), int)
         found.append(HeldOut(rows, part.index * same, ours, ridge, y.mean() * same))
     tell(_TASK, len(parts), len(parts))
     return HeldOut(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def ridge_rows(X: pd.DataFrame) -> int:
+    """The most rows that the ridge regression is fitted on. More would add nothing, or not fit."""
+    levels = [
+        min(len(own.cat.categories), MAX_ONE_HOT) for _, own in X.select_dtypes("category").items()
+    ]
+    width = X.shape[1] + sum(levels)
+    return max(min(max(_ENOUGH_ROWS, 200 * width), _MOST_CELLS // width), _FEWEST_ROWS)
+
+
+def _ridge(X: pd.DataFrame, y: np.ndarray, new: pd.DataFrame) -> np.ndarray:
+    """That of `compare`, a part of the rows at a time: one-hot columns can take gigabytes."""
+    levels = OneHotEncoder(
+        handle_unknown="infrequent_if_exist", max_categories=MAX_ONE_HOT, sparse_output=False
+    )
+    prepare = make_column_transformer(
+        (SimpleImputer(keep_empty_features=True), make_column_selector(dtype_exclude="category")),
+        (levels, make_column_selector(dtype_include="category")),
+    )
+    most = ridge_rows(X)
+    rows = np.sort(np.random.default_rng(0).permutation(len(y))[:most])
+    ridge = make_pipeline(prepare, Ridge()).fit(X.iloc[rows], y[rows])
+    return np.concatenate([ridge.predict(new[k : k + most]) for k in range(0, len(new), most)])

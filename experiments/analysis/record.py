@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
-from experiments.analysis.held_out import FOLDS, HeldOut
+from experiments.analysis.held_out import FOLDS, HeldOut, ridge_rows
 from experiments.analysis.intervals import Calibration
 from experiments.data.dataset import Dataset
 from experiments.data.recipe import date_feature
@@ -39,6 +39,9 @@ class HeldOutRecord(BaseModel):
         columns = _spread_columns(model, time)
         X = data.X[columns].iloc[rows]
         errors = {name: np.sqrt(np.mean((getattr(held, name) - y) ** 2)) for name in _NAMES}
+        unused = np.count_nonzero(held.part == held.part[0])
+        if (most := ridge_rows(data.X)) < len(data.y) - unused:
+            scheme += f". The ridge regression saw {most:,} of the training rows"
         return cls(
             scheme=scheme,
             rows=len(y),

@@ -30,6 +30,7 @@ _MOST_NUMBERS, _MOST_LABELS, _MOST_CLOSING_ROWS, _FEWEST_ROWS = 16, 4, 10, 5
 _CHANCE, _CHANCE_IF_ODD = 1e-4, 1e-2
 _TOWERING = 2.2  # Over its largest term. A series that doubles stays below this.
 _ROUNDING = 1e-3
+_MANY_ROWS, _FEW_COLUMNS = 100_000, 4  # A longer block's total is looked for in these columns only.
 _WINDOWS = (
     64,
     4096,
@@ -124,12 +125,12 @@ class _Table:
         The terms are the sums, the largest sizes, and the numbers of values that are not 0.
         """
 
-        def columns() -> Iterator[np.ndarray]:
-            for own in self._values.T:
+        def columns(count: int | None = None) -> Iterator[np.ndarray]:
+            for own in self._values.T[:count]:
                 yield np.append(0, np.where(np.isnan(own := own[rows]), 0, own))
 
         is_near = marked.copy()
-        for own in columns():
+        for own in columns(_FEW_COLUMNS if len(rows) > _MANY_ROWS else None):
             sums = own[:-1].cumsum()
             is_near |= np.abs(own[1:] - sums) < _ROUNDING * np.abs(sums)
         places, terms = np.flatnonzero(is_near), []

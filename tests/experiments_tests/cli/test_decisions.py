@@ -61,6 +61,21 @@ def test_fit_tells_the_cross_validated_error(cli, houses):
     assert not errors(cli(*FIT, "--no-validation"))
 
 
+def test_the_ridge_is_that_of_compare_and_says_if_it_saw_fewer_rows(cli, houses, monkeypatch):
+    write(**houses[0], y=houses[1])
+    compared = cli("compare", "t.csv", "--target", "y", "--methods", "ridge", "--jobs", 1).out
+    printed = cli(*FIT)
+    rmse = errors(printed)["regression"][0]
+    assert rmse == float(re.findall(r"Ridge +(\S+)", compared)[0]) and " saw " not in printed.out
+    monkeypatch.setattr(held_out, "_MOST_CELLS", 1)
+    monkeypatch.setattr(held_out, "_FEWEST_ROWS", 70)
+    printed = cli(*FIT)
+    assert (
+        "saw 70 of" in " ".join(printed.out.split())
+        and rmse < errors(printed)["regression"][0] < 1.2 * rmse
+    )
+
+
 def test_groups_and_time_expose_a_flattering_error(cli):
     rng = np.random.default_rng(0)
     site = np.repeat(np.arange(20), 30)
