@@ -38,10 +38,8 @@ def run(
         _check_methods(part, path)
     with locked(part.out):
         fetched = fetch_all(part.datasets, fetcher)
-        request, missing = (
-            Request(whole, part, fetched),
-            [n for n, own in fetched.items() if not own],
-        )
+        request = Request(whole, part, fetched)
+        missing = [name for name, own in fetched.items() if not own]
         if not execution.fresh and request.is_done():
             results = read_results(part.out)
             stored = (len(part.datasets) - len(missing)) * len(part.methods)

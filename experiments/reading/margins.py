@@ -39,7 +39,8 @@ class Margins:
         for index, texts in enumerate(zip(*sample or self._head.values(), strict=True)):
             known = [text for text in texts[1:] if not spells_missing(text)]
             for test in _is_number, _is_value:
-                if 2 * sum(map(test, known)) > len(known):
+                # A column that starts empty may still be the target.
+                if 2 * sum(map(test, known)) > len(known) or (is_strict and not known):
                     self._tests[index] = test
                     break
 
@@ -89,10 +90,8 @@ class Margins:
         if len(numbers) < 2 or not all(is_year(row[index]) for index in numbers):
             return False
         years = [is_year(own[index]) for own in self._head.values() for index in numbers]
-        names, labels = (
-            [header[k] for k in numbers],
-            [k for k, n in enumerate(header) if n and k not in self._tests],
-        )
+        names = [header[index] for index in numbers]
+        labels = [index for index, name in enumerate(header) if name and index not in self._tests]
         is_needed = not all(names) or len(set(names)) < len(names)
         is_bare = bool(labels) and not any(row[index] for index in labels)
         return 2 * sum(years) < len(years) and (is_needed or is_bare)

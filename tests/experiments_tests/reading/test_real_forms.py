@@ -271,6 +271,11 @@ def test_a_real_row_is_never_taken_for_a_total_or_a_heading(frame):
     assert load(frame)[0].price.tolist() == pytest.approx(frame.price.tolist())
 
 
+def test_a_last_row_with_only_a_target_is_data_though_that_column_starts_empty():
+    frame = pd.concat([BASE.assign(price=None)] * 2 + [BASE, BASE[:1][["price"]]])
+    assert len(load(frame)[0]) == 25
+
+
 def test_quoted_line_breaks_stay_and_a_quote_that_never_closes_does_not_swallow():
     texts = ["one, two\nthree, four, five", "a\n\nb", "x,y,z,w\nx,y,z,w"]
     assert with_column(*texts)[0] == ["one, two three, four, five", "a b", "x,y,z,w x,y,z,w"]
