@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from experiments.analysis.trees import is_one_tree, trees_of
 from experiments.support.errors import listing
 from experiments.support.sheet import significant
 
@@ -23,7 +24,7 @@ def novelty_notes(model: Any, X: pd.DataFrame, predictions: np.ndarray) -> tuple
             if model.clip_features
             else f"Extrapolated beyond the training range: {_count(beyond)}."
         )
-    if model.clip_features and hasattr(model, "tree_"):
+    if model.clip_features and is_one_tree(model):
         local = _beyond_their_leaves(model, X, numbers) & ~beyond
         if local.any(axis=None):
             notes.append(f"Clipped to the range of their own leaf: {_count(local)}.")
@@ -50,7 +51,7 @@ def _training_ranges(model: Any) -> tuple[np.ndarray, np.ndarray]:
     if hasattr(model, "data_min_"):
         return model.data_min_, model.data_max_
     low, high = np.full((2, model.n_features_in_ + 1), [[np.inf], [-np.inf]])
-    for tree in getattr(model, "trees_", None) or [model.tree_]:
+    for tree in trees_of(model):
         np.minimum.at(low, tree.nodes["feature"], tree.nodes["low"])
         np.maximum.at(high, tree.nodes["feature"], tree.nodes["high"])
     return low[:-1], high[:-1]

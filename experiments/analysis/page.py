@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.analysis.record import HeldOutRecord
+from experiments.analysis.trees import is_one_tree
 from experiments.report.figures import ACCENT, INK, house_style, render
 from experiments.report.pages import render_page
 from experiments.support.errors import counted
@@ -24,7 +25,7 @@ _KINDS = {
 
 def model_page(model: Any, held_out: HeldOutRecord | None, wording: dict[str, Any]) -> str:
     """`wording` holds arguments of `export_html`."""
-    shares, is_tree = model.feature_importances_, hasattr(model, "tree_")
+    shares, is_tree = model.feature_importances_, is_one_tree(model)
     names = getattr(model, "feature_names_in_", [f"x{index}" for index in range(len(shares))])
     used = [(names[k], shares[k]) for k in np.argsort(-shares, kind="stable") if shares[k] > 0]
     size = (

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from experiments.analysis.trees import is_one_tree, trees_of
 from experiments.cli import console
 from experiments.cli.compact_options import CompactOptions
 from experiments.cli.console import show
@@ -16,7 +17,6 @@ from experiments.cli.own_table import (
     check_output,
     entry_for,
     importance_sheet,
-    is_one_tree,
     rule_wording,
 )
 from experiments.data.dataset import Dataset
@@ -122,8 +122,7 @@ def _fit_in_view(model: Any, dataset: Dataset) -> float:
 
 
 def _suggest_the_binary_form(model: Any, out: Path) -> None:
-    trees = [model.tree_] if is_one_tree(model) else model.trees_
-    size = _JSON_BYTES_A_NODE * sum(len(tree.nodes) for tree in trees)
+    size = _JSON_BYTES_A_NODE * sum(len(tree.nodes) for tree in trees_of(model))
     if size > _LARGE_JSON and out.suffix.lower() != ".pilot":
         console.say(
             f"As JSON this model takes {size / 1e6:,.0f} MB or so, and is slow to open. "

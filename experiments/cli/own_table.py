@@ -34,10 +34,6 @@ def importance_sheet(model: Any, title: str) -> Sheet:
     return Sheet(title, ["Predictor", "Importance"], rows, notes=[note])
 
 
-def is_one_tree(model: Any) -> bool:
-    return hasattr(model, "tree_")
-
-
 def rule_wording(
     model: Any, record: ReadingRecord | None, all_levels: bool = False
 ) -> dict[str, Any]:

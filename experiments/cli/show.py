@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pilot
+from experiments.analysis.trees import is_one_tree
 from experiments.cli import console
 from experiments.cli.own_table import (
     check_output,
     importance_sheet,
-    is_one_tree,
     load_model,
     rule_wording,
 )
@@ -95,9 +95,10 @@ def _print(model: Any, view: View) -> None:
         )
         console.out.print("`predict --explain` splits each prediction among the predictors.")
     elif view.wants_rules or (is_compact and view.rules is None and view.max_depth is None):
-        text, whole = (
-            pilot.export_rules(model, **rule_wording(model, _record(model), all_levels))
-            for all_levels in (view.all_levels, True)
+        record = _record(model)
+        whole = pilot.export_rules(model, **rule_wording(model, record, all_levels=True))
+        text = (
+            whole if view.all_levels else pilot.export_rules(model, **rule_wording(model, record))
         )
         print(text)
         if text != whole:
