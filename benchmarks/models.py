@@ -28,7 +28,8 @@ def measure(pictures: Path) -> list[Sheet]:
 
 
 def example() -> str:
-    """The model that the README shows."""
+    """The rule that the README shows."""
     houses = real_datasets("wide")["king_county"]
     model = PilotCompactRegressor(3, 3, random_state=42).fit(houses.X, houses.y)
-    return export_rules(model, target=houses.target, width=96, max_levels=4) + "\n"
+    rules = export_rules(model, target=houses.target, width=96, max_levels=4)
+    return rules.split("\n\n")[2] + "\n"

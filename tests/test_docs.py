@@ -76,11 +76,11 @@ def test_committed_tables_are_complete_and_follow_from_their_cells(folder):
 
 
 def test_the_readme_shows_the_table_and_the_findings_of_results():
-    table = re.findall(r"(?m)^\|.*", (ROOT / "results/raw/ratios.md").read_text())
-    assert " ".join(" ".join(table).split()) in README
+    footer = re.findall(r"(?m)^\| (?:Mean|Std) .*", (ROOT / "results/raw/ratios.md").read_text())
+    assert len(footer) == 2 and " ".join(footer) in README
     findings = (ROOT / "results/raw/findings.md").read_text()
-    gaps = re.findall(r"(?m)^\| (\w+) \| ([\d.]+%) \| \d+ of", findings)
-    assert len(gaps) == 5 and all(f"{gap} for {method}" in README for method, gap in gaps)
+    gaps = re.findall(r"(?m)^\| \w+ \| ([\d.]+%) \| \d+ of", findings)
+    assert "| Gap to the paper | {} | | {} | {} | {} | {} |".format(*gaps) in README
     wins = re.findall(
         r"PILOT wins, of 19 .* (\d+) \| (\d+) \|", (ROOT / "results/weka/findings.md").read_text()
     )
