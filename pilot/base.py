@@ -112,8 +112,8 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         for name in "_encoding", "metadata_", "oob_score_", "oob_prediction_":
             self.__dict__.pop(name, None)
         self._match_columns(table, reset=True)
-        self.data_min_, self.data_max_ = training.ranges()
-        self.target_range_ = np.array([training.y.min(), training.y.max()])
+        self.data_min_, self.data_max_ = training.lowest, training.highest
+        self.target_range_ = np.array(training.target_range)
         return training
 
     def _encode(self, X: Any) -> Floats:

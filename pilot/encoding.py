@@ -29,7 +29,8 @@ class Encoding:
     @cached_property
     def owners(self) -> Array:
         """The feature that each column tells of."""
-        return np.concatenate([np.arange(len(self.fill)), np.array(self.gaps, np.int64)])
+        features = np.arange(len(self.fill))
+        return np.append(features, self.gaps) if self.gaps else features
 
     @cached_property
     def flags(self) -> dict[int, int]:

@@ -1,7 +1,6 @@
 """A random forest of PILOT trees, after RaFFLE (Raymaekers et al., 2025)."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -83,7 +82,7 @@ class PilotForestRegressor(PilotModel):
         data, tell = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
         settings = growth_settings(self, data.X.shape[1])
         if self.bootstrap:  # Drawing with replacement doubles the variance of a level's mean.
-            settings = replace(settings, level_cost=2 * settings.level_cost)
+            settings = settings._replace(level_cost=2 * settings.level_cost)
         distinct = DistinctRows.of(data)
         total = distinct.weight.sum()
 

@@ -1,7 +1,6 @@
 """The single tree."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 from pilot.base import SingleTreeModel
@@ -116,7 +115,7 @@ class PilotRegressor(SingleTreeModel):
         settings = growth_settings(self, data.X.shape[1])
         is_papers = self.level_penalty == "auto" and not self.refit
         level_cost, uses_aic = 0.0 if is_papers else settings.level_cost, self.criterion == "aic"
-        settings = replace(settings, level_cost=level_cost, summarises=True, uses_aic=uses_aic)
+        settings = settings._replace(level_cost=level_cost, summarises=True, uses_aic=uses_aic)
         if self.refit:
             settings = settings_before_refit(settings)
         seed = self._seed() if settings.max_features < data.X.shape[1] else 0

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pilot.kernels import prediction
+from pilot.kernels.chores import name_features, scale_nodes
 from pilot.kernels.growth import link
 from pilot.kernels.layout import LEFT, NODE, Array, Floats
 
@@ -65,7 +66,7 @@ class Tree:
     def scaled(self, factor: float) -> "Tree":
         """The tree that predicts a positive `factor` times as much."""
         nodes = self.nodes.copy()
-        _scale(nodes, factor)
+        scale_nodes(nodes, factor)
         bounds = factor * self.bounds[0], factor * self.bounds[1]
         return replace(
             self, nodes=nodes, centre=factor * self.centre, limit=factor * self.limit, bounds=bounds
@@ -164,13 +165,7 @@ def keep_within(shares: Floats, low: float, high: float) -> None:
 
 def finish_nodes(nodes: Array, owners: Array, unit: float, clip_features: bool) -> None:
     """Name each column's feature, scale from y / unit back to y, and open ranges if none clips."""
-    nodes["feature"] = np.concatenate([owners, [-1]])[nodes["column"]]
-    _scale(nodes, unit)
+    name_features(nodes, owners)
+    scale_nodes(nodes, unit)
     if not clip_features:
         nodes["low"], nodes["high"] = -np.inf, np.inf
-
-
-def _scale(nodes: Array, factor: float) -> None:
-    for name, power in ("value", 1), ("slope", 1), ("mean", 1), ("rss", 2), ("gain", 2):
-        field = nodes[name]
-        field *= factor**power

@@ -1,7 +1,7 @@
 """Gradient boosting for squared error, from a start that held-out rows choose."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -162,7 +162,7 @@ class Booster:
             self.tell("Starting trees", len(trees), count)
             tree, weight = self._grow(data, rows, _START_ROWS if trees else 1.0, rules, data.y)
             trees.append(refit_ridge(tree, data, weight, rules))
-            rules = replace(rules, max_features=max(int(_START_FEATURES * columns), 1))
+            rules = rules._replace(max_features=max(int(_START_FEATURES * columns), 1))
         if count:
             self.tell("Starting trees", count, count)
         return trees

@@ -13,6 +13,7 @@ from pilot.fitting.progress import Progress, silent
 from pilot.fitting.settings import Settings
 from pilot.fitting.threads import LONG_STEP, run_step, thread_pool
 from pilot.kernels import growth, layout, node, partition
+from pilot.kernels.chores import describe_target, start_rows
 from pilot.kernels.growth import grow
 from pilot.kernels.jit import entry_point, in_python
 from pilot.kernels.lanes import WIDTH
@@ -44,21 +45,21 @@ def grow_tree(
     tell: Progress = silent,
 ) -> Tree:
     """Grow a tree, using up `columns`."""
-    level_counts = encoding.level_counts
-    n, low, high = len(y), float(y.min()), float(y.max())
+    n, (low, high, _) = len(y), describe_target(y)
     centre, half_range = low / 2 + high / 2, high / 2 - low / 2
     unit = math.ldexp(1.0, math.frexp(half_range)[1])  # A power of two scales without rounding.
     limit = settings.truncation * half_range if half_range else 0.0
     sample = Sample(
         *columns,
-        categorical=level_counts > 0,
+        categorical=encoding.level_counts > 0,
         flag=encoding.flag_columns,
-        target=(y - centre) / unit,
+        target=np.empty(n),
         weight=np.ones(n) if weight is None else weight.copy(),
-        fitted=np.zeros(n),
+        fitted=np.empty(n),
         residual=np.empty(n),
         new_row=np.empty(n, np.uint32),
     )
+    start_rows(y, centre, unit, sample.target, sample.fitted)
     rules = np.array(
         [
             (
@@ -77,26 +78,34 @@ def grow_tree(
         ],
         layout.RULES,
     )[0]
-    grower = _Grower(sample, rules, max(int(level_counts.max()), 2))
+    grower = _Grower(sample, rules, max([2, *map(len, encoding.levels.values())]))
     root = (0, n, 0, seed)
     tell(_STAGE, 0, n)
     parts = [grower.subtree(root, tell)] if threads == 1 else grower.on_threads(root, threads, tell)
     tell(_STAGE, n, n)
 
-    nodes = _concatenate([part.nodes[: part.used[0]] for part in parts])
-    levels = np.concatenate([part.levels[: part.used[1]] for part in parts])
+    nodes, levels, averages, quantiles = _joined(parts)
     finish_nodes(nodes, encoding.owners, unit, settings.clip_features)
-    summary = None
-    if settings.summarises:
-        averages = np.concatenate([part.averages[: part.used[2]] for part in parts])
-        quantiles = np.concatenate([part.quantiles[: part.used[2]] for part in parts])
-        summary = LeafSummary(centre + unit * averages, quantiles)
+    summary = LeafSummary(centre + unit * averages, quantiles) if settings.summarises else None
     return Tree.from_preorder(nodes, levels, centre, limit, summary=summary)
 
 
-def _concatenate(records: list[Array]) -> Array:
-    # As bytes, because NumPy is slow to compare and copy structured types.
-    return np.concatenate([part.view(np.uint8) for part in records]).view(layout.NODE)
+def _joined(parts: list[Output]) -> list[Array]:
+    """What the parts have filled, end to end."""
+    filled = []
+    for part in parts:
+        nodes, levels, leaves = part.used.tolist()
+        filled.append(
+            (
+                part.nodes[:nodes].view(np.uint8),
+                part.levels[:levels],
+                part.averages[:leaves],
+                part.quantiles[:leaves],
+            )
+        )
+    # The nodes as bytes, because NumPy is slow to compare and copy structured types.
+    memory, *rest = map(np.concatenate, zip(*filled, strict=True))
+    return [np.ndarray(len(memory) // layout.NODE.itemsize, layout.NODE, memory), *rest]
 
 
 Task = tuple[int, int, int, int]  # The fields of layout.TASK.

@@ -4,7 +4,6 @@ The result is an ordinary tree: each region is a chain of lin nodes, one for eac
 a split or a leaf that adds nothing.
 """
 
-from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -36,7 +35,7 @@ class _Design(NamedTuple):
 
 def settings_before_refit(settings: Settings) -> Settings:
     freedom = tuple(_PENALTY_SHARE * extra for extra in settings.extra_freedom)
-    return replace(settings, extra_freedom=freedom)
+    return settings._replace(extra_freedom=freedom)
 
 
 def refit_ridge(

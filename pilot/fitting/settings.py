@@ -1,9 +1,8 @@
 """The parameters of growth, resolved to numbers."""
 
 import math
-from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +12,7 @@ LEVEL_PENALTY = 0.8
 _HUGE = 2**40  # More than any table has rows or columns.
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     max_depth: int
     min_samples_split: int
     min_samples_leaf: int
@@ -47,8 +45,7 @@ def growth_settings(model: Any, n_features: int) -> Settings:
 
 def as_in_the_paper(settings: Settings, n_features: int) -> Settings:
     """The paper's sizes and node models, with the other settings as they are."""
-    return replace(
-        settings,
+    return settings._replace(
         max_depth=12,
         min_samples_split=10,
         min_samples_leaf=5,

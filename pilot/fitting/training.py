@@ -14,10 +14,8 @@ from pilot.inputs.levels import learn_levels
 from pilot.inputs.selection import other_labels
 from pilot.inputs.target import check_target
 from pilot.inputs.weights import as_rows, check_weights
+from pilot.kernels.chores import LARGEST, SMALLEST_RANGE, describe_columns, describe_target
 from pilot.kernels.layout import Array, Floats
-
-# Within these, no square or slope overflows or vanishes.
-LARGEST, SMALLEST_RANGE = 1e100, 1e-100
 
 
 @dataclass(frozen=True)
@@ -31,12 +29,9 @@ class Training:
     encoding: Encoding
     kept: Array  # For each row that was given, whether it is here.
     counts: bool  # Whether a weight stands for copies of its row.
-
-    def ranges(self) -> Floats:
-        """Each feature's lowest value, then each one's highest. A categorical one has NaN."""
-        ends = self.columns.values[: len(self.encoding.fill), [0, -1]].T
-        ends[:, list(self.encoding.levels)] = np.nan
-        return ends
+    lowest: Floats  # Of each feature; NaN for a categorical one.
+    highest: Floats
+    target_range: tuple[float, float]
 
     def without(self, columns: Array) -> "Training":
         """With the columns of a mask made constant, so that no tree can use them."""
@@ -66,24 +61,24 @@ def prepare(
 
     given = Columns(table)
     levels, p, gaps = learn_levels(given, categorical), table.shape[1], tuple[int, ...]()
-    X = Encoding(levels, np.full(p, np.nan)).as_matrix(given)
+    X = Encoding(levels, np.empty(p)).as_matrix(given)
     if has_gaps(X, table):
         fill, gaps = _fills(X, weight)
         X = Encoding(levels, fill, gaps).close_gaps(X)
     columns = presort(X, useful_threads(X.size, threads))
-    low, high = columns.values[:, 0], columns.values[:, -1]
-    if (extreme := np.flatnonzero(_is_extreme(low, high))).size:
-        raise _magnitude_error(column_label(table, extreme[0]))
-    if _is_extreme(float(y.min()), float(y.max())):
+    figures = np.empty((3, X.shape[1]))
+    if (extreme := describe_columns(columns.values, figures)) >= 0:
+        raise _magnitude_error(column_label(table, extreme))
+    low, high, is_extreme = describe_target(y)
+    if is_extreme:
         raise _magnitude_error("y")
-    encoding = Encoding(levels, _medians(columns, weight)[:p], gaps, other_labels(table))
-    return Training(X, y, weight, columns, encoding, kept, counts)
-
-
-def _is_extreme(low: Any, high: Any) -> Any:
-    half_range = high / 2 - low / 2
-    too_close = (low < high) & (half_range < SMALLEST_RANGE / 2)
-    return (low < -LARGEST) | (high > LARGEST) | too_close
+    lowest, medians, highest = figures[0, :p], figures[1, :p], figures[2, :p]
+    if weight is not None:
+        medians = _medians(columns, weight)[:p]
+    for index in levels:
+        lowest[index] = highest[index] = np.nan
+    encoding = Encoding(levels, medians, gaps, other_labels(table))
+    return Training(X, y, weight, columns, encoding, kept, counts, lowest, highest, (low, high))
 
 
 def _magnitude_error(label: str) -> ValueError:
@@ -98,17 +93,17 @@ def _fills(X: Floats, weight: Floats | None) -> tuple[Floats, tuple[int, ...]]:
     gaps = np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)).tolist()
     for index in gaps:
         known = ~missing[:, index]
-        own_weight = None if weight is None else weight[known]
+        own_weight = np.ones(known.sum()) if weight is None else weight[known]
         (fill[index],) = _medians(presort(X[known, index, None]), own_weight)
     return fill, tuple(gaps)
 
 
-def _medians(columns: SortedColumns, weight: Floats | None) -> Floats:
+def _medians(columns: SortedColumns, weight: Floats) -> Floats:
     """The median of each column, with each row counted `weight` times."""
-    p, n = columns.values.shape
-    if weight is None:
-        return columns.values[:, (n - 1) // 2] / 2 + columns.values[:, n // 2] / 2
-    medians, around_half = np.empty(p), weight.sum() / 2 * np.array([1 - 1e-12, 1 + 1e-12])
+    medians, around_half = (
+        np.empty(len(columns.values)),
+        weight.sum() / 2 * np.array([1 - 1e-12, 1 + 1e-12]),
+    )
     for index, (values, rows) in enumerate(zip(*columns, strict=True)):
         medians[index] = np.sum(values[np.searchsorted(np.cumsum(weight[rows]), around_half)] / 2)
     return medians

@@ -109,6 +109,8 @@ def _parses(text: str) -> bool:
 
 def as_numbers(column: pd.Series | Array, label: str) -> Floats:
     """A column as floats, with NaN for what is missing."""
+    if type(column) is np.ndarray and column.dtype.kind in "fiu":
+        return column.astype(np.float64)
     if column.dtype.kind in "mM" or infer_dtype(column, skipna=True) in _TIME:
         raise ValueError(
             f"{label} holds dates or times. Turn them into numbers, such as days since a start."

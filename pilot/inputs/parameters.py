@@ -18,9 +18,8 @@ def _is_whole(value: Any, least: float) -> bool:
 
 
 def _is_number(value: Any, least: float = 0) -> bool:
-    return (
-        isinstance(value, Real) and not isinstance(value, bool) and least <= float(value) < np.inf
-    )
+    is_real = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    return is_real and least <= float(value) < np.inf
 
 
 def _is_share(value: Any) -> bool:
@@ -28,10 +27,12 @@ def _is_share(value: Any) -> bool:
 
 
 def _is_among(value: Any, *names: str | None) -> bool:
-    return isinstance(value, str | None) and value in names
+    return (value is None or isinstance(value, str)) and value in names
 
 
 def _are_models(value: Any) -> bool:
+    if value is ALL_MODELS:
+        return True
     is_list = isinstance(value, Collection) and not isinstance(value, str)
     return is_list and all(_is_among(model, *MODELS) for model in value)
 

@@ -64,8 +64,3 @@ def inline(function: Function) -> Function:
 def reduction(function: Function) -> Function:
     """Compile a routine whose sums may be reordered, so that they vectorise."""
     return cast(Function, numba.njit(fastmath={"reassoc"}, **_INTERNAL)(function))
-
-
-def on_finite_values(function: Function) -> Function:
-    """Compile a routine that never meets a NaN, so that its least and greatest values vectorise."""
-    return cast(Function, numba.njit(fastmath={"nnan", "nsz"}, **_INTERNAL)(function))

@@ -81,10 +81,13 @@ def _vector_address(context: Any, builder: Any, signature: Any, args: Any) -> An
     return builder.bitcast(address, _VECTOR.as_pointer())
 
 
-def _load_each(context: Any, builder: Any, array_type: Any, args: Any) -> list[Any]:
-    array, starts, offset = args
-    indices = [builder.add(builder.extract_value(starts, k), offset) for k in range(WIDTH)]
-    return [builder.load(_address(context, builder, array_type, array, i)) for i in indices]
+def _load_each(context: Any, builder: Any, array: Any, args: Any, kind: Any = None) -> list[Any]:
+    """An element for each lane, or a wider `kind` of value that starts there."""
+    indices = [builder.add(builder.extract_value(args[1], k), args[2]) for k in range(WIDTH)]
+    addresses = [_address(context, builder, array, args[0], index) for index in indices]
+    if kind is not None:
+        addresses = [builder.bitcast(address, kind.as_pointer()) for address in addresses]
+    return [builder.load(address, align=4) for address in addresses]
 
 
 @intrinsic
@@ -165,3 +168,19 @@ def gather_rows(typing: Any, array: Any, rows: Any, starts: Any, offset: Any) ->
         return _pack(builder, [builder.load(address) for address in addresses])
 
     return _lanes(array, rows, starts, types.intp), emit
+
+
+@intrinsic
+def gather_two(typing: Any, array: Any, starts: Any, offset: Any) -> Any:
+    """`gather` at `offset` and at the next place, with half as many loads."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def shuffle(a: Any, b: Any, *order: int) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), WIDTH)(order))
+
+        a, b, c, d = _load_each(context, builder, array, args, ir.VectorType(ir.DoubleType(), 2))
+        even, odd = shuffle(a, c, 0, 1, 2, 3), shuffle(b, d, 0, 1, 2, 3)
+        both = shuffle(even, odd, 0, 4, 2, 6), shuffle(even, odd, 1, 5, 3, 7)
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.UniTuple(_lanes, 2)(array, starts, types.intp), emit

@@ -14,7 +14,19 @@ import numpy as np
 
 from pilot.kernels.cuts import Columns, Four, offer, read, try_cuts
 from pilot.kernels.jit import inline, routine, variable
-from pilot.kernels.lanes import WIDTH, Lanes, any_lane, gather, lane, load, spread, store, where
+from pilot.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    gather,
+    gather_rows,
+    gather_two,
+    lane,
+    load,
+    spread,
+    store,
+    where,
+)
 from pilot.kernels.layout import LIN, Floats, Record
 from pilot.kernels.moments import (
     SLOTS,
@@ -51,20 +63,39 @@ def _slot(block: int) -> int:
 
 
 @inline
-def _sum_block(
+def _sum_any_block(
     data: Columns, starts: Four, start: int, stop: int, weighted: bool
 ) -> tuple[Moments, Lanes]:
-    """A block's moments, and its Σ r². This is the innermost loop, so it exists in two forms."""
+    """A block's moments, and its Σ r²."""
     sums, squares = empty_at(gather(data.values, starts, start)), spread(0.0)
-    if weighted:
-        for position in range(start, stop):
-            x, r, w = read(data, starts, position, True)
-            sums, squares = append(sums, x, r, w), squares + w * r * r
-        return sums, squares
     for position in range(start, stop):
-        x, r, w = read(data, starts, position, False)
-        sums, squares = append(sums, x, r, w), squares + r * r
-    return Moments(sums.first, spread(stop - start), sums.u, sums.uu, sums.r, sums.ur), squares
+        x, r, w = read(data, starts, position, weighted)
+        sums, squares = append(sums, x, r, w), squares + w * r * r
+    return sums, squares
+
+
+@inline
+def _sum_plain_block(data: Columns, starts: Four, start: int, length: int) -> tuple[Moments, Lanes]:
+    """The same for a full block without weights. This is the innermost loop of a fit."""
+    sums, squares, one = empty_at(gather(data.values, starts, start)), spread(0.0), spread(1.0)
+    position = start
+    while True:
+        for _ in range(_SHORT_BLOCK // 2):
+            xs = gather_two(data.values, starts, position)
+            for step in range(2):
+                r = gather_rows(data.residual, data.rows, starts, position + step)
+                sums, squares = append(sums, xs[step], r, one), squares + r * r
+            position += 2
+        if position >= start + length:
+            return Moments(sums.first, spread(length), sums.u, sums.uu, sums.r, sums.ur), squares
+
+
+@inline
+def _note_block(sums: Floats, block: int, before: Moments, own: Moments, squares: Lanes) -> Moments:
+    save(sums, _slot(block) + _BEFORE, before)
+    save(sums, _slot(block) + _AFTER, own)
+    store(sums, _slot(block) + _BOUND, squares)
+    return join(before, own)
 
 
 @inline
@@ -73,14 +104,14 @@ def _sum_blocks(
 ) -> Moments:
     """From the left: note each block's sums and those before it. Return the whole node's."""
     size, weighted = search.stop - search.start, search.weighted
-    before = empty_at(gather(data.values, starts, 0))
-    for block in range(blocks):
-        start, slot = block * length, _slot(block)
-        own, squares = _sum_block(data, starts, start, min(start + length, size), weighted)
-        save(sums, slot + _BEFORE, before)
-        save(sums, slot + _AFTER, own)
-        store(sums, slot + _BOUND, squares)
-        before = join(before, own)
+    before, plain = empty_at(gather(data.values, starts, 0)), 0 if weighted else size // length
+    for block in range(plain):
+        own, squares = _sum_plain_block(data, starts, block * length, length)
+        before = _note_block(sums, block, before, own, squares)
+    for block in range(plain, blocks):
+        start = block * length
+        own, squares = _sum_any_block(data, starts, start, min(start + length, size), weighted)
+        before = _note_block(sums, block, before, own, squares)
     return before
 
 

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.kernels.jit import inline, kernel, on_finite_values, routine, variable
+from pilot.kernels.jit import inline, kernel, routine
+from pilot.kernels.lanes import WIDTH, lane, load, spread, where
 from pilot.kernels.layout import Array, Floats
+from pilot.kernels.prefetching import prefetch
 
 _CROWD = 16  # More values than this are not left to insertion.
 _LINEAR_DEALS = 3
@@ -36,12 +38,17 @@ def spare_for(n: int) -> Spare:
     return Spare(np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint16), places, crowds)
 
 
-@on_finite_values
-def _range(values: Floats) -> tuple[float, float]:
+@routine
+def value_range(values: Floats) -> tuple[float, float]:
+    """The least and the greatest of finite values. LLVM does not vectorise this by itself."""
+    lows = highs = spread(values[0])
+    for slot in range(len(values) // WIDTH):
+        own = load(values, slot)
+        lows, highs = where(own < lows, own, lows), where(highs < own, own, highs)
     low = high = values[0]
-    for position in range(len(values)):
-        low = values[position] if values[position] < low else low
-        high = values[position] if values[position] > high else high
+    for index in range(WIDTH):
+        last = values[max(len(values) - 1 - index, 0)]
+        low, high = min(low, min(lane(lows, index), last)), max(high, max(lane(highs, index), last))
     return low, high
 
 
@@ -66,7 +73,7 @@ def _bucket_by_bits(values: Floats, count: int, buckets: Array) -> None:
 @routine
 def _deal(values: Floats, rows: Array, start: int, deals: int, spare: Spare, height: int) -> int:
     """Deal values that stand at `start`. Push the crowds, and return the stack's height."""
-    low, high = _range(values)
+    low, high = value_range(values)
     if low == high:
         return height
     n, buckets, places = len(values), spare.buckets, spare.places
@@ -83,20 +90,26 @@ def _deal(values: Floats, rows: Array, start: int, deals: int, spare: Spare, hei
         spare.values[position] = values[position]
     for position in range(n):
         spare.rows[position] = rows[position]
+    crowds, earlier = spare.crowds, height
     for position in range(n):
-        places[buckets[position]] += 1
+        places[buckets[position]] = size = places[buckets[position]] + 1
+        if size == _CROWD + 1:
+            crowds[height, 0] = buckets[position]
+            height += 1
     filled = 0
     for bucket in range(count):
-        size, places[bucket] = variable(places[bucket]), filled
-        if size > _CROWD:
-            crowd = spare.crowds[height]
-            crowd[0], crowd[1], crowd[2] = start + filled, start + filled + size, deals + 1
-            height += 1
-        filled += size
+        places[bucket], filled = filled, filled + places[bucket]
+    places[count] = filled
+    for index in range(earlier, height):
+        crowd, bucket = crowds[index], crowds[index, 0]
+        crowd[0], crowd[1], crowd[2] = start + places[bucket], start + places[bucket + 1], deals + 1
     for position in range(n):
         place = places[buckets[position]]
         places[buckets[position]] = place + 1
         values[place], rows[place] = spare.values[position], spare.rows[position]
+        if n > _CACHED:
+            prefetch(values, place + 16)
+            prefetch(rows, place + 32)
     return height
 
 

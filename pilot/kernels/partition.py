@@ -1,8 +1,11 @@
 """Moving a node's rows to its children, with every column kept sorted."""
 
+import numpy as np
+
 from pilot.kernels.jit import inline, routine
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.sifting import STEP, can_sift, sift
+from pilot.kernels.prefetching import prefetch_column
+from pilot.kernels.sifting import STEP, can_sift, sift, sift_four
 
 
 @routine
@@ -22,14 +25,17 @@ def _partition(
     values: Floats, rows: Array, new_row: Array, middle: int, spill: Floats, spill_rows: Array
 ) -> None:
     """Each entry is written to both sides, and one side advances: no branch to mispredict."""
-    left, whole_steps = 0, len(values) - len(values) % STEP if can_sift() else 0
-    for position in range(0, whole_steps, STEP):
-        left = sift((values, rows), (spill, spill_rows), new_row, middle, position, left)
-    for position in range(whole_steps, len(values)):
+    column, spilled, left, done = (values, rows), (spill, spill_rows), 0, 0
+    while can_sift() and done + STEP <= len(values):
+        left, done = sift(column, spilled, new_row, middle, done, left), done + STEP
+    while can_sift() and done + 4 <= len(values):
+        left, done = sift_four(column, spilled, new_row, middle, done, left), done + 4
+    while done < len(values):
+        position = np.uint64(done)
         value, row = values[position], new_row[rows[position]]
-        values[left], rows[left] = value, row
-        spill[position - left], spill_rows[position - left] = value, row
-        left += row < middle
+        values[np.uint64(left)], rows[np.uint64(left)] = value, row
+        spill[np.uint64(done - left)], spill_rows[np.uint64(done - left)] = value, row
+        left, done = left + (row < middle), done + 1
     right_values, right_rows = values[left:], rows[left:]
     for moved in range(len(right_values)):
         right_values[moved], right_rows[moved] = spill[moved], spill_rows[moved]
@@ -52,5 +58,7 @@ def partition_columns(
     start, middle, stop = bounds
     for index in range(len(columns)):
         column = columns[index]
+        if len(columns) > 64 and index + 4 < len(columns):
+            prefetch_column(values, rows, columns[index + 4], start, stop)
         own_values, own_rows = values[column, start:stop], rows[column, start:stop]
         _partition(own_values, own_rows, new_row, middle, spill, spill_rows)
