@@ -1,4 +1,4 @@
-"""Short steps before and after growth. In NumPy, they took a quarter of a small fit."""
+"""Short steps before and after growth. NumPy's cost for each call would weigh on a small fit."""
 
 from pilot.kernels.jit import inline, kernel
 from pilot.kernels.layout import Array, Floats

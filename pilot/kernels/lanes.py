@@ -2,7 +2,7 @@
 
 The split search puts one column in each lane. Running sums cannot be vectorised along rows, but
 across columns they can, and a node of ten rows then gains as much as a node of a million.
-`+ - * /` and `< <=` work on lanes and numbers; `&` joins the masks that comparisons give.
+`+ - * /` and `< <= >` work on lanes and numbers; `&` joins the masks that comparisons give.
 """
 
 import operator
@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 4
@@ -68,6 +69,7 @@ _define(operator.mul, _lanes, lambda builder, a, b: builder.fmul(a, b, flags=_FU
 _define(operator.truediv, _lanes, lambda builder, a, b: builder.fdiv(a, b))
 _define(operator.lt, _mask, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
 _define(operator.le, _mask, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
+_define(operator.gt, _mask, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _define(operator.and_, _mask, lambda builder, a, b: builder.and_(a, b), operand=_mask)
 
 
@@ -114,6 +116,17 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
         return builder.select(args[0], _widen(builder, args[1]), _widen(builder, args[2]))
 
     return _lanes(_mask, chosen, otherwise), emit
+
+
+@intrinsic
+def root(typing: Any, vector: Any) -> Any:
+    """`root(vector)`: each lane's square root."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+    return _lanes(_lanes), emit
 
 
 @intrinsic

@@ -7,14 +7,18 @@ nor a far outlier cancels digits.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pilot.kernels.jit import inline
-from pilot.kernels.lanes import WIDTH, Lanes, gather, load, spread, store, where
+from pilot.kernels.lanes import WIDTH, Lanes, gather, load, root, spread, store, where
 from pilot.kernels.layout import Floats
 
 SLOTS = 6  # Vectors that one `Moments` takes in memory.
 # These stand for 0 in divisors. They are far below any real sum, and their product is a float.
 _NO_WEIGHT, _NO_SPREAD = 1e-50, 1e-230
+_CLEAR_SPREAD = 1e-200  # Above this, that stand-in changes no digit.
 _RESOLUTION = 1e-14  # Of a difference of two sums, relative to them.
+_SAFETY = 0.99  # A root magnifies the rounding error of a sum near 0.
 
 
 class Moments(NamedTuple):
@@ -132,6 +136,36 @@ def continuity_cost(left: Moments, right: Moments, knot: Lanes) -> Lanes:
     jump = a.mean + a.slope * to_left - b.mean - b.slope * to_right
     leverage = to_left * to_left / a.xx + to_right * to_right / b.xx
     return jump * jump / (1.0 / left.weight + 1.0 / right.weight + leverage)
+
+
+@inline
+def _squares_of_line(sums: Moments, height: Lanes, slope: Lanes) -> Lanes:
+    """Σ (height + slope u)²."""
+    return height * (height * sums.weight + 2.0 * slope * sums.u) + slope * slope * sums.uu
+
+
+@inline
+def least_rss(before: Moments, own: Moments, after: Moments, squares: Lanes) -> Lanes:
+    """What a block with these squares adds at least to the RSS, wherever it is cut.
+
+    Each of its rows joins the line before it or the line after it. If those stayed put, the rows
+    would add at least (√E - √Q)², with E their squares about the middle of the two lines and Q the
+    squares of half the lines' distance. A line can move to meet rows of weight W and leverage at
+    most h, but that saves no more than a factor of 1 + W h.
+    """
+    a, b = fit_line(before), fit_line(after)
+    from_a, from_b = own.first - before.first - a.offset, own.first - after.first - b.offset
+    height_a, height_b = a.mean + a.slope * from_a, b.mean + b.slope * from_b
+    height, slope = 0.5 * (height_a + height_b), 0.5 * (a.slope + b.slope)
+    e = squares - 2.0 * (height * own.r + slope * own.ur) + _squares_of_line(own, height, slope)
+    q = _squares_of_line(own, height_a - height, a.slope - slope)
+    farthest = after.first - before.first - a.offset
+    leverage_a = 1.0 / before.weight + farthest * farthest / a.xx
+    leverage_b = 1.0 / after.weight + from_b * from_b / b.xx
+    leverage = where(leverage_a < leverage_b, leverage_b, leverage_a)
+    least = _SAFETY * (e + q - 2.0 * root(e * q)) / (1.0 + own.weight * leverage)
+    have_spread = (a.xx > _CLEAR_SPREAD) & (b.xx > _CLEAR_SPREAD)
+    return where(have_spread & (least > 0.0) & (least < np.inf), least, 0.0)
 
 
 @inline

@@ -24,7 +24,6 @@ from pilot.kernels.layout import (
 from pilot.kernels.numeric import search_group
 from pilot.kernels.partition import copy, scatter
 from pilot.kernels.pieces import clip, fit_pieces, piece
-from pilot.kernels.prefetching import prefetch_column
 from pilot.kernels.selection import STEPS, raise_the_bar
 
 _PCON_FREEDOM = DEGREES_OF_FREEDOM["pcon"] - DEGREES_OF_FREEDOM["con"]
@@ -105,10 +104,6 @@ def search_columns(sample: Sample, columns: Array, search: Record, scratch: Scra
     a = b = c = d = used = 0
     for index in range(len(columns)):
         column = columns[index]
-        if len(columns) > 64 and index + 4 < len(columns):
-            prefetch_column(
-                sample.values, sample.rows, columns[index + 4], search.start, search.stop
-            )
         if sample.categorical[column]:
             count = _rank_levels(sample, column, search, scratch)
             search_levels(search, column, scratch.levels, scratch.level_order, count)

@@ -6,8 +6,9 @@ more than
 
     line_gain(rows before it) + line_gain(rows after it) + Σ r² in the block.
 
-This bounds plin, and so its special cases pcon and blin. Only the few blocks whose bound can beat
-the best candidate are searched row by row, again four at a time.
+This bounds plin, and so its special cases pcon and blin. A block whose bound can beat the best
+candidate gets a tighter one, from `least_rss`. Only the few that pass both are searched row by row,
+again four at a time.
 """
 
 import numpy as np
@@ -34,6 +35,7 @@ from pilot.kernels.moments import (
     append,
     empty_at,
     join,
+    least_rss,
     line_gain,
     restore,
     restore_each,
@@ -42,19 +44,33 @@ from pilot.kernels.moments import (
 
 # A block's bound is looser by about one residual variance a row, and the gain that wins grows
 # with the node. So large nodes can afford longer blocks.
-_SHORT_BLOCK, _MIDDLE_BLOCK, _LONG_BLOCK = 8, 16, 48
-_MIDDLE_NODE, _LONG_NODE = 400, 30_000
+_SHORT_BLOCK, _MIDDLE_BLOCK, _LONG_BLOCK, _HUGE_BLOCK = 8, 16, 48, 192
+_MIDDLE_NODE, _LONG_NODE, _HUGE_NODE = 400, 30_000, 200_000
 _MANY_BLOCKS = 12
+_EDGE_BLOCKS = 2  # So near an end, a line moves too easily for the tighter bound to help.
 
-# `sums` holds the right-hand side of each cut in one block, then three entries for every block.
-_BLOCKS_START = _LONG_BLOCK * SLOTS
-_BEFORE, _AFTER, _BOUND, _BLOCK_SLOTS = 0, SLOTS, 2 * SLOTS, 2 * SLOTS + 1
+# `sums` holds the right-hand side of each cut in one block, then five entries for every block.
+_BLOCKS_START = _HUGE_BLOCK * SLOTS
+_BEFORE, _OWN, _AFTER = 0, SLOTS, 2 * SLOTS
+_SQUARES, _BOUND, _BLOCK_SLOTS = 3 * SLOTS, 3 * SLOTS + 1, 3 * SLOTS + 2
 
 
 def slots_needed(rows: int) -> int:
     """The length of `sums` that serves every node of at most `rows` rows."""
-    blocks = max(min(rows, _LONG_NODE) // _MIDDLE_BLOCK, rows // _LONG_BLOCK)
-    return _BLOCKS_START + (max(blocks, _MIDDLE_NODE // _SHORT_BLOCK) + 1) * _BLOCK_SLOTS
+    blocks = max(
+        _MIDDLE_NODE // _SHORT_BLOCK,
+        min(rows, _LONG_NODE) // _MIDDLE_BLOCK,
+        min(rows, _HUGE_NODE) // _LONG_BLOCK,
+        rows // _HUGE_BLOCK,
+    )
+    return _BLOCKS_START + (blocks + 1) * _BLOCK_SLOTS
+
+
+@inline
+def _block_length(rows: int) -> int:
+    if rows > _LONG_NODE:
+        return _HUGE_BLOCK if rows > _HUGE_NODE else _LONG_BLOCK
+    return _MIDDLE_BLOCK if rows > _MIDDLE_NODE else _SHORT_BLOCK
 
 
 @inline
@@ -93,8 +109,8 @@ def _sum_plain_block(data: Columns, starts: Four, start: int, length: int) -> tu
 @inline
 def _note_block(sums: Floats, block: int, before: Moments, own: Moments, squares: Lanes) -> Moments:
     save(sums, _slot(block) + _BEFORE, before)
-    save(sums, _slot(block) + _AFTER, own)
-    store(sums, _slot(block) + _BOUND, squares)
+    save(sums, _slot(block) + _OWN, own)
+    store(sums, _slot(block) + _SQUARES, squares)
     return join(before, own)
 
 
@@ -117,16 +133,22 @@ def _sum_blocks(
 
 @inline
 def _bound_blocks(last: Lanes, min_leaf: float, sums: Floats, blocks: int) -> None:
-    """From the right: replace each block's sums by those after it, and its Σ r² by its bound."""
+    """From the right: note the sums after each block, and its bound."""
     after = empty_at(last)
     for back in range(blocks):
         slot = _slot(blocks - 1 - back)
-        before, own = restore(sums, slot + _BEFORE), restore(sums, slot + _AFTER)
+        before, own = restore(sums, slot + _BEFORE), restore(sums, slot + _OWN)
         save(sums, slot + _AFTER, after)
-        bound = line_gain(before) + line_gain(after) + load(sums, slot + _BOUND)
+        bound = line_gain(before) + line_gain(after) + load(sums, slot + _SQUARES)
         has_cut = (own.first < after.first) & (min_leaf <= own.weight + after.weight)
         store(sums, slot + _BOUND, where(has_cut, bound, -np.inf))
         after = join(own, after)
+
+
+@inline
+def _least_rss(sums: Floats, slot: int) -> Lanes:
+    before, after = restore(sums, slot + _BEFORE), restore(sums, slot + _AFTER)
+    return least_rss(before, restore(sums, slot + _OWN), after, load(sums, slot + _SQUARES))
 
 
 @inline
@@ -167,9 +189,7 @@ def _search_queue(
 def search_group(data: Columns, starts: Four, used: int, search: Record, sums: Floats) -> None:
     """Let every model on four columns challenge the best. Only the first `used` lanes count."""
     size, queue = search.stop - search.start, search.queue
-    length = _SHORT_BLOCK
-    if size > _MIDDLE_NODE:
-        length = _LONG_BLOCK if size > _LONG_NODE else _MIDDLE_BLOCK
+    length = _block_length(size)
     blocks, full_blocks = (size + length - 1) // length, size // length
 
     whole = _sum_blocks(data, starts, search, sums, length, blocks)
@@ -192,6 +212,8 @@ def search_group(data: Columns, starts: Four, used: int, search: Record, sums: F
     for block in range(blocks):
         bounds = load(sums, _slot(block) + _BOUND)
         if any_lane(search.needed <= bounds):
+            if _EDGE_BLOCKS <= block < blocks - _EDGE_BLOCKS:
+                bounds = bounds - _least_rss(sums, _slot(block))
             for index in range(used):
                 queue[count] = block * WIDTH + index
                 count += lane(bounds, index) >= search.needed

@@ -20,6 +20,7 @@ _LINEAR_DEALS = 3
 # Twice as many buckets as values leave little to insert. Beyond the cache, fewer and fuller ones
 # are faster, since each is then dealt within it.
 _CACHED, _FEW_BUCKETS = 2**14, 2**10
+_FAR = 2**17  # With more values, a bucket's next lines must be asked for in advance.
 _MAGNITUDE = 2**63 - 1
 
 
@@ -70,6 +71,17 @@ def _bucket_by_bits(values: Floats, count: int, buckets: Array) -> None:
         buckets[position] = np.uint64(_rank(bits[position]) - low) >> shift
 
 
+@inline
+def _move_to_buckets(values: Floats, rows: Array, spare: Spare, is_far: bool) -> None:
+    for position in range(len(values)):
+        place = spare.places[spare.buckets[position]]
+        spare.places[spare.buckets[position]] = place + 1
+        values[place], rows[place] = spare.values[position], spare.rows[position]
+        if is_far:
+            prefetch(values, place + 16)
+            prefetch(rows, place + 32)
+
+
 @routine
 def _deal(values: Floats, rows: Array, start: int, deals: int, spare: Spare, height: int) -> int:
     """Deal values that stand at `start`. Push the crowds, and return the stack's height."""
@@ -103,13 +115,10 @@ def _deal(values: Floats, rows: Array, start: int, deals: int, spare: Spare, hei
     for index in range(earlier, height):
         crowd, bucket = crowds[index], crowds[index, 0]
         crowd[0], crowd[1], crowd[2] = start + places[bucket], start + places[bucket + 1], deals + 1
-    for position in range(n):
-        place = places[buckets[position]]
-        places[buckets[position]] = place + 1
-        values[place], rows[place] = spare.values[position], spare.rows[position]
-        if n > _CACHED:
-            prefetch(values, place + 16)
-            prefetch(rows, place + 32)
+    if n > _FAR:
+        _move_to_buckets(values, rows, spare, True)
+    else:
+        _move_to_buckets(values, rows, spare, False)
     return height
 
 

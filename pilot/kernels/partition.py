@@ -4,7 +4,6 @@ import numpy as np
 
 from pilot.kernels.jit import inline, routine
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.prefetching import prefetch_column
 from pilot.kernels.sifting import STEP, can_sift, sift, sift_four
 
 
@@ -58,7 +57,5 @@ def partition_columns(
     start, middle, stop = bounds
     for index in range(len(columns)):
         column = columns[index]
-        if len(columns) > 64 and index + 4 < len(columns):
-            prefetch_column(values, rows, columns[index + 4], start, stop)
         own_values, own_rows = values[column, start:stop], rows[column, start:stop]
         _partition(own_values, own_rows, new_row, middle, spill, spill_rows)

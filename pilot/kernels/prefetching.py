@@ -7,9 +7,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pilot.kernels.jit import inline
-from pilot.kernels.layout import Array, Floats
-
 _INT, _POINTER = ir.IntType(32), ir.IntType(8).as_pointer()
 _READ, _KEEP, _DATA = _INT(0), _INT(3), _INT(1)
 
@@ -27,12 +24,3 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit
-
-
-@inline
-def prefetch_column(values: Floats, rows: Array, column: int, start: int, stop: int) -> None:
-    """The start of a node's slice of a column. The processor finds the rest of a long one."""
-    first = column * values.shape[1] + start
-    for place in range(first, first + min(stop - start, 64) + 7, 8):
-        prefetch(values, place)
-        prefetch(rows, place)
