@@ -2,15 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 RUN := $(BIN)/pilot-bench run
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: smoke test tables repeats wide compact weka bench lint wheel-check
+.PHONY: smoke test tables repeats wide compact weka bench lint wheel-check floors
 .NOTPARALLEL:
 
 smoke: .venv/.base
 	$(RUN) configs/smoke.yaml
 
 test: .venv/.dev
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q $(PARALLEL)
 
 tables: .venv/.base
 	$(RUN) configs/raw.yaml
@@ -51,6 +52,19 @@ wheel-check: .venv/.dev
 	"$$bin/pip" install --quiet --no-deps --target site *.whl; export PYTHONPATH="$$place/site"; \
 	"$$bin/python" -c "import experiments, os; assert os.path.samefile(experiments.__path__[0], 'site/experiments')"; \
 	test -f site/pilot/py.typed; site/bin/pilot-bench run smoke
+
+# The lowest versions that pyproject.toml allows, with the newest of what those need in turn.
+# They have wheels for Python 3.11 and 3.12. The quick tests include every command's help.
+floors: export NUMBA_CACHE_DIR = $(CURDIR)/.venv-floors/numba
+floors: .venv-floors/.ready
+	.venv-floors/bin/pilot-bench run smoke --fresh --out build/floors
+	.venv-floors/bin/pytest -q -m "not slow" $(PARALLEL)
+
+.venv-floors/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-floors
+	sed -nE 's/^ +"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)",$$/\1==\3/p' $< > .venv-floors/floors.txt
+	.venv-floors/bin/pip install --quiet --constraint .venv-floors/floors.txt --editable ".[test,peers]"
+	@touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 or later is needed: make PYTHON=python3.12 ...')"

@@ -28,13 +28,18 @@ def update_docs(section: str, sheets: list[Sheet]) -> None:
     text += f"\nMeasured by `make bench ARGS={section}` on: {facts}.\n"
     between_marks = re.compile(rf"(?<=<!-- bench {section} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     for page in (ROOT / "docs").glob("*.md"):
-        page.write_text(between_marks.sub(lambda _: text, page.read_text(), count=1))
+        page.write_text(
+            between_marks.sub(lambda _: text, page.read_text("utf-8"), count=1), "utf-8"
+        )
 
 
 def update_readme(example: str) -> None:
     page = ROOT / "README.md"
     page.write_text(
-        re.sub(r"(?ms)(?<=^```text\n).*?(?=^```)", lambda _: example, page.read_text(), count=1)
+        re.sub(
+            r"(?ms)(?<=^```text\n).*?(?=^```)", lambda _: example, page.read_text("utf-8"), count=1
+        ),
+        "utf-8",
     )
 
 

@@ -74,7 +74,7 @@ def _first_fit(cache: Path) -> float:
 
 def _study(out: Path, jobs: int, **config: object) -> float:
     path = out.with_suffix(".yaml")
-    path.write_text(yaml.safe_dump(config))
+    path.write_text(yaml.safe_dump(config), "utf-8")
     elapsed = seconds(partial(_command, "run", path, "--out", out, "--jobs", jobs))
     if (pd.read_csv(out / "folds.csv").status != "ok").any():
         raise SystemExit(f"Not every cell of {out.name} finished.")

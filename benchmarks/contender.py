@@ -46,14 +46,16 @@ def fit(name: str, X: np.ndarray, y: np.ndarray) -> Any:
 
 
 def resident(field: str) -> int:
-    return 1024 * int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    return 1024 * int(
+        re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text("utf-8"))[0]
+    )
 
 
 def peak_memory(name: str, X: np.ndarray, y: np.ndarray) -> float:
     """How far a fit raises the resident set, in bytes. Linux with glibc only."""
     try:
         ctypes.CDLL("libc.so.6").malloc_trim(0)
-        Path("/proc/self/clear_refs").write_text("5")
+        Path("/proc/self/clear_refs").write_text("5", "utf-8")
     except OSError:
         return float("nan")
     before = resident("VmRSS")

@@ -92,7 +92,9 @@ def _contest(problems: dict[str, list[np.ndarray]]) -> pd.DataFrame:
     def start(name: str) -> subprocess.Popen[str]:
         python = _HERE.parent / ".venv-authors/bin/python" if name == "C++" else sys.executable
         command = [str(python), "-P", str(_HERE / "contender.py"), name]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        return subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8"
+        )
 
     def ask(process: Any, *request: str) -> dict[str, float]:
         print(json.dumps(request), file=process.stdin, flush=True)

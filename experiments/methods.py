@@ -5,6 +5,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -133,6 +134,11 @@ def check_method(method: Method, search_path: Sequence[str]) -> None:
         remedy = "Check the path, and install its package."
         if method.is_ours and isinstance(error, ModuleNotFoundError):
             remedy = "Install the extra: pip install '.[peers]' in the checkout."
+        if hidden := _hidden_module(method.path, search_path):
+            remedy = (
+                f"Your {hidden} is hidden by the installed package of that name. Rename yours, "
+                "or put the estimator's file beside the config."
+            )
         raise InputError(f"cannot import {method.path} ({describe(error)}). {remedy}") from None
     if not (
         inspect.isclass(kind) and all(hasattr(kind, n) for n in ("fit", "predict", "get_params"))
@@ -151,6 +157,16 @@ def check_method(method: Method, search_path: Sequence[str]) -> None:
         estimator.check_installed()
     if method.params and (method.is_ours or method.path.startswith("sklearn.")):
         _check_values(estimator, method.params)
+
+
+def _hidden_module(path: str, search_path: Sequence[str]) -> Path | None:
+    """The user's folder or file that `path` starts with, if another module has taken its name."""
+    top = path.partition(".")[0]
+    if imported := getattr(sys.modules.get(top), "__file__", None):
+        for own in (Path(folder, name) for folder in search_path for name in (top, f"{top}.py")):
+            if own.exists() and not Path(imported).resolve().is_relative_to(own.resolve()):
+                return own
+    return None
 
 
 def _check_values(estimator: Any, params: dict[str, Any]) -> None:

@@ -1,3 +1,4 @@
+import os
 import sys
 from functools import partial
 
@@ -19,6 +20,8 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.setattr(notices, "_listener", Terminal())
     monkeypatch.setenv("PILOT_BENCH_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("PILOT_BENCH_OFFLINE", "1")
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("PILOT_BENCH_MIRROR", raising=False)
 

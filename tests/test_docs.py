@@ -17,14 +17,14 @@ from experiments.results import read_results
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-README = " ".join(PAGES[0].read_text().split())
+README = " ".join(PAGES[0].read_text("utf-8").split())
 FOLDERS = sorted(
     path.parent for path in ROOT.glob("results/*/manifest.json") if path.parent.name != "smoke"
 )
 
 
 def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text("utf-8"))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "pycon")], ids=lambda p: p.name)
@@ -49,7 +49,7 @@ def test_commands_on_a_users_table(cli, houses, name):
 
 
 def test_the_example_config():
-    Path("c.yaml").write_text(blocks(ROOT / "docs/configs.md", "yaml")[0])
+    Path("c.yaml").write_text(blocks(ROOT / "docs/configs.md", "yaml")[0], "utf-8")
     study = load_study(Path("c.yaml"))
     study.check_methods("c.yaml")
     assert len(study.datasets) == 4 and len(study.methods) == 3
@@ -57,10 +57,10 @@ def test_the_example_config():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.exists()
-        headings = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else []
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else []
         assert not anchor or anchor in [
             re.sub(r"[^\w-]", "", own.lower().replace(" ", "-")) for own in headings
         ]
@@ -72,17 +72,20 @@ def test_committed_tables_are_complete_and_follow_from_their_cells(folder):
     assert (results.cells.status[results.cells.dataset != "superconductor"] == "ok").all()
     write_report(results, Path())
     for name in "ratios.md", "findings.md":
-        assert Path(name).read_text() == (folder / name).read_text()
+        assert Path(name).read_text("utf-8") == (folder / name).read_text("utf-8")
 
 
 def test_the_readme_shows_the_table_and_the_findings_of_results():
-    footer = re.findall(r"(?m)^\| (?:Mean|Std) .*", (ROOT / "results/raw/ratios.md").read_text())
+    footer = re.findall(
+        r"(?m)^\| (?:Mean|Std) .*", (ROOT / "results/raw/ratios.md").read_text("utf-8")
+    )
     assert len(footer) == 2 and " ".join(footer) in README
-    findings = (ROOT / "results/raw/findings.md").read_text()
+    findings = (ROOT / "results/raw/findings.md").read_text("utf-8")
     gaps = re.findall(r"(?m)^\| \w+ \| ([\d.]+%) \| \d+ of", findings)
     assert "| Gap to the paper | {} | | {} | {} | {} | {} |".format(*gaps) in README
     wins = re.findall(
-        r"PILOT wins, of 19 .* (\d+) \| (\d+) \|", (ROOT / "results/weka/findings.md").read_text()
+        r"PILOT wins, of 19 .* (\d+) \| (\d+) \|",
+        (ROOT / "results/weka/findings.md").read_text("utf-8"),
     )
     assert "PILOT wins {} of 19, and in the paper {}.".format(*wins[0]) in README
 
@@ -109,7 +112,7 @@ def test_the_readmes_claims():
 
 
 def test_the_readmes_speeds():
-    speeds = (ROOT / "docs/performance.md").read_text()
+    speeds = (ROOT / "docs/performance.md").read_text("utf-8")
     for peer in "CART", r"the authors' C\+\+":
         measured = float(re.findall(rf"Fit, against {peer} \| ([\d.]+)×", speeds)[0])
         assert re.search(

@@ -39,6 +39,8 @@ class LevelCodes:
             name: pd.Index(own.dropna().astype(object).unique()) for name, own in labels.items()
         }
         self.columns = [pd.DataFrame(X).columns.get_loc(name) for name in labels]
+        counts = map(len, self._levels.values())
+        self.without_choice = [k for k, n in zip(self.columns, counts, strict=True) if n < 2]
 
     def encode(self, X: Any) -> pd.DataFrame:
         """Columns are named x0, x1 and so on. A missing or unseen level is -1."""

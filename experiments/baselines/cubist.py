@@ -15,7 +15,8 @@ from experiments.baselines.common import LevelCodes, TakesGaps, check_counts
 class Cubist(TakesGaps, RegressorMixin, BaseEstimator):
     """The C library parses names and levels from text, so it gets plain ones.
 
-    It refuses a level that it has not seen, which therefore goes in as missing.
+    It refuses a level that it has not seen, which therefore goes in as missing. It also refuses a
+    category with fewer than two levels, which therefore goes in as a constant.
     """
 
     def __init__(
@@ -46,4 +47,6 @@ class Cubist(TakesGaps, RegressorMixin, BaseEstimator):
         X = self.codes_.encode(X)
         for name in X.columns[self.codes_.columns]:
             X[name] = pd.Series([f"v{c}" if c >= 0 else np.nan for c in X[name]], X.index, object)
+        for name in X.columns[self.codes_.without_choice]:
+            X[name] = 0.0
         return X

@@ -1,6 +1,8 @@
 """M5's growth, node models, pruning and smoothing, compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -21,9 +23,21 @@ _NO_VARIANCE, _SAME_SCORE, _SAME_COEFFICIENT = 1e-12, 1e-9, 1e-4
 
 def _compiled(function: Callable[..., Any]) -> Any:
     try:
-        return numba.njit(function, cache=True, error_model="numpy")
+        compiled = numba.njit(function, cache=True, error_model="numpy")
     except RuntimeError:  # No folder is writable.
         return numba.njit(function, error_model="numpy")
+    if not numba.config.DISABLE_JIT:
+        _remove_stale(compiled.stats.cache_path, function)
+    return compiled
+
+
+def _remove_stale(folder: str, function: Any) -> None:
+    """numba names its files after the function's line, and keeps those of earlier lines."""
+    stem = f"{Path(__file__).stem}.{function.__name__}-"
+    with suppress(OSError):
+        for path in Path(folder).glob(f"{stem}*.nb[ic]"):
+            if not path.name.startswith(f"{stem}{function.__code__.co_firstlineno}."):
+                path.unlink(missing_ok=True)
 
 
 @_compiled

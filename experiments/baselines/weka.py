@@ -89,11 +89,13 @@ class WekaM5(RegressorMixin, BaseEstimator):
         return np.array([float(row[2].replace("?", "nan")) for row in rows])
 
     def _run(self, folder: Path, X: Any, y: Any, *arguments: str) -> str:
-        (folder / "rows.arff").write_text(self._as_arff(X, y))
+        (folder / "rows.arff").write_text(self._as_arff(X, y), "utf-8")
         command = ["java", *_JAVA_OPTIONS, "-cp", str(self.check_installed())]
         command += ["weka.classifiers.trees.M5P", "-c", self.response, *arguments]
         home = os.environ | {"WEKA_HOME": str(folder)}
-        done = subprocess.run(command, cwd=folder, env=home, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=folder, env=home, capture_output=True, encoding="utf-8", errors="replace"
+        )
         # Weka ends with status 0 after most of its errors.
         failure = re.search(r"(?m)^.*(?:Exception|Error|exception:).*", done.stderr)
         if done.returncode or failure:

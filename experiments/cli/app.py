@@ -1,5 +1,6 @@
 """The command line: parse, call, print. Each command imports its work late, to keep help fast."""
 
+import os
 import signal
 import sys
 from pathlib import Path
@@ -39,7 +40,7 @@ from experiments.cli.options import (
     split_names,
 )
 from experiments.support.errors import Failure
-from experiments.support.startup import collect_lazily, spare_address_space
+from experiments.support.startup import COMPILING, collect_lazily, spare_address_space
 
 app = typer.Typer(
     help="PILOT linear model trees: run the paper's study, or model a table of your own.",
@@ -365,9 +366,12 @@ def _description(context: typer.Context) -> dict[str, Any]:
 def main() -> None:
     collect_lazily()
     spare_address_space()
+    os.environ.update(COMPILING)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in sys.stdout, sys.stderr:
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+        # A file or a pipe would get the locale's encoding, which may lack a level's letters.
+        is_chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+        stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="replace")  # type: ignore[union-attr]
     try:
         app(prog_name="pilot-bench")
     except (Failure, OSError, MemoryError) as error:

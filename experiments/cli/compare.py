@@ -16,7 +16,7 @@ from experiments.reading.table import about
 from experiments.report.scores import Scores
 from experiments.report.tables import ranking_sheet
 from experiments.runner.folds import check_splittable
-from experiments.runner.journal import locked
+from experiments.runner.lock import locked
 from experiments.runner.study import Execution, run_study
 from experiments.support.documents import validate
 from experiments.support.errors import InputError

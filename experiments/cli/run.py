@@ -14,7 +14,7 @@ from experiments.report.scores import Scores
 from experiments.report.tables import ratio_sheet
 from experiments.report.weka import weka_sheet
 from experiments.results import read_results
-from experiments.runner.journal import locked
+from experiments.runner.lock import locked
 from experiments.runner.repeat import Request, has_run
 from experiments.runner.study import Execution, Run, run_study
 from experiments.support.errors import Failure, counted, listing

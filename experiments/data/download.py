@@ -1,35 +1,33 @@
-"""HTTP downloads that are bounded in time and size, and retry only what is transient."""
+"""HTTP downloads that are bounded in time and size, and retry only what is transient.
 
+The tries are ours, and not those of an adapter with urllib3's `Retry`: that would not try again
+after a body breaks off, and reads an error's body whole, past the size cap.
+"""
+
+import gzip
+import io
 import socket
 import threading
 import time
+import zlib
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 from urllib.parse import urlsplit
 
 import requests
-import urllib3
+from requests.adapters import HTTPAdapter
+from requests.utils import prepend_scheme_if_needed, select_proxy
 
-TRANSIENT = {408, 425, 429, 500, 502, 503, 504}
+from experiments.data import http_faults
+from experiments.data.http_faults import HostError, SourceError, TransientError
+from experiments.support import notices
+from experiments.support.files import sha256
 
 Progress = Callable[[int, int | None], None]  # Bytes so far, and in all if known.
-
-
-class SourceError(Exception):
-    """One source did not give the file."""
-
-
-class _TransientError(SourceError):
-    pass
-
-
-def _look_up(url: str) -> None:
-    """Wait for the name server. If the name is unknown, the request that follows will say so."""
-    with suppress(OSError, ValueError):
-        if not requests.utils.get_environ_proxies(url):
-            socket.getaddrinfo(urlsplit(url).hostname, None)
+_WAIT_WORTH_TELLING = 3
 
 
 @dataclass
@@ -41,81 +39,147 @@ class Downloader:
     deadline_seconds: float = 600
     max_bytes: int = 500_000_000
     pauses: tuple[float, ...] = (0.5, 2)
+    longest_wait: float = 60
     unreachable: dict[str, str] = field(default_factory=dict)
     cancelled: threading.Event = field(default_factory=threading.Event)
 
-    def get(self, url: str, progress: Progress) -> bytes:
+    def get(
+        self,
+        url: str,
+        progress: Progress = lambda done, total: None,
+        checksum: str | None = None,
+        refusal: Callable[[bytes], SourceError] | None = None,
+    ) -> bytes:
+        """`checksum` tells a .gz file from one packed in transit. `refusal` reads an HTTP 412."""
         deadline = time.monotonic() + self.deadline_seconds
-        for pause in self.pauses:
+        transfer = _Transfer(self, url, progress, checksum, refusal, deadline)
+        for tries, pause in enumerate(self.pauses):
             try:
-                return self._attempt(url, progress, deadline)
-            except _TransientError:
-                self.cancelled.wait(pause)
-        return self._attempt(url, progress, deadline)
+                return transfer.attempt(is_first=not tries)
+            except TransientError as error:
+                if error.wait > self.longest_wait:
+                    raise SourceError(
+                        f"{error}, and it asks to wait more than {self.longest_wait:g} s; try later"
+                    ) from None
+                if error.wait >= _WAIT_WORTH_TELLING:
+                    notices.say(f"Waiting {error.wait:.0f} s, as {urlsplit(url).hostname} asks.")
+                self.cancelled.wait(max(pause, error.wait))
+        return transfer.attempt(is_first=not self.pauses)
 
-    def check_time(self, deadline: float) -> None:
-        if self.cancelled.is_set():
-            raise SourceError("cancelled")
-        if time.monotonic() > deadline:
-            raise SourceError(f"not finished within {self.deadline_seconds:g} s")
 
-    def _attempt(self, url: str, progress: Progress, deadline: float) -> bytes:
+@dataclass
+class _Transfer:
+    limits: Downloader
+    url: str
+    progress: Progress
+    checksum: str | None
+    refusal: Callable[[bytes], SourceError] | None
+    deadline: float
+
+    def attempt(self, is_first: bool) -> bytes:
         """Wait from another thread: a socket's time-out restarts with each byte."""
-        if reason := self.unreachable.get(urlsplit(url).netloc):
-            raise SourceError(reason)
+        self._check_time()
         outcome: Future[bytes] = Future()
-        resolved, finished = threading.Event(), threading.Event()
 
         def work() -> None:
-            _look_up(url)
-            resolved.set()
             try:
-                outcome.set_result(self._request(url, progress, deadline))
+                outcome.set_result(self._request(is_first))
             except Exception as error:
-                outcome.set_exception(self._classify(url, error))
-            finished.set()
+                outcome.set_exception(
+                    http_faults.from_exception(error, self.limits.silence_seconds)
+                )
 
-        threading.Thread(target=work, daemon=True).start()
-        if not resolved.wait(2 * self.connect_seconds):  # No time-out of a socket covers this.
-            self.unreachable[urlsplit(url).netloc] = "no connection"
-            raise SourceError("no connection")
-        while not finished.wait(0.1):
-            self.check_time(deadline)
+        (worker := threading.Thread(target=work, daemon=True)).start()
+        while worker.is_alive():
+            self._check_time()
+            worker.join(0.1)
         return outcome.result()
 
-    def _request(self, url: str, progress: Progress, deadline: float) -> bytes:
-        timeout = self.connect_seconds, self.silence_seconds
-        # requests would read a redirect's body whole, past the size cap.
-        hooks = {"response": lambda reply, **_: reply.close() if reply.is_redirect else None}
-        with requests.get(url, stream=True, timeout=timeout, hooks=hooks) as response:
-            if (status := response.status_code) != 200:
-                raise (_TransientError if status in TRANSIENT else SourceError)(f"HTTP {status}")
-            length = response.headers.get("Content-Length", "")
-            total, body = int(length) if length.isdecimal() else None, bytearray()
-            while max(total or 0, len(body)) <= self.max_bytes:
-                self.check_time(deadline)
-                if not (part := response.raw.read1(1 << 18, decode_content=True)):
-                    return bytes(body)
-                body += part
-                progress(len(body), total)
-        raise SourceError(f"larger than the limit of {self.max_bytes:,} bytes")
+    def _check_time(self) -> None:
+        if self.limits.cancelled.is_set():
+            raise SourceError("cancelled")
+        if time.monotonic() > self.deadline:
+            raise SourceError(f"not finished within {self.limits.deadline_seconds:g} s")
 
-    def _classify(self, url: str, error: Exception) -> SourceError:
-        if isinstance(error, SourceError):
-            return error
-        cause = getattr(error.args[0], "reason", None) if error.args else None
-        if isinstance(error, requests.exceptions.SSLError):
-            reason = "its TLS certificate or handshake is not valid"
-        elif isinstance(
-            cause, urllib3.exceptions.ConnectTimeoutError | urllib3.exceptions.ProxyError
-        ):
-            reason = "no connection"  # Also a refusal, and a name that does not resolve.
-        elif isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError):
-            return SourceError(f"silent for {self.silence_seconds:g} s")
-        elif isinstance(error, requests.ConnectionError | urllib3.exceptions.ProtocolError):
-            return _TransientError("the connection broke")
-        else:
-            return SourceError(type(error).__name__)
-        failed_url = getattr(getattr(error, "request", None), "url", url)
-        self.unreachable[urlsplit(failed_url).netloc] = reason
-        return SourceError(reason)
+    def _request(self, is_first: bool) -> bytes:
+        limits = self.limits
+        # The first limit covers the handshake too. A host that is tried again is known to be there.
+        timeout = limits.connect_seconds if is_first else limits.silence_seconds
+        with requests.Session() as session:
+            for scheme in "http://", "https://":
+                session.mount(scheme, _Adapter(limits))
+            with session.get(
+                self.url,
+                headers={"Accept-Encoding": "gzip"},
+                stream=True,
+                timeout=(timeout, limits.silence_seconds),
+            ) as response:
+                if response.status_code == 200:
+                    return self._content(response)
+                if response.status_code == 412 and self.refusal:
+                    raise self.refusal(self._content(response))
+                raise http_faults.from_status(
+                    response.status_code, response.headers.get("Retry-After", "")
+                )
+
+    def _content(self, response: requests.Response) -> bytes:
+        body, most = self._as_sent(response), self.limits.max_bytes
+        is_packed = response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip")
+        if is_packed and sha256(body) != self.checksum:  # Servers also say this of a .gz file.
+            with suppress(OSError, EOFError, zlib.error):
+                body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(most + 1)
+        self._check_size(len(body))
+        return body
+
+    def _as_sent(self, response: requests.Response) -> bytes:
+        length = response.headers.get("Content-Length", "")
+        total, body = int(length) if length.isdecimal() else None, bytearray()
+        self._check_size(total or 0)
+        while part := response.raw.read1(1 << 18, decode_content=False):
+            body += part
+            self._check_size(len(body))
+            self._check_time()
+            self.progress(len(body), total)
+        return bytes(body)
+
+    def _check_size(self, size: int) -> None:
+        if size > self.limits.max_bytes:
+            raise SourceError(f"larger than the limit of {self.limits.max_bytes:,} bytes")
+
+
+class _Adapter(HTTPAdapter):
+    """What holds for each request, also for those that a redirect leads to."""
+
+    def __init__(self, limits: Downloader) -> None:
+        super().__init__()
+        self._limits = limits
+
+    def send(self, request: Any, *_: Any, **options: Any) -> requests.Response:
+        limits, host = self._limits, urlsplit(request.url).netloc
+        try:
+            if reason := limits.unreachable.get(host):
+                raise HostError(reason)
+            proxy = select_proxy(request.url, options["proxies"])
+            _look_up(prepend_scheme_if_needed(proxy or request.url, "http"), limits)
+            response = super().send(request, **options)
+        except Exception as error:
+            fault = http_faults.from_exception(error, limits.silence_seconds)
+            if isinstance(fault, HostError):
+                limits.unreachable[host] = str(fault)
+            raise fault from None
+        if response.is_redirect:
+            response.close()  # requests would read its body whole, past the size cap.
+        return response
+
+
+def _look_up(url: str, limits: Downloader) -> None:
+    """No time-out of a socket covers the name server. The request tells of an unknown name."""
+
+    def ask() -> None:
+        with suppress(OSError, ValueError):
+            socket.getaddrinfo(urlsplit(url).hostname, None)
+
+    (asking := threading.Thread(target=ask, daemon=True)).start()
+    asking.join(2 * limits.connect_seconds)
+    if asking.is_alive():
+        raise HostError("no connection: the name server does not answer")

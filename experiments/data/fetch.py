@@ -11,8 +11,9 @@ from urllib.parse import quote
 
 from platformdirs import user_cache_path
 
-from experiments.data.download import Downloader, Progress, SourceError
-from experiments.data.openml_source import download_openml
+from experiments.data.download import Downloader, Progress
+from experiments.data.http_faults import SourceError
+from experiments.data.openml_source import Roles, download_openml, files_to_store, read_stored
 from experiments.data.specs import DatasetSpec
 from experiments.reading.archives import files_named
 from experiments.support import notices
@@ -26,7 +27,7 @@ class UnavailableError(Failure):
 
 class Fetched(NamedTuple):
     content: bytes
-    openml: int | None = None  # Set if this is OpenML's table, and not the original file.
+    openml: Roles | None = None  # Set if this is OpenML's table, and not the original file.
 
 
 def cache_folder() -> Path:
@@ -80,19 +81,19 @@ class Fetcher:
             relative = f"{folder}/{spec.file}"
             yield str(self.cache / relative), partial(self._cached, relative, spec)
             if self.mirror:
-                mirrored = partial(self._from_mirror, relative, progress)
+                mirrored = partial(self._from_mirror, relative, progress, spec.sha256)
                 yield f"{self.mirror}/{relative}", partial(self._verified, mirrored, relative, spec)
             for url in (s.url for s in spec.sources if s.url and not self.offline):
-                downloaded = partial(self.downloader.get, url, progress)
+                downloaded = partial(self.downloader.get, url, progress, spec.sha256)
                 yield url, partial(self._verified, downloaded, relative, spec)
         for identifier in (source.openml for source in spec.sources if source.openml):
-            relative = f"{folder}/openml-{identifier}.parquet"
+            stem = f"{folder}/openml-{identifier}"
             local_mirror = [self.mirror] if self.mirror and not self._mirror_is_url else []
             for root in str(self.cache), *local_mirror:
-                path = Path(root, relative)
-                yield str(path), partial(_stored_openml, path, identifier)
+                path = Path(root, stem)
+                yield str(path), partial(_stored_openml, path, identifier, spec)
             if not self.offline:
-                yield f"OpenML {identifier}", partial(self._from_openml, relative, identifier)
+                yield f"OpenML {identifier}", partial(self._from_openml, stem, identifier, progress)
 
     def _cached(self, relative: str, spec: DatasetSpec) -> Fetched:
         content = (self.cache / relative).read_bytes()
@@ -100,11 +101,10 @@ class Fetcher:
             raise SourceError("the cached file is damaged (its SHA-256 is wrong)")
         return Fetched(content)
 
-    def _from_mirror(self, relative: str, progress: Progress) -> bytes:
+    def _from_mirror(self, relative: str, progress: Progress, checksum: str | None) -> bytes:
         if self._mirror_is_url:
-            return self.downloader.get(
-                f"{str(self.mirror).rstrip('/')}/{quote(relative)}", progress
-            )
+            url = f"{str(self.mirror).rstrip('/')}/{quote(relative)}"
+            return self.downloader.get(url, progress, checksum)
         return Path(str(self.mirror), relative).read_bytes()
 
     def _verified(self, get: Callable[[], bytes], relative: str, spec: DatasetSpec) -> Fetched:
@@ -118,10 +118,10 @@ class Fetcher:
         self._keep({relative: content})
         return Fetched(content)
 
-    def _from_openml(self, relative: str, identifier: int) -> Fetched:
-        content = download_openml(identifier, self.downloader)
-        self._keep({relative: content, f"{relative}.sha256": sha256(content).encode()})
-        return Fetched(content, identifier)
+    def _from_openml(self, stem: str, identifier: int, progress: Progress) -> Fetched:
+        content, roles = download_openml(identifier, self.downloader, progress)
+        self._keep(files_to_store(stem, content, roles))
+        return Fetched(content, roles)
 
     def _keep(self, contents: dict[str, bytes]) -> None:
         try:
@@ -133,10 +133,11 @@ class Fetcher:
             )
 
 
-def _stored_openml(path: Path, identifier: int) -> Fetched | None:
-    if not path.exists():
-        return None
-    content = path.read_bytes()
-    if sha256(content) != Path(f"{path}.sha256").read_text().strip():
-        raise SourceError("the cached file is damaged (its SHA-256 is wrong)")
-    return Fetched(content, identifier)
+def _stored_openml(stem: Path, identifier: int, spec: DatasetSpec) -> Fetched | None:
+    named = {
+        name.casefold()
+        for name in (spec.recipe.group, spec.recipe.time, spec.recipe.target)
+        if name
+    }
+    stored = read_stored(stem, identifier, named)
+    return Fetched(*stored) if stored else None

@@ -1,17 +1,14 @@
 """From specifications to data sets."""
 
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
-
-import pyarrow as pa
-from pyarrow import parquet
 
 from experiments.data import synthetic
 from experiments.data.dataset import Dataset
 from experiments.data.fetch import Fetched, Fetcher, UnavailableError
-from experiments.data.openml_source import TARGET_KEY
+from experiments.data.openml_roles import with_roles
 from experiments.data.recipe import from_frame, prepare
 from experiments.data.specs import DatasetSpec, registry
 from experiments.reading.grid import Purpose
@@ -42,9 +39,13 @@ def fetch_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, F
         fetcher.check_mirror()
     with notices.progress(in_bytes=True) as tell, ThreadPoolExecutor(_PARALLEL_DOWNLOADS) as pool:
         try:
-            return dict(zip(remote, pool.map(partial(fetch, tell), remote), strict=True))
+            futures = {name: pool.submit(fetch, tell, name) for name in remote}
+            while wait(futures.values(), timeout=0.2).not_done:  # Windows hears Ctrl-C in between.
+                pass
+            return {name: future.result() for name, future in futures.items()}
         except BaseException:
             fetcher.downloader.cancelled.set()
+            pool.shutdown(cancel_futures=True)
             raise
 
 
@@ -90,23 +91,23 @@ def load_file(path: Path, spec: DatasetSpec, checksum: bool = True) -> tuple[Dat
 def read_dataset(
     fetched: Fetched, spec: DatasetSpec, say: Callable[[Dataset, Table], None] | None = None
 ) -> tuple[Dataset, Table]:
-    target, options = spec.recipe.target, spec.read
-    if fetched.openml:
-        default = parquet.read_schema(pa.BufferReader(fetched.content)).metadata[TARGET_KEY]
-        target, options = target or default.decode(), ReadOptions(missing=options.missing)
-    if not target:
-        raise InputError("it has no default target. Give the key `target`.")
-    table = Table(fetched.content, options, Purpose((target,)))
+    recipe, roles = spec.recipe, fetched.openml
+    options = ReadOptions(missing=spec.read.missing) if roles else spec.read
+    table = Table(fetched.content, options, Purpose((recipe.target,) if recipe.target else ()))
     raw_shape = len(next(iter(table.columns.values())).cells), len(table.columns)
-    dataset = prepare(table, spec.recipe, target)
+    if roles:
+        recipe = with_roles(recipe, roles, table)
+    if not recipe.target:
+        raise InputError("it has no default target. Give the key `target`.")
+    dataset = prepare(table, recipe, recipe.target)
     for expected, found in (spec.raw_shape, raw_shape), (spec.shape, dataset.X.shape):
         if expected and any(e not in (None, f) for e, f in zip(expected, found, strict=True)):
             raise InputError(f"its shape is {found}, but the registry expects {expected}.")
     if say:
         say(dataset, table)
-    if fetched.openml or spec.sha256:
+    if roles or spec.sha256:
         dataset.provenance.update(
-            {"openml": fetched.openml} if fetched.openml else {"sha256": spec.sha256}
+            {"openml": roles.identifier} if roles else {"sha256": spec.sha256}
         )
     return dataset, table
 

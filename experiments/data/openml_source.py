@@ -1,106 +1,122 @@
-"""A data set from OpenML, as Parquet bytes.
+"""A data set from OpenML: its description, then its ARFF or else its Parquet file.
 
-The `openml` package runs in a process of its own: its requests have no time-out, importing it
-creates folders, and an error deletes what it has cached.
+The `openml` package is not used. Its requests have no time-out or size cap, importing it creates
+folders, and it cannot read a date column.
 """
 
+import hashlib
+import json
 import os
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+from xml.etree import ElementTree
 
-from experiments.data.download import TRANSIENT, Downloader, SourceError
-from experiments.support.errors import describe
+import pyarrow as pa
+from pyarrow import parquet
 
-TARGET_KEY = b"pilot-bench target"
-_UNREACHABLE = 3  # The child's exit status.
+from experiments.data.download import Downloader, Progress
+from experiments.data.http_faults import SourceError, TransientError
+from experiments.reading.formats import read_grid
+from experiments.reading.grid import Purpose
+from experiments.reading.options import ReadOptions
+from experiments.support.errors import InputError
+from experiments.support.files import sha256
 
-
-def download_openml(identifier: int, downloader: Downloader) -> bytes:
-    if reason := downloader.unreachable.get("openml"):
-        raise SourceError(reason)
-    deadline = time.monotonic() + downloader.deadline_seconds
-    with tempfile.TemporaryDirectory() as folder:
-        result, message = Path(folder, "table.parquet"), Path(folder, "error.txt")
-        limits = downloader.connect_seconds, downloader.silence_seconds, downloader.max_bytes
-        arguments = map(str, (folder, identifier, *limits))
-        homes = dict.fromkeys(("OPENML_CACHE_DIR", "XDG_CONFIG_HOME", "XDG_CACHE_HOME"), folder)
-        child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, *arguments],
-            env=os.environ | homes | {"OPENML_SKIP_PARQUET": "true"},  # Only ARFF has a checksum.
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        try:
-            while child.poll() is None:
-                downloader.check_time(deadline)
-                time.sleep(0.05)
-        finally:
-            child.kill()
-            child.wait()
-        if child.returncode == _UNREACHABLE:
-            downloader.unreachable["openml"] = "no connection"
-            raise SourceError("no connection")
-        if child.returncode:
-            raise SourceError(message.read_text() if message.exists() else "the client died")
-        return result.read_bytes()
+FORMAT_VERSION = 2  # Of a stored copy.
+_SERVER = "https://www.openml.org/api/v1/xml"
+_DATABASE_IS_BUSY = "107"
+_FIRST_TARGET_KEY = b"pilot-bench target"
+_DAMAGED = "the cached file is damaged (its SHA-256 is wrong)"
 
 
-def _bound_requests(connect: float, silence: float, max_bytes: int) -> None:
-    """Give every request of this process time-outs and a size cap."""
-    import requests
+class Roles(NamedTuple):
+    """What OpenML says of the columns. An entry is a name, or several with commas between them."""
 
-    send = requests.Session.send
-
-    def bounded(session: requests.Session, request: Any, **given: Any) -> Any:
-        given.update(timeout=(connect, silence), stream=True)
-        try:
-            reply = send(session, request, **given)
-            # The package takes a gateway's error page for an API error, and does not retry it.
-            for pause in Downloader.pauses:
-                if reply.status_code in TRANSIENT:
-                    time.sleep(pause)
-                    reply = send(session, request, **given)
-        except requests.ConnectionError as error:
-            if hasattr(error.args[0], "reason"):  # No connection was ever made.
-                sys.exit(_UNREACHABLE)
-            raise
-        if reply.status_code in TRANSIENT:
-            raise SourceError(f"HTTP {reply.status_code}")
-        body = bytearray()
-        for part in reply.iter_content(1 << 18):
-            body += part
-            if len(body) > max_bytes:
-                raise SourceError(f"larger than the limit of {max_bytes:,} bytes")
-        reply._content = bytes(body)
-        return reply
-
-    requests.Session.send = bounded  # type: ignore[assignment,method-assign]
+    identifier: int
+    targets: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()  # With the row id.
 
 
-def _save_table(folder: Path, identifier: int) -> None:
-    import openml
-    import pyarrow as pa
-    from pyarrow import parquet
+def download_openml(
+    identifier: int, downloader: Downloader, progress: Progress
+) -> tuple[bytes, Roles]:
+    server = os.environ.get("PILOT_BENCH_OPENML_SERVER") or _SERVER
+    about = _parse(downloader.get(f"{server.rstrip('/')}/data/{identifier}", refusal=_refusal))
+    ignored = _texts(about, "ignore_attribute") + _texts(about, "row_id_attribute")
+    roles, faults = Roles(identifier, _texts(about, "default_target_attribute"), ignored), []
+    # ARFF comes first, since only it has a checksum.
+    for kind, tag, md5 in (
+        ("ARFF", "url", _texts(about, "md5_checksum")),
+        ("Parquet", "parquet_url", ()),
+    ):
+        for url in _texts(about, tag):
+            try:
+                content = downloader.get(url, progress)
+                if (
+                    md5
+                    and hashlib.md5(content, usedforsecurity=False).hexdigest() != md5[0].lower()
+                ):
+                    raise SourceError("its checksum is wrong")
+                if kind == "Parquet" and not content.startswith(b"PAR1"):
+                    raise SourceError("it is not a Parquet file")
+                read_grid(content, ReadOptions(), Purpose())
+                return content, roles
+            except (SourceError, InputError) as error:
+                faults.append(f"{kind}: {str(error).rstrip('.')}")
+    raise SourceError("; ".join(faults) or "its description names no file")
 
-    openml.config.server = os.environ.get("PILOT_BENCH_OPENML_SERVER", openml.config.server)
-    openml.config.set_root_cache_directory(folder)
-    openml.config.set_retry_policy("human", 3)
-    dataset = openml.datasets.get_dataset(identifier, download_data=True)
-    table = pa.Table.from_pandas(dataset.get_data()[0], preserve_index=False)
-    target = (dataset.default_target_attribute or "").encode()
-    parquet.write_table(
-        table.replace_schema_metadata({TARGET_KEY: target}), folder / "table.parquet"
+
+def _parse(content: bytes) -> ElementTree.Element:
+    try:
+        return ElementTree.fromstring(content)
+    except (ElementTree.ParseError, LookupError, ValueError):
+        raise SourceError("the answer is not OpenML's XML") from None
+
+
+def _texts(element: ElementTree.Element, tag: str) -> tuple[str, ...]:
+    return tuple(
+        text for own in element.findall(f"{{*}}{tag}") if (text := (own.text or "").strip())
     )
 
 
-if __name__ == "__main__":
+def _refusal(content: bytes) -> SourceError:
+    error = _parse(content)
+    message = ": ".join(_texts(error, "message") + _texts(error, "additional_information"))
+    kind = TransientError if _DATABASE_IS_BUSY in _texts(error, "code") else SourceError
+    return kind(message[:200] or "HTTP 412")
+
+
+def files_to_store(stem: str, content: bytes, roles: Roles) -> dict[str, bytes]:
+    """The file as it came, and a record of it."""
+    record = {"format_version": FORMAT_VERSION, "sha256": sha256(content), **roles._asdict()}
+    return {f"{stem}.data": content, f"{stem}.json": json.dumps(record).encode()}
+
+
+def read_stored(stem: Path, identifier: int, named: set[str]) -> tuple[bytes, Roles] | None:
+    """A stored copy, if there is one. `named` are the columns that the recipe speaks of."""
+    if not (path := Path(f"{stem}.json")).exists():
+        return _read_first_format(Path(f"{stem}.parquet"), identifier, named)
+    content = Path(f"{stem}.data").read_bytes()
     try:
-        _bound_requests(float(sys.argv[3]), float(sys.argv[4]), int(sys.argv[5]))
-        _save_table(Path(sys.argv[1]), int(sys.argv[2]))
-    except Exception as failure:
-        Path(sys.argv[1], "error.txt").write_text(describe(failure)[:200])
-        sys.exit(1)
+        record = json.loads(path.read_bytes())
+        if record["format_version"] > FORMAT_VERSION:
+            raise SourceError("it was cached by a later release")
+        if sha256(content) != record["sha256"]:
+            raise SourceError(_DAMAGED)
+        return content, Roles(identifier, tuple(record["targets"]), tuple(record["ignored"]))
+    except (ValueError, KeyError, TypeError):
+        raise SourceError("the cached file's record is damaged") from None
+
+
+def _read_first_format(path: Path, identifier: int, named: set[str]) -> tuple[bytes, Roles] | None:
+    """Parquet without the ignored columns, with the targets in its metadata."""
+    if not path.exists():
+        return None
+    content = path.read_bytes()
+    if sha256(content).encode() != Path(f"{path}.sha256").read_bytes().strip():
+        raise SourceError(_DAMAGED)
+    schema = parquet.read_schema(pa.BufferReader(content))
+    if lacking := named - {name.casefold() for name in schema.names}:
+        raise SourceError(f"this copy has no column {min(lacking)!r}, which OpenML may ignore")
+    targets = schema.metadata[_FIRST_TARGET_KEY].decode()
+    return content, Roles(identifier, (targets,) * bool(targets))

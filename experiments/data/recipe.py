@@ -63,6 +63,11 @@ def _target_spelling(table: Table, target: str) -> Spelling:
     if kind == "date" and all(parse_duration(word) is not None for word in column.sample):
         return Spelling("duration")
     if kind == "category" and 2 * sum(map(looks_numeric, column.sample)) >= len(column.sample):
+        if table.is_declared_category(target):
+            table.notes.append(
+                f"Check the target: the file declares {target} as classes, and they are taken "
+                "for numbers. Regression suits them only if their order and distances count."
+            )
         return Spelling("number")  # Converting names the cell that is none.
     raise InputError(
         f"the target {target!r} holds {'dates' if kind == 'date' else 'text'}, such as "

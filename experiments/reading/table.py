@@ -95,6 +95,9 @@ class Table:
             return Verdict("category" if given == "category" else "duration")
         return kind_of(self.columns[name])
 
+    def is_declared_category(self, name: str) -> bool:
+        return self._grid.kinds.get(self._body.places[name]) == "category"
+
     def row_index(self) -> str | None:
         """The first column, if it has no real name and only numbers the rows, in any order."""
         name, column = next(iter(self.columns.items()))

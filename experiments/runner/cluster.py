@@ -1,5 +1,6 @@
 """Run cells on Dask. Each of its threads supervises a worker process, as on one machine."""
 
+import asyncio
 import logging
 import threading
 import uuid
@@ -25,7 +26,7 @@ def run_on_cluster(
     cells: Sequence[Cell], data: Mapping[str, bytes], address: str
 ) -> Generator[tuple[Cell, Outcome], None, None]:
     client, run = _connect(address), uuid.uuid4().hex
-    from distributed import KilledWorker, as_completed
+    from distributed import as_completed
 
     futures: dict[Any, Cell] = {}
     try:
@@ -40,24 +41,35 @@ def run_on_cluster(
         for cell in cells:
             key = f"cell-{cell.key}-{run}"
             futures[client.submit(_run_cell, run, cell, held[cell.fold.data], key=key)] = cell
-        for future in as_completed(futures, loop=client.loop):
-            if future.status not in ("finished", "error"):
-                raise Failure(f"The scheduler at {address} was lost. The same command goes on.")
-            try:
-                yield futures[future], future.result()
-            except KilledWorker:
-                yield (
-                    futures[future],
-                    Outcome("error", message="its Dask worker died, again and again"),
-                )
-            except Exception as error:
-                yield futures[future], Outcome("error", message=f"Dask raised {describe(error)}")
+        for future in (arriving := as_completed(futures, loop=client.loop)):
+            if outcome := _outcome(future, address):
+                cell = futures.pop(future)
+                future.release()  # Or Dask would compute it again, should its worker leave.
+                yield cell, outcome
+            else:
+                arriving.add(future)
     finally:
         with suppress(Exception):
             if client.status == "running":
                 client.cancel(list(futures))
                 client.run(_end_run, run, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
         client.close(timeout=_CONNECT_SECONDS)
+
+
+def _outcome(future: Any, address: str) -> Outcome | None:
+    """None if the result left with its worker before we read it. Dask then computes it again."""
+    from distributed import KilledWorker
+
+    if future.status in ("lost", "pending"):
+        return None
+    try:
+        return future.result()
+    except KilledWorker:
+        return Outcome("error", message="its Dask worker died, again and again")
+    except (Exception, asyncio.CancelledError) as error:
+        if future.status == "error":
+            return Outcome("error", message=f"Dask raised {describe(error)}")
+    raise Failure(f"The scheduler at {address} was lost or restarted. The same command goes on.")
 
 
 def _connect(address: str) -> Any:

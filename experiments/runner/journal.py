@@ -1,47 +1,21 @@
-"""The store of finished cells, and the lock that keeps a second run out of the folder.
+"""The store of finished cells.
 
 A cell is one appended line, so a crash or a full disk can damage only the line being written.
 """
 
 import json
-import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from experiments.runner.cell import Outcome
-from experiments.support.errors import Failure, InputError
+from experiments.support.errors import Failure
+from experiments.support.files import sync
 
 FORMAT_VERSION = 1
 STATE = ".state"
 _SYNC_SECONDS = 1.0  # A power cut loses at most the cells of this long; a kill loses none.
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    state = folder / STATE
-    try:
-        state.mkdir(parents=True, exist_ok=True)
-        (state / ".gitignore").write_text("*\n")
-    except (NotADirectoryError, FileExistsError, PermissionError) as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another --out."
-        ) from None
-    lock = FileLock(state / "lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise Failure(
-            f"Another run is using {folder}. Wait for it, or choose another --out."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class Journal:
@@ -59,8 +33,7 @@ class Journal:
             with self._path.open("a", encoding="ascii") as file:
                 file.write("\n" + json.dumps([key, asdict(outcome)]))  # Ends any torn line first.
                 if time.monotonic() - self._synced > _SYNC_SECONDS:
-                    file.flush()
-                    os.fsync(file.fileno())
+                    sync(file)
                     self._synced = time.monotonic()
         except OSError as error:
             raise Failure(

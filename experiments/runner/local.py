@@ -3,7 +3,9 @@
 import threading
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
-from queue import SimpleQueue
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Any
 
 from experiments.runner.cell import Cell, Outcome
 from experiments.runner.supervisor import Supervisor
@@ -35,7 +37,7 @@ def run_locally(
         thread.start()
     try:
         for _ in cells:
-            if isinstance(result := finished.get(), Exception):
+            if isinstance(result := _next(finished), Exception):
                 raise result
             yield result
     finally:
@@ -44,3 +46,9 @@ def run_locally(
             supervisor.abort()
         for thread in threads:
             thread.join()
+
+
+def _next(queue: SimpleQueue[Any]) -> Any:
+    while True:
+        with suppress(Empty):
+            return queue.get(timeout=0.2)  # Windows hears Ctrl-C only between two waits.

@@ -69,7 +69,7 @@ def hardware() -> dict[str, str | int]:
 
     processor = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
-        processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+        processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text("utf-8"))[0]
     family = re.sub(r"^znver(\d+)$", r"Zen \1", binding.get_host_cpu_name())
     return {
         "system": platform.system(),

@@ -40,7 +40,7 @@ class Request:
 
     def is_done(self) -> bool:
         with suppress(OSError):
-            return self._can_repeat and self._stamp.read_text() == self._state()
+            return self._can_repeat and self._stamp.read_text("utf-8") == self._state()
         return False
 
     def note_done(self) -> None:

@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import Any
 
 from experiments.runner.cell import Cell, Outcome
+from experiments.support.startup import COMPILING
 
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS}
@@ -62,7 +63,7 @@ class Supervisor:
             [sys.executable, "-P", "-m", "experiments.runner.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | _ONE_THREAD | COMPILING,
             start_new_session=True,  # Its own group, which Ctrl-C does not reach and we can kill.
         )
         if os.name == "posix":

@@ -1,12 +1,13 @@
 """Where bundled files are, and how to write a file so that it is never seen half done."""
 
+import errno
 import hashlib
 import json
 import os
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 
 def bundled(name: str) -> Path:
@@ -23,8 +24,7 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
             path.parent.mkdir(parents=True, exist_ok=True)
             with staged[path].open("wb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
+                sync(file)
         for path, temporary in staged.items():
             temporary.replace(path)
     except OSError as error:
@@ -33,6 +33,16 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
         for temporary in staged.values():
             if temporary.exists():
                 temporary.unlink()
+
+
+def sync(file: IO[Any]) -> None:
+    """Write through to the disk, where the file system can do that."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+            raise
 
 
 def sha256(content: bytes) -> str:

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 
+COMPILING = {"NUMBA_DISABLE_JIT": "0"}  # Whatever a user has set for their own programs.
 _M_ARENA_MAX = -8  # In glibc's malloc.h.
 
 

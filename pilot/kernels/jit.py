@@ -1,7 +1,10 @@
 """How the kernels are compiled and cached."""
 
 import hashlib
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,6 +19,7 @@ _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_w
 
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:10]
+_CACHED_NAME = re.compile(r".*_([0-9a-f]{10})-\d+\.py.*\.nb[ic]")
 
 
 # A constant argument would compile its function again for that one value. This makes it a variable.
@@ -33,13 +37,33 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def _cached(function: Function, options: dict[str, Any]) -> Function:
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse)
     # numba watches only the function's own file, and would miss a change to one that it calls.
     function.__qualname__ += f"_{_DIGEST}"
     options = {**options, "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable.
         return cast(Function, numba.njit(**options)(function))
+    _remove_stale(compiled.stats.cache_path)
+    return cast(Function, compiled)
+
+
+def _refuse(*arguments: Any) -> None:
+    raise RuntimeError(
+        "pilot cannot fit or predict while NUMBA_DISABLE_JIT is set: its vector code exists only "
+        "compiled. Unset it for this process."
+    )
+
+
+@cache
+def _remove_stale(folder: str) -> None:
+    """What earlier versions of the kernels left in the cache, which numba never removes."""
+    with suppress(OSError):
+        for path in Path(folder).iterdir():
+            if (found := _CACHED_NAME.fullmatch(path.name)) and found[1] != _DIGEST:
+                path.unlink(missing_ok=True)
 
 
 def entry_point(compiled: Function) -> Function:

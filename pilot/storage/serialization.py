@@ -1,5 +1,6 @@
 """Save and load models. docs/model-format.md describes the two forms."""
 
+import errno
 import json
 import os
 import uuid
@@ -103,7 +104,11 @@ def _replace(path: Path, parts: Iterable[bytes]) -> None:
         with temporary.open("wb") as file:
             file.writelines(parts)
             file.flush()
-            os.fsync(file.fileno())
+            try:
+                os.fsync(file.fileno())
+            except OSError as error:  # Some file systems cannot.
+                if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+                    raise
         temporary.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None

@@ -75,7 +75,7 @@ ONE = "datasets: [diabetes]\n"
     ],
 )
 def test_a_wrong_config_is_refused_before_any_work(cli, content, message):
-    Path("c.yaml").write_text(content)
+    Path("c.yaml").write_text(content, "utf-8")
     errors = cli("run", "c.yaml", status=2).err
     assert "c.yaml" in errors and message in errors and not Path("results").exists()
 
@@ -87,7 +87,7 @@ def test_parameters_keep_their_types():
 
 def test_paths_are_relative_to_the_config():
     Path("sub").mkdir()
-    Path("sub/c.yaml").write_text("datasets: [{path: data/h.csv, target: y}, {openml: 7}]")
+    Path("sub/c.yaml").write_text("datasets: [{path: data/h.csv, target: y}, {openml: 7}]", "utf-8")
     datasets = load_study(Path("sub/c.yaml")).datasets
     assert datasets["h"].sources[0].path == Path("sub/data/h.csv") and "openml-7" in datasets
 
@@ -108,7 +108,9 @@ def test_wrong_calls(cli):
     "name", ["ridge.Ridge", "lasso.Lasso", "fried.Fried", "cart.Cart", "m5.M5"]
 )
 def test_the_baselines_keep_their_import_paths(name):
-    Path("c.yaml").write_text(f"datasets: [diabetes]\nmethods: [experiments.baselines.{name}]")
+    Path("c.yaml").write_text(
+        f"datasets: [diabetes]\nmethods: [experiments.baselines.{name}]", "utf-8"
+    )
     study = load_study(Path("c.yaml"))
     (entry,) = study.methods.values()
     assert entry.method.build(seed=0).fit([[k] for k in range(20)], range(20)).predict([[3]]) < 9
@@ -116,7 +118,7 @@ def test_the_baselines_keep_their_import_paths(name):
 
 def test_suites_stand_for_their_data_sets():
     def names(entries, *only):
-        Path("c.yaml").write_text(f"datasets: {entries}")
+        Path("c.yaml").write_text(f"datasets: {entries}", "utf-8")
         return list(load_study(Path("c.yaml")).narrowed(only, []).datasets)
 
     assert len(names("all")) == 20 and len(names("[Journal, wide, boston]")) == 35
@@ -124,12 +126,23 @@ def test_suites_stand_for_their_data_sets():
 
 
 def test_a_users_data_set_may_have_a_name_that_was_added_later():
-    Path("c.yaml").write_text("datasets: [{path: wind.csv, target: y}, {name: wide, openml: 7}]")
+    Path("c.yaml").write_text(
+        "datasets: [{path: wind.csv, target: y}, {name: wide, openml: 7}]", "utf-8"
+    )
     study = load_study(Path("c.yaml"))
     assert study.datasets["wind"].sources[0].path == Path("wind.csv")
     assert list(study.narrowed(["wide"], []).datasets) == ["wide"]
 
 
 def test_head_to_head_names_methods_of_the_config(cli):
-    Path("c.yaml").write_text("datasets: [diabetes]\nhead_to_head: [[pilot, rigde]]")
+    Path("c.yaml").write_text("datasets: [diabetes]\nhead_to_head: [[pilot, rigde]]", "utf-8")
     assert "Did you mean 'ridge'" in cli("run", "c.yaml", status=2).err
+
+
+@pytest.mark.parametrize("name", ["experiments", "pilot", "json"])
+def test_a_users_folder_that_an_installed_package_hides(cli, name):
+    Path(name).mkdir()
+    Path(name, "mine.py").write_text("from sklearn.linear_model import Ridge as Mine", "utf-8")
+    Path("c.yaml").write_text(f"datasets: [diabetes]\nmethods: [{name}.mine.Mine]", "utf-8")
+    told = " ".join(cli("run", "c.yaml", status=2).err.split())
+    assert f"{name} is hidden by the installed package" in told and "Rename yours" in told

@@ -5,6 +5,15 @@ import threading
 import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+from experiments.data.download import Downloader
+from experiments.data.fetch import Fetcher
+
+
+def fetcher(mirror=None, offline=False, **limits):
+    quick = {"silence_seconds": 0.5, "deadline_seconds": 1.5, "max_bytes": 10**6, "pauses": (0, 0)}
+    return Fetcher(mirror, offline, Path("cache"), Downloader(**quick | limits))
 
 
 def free_port():
@@ -28,6 +37,8 @@ class Handler(BaseHTTPRequestHandler):
             self.begin(status, len(body))
             self.wfile.write(body)
 
+    do_CONNECT = do_GET
+
     def begin(self, status=200, length=None):
         self.send_response(status)
         if length is not None:
@@ -42,6 +53,17 @@ class Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+def reply(status, body=b"", **headers):
+    def send(handler):
+        handler.send_response(status)
+        for name, value in ({"Content-Length": len(body)} | headers).items():
+            handler.send_header(name, str(value))
+        handler.end_headers()
+        handler.wfile.write(body)
+
+    return send
 
 
 def stalls(handler):
@@ -70,13 +92,27 @@ def breaks_off(handler):
 
 
 class Server(ThreadingHTTPServer):
-    """`routes` maps a path to its replies in turn: a status, a body, both, or a function."""
+    """`routes` maps a path to its replies in turn: a status, a body, both, or a function.
 
-    def __init__(self):
+    With `tls`, the next `handshakes` are "cut", or are late by some seconds.
+    """
+
+    def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
+        self.tls, self.handshakes = tls, []
         self.routes, self.requests, self.closing = {}, [], threading.Event()
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+
+    def finish_request(self, request, address):
+        if not self.tls:
+            return super().finish_request(request, address)
+        fault = self.handshakes.pop(0) if self.handshakes else 0
+        if fault == "cut":
+            return request.recv(4096)
+        self.closing.wait(fault)
+        with suppress(OSError), self.tls.wrap_socket(request, server_side=True) as secure:
+            super().finish_request(secure, address)
 
     def __exit__(self, *_):
         self.closing.set()

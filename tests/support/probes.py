@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -18,7 +19,7 @@ class Probe(RegressorMixin, BaseEstimator):
         self.does, self.seconds, self.shift = does, seconds, shift
 
     def fit(self, X, y):
-        with LOG.open("a") as log:
+        with LOG.open("a", encoding="utf-8") as log:
             print(os.getpid(), file=log)
         print("noise on standard output")
         self.mean_ = np.mean(y) + self.shift
@@ -39,14 +40,17 @@ class Probe(RegressorMixin, BaseEstimator):
         self.mean_ = np.nan
 
     def _die(self, X, y):
-        os.kill(os.getpid(), signal.SIGKILL)
+        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     def _scribble(self, X, y):
         X[:], y[:] = 0, 0
 
     def _spin(self, X, y):
-        with LOG.open("a") as log:
-            print(subprocess.Popen(["sleep", "100"]).pid, file=log)
+        with LOG.open("a", encoding="utf-8") as log:
+            print(
+                subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"]).pid,
+                file=log,
+            )
 
         @numba.njit
         def forever(x):

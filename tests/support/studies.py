@@ -28,13 +28,13 @@ def write_config(path="study.yaml", **keys):
     if not Path("probes.py").exists():
         shutil.copy(Path(__file__).with_name("probes.py"), ".")
     config = {"datasets": [toy("a")], "methods": [probe("mean")], "folds": 2, "out": "out"} | keys
-    Path(path).write_text(yaml.safe_dump(config, sort_keys=False))
+    Path(path).write_text(yaml.safe_dump(config, sort_keys=False), "utf-8")
     return path
 
 
 def logged_pids():
     return (
-        [int(line) for line in Path("fits.log").read_text().split()]
+        [int(line) for line in Path("fits.log").read_text("utf-8").split()]
         if Path("fits.log").exists()
         else []
     )
@@ -47,7 +47,7 @@ def read_cells(folder="out"):
 def launch(*arguments, **options):
     command = [sys.executable, "-m", "experiments", *map(str, arguments)]
     return subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", **options
     )
 
 

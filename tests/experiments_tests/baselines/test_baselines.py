@@ -196,3 +196,13 @@ def test_the_peers_take_levels_and_gaps(houses, name):
     if name == "cubist":
         slopes = model.model_.coeffs_.drop(columns=["(Intercept)", "committee", "rule"])
         assert (model.get_n_leaves(), model.get_n_terms()) == (len(slopes), slopes.count().sum())
+
+
+@pytest.mark.parametrize("name", ["cubist", "catboost", "lightgbm"])
+@pytest.mark.parametrize("levels", [["a"], ["a", None], [None]])
+def test_the_peers_take_a_category_with_one_level_in_training(houses, name, levels):
+    pytest.importorskip(name, reason="needs the extra `peers`")
+    X, y = houses
+    X["rare"] = pd.Categorical(levels * (300 // len(levels)) + ["b"] * 100)
+    model = MethodEntry(name=name).method.build(seed=0).fit(X[:300], y[:300])
+    assert model.score(X[300:], y[300:]) > 0.85

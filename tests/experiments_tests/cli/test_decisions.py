@@ -145,14 +145,14 @@ def test_intervals_need_a_sound_record(cli):
     cli(*FIT)
     for level in 90, 0, 1, "nan":
         assert "such as 0.9" in cli(*predict, level, status=2).err
-    sound = Path("m.json").read_text()
+    sound = Path("m.json").read_text("utf-8")
     for old, new, message in [
         ('"scores":[', '"scores":[-1,', "damaged"),
         ('"effects":[', '"effects":[1,', "damaged"),
         ('"column":"x"', '"column":"town"', "damaged"),
         ('held_out":{"version":1', 'held_out":{"version":2', "Upgrade"),
     ]:
-        Path("m.json").write_text(sound.replace(old, new))
+        Path("m.json").write_text(sound.replace(old, new), "utf-8")
         assert message in cli(*predict, 0.9, status=2).err
         cli(*predict[:-1])
 
@@ -307,4 +307,4 @@ def test_the_query_equals_predict_on_a_table_like_the_file(cli, database, houses
 def test_wrong_options_of_show(cli, houses, options, message):
     pilot.save(pilot.PilotForestRegressor(2).fit(*houses), "m.json")
     assert message in cli("show", "m.json", *options, status=2).err
-    assert json.loads(Path("m.json").read_text())["trees"]
+    assert json.loads(Path("m.json").read_text("utf-8"))["trees"]

@@ -52,7 +52,7 @@ def test_compare_ranks_the_methods_and_says_what_it_read(cli, table):
     }
     expected = np.sort(read_cells().groupby("method").mse.mean() ** 0.5)
     assert [float(row[1]) for row in rows] == pytest.approx(expected, rel=1e-3)
-    assert float(rows[0][3]) > 0.9 and "best first" in Path("out/report.html").read_text()
+    assert float(rows[0][3]) > 0.9 and "best first" in Path("out/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("option, column", [("--group", "town"), ("--time", "sold")])
@@ -162,9 +162,9 @@ def test_fit_tells_of_a_chance_split_in_its_own_words(cli):
 
 
 def test_predict_tells_of_surprises_and_keeps_every_row(cli):
-    Path("a.csv").write_text("share,y\n" + "".join(f"{k}%,{k}\n" for k in range(30)))
+    Path("a.csv").write_text("share,y\n" + "".join(f"{k}%,{k}\n" for k in range(30)), "utf-8")
     cli("fit", "a.csv", "--target", "y", "--out", "m.json")
-    Path("b.csv").write_text("share\n0.05\n\n0.2\n")
+    Path("b.csv").write_text("share\n0.05\n\n0.2\n", "utf-8")
     printed = cli("predict", "m.json", "b.csv")
     assert predictions(printed).prediction.tolist() == pytest.approx([5, 14.5, 20])
     assert "percent signs in training" in printed.err and "Missing values" in printed.err

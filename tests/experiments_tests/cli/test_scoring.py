@@ -16,7 +16,7 @@ TABLES = FIXTURES / "tables"
 RELEASED = [
     (folder / f"{model}.json", table, values)
     for folder in sorted(FIXTURES.glob("reading-v*"))
-    for model, said in json.loads((folder / "said.json").read_text()).items()
+    for model, said in json.loads((folder / "said.json").read_text("utf-8")).items()
     for table, values in said.items()
 ]
 
@@ -59,7 +59,7 @@ def test_only_the_header_of_training_is_no_row(cli, fit, name, rows):
 
 def test_a_stray_word_in_a_row_of_numbers_is_still_an_error(cli, fit):
     fit("base.csv")
-    Path("new.csv").write_text("town,area,rooms\nAby,tbd,2\nBex,80,2\n")
+    Path("new.csv").write_text("town,area,rooms\nAby,tbd,2\nBex,80,2\n", "utf-8")
     assert "--missing 'tbd'" in cli("predict", "m.json", "new.csv", status=2).err
 
 
@@ -74,7 +74,7 @@ def test_a_stray_word_in_a_row_of_numbers_is_still_an_error(cli, fit):
 )
 def test_the_models_columns_settle_the_file(cli, fit, train, new, values):
     fit(train)
-    Path("new.csv").write_text(new)
+    Path("new.csv").write_text(new, "utf-8")
     result = scored(cli("predict", "m.json", "new.csv" if "\n" in new else TABLES / new))
     assert result.prediction[:3].astype(float).tolist() == pytest.approx(values, abs=0.5)
 
@@ -83,7 +83,7 @@ def test_a_row_index_is_not_asked_for_and_another_unit_is_refused(cli, fit):
     fit("pandas_index.csv")
     assert len(scored(cli("predict", "m.json", TABLES / "base.csv"))) == 24
     fit("units_in_cells.csv")
-    Path("new.csv").write_text("area,mileage\n40,15 km\n40,15\n40,9 mi\n")
+    Path("new.csv").write_text("area,mileage\n40,15 km\n40,15\n40,9 mi\n", "utf-8")
     assert (
         "'9 mi', which is not a number in km" in cli("predict", "m.json", "new.csv", status=2).err
     )

@@ -1,30 +1,34 @@
+import gzip
 import hashlib
 import io
+import socket
+import ssl
 import tarfile
+import threading
+import time
 import zipfile
+from email.utils import formatdate
 from pathlib import Path
 
 import loopback
 import pytest
+import trustme
+from loopback import fetcher
+from requests.adapters import HTTPAdapter
 
-from experiments.data.download import Downloader
-from experiments.data.fetch import Fetcher, UnavailableError
-from experiments.data.load import fetch_all, load_all
+from experiments.data.fetch import UnavailableError
+from experiments.data.http_faults import SourceError
+from experiments.data.load import fetch_all
 from experiments.data.specs import DatasetSpec
 
 CONTENT = b"x,y\n1,2\n"
 CACHED = Path("cache/toy/t.csv")
 
 
-def spec(*urls):
+def spec(*urls, content=CONTENT):
     sources = [{"url": url} for url in urls]
-    checksum = hashlib.sha256(CONTENT).hexdigest()
+    checksum = hashlib.sha256(content).hexdigest()
     return DatasetSpec(title="Toy", file="t.csv", sha256=checksum, sources=sources, recipe={})
-
-
-def fetcher(mirror=None, offline=False, **limits):
-    quick = {"silence_seconds": 0.5, "deadline_seconds": 1.5, "max_bytes": 10**6, "pauses": (0, 0)}
-    return Fetcher(mirror, offline, Path("cache"), Downloader(**quick | limits))
 
 
 def fetch(*urls, **options):
@@ -112,69 +116,127 @@ def test_a_mirror_can_be_a_url(server):
 
 
 def test_an_unreachable_host_is_not_tried_for_every_data_set(monkeypatch, capsys):
-    tries, request = [], Downloader._request
-    monkeypatch.setattr(Downloader, "_request", lambda *given: tries.append(1) or request(*given))
+    tries, send = [], HTTPAdapter.send
+    monkeypatch.setattr(HTTPAdapter, "send", lambda *a, **k: tries.append(1) or send(*a, **k))
     host = f"http://127.0.0.1:{loopback.free_port()}"
     specs = {f"set{k}": spec(f"{host}/a{k}", f"{host}/b{k}") for k in range(20)}
     assert set(fetch_all(specs, fetcher()).values()) == {None}
-    assert len(tries) <= 8 and capsys.readouterr().err.count("no connection") == 40
+    assert 0 < len(tries) <= 8 and capsys.readouterr().err.count("no connection") == 40
 
 
-def test_a_silent_name_server_is_not_waited_for(server, monkeypatch):
-    def hang(*_):
+@pytest.mark.parametrize("way", ["direct", "no_proxy alone", "a redirect", "a proxy"])
+def test_a_silent_name_server_is_not_waited_for(server, monkeypatch, way):
+    look_up, silent = socket.getaddrinfo, server.url.replace("127.0.0.1", "localhost")
+
+    def hang(host, *rest):
+        if host == "127.0.0.1":
+            return look_up(host, *rest)
         server.closing.wait(20)
         raise OSError
 
     monkeypatch.setattr("socket.getaddrinfo", hang)
-    with pytest.raises(UnavailableError, match="no connection"):
-        fetch(f"{server.url}/a", connect_seconds=0.1)
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost" if way == "direct" else "elsewhere")
+    if way == "a proxy":
+        monkeypatch.setenv("http_proxy", silent)
+    server.routes["/a"] = [loopback.reply(302, Location=silent)]
+    with pytest.raises(UnavailableError, match="the name server does not answer"):
+        fetch(f"{server.url if way.startswith('a ') else silent}/a", connect_seconds=0.1)
 
 
-ARFF = b"@relation r\n@attribute n numeric\n@attribute k {1,2}\n"
-ARFF += b"@attribute s string\n@attribute y numeric\n"
-ARFF += b"@data\n" + b"".join(b"%d,%d,w%d,%d\n" % (k, k % 2 + 1, k % 3, 200 + k) for k in range(12))
-ROUTE = "/api/v1/xml/data/7"
-ERROR = b'<oml:error xmlns:oml="http://openml.org/openml"><oml:code>111</oml:code>'
-ERROR += b"<oml:message>Unknown dataset</oml:message></oml:error>"
-
-
-@pytest.fixture
-def openml(server, monkeypatch):
-    fields = {"id": 7, "name": "r", "version": 1, "format": "ARFF", "url": f"{server.url}/r.arff"}
-    fields |= {"md5_checksum": hashlib.md5(ARFF).hexdigest(), "default_target_attribute": "y"}
-    body = "".join(f"<oml:{name}>{value}</oml:{name}>" for name, value in fields.items())
-    tag = "oml:data_set_description"
-    server.routes[ROUTE] = [f'<{tag} xmlns:oml="http://openml.org/openml">{body}</{tag}>'.encode()]
-    server.routes["/r.arff"] = [ARFF]
-    monkeypatch.setenv("PILOT_BENCH_OPENML_SERVER", f"{server.url}/api/v1/xml")
-    specs = {"r": DatasetSpec(title="R", sources=[{"openml": 7}], recipe={})}
-    return lambda **options: load_all(specs, fetcher(deadline_seconds=60, **options)).get("r")
-
-
-def test_openml_through_its_package(server, openml, capsys):
-    server.routes[ROUTE].insert(0, 503)
-    dataset = openml()
-    assert (dataset.y * 2).tolist() == list(range(400, 424, 2))  # As uint8, this would wrap.
-    assert (
-        list(dataset.X.select_dtypes("category")) == ["k", "s"]
-        and dataset.provenance["openml"] == 7
-    )
-    count = len(server.requests)
-    assert openml().content_hash() == dataset.content_hash() and len(server.requests) == count
-    Path("cache/r/openml-7.parquet").write_bytes(b"PAR1")
-    assert openml(offline=True) is None and "damaged" in capsys.readouterr().err
+PACKED = gzip.compress(CONTENT * 50)
 
 
 @pytest.mark.parametrize(
-    "route, fault, reason",
-    [
-        (ROUTE, (412, ERROR), "Unknown dataset"),
-        ("/r.arff", ARFF[:-9], "Checksum"),
-        ("/r.arff", loopback.never_ends, "larger than the limit"),
-        (ROUTE, loopback.stalls, "timed out"),
-    ],
-    ids=["unknown", "wrong MD5", "endless", "stalled"],
+    "sent, expected",
+    [(PACKED, PACKED), (PACKED, CONTENT * 50), (gzip.compress(PACKED), PACKED), (CONTENT, CONTENT)],
+    ids=["a .gz file", "packed in transit", "both", "neither"],
 )
-def test_openml_failures_are_bounded_and_told(server, openml, capsys, route, fault, reason):
-    server.routes[route] = [fault]
-    assert openml() is None and reason in capsys.readouterr().err and not Path("cache").exists()
+def test_content_encoding(server, sent, expected):
+    server.routes["/a"], told = [loopback.reply(200, sent, **{"Content-Encoding": "gzip"})], []
+    wanted = spec(f"{server.url}/a", content=expected)
+    assert fetcher().fetch("toy", wanted, lambda *now: told.append(now)).content == expected
+    assert told[-1] == (len(sent), len(sent))
+
+
+def test_the_size_limit_holds_after_unpacking(server):
+    bomb = gzip.compress(bytes(10**7))
+    server.routes["/a"] = [loopback.reply(200, bomb, **{"Content-Encoding": "gzip"})]
+    with pytest.raises(UnavailableError, match="larger than the limit"):
+        fetch(f"{server.url}/a")
+
+
+class Waits(threading.Event):
+    """Notes how long it was asked to wait, and does not."""
+
+    asked = ()
+
+    def wait(self, seconds):
+        self.asked += (seconds,)
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_retry_after_is_obeyed_up_to_a_limit(server, status, capsys):
+    def waits(header):
+        server.routes["/a"] = [loopback.reply(status, **{"Retry-After": header}), CONTENT]
+        own = Waits()
+        assert fetcher(cancelled=own).downloader.get(f"{server.url}/a") == CONTENT
+        return own.asked
+
+    assert waits("5") == (5,) and "Waiting 5 s" in capsys.readouterr().err
+    assert 15 < waits(formatdate(time.time() + 30, usegmt=True))[0] <= 30
+    assert waits("soon") == waits("-1") == waits(formatdate(0)) == (0,)
+    with pytest.raises(SourceError, match=f"HTTP {status}, and it asks to wait more than 60 s"):
+        waits("3600")
+
+
+@pytest.fixture
+def tls(monkeypatch):
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path("authority.pem")
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", "authority.pem")
+    with loopback.Server(context) as running:
+        running.routes["/a"] = [CONTENT]
+        yield running
+
+
+@pytest.mark.parametrize("fault, reason", [("cut", "was cut|broke"), (0.5, "handshake took too")])
+def test_a_handshake_is_tried_again_and_the_host_is_not_given_up(tls, fault, reason):
+    url, limits = f"{tls.url}/a", {"connect_seconds": 0.2, "deadline_seconds": 30}
+    downloader = fetcher(silence_seconds=0.2, **limits).downloader
+    tls.handshakes = [fault] * 3
+    with pytest.raises(SourceError, match=reason):
+        downloader.get(url)
+    assert not tls.handshakes and not downloader.unreachable
+    tls.handshakes = [fault] * 2  # A slow one passes the second time, under the longer limit.
+    assert fetch(url, silence_seconds=10, **limits) == CONTENT
+
+
+def test_a_certificate_that_is_not_trusted(tls, monkeypatch):
+    trustme.CA().cert_pem.write_to_path("authority.pem")
+    with pytest.raises(UnavailableError, match=r"certificate is not valid.*REQUESTS_CA_BUNDLE"):
+        fetch(f"{tls.url}/a", silence_seconds=10, deadline_seconds=30)
+    assert not tls.requests
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+@pytest.mark.parametrize(
+    "status, tries, reason",
+    [
+        (407, 1, "proxy wants a user name"),
+        (403, 1, "HTTP 403"),
+        (502, 3, "HTTP 502"),
+        (None, 0, "no connection to the proxy"),
+    ],
+)
+def test_a_proxys_answer_is_named(server, monkeypatch, scheme, status, tries, reason):
+    host, port = (
+        f"127.0.0.1:{loopback.free_port()}",
+        server.server_port if status else loopback.free_port(),
+    )
+    monkeypatch.setenv(f"{scheme}_proxy", f"http://me:secret@127.0.0.1:{port}")
+    monkeypatch.setenv("no_proxy", "elsewhere")
+    server.routes |= {host: [status], f"http://{host}/a": [status]}
+    with pytest.raises(UnavailableError, match=reason) as told:
+        fetch(f"{scheme}://{host}/a", deadline_seconds=30)
+    assert len(server.requests) == tries and "secret" not in str(told.value)

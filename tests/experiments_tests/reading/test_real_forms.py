@@ -335,7 +335,7 @@ def test_within_two_gigabytes(name, status, told):
         (path := Path(name)).write_bytes(too_large(name))
     command = [sys.executable, "-m", "experiments", "fit", path, "--target", "price", "--out", "m"]
     capped = ["sh", "-c", 'ulimit -v 2000000 && exec "$@"', "sh", *command]
-    done = subprocess.run(capped, capture_output=True, text=True, timeout=200)
+    done = subprocess.run(capped, capture_output=True, encoding="utf-8", timeout=200)
     assert (done.returncode, told in done.stderr) == (status, True), done.stderr
 
 

@@ -29,7 +29,7 @@ def report(table, **options):
     results = results_from(table, **options)
     write_results(results, Path("out"))
     write_report(results, Path("out"))
-    return Path("out/ratios.md").read_text()
+    return Path("out/ratios.md").read_text("utf-8")
 
 
 def test_ratios_mean_and_std_by_hand():
@@ -39,7 +39,7 @@ def test_ratios_mean_and_std_by_hand():
     )
     assert "| Mean | 1.50 | **1.02** | 3.00 |" in text and "| Std | 0.71 | **0.04** | – |" in text
     assert "| Rows | 2 | 2 | 1 |" in text
-    assert Path("out/mse.csv").read_text() == "dataset,p,q,r\na,2.0,2.1,6.0\nb,8.0,4.0,\n"
+    assert Path("out/mse.csv").read_text("utf-8") == "dataset,p,q,r\na,2.0,2.1,6.0\nb,8.0,4.0,\n"
 
 
 def test_zero_mse_and_missing_folds_give_no_false_figure():
@@ -48,8 +48,8 @@ def test_zero_mse_and_missing_folds_give_no_false_figure():
     )
     assert "| a | **1.00** | n/a |" in text and "| b | – |" in text and "| c | error |" in text
     for name in "ratios.md", "ratios.csv", "ratios.tex", "findings.md":
-        assert not re.search(r"\b(inf|nan)\b", Path("out", name).read_text(), re.IGNORECASE)
-    assert "Friedman's test is not made" in Path("out/findings.md").read_text()
+        assert not re.search(r"\b(inf|nan)\b", Path("out", name).read_text("utf-8"), re.IGNORECASE)
+    assert "Friedman's test is not made" in Path("out/findings.md").read_text("utf-8")
 
 
 def test_spread_over_repeats_uses_only_those_that_every_method_has():
@@ -150,7 +150,7 @@ def test_a_verdict_is_fragile_if_one_data_set_or_one_split_changes_it():
     results = Results(splits[0].manifest, cells)
     assert claims_of(results)["PILOT beats CART on most data sets"].fragile == "in 1 of 3 splits"
     write_report(results, Path())
-    findings = Path("findings.md").read_text()
+    findings = Path("findings.md").read_text("utf-8")
     assert "Holds, fragile: PILOT beats CART on most" in findings and "confirms" not in findings
 
 
@@ -193,10 +193,10 @@ def test_wekas_table_takes_the_better_of_raw_and_standardised():
 def test_the_page_beside_the_paper():
     raw = published("none").dropna()
     write_report(as_paper_run(raw.assign(cart=raw.cart * 2)), Path())
-    page = Path("report.html").read_text()
+    page = Path("report.html").read_text("utf-8")
     assert "FRIED is a reconstruction" in page and "M5 is our implementation" in page
     assert page.count("against the paper's") == 5 and page.count("<details>") == 2
-    assert "| CART | 100.0% | 0 of 19 |" in Path("findings.md").read_text()
+    assert "| CART | 100.0% | 0 of 19 |" in Path("findings.md").read_text("utf-8")
     marked = {part.split("</h2>")[0] for part in page.split("<h2>") if "<strong>" in part}
     assert marked == {"MSE relative to the best", "Absolute MSE", "Summary"}
 
@@ -221,18 +221,18 @@ def test_names_stay_text(awkward, cli):
     assert all(name in printed for name in NAMES[:8]) and "\x1b" not in printed
     assert max(map(len, printed.splitlines())) <= 80
     assert list(read_results(Path("out")).cells.dataset.unique()) == NAMES
-    page = Path("out/report.html").read_text()
+    page = Path("out/report.html").read_text("utf-8")
     assert "<b>" not in page and "<i>" not in page and "http" not in page.replace("http-equiv", "")
     pictures = re.findall(r"base64,([^\"]*)", page)
     assert len(pictures) == 2
     for picture in pictures:
         drawn = "".join(ElementTree.fromstring(base64.b64decode(picture)).itertext())
         assert "$x$" in drawn and "<b>" in drawn
-    assert r"a\|b" in Path("out/ratios.md").read_text()
+    assert r"a\|b" in Path("out/ratios.md").read_text("utf-8")
     assert all(
         ",=" not in "," + line
         for path in Path("out").glob("*.csv")
-        for line in path.read_text().split()
+        for line in path.read_text("utf-8").split()
     )
 
 
@@ -287,4 +287,4 @@ def test_head_to_head_and_sizes_by_hand():
     rows = size_sheet(Scores(results)).rows
     assert rows == [["yy", "2", "0", "2", "3.17"], ["x", "2", "18", "20", "1.59"]]
     write_report(results, Path())
-    assert "Accuracy against size" in Path("report.html").read_text()
+    assert "Accuracy against size" in Path("report.html").read_text("utf-8")

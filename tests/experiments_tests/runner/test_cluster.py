@@ -1,11 +1,15 @@
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import psutil
 import pytest
 from loopback import free_port
 from studies import all_gone, launch, logged_pids, probe, read_cells, toy, wait_for, write_config
+
+from experiments.runner.journal import Journal
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
 
@@ -55,6 +59,30 @@ def test_same_numbers_and_limits_though_a_worker_is_killed(cli, cluster):
     cli("run", config, "--scheduler", address, "--out", "limited")
     assert read_cells("limited").status.tolist() == ["timeout"] * 2
     wait_for(lambda: all_gone(logged_pids()))
+
+
+def test_results_that_leave_with_their_worker_are_waited_for(cli, cluster, monkeypatch):
+    """The client lags, so the departing worker holds results that are finished but unread."""
+    address, processes, client = cluster
+    add = Journal.add
+
+    def cells_by_worker():
+        return {w: sum(k.startswith("cell") for k in ks) for w, ks in client.has_what().items()}
+
+    def lag(journal, *stored):
+        if not journal.outcomes:
+            wait_for(lambda: sum(cells_by_worker().values()) >= 19)
+            for process in processes[1:]:  # A stopped worker computes nothing again for now.
+                psutil.Process(process.pid).suspend()
+            leaving = max(held := cells_by_worker(), key=held.get)
+            client.sync(client.scheduler.remove_worker, address=leaving, stimulus_id="test")
+            time.sleep(0.5)
+            threading.Timer(1, lambda: [psutil.Process(p.pid).resume() for p in processes]).start()
+        add(journal, *stored)
+
+    monkeypatch.setattr(Journal, "add", lag)
+    cli("run", write_config(folds=20), "--scheduler", address)
+    assert read_cells().status.tolist() == ["ok"] * 20 and len(logged_pids()) > 20
 
 
 def test_a_lost_scheduler_ends_the_run_and_keeps_its_cells(cli, cluster):

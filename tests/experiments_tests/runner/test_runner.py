@@ -42,18 +42,18 @@ def test_numbers_are_scikit_learns_whatever_the_jobs(cli):
         ]
         np.testing.assert_allclose(cells.mse[cells.method == name], np.concatenate(expected))
     assert max(map(len, printed.out.splitlines())) <= 80 and "±" in printed.out
-    assert (
-        "noise" not in printed.out and str(Path.cwd()) not in Path("out/manifest.json").read_text()
-    )
+    assert "noise" not in printed.out and str(Path.cwd()) not in Path(
+        "out/manifest.json"
+    ).read_text("utf-8")
     assert {path.name for path in Path("out").iterdir()} == {
         *("folds.csv", "mse.csv", "ratios.csv", "ratio_spread.csv", "ratios.md", "ratios.tex"),
         *("datasets.md", "findings.md", "manifest.json", "report.html", ".state"),
     }
-    assert Path("out/.state/.gitignore").read_text() == "*\n"
+    assert Path("out/.state/.gitignore").read_text("utf-8") == "*\n"
 
 
 def test_only_what_changed_is_refitted(cli):
-    Path("own.csv").write_text("x,y\n" + "".join(f"{k},{k % 7}\n" for k in range(30)))
+    Path("own.csv").write_text("x,y\n" + "".join(f"{k},{k % 7}\n" for k in range(30)), "utf-8")
     datasets, methods = (
         [toy("a"), {"path": "own.csv", "target": "y"}],
         [probe("p"), probe("q", shift=1)],
@@ -62,7 +62,7 @@ def test_only_what_changed_is_refitted(cli):
     assert run(cli, methods=methods[::-1], datasets=datasets[::-1], time_limit=50)[1] == 0
     methods[1] = probe("q", shift=2)
     assert run(cli, datasets=datasets, methods=methods)[1] == 4
-    Path("own.csv").write_text(Path("own.csv").read_text().replace("29,1", "29,2"))
+    Path("own.csv").write_text(Path("own.csv").read_text("utf-8").replace("29,1", "29,2"), "utf-8")
     assert run(cli, datasets=datasets, methods=methods)[1] == 4
     assert run(cli, datasets=datasets, methods=methods, seed=1)[1] == 8
     assert run(cli, "--fresh", datasets=datasets, methods=methods, seed=1)[1] == 8
@@ -72,7 +72,9 @@ def test_only_what_changed_is_refitted(cli):
 def test_a_change_to_a_methods_code_refits_its_cells():
     write_config(methods=[probe("p"), "sklearn.dummy.DummyRegressor"])
     assert "4 cells to fit" in launch("run", "study.yaml", "--jobs", 1).communicate()[1]
-    Path("probes.py").write_text(Path("probes.py").read_text() + "\nCHANGED = True\n")
+    Path("probes.py").write_text(
+        Path("probes.py").read_text("utf-8") + "\nCHANGED = True\n", "utf-8"
+    )
     assert "2 cells to fit, 2 stored" in launch("run", "study.yaml", "--jobs", 1).communicate()[1]
 
 
@@ -84,8 +86,8 @@ def test_each_failure_is_told_apart_and_tried_again(cli):
     assert reasons["raise"] == "raised RuntimeError: =bad <b>luck</b>"
     assert "non-finite" in reasons["nan"] and "died (signal 9" in reasons["die"]
     assert read_cells().groupby("method").status.first()["nothing"] == "ok"
-    assert (
-        "6 cells failed" in printed.err and "&lt;b&gt;luck" in Path("out/report.html").read_text()
+    assert "6 cells failed" in printed.err and "&lt;b&gt;luck" in Path("out/report.html").read_text(
+        "utf-8"
     )
     assert run(cli, "--methods", "nan,nothing", methods=methods, status=1)[1] == 2
 
@@ -144,7 +146,7 @@ def test_a_full_disk_loses_one_cell(cli, monkeypatch):
         and "Finished cells are kept" in errors
         and "Traceback" not in errors
     )
-    assert not Path("out/.state/cells-v1.jsonl").read_text().endswith("}]")
+    assert not Path("out/.state/cells-v1.jsonl").read_text("utf-8").endswith("}]")
     assert 0 < run(cli, folds=10)[1] < 10
     assert (read_cells().status == "ok").sum() == 10
 
@@ -203,7 +205,7 @@ def test_yeo_johnson_is_relative_to_the_raw_run_and_computes_it_if_need_be(cli):
 
 def test_a_folder_from_a_newer_release_is_left_alone(cli):
     Path("out").mkdir()
-    Path("out/manifest.json").write_text(json.dumps({"format_version": 99}))
+    Path("out/manifest.json").write_text(json.dumps({"format_version": 99}), "utf-8")
     printed, fits = run(cli, status=2)
     assert "version 99" in printed.err and fits == 0
 
@@ -229,26 +231,26 @@ def test_cells_with_gaps_kept_never_join_those_with_gaps_filled(cli):
 
 def test_a_run_adds_to_a_version_1_folder(cli):
     shutil.copytree(Path(__file__).parents[2] / "fixtures" / "results-v1", "out")
-    old, manifest = read_cells(), json.loads(Path("out/manifest.json").read_text())
+    old, manifest = read_cells(), json.loads(Path("out/manifest.json").read_text("utf-8"))
     run(cli, **{key: manifest[key] for key in ("folds", "seed", "preprocessing")})
     kept = read_cells().query("carried")
     assert (
         kept.mse.tolist() == pytest.approx(old.mse.dropna().tolist())
         and not Path("out/earlier").exists()
     )
-    assert json.loads(Path("out/manifest.json").read_text())["format_version"] == 2
+    assert json.loads(Path("out/manifest.json").read_text("utf-8"))["format_version"] == 2
 
 
 def test_a_run_is_skipped_only_if_nothing_could_differ(cli):
     config, page = write_config(datasets=["diabetes"]), Path("out/report.html")
     cli("run", config, "--jobs", 1)
-    first, text = page.stat().st_ino, page.read_text()
+    first, text = page.stat().st_ino, page.read_text("utf-8")
     assert "0 cells to fit, 2 stored" in cli("run", config).err and page.stat().st_ino == first
-    page.write_text("spoilt")
+    page.write_text("spoilt", "utf-8")
     cli("run", config)
-    assert page.read_text() == text
+    assert page.read_text("utf-8") == text
     assert "2 cells to fit" in cli("run", config, "--fresh", "--jobs", 1).err
     cli("run", write_config(datasets=["diabetes"], title="Another"))
-    assert "Another" in page.read_text()
+    assert "Another" in page.read_text("utf-8")
     Path("out/.state/cells-v1.jsonl").unlink()
     assert "2 cells to fit" in cli("run", config, "--jobs", 1).err

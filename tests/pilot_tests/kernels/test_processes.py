@@ -9,6 +9,7 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from sklearn.datasets import make_friedman1
@@ -27,7 +28,7 @@ def fit(jobs=None, n=200):
 def start(code, **environment):
     command = [sys.executable, "-c", FIT + code]
     return subprocess.Popen(
-        command, env=os.environ | environment, stdout=subprocess.PIPE, text=True
+        command, env=os.environ | environment, stdout=subprocess.PIPE, encoding="utf-8"
     )
 
 
@@ -74,10 +75,16 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     assert output(start(code)) == "True\n"
 
 
-def test_four_processes_on_an_empty_cache_and_a_fifth_that_compiles_nothing(tmp_path):
+def test_four_processes_on_a_stale_cache_and_a_fifth_that_compiles_nothing(tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "numba")}
+    output(start("", **cache))
+    (folder,) = (tmp_path / "numba").iterdir()
+    stale = [folder / f"growth.grow_0123456789-9.py311.{end}" for end in ("nbi", "1.nbc")]
+    for path in *stale, (other := folder / "notes.txt"):
+        path.touch()
     racers = [start("print(abs(fit()) < 1e-9)", **cache) for _ in range(4)]
     assert [output(process) for process in racers] == ["True\n"] * 4
+    assert other.exists() and not any(path.exists() for path in stale)
     code = "fit(); from pilot.kernels.growth import grow; print(len(grow.stats.cache_misses))"
     assert output(start(code, **cache)) == "0\n"
 
@@ -103,3 +110,20 @@ print(grow.stats.cache_path, tree.nodes["threshold"].tolist(), *try_cuts.inspect
     tree = PilotRegressor().fit(*make_friedman1(3000, noise=1, random_state=0)).tree_
     assert printed.startswith(f"None {tree.nodes['threshold'].tolist()}")
     assert re.search("divpd" if platform.machine() == "x86_64" else r"fdiv.*2d", printed)
+
+
+@pytest.mark.skipif(not llvm.get_host_cpu_features().get("avx512f"), reason="needs AVX-512")
+def test_avx2_alone_gives_the_same_tree(tmp_path):
+    """The partition has a form for each. Without AVX-512, every other test uses this one."""
+    code = """
+from sklearn.datasets import make_friedman1
+tree = pilot.PilotRegressor().fit(*make_friedman1(3000, noise=1, random_state=0)).tree_
+print(tree.nodes["threshold"].tolist())
+"""
+    older = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"}
+    assert output(start(code, NUMBA_CACHE_DIR=str(tmp_path), **older)) == output(start(code))
+
+
+def test_without_numbas_compiler_the_import_works_and_a_fit_says_why_not():
+    code = "try: fit()\nexcept RuntimeError as error: print(error)"
+    assert "NUMBA_DISABLE_JIT is set" in output(start(code, NUMBA_DISABLE_JIT="1"))

@@ -12,7 +12,7 @@ from sklearn.base import clone
 import pilot
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "pickle-v1"
-SAID = json.loads((FIXTURES / "said.json").read_text())
+SAID = json.loads((FIXTURES / "said.json").read_text("utf-8"))
 ROWS = pd.DataFrame(SAID["rows"])
 
 

@@ -77,7 +77,7 @@ def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
         assert export_rules(loaded) == export_rules(model)
     save(loaded, "b.json")
     assert Path("b.json").read_bytes() == Path("a.json").read_bytes()
-    document = json.loads(Path("a.json").read_text())
+    document = json.loads(Path("a.json").read_text("utf-8"))
     assert any(node.get("on_gap") for tree in document["trees"] for node in tree["nodes"])
     assert [walk(document, row) for row in new.to_dict("records")] == model.predict(new).tolist()
 
@@ -133,9 +133,9 @@ def split(document):
     ],
 )
 def test_damage_is_refused(damage, message):
-    document = json.loads((FIXTURES / "tree.json").read_text())
+    document = json.loads((FIXTURES / "tree.json").read_text("utf-8"))
     damage(document)
-    Path("model.json").write_text(json.dumps(document))
+    Path("model.json").write_text(json.dumps(document), "utf-8")
     with pytest.raises(ValueError, match=f"(?s)model.json.*{message}"):
         load("model.json")
 
@@ -153,9 +153,9 @@ def test_a_failed_save_keeps_the_old_file(houses, monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")
 
-    Path("model.json").write_text("old")
+    Path("model.json").write_text("old", "utf-8")
     model = PilotRegressor().fit(*houses)
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(OSError, match=r"model\.json"):
         save(model, "model.json")
-    assert [path.read_text() for path in Path().iterdir()] == ["old"]
+    assert [path.read_text("utf-8") for path in Path().iterdir()] == ["old"]

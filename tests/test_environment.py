@@ -1,0 +1,69 @@
+"""What the project asks of the libraries and the system around it."""
+
+import ast
+import os
+import re
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import pytest
+from studies import launch, write_config
+from typer.main import get_command
+
+from experiments.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+
+
+def nodes(*folders):
+    for path in (path for folder in folders for path in (ROOT / folder).rglob("*.py")):
+        yield from ((path, node) for node in ast.walk(ast.parse(path.read_bytes())))
+
+
+def test_what_is_imported_is_declared_and_the_reverse():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = {re.match(r"[\w-]+", own)[0] for own in project["dependencies"]}
+    imported = set()
+    for _, node in nodes("pilot", "experiments"):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            names = [node.module] if hasattr(node, "module") else [own.name for own in node.names]
+            imported |= {name.partition(".")[0] for name in names}
+    imported -= {"pilot", "experiments", "distributed", "catboost", "cubist", "lightgbm"}
+    homes = packages_distributions()
+    needed = {homes[name][0] for name in imported - sys.stdlib_module_names}
+    assert {name.lower().replace("_", "-") for name in needed} == declared
+
+
+def test_no_text_is_read_or_written_in_the_locales_encoding():
+    def is_implicit(call):
+        name, keywords = getattr(call.func, "attr", ""), {own.arg for own in call.keywords}
+        mode = getattr(call.args[0], "value", None) if call.args else None if keywords else "r"
+        opens_text = name == "open" and mode in ("r", "w", "a")
+        is_short = (name, len(call.args)) in (("read_text", 0), ("write_text", 1))
+        starts_text = name in ("run", "Popen", "check_output") and "text" in keywords
+        return (opens_text or is_short or starts_text) and "encoding" not in keywords
+
+    everywhere = nodes("pilot", "experiments", "benchmarks", "tests")
+    calls = [(path, node) for path, node in everywhere if isinstance(node, ast.Call)]
+    assert not [f"{path}:{call.lineno}" for path, call in calls if is_implicit(call)]
+
+
+@pytest.mark.parametrize("command", ["", *get_command(app).commands])
+def test_help(cli, command):
+    assert "Usage" in cli(*command.split(), "--help").out
+
+
+def test_an_ascii_locale_and_a_disabled_compiler_change_nothing(houses):
+    X, y = houses
+    X.assign(price=y).to_csv("houses.csv", index=False)
+    plain = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "NUMBA_DISABLE_JIT": "1"}
+    for command, expected in {
+        "fit houses.csv --target price --no-validation --out m.json": "Liège",
+        "show m.json --sql": "'Liège'",
+        f"run {write_config(title='Étude', methods=['pilot'])}": "Étude",
+    }.items():
+        process = launch(*command.split(), env=os.environ | plain)
+        printed, told = process.communicate()
+        assert process.returncode == 0 and expected in printed, told
