@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from benchmarks.common import fastest, friedman
+from benchmarks.common import fastest, friedman, seconds
 from benchmarks.contender import fit
 from experiments.report.figures import house_style, plain_log_axis, render
 from experiments.support.sheet import Row, Sheet
@@ -44,6 +44,7 @@ def measure(pictures: Path) -> list[Sheet]:
         ["1,000,000 rows against 100,000", f"{growth:.1f}×"],
         ["Peak memory over X, 1,000,000 × 20", f"{peak:.2f}×"],
         _boosting(),
+        _lin_chain(),
         ["Arithmetic in the gain loop", f"{packed} vector, {scalar} scalar"],
     ]
     _plot(pictures / "scaling.png")
@@ -60,6 +61,15 @@ def _boosting() -> Row:
     errors = [np.mean((own.predict(X[200_000:]) - y[200_000:]) ** 2) for own in models]
     label = "Boosting over HistGradientBoosting with early stopping, 200,000 × 20"
     return [label, f"{times[0] / times[1]:.2f}× the time, {errors[0] / errors[1]:.3f}× the MSE"]
+
+
+def _lin_chain() -> Row:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300_000, 40)) + 1.5 * rng.normal(size=(300_000, 1))
+    y, model = X @ rng.normal(size=40) + rng.normal(size=len(X)), PilotRegressor()
+    elapsed = seconds(partial(model.fit, X, y))
+    label = "A linear target on 300,000 × 40 correlated columns"
+    return [label, f"{elapsed:.1f} s, {len(model.tree_.nodes)} nodes"]
 
 
 def _peak(model: PilotRegressor, X: np.ndarray, y: np.ndarray) -> int:

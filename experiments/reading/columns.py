@@ -60,7 +60,7 @@ class Column:
             if any(map(parse_number, self.missing)):
                 return None
             if pc.any(empty := pc.equal(cells, "")).as_py():
-                cells = pc.if_else(empty, None, cells)
+                cells = _nulled(cells, empty)
         try:
             cells[:_SAMPLE].cast(pa.float64(), safe=False)  # Failing on all cells takes long.
             values = cells.cast(pa.float64(), safe=False).to_numpy()
@@ -185,7 +185,7 @@ class Column:
             return None
         if len(self.cells) > 10 * _SAMPLE and all(map(PLAIN_NUMBER.match, head)):
             is_plain = pc.match_substring_regex(self.cells, PLAIN_NUMBER.pattern)
-            return pc.if_else(is_plain, self.cells, None).cast(pa.float64()).to_numpy()
+            return _nulled(self.cells, pc.invert(is_plain)).cast(pa.float64()).to_numpy()
         marks = self.decimal_marks() or {"."}
         has_comma = marks == {","} or (len(marks) > 1 and not any("," in own for own in head))
         read = [own and (own.comma if has_comma else own.point) for own in self._numbers]
@@ -297,3 +297,8 @@ def _level(word: str) -> str:
         return word.lower()
     word = " ".join(word.split())
     return re.sub(r"^(-?\d+)\.0+$", r"\1", word) if "." in word else word
+
+
+def _nulled(cells: pa.ChunkedArray, mask: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Null where the mask holds. Some releases' `if_else` garbles a slice of strings."""
+    return cells.take(pa.array(np.arange(len(cells)), mask=mask.fill_null(True).to_numpy()))

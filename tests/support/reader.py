@@ -3,13 +3,18 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 
 def meets(rule, X):
     rows = np.ones(len(X), bool)
     for condition in [] if rule == "all rows" else rule.split(" and "):
         if found := re.fullmatch(r"(\w+) (not )?in \{(.*)\}", condition):
-            texts = X[found[1]].astype(object).fillna("(missing)").map(str)
+            texts = (
+                X[found[1]]
+                .astype(object)
+                .map(lambda own: "(missing)" if pd.isna(own) else str(own))
+            )
             rows &= texts.isin(found[3].split(", ")) != bool(found[2])
         else:
             condition = re.sub(r"(\w+) is not missing", r"\1 == \1", condition)

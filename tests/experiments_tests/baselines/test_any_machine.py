@@ -35,6 +35,7 @@ def test_m5_does_not_depend_on_the_order_of_its_sums():
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names x86's features")
+@pytest.mark.slow
 def test_all_six_methods_agree_with_other_kernels():
     X, y = full_of_ties()
     X.assign(y=y).to_csv("ties.csv", index=False)

@@ -343,3 +343,12 @@ def test_within_two_gigabytes(name, status, told):
 def test_a_far_cell_is_named_and_left_out(name, cell):
     frame, notes = load(f"{name}.xlsx")
     assert len(frame) == 20 and cell in notes
+
+
+@pytest.mark.parametrize("gap", ["", "NaN", "?"])
+def test_a_long_column_with_gaps_keeps_every_value(gap):
+    """Long columns take Arrow's way, in which some releases garble a slice of text."""
+    size = np.random.default_rng(0).integers(1, 10**5, 12_000) / 8
+    size[[3, 7000]] = np.nan
+    text = pd.DataFrame({"size": size, "price": np.arange(len(size)) % 7})
+    np.testing.assert_array_equal(load(text.to_csv(index=False, na_rep=gap))[0].X["size"], size)

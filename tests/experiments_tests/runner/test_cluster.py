@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import threading
@@ -36,6 +37,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_same_numbers_and_limits_though_a_worker_is_killed(cli, cluster):
     address, processes, client = cluster
     methods = ["pilot", probe("slow", seconds=0.2), probe("stuck", seconds=100)]
@@ -63,7 +65,7 @@ def test_same_numbers_and_limits_though_a_worker_is_killed(cli, cluster):
 
 def test_results_that_leave_with_their_worker_are_waited_for(cli, cluster, monkeypatch):
     """The client lags, so the departing worker holds results that are finished but unread."""
-    address, processes, client = cluster
+    address, _, client = cluster
     add = Journal.add
 
     def cells_by_worker():
@@ -72,12 +74,13 @@ def test_results_that_leave_with_their_worker_are_waited_for(cli, cluster, monke
     def lag(journal, *stored):
         if not journal.outcomes:
             wait_for(lambda: sum(cells_by_worker().values()) >= 19)
-            for process in processes[1:]:  # A stopped worker computes nothing again for now.
-                psutil.Process(process.pid).suspend()
-            leaving = max(held := cells_by_worker(), key=held.get)
-            client.sync(client.scheduler.remove_worker, address=leaving, stimulus_id="test")
+            held, pids = cells_by_worker(), client.run(os.getpid)
+            staying, leaving = (psutil.Process(pids[own]) for own in sorted(held, key=held.get))
+            staying.suspend()  # So that nothing is computed again before the client looks.
+            leaving.kill()
+            wait_for(lambda: len(client.has_what()) == 1)
+            threading.Timer(2, staying.resume).start()
             time.sleep(0.5)
-            threading.Timer(1, lambda: [psutil.Process(p.pid).resume() for p in processes]).start()
         add(journal, *stored)
 
     monkeypatch.setattr(Journal, "add", lag)

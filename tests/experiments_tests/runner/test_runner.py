@@ -52,6 +52,7 @@ def test_numbers_are_scikit_learns_whatever_the_jobs(cli):
     assert Path("out/.state/.gitignore").read_text("utf-8") == "*\n"
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_refitted(cli):
     Path("own.csv").write_text("x,y\n" + "".join(f"{k},{k % 7}\n" for k in range(30)), "utf-8")
     datasets, methods = (
@@ -69,6 +70,7 @@ def test_only_what_changed_is_refitted(cli):
     assert not read_cells().carried.any() and not Path("out/earlier").exists()
 
 
+@pytest.mark.slow
 def test_a_change_to_a_methods_code_refits_its_cells():
     write_config(methods=[probe("p"), "sklearn.dummy.DummyRegressor"])
     assert "4 cells to fit" in launch("run", "study.yaml", "--jobs", 1).communicate()[1]
@@ -79,6 +81,7 @@ def test_a_change_to_a_methods_code_refits_its_cells():
 
 
 @posix
+@pytest.mark.slow
 def test_each_failure_is_told_apart_and_tried_again(cli):
     methods = [probe(name, does=name) for name in ("raise", "nan", "die", "nothing")]
     printed, _ = run(cli, methods=methods, status=1)
@@ -93,6 +96,7 @@ def test_each_failure_is_told_apart_and_tried_again(cli):
 
 
 @posix
+@pytest.mark.slow
 def test_the_limit_kills_compiled_code_and_spares_compiling(cli):
     methods = [probe("spin", does="spin"), probe("compiler", does="compile_slowly")]
     printed, _ = run(cli, methods=methods, time_limit=1)
@@ -104,6 +108,7 @@ def test_the_limit_kills_compiled_code_and_spares_compiling(cli):
 
 @posix
 @pytest.mark.parametrize("how, status", [("SIGINT", 130), ("SIGTERM", 130), ("SIGKILL", -9)])
+@pytest.mark.slow
 def test_an_interrupted_run_goes_on(cli, how, status):
     config = write_config(methods=[probe("slow", seconds=0.3)], folds=8)
     process = launch(
@@ -190,6 +195,7 @@ def test_missing_data_is_a_warning_and_destroys_nothing(cli, server, monkeypatch
     assert Path("out/mse.csv").read_bytes() == full
 
 
+@pytest.mark.slow
 def test_yeo_johnson_is_relative_to_the_raw_run_and_computes_it_if_need_be(cli):
     methods = [probe("p"), "sklearn.linear_model.LinearRegression"]
     write_config("base.yaml", methods=methods, out="base")
@@ -210,6 +216,7 @@ def test_a_folder_from_a_newer_release_is_left_alone(cli):
     assert "version 99" in printed.err and fits == 0
 
 
+@pytest.mark.slow
 def test_a_method_marked_reuse_keeps_its_cells_without_the_journal(cli):
     methods = [probe("quick"), probe("slow", shift=1) | {"reuse": True}]
     assert run(cli, methods=methods)[1] == 4

@@ -75,6 +75,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     assert output(start(code)) == "True\n"
 
 
+@pytest.mark.slow
 def test_four_processes_on_a_stale_cache_and_a_fifth_that_compiles_nothing(tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "numba")}
     output(start("", **cache))
@@ -90,6 +91,7 @@ def test_four_processes_on_a_stale_cache_and_a_fifth_that_compiles_nothing(tmp_p
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs /dev/null")
+@pytest.mark.slow
 def test_no_writable_folder_and_a_plain_processor(tmp_path):
     """One compilation shows three things: no cache, no AVX2, and vector instructions even so.
 
@@ -113,6 +115,7 @@ print(grow.stats.cache_path, tree.nodes["threshold"].tolist(), *try_cuts.inspect
 
 
 @pytest.mark.skipif(not llvm.get_host_cpu_features().get("avx512f"), reason="needs AVX-512")
+@pytest.mark.slow
 def test_avx2_alone_gives_the_same_tree(tmp_path):
     """The partition has a form for each. Without AVX-512, every other test uses this one."""
     code = """
