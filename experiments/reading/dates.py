@@ -44,6 +44,9 @@ _PERIODS = (
     (re.compile(r"(?P<year>\d{4})(?:[-/]|-?m)(?P<part>\d\d)"), 1),
     (re.compile(r"(?P<part>\d\d?)/(?P<year>(?:19|20)\d\d)"), 1),
 )
+_WITHOUT_MARKS = re.compile(
+    r"^(\d{4})(\d\d)(\d\d)t(\d\d):?(\d\d):?(\d\d)?"
+)  # ISO 8601's basic form.
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 
@@ -54,6 +57,8 @@ def parse_date(text: str) -> dict[str, float]:
     A time with a zone becomes UTC. A time of day alone falls on 1 January 1970.
     """
     text, seconds = _WEEKDAY.sub("", text.lower().replace("\u202f", " ")), 0.0
+    if basic := _WITHOUT_MARKS.match(text):
+        text = "{}-{}-{}t{}:{}:{}".format(*basic.groups("00")) + text[basic.end() :]
     if dotted := _DOTTED_CLOCK.search(text):
         seconds = 3600.0 * int(dotted[2]) + 60 * int(dotted[3]) + int(dotted[4])
         if not dotted.start():

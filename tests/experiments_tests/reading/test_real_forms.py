@@ -351,4 +351,12 @@ def test_a_long_column_with_gaps_keeps_every_value(gap):
     size = np.random.default_rng(0).integers(1, 10**5, 12_000) / 8
     size[[3, 7000]] = np.nan
     text = pd.DataFrame({"size": size, "price": np.arange(len(size)) % 7})
-    np.testing.assert_array_equal(load(text.to_csv(index=False, na_rep=gap))[0].X["size"], size)
+    np.testing.assert_array_equal(load(text.to_csv(index=False, na_rep=gap))[0]["size"], size)
+
+
+@pytest.mark.parametrize("form", ["%Y%m%dT%H%M%S", "%Y%m%dT%H%MZ", "%Y%m%dT%H:%M:%S.0+0000"])
+def test_iso_dates_without_marks(form):
+    moments = pd.Timestamp("2014-10-13") + pd.to_timedelta(np.arange(len(BASE)) * 1531, "min")
+    days = (moments - pd.Timestamp(0)) / pd.Timedelta(days=1)
+    X = load(BASE.assign(moment=moments.strftime(form)))[0]
+    assert X["moment (days)"].tolist() == pytest.approx(days.tolist(), abs=1e-9)
