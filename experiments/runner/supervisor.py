@@ -21,6 +21,7 @@ from experiments.support.startup import COMPILING
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
+_ONE_ORDER = {"PYTHONHASHSEED": "0"}  # Cubist, for one, orders its levels as a set does.
 # Waits until our end of its input closes, as it does however we end, then kills the worker's group.
 _WATCHDOG = 'read _; kill -s KILL -- "-$0" 2>/dev/null'
 
@@ -63,7 +64,7 @@ class Supervisor:
             [sys.executable, "-P", "-m", "experiments.runner.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | COMPILING,
+            env=os.environ | _ONE_THREAD | _ONE_ORDER | COMPILING,
             start_new_session=True,  # Its own group, which Ctrl-C does not reach and we can kill.
         )
         if os.name == "posix":

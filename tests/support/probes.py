@@ -36,6 +36,9 @@ class Probe(RegressorMixin, BaseEstimator):
     def _raise(self, X, y):
         raise RuntimeError("=bad <b>luck</b>")
 
+    def _hash(self, X, y):
+        self.mean_ = hash("a level") % 1000
+
     def _nan(self, X, y):
         self.mean_ = np.nan
 

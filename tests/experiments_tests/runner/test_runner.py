@@ -261,3 +261,9 @@ def test_a_run_is_skipped_only_if_nothing_could_differ(cli):
     assert "Another" in page.read_text("utf-8")
     Path("out/.state/cells-v1.jsonl").unlink()
     assert "2 cells to fit" in cli("run", config, "--jobs", 1).err
+
+
+def test_numbers_do_not_hang_on_the_order_of_sets(cli):
+    for out in "first", "second":
+        cli("run", write_config(methods=[probe("sets", does="hash")]), "--out", out, "--jobs", 1)
+    assert read_cells("first").mse.equals(read_cells("second").mse)
