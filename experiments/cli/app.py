@@ -1,7 +1,5 @@
 """The command line: parse, call, print. Each command imports its work late, to keep help fast."""
 
-import os
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -40,7 +38,7 @@ from experiments.cli.options import (
     split_names,
 )
 from experiments.support.errors import Failure
-from experiments.support.startup import COMPILING, collect_lazily, spare_address_space
+from experiments.support.startup import prepare_command
 
 app = typer.Typer(
     help="PILOT linear model trees: run the paper's study, or model a table of your own.",
@@ -364,14 +362,7 @@ def _description(context: typer.Context) -> dict[str, Any]:
 
 
 def main() -> None:
-    collect_lazily()
-    spare_address_space()
-    os.environ.update(COMPILING)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in sys.stdout, sys.stderr:
-        # A file or a pipe would get the locale's encoding, which may lack a level's letters.
-        is_chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
-        stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="replace")  # type: ignore[union-attr]
+    prepare_command()
     try:
         app(prog_name="pilot-bench")
     except (Failure, OSError, MemoryError) as error:

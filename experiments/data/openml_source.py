@@ -59,7 +59,7 @@ def download_openml(
                     raise SourceError("its checksum is wrong")
                 if kind == "Parquet" and not content.startswith(b"PAR1"):
                     raise SourceError("it is not a Parquet file")
-                read_grid(content, ReadOptions(), Purpose())
+                read_grid(content, ReadOptions(), Purpose())  # So that no bad file is cached.
                 return content, roles
             except (SourceError, InputError) as error:
                 faults.append(f"{kind}: {str(error).rstrip('.')}")

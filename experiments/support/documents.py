@@ -12,6 +12,7 @@ from experiments.support.decoding import decode
 from experiments.support.errors import InputError, suggest
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 250_000, 20, 50_000
+_OTHER_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 
 
 class Model(BaseModel):
@@ -71,8 +72,7 @@ def load_yaml(path: Path) -> Any:
         text, guess = decode(content)
         if guess:
             notices.warn(f"{path} is not UTF-8, so it is read as {guess}. Save it as UTF-8.")
-        _check_size(text)
-        return yaml.load(text, _Loader)
+        return _parse(text)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:
@@ -86,11 +86,21 @@ def load_yaml(path: Path) -> Any:
 def parse_value(text: str, where: str) -> Any:
     """One value, as a config would spell it, or as Python spells None."""
     try:
-        _check_size(text)
-        return None if text.lower() == "none" else yaml.load(text, _Loader)
+        return None if text.lower() == "none" else _parse(text)
     except (InputError, yaml.YAMLError, ValueError, KeyError, AttributeError):
         examples = "4, 0.5, true, None, sqrt, [lin, pcon] or {plin: 5}"
         raise InputError(f"{where}: cannot read {text!r}. Write a value like {examples}.") from None
+
+
+def _parse(text: str) -> Any:
+    try:
+        _check_size(text)
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError:
+        # Text from a web page has spaces that YAML takes for letters. In a sound file they stay.
+        if (plain := _OTHER_SPACE.sub(" ", text)) == text:
+            raise
+        return _parse(plain)
 
 
 def _check_size(text: str) -> None:

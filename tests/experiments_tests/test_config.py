@@ -23,6 +23,8 @@ def load(content):
         GOOD.encode("utf-16-be"),
         GOOD.encode("cp1252"),
         GOOD.upper(),
+        GOOD.replace(" ", "\N{NO-BREAK SPACE}"),
+        GOOD.replace(": 10", ":\N{NARROW NO-BREAK SPACE}10"),
         GOOD.replace("10", "010"),
         GOOD.replace("[diabetes, wine]", "diabetes, wine"),
     ],
@@ -36,6 +38,11 @@ def test_other_spellings_of_one_config(content):
         "m5",
         10,
     ]
+
+
+def test_a_no_break_space_within_a_value_stays():
+    title = "Prix:\N{NO-BREAK SPACE}maisons"
+    assert load(f"{GOOD}title: {title}\n").title == title
 
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{k}: &a{k} [{f'*a{k - 1}, ' * 9}]\n" for k in range(1, 12))

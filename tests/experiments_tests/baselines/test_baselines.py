@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
+from experiments.baselines import m5_kernels
 from experiments.baselines.cart import Cart
 from experiments.baselines.fried import Fried
 from experiments.baselines.lasso import Lasso
@@ -206,3 +209,28 @@ def test_the_peers_take_a_category_with_one_level_in_training(houses, name, leve
     X["rare"] = pd.Categorical(levels * (300 // len(levels)) + ["b"] * 100)
     model = MethodEntry(name=name).method.build(seed=0).fit(X[:300], y[:300])
     assert model.score(X[300:], y[300:]) > 0.85
+
+
+@pytest.mark.parametrize("name", ["cubist", "catboost", "lightgbm"])
+def test_the_peers_take_a_training_fold_with_nothing_to_learn(houses, name):
+    pytest.importorskip(name, reason="needs the extra `peers`")
+    X, y = houses
+    model = MethodEntry(name=name).method.build(seed=0)
+    assert model.fit(X, np.full(len(y), 3.0)).predict(X) == pytest.approx(3)
+    alike, even = X.iloc[[1] * 41].reset_index(drop=True), np.linspace(9, 11, 41)
+    assert model.fit(alike, even).predict(X) == pytest.approx(10, abs=0.1)
+
+
+def test_m5_removes_the_compiled_files_of_its_earlier_versions(tmp_path):
+    def start():
+        command = [sys.executable, "-c", "import experiments.baselines.m5_kernels"]
+        subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+
+    start()
+    (folder,) = tmp_path.iterdir()
+    line = m5_kernels.grow.py_func.__code__.co_firstlineno
+    kept = {f"m5_kernels.grow-{line}.py311.nbi", "other.grow-1.py311.nbi"}
+    for name in *kept, f"m5_kernels.grow-{line}0.py311.nbi", "m5_kernels.grow-1.py311.1.nbc":
+        (folder / name).touch()
+    start()
+    assert {path.name for path in folder.iterdir()} == kept
