@@ -263,7 +263,7 @@ def fit(
     date_order: DateOrder = None,
     missing: Missing = None,
 ) -> None:
-    """Fit a model to a table, save it, and print what it learned and how well."""
+    """Fit and save a model of a table; print it and its error."""
     from experiments.cli import fit
     from experiments.cli.compact_options import CompactOptions
 

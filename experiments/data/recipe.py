@@ -1,20 +1,17 @@
 """Apply a recipe to a table. Nothing here is learned from the values, so no fold can leak."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from experiments.data.dataset import Dataset
+from experiments.data.screening import screen
 from experiments.data.specs import DatePart, Recipe
 from experiments.reading.durations import parse_duration
 from experiments.reading.numbers import looks_numeric
 from experiments.reading.table import Spelling, Table
-from experiments.support.errors import InputError, counted, listing
-
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|no|nr|index|row|key|serial|column1)([\W_]|$))|[a-z]I[Dd]$")
-_FEW_ROWS = 20  # With fewer, values are all distinct by chance.
+from experiments.support.errors import InputError, counted
 
 
 def prepare(table: Table, recipe: Recipe, target: str) -> Dataset:
@@ -104,7 +101,7 @@ def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset
         frame[name] = frame[name].clip(upper=most)
 
     y = frame.pop(recipe.target).to_numpy(float, copy=True)
-    X = _without_useless(frame[list(recipe.keep)] if recipe.keep else frame, recipe, notes)
+    X = screen(frame[list(recipe.keep)] if recipe.keep else frame, recipe, notes)
     return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates | recipe.dates})
 
 
@@ -152,39 +149,3 @@ def _fold_codes(frame: pd.DataFrame, name: str | None) -> np.ndarray | None:
     if gaps := int((codes < 0).sum()):
         raise InputError(f"{name!r} shapes the folds, but is empty in {counted(gaps, 'row')}.")
     return codes
-
-
-def _without_useless(X: pd.DataFrame, recipe: Recipe, notes: list[str]) -> pd.DataFrame:
-    empty = list(X.columns[X.isna().all()])
-    texts = [name for name in X.select_dtypes("category") if name not in recipe.categorical]
-    distinct = {name: X[name].nunique() / len(X) for name in texts if len(X) >= _FEW_ROWS}
-    unique = [name for name, share in distinct.items() if share == 1]
-    if empty:
-        notes.append(f"Left out as empty: {listing(empty)}.")
-    if unique:
-        notes.append(
-            f"Left out as ids, with another text in every row: {listing(unique)}. "
-            "--categorical keeps one."
-        )
-    X = X.drop(columns=empty + unique)
-    if not X.shape[1]:
-        raise InputError(
-            "no column is left to predict from. If the file has more, set --delimiter."
-        )
-    likely = [name for name, share in distinct.items() if 0.5 < share < 1]
-    likely += [name for name in _whole_columns(X) if _counts_rows(name, X[name].to_numpy())]
-    if likely:
-        notes.append(f"These look like ids: {listing(likely)}. --drop leaves them out.")
-    return X
-
-
-def _whole_columns(X: pd.DataFrame) -> list[str]:
-    head = X.head(100).select_dtypes("number")
-    return list(head.columns[(head.to_numpy() % 1 == 0).all(axis=0)]) if len(X) >= _FEW_ROWS else []
-
-
-def _counts_rows(name: str, values: np.ndarray) -> bool:
-    if name.endswith(("(days)", "(hour)")):
-        return False
-    dense = np.ptp(values) < 1.05 * len(values)
-    return bool(dense or _ID_NAME.search(name)) and len(np.unique(values)) == len(values)

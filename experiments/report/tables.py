@@ -102,6 +102,11 @@ def _ratio_notes(scores: Scores, covered: int) -> list[str]:
         notes.append("n/a: the lowest MSE is 0 or unknown, so Mean and Std leave the row out.")
     if scores.carried.any(axis=None):
         notes.append(f"{CARRIED} Carried over from an earlier run.")
+    for record in manifest.datasets.values():
+        if group := record.recipe.get("group"):
+            notes.append(f"The folds of {record.title} keep each {group} whole.")
+        if time := record.recipe.get("time"):
+            notes.append(f"The test rows of {record.title} are later in {time} than those fitted.")
     if copies := [d.title for d in manifest.datasets.values() if d.in_paper and d.openml]:
         notes.append(f"From OpenML's copy, not the original file: {listing(copies)}.")
     remarked = scores.cells[(scores.cells.status == "ok") & (scores.cells.message != "")]

@@ -55,11 +55,25 @@ def test_compare_ranks_the_methods_and_says_what_it_read(cli, table):
     assert float(rows[0][3]) > 0.9 and "best first" in Path("out/report.html").read_text("utf-8")
 
 
+def test_whole_numbers_that_are_named_like_codes_get_a_note(cli, houses):
+    X, y = houses
+    codes = ["zipcode", "Postal Code", "store_id", "ShopID", "areaCode"]
+    others = ["paid", "zip_population", "lines of code", "rooms", "settled_code"]
+    X = X.assign(**dict.fromkeys(codes + others, 9000 + X.age), sex_code=X.age % 2, price=y)
+    X.loc[3, "zipcode"] = None
+    X.to_csv("houses.csv", index=False)
+    options = "--target", "price", "--numeric", "settled_code", "--no-validation", "--out", "m.json"
+    told = cli("fit", "houses.csv", *options).err
+    assert f"named like codes, but read as numbers: {', '.join(codes)}." in told
+
+
 @pytest.mark.parametrize("option, column", [("--group", "town"), ("--time", "sold")])
 def test_compare_with_groups_or_time(cli, table, option, column):
     options = ["--target", "price", option, column, "--folds", 3, "--methods", "pilot", "--jobs", 1]
     printed = cli("compare", "houses.csv", *options)
     assert "PILOT" in printed.out and ("town (4" in printed.err) == (column == "sold")
+    told = {"town": "keep each town whole", "sold": "are later in sold"}
+    assert told[column] in " ".join(printed.out.split())
     assert [path.name for path in Path().iterdir()] == ["houses.csv"]
 
 
