@@ -29,6 +29,11 @@ def log_ratios(first: pd.Series, second: pd.Series) -> pd.Series:
     return logs.where(logs.abs() > _TIE, 0.0)
 
 
+def are_lowest(values: pd.Series) -> pd.Series:
+    """Of values that are not negative, the lowest and those that tie with it."""
+    return values <= values.min() * (1 + _TIE)
+
+
 def ranks(mse: pd.DataFrame) -> pd.DataFrame:
     """Ranks on the data sets that every method finished."""
     complete = mse.dropna()

@@ -6,6 +6,7 @@ import pandas as pd
 
 from experiments.methods import BUILT_IN
 from experiments.report.scores import GAPS, Scores, comparable
+from experiments.report.statistics import are_lowest
 from experiments.support.errors import counted, listing
 from experiments.support.sheet import Entry, Row, Sheet, number, significant
 
@@ -62,8 +63,10 @@ def mse_sheet(scores: Scores) -> Sheet:
         [
             scores.dataset_title(name),
             *(
-                Entry(gap or significant(mse), mse == own.min())
-                for gap, mse in zip(scores.gaps.loc[name], own, strict=True)
+                Entry(gap or significant(mse), lowest)
+                for gap, mse, lowest in zip(
+                    scores.gaps.loc[name], own, are_lowest(own), strict=True
+                )
             ),
         ]
         for name, own in scores.mse.dropna(how="all").iterrows()
@@ -83,7 +86,7 @@ def whose_methods(scores: Scores) -> list[str]:
 
 
 def lowest_marked(label: str, values: pd.Series) -> Row:
-    return [label, *(Entry(number(value), value == values.min()) for value in values)]
+    return [label, *map(Entry, map(number, values), are_lowest(values))]
 
 
 def _ratio_notes(scores: Scores, covered: int) -> list[str]:

@@ -42,6 +42,12 @@ def test_ratios_mean_and_std_by_hand():
     assert Path("out/mse.csv").read_text("utf-8") == "dataset,p,q,r\na,2.0,2.1,6.0\nb,8.0,4.0,\n"
 
 
+def test_rounding_error_does_not_decide_what_is_highlighted():
+    text = report({"a": {"p": 3 + 1e-12, "q": 3, "r": 3.0001}})
+    assert "| Mean | **1.00** | **1.00** | 1.00 |" in text
+    assert "| a | **3.000** | **3.000** | 3.000 |" in Path("out/findings.md").read_text("utf-8")
+
+
 def test_zero_mse_and_missing_folds_give_no_false_figure():
     text = report(
         {"a": {"p": 0, "q": 2}, "b": {"p": [1], "q": 2}, "c": {"p": [1, "error"], "q": 2}}
