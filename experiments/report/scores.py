@@ -10,6 +10,7 @@ from experiments.results import Manifest, Results
 
 # Why an entry has no figure, in the order of precedence.
 GAPS = {"error": "error", "timeout": "**", "unavailable": "unavailable", "absent": "–"}
+TIE = 1e-9  # Errors within this share of each other differ only by rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +118,11 @@ def ratios_to(mse: pd.DataFrame, lowest: pd.Series) -> pd.DataFrame:
 def comparable(ratios: pd.DataFrame, mse: pd.DataFrame) -> pd.DataFrame:
     """Without the rows in which a lowest MSE of 0 leaves some method with no ratio."""
     return ratios[(ratios.notna() == mse.notna()).all(axis=1)].dropna(how="all")
+
+
+def are_lowest(values: pd.Series) -> pd.Series:
+    """Of values that are not negative, the lowest and those that tie with it."""
+    return values <= values.min() * (1 + TIE)
 
 
 def geometric_mean(values: pd.DataFrame) -> pd.Series:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from experiments.report.scores import TIE
+
 LEVEL = 0.05
 MIN_DATASETS = 6  # With fewer, even a clean sweep has a two-sided p above the level.
-_TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,7 @@ def log_ratios(first: pd.Series, second: pd.Series) -> pd.Series:
     """On the data sets that both have. Unlike a difference, it does not depend on the units."""
     tiny = np.finfo(float).tiny
     logs = (np.log(first.clip(lower=tiny)) - np.log(second.clip(lower=tiny))).dropna()
-    return logs.where(logs.abs() > _TIE, 0.0)
-
-
-def are_lowest(values: pd.Series) -> pd.Series:
-    """Of values that are not negative, the lowest and those that tie with it."""
-    return values <= values.min() * (1 + _TIE)
+    return logs.where(logs.abs() > TIE, 0.0)
 
 
 def ranks(mse: pd.DataFrame) -> pd.DataFrame:

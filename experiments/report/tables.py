@@ -5,8 +5,7 @@ import math
 import pandas as pd
 
 from experiments.methods import BUILT_IN
-from experiments.report.scores import GAPS, Scores, comparable
-from experiments.report.statistics import are_lowest
+from experiments.report.scores import GAPS, Scores, are_lowest, comparable
 from experiments.support.errors import counted, listing
 from experiments.support.sheet import Entry, Row, Sheet, number, significant
 
