@@ -4,7 +4,7 @@ BIN := .venv/bin
 RUN := $(BIN)/pilot-bench run
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: smoke test tables repeats wide compact weka bench lint wheel-check floors
+.PHONY: smoke test quick tables repeats wide compact weka bench lint wheel-check floors
 .NOTPARALLEL:
 
 smoke: .venv/.base
@@ -12,6 +12,9 @@ smoke: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/pytest -q $(PARALLEL)
+
+quick: .venv/.dev
+	$(BIN)/pytest -q -m "not slow and not workers" $(PARALLEL)
 
 tables: .venv/.base
 	$(RUN) configs/raw.yaml

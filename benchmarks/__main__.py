@@ -12,8 +12,8 @@ os.environ.update(
 )
 
 from experiments.cli.console import show
-from experiments.runner.fingerprint import library_versions
-from experiments.runner.plan import hardware
+from experiments.study.runner.fingerprint import library_versions
+from experiments.study.runner.plan import hardware
 from experiments.support.sheet import Sheet, to_markdown
 
 SECTIONS = ["peers", "scaling", "commands", "models", "decisions"]

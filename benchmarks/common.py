@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from experiments.data import synthetic
-from experiments.data.dataset import Dataset
-from experiments.data.fetch import Fetcher
-from experiments.data.load import load_all
-from experiments.data.specs import Synthetic, suite
+from experiments.preparation.dataset import Dataset
+from experiments.study.data import synthetic
+from experiments.study.data.fetch import Fetcher
+from experiments.study.data.load import load_all
+from experiments.study.data.specs import Synthetic, suite
 
 
 def real_datasets(which: str = "all") -> dict[str, Dataset]:

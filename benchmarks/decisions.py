@@ -10,11 +10,10 @@ import numpy as np
 from sklearn.model_selection import KFold
 
 from benchmarks.common import fastest, friedman, real_datasets, seconds
-from experiments.analysis.held_out import Scheme, hold_out
-from experiments.analysis.record import HeldOutRecord
-from experiments.cli.model_options import MODELS
-from experiments.data.dataset import Dataset
-from experiments.methods import MethodEntry
+from experiments.modelling.assessment.held_out import Scheme, hold_out
+from experiments.modelling.assessment.record import HeldOutRecord
+from experiments.modelling.parameters import ModelOptions
+from experiments.preparation.dataset import Dataset
 from experiments.support.sheet import Row, Sheet
 from pilot import PilotForestRegressor, load, save
 
@@ -35,22 +34,22 @@ def _files() -> Sheet:
         for path in Path(folder, "model.json"), Path(folder, "model.pilot"):
             times = seconds(partial(save, forest, path)), seconds(partial(load, path))
             size = f"{path.stat().st_size / 1e6:.0f} MB"
-            rows.append([path.suffix, size, *(f"{own / fit:.2f}" for own in times)])
+            rows.append([path.suffix, size, *(f"{elapsed / fit:.2f}" for elapsed in times)])
     note = f"100 trees on 20,000 × 20. Times are over that of the fit, {fit:.1f} s on one thread."
     return Sheet("A saved forest", ["Form", "Size", "Save", "Load"], rows, notes=[note])
 
 
 def _intervals() -> Sheet:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
-    large = [own for own in datasets.values() if len(own.y) >= _FEWEST_ROWS]
+    large = [dataset for dataset in datasets.values() if len(dataset.y) >= _FEWEST_ROWS]
     rows: list[Row] = []
     for kind in _KINDS:
-        coverage, width = np.array([coverage_and_width(kind, own) for own in large]).T
+        coverage, width = np.array([coverage_and_width(kind, dataset) for dataset in large]).T
         rows.append(
             [
                 kind,
-                *(f"{own:.1%}" for own in np.quantile(coverage, [0.5, 0, 1])),
-                *(f"{own:.2f}" for own in (width.mean(), width.max())),
+                *(f"{share:.1%}" for share in np.quantile(coverage, [0.5, 0, 1])),
+                *(f"{ratio:.2f}" for ratio in (width.mean(), width.max())),
                 f"{(width < 1).sum()} of {len(large)}",
             ]
         )
@@ -67,7 +66,7 @@ def coverage_and_width(kind: str, dataset: Dataset) -> tuple[float, float]:
     covered, widths = list[bool](), []
     for train, test in KFold(5, shuffle=True, random_state=0).split(dataset.y):
         known = replace(dataset, X=dataset.X.iloc[train], y=dataset.y[train])
-        model = MethodEntry(name=MODELS[kind]).method.build(42).fit(known.X, known.y)
+        model = ModelOptions(kind, {}, [], False, {}, 42, 1).build().fit(known.X, known.y)
         held = hold_out(model, known, Scheme.choose(known, None, _KINDS[kind], 42), lambda *_: None)
         record, X = HeldOutRecord.of(model, known, held, "", None), dataset.X.iloc[test]
         predictions, y = model.predict(X), dataset.y[test]

@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.common import real_datasets
-from experiments.report.duels import duel_sheet, size_sheet
-from experiments.report.figures import accuracy_against_size
-from experiments.report.scores import Scores
-from experiments.results import read_results
+from experiments.study.report.duels import duel_sheet, size_sheet
+from experiments.study.report.figures import accuracy_against_size
+from experiments.study.report.scores import Scores
+from experiments.study.results import read_results
 from experiments.support.sheet import Sheet
 from pilot import PilotCompactRegressor, PilotRegressor, export_rules, plot_tree
 

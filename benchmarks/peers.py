@@ -16,7 +16,7 @@ from sklearn.model_selection import KFold
 from benchmarks.common import fastest, friedman, real_datasets
 from benchmarks.contender import fit
 from experiments.cli import console
-from experiments.report.scores import geometric_mean
+from experiments.study.report.scores import geometric_mean
 from experiments.support.sheet import Row, Sheet, significant
 from pilot import PilotRegressor
 
@@ -32,7 +32,7 @@ def measure(pictures: Path) -> list[Sheet]:
     times, errors, memory = (cells[k].unstack().loc[list(problems), NAMES] for k in cells)
     slower = times.div(times.PILOT, axis=0).drop(SYNTHETIC)
     means = geometric_mean(slower)
-    batch, single = zip(*(_prediction(*own[:2]) for own in problems.values()), strict=True)
+    batch, single = zip(*(_prediction(*problem[:2]) for problem in problems.values()), strict=True)
     speeds: list[Row] = [
         ["Fit, against the authors' C++", f"{means['C++']:.1f}×"],
         ["Fit, against CART", f"{means['CART']:.1f}×"],
@@ -56,9 +56,9 @@ def measure(pictures: Path) -> list[Sheet]:
         ["Time over PILOT's", "", *(f"{value:.3g}×" for value in means)],
         ["MSE over PILOT's", "", *(f"{value:.2f}" for value in relative.dropna())],
     ]
-    sizes = pd.Series({name: own[0].nbytes for name, own in problems.items()})
+    sizes = pd.Series({name: problem[0].nbytes for name, problem in problems.items()})
     shares = memory.div(sizes, axis=0).loc[sizes.nlargest(3).index]
-    peaks: list[Row] = [[name, *(f"{v:.1f}" for v in own)] for name, own in shares.iterrows()]
+    peaks: list[Row] = [[name, *(f"{v:.1f}" for v in row)] for name, row in shares.iterrows()]
     note = "The last two rows are geometric means over the real data sets."
     return [
         Sheet("Speed", ["Times as fast", "Measured"], speeds),
@@ -78,7 +78,9 @@ def _problems() -> dict[str, list[np.ndarray]]:
     tables = {}
     for name, dataset in real_datasets().items():
         if dataset.X.size >= _MIN_CELLS:
-            codes = {n: own.cat.codes for n, own in dataset.X.select_dtypes("category").items()}
+            codes = {
+                n: column.cat.codes for n, column in dataset.X.select_dtypes("category").items()
+            }
             tables[name] = dataset.X.assign(**codes).to_numpy(float), dataset.y
     problems = {}
     for name, (X, y) in (tables | {SYNTHETIC: friedman(50_000, 20)}).items():
@@ -104,11 +106,12 @@ def _contest(problems: dict[str, list[np.ndarray]]) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         processes = {name: stack.enter_context(start(name)) for name in NAMES}
         for name, arrays in problems.items():
-            console.say(f"Timing {name}.")
+            console.inform(f"Timing {name}.")
             np.savez(path := f"{folder}/data.npz", *arrays)
             for wanted in ["seconds"] * _ROUNDS + ["memory"]:
                 rows += [
-                    {"data": name, "by": n} | ask(own, path, wanted) for n, own in processes.items()
+                    {"data": name, "by": n} | ask(process, path, wanted)
+                    for n, process in processes.items()
                 ]
     return pd.DataFrame(rows).groupby(["data", "by"])[["seconds", "mse", "memory"]].min()
 
@@ -119,12 +122,12 @@ def _frames() -> float:
     for dataset in (real_datasets() | real_datasets("journal") | real_datasets("wide")).values():
         labels = dataset.X.select_dtypes("category")
         if labels.shape[1] and dataset.X.size >= _MIN_CELLS:
-            X = dataset.X.assign(**{name: own.cat.codes for name, own in labels.items()})
+            X = dataset.X.assign(**{name: column.cat.codes for name, column in labels.items()})
             chosen = [dataset.X.columns.get_loc(name) for name in labels]
             model = PilotRegressor(categorical_features=chosen, level_penalty=0)
             tables = dataset.X, np.ascontiguousarray(X.to_numpy(float))
             frame, array = fastest(
-                *(partial(model.fit, own, dataset.y) for own in tables), rounds=20
+                *(partial(model.fit, table, dataset.y) for table in tables), rounds=20
             )
             ratios.append(frame / array)
     return float(np.exp(np.log(ratios).mean()))

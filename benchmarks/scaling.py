@@ -11,7 +11,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.common import fastest, friedman, seconds
 from benchmarks.contender import fit
-from experiments.report.figures import house_style, plain_log_axis, render
+from experiments.support.plotting import house_style, plain_log_axis, render
 from experiments.support.sheet import Row, Sheet
 from pilot import PilotBoostingRegressor, PilotRegressor
 from pilot.fitting.threads import thread_map
@@ -57,8 +57,8 @@ def _boosting() -> Row:
         PilotBoostingRegressor(random_state=0),
         HistGradientBoostingRegressor(max_iter=5000, early_stopping=True, random_state=0),
     )
-    times = fastest(*(partial(own.fit, X[:200_000], y[:200_000]) for own in models), rounds=2)
-    errors = [np.mean((own.predict(X[200_000:]) - y[200_000:]) ** 2) for own in models]
+    times = fastest(*(partial(model.fit, X[:200_000], y[:200_000]) for model in models), rounds=2)
+    errors = [np.mean((model.predict(X[200_000:]) - y[200_000:]) ** 2) for model in models]
     label = "Boosting over HistGradientBoosting with early stopping, 200,000 × 20"
     return [label, f"{times[0] / times[1]:.2f}× the time, {errors[0] / errors[1]:.3f}× the MSE"]
 
@@ -86,9 +86,9 @@ def _arithmetic_instructions() -> tuple[int, int]:
     import numba
 
     from pilot.kernels import layout
-    from pilot.kernels.cuts import Columns, try_cuts
-    from pilot.kernels.lanes import spread
-    from pilot.kernels.moments import empty_at
+    from pilot.kernels.machinery.lanes import spread
+    from pilot.kernels.tree.cuts import Columns, try_cuts
+    from pilot.kernels.tree.moments import empty_at
 
     @numba.njit
     def caller(data: Columns, search: layout.Record, sums: np.ndarray) -> None:
@@ -116,9 +116,9 @@ def _plot(path: Path) -> None:
         times = [
             fastest(*(partial(fit, name, *data) for name in names), rounds=3) for data in problems
         ]
-        for name, own in zip(names, 1000 * np.transpose(times), strict=True):
-            slope = np.polyfit(np.log(sizes), np.log(own), 1)[0]
-            axes.loglog(sizes, own, "o-", label=f"{name}, slope {slope:.2f}")
+        for name, milliseconds in zip(names, 1000 * np.transpose(times), strict=True):
+            slope = np.polyfit(np.log(sizes), np.log(milliseconds), 1)[0]
+            axes.loglog(sizes, milliseconds, "o-", label=f"{name}, slope {slope:.2f}")
         axes.set(xlabel=label, ylabel="Fit time (ms)")
         axes.legend(frameon=False)
         plain_log_axis(axes.xaxis)

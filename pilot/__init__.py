@@ -2,22 +2,38 @@
 
 from pilot.boosting import PilotBoostingRegressor
 from pilot.compact import PilotCompactRegressor
-from pilot.explain.export import export_graphviz, export_text
+from pilot.explain.diagram.export import export_graphviz, export_text
+from pilot.explain.diagram.plot import plot_tree
 from pilot.explain.markup import export_html
-from pilot.explain.plot import plot_tree
 from pilot.explain.rules import export_rules
-from pilot.explain.sql import export_sql
+from pilot.explain.sql.query import export_sql
 from pilot.forest import PilotForestRegressor
+from pilot.inputs.warnings import (
+    ChanceSplitWarning,
+    ColumnLabelWarning,
+    NumbersAsLevelsWarning,
+    OutOfBagWarning,
+    PilotWarning,
+    UnseenLevelsWarning,
+    WeightsAsCountsWarning,
+)
 from pilot.regressor import PilotRegressor
 from pilot.storage.serialization import load, save
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ChanceSplitWarning",
+    "ColumnLabelWarning",
+    "NumbersAsLevelsWarning",
+    "OutOfBagWarning",
     "PilotBoostingRegressor",
     "PilotCompactRegressor",
     "PilotForestRegressor",
     "PilotRegressor",
+    "PilotWarning",
+    "UnseenLevelsWarning",
+    "WeightsAsCountsWarning",
     "export_graphviz",
     "export_html",
     "export_rules",

@@ -17,7 +17,7 @@ from pilot.explain.outline import Outline
 from pilot.explain.wording import unused_name
 from pilot.fitting.threads import thread_count
 from pilot.fitting.training import Training, prepare
-from pilot.inputs.columns import Columns, as_table, column_label
+from pilot.inputs.columns import Columns, as_table
 from pilot.inputs.levels import UNSEEN, Level, warn_of_unseen
 from pilot.inputs.parameters import check_parameters
 from pilot.inputs.selection import check_labels
@@ -96,7 +96,11 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An earlier release's pickle lacks the parameters that came later.
         parameters = inspect.signature(type(self)).parameters.values()
-        defaults = {own.name: own.default for own in parameters if own.default is not own.empty}
+        defaults = {
+            parameter.name: parameter.default
+            for parameter in parameters
+            if parameter.default is not parameter.empty
+        }
         super().__setstate__(defaults | state)
 
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
@@ -104,7 +108,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
     def _start_fit(self, X: Any, y: Any, sample_weight: Any) -> Training:
-        """Check everything. The model counts as fitted again once `_encoding` is set."""
+        """Validate and encode the input. The model is unfitted until `_encoding` is set again."""
         check_parameters(vars(self))
         table = as_table(X, self)
         choices = self.categorical_features, self.weight_type, thread_count(self.n_jobs)
@@ -125,9 +129,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
             unseen = encoded[:, index] == UNSEEN
             is_many = unseen.sum() > max(_MANY_UNSEEN_ROWS, _MANY_UNSEEN_SHARE * len(unseen))
             if is_many and any(index in tree.nodes["feature"] for tree in self._sum().trees):
-                warn_of_unseen(
-                    Columns(table).arrays[index], unseen, levels, column_label(table, index)
-                )
+                warn_of_unseen(Columns(table), index, unseen, levels)
         return encoded
 
     def _encode_by(self, encoding: Encoding, table: Any) -> Floats:
@@ -137,7 +139,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         return encoding.encode(table)
 
     def _match_columns(self, table: Any, reset: bool) -> None:
-        """The usual cases first: scikit-learn's check can take as long as a small fit."""
+        """Set or check the feature names. The usual cases skip scikit-learn's slow check."""
         if isinstance(table, np.ndarray):
             if reset and not hasattr(self, "feature_names_in_"):
                 self.n_features_in_ = table.shape[1]

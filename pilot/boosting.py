@@ -7,7 +7,7 @@ import numpy as np
 
 from pilot.base import PilotModel
 from pilot.encoding import Encoding
-from pilot.fitting.booster import Booster, Plan, Validation
+from pilot.fitting.boosting.booster import Booster, Plan, Validation
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count
@@ -112,7 +112,7 @@ class PilotBoostingRegressor(PilotModel):
         y_val: Any = None,
         sample_weight_val: Any = None,
     ) -> Self:
-        """Boost. `weight_type` tells how the weights are read.
+        """Boost. `weight_type` sets how the weights are read.
 
         With `X_val` and `y_val`, those rows decide when to stop, and are not trained on. Give the
         latest rows of ordered data: rows held out at random would flatter the model.

@@ -7,7 +7,7 @@ import numpy as np
 
 from pilot.base import SingleTreeModel
 from pilot.boosting import PilotBoostingRegressor
-from pilot.fitting.booster import Booster, Plan
+from pilot.fitting.boosting.booster import Booster, Plan
 from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
 from pilot.fitting.progress import progress_for
@@ -131,8 +131,8 @@ class PilotCompactRegressor(SingleTreeModel):
         )
         # What the teacher knew from a forbidden column would be noise to the tree, and unmeasured.
         data = data.without(~(limits.may_split | limits.may_slope))
-        rng, tell = np.random.default_rng(self._seed()), progress_for(self.verbose)
-        tree = learn_compact_tree(Booster(data, settings, plan, rng, tell), limits)
+        rng, report_progress = np.random.default_rng(self._seed()), progress_for(self.verbose)
+        tree = learn_compact_tree(Booster(data, settings, plan, rng, report_progress), limits)
         if not self.clip_features:
             tree.nodes["low"], tree.nodes["high"] = -np.inf, np.inf
         low, high = tree.bounds

@@ -15,10 +15,10 @@ MISSING = 1  # The level of a gap's flag where the number is missing.
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """A categorical column's code is the index of its level. A missing number takes `fill`.
+    """How a table becomes a matrix. A level becomes its index, and a missing number `fill`.
 
     After the features comes a flag for each of `gaps`, the numbers that had gaps in training. It is
-    a categorical column that tells whether the number is missing.
+    a categorical column that indicates whether the number is missing.
     """
 
     levels: dict[int, tuple[Level, ...]]
@@ -28,7 +28,7 @@ class Encoding:
 
     @cached_property
     def owners(self) -> Array:
-        """The feature that each column tells of."""
+        """For each encoded column, the feature that it comes from."""
         features = np.arange(len(self.fill))
         return np.append(features, self.gaps) if self.gaps else features
 
@@ -54,7 +54,7 @@ class Encoding:
         return counts
 
     def encode(self, table: pd.DataFrame | Array) -> Floats:
-        """A finite matrix. It is the input itself where that needs no change."""
+        """The table as a finite matrix. An array that needs no change is not copied."""
         X = self.as_matrix(Columns(table))
         return self.close_gaps(X) if has_gaps(X, table) or self.gaps else X
 

@@ -8,12 +8,12 @@ from sklearn.metrics import r2_score
 
 from pilot.base import PilotModel
 from pilot.fitting.progress import progress_for
-from pilot.fitting.sampling import DistinctRows, grow_on_part
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count, thread_map
 from pilot.fitting.training import Training
+from pilot.fitting.tree.sampling import DistinctRows, grow_on_part
 from pilot.inputs.parameters import ALL_MODELS
-from pilot.inputs.warning import warn
+from pilot.inputs.warnings import OutOfBagWarning, warn
 from pilot.kernels.layout import Array
 from pilot.tree import Tree, TreeSum
 
@@ -76,10 +76,10 @@ class PilotForestRegressor(PilotModel):
         self._keep_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Grow the forest. `weight_type` tells how the weights are read."""
+        """Grow the forest. `weight_type` sets how the weights are read."""
         if self.oob_score is True and not self.bootstrap:
             raise ValueError("oob_score must be False without bootstrap: no row is out of bag.")
-        data, tell = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
+        data, report_progress = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
         settings = growth_settings(self, data.X.shape[1])
         if self.bootstrap:  # Drawing with replacement doubles the variance of a level's mean.
             settings = settings._replace(level_cost=2 * settings.level_cost)
@@ -96,9 +96,11 @@ class PilotForestRegressor(PilotModel):
 
         rng = np.random.default_rng(self._seed())
         seeds = [int(rng.integers(2**63)) for _ in range(self.n_estimators)]
-        tell("Trees", 0, len(seeds))
+        report_progress("Trees", 0, len(seeds))
         threads = thread_count(self.n_jobs)
-        self.trees_ = thread_map(grow, seeds, threads, lambda done: tell("Trees", done, len(seeds)))
+        self.trees_ = thread_map(
+            grow, seeds, threads, lambda done: report_progress("Trees", done, len(seeds))
+        )
         if self.oob_score:
             self._score_out_of_bag(data, (counts(seed)[distinct.of_row] == 0 for seed in seeds))
         self._encoding = data.encoding
@@ -111,10 +113,13 @@ class PilotForestRegressor(PilotModel):
             votes += unseen
         scored = votes > 0
         if not scored.all():
-            message = (
-                f"{np.sum(~scored)} rows are in every tree's sample, and have no out-of-bag score."
+            count = int(np.sum(~scored))
+            warn(
+                OutOfBagWarning,
+                f"{count} rows are in every tree's sample, and have no out-of-bag score.",
+                "Raise n_estimators, or lower large weights.",
+                n_rows=count,
             )
-            warn(f"{message} Raise n_estimators, or lower large weights.")
         predictions = sums / np.where(scored, votes, np.nan)
         self.oob_prediction_ = np.full(len(data.kept), np.nan)
         self.oob_prediction_[data.kept] = predictions

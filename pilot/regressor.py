@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from pilot.base import SingleTreeModel
-from pilot.fitting.grower import grow_tree
 from pilot.fitting.many_levels import split_by_chance
 from pilot.fitting.progress import progress_for
-from pilot.fitting.refit import refit_ridge, settings_before_refit
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count, useful_threads
+from pilot.fitting.tree.grower import grow_tree
+from pilot.fitting.tree.refit import refit_ridge, settings_before_refit
 from pilot.inputs.parameters import ALL_MODELS
-from pilot.inputs.warning import warn
+from pilot.inputs.warnings import ChanceSplitWarning, warn
 
 
 class PilotRegressor(SingleTreeModel):
@@ -110,8 +110,8 @@ class PilotRegressor(SingleTreeModel):
         self._keep_parameters(locals())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Grow the tree. `weight_type` tells how the weights are read."""
-        data, tell = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
+        """Grow the tree. `weight_type` sets how the weights are read."""
+        data, report_progress = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
         settings = growth_settings(self, data.X.shape[1])
         is_papers = self.level_penalty == "auto" and not self.refit
         level_cost, uses_aic = 0.0 if is_papers else settings.level_cost, self.criterion == "aic"
@@ -121,10 +121,18 @@ class PilotRegressor(SingleTreeModel):
         seed = self._seed() if settings.max_features < data.X.shape[1] else 0
         threads = useful_threads(data.X.size, thread_count(self.n_jobs))
         tree = grow_tree(
-            data.columns, data.encoding, data.y, data.weight, settings, seed, threads, tell
+            data.columns,
+            data.encoding,
+            data.y,
+            data.target_range,
+            data.weight,
+            settings,
+            seed,
+            threads,
+            report_progress,
         )
         if self.refit:
-            tree = refit_ridge(tree, data, data.weight, settings, tell)
+            tree = refit_ridge(tree, data, data.weight, settings, report_progress)
         self.tree_, self._encoding = tree, data.encoding
         if is_papers and data.encoding.levels:
             self._warn_of_chance_splits()
@@ -132,9 +140,13 @@ class PilotRegressor(SingleTreeModel):
 
     def _warn_of_chance_splits(self) -> None:
         for feature in split_by_chance(self.tree_):
+            name, count = self._feature_names()[feature], len(self._encoding.levels[feature])
             warn(
-                f"The tree splits on {self._feature_names()[feature]!r}, whose "
-                f"{len(self._encoding.levels[feature]):,} levels could gain about as much by "
-                "chance, so it may overfit. Set level_penalty=0.8 to allow for that, or drop the "
-                "column; level_penalty=0 keeps the paper's tree without this warning."
+                ChanceSplitWarning,
+                f"The tree splits on {name!r}, whose {count:,} levels could gain about as much by "
+                "chance, so it may overfit.",
+                "Set level_penalty=0.8 to allow for that, or drop the column; level_penalty=0 "
+                "keeps the paper's tree without this warning.",
+                feature=name,
+                n_levels=count,
             )

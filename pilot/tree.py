@@ -8,13 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from pilot.kernels import prediction
-from pilot.kernels.chores import name_features, scale_nodes
-from pilot.kernels.growth import link
 from pilot.kernels.layout import LEFT, NODE, Array, Floats
+from pilot.kernels.nodes import link, name_features, scale_nodes
 
 
 class LeafSummary(NamedTuple):
-    """What each leaf's training rows were like, in the order of the leaves."""
+    """Statistics of each leaf's training rows, in the order of the leaves."""
 
     averages: Floats  # Of the target.
     quantiles: Floats  # (leaves, columns, 3): at 1/16, 1/2 and 15/16.
@@ -50,7 +49,7 @@ class Tree:
         return cls(nodes, levels, centre, limit, bounds, summary)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Own, writable copies: a memory-mapped array would compile every kernel once more.
+        # Writable copies: a memory-mapped array would compile every kernel once more.
         stored, nodes = state["nodes"], np.zeros(len(state["nodes"]), NODE)
         nodes["column"] = stored["feature"]  # The first release had no flags for gaps.
         for name in stored.dtype.names:
@@ -59,7 +58,7 @@ class Tree:
 
     @property
     def prediction_range(self) -> tuple[float, float]:
-        """What `limit` and `bounds` leave together."""
+        """The lowest and the highest prediction that `limit` and `bounds` allow."""
         low, high = self.bounds
         return max(self.centre - self.limit, low), min(self.centre + self.limit, high)
 
@@ -83,7 +82,7 @@ class Tree:
         return self._descend(X)[1]
 
     def contributions(self, X: Floats, n_features: int) -> Floats:
-        """A column a feature, then the baseline. Each row sums to its prediction."""
+        """Each feature's contribution, then the baseline. Each row sums to its prediction."""
         shares = np.zeros((len(X), n_features + 1))
         prediction.attribute(self.nodes, self.levels, self.limit, *self._flatten(X), shares)
         shares[:, -1] += self.centre

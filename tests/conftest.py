@@ -1,5 +1,6 @@
 import os
 import sys
+import warnings
 from functools import partial
 
 import databases
@@ -10,6 +11,8 @@ import real_data  # noqa: F401  It reads the mirror's place before `isolated` hi
 from loopback import Server
 
 from experiments.cli.console import Terminal
+from experiments.study.runner.fingerprint import code_fingerprint
+from experiments.study.runner.workers.evaluation import Evaluator, Stopwatch
 from experiments.support import notices
 
 
@@ -46,8 +49,24 @@ def houses():
     return X, (y + rng.normal(0, 8, n)).round(2).rename("price")
 
 
+class InProcess:
+    """Stands in for a worker process, which takes seconds to import its libraries."""
+
+    def __init__(self, on_compile):
+        self._evaluator = Evaluator(Stopwatch(lambda message: None))
+
+    def run(self, cell, data):
+        with warnings.catch_warnings(action="ignore"):
+            return self._evaluator.run(cell, data)
+
+    def abort(self):
+        pass
+
+    close = abort
+
+
 @pytest.fixture
-def cli(capsys, monkeypatch):
+def cli(request, tmp_path, capsys, monkeypatch):
     """Call pilot-bench in this process. What would be a traceback fails the test."""
     from experiments.cli import main
 
@@ -59,7 +78,12 @@ def cli(capsys, monkeypatch):
         assert (ended.value.code or 0) == status, printed.err
         return printed
 
-    monkeypatch.setattr(sys, "path", list(sys.path))
+    if not request.node.get_closest_marker("workers"):
+        monkeypatch.setattr("experiments.study.runner.workers.local.Supervisor", InProcess)
+        monkeypatch.setattr("experiments.study.runner.study.cpu_count", lambda: 1)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    sys.modules.pop("probes", None)  # Each test has its copy, which logs beside itself.
+    code_fingerprint.cache_clear()
     return call
 
 

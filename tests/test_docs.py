@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from experiments.config import load_study
-from experiments.data.specs import registry
-from experiments.report.publish import write_report
-from experiments.report.scores import Scores
-from experiments.report.verdicts import check_claims
-from experiments.results import read_results
+from experiments.study.config import load_study
+from experiments.study.data.specs import registry
+from experiments.study.report.paper.verdicts import check_claims
+from experiments.study.report.publish import write_report
+from experiments.study.report.scores import Scores
+from experiments.study.results import read_results
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,7 +62,7 @@ def test_links(page):
         assert target.exists()
         headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else []
         assert not anchor or anchor in [
-            re.sub(r"[^\w-]", "", own.lower().replace(" ", "-")) for own in headings
+            re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings
         ]
 
 
@@ -95,7 +95,9 @@ def test_the_readmes_claims():
         ROOT / "results" / name for name in ("raw_repeated", "yeo_johnson_repeated", "ablation")
     )
     found = {
-        own.claim: own for folder in folders for own in check_claims(Scores(read_results(folder)))
+        found.claim: found
+        for folder in folders
+        for found in check_claims(Scores(read_results(folder)))
     }
     for rival, words in {"FRIED": "on", "CART": "on", "M5": "on only"}.items():
         assert f"{rival} {words} {found[f'PILOT beats {rival} on most data sets'].ours}" in README
@@ -136,7 +138,8 @@ def test_the_readmes_accuracy(study, ours, theirs, label):
     mse = pd.read_csv(ROOT / "results" / study / "mse.csv", index_col=0).dropna()
     ratios = mse[ours] / mse[theirs]
     figures = [
-        f"{own.prod() ** (1 / len(own)):.2f} | {own.median():.2f} | {(own < 1).sum()} of {len(own)}"
-        for own in (ratios, ratios[[registry()[name].held_out for name in ratios.index]])
+        f"{subset.prod() ** (1 / len(subset)):.2f} | {subset.median():.2f} | "
+        f"{(subset < 1).sum()} of {len(subset)}"
+        for subset in (ratios, ratios[[registry()[name].held_out for name in ratios.index]])
     ]
     assert f"| {label} | {' | '.join(figures)} |" in README

@@ -10,9 +10,6 @@ from pathlib import Path
 
 import pytest
 from studies import launch, write_config
-from typer.main import get_command
-
-from experiments.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 
@@ -24,11 +21,13 @@ def nodes(*folders):
 
 def test_what_is_imported_is_declared_and_the_reverse():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    declared = {re.match(r"[\w-]+", own)[0] for own in project["dependencies"]}
+    declared = {re.match(r"[\w-]+", requirement)[0] for requirement in project["dependencies"]}
     imported = set()
     for _, node in nodes("pilot", "experiments"):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            names = [node.module] if hasattr(node, "module") else [own.name for own in node.names]
+            names = (
+                [node.module] if hasattr(node, "module") else [alias.name for alias in node.names]
+            )
             imported |= {name.partition(".")[0] for name in names}
     imported -= {"pilot", "experiments", "distributed", "catboost", "cubist", "lightgbm"}
     homes = packages_distributions()
@@ -38,7 +37,7 @@ def test_what_is_imported_is_declared_and_the_reverse():
 
 def test_no_text_is_read_or_written_in_the_locales_encoding():
     def is_implicit(call):
-        name, keywords = getattr(call.func, "attr", ""), {own.arg for own in call.keywords}
+        name, keywords = getattr(call.func, "attr", ""), {keyword.arg for keyword in call.keywords}
         mode = getattr(call.args[0], "value", None) if call.args else None if keywords else "r"
         opens_text = name == "open" and mode in ("r", "w", "a")
         is_short = (name, len(call.args)) in (("read_text", 0), ("write_text", 1))
@@ -50,11 +49,7 @@ def test_no_text_is_read_or_written_in_the_locales_encoding():
     assert not [f"{path}:{call.lineno}" for path, call in calls if is_implicit(call)]
 
 
-@pytest.mark.parametrize("command", ["", *get_command(app).commands])
-def test_help(cli, command):
-    assert "Usage" in cli(*command.split(), "--help").out
-
-
+@pytest.mark.workers
 def test_an_ascii_locale_and_a_disabled_compiler_change_nothing(houses):
     X, y = houses
     X.assign(price=y).to_csv("houses.csv", index=False)

@@ -36,7 +36,8 @@ class LevelCodes:
     def __init__(self, X: Any) -> None:
         labels = pd.DataFrame(X).select_dtypes(exclude="number")
         self._levels = {
-            name: pd.Index(own.dropna().astype(object).unique()) for name, own in labels.items()
+            name: pd.Index(column.dropna().astype(object).unique())
+            for name, column in labels.items()
         }
         self.columns = [pd.DataFrame(X).columns.get_loc(name) for name in labels]
         counts = map(len, self._levels.values())

@@ -49,7 +49,7 @@ class M5(RegressorMixin, BaseEstimator):
             if left := self.tree_["left"][node]:
                 above = used & bool(self.smoothing)
                 waiting += [
-                    (own, above | (self.models_[own, :-1] != 0)) for own in (left, left + 1)
+                    (child, above | (self.models_[child, :-1] != 0)) for child in (left, left + 1)
                 ]
             else:
                 counts.append(int(used.sum()))
@@ -64,7 +64,7 @@ class M5(RegressorMixin, BaseEstimator):
 
 
 class _LevelOrder:
-    """Levels by rising mean target. Indicator j tells whether a level's rank is at least j."""
+    """Levels by rising mean target. Indicator j is whether a level's rank is at least j."""
 
     def __init__(self, column: pd.Series, y: np.ndarray) -> None:
         column = column.astype(object)

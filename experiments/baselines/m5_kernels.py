@@ -1,12 +1,11 @@
 """M5's growth, node models, pruning and smoothing, compiled."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numba
 import numpy as np
+
+from pilot.kernels.machinery.cache import compile_cached, source_digest
 
 NODE = np.dtype(
     [(name, "i8") for name in ("start", "stop", "parent", "left", "column")] + [("threshold", "f8")]
@@ -21,23 +20,7 @@ _COLLINEAR = 1.5  # A larger standardised coefficient marks a column as collinea
 _NO_VARIANCE, _SAME_SCORE, _SAME_COEFFICIENT = 1e-12, 1e-9, 1e-4
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        compiled = numba.njit(function, cache=True, error_model="numpy")
-    except RuntimeError:  # No folder is writable.
-        return numba.njit(function, error_model="numpy")
-    if not numba.config.DISABLE_JIT:
-        _remove_stale(compiled.stats.cache_path, function)
-    return compiled
-
-
-def _remove_stale(folder: str, function: Any) -> None:
-    """numba names its files after the function's line, and keeps those of earlier lines."""
-    stem = f"{Path(__file__).stem}.{function.__name__}-"
-    with suppress(OSError):
-        for path in Path(folder).glob(f"{stem}*.nb[ic]"):
-            if not path.name.startswith(f"{stem}{function.__code__.co_firstlineno}."):
-                path.unlink(missing_ok=True)
+_compiled = partial(compile_cached, digest=source_digest([Path(__file__)]), error_model="numpy")
 
 
 @_compiled
@@ -96,25 +79,25 @@ def grow(X: np.ndarray, y: np.ndarray, order: np.ndarray, min_split: int) -> np.
         if index == count:
             break
         node = tree[index]
-        own, size = order[:, node.start : node.stop], node.stop - node.start
+        node_order, size = order[:, node.start : node.stop], node.stop - node.start
         mean, squares = _mean_and_squares(y, order[p, node.start : node.stop])
         if size < min_split or squares / size < smallest_variance or squares == 0:
             continue
         best, cut = -np.inf, 0
         for column in range(p):
             rows = order[column, node.start : node.stop]
-            score, own_cut = _best_cut(X, column, y, rows, mean, squares)
+            score, column_cut = _best_cut(X, column, y, rows, mean, squares)
             if score > best + 1e-6:
-                best, cut, node.column = score, own_cut, column
+                best, cut, node.column = score, column_cut, column
         if not cut:
             continue
         below, above = (
-            X[own[node.column, cut - 1], node.column],
-            X[own[node.column, cut], node.column],
+            X[node_order[node.column, cut - 1], node.column],
+            X[node_order[node.column, cut], node.column],
         )
         node.threshold, node.left = (below + above) / 2, count
         for position in range(size):
-            goes_left[own[node.column, position]] = position < cut
+            goes_left[node_order[node.column, position]] = position < cut
         for column in range(p + 1):
             _partition(order[column, node.start : node.stop], goes_left, spare)
         left, right = tree[count], tree[count + 1]
@@ -245,10 +228,10 @@ def fit_and_prune(X: np.ndarray, y: np.ndarray, order: np.ndarray, tree: np.ndar
         for row in rows:
             squares[index] += (y[row] - _evaluate(models[index], X[row])) ** 2
         if left:
-            own = _adjusted_error(squares[index], len(rows), parameters[index])
+            leaf_error = _adjusted_error(squares[index], len(rows), parameters[index])
             below = squares[left] + squares[left + 1]
             size = parameters[left] + parameters[left + 1] + 1
-            if own <= _adjusted_error(below, len(rows), size) or own < exact:
+            if leaf_error <= _adjusted_error(below, len(rows), size) or leaf_error < exact:
                 node.left = 0
             else:
                 squares[index], parameters[index] = below, size

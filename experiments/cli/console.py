@@ -1,5 +1,6 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -21,22 +22,21 @@ out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 
-def say(message: str, label: str = "", style: str = "") -> None:
-    lines = "\n".join(map(printable, message.split("\n")))
-    err.print(Text.assemble((label, style), lines), soft_wrap=True)
+def inform(message: str, label: str = "", style: str = "") -> None:
+    err.print(Text.assemble((label, style), _printable_lines(message)), soft_wrap=True)
 
 
 def warn(message: str) -> None:
-    say(message, "Warning: ", "yellow")
+    inform(message, "Warning: ", "yellow")
 
 
-def complain(message: str) -> None:
-    say(message, "Error: ", "bold red")
+def error(message: str) -> None:
+    inform(message, "Error: ", "bold red")
 
 
 class Terminal(notices.Listener):
-    def say(self, message: str) -> None:
-        say(message)
+    def inform(self, message: str) -> None:
+        inform(message)
 
     def warn(self, message: str) -> None:
         warn(message)
@@ -55,20 +55,41 @@ class Terminal(notices.Listener):
         )
         tasks: dict[str, Any] = {}
 
-        def tell(task: str, done: int, total: int | None) -> None:
+        def report_progress(task: str, done: int, total: int | None) -> None:
             if task not in tasks:
                 if done == total:
                     return
                 tasks[task] = display.add_task(printable(task))
                 if in_bytes and display.disable:
-                    say(f"Downloading {task}.")
+                    inform(f"Downloading {task}.")
             display.update(tasks[task], completed=done, total=total, visible=done != total)
 
         with display:
-            yield tell
+            yield report_progress
 
 
-def show(sheet: Sheet) -> None:
+def show(*parts: Sheet | str) -> None:
+    """Print results: tables, and text that is already wrapped."""
+    for part in parts:
+        if isinstance(part, Sheet):
+            _show_sheet(part)
+        else:
+            print(_printable_lines(part))
+
+
+def write_exactly(text: str) -> None:
+    """Print CSV or SQL. A program gets UTF-8, since another encoding could spoil a level."""
+    if sys.stdout.isatty():
+        print(_printable_lines(text), end="")
+    else:
+        sys.stdout.buffer.write(text.encode())
+
+
+def _printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def _show_sheet(sheet: Sheet) -> None:
     """Print a sheet, in several parts if it is wider than the terminal."""
     out.print(Text(printable(sheet.title), style="bold"))
     for columns in _fitting_columns(sheet, out.width):

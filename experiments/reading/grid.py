@@ -77,7 +77,7 @@ def as_typed(value: object) -> str:
 
 
 def as_text(value: object) -> str:
-    """A fourth decimal keeps a stored 1.234 from being taken for a thousand and more."""
+    """A value as text. 1.234 gets a fourth decimal, so that its dot cannot mark thousands."""
     text = as_typed(value)
     return (
         text + "0" if isinstance(value, float) and text[-4:-3] == "." and "e" not in text else text

@@ -11,14 +11,14 @@ import pandas as pd
 import pyarrow as pa
 
 from experiments.reading import options as limits
-from experiments.reading.columns import Column
-from experiments.reading.conventions import Conventions
-from experiments.reading.formats import UNREADABLE, read_grid
+from experiments.reading.columns.column import Column
+from experiments.reading.columns.conventions import Conventions
+from experiments.reading.columns.kinds import Kind, Verdict, kind_of
+from experiments.reading.formats.detect import UNREADABLE, read_grid
 from experiments.reading.grid import Purpose, tidy
-from experiments.reading.kinds import Kind, Verdict, kind_of
-from experiments.reading.layout import find_body, take
+from experiments.reading.layout.body import find_body, take
+from experiments.reading.layout.totals import find_totals
 from experiments.reading.options import ReadOptions
-from experiments.reading.totals import find_totals
 from experiments.support.errors import InputError, listing, numbered_rows, suggest
 
 _INDEX_NAME = re.compile(r"(?i)unnamed: ?0|index|level_0|row_?names?|\.\.\.1|#")
@@ -86,7 +86,7 @@ class Table:
         return matches[0]
 
     def as_typed(self, name: str) -> pa.ChunkedArray:
-        """A column as the file has it."""
+        """A column's cells as they were typed in the file."""
         grid, place = self._grid, self._body.places[name]
         return take(grid.original(place) if grid.original else grid.columns[place], self._body.rows)
 
@@ -118,7 +118,7 @@ class Table:
             if self._grid.kinds.get(self._body.places[name]) == UNREADABLE:
                 raise InputError(f"column {name!r} holds lists, records or bytes. --drop it.")
         spellings = {name: known or self._guess(name) for name, known in wanted.items()}
-        kinds = {name: own.kind for name, own in spellings.items()}
+        kinds = {name: spelling.kind for name, spelling in spellings.items()}
         rules = Conventions(self.columns, kinds, self._options, self._grid.delimiter, self.notes)
         values = {}
         for name, known in spellings.items():
@@ -139,8 +139,8 @@ class Table:
         if known.kind == "category":
             return column.as_categories(), known
         if known.kind == "duration":
-            is_short = column.plain is None and any(own.count(":") == 1 for own in column.words)
-            example = ", and a value like 25:49 as minutes and seconds" * is_short
+            is_short = column.plain is None and any(word.count(":") == 1 for word in column.words)
+            example = ", and a value like 25:49 as minutes and seconds" if is_short else ""
             self.notes.append(f"{column.name} is a duration, read in seconds{example}.")
             return column.as_seconds(), known
         if known.kind == "date":
@@ -179,16 +179,18 @@ class Table:
 
     def _set_totals_aside(self) -> None:
         body, purpose = self._body, self._purpose
-        columns = sorted(self.columns.values(), key=lambda own: not purpose.matches([own.name]))
+        columns = sorted(
+            self.columns.values(), key=lambda column: not purpose.matches([column.name])
+        )
         totals, named = find_totals(columns, body.rows)
-        told = numbered_rows((body.rows[totals] + 1).tolist())
+        which = numbered_rows((body.rows[totals] + 1).tolist())
         if totals and purpose.scoring:
             body.doubtful[totals] = True
-            self.notes.append(f"Check {told}: predicted too, though it sums up other rows.")
+            self.notes.append(f"Check {which}: predicted too, though it sums up other rows.")
         elif totals:
             self._body = replace(body, rows=np.delete(body.rows, totals))
             self.columns = self._columns()
-            self.notes.append(f"Skipped {told}, as a total or a summary of other rows.")
+            self.notes.append(f"Skipped {which}, as a total or a summary of other rows.")
         for row in named if not purpose.scoring else ():
             self.notes.append(
                 f"Check row {body.rows[row] + 1}: it is named like a total, but is no sum of the "

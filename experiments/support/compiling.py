@@ -1,4 +1,4 @@
-"""Notice when numba has to compile, which is the one long wait of a first run."""
+"""Call back when numba has to compile, which is the one long wait of a first run."""
 
 from collections.abc import Callable
 from typing import Any

@@ -90,5 +90,7 @@ def _code_page(content: bytes) -> str:
         return "cp1252"
     # Any Chinese text also reads as half-width katakana, which hardly anyone writes.
     matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
-    likely = (own.encoding for own in matches if not re.search("[\uff61-\uff9f]{3}", str(own)))
+    likely = (
+        match.encoding for match in matches if not re.search("[\uff61-\uff9f]{3}", str(match))
+    )
     return next(likely, "latin-1")

@@ -132,7 +132,7 @@ def _check_size(text: str) -> None:
 
 
 def validate(model: type[Validated], values: Any, where: str) -> Validated:
-    """Build a model, or tell each thing that is wrong and the key at which it stands."""
+    """Build a model, or raise an error that lists each problem with its key."""
     if not isinstance(values, dict):
         keys = ", ".join(name for name, field in model.model_fields.items() if field.is_required())
         raise InputError(f"{where}: expected keys with values, such as {keys}.")

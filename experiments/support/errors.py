@@ -1,4 +1,4 @@
-"""Errors that are told to the user without a traceback."""
+"""Errors that the user sees without a traceback, and helpers to word them."""
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -42,4 +42,4 @@ def describe(error: BaseException) -> str:
 
 
 def numbered_rows(numbers: Sequence[int]) -> str:
-    return f"row{'s' * (len(numbers) > 1)} {listing(map(str, numbers), 6)}"
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(map(str, numbers), 6)}"

@@ -1,13 +1,10 @@
-"""Where bundled files are, and how to write a file so that it is never seen half done."""
+"""Find the bundled files, write files safely, and hash contents."""
 
-import errno
 import hashlib
 import json
-import os
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 
 def bundled(name: str) -> Path:
@@ -17,32 +14,12 @@ def bundled(name: str) -> Path:
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:
-    """Write every file under a temporary name, then rename them all. A full disk changes none."""
-    staged = {path: path.with_name(f".{uuid.uuid4().hex}.part") for path in contents}
-    try:
-        for path, content in contents.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with staged[path].open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                sync(file)
-        for path, temporary in staged.items():
-            temporary.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        for temporary in staged.values():
-            if temporary.exists():
-                temporary.unlink()
+    """Write all the files, with any missing folders. A full disk changes none."""
+    from pilot.storage.files import replace_files  # Late, since pilot is slow to import.
 
-
-def sync(file: IO[Any]) -> None:
-    """Write through to the disk, where the file system can do that."""
-    file.flush()
-    try:
-        os.fsync(file.fileno())
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
-            raise
+    for path in contents:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    replace_files({p: [c.encode() if isinstance(c, str) else c] for p, c in contents.items()})
 
 
 def sha256(content: bytes) -> str:
@@ -50,5 +27,5 @@ def sha256(content: bytes) -> str:
 
 
 def digest(*parts: Any) -> str:
-    """A short name for JSON-like values, which ignores the order of their keys."""
+    """A short hash of JSON-like values, which ignores the order of their keys."""
     return sha256(json.dumps(parts, sort_keys=True, default=str).encode())[:16]

@@ -1,4 +1,4 @@
-"""How work tells of its course without knowing who listens."""
+"""Messages and progress, sent to whichever listener is set: the terminal, or else the log."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ _LOG = logging.getLogger("pilot-bench")
 class Listener:
     """Outside a command, notices go to the log."""
 
-    def say(self, message: str) -> None:
+    def inform(self, message: str) -> None:
         _LOG.info(message)
 
     def warn(self, message: str) -> None:
@@ -31,8 +31,8 @@ def send_to(listener: Listener) -> None:
     _listener = listener
 
 
-def say(message: str) -> None:
-    _listener.say(message)
+def inform(message: str) -> None:
+    _listener.inform(message)
 
 
 def warn(message: str) -> None:
@@ -41,10 +41,10 @@ def warn(message: str) -> None:
 
 @contextmanager
 def progress(in_bytes: bool = False) -> Iterator[Progress]:
-    with _listener.progress(in_bytes) as tell:
-        yield tell
+    with _listener.progress(in_bytes) as report_progress:
+        yield report_progress
 
 
 @cache
 def announce_compiling() -> None:
-    say("Compiling for this machine. This takes some seconds, and happens once.")
+    inform("Compiling for this machine. This takes some seconds, and happens once.")

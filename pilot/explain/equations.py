@@ -16,13 +16,13 @@ def leaf_table(outline: Outline) -> pd.DataFrame:
     leaves = outline.leaves()
     equations = [leaf.equation for leaf in leaves]
     by_level = list(map(_slopes_by_level, equations))
-    indicators = sorted({term for own in by_level for term in own if term[1] is not None})
+    indicators = sorted({term for slopes in by_level for term in slopes if term[1] is not None})
     terms: list[Term] = [(feature, None) for feature in range(len(outline.names))]
     names = list(outline.names)
     for term in indicators:
         terms.append(term)
         names.append(unused_name(wording.term_name(outline, term), names))
-    slopes = [[own.get(term, 0.0) for term in terms] for own in by_level]
+    slopes = [[leaf_slopes.get(term, 0.0) for term in terms] for leaf_slopes in by_level]
 
     before = {
         "rule": [wording.rule(outline, leaf) for leaf in leaves],
@@ -30,12 +30,16 @@ def leaf_table(outline: Outline) -> pd.DataFrame:
         "intercept": [equation.intercept for equation in equations],
     }
     after: dict[str, list[Any]] = {
-        "equation": [" ".join(wording.equation_parts(outline, own, _DIGITS)) for own in equations],
-        "ranges": [{names[k]: tuple(span) for k, span in own.ranges.items()} for own in equations],
+        "equation": [
+            " ".join(wording.equation_parts(outline, equation, _DIGITS)) for equation in equations
+        ],
+        "ranges": [
+            {names[k]: tuple(span) for k, span in equation.ranges.items()} for equation in equations
+        ],
         "bounds": [outline.tree.prediction_range] * len(leaves),
     }
     if outline.encoding.gaps:
-        after["fills"] = [{names[k]: v for k, v in outline.fills(own).items()} for own in leaves]
+        after["fills"] = [{names[k]: v for k, v in outline.fills(leaf).items()} for leaf in leaves]
     first, last = (
         pd.DataFrame(part).rename(columns=lambda name: unused_name(name, names))
         for part in (before, after)

@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterator, Mapping, Sequence
 
 from pilot.explain import wording
-from pilot.explain.boxes import fill_notes
+from pilot.explain.diagram.boxes import fill_notes
 from pilot.explain.outline import Region, SingleTree
 from pilot.explain.rules import RuleWriter
 from pilot.explain.wrapping import spaced
@@ -72,7 +72,7 @@ def _branches(writer: RuleWriter, numbers: dict[int, int]) -> Iterator[str]:
         line = f"{_text(condition)} <small>({writer.share(region)} of rows)</small>"
         if not outline.is_leaf(region):
             is_open = len(numbers) <= _FEW_LEAVES or region.depth < _OPEN_DEPTH
-            yield f"<li><details{' open' * is_open}><summary>{line}</summary><ul>"
+            yield f"<li><details{' open' if is_open else ''}><summary>{line}</summary><ul>"
             continue
         number = numbers[region.last]
         yield f'<li>{line} <a href="#rule-{number}">→ rule {number}</a></li>'

@@ -79,9 +79,9 @@ class Outline:
             return False
         if self.encoding.flags[column] in conditions:
             return self.has_only_gaps(conditions, column)
-        own = conditions.get(column)
+        condition = conditions.get(column)
         fill = float(self.encoding.fill[column])
-        return not isinstance(own, Interval) or own.low < fill <= own.high
+        return not isinstance(condition, Interval) or condition.low < fill <= condition.high
 
     def fills(self, region: Region) -> dict[int, float]:
         """What stands in for each of the equation's numbers that can be missing here."""
@@ -155,8 +155,8 @@ class Outline:
             intercept += value[side] - slope[side] * anchor[side]
             if slope[side]:
                 slopes[column, None] = slopes.get((column, None), 0.0) + slope[side]
-                own = Interval(low, high)
-                ranges[column] = own.within(ranges.get(column, own))
+                span = Interval(low, high)
+                ranges[column] = span.within(ranges.get(column, span))
         return Equation(intercept, slopes, ranges)
 
     def _simplified(self, equation: Equation, conditions: Conditions) -> Equation:

@@ -9,7 +9,7 @@ _MOST_DIGITS = 12
 
 
 def rounded(value: float, resolution: float, digits: int = 3) -> float:
-    """To `digits` significant digits, or to as many more as it takes to show `resolution`."""
+    """Round to `digits` significant digits, or to as many more as `resolution` needs."""
     if not value:
         return 0.0
     size = math.floor(math.log10(abs(value)))
@@ -19,16 +19,17 @@ def rounded(value: float, resolution: float, digits: int = 3) -> float:
 
 
 def written(value: float) -> str:
-    """With separators from 10,000 on, so that a year is a year."""
+    """A number as text, with separators only from 10,000 on, so that a year has none."""
     if value and not 1e-6 <= abs(value) < 1e15:
         return f"{value:.{_MOST_DIGITS}g}"
     decimals = max(_MOST_DIGITS - 1 - math.floor(math.log10(abs(value) or 1)), 1)
-    text = f"{value + 0.0:{',' * (abs(value) >= 10_000)}.{decimals}f}"
+    separator = "," if abs(value) >= 10_000 else ""
+    text = f"{value + 0.0:{separator}.{decimals}f}"
     return text.rstrip("0").rstrip(".")
 
 
 def amount(value: float) -> str:
-    """A part of the target, with a separator from 1,000 on."""
+    """An amount of the target as text, with a separator from 1,000 on."""
     text = written(value)
     return f"{text[:-3]},{text[-3:]}" if 1000 <= abs(value) < 10_000 and value % 1 == 0 else text
 

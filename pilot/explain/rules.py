@@ -104,7 +104,9 @@ class RuleWriter:
         if np.isfinite(tree.bounds).all():
             ends = (amount(rounded(end, (high - low) / 1000)) for end in (low, high))
             sentences.append("Predictions stay between {} and {}.".format(*ends))
-        if any(np.isfinite(span).all() for own in leaves for span in own.equation.ranges.values()):
+        if any(
+            np.isfinite(span).all() for leaf in leaves for span in leaf.equation.ranges.values()
+        ):
             sentences.append("Far outside a rule's training rows, a slope levels off.")
         return " ".join(sentences)
 
@@ -117,11 +119,14 @@ class RuleWriter:
             facts.append(f"average {amount(rounded(summary.averages[index], error))}")
         facts.append(f"error {amount(rounded(error, 0, 2)) if error > 1e-9 * self._spread else 0}")
         yield f"Rule {index + 1}: ", f"{', '.join(facts)} (leaf {leaf.last})"
-        conditions = wording.telling_conditions(self.outline, leaf.conditions)
+        conditions = wording.essential_conditions(self.outline, leaf.conditions)
         for place, column in enumerate(conditions):
             yield "  and  " if place else "  if   ", self.condition(leaf, column)
         row = ", ".join(line.typical for line in lines if line.typical)
-        yield "  then " if conditions else "       ", amount(start) + f" at {row}" * bool(row)
+        yield (
+            "  then " if conditions else "       ",
+            f"{amount(start)} at {row}" if row else amount(start),
+        )
         for line in lines:
             yield (
                 f"       {'-' if line.change < 0 else '+'} ",
@@ -143,28 +148,30 @@ class RuleWriter:
         return _percent(self.outline.node(region.last)["weight"] / self.outline.node(0)["weight"])
 
     def condition(self, region: Region, column: int) -> str:
-        outline, own = self.outline, region.conditions[column]
+        outline, allowed = self.outline, region.conditions[column]
         name = wording.plain(outline.name(column))
-        if isinstance(own, Interval):
-            gaps = ", or missing" * outline.has_gaps(region.conditions, column)
-            return f"{name} is {self._interval(column, own, region)}{gaps}"
+        if isinstance(allowed, Interval):
+            gaps = ", or missing" if outline.has_gaps(region.conditions, column) else ""
+            return f"{name} is {self._interval(column, allowed, region)}{gaps}"
         if outline.is_flag(column):
-            return wording.gap_condition(name, MISSING in own.codes)
-        return f"{name} is {self._levels(column, own)}"
+            return wording.gap_condition(name, MISSING in allowed.codes)
+        return f"{name} is {self._levels(column, allowed)}"
 
-    def _interval(self, column: int, own: Interval, leaf: Region) -> str:
+    def _interval(self, column: int, interval: Interval, leaf: Region) -> str:
         unit = self.units.get(self.outline.name(column))
         if unit in ("weekday", "month"):
             values = range(7) if unit == "weekday" else range(1, 13)
-            inside = [in_unit(value, unit) for value in values if own.low < value <= own.high]
+            inside = [
+                in_unit(value, unit) for value in values if interval.low < value <= interval.high
+            ]
             if inside:
                 return " or ".join(inside) if len(inside) < 3 else f"{inside[0]} to {inside[-1]}"
         seen = self._seen(column, leaf)
-        if seen == (0, 1) and 0 in own:  # Only whole numbers are cut at their lowest.
-            return "1" if own.low == 0 else "0"
-        low, high = (self._threshold(bound, seen.high - seen.low, unit) for bound in own)
+        if seen == (0, 1) and 0 in interval:  # Only whole numbers are cut at their lowest.
+            return "1" if interval.low == 0 else "0"
+        low, high = (self._threshold(bound, seen.high - seen.low, unit) for bound in interval)
         above, below = ("after", "on or before") if unit == "date" else ("above", "at most")
-        return " and ".join([f"{above} {low}"] * bool(low) + [f"{below} {high}"] * bool(high))
+        return " and ".join(f"{word} {end}" for word, end in ((above, low), (below, high)) if end)
 
     def _seen(self, column: int, leaf: Region) -> Interval:
         """A column's range at the last split on it."""
@@ -182,12 +189,12 @@ class RuleWriter:
         is_short = rounded(value, 0, 7) == value or not math.isfinite(width)
         return written(value if is_short else rounded(value, width / 1e4, 5))
 
-    def _levels(self, column: int, own: Levels) -> str:
+    def _levels(self, column: int, allowed: Levels) -> str:
         """By the levels that pass, or else by those that do not, if that is shorter."""
-        others = set(range(self.outline.encoding.level_counts[column])) - own.codes
-        if others and len(own.codes) > max(len(others), 2):
+        others = set(range(self.outline.encoding.level_counts[column])) - allowed.codes
+        if others and len(allowed.codes) > max(len(others), 2):
             return ("none of " if len(others) > 1 else "not ") + self._list(column, others, "and")
-        return self._list(column, own.codes)
+        return self._list(column, allowed.codes)
 
     def _list(self, column: int, codes: Iterable[int], joint: str = "or") -> str:
         names = wording.level_names(self.outline, column, codes)
@@ -265,8 +272,8 @@ class RuleWriter:
         An older model has no summary of its leaves, and gives the nearest to the overall median.
         """
         span = leaf.equation.ranges[column]
-        if isinstance(own := leaf.conditions.get(column), Interval):
-            span = span.within(own)
+        if isinstance(condition := leaf.conditions.get(column), Interval):
+            span = span.within(condition)
         extent = span.high - span.low if 0 < span.high - span.low < math.inf else 1.0
         if not (summary := self.outline.tree.summary):
             return float(np.clip(self.outline.encoding.fill[column], *span)), extent

@@ -24,7 +24,7 @@ def isolated(text: str, frame: str) -> str:
 
 
 def number(value: float, digits: int | None) -> str:
-    """With `digits` significant digits, or exactly. A whole part is never rounded."""
+    """A number to `digits` significant digits, or exactly. A whole part is never rounded."""
     if digits is None:
         return repr(float(value)).removesuffix(".0")
     return (
@@ -56,7 +56,7 @@ def term_name(outline: Outline, term: Term, most_levels: int | None = None) -> s
 
 
 def level_names(outline: Outline, feature: int, codes: Iterable[int]) -> list[str]:
-    """In the order that a person expects: 9 before 10."""
+    """The names of some levels in natural order: 9 before 10."""
     names = [level_name(outline, feature, code) for code in sorted(codes)]
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
 
@@ -68,11 +68,11 @@ def level_set(outline: Outline, feature: int, codes: Iterable[int], most: int | 
     return "{" + ", ".join(names) + "}"
 
 
-def telling_conditions(outline: Outline, conditions: Conditions) -> Conditions:
-    """Without those that go without saying: a missing number has no range, and the reverse."""
+def essential_conditions(outline: Outline, conditions: Conditions) -> Conditions:
+    """The conditions that others do not imply. A range implies that a number is not missing."""
     return {
-        column: own
-        for column, own in conditions.items()
+        column: condition
+        for column, condition in conditions.items()
         if not outline.has_only_gaps(conditions, column)
         and not (
             outline.is_flag(column)
@@ -85,11 +85,11 @@ def telling_conditions(outline: Outline, conditions: Conditions) -> Conditions:
 def rule(outline: Outline, region: Region) -> str:
     """All of a region's conditions, merged and exact, for gaps and unseen levels too."""
     parts = []
-    for column, condition in telling_conditions(outline, region.conditions).items():
+    for column, condition in essential_conditions(outline, region.conditions).items():
         name = plain(outline.name(column))
         if isinstance(condition, Interval):
             low, high = (number(bound, None) for bound in condition)
-            text = f"{low} < " * math.isfinite(condition.low) + f"{name} <= {high}"
+            text = f"{name} <= {high}" if math.isinf(condition.low) else f"{low} < {name} <= {high}"
             text = f"{name} > {low}" if math.isinf(condition.high) else text
             with_gaps = outline.has_gaps(region.conditions, column)
             parts.append(f"({text} or {gap_condition(name, True)})" if with_gaps else text)
@@ -126,7 +126,9 @@ def equation_parts(
         slope, name = equation.slopes[term], plain(term_name(outline, term, most and 6))
         factor = name if term[1] is None else f"[{name}]"
         parts.append(f"{'-' if slope < 0 else '+'} {number(abs(slope), digits)} * {factor}")
-    return parts + [f"+ {len(terms) - len(shown)} smaller terms"] * (len(shown) < len(terms))
+    if len(shown) < len(terms):
+        parts.append(f"+ {len(terms) - len(shown)} smaller terms")
+    return parts
 
 
 def unused_name(name: str, taken: list[str]) -> str:

@@ -18,7 +18,7 @@ def wrap(label: str, text: str, width: int) -> list[str]:
     """The text in lines that hang from its label."""
     room, lines = width - len(label), [""]
     groups = map(spaced, text.split(" "))
-    for word in (own for g in groups for own in ([g] if cell_len(g) <= room else g.split(" "))):
+    for word in (piece for g in groups for piece in ([g] if cell_len(g) <= room else g.split(" "))):
         joined = f"{lines[-1]} {word}" if lines[-1] else word
         if cell_len(joined) <= room:
             lines[-1] = joined

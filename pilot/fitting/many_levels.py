@@ -1,4 +1,4 @@
-"""Telling a categorical column's real effect from what its many levels find by chance."""
+"""Tests of whether a column with many levels has a real effect, or gains only by chance."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _DEVIATIONS = 3.0
 
 
 def levels_differ(codes: Floats, values: Floats, weight: Floats) -> bool:
-    """Whether the levels' means differ by more than chance, which gives a variance a level."""
+    """Whether the levels' means differ by more than chance. Noise gives one variance for each."""
     codes, values = codes.astype(np.int64), values - np.average(values, weights=weight)
     sizes, sums = np.bincount(codes, weight), np.bincount(codes, weight * values)
     between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0])

@@ -6,9 +6,9 @@ import numpy as np
 
 from pilot.fitting.threads import LONG_STEP, run_step, thread_map
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.ordering import keep_rows, sort_columns, spare_for
+from pilot.kernels.sorting import keep_rows, sort_columns, spare_for
 
-_CHUNK_CELLS = 1 << 20  # Between two chances to hear Ctrl-C.
+_CHUNK_CELLS = 1 << 20  # between two checks for Ctrl-C.
 _TILE_CELLS = 1 << 15
 
 

@@ -1,4 +1,4 @@
-"""Telling how far a fit has come."""
+"""Report the progress of a fit."""
 
 import time
 from collections.abc import Callable

@@ -10,7 +10,7 @@ from joblib import cpu_count
 
 _CELLS_PER_THREAD = 200_000  # With fewer, handing work to a thread costs more than it saves.
 LONG_STEP = 10_000_000  # Values that take a good part of a second to go through.
-_own = threading.local()
+_this_thread = threading.local()
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -28,7 +28,9 @@ def useful_threads(cells: int, threads: int) -> int:
 def thread_pool(threads: int) -> Iterator[Executor]:
     """On leaving, as after Ctrl-C, work that still runs ends at its next `run_step`."""
     abandoned = threading.Event()
-    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_own, "abandoned", abandoned))
+    pool = ThreadPoolExecutor(
+        threads, initializer=setattr, initargs=(_this_thread, "abandoned", abandoned)
+    )
     try:
         yield pool
     finally:
@@ -40,18 +42,18 @@ def thread_map(
     function: Callable[[Any], Any],
     items: Iterable[Any],
     threads: int,
-    tell: Callable[[int], None] = lambda done: None,
+    report_progress: Callable[[int], None] = lambda done: None,
 ) -> list[Any]:
     results = []
     with thread_pool(threads) if threads > 1 else nullcontext() as pool:
         for result in (pool.map if pool else map)(function, items):
             results.append(result)
-            tell(len(results))
+            report_progress(len(results))
     return results
 
 
 def run_step(kernel: Callable[..., Any], *arguments: Any, is_long: bool = False) -> Any:
-    """Call compiled code, which cannot hear Ctrl-C, as one step of work that can be stopped.
+    """Call compiled code, which cannot see Ctrl-C, as one step of work that can be stopped.
 
     A step that is long and cannot be cut up runs on a thread of its own. If the wait for it is
     interrupted, it is left to end there, so it must write only to arrays that nothing else uses.
@@ -76,5 +78,5 @@ def run_step(kernel: Callable[..., Any], *arguments: Any, is_long: bool = False)
 
 
 def _stop_if_abandoned() -> None:
-    if hasattr(_own, "abandoned") and _own.abandoned.is_set():
+    if hasattr(_this_thread, "abandoned") and _this_thread.abandoned.is_set():
         raise CancelledError

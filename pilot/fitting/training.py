@@ -14,8 +14,9 @@ from pilot.inputs.levels import learn_levels
 from pilot.inputs.selection import other_labels
 from pilot.inputs.target import check_target
 from pilot.inputs.weights import as_rows, check_weights
-from pilot.kernels.chores import LARGEST, SMALLEST_RANGE, describe_columns, describe_target
 from pilot.kernels.layout import Array, Floats
+from pilot.kernels.machinery.jit import in_python
+from pilot.kernels.ranges import LARGEST, SMALLEST_RANGE, describe_columns, is_extreme, target_range
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ def prepare(
     figures = np.empty((3, X.shape[1]))
     if (extreme := describe_columns(columns.values, figures)) >= 0:
         raise _magnitude_error(column_label(table, extreme))
-    low, high, is_extreme = describe_target(y)
-    if is_extreme:
+    low, high = target_range(y)
+    if in_python(is_extreme)(low, high):
         raise _magnitude_error("y")
     lowest, medians, highest = figures[0, :p], figures[1, :p], figures[2, :p]
     if weight is not None:
@@ -93,8 +94,8 @@ def _fills(X: Floats, weight: Floats | None) -> tuple[Floats, tuple[int, ...]]:
     gaps = np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)).tolist()
     for index in gaps:
         known = ~missing[:, index]
-        own_weight = np.ones(known.sum()) if weight is None else weight[known]
-        (fill[index],) = _medians(presort(X[known, index, None]), own_weight)
+        kept_weight = np.ones(known.sum()) if weight is None else weight[known]
+        (fill[index],) = _medians(presort(X[known, index, None]), kept_weight)
     return fill, tuple(gaps)
 
 

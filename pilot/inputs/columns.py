@@ -30,21 +30,21 @@ def as_table(X: Any, estimator: Any) -> pd.DataFrame | Array:
 
 
 class Columns:
-    """A table's columns as arrays. Each look into a DataFrame costs as much as a small node."""
+    """A table's columns as arrays. They are cached, because indexing a DataFrame is slow."""
 
     def __init__(self, table: pd.DataFrame | Array) -> None:
         self.table, self._found = table, dict[int, tuple[Array, list[Any]]]()
 
     @cached_property
     def special(self) -> list[int]:
-        """Those whose type is not a NumPy integer or float."""
+        """The indices of the columns whose type is not a NumPy integer or float."""
         if not isinstance(self.table, pd.DataFrame):
             return [] if self.table.dtype.kind in "biuf" else list(range(self.table.shape[1]))
         kinds = self.table.dtypes.tolist()
         return [
             k
-            for k, own in enumerate(kinds)
-            if not (isinstance(own, np.dtype) and own.kind in "iuf")
+            for k, kind in enumerate(kinds)
+            if not (isinstance(kind, np.dtype) and kind.kind in "iuf")
         ]
 
     @cached_property
@@ -74,10 +74,14 @@ class Columns:
         return self._found[index]
 
 
-def column_label(table: pd.DataFrame | Array, index: int) -> str:
+def column_name(table: pd.DataFrame | Array, index: int) -> Any:
+    """A DataFrame's label for a column, or an array's index."""
     name = table.columns[index] if isinstance(table, pd.DataFrame) else index
-    name = name.item() if isinstance(name, np.generic) else name
-    return f"Column {name!r} of X"
+    return name.item() if isinstance(name, np.generic) else name
+
+
+def column_label(table: pd.DataFrame | Array, index: int) -> str:
+    return f"Column {column_name(table, index)!r} of X"
 
 
 def is_declared_category(column: pd.Series | Array) -> bool:

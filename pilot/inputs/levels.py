@@ -1,4 +1,4 @@
-"""The levels of categorical columns: finding them in training, and knowing them again."""
+"""Learn the levels of categorical columns, and match later values to them."""
 
 import math
 from collections import Counter
@@ -9,16 +9,16 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from pilot.inputs.columns import (
     Columns,
     as_numbers,
+    column_name,
     is_declared_category,
     looks_categorical,
 )
 from pilot.inputs.selection import chosen_columns
-from pilot.inputs.warning import warn
+from pilot.inputs.warnings import NumbersAsLevelsWarning, UnseenLevelsWarning, warn
 from pilot.kernels.layout import Array
 
 Level: TypeAlias = str | int | float | bool | None  # None is the level of missing values.
@@ -27,7 +27,7 @@ _MANY_NUMBERS, _FEW_WORDS = 5, 5
 
 
 class LevelCodes:
-    """A level's code is its place. Text and the number that it spells are the same level."""
+    """Maps a level to its index. Text and the number that it spells are the same level."""
 
     def __init__(self, levels: Sequence[Level]) -> None:
         self._exact = {level: code for code, level in enumerate(levels)}
@@ -42,8 +42,8 @@ class LevelCodes:
 
     @cached_property
     def _spelled(self) -> dict[Level, int]:
-        """What the texts spell. Of "1" and "01", the number 1 can be neither."""
-        texts = {own: spelled_value(own) for own in self._exact if isinstance(own, str)}
+        """The codes by the number that each text spells. Given "1" and "01", 1 matches neither."""
+        texts = {level: spelled_value(level) for level in self._exact if isinstance(level, str)}
         counts = Counter(texts.values())
         return {value: self._exact[text] for text, value in texts.items() if counts[value] == 1}
 
@@ -74,28 +74,32 @@ def learn_levels(columns: Columns, choice: Any) -> dict[int, tuple[Level, ...]]:
     for index in chosen:
         codes, found = as_levels(columns, index)
         if is_guess and not is_declared_category(columns.arrays[index]):
-            _warn_if_numbers(codes, found[:-1], columns.label(index))
+            _warn_if_numbers(codes, found[:-1], columns, index)
         levels[index] = _sorted_once(found if codes.min() < 0 else found[:-1])
     return levels
 
 
-def _warn_if_numbers(codes: Array, levels: list[Level], label: str) -> None:
-    """Whole numbers as text are taken for codes, unless a few words stand among them."""
+def _warn_if_numbers(codes: Array, levels: list[Level], columns: Columns, index: int) -> None:
+    """Warn of a text column that looks numeric. Whole numbers alone are taken for codes."""
     if len(levels) < _MANY_NUMBERS:
         return
-    values = [spelled_value(own) if isinstance(own, str) else own for own in levels]
+    values = [spelled_value(level) if isinstance(level, str) else level for level in levels]
     is_number = np.array([value is not None for value in values])
     if is_number.sum() < _MANY_NUMBERS:
         return
-    words = [own for own, value in zip(levels, values, strict=True) if value is None]
+    words = [level for level, value in zip(levels, values, strict=True) if value is None]
     has_fractions = any(isinstance(value, float) and value % 1 for value in values)
     is_mostly_numbers = is_number.mean() > 0.5 or is_number[codes[codes >= 0]].mean() > 0.5
     if is_mostly_numbers and (has_fractions or 0 < len(words) <= _FEW_WORDS):
         cause = f"numbers and text such as {words[0]!r}" if words else "numbers as text"
         warn(
-            f"{label} holds {cause}, so it is taken as a category of {len(levels):,} levels. For "
-            "numbers, use pandas.to_numeric(column, errors='coerce'); for levels, give it the "
-            "category type or name it in categorical_features."
+            NumbersAsLevelsWarning,
+            f"{columns.label(index)} holds {cause}, so it is taken as a category of "
+            f"{len(levels):,} levels.",
+            "For numbers, use pandas.to_numeric(column, errors='coerce'); for levels, give it the "
+            "category type or name it in categorical_features.",
+            feature=column_name(columns.table, index),
+            n_levels=len(levels),
         )
 
 
@@ -122,21 +126,27 @@ def _plain(value: Any) -> Level:
 
 
 def _sorted_once(levels: Iterable[Level]) -> tuple[Level, ...]:
-    """Numbers, then strings, then missing: an order that owes nothing to rows or codes."""
+    """The distinct levels in an order independent of the rows: numbers, strings, missing."""
     distinct = set(levels)
-    if numbers := {own for own in distinct if not isinstance(own, str | None)}:
+    if numbers := {level for level in distinct if not isinstance(level, str | None)}:
         distinct -= {
-            own for own in distinct if isinstance(own, str) and spelled_value(own) in numbers
+            level
+            for level in distinct
+            if isinstance(level, str) and spelled_value(level) in numbers
         }
     return tuple(sorted(distinct, key=lambda v: (v is None, isinstance(v, str), v)))
 
 
-def warn_of_unseen(
-    column: pd.Series | Array, unseen: Array, levels: Sequence[Level], label: str
-) -> None:
-    example = np.asarray(column, object)[unseen.argmax()]
+def warn_of_unseen(columns: Columns, index: int, unseen: Array, levels: Sequence[Level]) -> None:
+    example, count = np.asarray(columns.arrays[index], object)[unseen.argmax()], int(unseen.sum())
     warn(
-        f"{label} has levels that training never saw in {unseen.sum():,} of {len(unseen):,} rows, "
-        f"such as {example!r}; training had levels such as {levels[0]!r}. Those rows go with the "
-        "majority. Check the spelling and the type of the levels."
+        UnseenLevelsWarning,
+        f"{columns.label(index)} has levels that training never saw in {count:,} of "
+        f"{len(unseen):,} rows, such as {example!r}; training had levels such as {levels[0]!r}. "
+        "Those rows go with the majority.",
+        "Check the spelling and the type of the levels.",
+        feature=column_name(columns.table, index),
+        n_unseen=count,
+        n_rows=len(unseen),
+        example=example,
     )

@@ -1,4 +1,4 @@
-"""Which columns a user means: in a parameter, and in a table that comes after training."""
+"""Resolve the columns that a parameter names, and check a new table's column labels."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pilot.inputs.warning import warn
+from pilot.inputs.warnings import ColumnLabelWarning, warn
 from pilot.kernels.layout import Array
 
 
@@ -47,17 +47,21 @@ def check_labels(table: pd.DataFrame | Array, expected: Sequence[str]) -> None:
     if not isinstance(table, pd.DataFrame):
         return
     labels = list(map(str, table.columns.tolist()))
-    changed = [(own, then) for own, then in zip(labels, expected, strict=True) if own != then]
-    for own, then in changed:
-        if own in expected:
+    changed = [(label, then) for label, then in zip(labels, expected, strict=True) if label != then]
+    for label, then in changed:
+        if label in expected:
             raise ValueError(
-                f"X has the column {own} where training had {then}. Put the columns in the same "
+                f"X has the column {label} where training had {then}. Put the columns in the same "
                 "order as in fit, or pass an array to match them by position."
             )
     if changed:
+        found, trained = changed[0]
         warn(
-            f"X has the column {changed[0][0]} where training had {changed[0][1]}. They are "
-            "matched by position; pass an array if that is meant."
+            ColumnLabelWarning,
+            f"X has the column {found} where training had {trained}.",
+            "They are matched by position; pass an array if that is meant.",
+            found=found,
+            expected=trained,
         )
 
 

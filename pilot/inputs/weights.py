@@ -1,11 +1,11 @@
-"""Weights, which either count rows or tell their relative importance."""
+"""Weights, which either count rows or give their relative importance."""
 
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_array
 
-from pilot.inputs.warning import warn
+from pilot.inputs.warnings import WeightsAsCountsWarning, warn
 from pilot.kernels.layout import Floats
 
 MAX_TOTAL_COUNT = 1e15
@@ -47,9 +47,13 @@ def as_rows(weight: Floats, weight_type: str) -> tuple[Floats, bool]:
     positive = weight[weight > 0]
     if weight_type == "auto" and _look_like_survey_weights(positive):
         warn(
+            WeightsAsCountsWarning,
             f"sample_weight holds whole numbers, so its {len(positive):,} rows count as "
-            f"{positive.sum():,.0f}. If they are survey or importance weights, that overfits: set "
-            "weight_type='relative'. If they are counts, set weight_type='counts'."
+            f"{positive.sum():,.0f}.",
+            "If they are survey or importance weights, that overfits: set weight_type='relative'. "
+            "If they are counts, set weight_type='counts'.",
+            n_rows=len(positive),
+            total=float(positive.sum()),
         )
     return weight / min(positive.mean(), 1.0), True
 

@@ -14,7 +14,7 @@ MODELS = ("con", "lin", "pcon", "blin", "plin")
 CON, LIN, PCON, BLIN, PLIN = range(5)
 DEGREES_OF_FREEDOM = {"con": 1.0, "lin": 2.0, "pcon": 5.0, "blin": 5.0, "plin": 7.0}
 LEFT, RIGHT = 0, 1
-SUMMARY_SIXTEENTHS = (1, 8, 15)  # The quantiles that tell of a leaf's rows.
+SUMMARY_SIXTEENTHS = (1, 8, 15)  # The quantiles that summarise a leaf's rows.
 MIN_DISTINCT = 5  # Values that a fitted line needs.
 
 # The fields are described in docs/model-format.md.
@@ -77,7 +77,7 @@ SEARCH = np.dtype(
         ("min_leaf", "f8"),
         ("level_cost", "f8"),
         ("weighted", "?"),
-        ("handicap", "f8", 5),
+        ("penalty_factor", "f8", 5),
         ("sampled", "i8"),  # Columns to try first.
         ("varying", "i8"),  # Columns that are not constant here.
         ("score", "f8"),
@@ -109,7 +109,7 @@ class Sample(NamedTuple):
     values: Floats  # (columns, rows), sorted within each node.
     rows: Array  # The row that each value belongs to.
     categorical: Array
-    flag: Array  # The column that tells of each column's gaps, or -1.
+    flag: Array  # For each column, the one that flags its gaps, or -1.
     target: Floats
     weight: Floats
     fitted: Floats  # The running sum.

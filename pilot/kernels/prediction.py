@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pilot.kernels.jit import inline, kernel, variable
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Floats, Record
-from pilot.kernels.pieces import clip, piece
+from pilot.kernels.machinery.jit import inline, kernel, variable
+from pilot.kernels.tree.pieces import clip, piece
 
 BATCH = 4096  # Rows that go down the tree together.
 
@@ -79,9 +79,9 @@ def predict(
                 value, slope = node.value[LEFT], node.slope[LEFT]
                 for place in range(len(rows)):
                     row = np.uint64(rows[place])
-                    own = clip(x[np.uint64(rows[place] * steps[0] + column)], low, high)
+                    clipped = clip(x[np.uint64(rows[place] * steps[0] + column)], low, high)
                     totals[row] = clip(
-                        totals[row] + (value + slope * (own - anchor)), -limit, limit
+                        totals[row] + (value + slope * (clipped - anchor)), -limit, limit
                     )
                 index += 1
                 continue

@@ -52,8 +52,8 @@ def _fields(nodes: Array) -> Iterator[tuple[Array, Array | int, np.dtype[Any]]]:
 
 
 def write(header: dict[str, Any], trees: list[Tree]) -> Iterator[bytes]:
-    for own, tree in zip(header["trees"], trees, strict=True):
-        own["nodes"] = len(tree.nodes)
+    for entry, tree in zip(header["trees"], trees, strict=True):
+        entry["nodes"] = len(tree.nodes)
     checksum = 0
     for part in _parts(json.dumps(header, allow_nan=False).encode(), trees):
         checksum = zlib.crc32(part, checksum)
@@ -65,8 +65,8 @@ def _parts(header: bytes, trees: list[Tree]) -> Iterator[bytes]:
     yield _OPENING.pack(MAGIC, VERSION, len(header)) + header
     for tree in trees:
         for values, usual, kind in _fields(tree.nodes):
-            is_own = values != usual
-            yield np.packbits(is_own).tobytes() + values[is_own].astype(kind).tobytes()
+            is_unusual = values != usual
+            yield np.packbits(is_unusual).tobytes() + values[is_unusual].astype(kind).tobytes()
         yield tree.levels.astype(_WHOLE).tobytes()
 
 
@@ -75,7 +75,7 @@ def version_of(content: bytes) -> int:
 
 
 class Reader:
-    """Nothing is allocated for a size that the rest of the file could not hold."""
+    """Reads the binary form, and allocates nothing that the rest of the file could not fill."""
 
     def __init__(self, content: bytes) -> None:
         self._rest, checksum = memoryview(content)[: -_CHECKSUM.size], content[-_CHECKSUM.size :]
@@ -89,9 +89,9 @@ class Reader:
         self._need(count * _LEAST_NODE_BYTES)
         nodes = np.zeros(count, NODE)
         for values, usual, kind in _fields(nodes):
-            is_own = np.unpackbits(self._array(-(-count // 8), np.dtype("u1")), count=count) > 0
+            is_unusual = np.unpackbits(self._array(-(-count // 8), np.dtype("u1")), count=count) > 0
             values[:] = usual
-            values[is_own] = self._array(np.count_nonzero(is_own), kind)
+            values[is_unusual] = self._array(np.count_nonzero(is_unusual), kind)
         if (nodes["level_count"] < 0).any():
             raise ValueError("a node has a negative number of levels")
         return nodes, self._array(nodes["level_count"].sum(dtype=np.int64), _WHOLE).astype(np.int32)

@@ -39,7 +39,7 @@ _NEW_PARAMETERS = ("level_penalty", "weight_type", "verbose", "start", "criterio
 
 
 def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:
-    """In the lowest version that can hold the model."""
+    """The model's header, in the lowest format version that can hold it."""
     fitted, encoding = model._sum(), model._encoding
     names = getattr(model, "feature_names_in_", [None] * model.n_features_in_)
     defaults = ESTIMATORS[estimator]().get_params()
@@ -52,7 +52,7 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         "parameters": parameters,
         "attributes": _plain(attributes | _describe_summary(fitted.trees[0])),
         "metadata": dict(metadata),
-        "features": [_describe_feature(encoding, *own) for own in enumerate(names)],
+        "features": [_describe_feature(encoding, *feature) for feature in enumerate(names)],
         "constant": fitted.constant,
         "multiple": fitted.multiple,
         "trees": list(map(_describe_tree, fitted.trees)),
@@ -119,10 +119,11 @@ def _describe_summary(tree: Tree) -> dict[str, Array]:
 def encoding_of(saved: "SavedModel[Any]") -> Encoding:
     features = dict(enumerate(saved.features))
     return Encoding(
-        levels={k: tuple(own.levels) for k, own in features.items() if own.levels},
-        fill=np.array([own.fill for own in saved.features]),
-        gaps=tuple(k for k, own in features.items() if own.had_gaps),
-        labels=tuple(own.label for own in saved.features if own.label is not None) or None,
+        levels={k: tuple(feature.levels) for k, feature in features.items() if feature.levels},
+        fill=np.array([feature.fill for feature in saved.features]),
+        gaps=tuple(k for k, feature in features.items() if feature.had_gaps),
+        labels=tuple(feature.label for feature in saved.features if feature.label is not None)
+        or None,
     )
 
 
@@ -160,8 +161,8 @@ def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> Pi
 
 
 def _summary(saved: "SavedModel[Any]", tree: Tree) -> LeafSummary | None:
-    own, width = saved.trees[0].summary, len(saved.features)
-    parts = [own.averages, own.features, own.quantiles] if own else []
+    nested, width = saved.trees[0].summary, len(saved.features)
+    parts = [nested.averages, nested.features, nested.quantiles] if nested else []
     if not (parts := parts or [saved.attributes[n] for n in _SUMMARY if n in saved.attributes]):
         return None
     averages, features, quantiles = (np.array(part, float).ravel() for part in parts)

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 def write(header: dict[str, Any], trees: list[Tree]) -> Iterator[bytes]:
-    for own, tree in zip(header["trees"], trees, strict=True):
-        own["nodes"] = list(_describe(tree))
+    for entry, tree in zip(header["trees"], trees, strict=True):
+        entry["nodes"] = list(_describe(tree))
     text = json.dumps(header, allow_nan=False, separators=(",", ":"))
     yield text.replace('{"model":', '\n{"model":').encode() + b"\n"
 
@@ -25,25 +25,31 @@ def write(header: dict[str, Any], trees: list[Tree]) -> Iterator[bytes]:
 def _describe(tree: Tree) -> Iterator[dict[str, Any]]:
     columns = {name: tree.nodes[name].tolist() for name in NODE.names or ()}
     for index, values in enumerate(zip(*columns.values(), strict=True)):
-        own = dict(zip(columns, values, strict=True))
-        model, keys = MODELS[own["model"]], ["value", "weight", "mean", "rss"]
+        fields = dict(zip(columns, values, strict=True))
+        model, keys = MODELS[fields["model"]], ["value", "weight", "mean", "rss"]
         node: dict[str, Any] = {"model": model}
         if model != "con":
-            node |= {"feature": own["feature"], "children": own["child"][: 1 + (model != "lin")]}
+            node |= {
+                "feature": fields["feature"],
+                "children": fields["child"][: 1 if model == "lin" else 2],
+            }
             keys.append("gain")
-            if own["column"] != own["feature"]:
+            if fields["column"] != fields["feature"]:
                 node["on_gap"] = True
-            if any(own["level_count"]):
+            if any(fields["level_count"]):
                 node["levels"] = [side.tolist() for side in tree.side_levels(index)]
                 keys.append("unseen_side")
             else:
-                node["range"] = bounded([own["low"], own["high"]])
-                keys += ["threshold"] * (model != "lin") + ["anchor", "slope"] * (model != "pcon")
-        yield node | {key: own[key] for key in keys}
+                node["range"] = bounded([fields["low"], fields["high"]])
+                if model != "lin":
+                    keys.append("threshold")
+                if model != "pcon":
+                    keys += ["anchor", "slope"]
+        yield node | {key: fields[key] for key in keys}
 
 
 def read_nodes(saved: "list[Node]", encoding: Encoding, tree: str) -> tuple[Array, Array]:
-    """Nodes and level codes. Only what the arrays cannot say is checked here."""
+    """A tree's nodes and level codes as arrays. `check_nodes` does the remaining checks."""
     _check_children(saved, tree)
     for index, node in enumerate(saved):
         if node.feature >= len(encoding.fill):

@@ -1,4 +1,4 @@
-"""What a saved model says of itself, and the JSON of its trees.
+"""The schema of a saved model's header, and of its trees in JSON.
 
 Version 2 only adds keys, whose defaults are what version 1 meant.
 """

@@ -1,10 +1,8 @@
 """Save and load models. docs/model-format.md describes the two forms."""
 
-import errno
 import json
 import os
-import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pilot.base import PilotModel
 from pilot.storage import binary_form, header, json_form
+from pilot.storage.files import replace_files
 
 
 def save(
@@ -40,7 +39,8 @@ def save(
     check_is_fitted(model)
     metadata = getattr(model, "metadata_", {}) if metadata is None else metadata
     write = binary_form.write if Path(path).suffix.lower() == ".pilot" else json_form.write
-    _replace(Path(path), write(header.describe(model, kinds[0], metadata), model._sum().trees))
+    parts = write(header.describe(model, kinds[0], metadata), model._sum().trees)
+    replace_files({Path(path).resolve(): parts})  # Resolved, so that a link stays a link.
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -50,7 +50,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     content, binary = Path(path).read_bytes(), None
     if content.startswith(binary_form.MAGIC):
         _check_version(path, binary_form.version_of(content), binary_form.VERSION)
-        with _telling_damage(path):
+        with _reporting_damage(path):
             binary = binary_form.Reader(content)
     try:
         document = json.loads(binary.header if binary else content)
@@ -59,7 +59,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     if not isinstance(document, dict) or document.get("format") != header.FORMAT:
         raise ValueError(f"{path} is not a PILOT model. Name a file that save wrote.")
     _check_version(path, document.get("format_version"), header.VERSION)
-    with _telling_damage(path):
+    with _reporting_damage(path):
         saved: Any = (WithCounts if binary else WithNodes).model_validate(document)
         encoding, trees = header.encoding_of(saved), []
         for number, tree in enumerate(saved.trees):
@@ -83,7 +83,7 @@ def _check_version(path: object, version: Any, newest: int) -> None:
 
 
 @contextmanager
-def _telling_damage(path: object) -> Iterator[None]:
+def _reporting_damage(path: object) -> Iterator[None]:
     from pydantic import ValidationError
 
     try:
@@ -95,23 +95,3 @@ def _telling_damage(path: object) -> Iterator[None]:
     except (ValueError, TypeError) as error:
         problem = str(error).rstrip(".")
     raise ValueError(f"{path} is damaged: {problem}. Save the model again.")
-
-
-def _replace(path: Path, parts: Iterable[bytes]) -> None:
-    path = path.resolve()  # A link stays a link.
-    temporary = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with temporary.open("wb") as file:
-            file.writelines(parts)
-            file.flush()
-            try:
-                os.fsync(file.fileno())
-            except OSError as error:  # Some file systems cannot.
-                if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
-                    raise
-        temporary.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        if temporary.exists():
-            temporary.unlink()

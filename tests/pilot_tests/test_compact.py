@@ -48,7 +48,7 @@ def test_the_budget_holds_and_the_equations_are_the_predictions(shops, leaves, t
 def test_one_leaf_finds_the_least_squares_equation_and_sets_of_levels(shops):
     X = shops[0].fillna(0)
     y = 2 * X.a - 3 * X.c + 4 * (X.shop.str[1:].astype(int) % 3 == 1) + X.open
-    (row,) = (own for _, own in compact(1, 4).fit(X, y).leaf_equations().iterrows())
+    (row,) = (leaf for _, leaf in compact(1, 4).fit(X, y).leaf_equations().iterrows())
     assert [row.a, row.b, row.c, row["shop = s1"], row["shop = s28"]] == pytest.approx(
         [2, 0, -3, 4, 4], abs=0.01
     )

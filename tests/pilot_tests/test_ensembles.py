@@ -145,7 +145,8 @@ def test_given_validation_rows_decide_the_stop_and_are_not_trained_on():
     weight = np.arange(len(TEST[1])) / 7
     model.fit(*TRAIN, X_val=TEST[0], y_val=TEST[1], sample_weight_val=weight)
     errors = [
-        np.average((own - TEST[1]) ** 2, weights=weight) for own in model.staged_predict(TEST[0])
+        np.average((stage - TEST[1]) ** 2, weights=weight)
+        for stage in model.staged_predict(TEST[0])
     ]
     np.testing.assert_allclose(model.validation_errors_[: len(errors)], errors)
     assert np.argmin(model.validation_errors_) == len(errors) - 1 > 20
@@ -183,10 +184,10 @@ def test_boosting_leaves_out_a_noise_column_where_it_would_hurt(levels):
             z=rng.integers(0, levels, 1500).astype(str) if levels else rng.random(1500)
         )
         models = [
-            PilotBoostingRegressor(random_state=0).fit(own[:600], y[:600]) for own in (X, noisy)
+            PilotBoostingRegressor(random_state=0).fit(table[:600], y[:600]) for table in (X, noisy)
         ]
         clean, spoilt = (
-            1 - m.score(own[600:], y[600:]) for m, own in zip(models, (X, noisy), strict=True)
+            1 - m.score(table[600:], y[600:]) for m, table in zip(models, (X, noisy), strict=True)
         )
         ratios.append(spoilt / clean)
         unused.append(models[1].feature_importances_ == 0)

@@ -49,7 +49,9 @@ def postgresql_server():
 
 def run_query(dialect, server, frame, query, table="data"):
     """Load a frame as a table, and give the query's result in the order that it comes."""
-    kinds = [pd.api.types.infer_dtype(own.astype(object).dropna()) for _, own in frame.items()]
+    kinds = [
+        pd.api.types.infer_dtype(column.astype(object).dropna()) for _, column in frame.items()
+    ]
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     columns = ", ".join(
         f"{quoted(name)} {TYPES.get(kind, 'TEXT')}" for name, kind in zip(frame, kinds, strict=True)
@@ -75,4 +77,4 @@ def run_query(dialect, server, frame, query, table="data"):
             marks = ", ".join("?" * len(kinds))
             cursor.executemany(f"INSERT INTO {quoted(table)} VALUES ({marks})", rows)
         cursor.execute(query)
-        return pd.DataFrame(cursor.fetchall(), columns=[own[0] for own in cursor.description])
+        return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])

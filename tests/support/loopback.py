@@ -7,8 +7,8 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
-from experiments.data.download import Downloader
-from experiments.data.fetch import Fetcher
+from experiments.study.data.download import Downloader
+from experiments.study.data.fetch import Fetcher
 
 
 def fetcher(mirror=None, offline=False, **limits):

@@ -13,7 +13,7 @@ def meets(rule, X):
             texts = (
                 X[found[1]]
                 .astype(object)
-                .map(lambda own: "(missing)" if pd.isna(own) else str(own))
+                .map(lambda level: "(missing)" if pd.isna(level) else str(level))
             )
             rows &= texts.isin(found[3].split(", ")) != bool(found[2])
         else:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from experiments.data.fetch import Fetcher
-from experiments.data.load import load_all
-from experiments.data.specs import registry
+from experiments.study.data.fetch import Fetcher
+from experiments.study.data.load import load_all
+from experiments.study.data.specs import registry
 
 # Read on import, before the tests clear the environment.
 MIRROR = Path(os.environ.get("PILOT_BENCH_MIRROR", "no mirror")).resolve()

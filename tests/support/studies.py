@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import yaml
 
-from experiments.results import DatasetRecord, Manifest, MethodRecord, Results, as_cells
+from experiments.study.results import DatasetRecord, Manifest, MethodRecord, Results, as_cells
 
 
 def probe(name, **params):

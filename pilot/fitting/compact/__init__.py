@@ -1,1 +1,1 @@
-"""The compact tree: a teacher's lesson -> equations and splits -> search -> polish -> assembly."""
+"""The compact tree: distillation set -> equations and splits -> search -> polish -> assembly."""

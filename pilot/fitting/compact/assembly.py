@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pilot.fitting.compact.lesson import Lesson
+from pilot.fitting.compact.distillation import DistillationSet
 from pilot.fitting.compact.problem import Problem
 from pilot.fitting.compact.search import Part
 from pilot.fitting.compact.splits import Split
-from pilot.kernels.gram import SLOPE
+from pilot.kernels.compact.gram import SLOPE
 from pilot.kernels.layout import (
     CON,
     LEFT,
@@ -31,36 +31,36 @@ Node = dict[str, Any]  # Fields of NODE, and the codes of the levels that it lis
 _MARGIN = 0.25  # A leaf's lines go on for this share of its range, on either side.
 
 
-def assemble(top: Part, problem: Problem, lesson: Lesson, owners: Array) -> Tree:
-    described = list(_Assembler(top, problem, lesson).nodes())
+def assemble(top: Part, problem: Problem, distilled: DistillationSet, owners: Array) -> Tree:
+    described = list(_Assembler(top, problem, distilled).nodes())
     nodes = np.zeros(len(described), NODE)
-    levels = [code for own in described for code in own.pop("codes", ())]
-    for node, own in zip(nodes, described, strict=True):
-        for name, value in own.items():
+    levels = [code for fields in described for code in fields.pop("codes", ())]
+    for node, fields in zip(nodes, described, strict=True):
+        for name, value in fields.items():
             node[name] = value
     nodes["column"] = np.append(problem.source, -1)[nodes["column"]]
-    finish_nodes(nodes, owners, lesson.unit, clip_features=True)
-    bounds = float(lesson.y.min()), float(lesson.y.max())
-    summary = _summary(top.leaves(), lesson, len(owners))
+    finish_nodes(nodes, owners, distilled.unit, clip_features=True)
+    bounds = float(distilled.y.min()), float(distilled.y.max())
+    summary = _summary(top.leaves(), distilled, len(owners))
     return Tree.from_preorder(
-        nodes, np.array(levels, np.int32), lesson.centre, np.inf, bounds, summary
+        nodes, np.array(levels, np.int32), distilled.centre, np.inf, bounds, summary
     )
 
 
-def _summary(leaves: list[Part], lesson: Lesson, width: int) -> LeafSummary:
+def _summary(leaves: list[Part], distilled: DistillationSet, width: int) -> LeafSummary:
     summary = LeafSummary(np.empty(len(leaves)), np.zeros((len(leaves), width, 3)))
     for index, leaf in enumerate(leaves):
-        rows = lesson.real(leaf.rows)
-        summary.averages[index] = np.average(lesson.y[rows], weights=lesson.weight[rows])
+        rows = distilled.real(leaf.rows)
+        summary.averages[index] = np.average(distilled.y[rows], weights=distilled.weight[rows])
         places = len(rows) * np.array(SUMMARY_SIXTEENTHS) // 16
-        summary.quantiles[index, lesson.source] = np.sort(lesson.columns[:, rows])[:, places]
+        summary.quantiles[index, distilled.source] = np.sort(distilled.columns[:, rows])[:, places]
     return summary
 
 
 class _Assembler:
-    def __init__(self, top: Part, problem: Problem, lesson: Lesson) -> None:
-        self._top, self._problem, self._lesson = top, problem, lesson
-        self._y, self._weight = (lesson.y - lesson.centre) / lesson.unit, lesson.weight
+    def __init__(self, top: Part, problem: Problem, distilled: DistillationSet) -> None:
+        self._top, self._problem, self._distilled = top, problem, distilled
+        self._y, self._weight = (distilled.y - distilled.centre) / distilled.unit, distilled.weight
         self._fitted = np.empty(len(self._y))
         for leaf in top.leaves():
             self._fitted[self._real(leaf)] = leaf.equation.values(problem, self._real(leaf))
@@ -68,16 +68,16 @@ class _Assembler:
     def nodes(self) -> Iterator[Node]:
         for part in self._top.walk():
             rows, level = self._real(part), self._level(part)
-            own = [self._split(part, part.split)] if part.split else self._chain(part)
-            for node in own:
+            chain = [self._split(part, part.split)] if part.split else self._chain(part)
+            for node in chain:
                 node["weight"] = self._weight[rows].sum()
-            own[0].setdefault("rss", self._squares(rows, self._y[rows]))
+            chain[0].setdefault("rss", self._squares(rows, self._y[rows]))
             if part is self._top:
-                own[0]["mean"], own[0]["value"] = level, np.add(own[0].get("value", 0), level)
-            yield from own
+                chain[0]["mean"], chain[0]["value"] = level, np.add(chain[0].get("value", 0), level)
+            yield from chain
 
     def _real(self, part: Part) -> Array:
-        return self._lesson.real(part.rows)
+        return self._distilled.real(part.rows)
 
     def _mean(self, rows: Array, values: Floats) -> float:
         return float(self._weight[rows] @ values / self._weight[rows].sum())
@@ -96,9 +96,9 @@ class _Assembler:
         steps = np.array([self._level(child) for child in part.children]) - self._level(part)
         weights = np.array([self._weight[rows].sum() for rows in sides])
         node = {"model": PCON, "column": split.column, "value": steps, "gain": weights @ steps**2}
-        if not self._lesson.level_counts[split.column]:
-            own = self._problem.table.columns[split.column, part.rows]
-            return node | {"threshold": split.threshold, "low": own.min(), "high": own.max()}
+        if not self._distilled.level_counts[split.column]:
+            values = self._problem.table.columns[split.column, part.rows]
+            return node | {"threshold": split.threshold, "low": values.min(), "high": values.max()}
         left, right = (self._levels_in(child, split.column).tolist() for child in part.children)
         larger = int(weights[RIGHT] > weights[LEFT])
         return node | {
@@ -115,7 +115,7 @@ class _Assembler:
         rss, whole = self._squares(rows, self._y[rows]), np.sum(effects, axis=0)
         left = float(self._weight[rows] @ residual**2)
         # Each term's part in the gain is its covariance with what the terms explain together.
-        parts = np.array([max(self._weight[rows] @ (own * whole), 0) for own in effects])
+        parts = np.array([max(self._weight[rows] @ (effect * whole), 0) for effect in effects])
         gains = max(rss - left, 0) * parts / (parts.sum() or 1)
         for (node, _), gain in zip(terms, gains, strict=True):
             nodes.append(node | {"model": LIN, "gain": gain, "rss": rss})
@@ -125,26 +125,29 @@ class _Assembler:
     def _terms(self, leaf: Part) -> Iterator[tuple[Node, Floats]]:
         """Each term's node, and what it adds for the leaf's real rows."""
         (columns, cuts, _), slopes = leaf.equation.terms, leaf.equation.slopes
-        is_line = self._lesson.level_counts[columns] == 0
+        is_line = self._distilled.level_counts[columns] == 0
         yield from self._lines(leaf, columns[is_line], slopes[is_line])
         offsets, first = leaf.equation.offsets(self._problem), self._problem.table.first_level
         for column in np.unique(columns[~is_line]):
-            own = offsets[first[column] : first[column + 1]]
+            level_offsets = offsets[first[column] : first[column + 1]]
             if cuts[columns == column][0] == SLOPE:
-                own = np.append(0, slopes[columns == column])
-            yield from self._level_sets(leaf, column, own)
+                level_offsets = np.append(0, slopes[columns == column])
+            yield from self._level_sets(leaf, column, level_offsets)
 
     def _lines(self, leaf: Part, columns: Array, slopes: Floats) -> Iterator[tuple[Node, Floats]]:
         rows, values = self._real(leaf), self._problem.table.columns[np.ix_(columns, leaf.rows)]
         real = values[:, : len(rows)]
-        centres = np.array([self._mean(rows, own) for own in real])
+        centres = np.array([self._mean(rows, line) for line in real])
         effects = slopes[:, None] * (real - centres[:, None])
         # Where large terms cancel, clipping one of them would do more harm than extrapolating all.
         cancellation = np.sqrt(np.sum(effects**2) / (np.sum(effects.sum(axis=0) ** 2) + 1e-300))
-        for index, own in enumerate(values):
-            margin = _MARGIN * np.clip(cancellation, 1, 100) * np.ptp(own)
+        for index, column_values in enumerate(values):
+            margin = _MARGIN * np.clip(cancellation, 1, 100) * np.ptp(column_values)
             line = {"column": columns[index], "slope": slopes[index], "anchor": centres[index]}
-            yield line | {"low": own.min() - margin, "high": own.max() + margin}, effects[index]
+            yield (
+                line | {"low": column_values.min() - margin, "high": column_values.max() + margin},
+                effects[index],
+            )
 
     def _level_sets(
         self, leaf: Part, column: int, offsets: Floats

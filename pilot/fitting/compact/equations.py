@@ -7,12 +7,12 @@ import numpy as np
 
 from pilot.fitting.compact.problem import Problem
 from pilot.fitting.threads import LONG_STEP, run_step
-from pilot.kernels import gram, stepwise
-from pilot.kernels.gram import FIRST_TERM, SLOPE, TARGET, Terms
-from pilot.kernels.lanes import WIDTH
+from pilot.kernels.compact import gram, stepwise
+from pilot.kernels.compact.gram import FIRST_TERM, SLOPE, TARGET, Terms
+from pilot.kernels.compact.level_sets import LEVEL_SET, rank_levels
+from pilot.kernels.compact.stepwise import Selection
 from pilot.kernels.layout import LEVEL, Array, Floats
-from pilot.kernels.level_sets import LEVEL_SET, rank_levels
-from pilot.kernels.stepwise import Selection
+from pilot.kernels.machinery.lanes import WIDTH
 
 _RIDGE = 4.0  # As if a term's effect had a deviation of half the target's.
 _LEVEL_PRIOR = 2.0  # Rows of no effect that each level is given.
@@ -46,8 +46,8 @@ class Equation(NamedTuple):
         offsets, first = np.zeros(len(self.terms.ranks)), problem.table.first_level
         for column, cut, slope in zip(*self.terms[:2], self.slopes, strict=True):
             if cut != SLOPE:
-                own = slice(first[column], first[column + 1])
-                offsets[own] += slope * (self.terms.ranks[own] >= cut)
+                levels = slice(first[column], first[column + 1])
+                offsets[levels] += slope * (self.terms.ranks[levels] >= cut)
         return offsets
 
 
@@ -105,15 +105,15 @@ def _with_level_sets(problem: Problem, rows: Array, guess: Equation) -> Candidat
     residual = table.target[rows] - guess.values(problem, rows)
     rank_levels(table, rows, residual, guess.offsets(problem), _LEVEL_PRIOR, memory, ranks, sets)
     sets = sets.ravel()
-    own_costs = problem.term_cost + problem.levels_cost(sets["levels"])
-    promise = np.where(problem.may_slope[sets["column"]], sets["gain"] - own_costs / 2, 0)
+    set_costs = problem.term_cost + problem.levels_cost(sets["levels"])
+    promise = np.where(problem.may_slope[sets["column"]], sets["gain"] - set_costs / 2, 0)
     best = np.argsort(-promise, kind="stable")[
         : min((promise > 0).sum(), _MOST_SETS + problem.limits.terms)
     ]
     terms = Terms(
         np.append(columns, sets["column"][best]), np.append(cuts, sets["cut"][best]), ranks
     )
-    return Candidates(terms, np.append(costs, own_costs[best]))
+    return Candidates(terms, np.append(costs, set_costs[best]))
 
 
 def _choose(problem: Problem, rows: Array, candidates: Candidates) -> Equation:

@@ -27,11 +27,11 @@ def polish(problem: Problem, tree: Part) -> None:
 
 def _move_split(problem: Problem, part: Part, split: Split) -> None:
     table, rows = problem.table, part.rows
-    regret = regrets(problem, rows, *(_predict(problem, own, rows) for own in part.children))
+    regret = regrets(problem, rows, *(_predict(problem, child, rows) for child in part.children))
     choices = moved_splits(problem, rows, split, regret)
     for part.split in [*choices, split]:
-        for own, own_rows in _route(problem, part, rows):
-            own.rows = own_rows
+        for below, rows_below in _route(problem, part, rows):
+            below.rows = rows_below
         if min(table.real[leaf.rows].sum() for leaf in part.leaves()) >= problem.limits.min_leaf:
             return
 
@@ -39,16 +39,16 @@ def _move_split(problem: Problem, part: Part, split: Split) -> None:
 def _route(problem: Problem, top: Part, rows: Array) -> list[tuple[Part, Array]]:
     """The rows that reach each part."""
     found = [(top, rows)]
-    for part, own in found:
+    for part, reached in found:
         if part.split:
-            right = part.split.goes_right(problem, own)
-            found += zip(part.children, (own[~right], own[right]), strict=True)
+            right = part.split.goes_right(problem, reached)
+            found += zip(part.children, (reached[~right], reached[right]), strict=True)
     return found
 
 
 def _predict(problem: Problem, top: Part, rows: Array) -> Floats:
     values = np.empty(len(problem.table.target))
-    for part, own in _route(problem, top, rows):
+    for part, reached in _route(problem, top, rows):
         if not part.split:
-            values[own] = part.equation.values(problem, own)
+            values[reached] = part.equation.values(problem, reached)
     return values[rows]

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pilot.kernels.gram import Table
+from pilot.kernels.compact.gram import Table
 from pilot.kernels.layout import Array, Floats
 
 _QUANTILES = (1 - np.cos(np.pi * np.arange(1, 256) / 256)) / 2

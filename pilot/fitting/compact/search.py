@@ -65,24 +65,26 @@ class _Node:
     plans: list[tuple[int, int]] = field(default_factory=list)  # The option, and its left leaves.
 
 
-def best_tree(problem: Problem, tell: Progress = silent) -> Part:
+def best_tree(problem: Problem, report_progress: Progress = silent) -> Part:
     search, budget = _Search(problem), problem.limits.leaves
     rows = np.arange(len(problem.table.target))
     root, done = _Node(rows, fit_equation(problem, rows), 0), set[_Node]()
     most = 2**_OTHER_SPLITS_DEPTH - 1
-    tell(_STAGE, 0, most)
+    report_progress(_STAGE, 0, most)
     search.grow([root], budget)
     # If the budget is not used up, the tree lacks data, and a longer search would find only noise.
     while (leaves := search.rate(root)) == budget:
-        top = [own for own in _chosen(root, leaves) if own[0].depth < _OTHER_SPLITS_DEPTH]
-        node, leaves = next((own for own in top if own[0] not in done and own[1] > 2), (root, 0))
+        top = [sized for sized in _chosen(root, leaves) if sized[0].depth < _OTHER_SPLITS_DEPTH]
+        node, leaves = next(
+            (sized for sized in top if sized[0] not in done and sized[1] > 2), (root, 0)
+        )
         if not leaves:
             break
-        tell(_STAGE, min(len(done), most - 1), most)
+        report_progress(_STAGE, min(len(done), most - 1), most)
         done.add(node)
         for _ in range(min(_OTHER_SPLITS, len(node.untried or ()))):
             search.grow(search.divide(node), leaves)
-    tell(_STAGE, most, most)
+    report_progress(_STAGE, most, most)
     return _as_tree(root, int(root.scores.argmin()) + 1)
 
 
@@ -112,7 +114,9 @@ class _Search:
         problem, rows, split = self.problem, node.rows, self._untried(node).pop(0)[1]
         right = split.goes_right(problem, rows)
         children = self._children(node, right)
-        regret = regrets(problem, rows, *(own.equation.values(problem, rows) for own in children))
+        regret = regrets(
+            problem, rows, *(child.equation.values(problem, rows) for child in children)
+        )
         for moved in moved_splits(problem, rows, split, regret)[:1]:
             now = moved.goes_right(problem, rows)
             sizes = np.bincount(now, problem.table.real[rows], 2)
@@ -136,13 +140,13 @@ class _Search:
         for node in reversed(nodes):
             scores, node.plans = [node.equation.score], [(0, 0)]
             for index, (split, left, right) in enumerate(node.options):
-                for on_left, own in enumerate(left.scores.tolist(), 1):
+                for on_left, left_score in enumerate(left.scores.tolist(), 1):
                     room = self.problem.limits.leaves - on_left
                     for place, other in enumerate(right.scores[:room].tolist(), on_left):
                         if place == len(scores):
                             scores.append(np.inf)
                             node.plans.append((0, 0))
-                        if (total := own + other + split.cost) < scores[place]:
+                        if (total := left_score + other + split.cost) < scores[place]:
                             scores[place], node.plans[place] = total, (index, on_left)
             node.scores = np.array(scores)
         return int(root.scores.argmin()) + 1

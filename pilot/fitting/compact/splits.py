@@ -7,7 +7,7 @@ import numpy as np
 from pilot.fitting.compact.equations import Equation, design_for
 from pilot.fitting.compact.problem import Problem
 from pilot.fitting.threads import LONG_STEP, run_step
-from pilot.kernels.equation_splits import BINS, SPLIT, Bins, score_splits
+from pilot.kernels.compact.equation_splits import BINS, SPLIT, Bins, score_splits
 from pilot.kernels.layout import Array
 
 _MOST_COLUMNS = 24
@@ -37,8 +37,8 @@ def best_splits(
     is_new = problem.may_slope & ~problem.has_levels
     is_new[terms.column] = False
     found = np.zeros(len(columns), SPLIT)
-    found["column"], found["own_sign"] = columns, problem.signs[columns]
-    found["own_cost"] = np.where(is_new[columns], problem.term_cost, np.inf)
+    found["column"], found["slope_sign"] = columns, problem.signs[columns]
+    found["slope_cost"] = np.where(is_new[columns], problem.term_cost, np.inf)
     design, _, work = design_for(problem, rows, equation.shortlist, spare=1)
     codes, counts = problem.keys
     bins = Bins(

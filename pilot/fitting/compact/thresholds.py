@@ -53,7 +53,7 @@ def round_between(low: float, high: float, are_whole: bool) -> float:
     coarsest = math.ceil(math.log10(max(abs(low), abs(high))))
     for power in range(coarsest, coarsest - 17, -1):
         for step in 10, 5:
-            own = float(f"{round(middle / (step * 10.0**power)) * step}e{power}")
-            if low + width / 8 <= own <= high - width / 8 and own < high:
-                return own
+            candidate = float(f"{round(middle / (step * 10.0**power)) * step}e{power}")
+            if low + width / 8 <= candidate <= high - width / 8 and candidate < high:
+                return candidate
     return low

@@ -30,7 +30,7 @@ def full_of_ties(rows=500):
 def test_m5_does_not_depend_on_the_order_of_its_sums():
     X, y = full_of_ties(900)
     orders = [np.random.default_rng(seed).permutation(700) for seed in range(4)]
-    first, *others = (M5().fit(X.iloc[own], y[own]).predict(X[700:]) for own in orders)
+    first, *others = (M5().fit(X.iloc[order], y[order]).predict(X[700:]) for order in orders)
     np.testing.assert_allclose(others, [first] * 3, atol=1e-7)
 
 

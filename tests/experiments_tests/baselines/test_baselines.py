@@ -25,7 +25,7 @@ from experiments.baselines.pruned_pilot import PrunedPilot
 from experiments.baselines.pruning import errors_along_path, leaf_spans
 from experiments.baselines.ridge import Ridge
 from experiments.baselines.weka import WekaM5
-from experiments.methods import MethodEntry
+from experiments.study.methods import MethodEntry
 from experiments.support.files import bundled
 from pilot import PilotRegressor
 
@@ -171,10 +171,10 @@ def test_pruned_pilot_cuts_chains_whole_and_is_pilot_without_pruning(houses):
      ("lasso", "lasso", 0.03), ("cart", "cart", 0.05)],
 )  # fmt: skip
 def test_the_committed_results_agree_with_other_implementations(ours, theirs, tolerance):
-    own, peers = (
+    measured, peers = (
         pd.read_csv(path, index_col=0) for path in (bundled("results/raw/mse.csv"), PEER_MSE)
     )
-    ratios = (own[ours] / peers[theirs]).dropna()
+    ratios = (measured[ours] / peers[theirs]).dropna()
     assert len(ratios) == 19 and np.exp(np.log(ratios).mean()) == pytest.approx(1, abs=tolerance)
 
 
@@ -228,9 +228,8 @@ def test_m5_removes_the_compiled_files_of_its_earlier_versions(tmp_path):
 
     start()
     (folder,) = tmp_path.iterdir()
-    line = m5_kernels.grow.py_func.__code__.co_firstlineno
-    kept = {f"m5_kernels.grow-{line}.py311.nbi", "other.grow-1.py311.nbi"}
-    for name in *kept, f"m5_kernels.grow-{line}0.py311.nbi", "m5_kernels.grow-1.py311.1.nbc":
+    kept = {f"m5_kernels.{m5_kernels.grow.__qualname__}-9.py311.nbi", "other.grow-1.py311.nbi"}
+    for name in *kept, "m5_kernels.grow_0123456789-9.py311.nbi", "m5_kernels.grow-1.py311.1.nbc":
         (folder / name).touch()
     start()
     assert {path.name for path in folder.iterdir()} == kept

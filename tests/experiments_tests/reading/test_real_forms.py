@@ -11,8 +11,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from experiments.data.load import load_file
-from experiments.data.specs import DatasetSpec
+from experiments.preparation.recipe import Recipe, open_table, prepare
+from experiments.reading.options import ReadOptions
 from experiments.support.errors import InputError
 
 TABLES = Path(__file__).parents[2] / "fixtures" / "tables"
@@ -27,8 +27,8 @@ def load(source, target="price", **recipe):
     path = TABLES / source if "\n" not in str(source) else Path("t.csv")
     if "\n" in str(source):
         path.write_text(source, encoding="utf-8")
-    spec = DatasetSpec(title="", sources=[{"path": path}], recipe={"target": target, **recipe})
-    dataset, table = load_file(path, spec)
+    table = open_table(path.read_bytes(), ReadOptions(), recipe := Recipe(target=target, **recipe))
+    dataset = prepare(table, recipe)
     return dataset.X.assign(**{target: dataset.y}), " ".join(table.notes)
 
 
@@ -40,8 +40,15 @@ def records(frame):
     "name, note",
     [
         *(
-            (f"total_{own}.csv", "as a total")
-            for own in ("unlabelled", "worded", "insgesamt", "first", "then_average", "then_source")
+            (f"total_{kind}.csv", "as a total")
+            for kind in (
+                "unlabelled",
+                "worded",
+                "insgesamt",
+                "first",
+                "then_average",
+                "then_source",
+            )
         ),
         ("sum_row.xlsx", "row 26, as a total"),
         ("subtotals.csv", "rows 10, 19, 28, 29"),
@@ -90,7 +97,7 @@ def test_what_surrounds_the_table_is_left_out_aloud(name, note):
 )
 def test_every_row_is_read_under_its_names(name, target, predictors, note):
     frame, notes = load(name, target)
-    assert [own.replace(" ", "_") for own in frame] == [*predictors.split(), target]
+    assert [heading.replace(" ", "_") for heading in frame] == [*predictors.split(), target]
     assert len(frame) == 24 and note in notes
 
 
@@ -146,8 +153,8 @@ def test_a_column_is_read_as_what_it_is(name, column, last, note):
 
 def with_column(*cells, name="v", **recipe):
     frame, notes = load(BASE.assign(**{name: np.resize(np.array(cells, object), 24)}), **recipe)
-    own = next(column for column in frame if column.startswith(name))
-    return frame[own].tolist()[: len(cells)], notes
+    found = next(column for column in frame if column.startswith(name))
+    return frame[found].tolist()[: len(cells)], notes
 
 
 @pytest.mark.parametrize(
@@ -213,10 +220,10 @@ def sums(frame, **labels):
 
 def grouped(label, below=True):
     parts = [
-        [own, sums(own, town=label(name))][:: 1 if below else -1]
-        for name, own in BASE.groupby("town")
+        [town, sums(town, town=label(name))][:: 1 if below else -1]
+        for name, town in BASE.groupby("town")
     ]
-    return [own for part in parts for own in part]
+    return [block for part in parts for block in part]
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from experiments.data.load import load_file
-from experiments.data.specs import DatasetSpec
+from experiments.preparation.recipe import Recipe, open_table, prepare
+from experiments.reading.options import ReadOptions
 
 TOWNS = ["Aby", "Bad Köln", "St. Ives, East", 'The "Mill"', "Nord; Süd", "NA"]
 NUMBERS = ["{:.2f}", "{:,.2f}", "${:,.2f}", "{:.2f} €", "{:.2f} km", "{:.2f}kg"]
@@ -132,8 +132,8 @@ def test_a_random_table_in_random_forms(seed):
     frame, writer = random_table(rng), Writer(rng)
     rows = writer.rows(frame)
     Path("t").write_bytes(writer.as_workbook(rows) if writer.is_workbook else writer.as_text(rows))
-    spec = DatasetSpec(title="", sources=[{"path": "t"}], recipe={"target": "price"})
-    dataset, table = load_file(Path("t"), spec)
+    table = open_table(Path("t").read_bytes(), ReadOptions(), recipe := Recipe(target="price"))
+    dataset = prepare(table, recipe)
     read = dataset.X.assign(price=dataset.y)
     if "sold" in frame:
         read["sold"] = pd.to_datetime(read.pop("sold (days)"), unit="D")

@@ -154,9 +154,9 @@ def test_pictures_have_no_overlap_and_nothing_cut_off(name, refit, size):
     assert not any(a.overlaps(b) for a, b in combinations(frames, 2))
     for label in axes.texts:
         extent = label.get_window_extent()
-        own = [frame for frame in frames if frame.overlaps(extent)]
-        assert len(own) <= 1
-        for frame in [*own, axes.figure.bbox]:
+        under = [frame for frame in frames if frame.overlaps(extent)]
+        assert len(under) <= 1
+        for frame in [*under, axes.figure.bbox]:
             assert all(frame.contains(*corner) for corner in extent.corners())
 
 

@@ -21,13 +21,13 @@ def value(text):
 
 def blocks(model):
     text = export_rules(model, width=1000, max_levels=None)
-    return {int(re.search(r"leaf (\d+)", own)[1]): own for own in text.split("\n\n")[1:]}
+    return {int(re.search(r"leaf (\d+)", block)[1]): block for block in text.split("\n\n")[1:]}
 
 
 def follow(block, X):
     """Work out a rule's result as its words say."""
     start, *typical = re.findall(r"(?m)^  then (.*)", block)[0].replace(" at ", ", ").split(", ")
-    typical, total = dict(own.split() for own in typical), np.full(len(X), value(start))
+    typical, total = dict(pair.split() for pair in typical), np.full(len(X), value(start))
     for sign, change, words in re.findall(rf"(?m)^ +([-+]) {NUMBER} (.*)", block):
         if found := re.fullmatch(
             rf"for each (\S+) of (\w+)(?: \(missing counts as {NUMBER}\))?", words

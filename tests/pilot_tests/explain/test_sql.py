@@ -31,7 +31,7 @@ def test_equals_predict_with_clipping_gaps_and_unseen_levels(database, houses, m
     X = houses[0].astype({"town": object})
     model.fit(X, houses[1] + 300 * X.area.isna())
     changes = [{"area": 1e4}, {"area": -1e4}, {"age": np.nan}, {"town": "Mons"}, {"town": None}]
-    check(database, model, pd.concat([X, *(X[:40].assign(**own) for own in changes)]))
+    check(database, model, pd.concat([X, *(X[:40].assign(**change) for change in changes)]))
 
 
 def test_names_and_levels_stay_text(database):
@@ -92,7 +92,7 @@ def test_deep_trees_and_long_equations(database):
 def test_size_is_in_proportion_to_the_tree(options):
     models = [PilotRegressor(**options).fit(*make_friedman1(n, 5)) for n in (1000, 30_000)]
     nodes = [len(model.tree_.nodes) for model in models]
-    small, large = (len(export_sql(own)) / n for own, n in zip(models, nodes, strict=True))
+    small, large = (len(export_sql(model)) / n for model, n in zip(models, nodes, strict=True))
     assert nodes[1] > 8 * nodes[0] and large < 1.3 * small < 400
 
 

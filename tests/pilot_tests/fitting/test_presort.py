@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from pilot.fitting.presort import presort
-from pilot.kernels import ordering
+from pilot.kernels import sorting
 
-DEAL = numba.njit(error_model="numpy")(ordering._deal.py_func)
+DISTRIBUTE = numba.njit(error_model="numpy")(sorting._distribute.py_func)
 LARGEST, SMALLEST = np.finfo(float).max, np.finfo(float).smallest_subnormal
 COLUMNS = {
     "uniform": lambda rng, n: rng.random(n),
@@ -37,11 +37,11 @@ def test_no_input_takes_more_than_linear_work(draw, monkeypatch):
 
     def counted(values, *rest):
         dealt.append(len(values))
-        return DEAL(values, *rest)
+        return DISTRIBUTE(values, *rest)
 
-    monkeypatch.setattr(ordering, "_deal", counted)
-    monkeypatch.setattr(ordering, "_insert", lambda values, rows: None)
+    monkeypatch.setattr(sorting, "_distribute", counted)
+    monkeypatch.setattr(sorting, "_insert", lambda values, rows: None)
     values = draw(np.random.default_rng(0), n)[None]
-    ordering.sort_columns.py_func(values, np.empty((1, n), np.uint32), ordering.spare_for(n))
+    sorting.sort_columns.py_func(values, np.empty((1, n), np.uint32), sorting.spare_for(n))
     moves = np.abs(np.argsort(values[0], kind="stable") - np.arange(n))
     assert sum(dealt) <= 8 * n and moves.max() < 16

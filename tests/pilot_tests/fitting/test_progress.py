@@ -29,7 +29,7 @@ def test_progress_is_told_only_if_asked_and_changes_nothing(model, capsys):
     assert not any(capsys.readouterr())
     clone(model).set_params(verbose=1).fit(X, y)
     assert " of " in capsys.readouterr().out
-    heard = clone(model).set_params(verbose=lambda *own: told.append(own)).fit(X, y)
+    heard = clone(model).set_params(verbose=lambda *call: told.append(call)).fit(X, y)
     assert all(0 <= done <= whole for _, done, whole in told) and told[-1][1] == told[-1][2]
     assert (heard.predict(X) == quiet.predict(X)).all()
     pilot.save(heard, "model.json")

@@ -194,12 +194,12 @@ def test_numbers_as_text_are_told(rng, word):
 def test_labels_that_are_not_strings_are_checked_too(rng, labels):
     X = pd.DataFrame(rng.random((100, 2)), columns=labels)
     pilot.save(model := PilotRegressor().fit(X, X.to_numpy() @ [5, -1]), "model.json")
-    for own in model, pilot.load("model.json"):
-        assert (own.predict(X) == own.predict(X.to_numpy())).all()
+    for fitted in model, pilot.load("model.json"):
+        assert (fitted.predict(X) == fitted.predict(X.to_numpy())).all()
         with pytest.raises(ValueError, match="same order"):
-            own.predict(X.iloc[:, ::-1])
+            fitted.predict(X.iloc[:, ::-1])
         with pytest.warns(UserWarning, match="by position"):
-            own.predict(X.set_axis([7, 8], axis=1))
+            fitted.predict(X.set_axis([7, 8], axis=1))
 
 
 def test_arrow_types_are_read_as_pandas_own(houses):

@@ -1,4 +1,4 @@
-"""Estimators that the first release pickled, with what they said then."""
+"""Estimators that earlier releases pickled, with what they said then."""
 
 import json
 import pickle
@@ -11,34 +11,34 @@ from sklearn.base import clone
 
 import pilot
 
-FIXTURES = Path(__file__).parents[2] / "fixtures" / "pickle-v1"
-SAID = json.loads((FIXTURES / "said.json").read_text("utf-8"))
-ROWS = pd.DataFrame(SAID["rows"])
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
-@pytest.fixture(params=["tree", "refit", "forest", "boosting"])
+@pytest.fixture(params=sorted(FIXTURES.glob("pickle-v*/*.pickle")), ids=lambda path: path.stem)
 def old(request):
-    return pickle.loads((FIXTURES / f"{request.param}.pickle").read_bytes()), SAID[request.param]
+    said = json.loads(request.param.with_name("said.json").read_text("utf-8"))
+    model = pickle.loads(request.param.read_bytes())
+    return model, pd.DataFrame(said["rows"]), said[request.param.stem]
 
 
 def test_it_predicts_and_explains_as_it_did(old):
-    model, said = old
-    np.testing.assert_allclose(model.predict(ROWS), said["predict"], rtol=1e-13)
-    np.testing.assert_allclose(model.contributions(ROWS), said["contributions"], atol=1e-9)
+    model, rows, said = old
+    np.testing.assert_allclose(model.predict(rows), said["predict"], rtol=1e-13)
+    np.testing.assert_allclose(model.contributions(rows), said["contributions"], atol=1e-9)
     np.testing.assert_allclose(model.feature_importances_, said["importances"])
     if "text" in said:
         assert pilot.export_text(model) == said["text"]
         assert model.leaf_equations().equation.tolist() == said["equations"]
-        assert model.apply(ROWS).tolist() == said["apply"]
+        assert model.apply(rows).tolist() == said["apply"]
     if hasattr(model, "staged_predict"):
-        np.testing.assert_allclose(list(model.staged_predict(ROWS))[-1], said["predict"])
+        np.testing.assert_allclose(list(model.staged_predict(rows))[-1], said["predict"])
 
 
 def test_it_prints_saves_clones_and_fits_again(old, houses):
-    model, said = old
+    model, rows, said = old
     assert repr(model).startswith("Pilot")
     assert set(model.get_params()) == set(type(model)().get_params())
     pilot.save(model, "model.json")
     for copy in pilot.load("model.json"), pickle.loads(pickle.dumps(model)):
-        np.testing.assert_allclose(copy.predict(ROWS), said["predict"], rtol=1e-13)
+        np.testing.assert_allclose(copy.predict(rows), said["predict"], rtol=1e-13)
     assert clone(model).fit(*houses).score(*houses) > 0

@@ -84,7 +84,7 @@ def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
 
 @pytest.mark.parametrize(
     "path",
-    sorted(own for own in FIXTURES.parent.glob("model-v*/*.json") if own.stem != "rows"),
+    sorted(path for path in FIXTURES.parent.glob("model-v*/*.json") if path.stem != "rows"),
     ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def test_released_files_open_and_predict_as_they_did(path):

@@ -1,0 +1,169 @@
+"""The commands that fit a model of a user's table, and use it."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+from typer import Argument, Option
+
+from experiments.cli.options import Columns, File, Jobs, Reading, Seed, given, list_option
+
+Saved = Annotated[Path, Argument(help="A model that `fit` saved.")]
+
+
+class Kind(StrEnum):
+    tree = "tree"
+    compact = "compact"
+    refit = "refit"
+    forest = "forest"
+    boosting = "boosting"
+
+
+class Dialect(StrEnum):
+    sqlite = "sqlite"
+    duckdb = "duckdb"
+    postgresql = "postgresql"
+
+
+class Compact(NamedTuple):
+    """The options that shape a compact tree."""
+
+    leaves: Annotated[
+        int | None, Option(min=1, metavar="N", help="Compact: the most rules.  [default: 16]")
+    ] = None
+    terms: Annotated[
+        int | None,
+        Option(min=0, metavar="N", help="Compact: the most terms in a rule.  [default: 8]"),
+    ] = None
+    split_on: Annotated[list[str] | None, list_option("Compact: only these columns may split.")] = (
+        None
+    )
+    slopes_on: Annotated[
+        list[str] | None, list_option("Compact: only these may have slopes or offsets.")
+    ] = None
+    rising: Annotated[
+        list[str] | None, list_option("Compact: within each rule, these may not lower the result.")
+    ] = None
+    falling: Annotated[
+        list[str] | None, list_option("Compact: within each rule, these may not raise it.")
+    ] = None
+
+
+def fit(
+    file: File,
+    columns: Columns,
+    *,
+    out: Annotated[
+        Path,
+        Option(metavar="MODEL", help="The file to write: JSON, or binary if it ends in .pilot."),
+    ],
+    model: Annotated[
+        Kind, Option(case_sensitive=False, help="What to fit. compact is the one to read.")
+    ] = Kind.tree,
+    compact: Compact,
+    max_depth: Annotated[
+        int | None, Option(min=0, metavar="N", help="The most splits on a path.")
+    ] = None,
+    penalty: Annotated[
+        float | None, Option(min=0, metavar="X", help="Higher gives smaller trees.")
+    ] = None,
+    extrapolate: Annotated[
+        bool, Option("--extrapolate", help="Let lines go on beyond the training rows.")
+    ] = False,
+    param: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Any other parameter; repeatable.")
+    ] = None,
+    folds: Annotated[
+        int | None,
+        Option(min=2, max=1000, metavar="N", help="Folds.  [default: 5; one part of many rows]"),
+    ] = None,
+    no_validation: Annotated[
+        bool, Option("--no-validation", help="Skip the error on unseen rows, and so intervals.")
+    ] = False,
+    seed: Seed = 42,
+    jobs: Jobs = None,
+    reading: Reading,
+) -> None:
+    """Fit and save a model of a table; print it and its error."""
+    from experiments.cli import console
+    from experiments.modelling.fit import Validation, fit_file
+    from experiments.modelling.parameters import ModelOptions
+
+    flags = {"max_depth": max_depth, "penalty": penalty}
+    options = ModelOptions(model.value, flags, param or [], extrapolate, given(compact), seed, jobs)
+    validation = Validation(not no_validation, folds)
+    fitted = fit_file(file, given(columns), given(reading), options, validation, out)
+    console.show(*fitted.summary)
+    console.inform("\n".join(fitted.notes))
+
+
+def predict(
+    model: Saved,
+    file: File,
+    *,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="CSV, or Parquet for that ending.  [default: print]"),
+    ] = None,
+    keep: Annotated[
+        list[str] | None, list_option("Copy these columns of the file, or all.")
+    ] = None,
+    explain: Annotated[
+        bool, Option("--explain", help="Add each predictor's contribution.")
+    ] = False,
+    interval: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Add lower and upper, to hold this share of values: 0.9."),
+    ] = None,
+    reading: Reading,
+) -> None:
+    """Predict for each row of a table, in order."""
+    from experiments.cli import console
+    from experiments.modelling.predict import Extras, score_file
+
+    scored = score_file(model, file, given(reading), Extras(keep or [], interval, explain), out)
+    if out:
+        console.inform(f"Wrote {out}.")
+    else:
+        console.write_exactly(scored.as_csv())
+
+
+def show(
+    model: Saved,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw it, as .png, .svg, .pdf or .dot.")
+    ] = None,
+    max_depth: Annotated[
+        int | None, Option(min=0, metavar="N", help="Splits to show.  [default: all; 3 in a plot]")
+    ] = None,
+    rules: Annotated[
+        bool | None,
+        Option(
+            "--rules/--tree",
+            help="In plain words, or as a tree.  [default: rules if it is compact]",
+            show_default=False,
+        ),
+    ] = None,
+    all_levels: Annotated[
+        bool, Option("--all-levels", help="In rules, shorten no list of levels.")
+    ] = False,
+    page: Annotated[
+        Path | None, Option(metavar="FILE", help="Write one offline HTML page about it.")
+    ] = None,
+    sql: Annotated[bool, Option("--sql", help="Print a SELECT that predicts.")] = False,
+    dialect: Annotated[
+        Dialect | None, Option(case_sensitive=False, help="Of the query.  [default: sqlite]")
+    ] = None,
+    table: Annotated[
+        str | None, Option(metavar="[SCHEMA.]NAME", help="The query's table.  [default: data]")
+    ] = None,
+) -> None:
+    """Print a saved model, draw it, or make a page or a query of it."""
+    from experiments.cli import console
+    from experiments.modelling.show import View, show_model
+
+    shown = show_model(model, View(plot, page, sql, dialect, table, max_depth, rules, all_levels))
+    console.write_exactly(shown.query)
+    console.show(*shown.summary)
+    for note in shown.notes:
+        console.inform(note)

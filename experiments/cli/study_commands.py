@@ -1,0 +1,163 @@
+"""The commands that run a study, and those that get its data."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from experiments.cli.options import (
+    Columns,
+    File,
+    Jobs,
+    Reading,
+    Seed,
+    given,
+    list_option,
+    split_names,
+)
+from experiments.support.errors import Failure, listing
+
+if TYPE_CHECKING:
+    from experiments.study.results import Results
+
+Mirror = Annotated[
+    str | None,
+    Option(
+        envvar="PILOT_BENCH_MIRROR",
+        metavar="DIR|URL",
+        help="Look here for <data set>/<file> first.",
+    ),
+]
+Offline = Annotated[
+    bool,
+    Option("--offline", envvar="PILOT_BENCH_OFFLINE", help="Use only the cache and the mirror."),
+]
+Strict = Annotated[bool, Option("--strict", help="Fail if a data set is unavailable.")]
+Repeats = Annotated[
+    int | None, Option(min=1, max=10_000, metavar="N", help="Repeat with N different splits.")
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The results folder.")]
+
+
+def run(
+    config: Annotated[
+        str,
+        Argument(help="A YAML file, or a bundled one: raw, yeo_johnson, smoke, wide and more."),
+    ],
+    datasets: Annotated[list[str] | None, list_option("Only these data sets, or suites.")] = None,
+    methods: Annotated[list[str] | None, list_option("Only these methods.")] = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    repeats: Repeats = None,
+    fresh: Annotated[bool, Option("--fresh", help="Refit the cells that are stored too.")] = False,
+    strict: Strict = False,
+    mirror: Mirror = None,
+    offline: Offline = False,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run the cells on this Dask scheduler.")
+    ] = None,
+) -> None:
+    """Cross-validate a config's methods, and print the MSE ratios."""
+    from experiments.study.data.fetch import Fetcher
+    from experiments.study.run import Overrides, run_config
+    from experiments.study.runner.study import Execution
+
+    overrides = Overrides(split_names(datasets), split_names(methods), out, repeats)
+    finished = run_config(
+        config, overrides, Fetcher(mirror, offline), Execution(jobs, scheduler, fresh)
+    )
+    _print_results(finished.results, finished.folder)
+    finished.check(strict)
+
+
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+    """Write every table and figure again, from the stored cells."""
+    from experiments.study.report.publish import rewrite_report
+
+    _print_results(rewrite_report(folder), folder)
+
+
+def _print_results(results: "Results", folder: Path) -> None:
+    from experiments.cli import console
+    from experiments.study.run import headline_sheets
+
+    console.show(*headline_sheets(results))
+    console.inform(f"Wrote {folder}; open report.html there.")
+
+
+def datasets(mirror: Mirror = None, offline: Offline = False) -> None:
+    """List the built-in data sets, and what is cached."""
+    from experiments.cli import console
+    from experiments.study.data.catalogue import catalogue_sheets
+    from experiments.study.data.fetch import Fetcher
+
+    fetcher = Fetcher(mirror, offline)
+    console.show(*catalogue_sheets(fetcher), f"Cache: {fetcher.cache}")
+
+
+def fetch(
+    names: Annotated[
+        list[str] | None,
+        Argument(help="Data sets, or the suites journal and wide.  [default: the paper's 20]"),
+    ] = None,
+    strict: Strict = False,
+    mirror: Mirror = None,
+    offline: Offline = False,
+) -> None:
+    """Download, verify and cache data sets."""
+    from experiments.cli import console
+    from experiments.study.data.catalogue import fetch_named
+    from experiments.study.data.fetch import Fetcher
+
+    fetcher, wanted = Fetcher(mirror, offline), split_names(names)
+    ready, missing = fetch_named(wanted, fetcher)
+    console.show(f"{len(ready)} of {len(ready) + len(missing)} data sets are ready.")
+    console.inform(f"Cache: {fetcher.cache}")
+    if missing and (strict or not ready or any(name.lower() in missing for name in wanted)):
+        raise Failure(f"Unavailable: {listing(missing, 20)}.")
+
+
+def simulate(
+    max_rows: Annotated[
+        int, Option(min=1000, max=10_000_000, metavar="N", help="The largest training set.")
+    ] = 32_000,
+    seeds: Annotated[int, Option(min=2, max=1000, metavar="N", help="Draws of each size.")] = 5,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path(
+        "results/simulation"
+    ),
+) -> None:
+    """Check the paper's convergence theory by experiment."""
+    from experiments.cli import console
+    from experiments.study import simulation
+
+    console.show(simulation.simulate(max_rows, seeds, out))
+    console.inform(f"Wrote {out}; the plot is convergence.png.")
+
+
+def compare(
+    file: File,
+    columns: Columns,
+    *,
+    methods: Annotated[
+        list[str] | None,
+        list_option("Methods.  [default: the paper's six, pilot_refit and pilot_compact]"),
+    ] = None,
+    folds: Annotated[int, Option(min=2, max=1000, metavar="N", help="Number of folds.")] = 5,
+    seed: Seed = 42,
+    repeats: Repeats = None,
+    out: Out = None,
+    jobs: Jobs = None,
+    reading: Reading,
+) -> None:
+    """Rank the methods on a table of your own."""
+    from experiments.cli import console
+    from experiments.study.compare import compare_methods
+
+    entry = given(columns) | {"read": given(reading)}
+    ranking, finished = compare_methods(
+        file, entry, split_names(methods), folds, seed, repeats or 1, out, jobs
+    )
+    console.show(ranking)
+    if out:
+        console.inform(f"Wrote {out}; open report.html there.")
+    finished.check()

@@ -1,1 +1,0 @@
-"""Data sets: registry -> fetch -> read -> prepare."""

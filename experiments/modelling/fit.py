@@ -1,0 +1,155 @@
+"""Fit a model of a file, measure its error, and save it."""
+
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from experiments.modelling.parameters import ModelOptions
+from experiments.modelling.reading_record import ReadingRecord
+from experiments.modelling.saved import check_output, is_one_tree, trees_of
+from experiments.modelling.summary import importance_sheet, rule_wording
+from experiments.preparation.dataset import Dataset
+from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare
+from experiments.reading.options import ReadOptions
+from experiments.reading.table import Table, about, read_bytes
+from experiments.support import notices
+from experiments.support.documents import validate
+from experiments.support.errors import InputError, counted
+from experiments.support.sheet import Sheet, significant
+
+if TYPE_CHECKING:
+    from experiments.modelling.assessment.record import HeldOutRecord
+
+_SHOWN_DEPTH, _SHOWN_TERMS = 2, 4
+_JSON_BYTES_PER_NODE, _LARGE_JSON = 250, 10_000_000
+_CHANCE_REMEDY = (
+    "Either --drop the column, or choose --model compact or refit, which allow for that."
+)
+
+
+class Validation(NamedTuple):
+    is_wanted: bool
+    folds: int | None
+
+
+class Fitted(NamedTuple):
+    summary: list[Sheet | str]
+    notes: list[str]
+
+
+def fit_file(
+    file: Path,
+    columns: dict[str, Any],
+    read: dict[str, Any],
+    options: ModelOptions,
+    validation: Validation,
+    out: Path,
+) -> Fitted:
+    """`columns` holds the keys of a recipe, and `read` those of the reading options."""
+    options.parameters()  # A wrong option should not wait for a large file.
+    if validation.folds and not validation.is_wanted:
+        raise InputError("--folds shapes the validation. Leave out it or --no-validation.")
+    check_output(out, file)
+    recipe, reading = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
+    # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
+    with ThreadPoolExecutor(1) as pool:
+        loading = pool.submit(_load, file, recipe, reading)
+        import pilot
+        from experiments.modelling.assessment.held_out import Scheme, hold_out
+        from experiments.modelling.assessment.record import HeldOutRecord
+        from experiments.support.compiling import on_compile
+
+        model = options.build()
+    dataset, table = loading.result()
+    record = ReadingRecord.of(dataset, table, reading)
+    on_compile(notices.announce_compiling)
+    scheme = held_out = None
+    with about(file):
+        model.set_params(**options.column_parameters(dataset, table))
+        if validation.is_wanted:
+            is_slow = options.kind not in ("tree", "refit")
+            scheme = Scheme.choose(dataset, validation.folds, is_slow, options.seed)
+        seconds = _fit_with_progress(model, dataset)
+        if scheme:
+            with notices.progress() as report_progress:
+                held = hold_out(model, dataset, scheme, report_progress)
+            group, ordered = (name and table.find(name) for name in (recipe.group, recipe.time))
+            method = scheme.describe(group, ordered)
+            held_out = HeldOutRecord.of(model, dataset, held, method, ordered)
+    _suggest_the_binary_form(model, out)
+    metadata = record.as_metadata() | (held_out.as_metadata() if held_out else {})
+    pilot.save(model, out, metadata=metadata)
+
+    notes = [f"Saved {out}, fitted in {seconds:.2g} s."]
+    if held_out and dataset.times is None and (dates := dataset.provenance["dates"]):
+        date = next(iter(dates))
+        notes.insert(0, f"If it is to predict later rows, --time {date!r} tells its error there.")
+    return Fitted([*_describe_model(model, record), "", *_errors(model, dataset, held_out)], notes)
+
+
+def _load(file: Path, recipe: Recipe, options: ReadOptions) -> tuple[Dataset, Table]:
+    with about(file):
+        table = open_table(read_bytes(file), options, recipe)
+        dataset = prepare(table, recipe)
+        notices.inform(describe_reading(file.name, dataset, table))
+        dataset.check_size()
+    return dataset, table
+
+
+def _fit_with_progress(model: Any, dataset: Dataset) -> float:
+    """Fit, pass the model's warnings on with the command's remedies, and return the seconds."""
+    from pilot import ChanceSplitWarning
+
+    started = time.perf_counter()
+    with warnings.catch_warnings(record=True) as caught, notices.progress() as report_progress:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            model.set_params(verbose=report_progress).fit(dataset.X, dataset.y)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    model.set_params(verbose=False)
+    for warning in (record.message for record in caught):
+        if isinstance(warning, ChanceSplitWarning):
+            warning = f"{warning.cause} {_CHANCE_REMEDY}"
+        notices.warn(str(warning))
+    return time.perf_counter() - started
+
+
+def _suggest_the_binary_form(model: Any, out: Path) -> None:
+    size = _JSON_BYTES_PER_NODE * sum(len(tree.nodes) for tree in trees_of(model))
+    if size > _LARGE_JSON and out.suffix.lower() != ".pilot":
+        notices.inform(
+            f"As JSON this model takes {size / 1e6:,.0f} MB or so, and is slow to open. "
+            f"--out {out.with_suffix('.pilot')} gives a smaller form that opens at once."
+        )
+
+
+def _describe_model(model: Any, record: ReadingRecord) -> list[Sheet | str]:
+    import pilot
+
+    if isinstance(model, pilot.PilotCompactRegressor):
+        return [pilot.export_rules(model, **rule_wording(model, record))]
+    if not is_one_tree(model):
+        size = f"An ensemble of {counted(len(model.trees_), 'tree')}"
+        return [importance_sheet(model, f"{size} for {record.target}")]
+    leaves = model.get_n_leaves()
+    size = f"A tree with {leaves:,} {'leaf' if leaves == 1 else 'leaves'}"
+    top = pilot.export_text(model, max_depth=_SHOWN_DEPTH, max_terms=_SHOWN_TERMS)
+    return [
+        importance_sheet(model, f"{size} for {record.target}"),
+        f"\n{top}\n",
+        "`show --rules` tells it in plain words. `--model compact` is made to be read.",
+    ]
+
+
+def _errors(model: Any, dataset: Dataset, held_out: "HeldOutRecord | None") -> list[Sheet | str]:
+    from experiments.modelling.assessment.record import r_squared
+
+    rmse = float(np.sqrt(np.mean((model.predict(dataset.X) - dataset.y) ** 2)))
+    explained = r_squared(rmse, dataset.y.std())
+    training = f"On its own training rows: RMSE {significant(rmse)}, R² {explained}."
+    return [held_out.sheet(), training] if held_out else [f"{training} New rows will err more."]

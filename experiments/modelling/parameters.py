@@ -1,0 +1,115 @@
+"""From the options of `fit` to an estimator."""
+
+from typing import Any, NamedTuple
+
+from experiments.preparation.dataset import Dataset
+from experiments.preparation.recipe import date_feature, find_all
+from experiments.reading.table import Table, about
+from experiments.support.documents import parse_value
+from experiments.support.errors import InputError
+from experiments.support.estimators import check_names, check_values
+
+_MODELS: dict[str, tuple[str, dict[str, Any]]] = {
+    "tree": ("PilotRegressor", {}),
+    "compact": ("PilotCompactRegressor", {}),
+    "refit": ("PilotRegressor", {"refit": "ridge"}),
+    "forest": ("PilotForestRegressor", {}),
+    "boosting": ("PilotBoostingRegressor", {}),
+}
+_BUDGETS = {"leaves": "max_leaf_nodes", "terms": "max_terms"}
+_COLUMN_LISTS = {"split_on": "split_features", "slopes_on": "slope_features"}
+_SIGNS = {"rising": 1, "falling": -1}
+_EXTRAPOLATING = {"clip_features": False, "truncation": None}
+_RESERVED = {"categorical_features": "Give --categorical.", "verbose": "A terminal gets a bar."}
+
+
+class ModelOptions(NamedTuple):
+    kind: str
+    flags: dict[str, Any]  # Parameters that have an option of the same name.
+    assignments: list[str]  # Of --param.
+    extrapolate: bool
+    compact: dict[str, Any]  # The options that only a compact tree has.
+    seed: int
+    jobs: int | None
+
+    def parameters(self) -> dict[str, Any]:
+        """The estimator's parameters, except those that name columns."""
+        for option in self.compact if self.kind != "compact" else ():
+            raise InputError(f"{_flag(option)} shapes a compact tree. Add --model compact.")
+        return _combined(
+            {name: value for name, value in self.flags.items() if value is not None},
+            {name: self.compact[key] for key, name in _BUDGETS.items() if key in self.compact},
+            _EXTRAPOLATING if self.extrapolate else {},
+            *map(_parse_assignment, self.assignments),
+        )
+
+    def build(self) -> Any:
+        import pilot
+
+        (name, fixed), chosen = _MODELS[self.kind], self.parameters()
+        with about(f"--param, for --model {self.kind}"):
+            check_names(kind := getattr(pilot, name), chosen)
+            model = kind(**fixed | {"n_jobs": self.jobs or -1, "random_state": self.seed} | chosen)
+            if self.assignments:
+                check_values(model, chosen)
+        return model
+
+    def column_parameters(self, dataset: Dataset, table: Table) -> dict[str, Any]:
+        """All parameters, with those that name columns resolved against the table."""
+        columns = {
+            option: _predictors(names, option, dataset, table)
+            for option, names in self.compact.items()
+            if option not in _BUDGETS
+        }
+        parameters: dict[str, Any] = {
+            name: columns[key] for key, name in _COLUMN_LISTS.items() if key in columns
+        }
+        for option, sign in _SIGNS.items():
+            for name in columns.get(option, ()):
+                if parameters.setdefault("slope_signs", {}).setdefault(name, sign) != sign:
+                    raise InputError(f"{name!r} is both --rising and --falling. Choose one.")
+                if dataset.X[name].dtype == "category":
+                    raise InputError(f"{name!r} is a category, so it has no slope to rise or fall.")
+        return _combined(parameters, self.parameters())
+
+
+def _parse_assignment(assignment: str) -> dict[str, Any]:
+    name, _, text = (part.strip() for part in assignment.partition("="))
+    if not name or not text:
+        raise InputError(f"--param takes NAME=VALUE, as in max_depth=4; got {assignment!r}.")
+    if (name := name.lower().replace("-", "_")) in _RESERVED:
+        raise InputError(f"--param cannot set {name}. {_RESERVED[name]}")
+    return {name: parse_value(text, f"--param {name}")}
+
+
+def _combined(*sources: dict[str, Any]) -> dict[str, Any]:
+    params: dict[str, Any] = {}
+    for name, value in (item for source in sources for item in source.items()):
+        if params.setdefault(name, value) != value:
+            raise InputError(
+                f"The options set {name} to both {params[name]} and {value}. Keep one."
+            )
+    return params
+
+
+def _predictors(given: list[str], option: str, dataset: Dataset, table: Table) -> list[str]:
+    """A date stands for all the predictors derived from it, but only its days can rise or fall."""
+    found, dates = [], dataset.provenance["dates"]
+    derived = {date_feature(name, part) for name, parts in dates.items() for part in parts}
+    for entry in given:
+        pieces = [entry] if entry in dataset.X else entry.split(",")
+        found += [piece.strip() for piece in pieces if piece.strip() in derived]
+        rest = ",".join(piece for piece in pieces if piece.strip() not in derived)
+        for name in find_all(table, [rest]):
+            parts = dates.get(name, ())[: 1 if option in _SIGNS else None]
+            found += [date_feature(name, part) for part in parts] or [name]
+    for name in found:
+        if name not in dataset.X:
+            raise InputError(
+                f"{_flag(option)} names {name!r}, which is not a predictor. Remove it."
+            )
+    return found
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")

@@ -1,0 +1,85 @@
+"""Score a file with a saved model."""
+
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from experiments.modelling.assessment.novelty import novelty_notes
+from experiments.modelling.assessment.record import HeldOutRecord
+from experiments.modelling.reading_record import ReadingRecord
+from experiments.modelling.saved import check_output, load_model
+from experiments.modelling.scored_table import ScoredTable, refuse_workbook
+from experiments.preparation.recipe import find_all
+from experiments.reading.options import ReadOptions
+from experiments.reading.table import about, read_bytes
+from experiments.support import notices
+from experiments.support.documents import validate
+from experiments.support.errors import InputError, counted, listing
+from experiments.support.files import write_files
+from pilot import UnseenLevelsWarning
+
+
+class Extras(NamedTuple):
+    """What the result is to have beside the predictions."""
+
+    keep: list[str]
+    level: float | None
+    explain: bool
+
+
+def score_file(
+    saved: Path, file: Path, read: dict[str, Any], extras: Extras, out: Path | None
+) -> ScoredTable:
+    """Predict for each row. With `out`, also write the result there."""
+    if extras.level is not None and not 0 < extras.level < 1:
+        raise InputError(
+            f"--interval is a share between 0 and 1, such as 0.9; got {extras.level:g}."
+        )
+    if out:
+        check_output(out, saved, file)
+        refuse_workbook(out)
+    model = load_model(saved)
+    with about(saved):
+        record = ReadingRecord.from_model(model)
+        held_out = _held_out(model) if extras.level else None
+    options = validate(ReadOptions, read, "Options")
+    with about(file):
+        table = record.read(read_bytes(file), options)
+        keeps_all = any(name.strip().lower() == "all" for name in extras.keep)
+        kept = list(table.columns) if keeps_all else find_all(table, extras.keep)
+        X = record.predictors(table, model)
+    unused = [name for name in table.columns if name not in table.spellings and name not in kept]
+    lines = [f"Read {file.name}: {counted(len(X), 'row')}, {len(record.columns)} columns used."]
+    if unused:
+        lines.append(f"not used: {listing(unused)}")
+    notices.inform("\n  ".join(lines + table.notes))
+
+    with warnings.catch_warnings(), about(saved):
+        warnings.simplefilter("ignore", UnseenLevelsWarning)  # Noted above.
+        predictions = model.predict(X)
+        results = pd.DataFrame({"prediction": predictions})
+        if extras.level and held_out:
+            results["lower"], results["upper"] = held_out.interval(
+                extras.level, model, X, predictions
+            )
+        shares = model.contributions(X) if extras.explain else None
+        notes, is_new = novelty_notes(model, X, predictions)
+    if is_new and held_out:
+        notes.append("Beyond the training range, an interval may cover less than it says.")
+    if notes:
+        (notices.warn if is_new else notices.inform)("\n  ".join(notes))
+    scored = ScoredTable.of({name: table.as_typed(name) for name in kept}, results, shares)
+    if out:
+        write_files({out: scored.for_file(out)})
+    return scored
+
+
+def _held_out(model: Any) -> HeldOutRecord:
+    if not (record := HeldOutRecord.from_model(model)):
+        raise InputError(
+            "it has no record of its errors on unseen rows, which --interval needs. "
+            "Fit it again with `pilot-bench fit`, without --no-validation."
+        )
+    return record

@@ -1,0 +1,137 @@
+"""How a training file was read. It is saved with the model, so that new files are read alike."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import BaseModel, ValidationError
+
+from experiments.preparation.dataset import Dataset
+from experiments.preparation.recipe import DatePart, date_feature, expand_dates
+from experiments.reading.grid import EDITION, Purpose
+from experiments.reading.options import ReadOptions
+from experiments.reading.table import Spelling, Table
+from experiments.support.errors import InputError, counted, listing
+
+_KEY = "pilot_bench_reading"
+
+
+class ReadingRecord(BaseModel):
+    version: int = EDITION  # Of the record, and of the rules by which files are read.
+    target: str | None = None
+    columns: dict[str, Spelling]
+    dates: dict[str, tuple[DatePart, ...]] = {}
+    missing: tuple[str, ...] = ()
+    has_header: bool = True
+    subheadings: tuple[tuple[str, ...], ...] = ()
+
+    @classmethod
+    def of(cls, dataset: Dataset, table: Table, options: ReadOptions) -> Self:
+        kept = {
+            name: tuple(part for part in parts if date_feature(name, part) in dataset.X)
+            for name, parts in dataset.provenance["dates"].items()
+        }
+        dates = {name: parts for name, parts in kept.items() if parts}
+        return cls(
+            target=dataset.target,
+            columns={n: s for n, s in table.spellings.items() if n in dataset.X or n in dates},
+            dates=dates,
+            missing=options.missing,
+            has_header=options.header_row != 0,
+            subheadings=table.subheadings,
+        )
+
+    @staticmethod
+    def is_in(model: Any) -> bool:
+        return _KEY in model.metadata_
+
+    @classmethod
+    def from_model(cls, model: Any) -> Self:
+        """The model's saved record. For one fitted in Python, a record made from its columns."""
+        if (stored := model.metadata_.get(_KEY)) is None:
+            if not hasattr(model, "feature_names_in_"):
+                raise InputError(
+                    "the model has no column names. Fit it on a DataFrame, or with `fit`."
+                )
+            kinds = zip(model.feature_names_in_, model.categories_, strict=True)
+            return cls(
+                version=EDITION
+                if hasattr(model, "data_min_")
+                else 1,  # Ranges came with edition 2.
+                columns={n: Spelling("category" if levels else "number") for n, levels in kinds},
+            )
+        if not isinstance(stored, dict) or stored.get("version") not in range(1, EDITION + 1):
+            raise InputError(
+                "its record of the columns is of another version. Upgrade pilot-bench."
+            )
+        with suppress(ValidationError):
+            record = cls.model_validate(stored)
+            dates = {name for name, spelling in record.columns.items() if spelling.kind == "date"}
+            if dates == set(record.dates) and hasattr(model, "feature_names_in_"):
+                return record
+        raise InputError("its record of the columns is damaged. Fit it again.")
+
+    def as_metadata(self) -> dict[str, Any]:
+        return {_KEY: self.model_dump(mode="json")}
+
+    def read(self, content: bytes, options: ReadOptions) -> Table:
+        changes: dict[str, Any] = {"missing": (*self.missing, *options.missing)}
+        if not self.has_header and options.header_row is None:
+            changes["header_row"] = 0
+        purpose = Purpose(tuple(self.columns), True, self.subheadings, self.version)
+        return Table(content, options.model_copy(update=changes), purpose)
+
+    def predictors(self, table: Table, model: Any) -> pd.DataFrame:
+        """The model's columns, from every row of the table. Anomalies go to the table's notes."""
+        found = {name: table.find(name) for name in self.columns}
+        # A unit that training did not have is refused.
+        spellings = {n: replace(s, unit=s.unit or "") for n, s in self.columns.items()}
+        frame = table.convert({found[name]: spelling for name, spelling in spellings.items()})
+        frame = expand_dates(frame[list(found.values())].set_axis(list(found), axis=1), self.dates)
+        if lacking := set(model.feature_names_in_) - set(frame):
+            raise InputError(f"the model's record lacks {listing(lacking)}. Fit it again.")
+        for name, spelling in self.columns.items():
+            if (
+                table.spellings[found[name]].percent != spelling.percent
+                and frame[name].notna().any()
+            ):
+                had, has = ("had", "has none") if spelling.percent else ("had no", "has them")
+                table.notes.append(
+                    f"Check {name}: it {had} percent signs in training, and {has} here."
+                )
+        for name, levels in zip(model.feature_names_in_, model.categories_, strict=True):
+            if levels:
+                frame[name] = _as_trained(frame[name], levels, table.notes)
+        if gaps := [f"{name} ({count:,})" for name, count in frame.isna().sum().items() if count]:
+            table.notes.append(f"Missing values, treated as in training: {listing(gaps)}.")
+        return frame[list(model.feature_names_in_)]
+
+
+def _as_trained(column: pd.Series, levels: tuple[Any, ...], notes: list[str]) -> pd.Series:
+    """Match texts to levels that may be numbers, booleans, or in another letter case."""
+    known = [level for level in levels if level is not None]
+    exact = {str(level): level for level in known}
+    loose: dict[str, list[Any]] = {}
+    for level in known:
+        loose.setdefault(_loosely(str(level)), []).append(level)
+    exact |= {
+        text: loose[_loosely(text)][0]
+        for text in column.cat.categories
+        if text not in exact and len(loose.get(_loosely(text), ())) == 1
+    }
+    if unseen := [text for text in column.cat.categories if text not in exact]:
+        rows = counted(int(column.isin(unseen).sum()), "row")
+        notes.append(
+            f"{column.name} has levels unseen in training, in {rows}: {listing(unseen, 4)}."
+        )
+    values = pd.Series(
+        [*(exact.get(text, text) for text in column.cat.categories), None], dtype=object
+    )
+    return values.take(column.cat.codes).set_axis(column.index)
+
+
+def _loosely(text: str) -> str:
+    """Normalise a level as a spreadsheet might: its case, and the zeros around a number."""
+    text = " ".join(text.split()).casefold().removesuffix(".0")
+    return text.lstrip("0") if text.isdecimal() else text

@@ -1,0 +1,36 @@
+"""Open a saved model, and check where a command may write."""
+
+from pathlib import Path
+from typing import Any
+
+from experiments.support.errors import InputError
+from experiments.support.notices import announce_compiling
+
+
+def load_model(path: Path) -> Any:
+    import pilot
+    from experiments.support.compiling import on_compile
+
+    on_compile(announce_compiling)
+    try:
+        return pilot.load(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Name a model that `fit` saved.") from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def check_output(out: Path, *inputs: Path) -> None:
+    """Refuse, before any work, a file that cannot be written or that would replace an input."""
+    if out.is_dir() or not out.absolute().parent.is_dir():
+        raise InputError(f"Cannot write {out}. Name a file in a folder that exists.")
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is an input of this command. Name another file to write.")
+
+
+def is_one_tree(model: Any) -> bool:
+    return hasattr(model, "tree_")
+
+
+def trees_of(model: Any) -> list[Any]:
+    return [model.tree_] if is_one_tree(model) else model.trees_

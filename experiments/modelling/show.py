@@ -1,0 +1,124 @@
+"""A saved model as text, a picture, a page or a query."""
+
+import warnings
+from io import BytesIO
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pilot
+from experiments.modelling.query import model_query
+from experiments.modelling.reading_record import ReadingRecord
+from experiments.modelling.saved import check_output, is_one_tree, load_model
+from experiments.modelling.summary import importance_sheet, rule_wording
+from experiments.reading.table import about
+from experiments.support import notices
+from experiments.support.errors import InputError, counted, listing
+from experiments.support.files import write_files
+from experiments.support.sheet import Sheet
+
+_PICTURES = ("png", "svg", "pdf", "dot")
+_PLOT_DEPTH = 3
+
+
+class View(NamedTuple):
+    plot: Path | None
+    page: Path | None
+    sql: bool
+    dialect: str | None
+    table: str | None
+    max_depth: int | None
+    rules: bool | None
+    all_levels: bool
+
+    @property
+    def wants_rules(self) -> bool:
+        return self.rules or (self.all_levels and self.rules is None and not self.page)
+
+    def check(self) -> None:
+        if self.wants_rules and (self.plot or self.max_depth is not None):
+            raise InputError(
+                "Rules are text, with every leaf in it. Leave out --plot and --max-depth."
+            )
+        if not self.sql and (self.dialect or self.table is not None):
+            raise InputError("--dialect and --table shape a query. Add --sql.")
+        is_text = self.rules is not None or (self.max_depth is not None and not self.plot)
+        if (self.sql or self.page) and is_text:
+            raise InputError(
+                "A page or a query shows everything. Leave out --rules, --tree and --max-depth."
+            )
+
+
+class Shown(NamedTuple):
+    query: str
+    summary: list[Sheet | str]
+    notes: list[str]
+
+
+def show_model(saved: Path, view: View) -> Shown:
+    """Write the files that the view asks for, and return what is to be printed."""
+    view.check()
+    for out in filter(None, (view.plot, view.page)):
+        check_output(out, saved)
+    model = load_model(saved)
+    if not is_one_tree(model) and (view.plot or view.sql or view.wants_rules):
+        raise InputError(
+            f"{saved} is an ensemble, and only a single tree can be drawn, or told as rules or "
+            "as SQL. `fit --model compact` makes one to read."
+        )
+    files: dict[Path, str | bytes] = {}
+    if view.plot:
+        files[view.plot] = _draw(model, view.plot.suffix.lower().lstrip("."), view.max_depth)
+    shown = Shown("", [], [f"Wrote {out}." for out in (view.plot, view.page) if out])
+    with about(saved):
+        if view.page:
+            from experiments.modelling.assessment.record import HeldOutRecord
+            from experiments.modelling.page import model_page
+
+            wording = rule_wording(model, _record(model), view.all_levels)
+            files[view.page] = model_page(model, HeldOutRecord.from_model(model), wording)
+        if view.sql:
+            text, notes = model_query(model, _record(model), view.table, view.dialect)
+            shown = Shown(text, [], notes + shown.notes)
+        elif not files:
+            shown = _as_text(model, view)
+    write_files(files)
+    return shown
+
+
+def _record(model: Any) -> ReadingRecord | None:
+    """The record that `fit` saved. A model fitted in Python has none."""
+    return ReadingRecord.from_model(model) if ReadingRecord.is_in(model) else None
+
+
+def _as_text(model: Any, view: View) -> Shown:
+    is_compact = isinstance(model, pilot.PilotCompactRegressor)
+    if not is_one_tree(model):
+        sheet = importance_sheet(model, f"An ensemble of {counted(len(model.trees_), 'tree')}")
+        hint = "`predict --explain` splits each prediction among the predictors."
+        return Shown("", [sheet, hint], [])
+    if not (view.wants_rules or (is_compact and view.rules is None and view.max_depth is None)):
+        return Shown("", [pilot.export_text(model, max_depth=view.max_depth)], [])
+    text, whole = (
+        pilot.export_rules(model, **rule_wording(model, _record(model), all_levels))
+        for all_levels in (view.all_levels, True)
+    )
+    hint = "Long lists of levels are shortened. --all-levels names every one."
+    return Shown("", [text], [] if text == whole else [hint])
+
+
+def _draw(model: Any, kind: str, max_depth: int | None) -> str | bytes:
+    if kind not in _PICTURES:
+        raise InputError(f"--plot writes {listing(_PICTURES)}. Give the file one of those endings.")
+    depth = _PLOT_DEPTH if max_depth is None else max_depth
+    if kind == "dot":
+        return pilot.export_graphviz(model, max_depth=depth)
+    import matplotlib
+
+    matplotlib.use("agg")
+    buffer = BytesIO()
+    with warnings.catch_warnings(record=True) as caught:
+        figure = pilot.plot_tree(model, max_depth=depth).figure
+        figure.savefig(buffer, format=kind, dpi=130)
+    if any("Glyph" in str(warning.message) for warning in caught):
+        notices.warn("The font lacks some letters. An .svg file leaves the font to its viewer.")
+    return buffer.getvalue()

@@ -1,0 +1,30 @@
+"""Split a data set's rows into folds."""
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
+
+from experiments.preparation.dataset import Dataset
+from experiments.support.errors import InputError, counted
+
+MAX_ONE_HOT = 100  # Columns for one predictor; its rarer levels share the last.
+
+
+def check_splittable(dataset: Dataset, folds: int) -> None:
+    dataset.check_size(folds)
+    for codes, noun, least in (dataset.groups, "group", folds), (dataset.times, "time", folds + 1):
+        if codes is not None and (count := len(np.unique(codes))) < least:
+            raise InputError(f"it has {counted(count, noun)}, and {folds} folds need {least}.")
+    if dataset.times is not None and len(split(dataset, folds, seed=0, index=0)[0]) < 2:
+        raise InputError("its first fold would train on one row. Use fewer folds.")
+
+
+def split(dataset: Dataset, folds: int, seed: int, index: int) -> tuple[np.ndarray, np.ndarray]:
+    """One fold's training and test rows. Ordered rows train on the past; no time is cut in two."""
+    if dataset.times is not None:
+        times = np.unique(dataset.times)
+        past, future = list(TimeSeriesSplit(folds).split(times))[index]
+        train, test = (np.flatnonzero(np.isin(dataset.times, times[p])) for p in (past, future))
+        return train, test
+    kind = KFold if dataset.groups is None else GroupKFold
+    splitter = kind(folds, shuffle=True, random_state=seed)
+    return list(splitter.split(dataset.y, groups=dataset.groups))[index]

@@ -1,0 +1,64 @@
+"""ARFF, with the liberties that Weka allows and the library does not."""
+
+import re
+from typing import Any
+
+import arff
+import numpy as np
+import pyarrow as pa
+
+from experiments.reading.grid import Grid, as_text, as_typed, check_shape
+
+_ATTRIBUTE = r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)"""
+_VALUE = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^\s,]+""")
+
+
+def read_arff(text: str) -> Grid:
+    header, *data = re.split(r"(?im)^[ \t]*@data\b.*$", text, maxsplit=1)
+    lines = [line.strip() for line in "".join(data).split("\n")]
+    lines = [line.rstrip(", \t") for line in lines if line and not line.startswith("%")]
+    width = len(re.findall(r"(?im)^[ \t]*@attribute", header))
+    check_shape(len(lines), width)
+    # The library has no date type. As strings, dates are read like those of any other file.
+    header = re.sub(_ATTRIBUTE + r"date\b.*$", r"\1string", header)
+    is_sparse = bool(lines) and all(line.startswith("{") for line in lines)
+    lines = [line if line.startswith("{") else _with_commas(line, width) for line in lines]
+    form = arff.LOD if is_sparse else arff.DENSE
+    table = arff.loads("\n".join([header, "@data", *lines]), return_type=form)
+    names, kinds = zip(*table["attributes"], strict=True)
+    if is_sparse:
+        columns = _from_sparse(table["data"], kinds)
+        grid = Grid(columns)
+    else:
+        values = list(zip(*table["data"], strict=True))
+        grid = Grid([_texts(column, as_text) for column in values])
+        grid.original = lambda index: _texts(values[index], as_typed)
+    grid.names = list(names)
+    grid.kinds = {index: "category" for index, kind in enumerate(kinds) if isinstance(kind, list)}
+    return grid
+
+
+def _with_commas(line: str, width: int) -> str:
+    """Values may be parted by spaces or tabs."""
+    if line.count(",") < width - 1 and len(values := _VALUE.findall(line)) == width:
+        return ",".join(values)
+    return line
+
+
+def _texts(values: Any, spell: Any) -> pa.ChunkedArray:
+    return pa.chunked_array([list(map(spell, values))], pa.string())
+
+
+def _from_sparse(rows: list[dict[int, Any]], kinds: tuple[Any, ...]) -> list[pa.ChunkedArray]:
+    """What a row leaves out is 0, or the first level."""
+    zeros = [
+        kind[0] if isinstance(kind, list) else "0" if kind == "STRING" else 0 for kind in kinds
+    ]
+    columns = [np.full(len(rows), zero, object) if zero else np.zeros(len(rows)) for zero in zeros]
+    for place, row in enumerate(rows):
+        for index, value in row.items():
+            columns[index][place] = value
+    return [
+        _texts(column, as_text) if column.dtype == object else pa.chunked_array([column])
+        for column in columns
+    ]

@@ -1,0 +1,93 @@
+"""Choose a workbook's sheet, and read its cells."""
+
+import io
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+import pyarrow as pa
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from experiments.reading.formats.far_cells import Trimmed, without_far_cells
+from experiments.reading.grid import Grid, Purpose, as_text, as_typed, check_shape
+from experiments.support.errors import InputError, listing, suggest
+
+_HEAD_ROWS = 100
+
+
+def read_workbook(content: bytes, wanted: str | None, purpose: Purpose) -> Grid:
+    trimmed = without_far_cells(content)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(trimmed.content))
+    names = _named(book.sheet_names, wanted) if wanted else _in_order_of_choice(book, purpose)
+    sheet = _choose(_filled_sheets(book, names, trimmed), purpose)
+    if sheet is None:
+        refusals = (trimmed.refusals[name] for name in names if name in trimmed.refusals)
+        raise InputError(next(refusals, "it is empty."))
+    grid = _cells(sheet, purpose)
+    grid.notes += filter(None, [trimmed.notes.get(sheet.name)])
+    if others := [name for name in names if name != sheet.name]:
+        grid.notes.append(f"Read sheet {sheet.name!r}. --sheet chooses {listing(others)}.")
+        grid.assumed.append(f"sheet {sheet.name!r} (--sheet chooses {listing(others)})")
+    return grid
+
+
+def _named(names: list[str], wanted: str) -> list[str]:
+    matches = [name for name in names if name.strip().casefold() == wanted.casefold()]
+    numbered = [name for number, name in enumerate(names, 1) if str(number) == wanted]
+    if not matches and not numbered:
+        raise InputError(f"it has no sheet {wanted!r}. {suggest(wanted, names)}")
+    return matches or numbered
+
+
+def _in_order_of_choice(book: Any, purpose: Purpose) -> list[str]:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if purpose.edition > 1:
+        sheets.sort(key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)
+    return [sheet.name for sheet in sheets]
+
+
+def _filled_sheets(book: Any, names: list[str], trimmed: Trimmed) -> Iterator[Any]:
+    for name in names:
+        if name not in trimmed.refusals and (sheet := book.get_sheet_by_name(name)).height:
+            yield sheet
+
+
+def _choose(sheets: Iterator[Any], purpose: Purpose) -> Any:
+    """The first sheet with the expected names in a row above values, so not a cover sheet."""
+    best, best_rank = None, (-1, False, False)
+    for sheet in sheets:
+        head = [list(map(as_typed, row)) for row in sheet.to_python(nrows=_HEAD_ROWS)]
+        found = list(map(purpose.matches, head))
+        below = sheet.to_python(nrows=found.index(max(found)) + 6)[found.index(max(found)) + 1 :]
+        has_values = any(not isinstance(cell, str) for row in below for cell in row)
+        is_table = sheet.height > 3 and sheet.width > 1
+        rank = max(found), has_values or purpose.scoring, is_table
+        if rank > best_rank:
+            best, best_rank = sheet, rank
+        if rank == (len(purpose.expected), True, True):
+            break
+    return best
+
+
+def _cells(sheet: Any, purpose: Purpose) -> Grid:
+    top, left = sheet.start
+    check_shape(top + sheet.height, sheet.width)
+    columns = [list(column) for column in zip(*sheet.to_python(), strict=True)]
+    filled = 0
+    for (first, column), (last, _) in (purpose.edition > 1 and sheet.merged_cell_ranges) or ():
+        if first >= top and 0 <= column - left < len(columns) and last > first:
+            cells, part = columns[column - left], slice(first - top, last - top + 1)
+            cells[part] = cells[part][:1] * len(cells[part])
+            filled += 1
+    above = pa.repeat("", top)
+
+    def column_of(index: int, spell: Any = as_typed) -> pa.ChunkedArray:
+        return pa.chunked_array([above, pa.array(map(spell, columns[index]), pa.string())])
+
+    grid = Grid([column_of(index, as_text) for index in range(len(columns))], original=column_of)
+    for index, cells in enumerate(columns):
+        if 2 * sum(isinstance(cell, timedelta) for cell in cells) > len(cells) - cells.count(""):
+            grid.kinds[index] = "duration"
+    if filled:
+        grid.notes.append("Merged cells give their value to each of their rows.")
+    return grid

@@ -1,0 +1,92 @@
+"""Which row holds the names, and what the columns are called."""
+
+import re
+from collections import Counter
+
+from experiments.reading.columns.numbers import looks_numeric
+from experiments.reading.grid import Grid, Purpose
+from experiments.support.errors import listing
+
+Row = list[str]
+
+
+def find_header(head: dict[int, Row], purpose: Purpose, grid: Grid) -> int:
+    """The row of `head` that has the expected names, or else the one above the numbers."""
+    widths = {index: sum(map(bool, row)) for index, row in head.items()}
+    wide = [index for index, width in widths.items() if width > max(widths.values()) / 2]
+    numbers = {index: list(map(looks_numeric, row)) for index, row in head.items()}
+    later = wide[len(wide) // 2 :]
+    is_numeric = [
+        2 * sum(column) > len(later) for column in zip(*map(numbers.get, later), strict=True)
+    ]
+    data = [
+        index
+        for index in wide
+        if 2
+        * sum(
+            is_number
+            for is_number, counts in zip(numbers[index], is_numeric, strict=True)
+            if counts
+        )
+        > sum(is_numeric)
+    ]
+
+    matches = {index: purpose.matches(row) for index, row in head.items()}
+    if all(map(looks_numeric, purpose.expected)) and data:  # A value can equal such a name.
+        matches = {index: count for index, count in matches.items() if index <= data[0]}
+    if any(matches.values()):
+        if purpose.edition == 1:
+            return max(matches, key=lambda k: (matches[k], k in wide))
+        return max(matches, key=lambda k: (matches[k], k in wide, -sum(numbers[k]), widths[k]))
+    if not data:
+        return wide[0]
+    if data[0] == wide[0]:
+        problem = f"row {wide[0] + 1} holds numbers where names should be"
+        if purpose.expected:
+            problem += f", and no row has the name {listing(map(repr, purpose.expected), 3)}"
+        raise grid.layout_error(
+            f"{problem}. If there is no header, --header-row 0 calls the columns column1, "
+            "column2, and so "
+            f"on. If those are the names, give --header-row {wide[0] + 1}."
+        )
+    return max(wide[: wide.index(data[0])], key=lambda index: (widths[index], index))
+
+
+def is_year(text: str) -> bool:
+    return bool(re.fullmatch(r"(19|20)\d\d", text))
+
+
+def joined(header: Row, above: Row | None, below: Row | None) -> Row:
+    """Join a header of two rows. A name that stands for one column only is left as it is."""
+    if above and sum(map(bool, above)) > 1 and not any(map(looks_numeric, above)):
+        header = [name or upper for name, upper in zip(header, above, strict=True)]
+    if not below:
+        return header
+    spans = list(header)
+    for index in range(1, len(spans)):
+        if not spans[index] and below[index] and below[index - 1]:
+            spans[index] = spans[index - 1]
+    shared, lower = Counter(spans), Counter([*below, *header])
+    names = []
+    for upper, subheading in zip(spans, below, strict=True):
+        if not subheading or (upper and shared[upper] == 1):
+            names.append(upper)
+        else:
+            is_enough = lower[subheading] == 1 and not looks_numeric(subheading)
+            names.append(subheading if is_enough else f"{upper} {subheading}".strip())
+    return names
+
+
+def distinct(names: Row, notes: list[str]) -> Row:
+    names = [name or f"column{number}" for number, name in enumerate(names, 1)]
+    taken, seen, result = set(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        unique = name
+        while seen[name] > 1 and (unique := f"{name}.{seen[name]}") in taken:
+            seen[name] += 1
+        taken.add(unique)
+        result.append(unique)
+    if repeated := [name for name, count in seen.items() if count > 1]:
+        notes.append(f"Repeated names get .2, .3 and so on: {listing(repeated, 3)}.")
+    return result

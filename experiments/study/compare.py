@@ -1,0 +1,61 @@
+"""Rank methods on one file, as a study of one data set."""
+
+import tempfile
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from experiments.preparation.folds import check_splittable
+from experiments.reading.table import about
+from experiments.study.config import DatasetEntry, Protocol, Study
+from experiments.study.data.load import load_file
+from experiments.study.methods import PAPER_METHODS, MethodEntry
+from experiments.study.report.scores import Scores
+from experiments.study.report.tables import ranking_sheet
+from experiments.study.runner.lock import locked
+from experiments.study.runner.study import Execution, Run, run_study
+from experiments.support.documents import validate
+from experiments.support.errors import InputError
+from experiments.support.sheet import Sheet
+
+
+def compare_methods(
+    file: Path,
+    description: dict[str, Any],
+    methods: list[str],
+    folds: int,
+    seed: int,
+    repeats: int,
+    out: Path | None,
+    jobs: int | None,
+) -> tuple[Sheet, Run]:
+    """`description` holds the keys of a config's data set entry."""
+    # With its suffix, the file's name cannot be taken for one of the paper's data sets.
+    title = file.name[-90:] if "." in file.name else f"{file.name[-90:]} (file)"
+    entry = validate(DatasetEntry, description | {"name": title, "path": file}, "Options")
+    chosen = [
+        validate(MethodEntry, {"name": name}, "--methods")
+        for name in methods or (*PAPER_METHODS, "pilot_refit", "pilot_compact")
+    ]
+    spec = entry.spec(Path())
+    dataset = load_file(file, spec)
+    with about(file):
+        check_splittable(dataset, folds)
+    if spec.recipe.time and repeats > 1:
+        raise InputError("Folds by --time are the same every time. Leave out --repeats.")
+    with nullcontext(out) if out else tempfile.TemporaryDirectory() as folder:
+        study = Study(
+            title=file.name,
+            datasets={entry.id: spec},
+            methods={method.id: method for method in chosen},
+            out=Path(folder),
+            protocol=Protocol(folds=folds, seed=seed, gaps="keep"),
+            repeats=repeats,
+            search_path=(str(Path.cwd()),),
+        )
+        study.check_methods("--methods")
+        with locked(study.out):
+            finished = run_study(
+                study, study, {entry.id: dataset}, Execution(jobs, report=bool(out))
+            )
+    return ranking_sheet(Scores(finished.results), entry.id), finished

@@ -1,0 +1,251 @@
+"""A study's config: validated before any work, and immutable."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import Any, Literal, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from experiments.preparation.recipe import Names, Recipe
+from experiments.reading.options import ReadOptions
+from experiments.study.data.specs import (
+    Checksum,
+    DatasetSpec,
+    Source,
+    Synthetic,
+    Url,
+    registry,
+    suite,
+    with_suites_expanded,
+)
+from experiments.study.methods import PAPER_METHODS, MethodEntry, check_method
+from experiments.support.documents import Model, load_yaml, validate
+from experiments.support.errors import InputError, suggest
+from experiments.support.files import bundled
+
+MAX_REPEATS = 10_000
+
+
+class DatasetEntry(Model):
+    """A data set in a config: a registry name alone, or a name with a source of its own."""
+
+    name: str = Field("", max_length=100)
+    path: Path | None = None
+    url: Url | None = None
+    sha256: Checksum | None = None
+    openml: int | None = Field(None, gt=0)
+    synthetic: Synthetic | None = None
+    target: str | None = None
+    drop: Names = ()
+    categorical: Names = ()
+    numeric: Names = ()
+    group: str | None = None
+    time: str | None = None
+    read: ReadOptions = ReadOptions()
+    credit: str = ""
+    licence: str = ""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _one_source(cls, given: Any, handler: Any) -> Self:
+        entry = handler({"name": given} if isinstance(given, str) else given)
+        sources = entry._source_keys
+        if not sources and entry.model_fields_set <= {"name"}:
+            if entry.id not in registry():
+                raise ValueError(
+                    f"unknown data set {entry.name!r}. {suggest(entry.id, registry())}"
+                )
+        elif len(sources) != 1:
+            raise ValueError("give exactly one of path, url, openml and synthetic.")
+        elif "." not in entry.id and entry.id in suite():  # A file's name need not load it.
+            raise ValueError(f"{entry.id!r} is one of the paper's data sets. Give another name.")
+        elif entry.url and not entry.sha256:
+            raise ValueError("a url needs the file's sha256.")
+        elif (entry.url or entry.path) and not entry.target:
+            raise ValueError("give the target column.")
+        elif entry.synthetic and entry.model_fields_set - {"name", "synthetic"}:
+            raise ValueError("a synthetic data set takes only a name.")
+        return entry
+
+    @property
+    def id(self) -> str:
+        return self._title.lower()
+
+    def spec(self, folder: Path) -> DatasetSpec:
+        """Paths are relative to `folder`."""
+        if not self._source_keys:
+            return registry()[self.id]
+        source = {key: getattr(self, key) for key in self._source_keys}
+        if self.path:
+            source["path"] = folder / self.path.expanduser()
+        steps = {
+            key: getattr(self, key) for key in ("drop", "categorical", "numeric", "group", "time")
+        }
+        origin = f"OpenML {self.openml}" if self.openml else "Synthetic" if self.synthetic else ""
+        return DatasetSpec(
+            title=self._title,
+            origin=origin or self._file_name,
+            credit=self.credit,
+            licence=self.licence,
+            file=self._file_name if self.url else "",
+            sha256=self.sha256,
+            sources=(Source(**source),),
+            read=self.read,
+            recipe=Recipe(target="target" if self.synthetic else self.target, **steps),
+        )
+
+    @property
+    def _source_keys(self) -> list[str]:
+        return [key for key in ("path", "url", "openml", "synthetic") if getattr(self, key)]
+
+    @property
+    def _file_name(self) -> str:
+        path = self.path or PurePosixPath(unquote(urlsplit(self.url or "").path).replace("\\", "/"))
+        return path.name.lstrip(".") or "data"
+
+    @property
+    def _title(self) -> str:
+        if self.name or not self._source_keys:
+            return self.name
+        if self.synthetic:
+            return self.synthetic.function
+        return f"openml-{self.openml}" if self.openml else self._file_name.partition(".")[0]
+
+
+class Protocol(Model):
+    """The settings that all cells of one table share."""
+
+    folds: int = Field(5, ge=2, le=1000)
+    seed: int = Field(42, ge=0, lt=2**31)
+    preprocessing: Literal["none", "yeo_johnson"] = "none"
+    gaps: Literal["fill", "keep"] = "fill"
+
+    @field_validator("preprocessing", "gaps", mode="before")
+    @classmethod
+    def _any_spelling(cls, name: Any) -> str:
+        return str(name).strip().lower().replace("-", "_")
+
+
+class ConfigFile(Protocol):
+    datasets: tuple[DatasetEntry, ...] = Field(min_length=1)
+    methods: tuple[MethodEntry, ...] = Field(PAPER_METHODS, min_length=1, validate_default=True)  # type: ignore[assignment]
+    title: str = Field("", max_length=200)
+    repeats: int = Field(1, ge=1, le=MAX_REPEATS)
+    time_limit: float | None = Field(600, gt=0, le=1e6)
+    relative_to: str | None = None
+    head_to_head: tuple[tuple[str, str], ...] = ()
+    out: Path | None = None
+
+    @field_validator("datasets", "methods", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any, info: Any) -> Any:
+        entries = given.split(",") if isinstance(given, str) else given
+        is_datasets = info.field_name == "datasets" and isinstance(entries, list | tuple)
+        return with_suites_expanded(entries) if is_datasets else entries
+
+    @field_validator("datasets", "methods")
+    @classmethod
+    def _distinct(cls, entries: Any) -> Any:
+        for name, count in Counter(entry.id for entry in entries).items():
+            if count > 1:
+                raise ValueError(f"{name!r} is listed twice. Remove one, or give it another name.")
+            if name == "dataset":
+                raise ValueError("'dataset' heads a column of the results. Give another name.")
+        return entries
+
+    @model_validator(mode="after")
+    def _pairs_name_its_methods(self) -> Self:
+        known = [entry.id for entry in self.methods]
+        for name in (name for pair in self.head_to_head for name in pair):
+            if name.lower() not in known:
+                raise ValueError(f"head_to_head names no method: {name!r}. {suggest(name, known)}")
+        return self
+
+
+@dataclass(frozen=True)
+class Study:
+    """A resolved config."""
+
+    title: str
+    datasets: dict[str, DatasetSpec]
+    methods: dict[str, MethodEntry]
+    out: Path
+    protocol: Protocol
+    repeats: int = 1
+    time_limit: float | None = 600
+    head_to_head: tuple[tuple[str, str], ...] = ()
+    reference: "Study | None" = None  # Ratios divide by its lowest MSE.
+    search_path: tuple[str, ...] = ()  # Where a user's own estimators may be.
+
+    def narrowed(self, datasets: Sequence[str], methods: Sequence[str]) -> Self:
+        """Only the named data sets and methods; all of them where none is named."""
+        datasets = [member for name in datasets for member in self._meant_by(name.lower())]
+        return replace(
+            self,
+            datasets=_pick(self.datasets, datasets, "data set"),
+            methods=_pick(self.methods, methods, "method"),
+        )
+
+    def _meant_by(self, name: str) -> list[str]:
+        members = [
+            member for member, spec in suite(name).items() if self.datasets.get(member) == spec
+        ]
+        return [name] if name in self.datasets or not members else members
+
+    def check_methods(self, where: str) -> None:
+        for name, entry in self.methods.items():
+            try:
+                check_method(entry.method, self.search_path)
+            except InputError as error:
+                raise InputError(f"{where}: method {name}: {error}") from None
+
+
+def _pick(entries: dict[str, Any], names: Iterable[str], noun: str) -> dict[str, Any]:
+    wanted = [name.lower() for name in names]
+    for name in wanted:
+        if name not in entries:
+            raise InputError(f"The config has no {noun} {name!r}. {suggest(name, entries)}")
+    return {name: entry for name, entry in entries.items() if name in wanted or not wanted}
+
+
+def find_config(name: str, folder: Path = Path()) -> Path:
+    """A path, or else the name of a bundled config."""
+    if (path := folder / name).exists() and not path.is_dir():
+        return path
+    known = {path.stem: path for path in sorted(bundled("configs").glob("*.yaml"))}
+    wanted = name.lower().replace("-", "_").removeprefix("configs/").removesuffix(".yaml")
+    if wanted not in known:
+        raise InputError(f"{name} is not a file or a bundled config. {suggest(wanted, known)}")
+    return known[wanted]
+
+
+def load_study(path: Path, is_reference: bool = False) -> Study:
+    config = validate(ConfigFile, load_yaml(path), str(path))
+    study = Study(
+        title=config.title or path.stem,
+        datasets={entry.id: entry.spec(path.parent) for entry in config.datasets},
+        methods={entry.id: entry for entry in config.methods},
+        out=config.out or Path("results", path.stem),
+        protocol=Protocol(**config.model_dump(include=set(Protocol.model_fields))),
+        repeats=config.repeats,
+        time_limit=config.time_limit,
+        head_to_head=tuple((a.lower(), b.lower()) for a, b in config.head_to_head),
+        search_path=(str(path.parent.resolve()), str(Path.cwd())),
+    )
+    if config.relative_to is None:
+        return study
+    if is_reference:
+        raise InputError(f"{path} serves as a reference, so it cannot have relative_to itself.")
+    reference = load_study(find_config(config.relative_to, path.parent), is_reference=True)
+    for key in "folds", "seed":
+        if getattr(reference.protocol, key) != getattr(study.protocol, key):
+            raise InputError(f"{path}: {key} must be the same as in {config.relative_to}.")
+    for name, spec in study.datasets.items():
+        if name not in reference.datasets or reference.datasets[name].definition != spec.definition:
+            raise InputError(f"{path}: {config.relative_to} must list the same data set {name!r}.")
+    if reference.out.resolve() == study.out.resolve():
+        raise InputError(f"{path}: out must differ from that of {config.relative_to}.")
+    return replace(study, reference=reference)

@@ -1,0 +1,1 @@
+"""Where a study gets its data sets: the registry, the cache, a mirror and downloads."""

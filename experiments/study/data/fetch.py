@@ -1,0 +1,144 @@
+"""Get a data set's file: from the cache, else the mirror, else each source in turn."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from platformdirs import user_cache_path
+
+from experiments.reading.formats.archives import files_named
+from experiments.study.data.download import Downloader, Progress
+from experiments.study.data.http_faults import SourceError
+from experiments.study.data.openml_source import Roles, download_openml, files_to_store, read_stored
+from experiments.study.data.specs import DatasetSpec
+from experiments.support import notices
+from experiments.support.errors import Failure, InputError
+from experiments.support.files import sha256, write_files
+
+
+class UnavailableError(Failure):
+    """No source gave the data set."""
+
+
+class Fetched(NamedTuple):
+    content: bytes
+    openml: Roles | None = None  # Set if this is OpenML's table, and not the original file.
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("PILOT_BENCH_CACHE") or user_cache_path("pilot-bench")).expanduser()
+
+
+@dataclass(frozen=True)
+class Fetcher:
+    mirror: str | None = None
+    offline: bool = False
+    cache: Path = field(default_factory=cache_folder)
+    downloader: Downloader = field(default_factory=Downloader)
+
+    def check_mirror(self) -> None:
+        if self.mirror and not self._mirror_is_url and not Path(self.mirror).is_dir():
+            raise InputError(f"The mirror {self.mirror} is not a folder or an http(s) URL.")
+
+    @property
+    def _mirror_is_url(self) -> bool:
+        return str(self.mirror).startswith(("http://", "https://"))
+
+    def fetch(self, name: str, spec: DatasetSpec, progress: Progress) -> Fetched:
+        folder, tried = re.sub(r"^\.|[^\w.-]", "_", name), list[str]()
+        for label, get in self._attempts(folder, spec, progress):
+            try:
+                if (fetched := get()) is not None:
+                    return fetched
+            except (SourceError, InputError, OSError) as error:
+                tried.append(f"{label}: {getattr(error, 'strerror', None) or error}")
+        if self.offline:
+            tried.append("the network: not used, because of --offline or PILOT_BENCH_OFFLINE")
+        if spec.file:
+            tried.append(f"To add it by hand, put the file at {self.cache / folder / spec.file}")
+        lines = "".join(f"\n  {line}" for line in tried)
+        raise UnavailableError(f"{name} is unavailable. Tried:{lines}")
+
+    def local_state(self, name: str, spec: DatasetSpec) -> str:
+        """Whether the file is at hand, without any request."""
+        if not spec.file:
+            return "built in"
+        places = {"cached": self.cache, "in mirror": Path(self.mirror or self.cache)}
+        for state, root in places.items():
+            if (path := root / name / spec.file).is_file():
+                return state if sha256(path.read_bytes()) == spec.sha256 else "damaged"
+        return "not cached"
+
+    def _attempts(
+        self, folder: str, spec: DatasetSpec, progress: Progress
+    ) -> Iterator[tuple[str, Callable[[], Fetched | None]]]:
+        """Every copy of the original file comes before OpenML's, whose values may differ."""
+        if spec.file:
+            relative = f"{folder}/{spec.file}"
+            yield str(self.cache / relative), partial(self._cached, relative, spec)
+            if self.mirror:
+                mirrored = partial(self._from_mirror, relative, progress, spec.sha256)
+                yield f"{self.mirror}/{relative}", partial(self._verified, mirrored, relative, spec)
+            for url in (s.url for s in spec.sources if s.url and not self.offline):
+                downloaded = partial(self.downloader.get, url, progress, spec.sha256)
+                yield url, partial(self._verified, downloaded, relative, spec)
+        for identifier in (source.openml for source in spec.sources if source.openml):
+            stem = f"{folder}/openml-{identifier}"
+            local_mirror = [self.mirror] if self.mirror and not self._mirror_is_url else []
+            for root in str(self.cache), *local_mirror:
+                path = Path(root, stem)
+                yield str(path), partial(_stored_openml, path, identifier, spec)
+            if not self.offline:
+                yield f"OpenML {identifier}", partial(self._from_openml, stem, identifier, progress)
+
+    def _cached(self, relative: str, spec: DatasetSpec) -> Fetched:
+        content = (self.cache / relative).read_bytes()
+        if sha256(content) != spec.sha256:
+            raise SourceError("the cached file is damaged (its SHA-256 is wrong)")
+        return Fetched(content)
+
+    def _from_mirror(self, relative: str, progress: Progress, checksum: str | None) -> bytes:
+        if self._mirror_is_url:
+            url = f"{str(self.mirror).rstrip('/')}/{quote(relative)}"
+            return self.downloader.get(url, progress, checksum)
+        return Path(str(self.mirror), relative).read_bytes()
+
+    def _verified(self, get: Callable[[], bytes], relative: str, spec: DatasetSpec) -> Fetched:
+        """Archives get repacked, so the checksum is that of the file within."""
+        content = get()
+        if (found := sha256(content)) != spec.sha256:
+            members = files_named(content, spec.file)
+            content = next((member for member in members if sha256(member) == spec.sha256), b"")
+            if not content:
+                raise SourceError(f"not the expected file (its SHA-256 is {found})")
+        self._keep({relative: content})
+        return Fetched(content)
+
+    def _from_openml(self, stem: str, identifier: int, progress: Progress) -> Fetched:
+        content, roles = download_openml(identifier, self.downloader, progress)
+        self._keep(files_to_store(stem, content, roles))
+        return Fetched(content, roles)
+
+    def _keep(self, contents: dict[str, bytes]) -> None:
+        try:
+            write_files({self.cache / relative: content for relative, content in contents.items()})
+        except OSError as error:
+            notices.warn(
+                f"Could not cache {error.filename}: {error.strerror}. "
+                "PILOT_BENCH_CACHE names another folder."
+            )
+
+
+def _stored_openml(stem: Path, identifier: int, spec: DatasetSpec) -> Fetched | None:
+    named = {
+        name.casefold()
+        for name in (spec.recipe.group, spec.recipe.time, spec.recipe.target)
+        if name
+    }
+    stored = read_stored(stem, identifier, named)
+    return Fetched(*stored) if stored else None

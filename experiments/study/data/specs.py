@@ -1,0 +1,91 @@
+"""Specifications of data sets, and the registry of the built-in ones."""
+
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from experiments.preparation.recipe import Recipe
+from experiments.reading.options import ReadOptions
+from experiments.support.documents import Model, load_yaml, validate
+from experiments.support.files import bundled, digest
+
+Checksum = Annotated[str, StringConstraints(pattern="^[0-9a-fA-F]{64}$", to_lower=True)]
+Url = Annotated[str, StringConstraints(pattern="^https?://[^/]")]
+
+
+class Synthetic(Model):
+    function: Literal["friedman1", "linear", "steps"]
+    rows: int = Field(500, ge=10, le=10_000_000)
+    columns: int = Field(10, ge=5, le=10_000)
+    noise: float = Field(1.0, ge=0, le=1e6)
+    seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        if self.rows * self.columns > 200_000_000:
+            raise ValueError("rows times columns is above the limit of 200,000,000.")
+        return self
+
+
+class Source(Model):
+    """One place from which a data set comes."""
+
+    url: Url | None = None  # The file itself, or an archive that holds it.
+    openml: int | None = Field(None, gt=0)
+    path: Path | None = None
+    sklearn: Literal["diabetes"] | None = None
+    synthetic: Synthetic | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(getattr(self, kind) is not None for kind in Source.model_fields) != 1:
+            raise ValueError(f"give exactly one of {', '.join(Source.model_fields)}.")
+        return self
+
+
+class DatasetSpec(Model):
+    title: str
+    suite: Literal["all", "journal", "wide"] = "all"  # `all` is all of the paper's.
+    held_out: bool = False  # No default was chosen on it.
+    origin: str = ""
+    credit: str = ""
+    licence: str = ""
+    file: str = ""
+    sha256: Checksum | None = None
+    sources: tuple[Source, ...] = Field(min_length=1)
+    read: ReadOptions = ReadOptions()
+    recipe: Recipe
+    raw_shape: tuple[int, int] | None = None  # Of the file's table.
+    shape: tuple[int | None, int] | None = None  # Rows and predictors, after the recipe.
+
+    @property
+    def definition(self) -> str:
+        """A digest of what the data should be, wherever it comes from."""
+        made = [s.model_dump(include={"synthetic", "sklearn", "openml"}) for s in self.sources]
+        steps = self.model_dump(include={"read", "recipe"}, exclude_defaults=True)
+        return digest(self.sha256 or made, steps)
+
+
+@cache
+def registry() -> dict[str, DatasetSpec]:
+    path = bundled("data_registry.yaml")
+    entries: dict[str, Any] = load_yaml(path)
+    return {
+        name: validate(DatasetSpec, entry, f"{path}: {name}") for name, entry in entries.items()
+    }
+
+
+def suite(name: str = "all") -> dict[str, DatasetSpec]:
+    return {member: spec for member, spec in registry().items() if spec.suite == name}
+
+
+def with_suites_expanded(entries: Iterable[Any]) -> list[Any]:
+    """Replace the name of a suite by those of its data sets."""
+    return [
+        member
+        for entry in entries
+        for member in (isinstance(entry, str) and suite(entry.strip().lower())) or [entry]
+    ]

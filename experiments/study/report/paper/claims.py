@@ -1,0 +1,202 @@
+"""The paper's claims, each with a rule to check it. The paper's tables pass every rule."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from experiments.study.methods import BUILT_IN
+from experiments.study.report.paper.overlap import published
+from experiments.study.report.statistics import LEVEL, MIN_DATASETS, log_ratios
+from experiments.study.report.tables import HIGHLIGHT
+from experiments.support.errors import listing
+from experiments.support.sheet import number
+
+HOLDS, WEAK, FAILS = "holds", "not established", "does not hold"
+_OTHER_TREES, _LINEAR = ["fried", "cart", "m5"], ["ridge", "lasso"]
+_EXTREME, _COMPARABLE, _OFTEN, _FEWEST_OF_A_KIND = 3, 1.15, 1 / 3, 4
+
+RULES = [
+    f"Beating a method on most data sets takes a one-sided sign test with p < {LEVEL}; a majority "
+    "without that is not established. Within a kind of data set, a majority is enough.",
+    "The kinds are those of the paper's Table 2. A data set is linear if Ridge or Lasso is within "
+    f"{HIGHLIGHT - 1:.0%} of the best, and suits CART if CART beats both.",
+    f"An error is extreme if a split's MSE is over {_EXTREME} times that of CART, which cannot "
+    f"extrapolate. Comparable is within {_COMPARABLE - 1:.0%} of the better linear method, in the "
+    "geometric mean. Often is on at least a third of the data sets.",
+]
+
+
+class Tables(NamedTuple):
+    """MSE over each row's lowest without a transformation. Only `now` need be there."""
+
+    now: pd.DataFrame
+    before: pd.DataFrame | None = None  # Without Yeo-Johnson.
+    is_complete: bool = True  # Whether the lowest is that of all six methods.
+    splits: tuple[pd.DataFrame, ...] = ()  # `now` of each repeat alone, if there are several.
+
+
+class Finding(NamedTuple):
+    verdict: str
+    evidence: str
+
+
+Rule = Callable[[Tables], Finding | None]  # None if the tables lack what it needs.
+
+
+def raw_claims() -> Iterator[tuple[str, Rule]]:
+    for rival in _OTHER_TREES:
+        yield f"PILOT beats {_title(rival)} on most data sets", partial(_beats, "pilot", rival)
+    yield "PILOT has the lowest mean ratio", partial(_is_lowest, "mean")
+    yield "PILOT's ratios have the lowest standard deviation", partial(_is_lowest, "std")
+    linear, table = _linear_sets(), published("none")
+    others = table.index.difference(linear)
+    suit_cart = table.index[table.cart < table[_LINEAR].min(axis=1)]
+    for text, datasets, rivals in [
+        ("On linear data, PILOT beats the other trees", linear, _OTHER_TREES),
+        ("On linear data, PILOT beats CART", linear, ["cart"]),
+        ("On the other data, PILOT is usually the best tree", others, _OTHER_TREES),
+        ("On data that suit CART, PILOT beats FRIED and M5", suit_cart, ["fried", "m5"]),
+    ]:
+        yield text, partial(_is_usually_best, datasets, rivals)
+    yield "On Riboflavin, PILOT beats the other trees", _is_best_on_riboflavin
+    for method in "fried", "m5":
+        yield f"{_title(method)} sometimes has extreme errors", partial(_has_extremes, method, True)
+    yield "PILOT has no extreme errors", partial(_has_extremes, "pilot", False)
+
+
+def yeo_johnson_claims() -> Iterator[tuple[str, Rule]]:
+    yield "Yeo-Johnson often improves PILOT", _often_improves
+    yield "Yeo-Johnson lowers PILOT's mean ratio and its deviation", _lowers_both
+    yield "After Yeo-Johnson, PILOT has the lowest mean ratio", partial(_is_lowest, "mean")
+    yield "On Riboflavin, Yeo-Johnson brings PILOT closer to Ridge and Lasso", _narrows_the_gap
+    yield "On the other linear data, PILOT is then comparable with those", _is_comparable
+
+
+def ablation_claims() -> Iterator[tuple[str, Rule]]:
+    yield "Pruning does not improve PILOT", _pruning_adds_nothing
+    yield "The BIC does better than the AIC", partial(_beats, "pilot", "aic")
+
+
+def _title(method: str) -> str:
+    return BUILT_IN[method].title
+
+
+def _linear_sets() -> pd.Index:
+    table = published("none")
+    return table.index[table[_LINEAR].min(axis=1) <= HIGHLIGHT]
+
+
+def _rows(table: pd.DataFrame | None, methods: list[str], among: object = None) -> pd.DataFrame:
+    """The data sets that have all of some methods."""
+    rows = (pd.DataFrame() if table is None else table).reindex(columns=methods).dropna()
+    return rows if among is None else rows[rows.index.isin(among)]
+
+
+def _finding(holds: object, evidence: str) -> Finding:
+    return Finding(HOLDS if holds else FAILS, evidence)
+
+
+def _beats(method: str, rival: str, tables: Tables) -> Finding | None:
+    if len(rows := _rows(tables.now, [method, rival])) < MIN_DATASETS:
+        return None
+    logs = log_ratios(rows[method], rows[rival])
+    wins, losses = int((logs < 0).sum()), int((logs > 0).sum())
+    verdict = FAILS
+    if wins > losses:
+        p = stats.binom.sf(wins - 1, wins + losses, 0.5)
+        verdict = HOLDS if p < LEVEL else WEAK
+    ties = len(rows) - wins - losses
+    count = f"{wins} of {len(rows)}"
+    return Finding(verdict, f"{count}, with {ties} tied" if ties else count)
+
+
+def _pruning_adds_nothing(tables: Tables) -> Finding | None:
+    if not (found := _beats("pruned", "pilot", tables)):
+        return None
+    verdict = {HOLDS: FAILS, WEAK: WEAK, FAILS: HOLDS}[found.verdict]
+    return Finding(verdict, f"pruning wins {found.evidence}")
+
+
+def _is_lowest(statistic: str, tables: Tables) -> Finding | None:
+    if not tables.is_complete or len(rows := tables.now.dropna()) < MIN_DATASETS:
+        return None
+    values = rows.agg(statistic)
+    rival = values.drop("pilot").idxmin()
+    evidence = f"PILOT {number(values.pilot)}, {_title(rival)} {number(values[rival])}"
+    return _finding(values.pilot < values[rival], evidence)
+
+
+def _is_usually_best(datasets: pd.Index, rivals: list[str], tables: Tables) -> Finding | None:
+    if len(rows := _rows(tables.now, ["pilot", *rivals], datasets)) < _FEWEST_OF_A_KIND:
+        return None
+    wins = int((rows.pilot < rows[rivals].min(axis=1)).sum())
+    return _finding(2 * wins > len(rows), f"{wins} of {len(rows)}")
+
+
+def _is_best_on_riboflavin(tables: Tables) -> Finding | None:
+    if (rows := _rows(tables.now, ["pilot", *_OTHER_TREES], ["riboflavin"])).empty:
+        return None
+    row = rows.iloc[0]
+    rival = row[_OTHER_TREES].idxmin()
+    return _finding(
+        row.pilot < row[rival], f"{number(row.pilot / row[rival])} of {_title(rival)}'s MSE"
+    )
+
+
+def _has_extremes(method: str, is_expected: bool, tables: Tables) -> Finding | None:
+    if len(rows := _rows(tables.now, [method, "cart"])) < MIN_DATASETS:
+        return None
+    each = [table[method] / table.cart for table in (rows, *tables.splits)]
+    ratios = pd.concat(each, axis=1).max(axis=1)[rows.index]
+    names = listing(name.capitalize() for name in ratios.index[ratios > _EXTREME])
+    evidence = f"{names or 'none'}; at worst {number(ratios.max())} times CART"
+    return _finding(bool(names) == is_expected, evidence)
+
+
+def _change(tables: Tables) -> pd.DataFrame:
+    parts = {
+        "before": _rows(tables.before, ["pilot"]).pilot,
+        "now": _rows(tables.now, ["pilot"]).pilot,
+    }
+    return pd.DataFrame(parts).dropna()
+
+
+def _often_improves(tables: Tables) -> Finding | None:
+    if len(rows := _change(tables)) < MIN_DATASETS:
+        return None
+    wins = int((log_ratios(rows.now, rows.before) < 0).sum())
+    return _finding(wins >= _OFTEN * len(rows), f"{wins} of {len(rows)}")
+
+
+def _lowers_both(tables: Tables) -> Finding | None:
+    if not tables.is_complete or len(rows := _change(tables)) < MIN_DATASETS:
+        return None
+    values = rows.agg(["mean", "std"])
+    evidence = [
+        f"{name} {number(row.before)} to {number(row.now)}" for name, row in values.iterrows()
+    ]
+    return _finding((values.now < values.before).all(), ", ".join(evidence))
+
+
+def _gaps(table: pd.DataFrame | None, datasets: object) -> pd.Series:
+    rows = _rows(table, ["pilot", *_LINEAR], datasets)
+    return rows.pilot / rows[_LINEAR].min(axis=1)
+
+
+def _narrows_the_gap(tables: Tables) -> Finding | None:
+    before, now = (_gaps(table, ["riboflavin"]) for table in (tables.before, tables.now))
+    if before.empty or now.empty:
+        return None
+    evidence = f"from {number(before.item())} to {number(now.item())} times their lower MSE"
+    return _finding(now.item() < before.item(), evidence)
+
+
+def _is_comparable(tables: Tables) -> Finding | None:
+    if len(gaps := _gaps(tables.now, _linear_sets().drop("riboflavin"))) < _FEWEST_OF_A_KIND:
+        return None
+    gap = float(np.exp(np.log(gaps).mean()))
+    return _finding(gap <= _COMPARABLE, f"{number(gap)} times their lower MSE")

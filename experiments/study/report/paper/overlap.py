@@ -1,0 +1,132 @@
+"""Our figures beside the published ones."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from experiments.study.methods import BUILT_IN, PAPER_METHODS
+from experiments.study.report.scores import Scores, geometric_mean
+from experiments.study.results import Manifest
+from experiments.support.sheet import Row, Sheet, number
+
+CITATION = (
+    "Raymaekers, Rousseeuw, Verdonck and Yao, Fast Linear Model Trees by PILOT, "
+    "preprint of 7 February 2023"
+)
+FAR = 1.5  # Entries that differ by this factor are marked.
+_NEAR = 1.15
+
+
+@cache
+def published(preprocessing: str) -> pd.DataFrame:
+    table = pd.read_csv(Path(__file__).with_name("published_ratios.csv"), comment="#")
+    rows = table[table.preprocessing == preprocessing]
+    return rows.set_index("dataset")[list(PAPER_METHODS)]
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """The data sets and methods that a run shares with the paper."""
+
+    scores: Scores
+    mse: pd.DataFrame
+    theirs: pd.DataFrame
+    ratios: pd.DataFrame | None  # As the paper makes them, which takes all six methods.
+    untransformed: pd.DataFrame | None  # In a Yeo-Johnson run, the reference's MSE.
+
+    @classmethod
+    def of(cls, scores: Scores) -> "Overlap | None":
+        mse = _shared_mse(scores)
+        if mse.empty or mse.shape[1] < 2 or scores.manifest.gaps != "fill":
+            return None
+        preprocessing, base = scores.manifest.preprocessing, scores.reference
+        untransformed = None
+        if preprocessing != "none" and base and base.manifest.preprocessing == "none":
+            untransformed = _shared_mse(base).reindex(mse.index)
+        lowest_among = mse if preprocessing == "none" else untransformed
+        ratios = None
+        if lowest_among is not None and lowest_among.shape[1] == mse.shape[1] == len(PAPER_METHODS):
+            ratios = mse.div(lowest_among.min(axis=1), axis=0)
+        theirs = published(preprocessing).loc[mse.index, mse.columns]
+        return cls(scores, mse, theirs, ratios, untransformed)
+
+    @property
+    def over_ridge(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        """Our MSE and the paper's, each over Ridge's, so that no other method affects them."""
+        if "ridge" not in self.mse:
+            return None
+        ours, theirs = (
+            t.div(t.ridge, axis=0).drop(columns="ridge") for t in (self.mse, self.theirs)
+        )
+        return ours, theirs
+
+    def closeness_sheet(self) -> Sheet | None:
+        if not self.over_ridge:
+            return None
+        ours, theirs = self.over_ridge
+        rows: list[Row] = [
+            [self.scores.method_title(m), *closeness(ours[m], theirs[m])] for m in ours
+        ]
+        note = (
+            f"Each method's MSE over Ridge's, against the same ratio in {CITATION}. "
+            "Its folds were not these."
+        )
+        header = ["Method", "Median gap", f"Within {_NEAR - 1:.0%}"]
+        return Sheet("How close to the paper", header, rows, notes=[note])
+
+    def sheets(self) -> list[Sheet]:
+        sheets = []
+        if self.ratios is not None:
+            note = "Each entry is our ratio to the best of the six methods, then the paper's."
+            sheets.append(self._side_by_side("Beside the paper", self.ratios, self.theirs, note))
+        if self.over_ridge:
+            note = "Each entry is our MSE over Ridge's, then the paper's."
+            sheets.append(self._side_by_side("Relative to Ridge", *self.over_ridge, note))
+        return sheets
+
+    def _side_by_side(
+        self, title: str, ours: pd.DataFrame, theirs: pd.DataFrame, note: str
+    ) -> Sheet:
+        def row(label: str, measured: pd.Series, published: pd.Series) -> Row:
+            pairs = zip(measured, published, strict=True)
+            return [
+                label,
+                *(
+                    f"{number(a)} / {number(b)}" + (" ‡" if max(a / b, b / a) > FAR else "")
+                    for a, b in pairs
+                ),
+            ]
+
+        rows = [row(self.scores.dataset_title(n), ours.loc[n], theirs.loc[n]) for n in ours.index]
+        both = ours.notna() & theirs.notna()
+        means = row("Geometric mean", geometric_mean(ours[both]), geometric_mean(theirs[both]))
+        notes = [f"{note} ‡ They differ by more than a factor of {FAR}."]
+        return Sheet(
+            title, ["Data set", *map(self.scores.method_title, ours)], rows, [means], notes
+        )
+
+
+def closeness(ours: pd.Series, theirs: pd.Series) -> tuple[str, str]:
+    """The median factor by which two columns differ, and in how many rows they are near."""
+    if (factors := np.maximum(ours / theirs, theirs / ours).dropna()).empty:
+        return "–", "–"
+    return f"{factors.median() - 1:.1%}", f"{(factors <= _NEAR).sum()} of {len(factors)}"
+
+
+def papers_datasets(scores: Scores) -> list[str]:
+    records = scores.manifest.datasets
+    return [name for name in records if records[name].in_paper and name in published("none").index]
+
+
+def _shared_mse(scores: Scores) -> pd.DataFrame:
+    methods = [name for name in PAPER_METHODS if _is_unchanged(scores.manifest, name)]
+    return scores.mse.loc[papers_datasets(scores), methods].dropna(how="all")
+
+
+def _is_unchanged(manifest: Manifest, name: str) -> bool:
+    record, usual = manifest.methods.get(name), BUILT_IN[name]
+    wanted: tuple[object, ...] = usual.path, usual.categories, {}
+    return record is not None and (record.estimator, record.categories, record.params) == wanted

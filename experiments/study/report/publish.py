@@ -1,0 +1,109 @@
+"""Write every table, and the page, of a results folder."""
+
+import json
+from pathlib import Path
+
+from experiments.study.report import duels, figures, statistics, summary, tables
+from experiments.study.report.paper import verdicts
+from experiments.study.report.paper.overlap import Overlap
+from experiments.study.report.paper.weka import weka_sheet
+from experiments.study.report.scores import Scores
+from experiments.study.results import Manifest, Results, read_results, to_csv
+from experiments.support.errors import listing
+from experiments.support.escaping import markdown
+from experiments.support.files import write_files
+from experiments.support.pages import render_page
+from experiments.support.sheet import Row, Sheet, to_latex, to_markdown
+
+_GAPS = {
+    "fill": "filled with the training fold's mean",
+    "keep": "given to each method that takes them; the training fold's mean for the others",
+}
+
+
+def rewrite_report(folder: Path) -> Results:
+    write_report(results := read_results(folder), folder)
+    return results
+
+
+def write_report(results: Results, folder: Path) -> None:
+    scores = Scores(results)
+    pairs, overlap = statistics.pairs(scores.mse), Overlap.of(scores)
+    claims = verdicts.check_claims(scores)
+    findings = summary.headlines(scores, pairs) + verdicts.headlines(claims)
+    findings += filter(None, [" ".join(tables.reimplementation_notes(scores))])
+    ratios, datasets = tables.ratio_sheet(scores), tables.dataset_sheet(scores)
+    lead = list(filter(None, [weka_sheet(scores, overlap)]))
+    lead += [verdicts.claim_sheet(claims, scores)] if claims else []
+    if len(scores.mse) == 1:
+        lead = [tables.ranking_sheet(scores, scores.mse.index[0])]
+    lead += filter(None, [duels.duel_sheet(scores)])
+    sizes = list(filter(None, [duels.size_sheet(scores)]))
+    beside_paper, mse = overlap.sheets() if overlap else [], tables.mse_sheet(scores)
+    closeness = list(filter(None, [overlap.closeness_sheet() if overlap else None]))
+    tests = [summary.summary_sheet(scores), summary.pair_sheet(scores, pairs)]
+
+    page = render_page(
+        Path(__file__).with_name("report.html.jinja"),
+        title=scores.manifest.title,
+        findings=findings,
+        lead=lead,
+        ratios=ratios,
+        mse=mse,
+        closeness=closeness,
+        panels=figures.against_the_paper(overlap) if overlap else {},
+        beside_paper=beside_paper,
+        tests=tests if len(scores.mse) > 1 else [],
+        rank_figure=figures.critical_difference(scores, pairs),
+        time_figure=figures.accuracy_against_time(scores),
+        size_figure=figures.accuracy_against_size(scores),
+        closing=[*sizes, tables.failure_sheet(scores), datasets, _method_sheet(scores.manifest)],
+    )
+    sections = [
+        f"# {markdown(scores.manifest.title)}: findings\n",
+        "".join(f"- {markdown(line)}\n" for line in findings),
+        *(
+            to_markdown(sheet, level=2)
+            for sheet in (*lead, *tests, *sizes, mse, *closeness, *beside_paper)
+        ),
+    ]
+    frames = {"mse": scores.mse, "ratios": scores.ratios, "ratio_spread": scores.ratio_spread}
+    if not (scores.repeats > 1).any():
+        del frames["ratio_spread"]
+        (folder / "ratio_spread.csv").unlink(missing_ok=True)
+    contents = {
+        **{
+            f"{n}.csv": to_csv(frame.rename_axis("dataset").reset_index())
+            for n, frame in frames.items()
+        },
+        "ratios.md": to_markdown(ratios),
+        "ratios.tex": to_latex(ratios),
+        "datasets.md": to_markdown(datasets),
+        "findings.md": "\n".join(sections),
+        "report.html": page + "\n",
+    }
+    write_files({folder / name: content for name, content in contents.items()})
+
+
+def _method_sheet(manifest: Manifest) -> Sheet:
+    limit = f"{manifest.time_limit:g} s for each fold" if manifest.time_limit else "none"
+    rows: list[Row] = [
+        ["Folds", f"{manifest.folds}, seed {manifest.seed} plus the repeat's number"],
+        ["Repeats", str(manifest.repeats)],
+        ["Preprocessing", manifest.preprocessing.replace("yeo_johnson", "Yeo-Johnson")],
+        ["Missing numbers", _GAPS[manifest.gaps]],
+        ["Time limit", limit],
+    ]
+    for record in manifest.datasets.values():
+        for key, wording in ("group", "folds keep each {} whole"), ("time", "folds follow {}"):
+            if column := record.recipe.get(key):
+                rows.append([record.title, wording.format(column)])
+    for method in manifest.methods.values():
+        arguments = ", ".join(
+            f"{name}={json.dumps(value)}" for name, value in method.params.items()
+        )
+        categories = method.categories.replace("_", "-")
+        rows.append([method.title, f"{method.estimator}({arguments}); categories {categories}"])
+    for label, facts in ("Software", manifest.versions), ("Launched on", manifest.hardware):
+        rows.append([label, listing((f"{name} {value}" for name, value in facts.items()), 30)])
+    return Sheet("How the run was made", ["Setting", "Value"], rows, prose=(1,))

@@ -1,0 +1,130 @@
+"""From cells to a figure for each data set and method."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from experiments.study.results import Manifest, Results
+
+# Why an entry has no figure, in the order of precedence.
+GAPS = {"error": "error", "timeout": "**", "unavailable": "unavailable", "absent": "–"}
+TIE = 1e-9  # Errors within this share of each other differ only by rounding.
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Frames have a row a data set and a column a method, with NaN unless every fold is there."""
+
+    results: Results
+
+    @property
+    def manifest(self) -> Manifest:
+        return self.results.manifest
+
+    @cached_property
+    def reference(self) -> "Scores | None":
+        return Scores(self.results.reference) if self.results.reference else None
+
+    @cached_property
+    def repeats(self) -> pd.Series:
+        """For each data set, the number of repeats that all its methods were given."""
+        cells = self.results.cells
+        tried = cells[cells.status != "unavailable"].groupby(["dataset", "method"])["repeat"].max()
+        counts = (tried.groupby("dataset").min() + 1).reindex(list(self.manifest.datasets))
+        if self.reference:
+            counts = np.fmin(counts, self.reference.repeats.reindex(counts.index))
+        return counts.fillna(1).astype(int)
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        cells = self.results.cells
+        return cells[cells["repeat"] < cells.dataset.map(self.repeats)]
+
+    @cached_property
+    def gaps(self) -> pd.DataFrame:
+        """The mark of each entry that has no figure, and an empty string elsewhere."""
+        good = self._count(self.cells.status == "ok")
+        complete = good.eq(self.repeats * self.manifest.folds, axis=0)
+        marks = pd.DataFrame(GAPS["absent"], good.index, good.columns)
+        for status in reversed(GAPS):
+            marks = marks.mask(self._count(self.cells.status == status) > 0, GAPS[status])
+        return marks.mask(complete, "")
+
+    @cached_property
+    def carried(self) -> pd.DataFrame:
+        return self._count(self.cells.carried) > 0
+
+    def over_folds(self, column: str) -> pd.DataFrame:
+        cells = self.cells
+        values = cells[column].astype(float).groupby([cells.dataset, cells.method]).mean()
+        return self._as_table(values).where(self.gaps == "")
+
+    @cached_property
+    def mse(self) -> pd.DataFrame:
+        return self.over_folds("mse")
+
+    @cached_property
+    def ratios(self) -> pd.DataFrame:
+        """MSE over the row's lowest, which is the reference's if there is one."""
+        base = self.mse
+        if self.reference:
+            base = self._by_repeat(self.reference).groupby("dataset").mean()
+        return ratios_to(self.mse, base.min(axis=1))
+
+    @cached_property
+    def complete_ratios(self) -> pd.DataFrame:
+        """The rows in which every method has a ratio."""
+        return comparable(self.ratios, self.mse).dropna()
+
+    @cached_property
+    def ratio_spread(self) -> pd.DataFrame:
+        """The standard deviation of each ratio, over the tables that the repeats give singly."""
+        mse, lowest = self._by_repeat(self), self._by_repeat(self.reference or self).min(axis=1)
+        spread = ratios_to(mse, lowest).groupby("dataset").std()
+        return spread.reindex_like(self.mse).where(self.ratios.notna())
+
+    def method_title(self, name: str) -> str:
+        return self.manifest.methods[name].title
+
+    def dataset_title(self, name: str) -> str:
+        return self.manifest.datasets[name].title
+
+    def _by_repeat(self, scores: "Scores") -> pd.DataFrame:
+        """The MSE of `scores` in each of our repeats."""
+        cells = scores.cells[scores.cells["repeat"] < scores.cells.dataset.map(self.repeats)]
+        means = cells.groupby(["dataset", "repeat", "method"]).mse.mean().unstack()
+        complete = scores.mse.notna().reindex(means.index.get_level_values("dataset"))
+        return means.where(complete[means.columns].to_numpy())
+
+    def _count(self, chosen: pd.Series) -> pd.DataFrame:
+        return self._as_table(chosen.groupby([self.cells.dataset, self.cells.method]).sum()).fillna(
+            0
+        )
+
+    def _as_table(self, values: pd.Series) -> pd.DataFrame:
+        index, columns = list(self.manifest.datasets), list(self.manifest.methods)
+        return values.astype(float).unstack().reindex(index=index, columns=columns)
+
+
+def ratios_to(mse: pd.DataFrame, lowest: pd.Series) -> pd.DataFrame:
+    """Against a lowest MSE of 0, another 0 has ratio 1 and anything else has none."""
+    lowest = lowest.reindex(mse.index)
+    ratios = mse.div(lowest, axis=0).replace(np.inf, np.nan)
+    return ratios.mask(mse.eq(lowest, axis=0), 1.0)
+
+
+def comparable(ratios: pd.DataFrame, mse: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows in which a lowest MSE of 0 leaves some method with no ratio."""
+    return ratios[(ratios.notna() == mse.notna()).all(axis=1)].dropna(how="all")
+
+
+def are_lowest(values: pd.Series) -> pd.Series:
+    """Of values that are not negative, the lowest and those that tie with it."""
+    return values <= values.min() * (1 + TIE)
+
+
+def geometric_mean(values: pd.DataFrame) -> pd.Series:
+    with np.errstate(divide="ignore"):
+        return np.exp(np.log(values).mean())

@@ -1,0 +1,178 @@
+"""The tables that describe a run: ratios, ranking, data sets and failures."""
+
+import math
+
+import pandas as pd
+
+from experiments.study.methods import BUILT_IN
+from experiments.study.report.scores import GAPS, Scores, are_lowest, comparable
+from experiments.support.errors import counted, listing
+from experiments.support.sheet import Entry, Row, Sheet, number, significant
+
+HIGHLIGHT = 1.05
+_DARKEST = 4.0  # The ratio at which shading is full.
+CARRIED = "†"
+_GAP_NOTES = {
+    GAPS["timeout"]: "** Over the time limit.",
+    GAPS["error"]: "error: a fold failed; folds.csv has the reason.",
+    GAPS["absent"]: "– Not run, or not on every fold.",
+}
+_NOT_THE_ORIGINAL = {
+    "fried": "FRIED is a reconstruction from the PILOT paper's description of it.",
+    "m5": "M5 is our implementation of the rules of Weka's M5P.",
+}
+
+
+def ratio_entry(ratio: float, suffix: str = "") -> Entry:
+    if math.isnan(ratio):
+        return Entry("n/a")
+    shade = min(math.log(max(ratio, 1)) / math.log(_DARKEST), 1)
+    return Entry(number(ratio) + suffix, round(ratio, 2) <= HIGHLIGHT, shade)
+
+
+def ratio_sheet(scores: Scores) -> Sheet:
+    ratios, methods = scores.ratios, list(scores.mse)
+    rows: list[Row] = []
+    for name, gaps in scores.gaps.iterrows():
+        label, carried = scores.dataset_title(name), scores.carried.loc[name]
+        if (gaps == GAPS["unavailable"]).any() and scores.mse.loc[name].isna().all():
+            rows.append([label, GAPS["unavailable"]])
+            continue
+        whole_row = carried[gaps != GAPS["absent"]].all()
+        row: Row = [f"{label} {CARRIED}" if whole_row else label]
+        for method in methods:
+            spread = scores.ratio_spread.at[name, method]
+            suffix = "" if math.isnan(spread) else f"±{number(spread)}"
+            suffix += CARRIED if carried[method] and not whole_row else ""
+            row.append(gaps[method] or ratio_entry(ratios.at[name, method], suffix))
+        rows.append(row)
+
+    usable = comparable(ratios, scores.mse)
+    footer = [lowest_marked("Mean", usable.mean()), lowest_marked("Std", usable.std())]
+    if usable.count().nunique() > 1:
+        footer.append(["Rows", *map(str, usable.count())])
+    header = ["Data set", *map(scores.method_title, methods)]
+    title = f"{scores.manifest.title}: MSE relative to the best"
+    notes = [*_ratio_notes(scores, len(usable)), " ".join(reimplementation_notes(scores))]
+    return Sheet(title, header, rows, footer, list(filter(None, notes)))
+
+
+def mse_sheet(scores: Scores) -> Sheet:
+    rows: list[Row] = [
+        [
+            scores.dataset_title(name),
+            *(
+                Entry(gap or significant(mse), lowest)
+                for gap, mse, lowest in zip(
+                    scores.gaps.loc[name], row, are_lowest(row), strict=True
+                )
+            ),
+        ]
+        for name, row in scores.mse.dropna(how="all").iterrows()
+    ]
+    note = (
+        "The mean over the folds, in the square of each target's unit. The lowest is highlighted."
+    )
+    return Sheet(
+        "Absolute MSE", ["Data set", *map(scores.method_title, scores.mse)], rows, notes=[note]
+    )
+
+
+def reimplementation_notes(scores: Scores) -> list[str]:
+    """A note for each baseline that is our implementation, and not its authors'."""
+    paths = {record.estimator for record in scores.manifest.methods.values()}
+    return [note for name, note in _NOT_THE_ORIGINAL.items() if BUILT_IN[name].path in paths]
+
+
+def lowest_marked(label: str, values: pd.Series) -> Row:
+    return [label, *map(Entry, map(number, values), are_lowest(values))]
+
+
+def _ratio_notes(scores: Scores, covered: int) -> list[str]:
+    manifest, repeats = scores.manifest, scores.repeats[scores.mse.notna().any(axis=1)]
+    base = f" in {scores.reference.manifest.title}" if scores.reference else ""
+    notes = [
+        f"Each entry is the {manifest.folds}-fold MSE over the row's lowest{base}. Entries up to "
+        f"{HIGHLIGHT} are highlighted. The table covers {covered} of "
+        f"{counted(len(scores.mse), 'data set')}."
+    ]
+    if (repeats > 1).any():
+        count = " to ".join(map(str, sorted({repeats.min(), repeats.max()})))
+        notes.append(f"± is the standard deviation of the ratio over {count} repeats.")
+    notes += [note for mark, note in _GAP_NOTES.items() if (scores.gaps == mark).any(axis=None)]
+    if (scores.ratios.isna() & scores.mse.notna()).any(axis=None):
+        notes.append("n/a: the lowest MSE is 0 or unknown, so Mean and Std leave the row out.")
+    if scores.carried.any(axis=None):
+        notes.append(f"{CARRIED} Carried over from an earlier run.")
+    for record in manifest.datasets.values():
+        if group := record.recipe.get("group"):
+            notes.append(f"The folds of {record.title} keep each {group} whole.")
+        if time := record.recipe.get("time"):
+            notes.append(f"The test rows of {record.title} are later in {time} than those fitted.")
+    if copies := [d.title for d in manifest.datasets.values() if d.in_paper and d.openml]:
+        notes.append(f"From OpenML's copy, not the original file: {listing(copies)}.")
+    remarked = scores.cells[(scores.cells.status == "ok") & (scores.cells.message != "")]
+    if len(remarked):
+        names = listing(map(scores.dataset_title, remarked.dataset.unique()), 20)
+        notes.append(f"Columns that Yeo-Johnson would collapse were only standardised in: {names}.")
+    return notes
+
+
+def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
+    """The methods on one data set, best first."""
+    mse, seconds = scores.mse.loc[dataset], scores.over_folds("fit_seconds").loc[dataset]
+    explained = 1 - mse / scores.over_folds("test_variance").loc[dataset]
+    cells = scores.cells[scores.cells.dataset == dataset]
+    sizes = [scores.over_folds(name).loc[dataset] for name in ("leaves", "terms")]
+    spread = (cells.mse**0.5).groupby(cells.method).std()
+    rows: list[Row] = []
+    for method in mse.sort_values(kind="stable").index:
+        figures: Row = [scores.gaps.at[dataset, method]]
+        if not figures[0]:
+            figures = [
+                significant(mse[method] ** 0.5),
+                significant(spread[method], 2),
+                number(explained[method], 3),
+                ratio_entry(scores.ratios.at[dataset, method]),
+                number(seconds[method], 3),
+                *(number(size[method], 0) for size in sizes),
+            ]
+        mark = f" {CARRIED}" if scores.carried.at[dataset, method] else ""
+        rows.append([scores.method_title(method) + mark, *figures])
+    header = ["Method", "RMSE", "± folds", "R²", "MSE ratio", "Fit (s)", "Leaves", "Terms"]
+    notes = [
+        f"{scores.manifest.folds}-fold cross-validation. ± is the standard deviation of the folds' "
+        "RMSE. The ratio is the MSE over the lowest. Leaves and terms are a single tree's size.",
+        *_ratio_notes(scores, 1)[1:],
+    ]
+    return Sheet(f"{scores.dataset_title(dataset)}: methods, best first", header, rows, [], notes)
+
+
+def dataset_sheet(scores: Scores) -> Sheet:
+    rows: list[Row] = []
+    for record in scores.manifest.datasets.values():
+        sizes = record.rows, record.predictors, record.categorical
+        texts = list(map(str, sizes)) if record.digest else [GAPS["unavailable"], "", ""]
+        copy = f", through OpenML {record.openml}" if record.in_paper and record.openml else ""
+        title = f"{record.title} (held out)" if record.held_out else record.title
+        rows.append([title, *texts, record.origin + copy, record.credit, record.licence])
+    header = ["Data set", "n", "p", "Categorical", "Source", "Credit", "Licence"]
+    note = "n and p are the rows and predictors used, before any one-hot encoding."
+    return Sheet("Data sets", header, rows, notes=[note], prose=(4, 5, 6))
+
+
+def failure_sheet(scores: Scores) -> Sheet:
+    """Cells that gave no MSE, or gave one with a remark."""
+    cells = scores.results.cells
+    cells = cells[(cells.status != "ok") | (cells.message != "")]
+    rows: list[Row] = []
+    for (dataset, status, message), group in cells.groupby(
+        ["dataset", "status", "message"], sort=False
+    ):
+        methods = list(map(scores.method_title, group.method.unique()))
+        named = "all" if len(methods) == len(scores.manifest.methods) > 1 else listing(methods)
+        reason = message or "No source gave the file."
+        rows.append([scores.dataset_title(dataset), named, status, str(len(group)), reason])
+    header = ["Data set", "Methods", "Status", "Cells", "Reason"]
+    notes = [] if rows else ["Every cell finished."]
+    return Sheet("Failures and remarks", header, rows, notes=notes, prose=(1, 2, 4))

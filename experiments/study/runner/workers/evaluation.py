@@ -1,0 +1,125 @@
+"""Fit and score one cell. This runs in a worker process."""
+
+import pickle
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numba.core import event
+from sklearn.utils import get_tags
+
+from experiments.study.methods import Method
+from experiments.study.runner.cell import Cell, Outcome
+from experiments.study.runner.fingerprint import code_fingerprint
+from experiments.study.runner.prepared_fold import PreparedFold
+from experiments.support.errors import describe
+
+
+class Stopwatch(event.Listener):
+    """A clock that pauses while numba compiles or loads code.
+
+    `send` is called at each start and stop, so that a time limit can follow the same clock.
+    """
+
+    def __init__(self, send: Callable[[str], None]) -> None:
+        self._send, self._depth, self._running = send, 0, False
+        self._paused_at = self._lost = 0.0
+
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+        if self._depth == 1 and self._running:
+            self._paused_at = time.perf_counter()
+            self._send("pause")
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0 and self._running:
+            self._lost += time.perf_counter() - self._paused_at
+            self._send("run")
+
+    def start(self) -> float:
+        self._running = True
+        self._send("run")
+        return self.now()
+
+    def stop(self) -> None:
+        self._running = False
+
+    def now(self) -> float:
+        return time.perf_counter() - self._lost
+
+
+class Evaluator:
+    """Runs cells one after another, and keeps the last data set and fold for the next."""
+
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        self._stopwatch, self._warm = stopwatch, set[str]()
+        self._dataset: Any = None
+        self._fold: Any = None
+
+    def run(self, cell: Cell, data: bytes | None) -> Outcome:
+        """`data` is the pickled data set, or None for the last one."""
+        try:
+            self._dataset = pickle.loads(data) if data else self._dataset
+            cell.method.load(cell.search_path)
+            if code_fingerprint(cell.method.path) != cell.code:
+                raise RuntimeError("this worker's code or library versions differ from the run's")
+            if (name := repr(cell.method)) not in self._warm:
+                self._warm.add(name)
+                _warm_up(cell.method)
+            if cell.fold != self._fold:
+                self._prepared, self._fold = PreparedFold(self._dataset, cell.fold), cell.fold
+            return _evaluate(cell, self._prepared, self._stopwatch)
+        except Exception as error:
+            return Outcome("error", message=f"raised {describe(error)}")
+
+
+def _warm_up(method: Method) -> None:
+    """Import, and load compiled code. Others' methods are not fitted: they might never return."""
+    if method.is_ours:
+        X = np.random.default_rng(0).random((40, 3))
+        with suppress(Exception):  # Parameters may suit only the real data.
+            method.build(seed=0).fit(X, X[:, 0] ** 2).predict(X)
+
+
+def _evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
+    estimator = cell.method.build(cell.fold.seed)
+    form = fold.native if cell.method.categories == "native" else fold.one_hot
+    train, test = form(with_gaps=cell.fold.gaps == "keep" and _takes_gaps(estimator))
+    y_train, y_test = fold.targets()
+    started = stopwatch.start()
+    try:
+        estimator.fit(train, y_train)
+        fitted = stopwatch.now()
+        predictions = estimator.predict(test)
+        seconds = round(fitted - started, 6), round(stopwatch.now() - fitted, 6)
+    except Exception as error:
+        return Outcome("error", message=f"raised {describe(error)}")
+    finally:
+        stopwatch.stop()
+
+    predictions = np.asarray(predictions, float)
+    if predictions.shape not in (y_test.shape, (len(y_test), 1)):
+        return Outcome(
+            "error", message=f"predicted shape {predictions.shape} for {len(y_test)} rows"
+        )
+    with np.errstate(all="ignore"):
+        mse = float(np.mean((predictions.ravel() - y_test) ** 2))
+    if not np.isfinite(mse):
+        return Outcome("error", message="non-finite prediction, or one whose square overflows")
+    return Outcome("ok", mse, *seconds, float(y_test.var()), fold.note, *_size(estimator))
+
+
+def _takes_gaps(estimator: Any) -> bool:
+    try:
+        return bool(get_tags(estimator).input_tags.allow_nan)
+    except Exception:  # It need not have tags.
+        return False
+
+
+def _size(estimator: Any) -> list[int | None]:
+    """The leaves and terms of a single tree."""
+    counters = (getattr(estimator, name, None) for name in ("get_n_leaves", "get_n_terms"))
+    return [int(count()) if count else None for count in counters]

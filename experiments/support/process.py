@@ -1,0 +1,65 @@
+"""Set a process up, before the large libraries are imported."""
+
+import atexit
+import errno
+import gc
+import io
+import os
+import signal
+import sys
+from typing import Any
+
+COMPILING = {"NUMBA_DISABLE_JIT": "0"}  # Whatever a user has set for their own programs.
+_M_ARENA_MAX = -8  # In glibc's malloc.h.
+
+
+def prepare_command() -> None:
+    collect_lazily()
+    _spare_address_space()
+    os.environ.update(COMPILING)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for name in "stdout", "stderr":
+        _outlive_reader(name)
+        stream = getattr(sys, name)
+        # A file or a pipe would get the locale's encoding, which may lack a level's letters.
+        is_chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+        stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="replace")
+
+
+class _Pipe(io.FileIO):
+    def write(self, content: Any) -> int:
+        try:
+            return super().write(content)
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # The second is Windows'.
+                raise
+            return len(content)
+
+
+def _outlive_reader(name: str) -> None:
+    """Once a reader such as `head` has left, drop the output and finish the work."""
+    stream = getattr(sys, name)
+    if stream is getattr(sys, f"__{name}__") and not stream.isatty():
+        pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
+        setattr(sys, name, io.TextIOWrapper(pipe, stream.encoding, line_buffering=True))
+
+
+def collect_lazily() -> None:
+    """Collect garbage rarely: the imports make a million objects that live to the end."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
+def _spare_address_space() -> None:
+    """Under `ulimit -v`, what the libraries only reserve, over a gigabyte, would count as used."""
+    if sys.platform != "linux":
+        return
+    import resource
+
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        import ctypes
+
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+            mallopt(_M_ARENA_MAX, 1)

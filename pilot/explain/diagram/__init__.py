@@ -1,0 +1,1 @@
+"""A tree as a diagram of boxes: in text, in Graphviz and in matplotlib."""

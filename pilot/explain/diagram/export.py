@@ -1,0 +1,92 @@
+"""A tree as text, and in Graphviz's language."""
+
+import html
+from collections.abc import Sequence
+
+from pilot.explain.diagram.boxes import FILLS, boxes
+from pilot.explain.outline import SingleTree
+
+_BOX_WIDTH = 40
+
+
+def export_text(
+    model: SingleTree,
+    *,
+    max_depth: int | None = None,
+    max_terms: int | None = None,
+    precision: int = 4,
+    feature_names: Sequence[str] | None = None,
+) -> str:
+    """The tree as indented text. Follow the rules to a leaf; its equation is the prediction.
+
+    Parameters
+    ----------
+    model : a fitted PilotRegressor
+    max_depth : int or None
+        The most splits to show on a path.
+    max_terms : int or None
+        The most terms to show of an equation, largest first.
+    precision : int
+        Significant digits.
+    feature_names : sequence of str or None
+        By default the columns of the training data, or x0, x1, and so on.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pilot import PilotRegressor, export_text
+    >>> X = pd.DataFrame({"age": range(101)})
+    >>> y = 10 + 2 * X.age + 3 * (X.age - 30).clip(lower=0)
+    >>> print(export_text(PilotRegressor().fit(X, y)))
+    all rows  [101 rows: blin on age]
+    │  so far: 183.8
+    ├─ age <= 30  [leaf 1, 31 rows: con]
+    │     y = 10 + 2 * age
+    └─ age > 30  [leaf 2, 70 rows: con]
+          y = -80 + 5 * age
+    """
+    found = boxes(model, max_depth, max_terms, precision, feature_names)
+    last_child = {box.parent: box.number for box in found}
+    indents: dict[int | None, str] = {}
+    lines = []
+    for box in found:
+        above, is_last = indents.get(box.parent, ""), last_child[box.parent] == box.number
+        branch, stem = (
+            ("", "") if box.parent is None else ("└─ ", "   ") if is_last else ("├─ ", "│  ")
+        )
+        indents[box.number] = above + stem
+        lines.append(f"{above}{branch}{box.rule}  [{'; '.join(box.facts)}]")
+        lines.append(
+            f"{above}{stem}{'│  ' if box.kind == 'split' else '   '}{' '.join(box.equation)}"
+        )
+    return "\n".join(lines)
+
+
+def export_graphviz(
+    model: SingleTree,
+    *,
+    max_depth: int | None = None,
+    max_terms: int | None = 6,
+    precision: int = 3,
+    feature_names: Sequence[str] | None = None,
+) -> str:
+    """The tree in the DOT language. The parameters are those of `export_text`."""
+    lines = [
+        "digraph Tree {",
+        "  rankdir=LR; ordering=out;",
+        '  node [shape=box, style="rounded,filled", fontname=Helvetica, fontsize=11, margin=0.12];',
+    ]
+    for box in boxes(model, max_depth, max_terms, precision, feature_names):
+        rule, facts, equation = (list(map(_escape, part)) for part in box.lines(_BOX_WIDTH))
+        rows = [f"<b>{line}</b>" for line in rule]
+        rows += [f'<font color="#555555">{line}</font>' for line in facts] + equation
+        label = "".join(f'{row}<br align="left"/>' for row in rows)
+        lines.append(f'  {box.number} [label=<{label}>, fillcolor="{FILLS[box.kind]}"];')
+        if box.parent is not None:
+            lines.append(f"  {box.parent} -> {box.number};")
+    return "\n".join([*lines, "}"]) + "\n"
+
+
+def _escape(text: str) -> str:
+    # Graphviz reads \N and the like, also within an HTML label.
+    return html.escape(text).replace("\\", "\\\\").replace("]", "&#93;")

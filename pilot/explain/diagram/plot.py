@@ -1,0 +1,121 @@
+"""A tree as a matplotlib picture. It runs from left to right, so that equations have room."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pilot.explain.diagram.boxes import FILLS, Box, boxes
+from pilot.explain.outline import SingleTree
+
+# In points, at full size.
+_FONT, _LINE, _PAD, _GAP_ACROSS, _GAP_DOWN = 10.0, 13.5, 7.0, 26.0, 9.0
+_CHARACTERS = 34
+_LARGEST = 200 * 72
+_STYLES = {"weight": "bold"}, {"color": "#555555"}, {"color": "black"}
+_KEY = "Follow the bold rules from the left. A blue leaf's equation is the prediction."
+_MODEL_KEY = "Each box adds: con a constant, lin a line, pcon a step, blin a bend, plin two lines."
+_CUT_KEY = "Orange boxes split further than is shown."
+
+
+def plot_tree(
+    model: SingleTree,
+    *,
+    max_depth: int | None = 3,
+    max_terms: int | None = 6,
+    precision: int = 3,
+    feature_names: Sequence[str] | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the tree, and return the axes. The parameters are those of `export_text`.
+
+    Without `ax`, a figure of the right size is made. With it, the text is scaled to fit.
+    """
+    from matplotlib.collections import LineCollection
+    from matplotlib.patches import FancyBboxPatch
+
+    from pilot.explain.label import Label, width_of
+
+    found = boxes(model, max_depth, max_terms, precision, feature_names)
+    texts = {
+        box.number: [
+            (line, style)
+            for part, style in zip(box.lines(_CHARACTERS), _STYLES, strict=True)
+            for line in part
+        ]
+        for box in found
+    }
+    needed = {
+        number: max(width_of(line, _FONT, style.get("weight")) for line, style in lines) + 2 * _PAD
+        for number, lines in texts.items()
+    }
+    lefts, widths = _columns(found, needed)
+    heights = {number: len(lines) * _LINE + 2 * _PAD for number, lines in texts.items()}
+    middles, bottom = _stack(found, heights)
+    key = [_KEY, _MODEL_KEY]
+    if any(box.kind == "cut" for box in found):
+        key.append(_CUT_KEY)
+    size = (
+        max(lefts[-1] + widths[-1], width_of(_MODEL_KEY, _FONT)) + 2 * _PAD,
+        bottom + len(key) * _LINE + 3 * _PAD,
+    )
+    ax, scale = _canvas(ax, size)
+
+    def write(x: float, y: float, line: str, style: dict[str, Any]) -> None:
+        ax.add_artist(Label(x, y, line, size=_FONT * scale, **style))
+
+    edges = []
+    for box in found:
+        left, width, height = lefts[box.depth], widths[box.depth], heights[box.number]
+        middle = middles[box.number]
+        top = middle - height / 2
+        frame = FancyBboxPatch((left, top), width, height, "round,pad=0,rounding_size=4")
+        frame.set(facecolor=FILLS[box.kind], edgecolor="#777777", linewidth=0.8 * scale)
+        ax.add_patch(frame)
+        for row, (line, style) in enumerate(texts[box.number]):
+            write(left + _PAD, top + _PAD + _FONT + row * _LINE, line, style)
+        if box.parent is not None:
+            bend, start = left - _GAP_ACROSS / 2, middles[box.parent]
+            edges.append(
+                [(left - _GAP_ACROSS, start), (bend, start), (bend, middle), (left, middle)]
+            )
+    ax.add_collection(LineCollection(edges, colors="#777777", linewidths=scale), autolim=False)
+    for row, line in enumerate(key):
+        write(0, bottom + _FONT + row * _LINE, line, _STYLES[1])
+    return ax
+
+
+def _columns(found: list[Box], needed: dict[int, float]) -> tuple[list[float], list[float]]:
+    """The left edge and the width of the boxes at each depth."""
+    widths = [0.0] * (max(box.depth for box in found) + 1)
+    for box in found:
+        widths[box.depth] = max(widths[box.depth], needed[box.number])
+    return [sum(widths[:depth]) + depth * _GAP_ACROSS for depth in range(len(widths))], widths
+
+
+def _stack(found: list[Box], heights: dict[int, float]) -> tuple[dict[int, float], float]:
+    """Each box's vertical middle, and the total height. A subtree has a band to itself."""
+    children: dict[int | None, list[int]] = {}
+    for box in found:
+        children.setdefault(box.parent, []).append(box.number)
+    bands, below, tops, middles = dict[int, float](), dict[int, float](), {found[0].number: 0.0}, {}
+    for box in reversed(found):
+        below[box.number] = sum(bands[child] for child in children.get(box.number, ()))
+        bands[box.number] = max(below[box.number], heights[box.number] + _GAP_DOWN)
+    for box in found:
+        top = tops[box.number] + (bands[box.number] - below[box.number]) / 2
+        middles[box.number] = tops[box.number] + (bands[box.number] - _GAP_DOWN) / 2
+        for child in children.get(box.number, ()):
+            tops[child], top = top, top + bands[child]
+    return middles, bands[found[0].number]
+
+
+def _canvas(ax: Any, size: tuple[float, float]) -> tuple[Any, float]:
+    """Axes whose units are points at full size, and the factor by which they are shrunk."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        inches = min(1, _LARGEST / max(size)) / 72
+        ax = pyplot.figure(figsize=(size[0] * inches, size[1] * inches)).add_axes((0, 0, 1, 1))
+    ax.set(xlim=(-_PAD, size[0] - _PAD), ylim=(size[1] - _PAD, -_PAD))
+    ax.set_axis_off()
+    points = ax.get_window_extent().size * 72 / ax.figure.dpi
+    return ax, min(points[0] / size[0], points[1] / size[1], 1.0)

@@ -1,0 +1,253 @@
+"""A tree as one SELECT.
+
+A tree is a sum within nested CASEs, except that its running sum is truncated after every node.
+Writing each leaf's whole path would make the query grow faster than the tree. So the tree is cut
+into parts in which no truncation can take effect, and the query takes each row through one part in
+each step. Every node is written once, and a tree that cannot be truncated is usually one part.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pilot.explain.outline import SingleTree, outline_of
+from pilot.explain.sql.dialects import DIALECTS, FIXED_BREAK, Dialect, quoted
+from pilot.explain.sql.inputs import ROW, Inputs
+from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Record
+from pilot.tree import Tree
+
+# In one part. SQLite's parser holds 100 open constructs, and it and DuckDB 1,000 levels of terms.
+_MOST_SPLITS, _MOST_TERMS = 7, 60
+_DONE = "0"  # No part but the first starts at node 0.
+
+
+def export_sql(
+    model: SingleTree,
+    table: str | Sequence[str] = "data",
+    dialect: str = "sqlite",
+    *,
+    expressions: Mapping[str, str] | None = None,
+    feature_names: Sequence[str] | None = None,
+) -> str:
+    """A SELECT that gives the column ``prediction``, followed by the table's own columns.
+
+    It treats clipping, gaps and unseen levels as `predict` does.
+
+    Parameters
+    ----------
+    model : a fitted PilotCompactRegressor or PilotRegressor
+    table : str, or a sequence of str
+        The name of a table or view, or a qualified name such as ``("sales", "houses")``.
+    dialect : "sqlite", "duckdb" or "postgresql"
+    expressions : dict or None
+        SQL for features that are not columns of the table: ``{"area": "pilot_row.width * 2"}``.
+        It goes into the query as it is. The table is called ``pilot_row``.
+    feature_names : sequence of str or None
+        By default the columns of the training data, or x0, x1, and so on.
+
+    Examples
+    --------
+    >>> import sqlite3
+    >>> from pilot import PilotRegressor, export_sql
+    >>> model = PilotRegressor().fit([[x] for x in range(20)], range(0, 60, 3))
+    >>> database = sqlite3.connect(":memory:")
+    >>> _ = database.execute("CREATE TABLE data AS SELECT 2.5 AS x0")
+    >>> [round(row[0], 6) for row in database.execute(export_sql(model))]
+    [7.5]
+    >>> database.close()
+    """
+    outline = outline_of(model, feature_names)
+    names = [table] if isinstance(table, str) else list(table)
+    if not names or not all(isinstance(name, str) and name for name in names):
+        raise ValueError(f"table must be a name, or a sequence of names; got {table!r}.")
+    if (
+        spelling := DIALECTS.get({"postgres": "postgresql"}.get(d := str(dialect).lower(), d))
+    ) is None:
+        raise ValueError(f"dialect must be one of {tuple(DIALECTS)}; got {dialect!r}.")
+    for name in set(expressions or ()) - set(outline.names):
+        raise ValueError(f"expressions names {name!r}, which is not a feature.")
+    inputs = Inputs(outline, spelling, expressions or {})
+    steps = _Writer(outline.tree, spelling, inputs).steps()
+    source = f"{'.'.join(map(quoted, names))} AS {ROW}"
+    query = (_in_columns if spelling.name == "duckdb" else _in_a_subquery)(inputs, steps, source)
+    return query.replace(FIXED_BREAK, "\n")
+
+
+class _Step(NamedTuple):
+    total: str  # The running sum; in the last step, the prediction.
+    part: str  # The node at which the row goes on.
+
+
+def _in_a_subquery(inputs: Inputs, steps: list[_Step], source: str) -> str:
+    """The query with its steps in a subquery, which keeps their columns out of the result."""
+    # An OFFSET keeps a step from being copied into each place that uses its columns.
+    apart = "LIMIT -1 OFFSET 0" if inputs.dialect.name == "sqlite" else "OFFSET 0"
+    tables, earlier = [], ""
+    for number, step in enumerate(steps[:-1], 1):
+        query = _select([f"{step.total} AS total", f"{step.part} AS part"], earlier)
+        tables.append(f"step{number} AS {_bracketed(query, apart)}")
+        earlier = f"step{number}"
+    value = _bracketed(_with(tables, _select([steps[-1].total], earlier))) if tables else ""
+    value = value or steps[-1].total
+    if definitions := inputs.definitions():
+        value = _bracketed(_select([value], f"{_bracketed(_select(definitions), apart)} AS inputs"))
+    return _select([f"{value} AS prediction", f"{ROW}.*"], source)
+
+
+def _in_columns(inputs: Inputs, steps: list[_Step], source: str) -> str:
+    """The query with a table for each step. DuckDB would turn subqueries into joins."""
+    first = _select(["0e0 AS total", "0 AS part", ROW, *inputs.definitions()], source)
+    tables = [f"step0 AS {_bracketed(first)}"]
+    for number, step in enumerate(steps[:-1], 1):
+        replaced = _bracketed(f"{step.total} AS total,", f"{step.part} AS part")
+        query = _select([f"* REPLACE {replaced}"], f"step{number - 1}")
+        tables.append(f"step{number} AS {_bracketed(query)}")
+    last = _select([f"{steps[-1].total} AS prediction", f"{ROW}.*"], f"step{len(steps) - 1}")
+    return _with(tables, last)
+
+
+def _indented(text: str) -> str:
+    return "  " + text.replace("\n", "\n  ")
+
+
+def _bracketed(*lines: str) -> str:
+    return "\n".join(["(", *map(_indented, lines), ")"])
+
+
+def _select(columns: list[str], source: str = "") -> str:
+    query = "SELECT\n" + _indented(",\n".join(columns))
+    return f"{query}\nFROM {source}" if source else query
+
+
+def _with(tables: list[str], query: str) -> str:
+    return "\n".join(["WITH " + ",\n".join(tables), query])
+
+
+def _case(branches: Mapping[str, str], otherwise: str, subject: str = "") -> str:
+    if set(branches.values()) <= {otherwise}:
+        return otherwise
+    arms = [(f"WHEN {test} THEN", value) for test, value in branches.items()]
+    lines = [
+        f"{arm}\n{_indented(value)}" if "\n" in value else f"{arm} {value}"
+        for arm, value in [*arms, ("ELSE", otherwise)]
+    ]
+    return "\n".join([f"CASE {subject}".rstrip(), *map(_indented, lines), "END"])
+
+
+def _by_part(values: Mapping[str, str]) -> str:
+    """In the first step all rows are at the root. Later, a row that is done gets 0."""
+    return values.get("0") or _case(values, "0", "part")
+
+
+class _Reach(NamedTuple):
+    """The running sum's bounds at a node, and how much of its part lies above it."""
+
+    low: float
+    high: float
+    splits: int = 0
+    terms: int = 0
+
+
+@dataclass
+class _Writer:
+    tree: Tree
+    dialect: Dialect
+    inputs: Inputs
+    _waiting: dict[int, _Reach] = field(default_factory=dict)  # The parts of the next step.
+
+    def steps(self) -> list[_Step]:
+        tree, steps, self._waiting = self.tree, list[_Step](), {0: _Reach(0.0, 0.0)}
+        while starts := self._waiting:
+            self._waiting = {}
+            runs = {str(index): self._run(index, reach) for index, reach in starts.items()}
+            total = "total" if steps else ""
+            for place in range(max(map(len, runs.values()))):
+                added = {start: run[place].total for start, run in runs.items() if run[place:]}
+                total = f"{total} + {_by_part(added)}" if total else _by_part(added)
+                total = self.dialect.clipped(total, -tree.limit, tree.limit)
+            onward = {start: run[-1].part for start, run in runs.items() if run[-1].part != _DONE}
+            steps.append(_Step(total, _by_part(onward)))
+        prediction = f"{self.dialect.number(tree.centre)} + {steps[-1].total}"
+        prediction = self.dialect.clipped(prediction, *tree.bounds)
+        return [*steps[:-1], _Step(f"CAST({prediction} AS {self.dialect.real})", _DONE)]
+
+    def _run(self, index: int, reach: _Reach) -> list[_Step]:
+        """Parts that follow one another without a split can share a step."""
+        run = [self._part(index, None, reach)]
+        while len(run) < self.dialect.most_truncations and run[-1].part.isdecimal():
+            if not (index := int(run[-1].part)):
+                break
+            run.append(self._part(index, None, self._waiting.pop(index)))
+        return run
+
+    def _part(self, index: int, side: int | None, reach: _Reach) -> _Step:
+        """What is added from a node on, or from one side of a split on, until the part ends."""
+        constant, terms, onward, limit = 0.0, list[str](), _DONE, self.tree.limit
+        while True:
+            node = self.tree.nodes[index]
+            if node["model"] == CON:
+                constant += node["value"][LEFT]
+                break
+            if node["model"] != LIN and side is None:
+                if reach.splits < _MOST_SPLITS:
+                    split, onward = self._split(index, reach._replace(splits=reach.splits + 1))
+                    terms.append(split)
+                else:
+                    onward = self._go_on(index, reach)
+                break
+            value, term, (low, high) = self._piece(index, side or LEFT)
+            constant += value
+            if term:
+                terms.append(term)
+            reach = _Reach(reach.low + low, reach.high + high, reach.splits, reach.terms + 1)
+            index, side = int(node["child"][side or LEFT]), None
+            if reach.low < -limit or reach.high > limit or reach.terms >= _MOST_TERMS:
+                onward = self._go_on(index, reach)
+                break
+        if constant or not terms:
+            terms.insert(0, self.dialect.number(constant))
+        return _Step("\n+ ".join(terms), onward)
+
+    def _go_on(self, index: int, reach: _Reach) -> str:
+        self._waiting[index] = _Reach(*np.clip(reach[:2], -self.tree.limit, self.tree.limit))
+        return str(index)
+
+    def _split(self, index: int, reach: _Reach) -> _Step:
+        test, side = self._test(index)
+        sides = [self._part(index, child, reach) for child in (LEFT, RIGHT)]
+        return _Step(
+            *(_case({test: a}, b) for a, b in zip(sides[side], sides[1 - side], strict=True))
+        )
+
+    def _test(self, index: int) -> tuple[str, int]:
+        """A node's condition, and the side of the rows that meet it."""
+        node = self.tree.nodes[index]
+        column = int(node["column"])
+        if node["level_count"][LEFT]:
+            side = 1 - int(node["unseen_side"])
+            return self.inputs.is_among(column, self.tree.side_levels(index)[side].tolist()), side
+        return f"{self.inputs.name(column)} <= {self.dialect.exact(node['threshold'])}", LEFT
+
+    def _piece(self, index: int, side: int) -> tuple[float, str, tuple[float, float]]:
+        """A constant, a term that varies, and the bounds of their sum."""
+        node, number = self.tree.nodes[index], self.dialect.number
+        value, slope, anchor = (float(node[name][side]) for name in ("value", "slope", "anchor"))
+        if node["model"] == LIN and node["level_count"][LEFT]:
+            other = float(node["value"][RIGHT])
+            term = f"CASE WHEN {self._test(index)[0]} THEN {number(value - other)} ELSE 0 END"
+            return other, term, (min(value, other), max(value, other))
+        if not slope:
+            return value, "", (value, value)
+        x = self.dialect.clipped(self.inputs.name(int(node["column"])), node["low"], node["high"])
+        term = f"{number(slope)} * ({x} {'+' if anchor < 0 else '-'} {number(abs(anchor))})"
+        low, high = sorted(value + slope * (end - anchor) for end in _span(node, side))
+        return value, term, (low, high)
+
+
+def _span(node: Record, side: int) -> tuple[float, float]:
+    """The values that a side's line can be given."""
+    low, high = float(node["low"]), float(node["high"])
+    cut = min(max(float(node["threshold"]), low), high)
+    return (low, high) if node["model"] == LIN else (cut, high) if side else (low, cut)

@@ -1,0 +1,1 @@
+"""Grow one tree, on all rows or on a sample, and refit its equations."""

@@ -1,0 +1,186 @@
+"""Keep a tree's splits and fit its equations anew, by ridge regressions from the root down.
+
+The result is an ordinary tree: each region is a chain of lin nodes, one for each term, followed by
+a split or a leaf that adds nothing.
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pilot.fitting.many_levels import MANY_LEVELS, levels_differ
+from pilot.fitting.progress import Progress, silent
+from pilot.fitting.settings import Settings
+from pilot.fitting.threads import run_step
+from pilot.fitting.training import Training
+from pilot.kernels.layout import CON, LEFT, LIN, NODE, PCON, RIGHT, Array, Floats
+from pilot.kernels.tree.ridge import Regions, fit_regions
+from pilot.tree import Tree, finish_nodes
+
+# Shrinkage does part of the BIC's work, so a tree that will be refitted can grow further.
+_PENALTY_SHARE = 0.5
+_MAX_INDICATORS = 64  # Of one column; its rarer levels get no term.
+_INDICATOR_SCALE = 0.5  # Fixed: by its own deviation, a rare level would hardly be penalised.
+_MARGIN = 0.1  # A region's lines go on for this share of its range, on either side.
+_STEP_WORK = 1e9  # Multiplications, roughly, between two checks for Ctrl-C.
+_STAGE = "Regions refitted"
+
+
+class _Design(NamedTuple):
+    matrix: Floats
+    column: Array  # Of the encoded table.
+    level: Array  # The code that a column indicates, or -1 for a number.
+
+
+def settings_before_refit(settings: Settings) -> Settings:
+    freedom = tuple(_PENALTY_SHARE * extra for extra in settings.extra_freedom)
+    return settings._replace(extra_freedom=freedom)
+
+
+def refit_ridge(
+    tree: Tree,
+    data: Training,
+    weight: Floats | None,
+    settings: Settings,
+    report_progress: Progress = silent,
+) -> Tree:
+    """Refit `tree`, which was grown on the data with these weights. Some may be 0."""
+    weight = np.ones(len(data.y)) if weight is None else weight
+    leaves, rows = tree.apply(data.X), np.flatnonzero(weight)
+    order = rows[np.argsort(leaves[rows], kind="stable")]  # Every region is now a slice.
+    X, y, weight = data.X[order], data.y[order], weight[order]
+    design = _design(X, weight, _columns_with_terms(tree, X, y, weight, data, settings))
+    ends = np.flatnonzero(tree.nodes["model"] != LIN)  # The split or leaf that ends each region.
+    regions = _regions(tree, ends, leaves[order], design.matrix.shape[1])
+    scales = np.where(design.level < 0, 0.0, _INDICATOR_SCALE)
+    unit = float(np.ptp(y)) or 1.0
+    residual = (y - tree.centre) / unit
+    problem = design.matrix, residual, weight, data.counts, scales, X.shape[1]
+    _fit_in_steps(problem, regions, report_progress)
+
+    nodes, levels = _assemble(tree, ends, regions, design)
+    left = np.bincount(leaves[order], weight * residual**2, len(tree.nodes))
+    nodes["rss"][nodes["model"] == CON] = left[tree.nodes["model"] == CON]
+    finish_nodes(nodes, data.encoding.owners, unit, settings.clip_features)
+    bounds = (float(y.min()), float(y.max())) if np.isfinite(tree.limit) else (-np.inf, np.inf)
+    return Tree.from_preorder(nodes, levels, tree.centre, np.inf, bounds, tree.summary)
+
+
+def _fit_in_steps(problem: tuple[Any, ...], regions: Regions, report_progress: Progress) -> None:
+    rows, columns = regions.stop - regions.start, regions.slope.shape[1]
+    work = np.cumsum(rows * columns * (np.minimum(rows, columns) + 100.0))
+    first = 0
+    while first < len(rows):
+        report_progress(_STAGE, first, len(rows))
+        done = work[first - 1] if first else 0
+        last = max(int(np.searchsorted(work, done + _STEP_WORK)), first + 1)
+        is_long = work[last - 1] - done > _STEP_WORK
+        run_step(fit_regions, *problem, regions, first, last, is_long=is_long)
+        first = last
+    report_progress(_STAGE, len(rows), len(rows))
+
+
+def _columns_with_terms(
+    tree: Tree, X: Floats, y: Floats, weight: Floats, data: Training, settings: Settings
+) -> tuple[Array, list[int]]:
+    """The numeric columns and the categorical ones. Many levels must first show an effect."""
+    counts = data.encoding.level_counts
+
+    residual = cache(lambda: y - tree.predict(X))
+
+    def matters(column: int) -> bool:
+        if counts[column] <= 2 or not settings.level_cost:
+            return True
+        if counts[column] <= MANY_LEVELS and column in tree.nodes["column"]:
+            return True
+        return any(levels_differ(X[:, column], target, weight) for target in (y, residual()))
+
+    return np.flatnonzero(counts == 0), list(filter(matters, np.flatnonzero(counts).tolist()))
+
+
+def _design(X: Floats, weight: Floats, columns: tuple[Array, list[int]]) -> _Design:
+    """The numeric columns, then indicators of each categorical column's commonest levels."""
+    numeric, categorical = columns
+    features, levels = [numeric], [np.full(len(numeric), -1)]
+    for column in categorical:
+        sizes = np.bincount(X[:, column].astype(np.int64), weight)
+        common = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_INDICATORS])
+        levels.append(common[1:] if len(common) <= 2 else common)
+        features.append(np.full(len(levels[-1]), column))
+    feature, level = np.concatenate(features), np.concatenate(levels)
+    matrix = np.take(X, feature, axis=1)
+    matrix[:, len(numeric) :] = matrix[:, len(numeric) :] == level[len(numeric) :]
+    return _Design(np.ascontiguousarray(matrix), feature, level)
+
+
+def _regions(tree: Tree, ends: Array, sorted_leaves: Array, columns: int) -> Regions:
+    count, children = len(ends), np.searchsorted(ends, tree.nodes["child"][ends]).tolist()
+    last, parent = ends.tolist(), [0] * count
+    for region in np.flatnonzero(tree.nodes["model"][ends] != CON)[::-1].tolist():
+        left, right = children[region]
+        last[region], parent[left], parent[right] = last[right], region, region
+    return Regions(
+        np.searchsorted(sorted_leaves, ends),
+        np.searchsorted(sorted_leaves, last, side="right"),
+        np.array(parent),
+        *(np.zeros(count) for _ in range(5)),
+        *(np.zeros((count, columns)) for _ in range(5)),
+    )
+
+
+def _assemble(tree: Tree, ends: Array, regions: Regions, design: _Design) -> tuple[Array, Array]:
+    region, column = np.nonzero(regions.slope)
+    lengths = np.bincount(region, minlength=len(ends)) + 1
+    last = np.cumsum(lengths) - 1
+    first, terms = last - lengths + 1, np.arange(len(region)) + region
+    nodes = np.zeros(last[-1] + 1, NODE)
+    nodes["weight"] = np.repeat(tree.nodes["weight"][ends], lengths)
+    nodes["rss"] = np.repeat(regions.rss, lengths)
+    _write_terms(nodes, terms, regions, (region, column), design)
+    _write_splits(nodes, last, tree.nodes[ends], regions, design)
+    nodes["mean"][first] = regions.shift
+    nodes["value"][first] += regions.shift[:, None]
+
+    # Levels stand in the order of their nodes.
+    indicated = design.level[column] >= 0
+    split_levels = tree.nodes["level_count"][ends].sum(axis=1)
+    owners = np.concatenate([terms[indicated], np.repeat(last, split_levels)])
+    codes = np.concatenate([design.level[column[indicated]], tree.levels])
+    return nodes, codes[np.argsort(owners, kind="stable")].astype(np.int32)
+
+
+def _write_terms(
+    nodes: Array, terms: Array, regions: Regions, place: tuple[Array, Array], design: _Design
+) -> None:
+    slope, centre = regions.slope[place], regions.centre[place]
+    low, high, is_number = regions.low[place], regions.high[place], design.level[place[1]] < 0
+    nodes["model"][terms], nodes["column"][terms] = LIN, design.column[place[1]]
+    nodes["gain"][terms] = regions.gain[place]
+    lines, steps = terms[is_number], terms[~is_number]
+    # Where large terms cancel, clipping one of them would do more harm than extrapolating all.
+    margin = _MARGIN * np.maximum(regions.cancellation[place[0]], 1) * (high - low)
+    nodes["low"][lines], nodes["high"][lines] = (
+        (low - margin)[is_number],
+        (high + margin)[is_number],
+    )
+    nodes["slope"][lines], nodes["anchor"][lines] = slope[is_number, None], centre[is_number, None]
+    nodes["level_count"][steps, LEFT], nodes["unseen_side"][steps] = 1, RIGHT
+    nodes["value"][steps] = np.column_stack([slope * (1 - centre), -slope * centre])[~is_number]
+
+
+def _write_splits(nodes: Array, last: Array, old: Array, regions: Regions, design: _Design) -> None:
+    nodes["model"][last] = np.where(old["model"] == CON, CON, PCON)
+    for name in "column", "low", "high", "level_count", "unseen_side":
+        nodes[name][last] = old[name]
+    child = np.arange(1, len(last))
+    np.add.at(nodes["gain"], last[regions.parent[child]], regions.shift_gain[child])
+
+    # A knot becomes a midpoint too, since the new equations need not meet.
+    right = child[regions.parent[child] != child - 1]
+    right = right[old["level_count"][regions.parent[right], LEFT] == 0]
+    parent = regions.parent[right]
+    column = np.searchsorted(design.column[design.level < 0], old["column"][parent])
+    below, above = regions.high[parent + 1, column], regions.low[right, column]
+    middle = below / 2 + above / 2
+    nodes["threshold"][last[parent]] = np.where(middle < above, middle, below)

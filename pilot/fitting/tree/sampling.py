@@ -1,0 +1,54 @@
+"""What the forest and boosting share: distinct rows, and trees on parts of one sort."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pilot.fitting.settings import Settings
+from pilot.fitting.threads import LONG_STEP, run_step
+from pilot.fitting.training import Training
+from pilot.fitting.tree.grower import grow_tree
+from pilot.kernels.layout import Array, Floats
+from pilot.kernels.ranges import target_range
+from pilot.tree import Tree
+
+
+class DistinctRows(NamedTuple):
+    """The rows with duplicates merged, in an order independent of the input's.
+
+    Sampling from these makes a weight of 2 the same as the row twice, and keeps a row's copy out
+    of the sample whenever the row itself is.
+    """
+
+    first: Array  # A row that stands for each.
+    weight: Floats
+    of_row: Array  # For each row, the distinct row that it is.
+
+    @classmethod
+    def of(cls, data: Training) -> "DistinctRows":
+        order = np.argsort(data.y)
+        is_new = np.diff(data.y[order], prepend=-np.inf) != 0
+        if not is_new.all():
+            order = run_step(np.lexsort, [*data.X.T, data.y], is_long=10 * data.X.size > LONG_STEP)
+            is_new[1:] |= (np.diff(data.X[order], axis=0) != 0).any(axis=1)
+        index = np.empty(len(order), np.int64)
+        index[order] = np.cumsum(is_new) - 1
+        return cls(order[is_new], np.bincount(index, data.weight).astype(float), index)
+
+    def row_weights(self, weights: Floats) -> Floats:
+        """Put a weight for each distinct row on the row that stands for it."""
+        spread = np.zeros(len(self.of_row))
+        spread[self.first] = weights
+        return spread
+
+
+def grow_on_part(
+    data: Training, y: Floats, weight: Floats, settings: Settings, seed: int, threads: int = 1
+) -> Tree:
+    """Grow a tree on the rows of positive weight, without sorting again."""
+    keep = weight > 0
+    columns, y, weight = data.columns.select(keep), y[keep], weight[keep]
+    kept_weight = None if (weight == 1).all() else weight
+    return grow_tree(
+        columns, data.encoding, y, target_range(y), kept_weight, settings, seed, threads
+    )

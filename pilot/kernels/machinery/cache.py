@@ -1,0 +1,38 @@
+"""numba's cache on disk, kept free of stale files. The M5 baseline uses this too."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def source_digest(paths: Iterable[Path]) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:10]
+
+
+def compile_cached(function: Callable[..., Any], digest: str, **options: Any) -> Any:
+    """Compile a function, cached under the digest that all kernels of its folder share."""
+    # numba watches only the function's own file, and would miss a change to one that it calls.
+    function.__qualname__ += f"_{digest}"
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # No folder is writable.
+        return numba.njit(**options)(function)
+    if not numba.config.DISABLE_JIT:
+        _remove_stale(compiled.stats.cache_path, function.__module__.rpartition(".")[2], digest)
+    return compiled
+
+
+@cache
+def _remove_stale(folder: str, module: str, digest: str) -> None:
+    """Remove what earlier versions of the kernels left, which numba never does."""
+    with suppress(OSError):
+        for path in Path(folder).glob("*.nb[ic]"):
+            is_ours = re.match(rf"{module}\.|.*_[0-9a-f]{{10}}-", path.name)
+            if is_ours and f"_{digest}-" not in path.name:
+                path.unlink(missing_ok=True)

@@ -1,0 +1,66 @@
+"""Moving a node's rows to its children, with every column kept sorted."""
+
+import numpy as np
+
+from pilot.kernels.layout import Array, Floats
+from pilot.kernels.machinery.jit import inline, routine
+from pilot.kernels.machinery.vector_partition import (
+    STEP,
+    has_vector_partition,
+    partition_four,
+    partition_sixteen,
+)
+
+
+@routine
+def scatter(source: Floats, new_row: Array, destination: Floats) -> None:
+    for row in range(len(source)):
+        destination[new_row[row]] = source[row]
+
+
+@routine
+def copy(source: Floats, destination: Floats) -> None:
+    for row in range(len(source)):
+        destination[row] = source[row]
+
+
+@inline
+def _partition(
+    values: Floats, rows: Array, new_row: Array, middle: int, spill: Floats, spill_rows: Array
+) -> None:
+    """Each entry is written to both sides, and one side advances: no branch to mispredict."""
+    column, spilled, left, done = (values, rows), (spill, spill_rows), 0, 0
+    while has_vector_partition() and done + STEP <= len(values):
+        left, done = partition_sixteen(column, spilled, new_row, middle, done, left), done + STEP
+    while has_vector_partition() and done + 4 <= len(values):
+        left, done = partition_four(column, spilled, new_row, middle, done, left), done + 4
+    while done < len(values):
+        position = np.uint64(done)
+        value, row = values[position], new_row[rows[position]]
+        values[np.uint64(left)], rows[np.uint64(left)] = value, row
+        spill[np.uint64(done - left)], spill_rows[np.uint64(done - left)] = value, row
+        left, done = left + (row < middle), done + 1
+    right_values, right_rows = values[left:], rows[left:]
+    for moved in range(len(right_values)):
+        right_values[moved], right_rows[moved] = spill[moved], spill_rows[moved]
+
+
+@routine
+def partition_columns(
+    values: Floats,
+    rows: Array,
+    new_row: Array,
+    columns: Array,
+    bounds: tuple[int, int, int],
+    spill: Floats,
+    spill_rows: Array,
+) -> None:
+    """Split start:stop of each column at middle.
+
+    Constant columns are left out. Their row numbers go stale, but are never read again.
+    """
+    start, middle, stop = bounds
+    for index in range(len(columns)):
+        column = columns[index]
+        column_values, column_rows = values[column, start:stop], rows[column, start:stop]
+        _partition(column_values, column_rows, new_row, middle, spill, spill_rows)

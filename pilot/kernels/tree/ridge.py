@@ -1,0 +1,186 @@
+"""Ridge regressions down the regions of a tree, each on the residuals of those above it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pilot.kernels.layout import Array, Floats
+from pilot.kernels.machinery.jit import allocating_kernel
+
+# Penalties for standardised columns, in half decades. The last is as good as infinite.
+_PENALTIES = np.append(np.logspace(-3, 6, 19), 1e30)
+# Only a root with ample rows can support such small penalties, as collinear data need.
+_ROOT_PENALTIES = np.append([1e-9, 1e-6], _PENALTIES)
+_TEMPERATURE = 8.0  # Flattens the penalties' weights: leave-one-out errors are noisy.
+_SEARCH_COST = 3.0  # Times log(rows * columns): the gain that a split's search finds in noise.
+_CHUNK = 512
+
+
+class Regions(NamedTuple):
+    """Slices of the rows, each region before those within it. The kernel fills in the rest."""
+
+    start: Array
+    stop: Array
+    parent: Array
+    mass: Floats
+    shift: Floats  # The change in level.
+    rss: Floats  # About the mean, before the fit.
+    shift_gain: Floats
+    cancellation: Floats  # The size of the terms, over that of their sum.
+    # Regions by columns.
+    low: Floats
+    high: Floats
+    centre: Floats
+    slope: Floats
+    gain: Floats
+
+
+@allocating_kernel
+def _standardise(
+    X: Floats, weight: Floats, scales: Floats, regions: Regions, region: int
+) -> tuple[Floats, Array, Floats]:
+    """The varying columns, standardised and times the weight's root; their numbers and scales."""
+    n, p = X.shape
+    low, high, centre = regions.low[region], regions.high[region], regions.centre[region]
+    mass, squares = 0.0, np.zeros(p)
+    for column in range(p):
+        low[column] = high[column] = X[0, column]
+    for row in range(n):
+        mass += weight[row]
+        for column in range(p):
+            x = X[row, column]
+            low[column], high[column] = min(low[column], x), max(high[column], x)
+            centre[column] += weight[row] * (x - X[0, column])
+    columns, units, count = np.empty(p, np.int64), np.empty(p), 0
+    for column in range(p):
+        centre[column] = X[0, column] + centre[column] / mass
+    for row in range(n):
+        for column in range(p):
+            squares[column] += weight[row] * (X[row, column] - centre[column]) ** 2
+    for column in range(p):
+        if low[column] < high[column] and squares[column] > 1e-280 * mass:
+            spread = scales[column] or np.sqrt(squares[column] / mass)
+            columns[count], units[count] = column, 1.0 / spread
+            count += 1
+    Z = np.empty((n, count))
+    for row in range(n):
+        root = np.sqrt(weight[row])
+        for k in range(count):
+            Z[row, k] = root * (X[row, columns[k]] - centre[columns[k]]) * units[k]
+    return Z, columns[:count], units[:count]
+
+
+@allocating_kernel
+def _blend_penalties(
+    scores: Floats, spectrum: Floats, r: Floats, weight: Floats, counts: bool, penalties: Floats
+) -> Floats:
+    """The mean of 1 / (eigenvalue + penalty), with penalties weighted by leave-one-out error.
+
+    `scores` are the rows' principal components. A row's leave-one-out residual is its residual over
+    1 - leverage, where the leverage is 1 / n + Σ score² / (eigenvalue + penalty).
+    """
+    (n, k), count, mass = scores.shape, len(penalties), weight.sum()
+    projections = r @ scores
+    inverse, slopes, errors = np.empty((k, count)), np.empty((k, count)), np.zeros(count)
+    for j in range(k):
+        for m in range(count):
+            inverse[j, m] = 1.0 / (max(spectrum[j], 0.0) + penalties[m])
+            slopes[j, m] = inverse[j, m] * projections[j]
+    for first in range(0, n, _CHUNK):
+        part = scores[first : first + _CHUNK]
+        fitted, leverages = part @ slopes, (part * part) @ inverse
+        for row in range(len(part)):
+            w, residual = weight[first + row], r[first + row]
+            copies = max(w, 1.0) if counts else 1.0  # Of several copies, one is left out.
+            for m in range(count):
+                free = max(1.0 - (w / mass + leverages[row, m]) / copies, 1e-12)
+                errors[m] += ((residual - fitted[row, m]) / free) ** 2
+    least, total, blend = errors.min() + 1e-300, 0.0, np.zeros(k)
+    for m in range(count):
+        share = ((errors[m] + 1e-300) / least) ** (-mass / (2 * _TEMPERATURE))
+        total += share
+        for j in range(k):
+            blend[j] += share * inverse[j, m]
+    for j in range(k):
+        blend[j] /= total
+    return blend
+
+
+@allocating_kernel
+def _ridge(Z: Floats, r: Floats, weight: Floats, counts: bool, penalties: Floats) -> Floats:
+    """The slopes, from the smaller of the two Gram matrices."""
+    wide = Z.shape[1] > Z.shape[0]
+    spectrum, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)
+    vectors = np.ascontiguousarray(vectors)
+    if wide:
+        scores = np.empty_like(vectors)
+        for j in range(len(spectrum)):
+            for row in range(len(Z)):
+                scores[row, j] = vectors[row, j] * np.sqrt(max(spectrum[j], 0.0))
+    else:
+        scores = Z @ vectors
+    blend = _blend_penalties(scores, spectrum, r, weight, counts, penalties)
+    projections = r @ (vectors if wide else scores)
+    for j in range(len(blend)):
+        # Directions without spread hold only rounding error, which a tiny penalty would blow up.
+        blend[j] *= projections[j] * (spectrum[j] > 1e-13 * spectrum[-1])
+    solution = vectors @ blend
+    return solution @ Z if wide else solution
+
+
+@allocating_kernel
+def fit_regions(
+    X: Floats,
+    residual: Floats,
+    weight: Floats,
+    counts: bool,
+    scales: Floats,
+    features: int,
+    regions: Regions,
+    first: int,
+    last: int,
+) -> None:
+    """Fit the regions first:last. A column whose scale is 0 is standardised within each.
+
+    The split that made a region was chosen on the same rows, so part of the region's gain G is
+    chance. Its fit is shrunk by G / (G + cost * variance), where the cost grows with the search.
+    """
+    masses = regions.mass
+    for region in range(first, last):
+        start, stop = regions.start[region], regions.stop[region]
+        remaining, w = residual[start:stop], weight[start:stop]
+        masses[region] = mass = w.sum()
+        mean, r = w @ remaining / mass, np.empty(len(remaining))
+        for row in range(len(remaining)):
+            r[row] = np.sqrt(w[row]) * (remaining[row] - mean)
+        Z, columns, units = _standardise(X[start:stop], w, scales, regions, region)
+        slopes, fitted, rss = np.zeros(len(columns)), np.zeros(len(remaining)), r @ r
+        if len(columns):
+            is_ample_root = region == 0 and mass > 2 * len(columns)
+            slopes = _ridge(
+                Z, r, w, counts, (_ROOT_PENALTIES if is_ample_root else _PENALTIES).copy()
+            )
+            fitted = Z @ slopes
+        explained = 2 * (r @ fitted) - fitted @ fitted
+        shrinkage, gain = 1.0, explained + mass * mean**2
+        if region:
+            cost = _SEARCH_COST * np.log(max(masses[regions.parent[region]] * features, 2.0))
+            shrinkage = gain / (gain + cost * max(rss - explained, 0.0) / mass + 1e-300)
+        for row in range(len(remaining)):
+            remaining[row] -= shrinkage * (mean + fitted[row] / np.sqrt(w[row]))
+
+        regions.shift[region], regions.rss[region] = shrinkage * mean, rss
+        regions.shift_gain[region] = shrinkage * (2 - shrinkage) * mass * mean**2
+        if len(columns):
+            # Each column's part in the gain is its slope times its covariance with the residuals.
+            parts, total = r @ Z, 1e-300
+            for k in range(len(columns)):
+                parts[k] = max(parts[k] * slopes[k], 0.0)
+                total += parts[k]
+            regions.cancellation[region] = np.sqrt(
+                mass * (slopes @ slopes) / (fitted @ fitted + 1e-300)
+            )
+            removed = max(2 * shrinkage * (r @ fitted) - shrinkage**2 * (fitted @ fitted), 0.0)
+            for k in range(len(columns)):
+                regions.slope[region, columns[k]] = shrinkage * slopes[k] * units[k]
+                regions.gain[region, columns[k]] = removed * (parts[k] / total)
