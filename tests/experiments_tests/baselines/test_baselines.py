@@ -227,7 +227,7 @@ def test_m5_removes_the_compiled_files_of_its_earlier_versions(tmp_path):
         subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
 
     start()
-    (folder,) = tmp_path.iterdir()
+    (folder,) = tmp_path.glob("baselines_*")
     kept = {f"m5_kernels.{m5_kernels.grow.__qualname__}-9.py311.nbi", "other.grow-1.py311.nbi"}
     for name in *kept, "m5_kernels.grow_0123456789-9.py311.nbi", "m5_kernels.grow-1.py311.1.nbc":
         (folder / name).touch()

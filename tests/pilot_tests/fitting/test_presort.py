@@ -33,10 +33,10 @@ def test_it_is_numpys_stable_sort(rows, order, threads):
 @pytest.mark.parametrize("draw", COLUMNS.values(), ids=COLUMNS)
 def test_no_input_takes_more_than_linear_work(draw, monkeypatch):
     """The kernel's outer loop runs in Python here, so that its work can be counted."""
-    n, dealt = 3000, []
+    n, passes = 3000, []
 
     def counted(values, *rest):
-        dealt.append(len(values))
+        passes.append(len(values))
         return DISTRIBUTE(values, *rest)
 
     monkeypatch.setattr(sorting, "_distribute", counted)
@@ -44,4 +44,4 @@ def test_no_input_takes_more_than_linear_work(draw, monkeypatch):
     values = draw(np.random.default_rng(0), n)[None]
     sorting.sort_columns.py_func(values, np.empty((1, n), np.uint32), sorting.spare_for(n))
     moves = np.abs(np.argsort(values[0], kind="stable") - np.arange(n))
-    assert sum(dealt) <= 8 * n and moves.max() < 16
+    assert sum(passes) <= 8 * n and moves.max() < 16
