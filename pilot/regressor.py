@@ -47,7 +47,8 @@ class PilotRegressor(SingleTreeModel):
         Grow with half the penalty, keep the splits, and fit the equations anew by ridge
         regressions on all features. This is more accurate, and has more leaves and terms.
     n_jobs : int or None, default=None
-        Threads for large tables; -1 is every core. The tree does not depend on it.
+        Threads for large tables; -1 is every core, and None is 1 unless `joblib.parallel_config`
+        sets another number. The tree does not depend on it.
     random_state : int, RandomState or None, default=None
         Seeds the draws of `max_features`.
     level_penalty : float or "auto", default="auto"

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import real_data  # noqa: F401  It reads the mirror's place before `isolated` hides it.
 from loopback import Server
+from stand_in import API, OpenML
 
 from experiments.cli.console import Terminal
 from experiments.study.runner.fingerprint import code_fingerprint
@@ -91,6 +92,13 @@ def cli(request, tmp_path, capsys, monkeypatch):
 def server():
     with Server() as running:
         yield running
+
+
+@pytest.fixture
+def openml(server, monkeypatch):
+    monkeypatch.setenv("PILOT_BENCH_OPENML_SERVER", server.url + API)
+    monkeypatch.delenv("PILOT_BENCH_OFFLINE")
+    return OpenML(server)
 
 
 @pytest.fixture(scope="session")

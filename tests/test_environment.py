@@ -3,13 +3,19 @@
 import ast
 import os
 import re
+import subprocess
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
+from unittest.mock import Mock
 
+import joblib
 import pytest
 from studies import launch, write_config
+
+from experiments.study.runner.workers import supervisor
+from pilot.fitting.threads import thread_count
 
 ROOT = Path(__file__).parents[1]
 
@@ -47,6 +53,38 @@ def test_no_text_is_read_or_written_in_the_locales_encoding():
     everywhere = nodes("pilot", "experiments", "benchmarks", "tests")
     calls = [(path, node) for path, node in everywhere if isinstance(node, ast.Call)]
     assert not [f"{path}:{call.lineno}" for path, call in calls if is_implicit(call)]
+
+
+def test_windows_does_not_expand_the_arguments(cli, monkeypatch):
+    given = {}
+    monkeypatch.setattr(
+        sys.modules["experiments.cli.app"], "app", lambda **k: sys.exit(given.update(k))
+    )
+    cli()
+    assert given["windows_expand_args"] is False
+
+
+def test_windows_ends_a_workers_whole_tree(monkeypatch):
+    calls, worker = [], supervisor.Supervisor()
+    monkeypatch.setattr(supervisor, "_IS_POSIX", False)
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
+    monkeypatch.setattr(
+        subprocess, "Popen", start := Mock(**{"return_value.poll.return_value": None})
+    )
+    monkeypatch.setattr(subprocess, "run", lambda command, **_: calls.append(command))
+    worker.start()
+    worker.abort()
+    assert start.call_args.kwargs["creationflags"] == 512 and calls[0][:3] == [
+        "taskkill",
+        "/F",
+        "/T",
+    ]
+
+
+def test_no_n_jobs_follows_joblib():
+    with joblib.parallel_config(n_jobs=2):
+        assert thread_count(None) == 2 and thread_count(1) == 1
+    assert thread_count(None) == 1
 
 
 @pytest.mark.workers

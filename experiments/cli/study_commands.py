@@ -88,7 +88,7 @@ def _print_results(results: "Results", folder: Path) -> None:
 def datasets(mirror: Mirror = None, offline: Offline = False) -> None:
     """List the built-in data sets, and what is cached."""
     from experiments.cli import console
-    from experiments.study.data.catalogue import catalogue_sheets
+    from experiments.study.catalogue import catalogue_sheets
     from experiments.study.data.fetch import Fetcher
 
     fetcher = Fetcher(mirror, offline)
@@ -98,7 +98,9 @@ def datasets(mirror: Mirror = None, offline: Offline = False) -> None:
 def fetch(
     names: Annotated[
         list[str] | None,
-        Argument(help="Data sets, or the suites journal and wide.  [default: the paper's 20]"),
+        Argument(
+            help="Data sets, the suites journal and wide, or configs.  [default: the paper's 20]"
+        ),
     ] = None,
     strict: Strict = False,
     mirror: Mirror = None,
@@ -106,7 +108,7 @@ def fetch(
 ) -> None:
     """Download, verify and cache data sets."""
     from experiments.cli import console
-    from experiments.study.data.catalogue import fetch_named
+    from experiments.study.catalogue import fetch_named
     from experiments.study.data.fetch import Fetcher
 
     fetcher, wanted = Fetcher(mirror, offline), split_names(names)

@@ -46,7 +46,7 @@ def score_file(
         held_out = _held_out(model) if extras.level else None
     options = validate(ReadOptions, read, "Options")
     with about(file):
-        table = record.read(read_bytes(file), options)
+        table = record.read(read_bytes(file), options, model)
         keeps_all = any(name.strip().lower() == "all" for name in extras.keep)
         kept = list(table.columns) if keeps_all else find_all(table, extras.keep)
         X = record.predictors(table, model)

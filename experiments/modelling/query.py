@@ -1,6 +1,7 @@
 """A saved tree as SQL for a table like the training file: with dates, and with codes for gaps."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from experiments.modelling.reading_record import ReadingRecord
@@ -31,7 +32,7 @@ def model_query(
     """The query, and notes on the columns that it takes in another form than the file's."""
     names, dialect = ["data"] if table is None else table.split("."), dialect or "sqlite"
     forms = _SQLITE if dialect == "sqlite" else _EXTRACTED
-    expressions = _expressions(record, forms) if record else {}
+    expressions = _expressions(model, record, forms) if record else {}
     try:
         text = export_sql(model, names, dialect, expressions=expressions)
     except ValueError as error:
@@ -48,15 +49,16 @@ def model_query(
     return text + ";\n", notes
 
 
-def _expressions(record: ReadingRecord, forms: dict[str, str]) -> dict[str, str]:
+def _expressions(model: Any, record: ReadingRecord, forms: dict[str, str]) -> dict[str, str]:
     expressions, codes = {}, _missing_numbers(record.missing)
+    levels = dict(zip(model.feature_names_in_, model.categories_, strict=True))
     for name, spelling in record.columns.items():
         column = 'pilot_row."' + name.replace('"', '""') + '"'
         if spelling.kind == "date":
             for part in record.dates[name]:
                 expressions[date_feature(name, part)] = _date_part(column, part, forms)
         elif spelling.kind == "category":
-            expressions[name] = _label(column, record.missing)
+            expressions[name] = _label(column, record.missing, levels.get(name) or ())
         elif codes:
             expressions[name] = f"CASE WHEN {column} NOT IN ({codes}) THEN {column} END"
     return expressions
@@ -72,11 +74,17 @@ def _date_part(column: str, part: str, forms: dict[str, str]) -> str:
     return forms[part].format(moment)
 
 
-def _label(column: str, missing: tuple[str, ...]) -> str:
+def _label(column: str, missing: tuple[str, ...], levels: tuple[Any, ...]) -> str:
     """SQL for a level as `fit` read it: trimmed, and NULL for its spellings of a gap."""
     text, words = f"TRIM(CAST({column} AS TEXT))", sorted({*ALWAYS_MISSING, *missing})
-    gaps = ", ".join("'" + word.lower().replace("'", "''") + "'" for word in words)
-    return f"CASE WHEN LOWER({text}) NOT IN ({gaps}) THEN {text} END"
+    test = f"LOWER({text}) NOT IN ({_texts(word.lower() for word in words)})"
+    if declared := [k for k in levels if isinstance(k, str) and k.lower() in ALWAYS_MISSING - {""}]:
+        test += f" OR {text} IN ({_texts(declared)})"
+    return f"CASE WHEN {test} THEN {text} END"
+
+
+def _texts(words: Iterable[str]) -> str:
+    return ", ".join("'" + word.replace("'", "''") + "'" for word in words)
 
 
 def _missing_numbers(missing: tuple[str, ...]) -> str:

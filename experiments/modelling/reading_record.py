@@ -75,11 +75,13 @@ class ReadingRecord(BaseModel):
     def as_metadata(self) -> dict[str, Any]:
         return {_KEY: self.model_dump(mode="json")}
 
-    def read(self, content: bytes, options: ReadOptions) -> Table:
+    def read(self, content: bytes, options: ReadOptions, model: Any) -> Table:
         changes: dict[str, Any] = {"missing": (*self.missing, *options.missing)}
         if not self.has_header and options.header_row is None:
             changes["header_row"] = 0
-        purpose = Purpose(tuple(self.columns), True, self.subheadings, self.version)
+        trained = zip(model.feature_names_in_, model.categories_, strict=True)
+        levels = {name.casefold(): set(known) for name, known in trained if known}
+        purpose = Purpose(tuple(self.columns), True, self.subheadings, self.version, levels)
         return Table(content, options.model_copy(update=changes), purpose)
 
     def predictors(self, table: Table, model: Any) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """A data set that is ready for cross-validation."""
 
 import hashlib
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,15 @@ import pandas as pd
 from experiments.support.errors import InputError, counted
 
 MIN_ROWS = 10
+Splits = list[list[tuple[np.ndarray, np.ndarray]]]  # By repeat and fold: training rows, test rows.
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Columns of X are floats or categories. `groups` and `times` shape the folds."""
+    """Columns of X are floats or categories. `groups` and `times` shape the folds.
+
+    `splits` replace the folds altogether.
+    """
 
     X: pd.DataFrame
     y: np.ndarray
@@ -22,6 +26,19 @@ class Dataset:
     groups: np.ndarray | None = None
     times: np.ndarray | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
+    splits: Splits | None = None
+
+    def with_splits(self, splits: Splits, file_rows: int) -> Self:
+        """Take splits of the file's rows. Dropped rows leave the others in their folds."""
+        place = np.full(file_rows, -1, np.int32)
+        place[self.provenance["rows"]] = np.arange(len(self.y))
+
+        def kept(rows: np.ndarray) -> np.ndarray:
+            if not len(rows := place[rows][place[rows] >= 0]):
+                raise InputError("a fold has no training or no test row with a target.")
+            return rows
+
+        return replace(self, splits=[[(kept(a), kept(b)) for a, b in folds] for folds in splits])
 
     def check_size(self, folds: int = 0) -> None:
         if len(self.y) < (least := max(MIN_ROWS, folds)):

@@ -10,6 +10,8 @@ MAX_ONE_HOT = 100  # Columns for one predictor; its rarer levels share the last.
 
 
 def check_splittable(dataset: Dataset, folds: int) -> None:
+    if dataset.splits:
+        return
     dataset.check_size(folds)
     for codes, noun, least in (dataset.groups, "group", folds), (dataset.times, "time", folds + 1):
         if codes is not None and (count := len(np.unique(codes))) < least:

@@ -11,7 +11,7 @@ from experiments.preparation.dataset import Dataset
 from experiments.preparation.screening import screen
 from experiments.reading.columns.durations import parse_duration
 from experiments.reading.columns.numbers import looks_numeric
-from experiments.reading.grid import Purpose
+from experiments.reading.grid import Grid, Purpose
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
 from experiments.support.documents import Model
@@ -42,7 +42,7 @@ class Recipe(Model):
     keep: Names = ()
 
 
-def open_table(content: bytes, options: ReadOptions, recipe: Recipe) -> Table:
+def open_table(content: bytes | Grid, options: ReadOptions, recipe: Recipe) -> Table:
     """Read a training file. The target's name helps to find the header."""
     return Table(content, options, Purpose((recipe.target,) if recipe.target else ()))
 
@@ -112,7 +112,7 @@ def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset
         frame = frame.dropna()
     if recipe.drop_repeated:
         frame = frame.drop_duplicates()
-    frame = frame.reset_index(drop=True)
+    rows, frame = frame.index, frame.reset_index(drop=True)
     groups, times = (_fold_codes(frame, name) for name in (recipe.group, recipe.time))
     if recipe.time and isinstance(frame[recipe.time].dtype, pd.CategoricalDtype):
         raise InputError(f"the time column {recipe.time!r} must hold dates or numbers.")
@@ -138,7 +138,9 @@ def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset
     y = frame.pop(recipe.target).to_numpy(float, copy=True)
     frame = frame[list(recipe.keep)] if recipe.keep else frame
     X = screen(frame, recipe.categorical, recipe.numeric, notes)
-    return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates | recipe.dates})
+    return Dataset(
+        X, y, str(recipe.target), groups, times, {"dates": dates | recipe.dates, "rows": rows}
+    )
 
 
 def expand_dates(frame: pd.DataFrame, parts: Mapping[str, Sequence[DatePart]]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The cells of a file, before any is interpreted."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
@@ -29,6 +29,7 @@ class Purpose:
     scoring: bool = False  # Then every row counts, whatever it looks like.
     subheadings: tuple[tuple[str, ...], ...] = ()  # What stood below the training file's header.
     edition: int = EDITION  # Of the rules. A model reads by those that it was fitted under.
+    levels: Mapping[str, Collection[str]] = field(default_factory=dict)  # By casefolded name.
 
     @cached_property
     def _folded(self) -> set[str]:
@@ -48,6 +49,7 @@ class Grid:
     kinds: dict[int, str] = field(default_factory=dict)  # Of columns whose type the format gives.
     original: Callable[[int], pa.ChunkedArray] | None = None  # Where a column was rewritten.
     delimiter: str | None = None
+    is_declared: bool = False  # The format declares every column, and has one mark for a gap.
     field_counts: list[int] | None = None  # Of each row, if they differ.
     notes: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)  # Choices, each with the option that sets it.

@@ -15,7 +15,7 @@ from experiments.reading.columns.column import Column
 from experiments.reading.columns.conventions import Conventions
 from experiments.reading.columns.kinds import Kind, Verdict, kind_of
 from experiments.reading.formats.detect import UNREADABLE, read_grid
-from experiments.reading.grid import Purpose, tidy
+from experiments.reading.grid import Grid, Purpose, tidy
 from experiments.reading.layout.body import find_body, take
 from experiments.reading.layout.totals import find_totals
 from experiments.reading.options import ReadOptions
@@ -60,14 +60,16 @@ class Table:
     """Columns are converted only when asked for, so one that is dropped can hold anything."""
 
     def __init__(
-        self, content: bytes, options: ReadOptions, purpose: Purpose | None = None
+        self, content: bytes | Grid, options: ReadOptions, purpose: Purpose | None = None
     ) -> None:
         self._options, self._purpose = options, purpose or Purpose()
-        self._grid = read_grid(content, options, self._purpose)
+        if isinstance(content, bytes):
+            content = read_grid(content, options, self._purpose)
+        self._grid = content
         self._body = find_body(self._grid, options, self._purpose)
         self.notes, self.spellings = self._grid.notes, dict[str, Spelling]()
         self.subheadings, self.columns = self._body.subheadings, self._columns()
-        if self._purpose.edition > 1:
+        if self._purpose.edition > 1 and self._grid.names is None:  # A typed file keeps its rows.
             self._set_totals_aside()
 
     def find(self, name: str, role: str = "column") -> str:
@@ -101,7 +103,8 @@ class Table:
     def row_index(self) -> str | None:
         """The first column, if it has no real name and only numbers the rows, in any order."""
         name, column = next(iter(self.columns.items()))
-        if not (self._body.starts_unnamed or _INDEX_NAME.fullmatch(name)) or column.plain is None:
+        is_unnamed = self._body.starts_unnamed or _INDEX_NAME.fullmatch(name)
+        if not is_unnamed or column.plain is None or self._grid.is_declared:
             return None
         values = column.plain
         is_whole = (values % 1 == 0).all() and values.min() >= 0
@@ -137,7 +140,11 @@ class Table:
         self, column: Column, known: Spelling, rules: Conventions
     ) -> tuple[object, Spelling]:
         if known.kind == "category":
-            return column.as_categories(), known
+            if self._purpose.scoring:
+                levels = self._purpose.levels.get(column.name.casefold(), ())
+                return column.as_categories(levels.__contains__), known
+            is_declared = self._grid.is_declared or self.is_declared_category(column.name)
+            return column.as_categories(lambda word: is_declared), known
         if known.kind == "duration":
             is_short = column.plain is None and any(word.count(":") == 1 for word in column.words)
             example = ", and a value like 25:49 as minutes and seconds" if is_short else ""

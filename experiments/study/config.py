@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal, Self
 from urllib.parse import unquote, urlsplit
@@ -11,10 +11,12 @@ from pydantic import Field, field_validator, model_validator
 
 from experiments.preparation.recipe import Names, Recipe
 from experiments.reading.options import ReadOptions
+from experiments.study.data.fetch import Fetcher, UnavailableError
 from experiments.study.data.specs import (
     Checksum,
     DatasetSpec,
     Source,
+    SuiteId,
     Synthetic,
     Url,
     registry,
@@ -22,11 +24,13 @@ from experiments.study.data.specs import (
     with_suites_expanded,
 )
 from experiments.study.methods import PAPER_METHODS, MethodEntry, check_method
+from experiments.support import notices
 from experiments.support.documents import Model, load_yaml, validate
 from experiments.support.errors import InputError, suggest
 from experiments.support.files import bundled
 
 MAX_REPEATS = 10_000
+_SOURCES = ("path", "url", "openml", "openml_task", "openml_suite", "synthetic")
 
 
 class DatasetEntry(Model):
@@ -37,6 +41,8 @@ class DatasetEntry(Model):
     url: Url | None = None
     sha256: Checksum | None = None
     openml: int | None = Field(None, gt=0)
+    openml_task: int | None = Field(None, gt=0)
+    openml_suite: SuiteId | None = None
     synthetic: Synthetic | None = None
     target: str | None = None
     drop: Names = ()
@@ -59,7 +65,7 @@ class DatasetEntry(Model):
                     f"unknown data set {entry.name!r}. {suggest(entry.id, registry())}"
                 )
         elif len(sources) != 1:
-            raise ValueError("give exactly one of path, url, openml and synthetic.")
+            raise ValueError(f"give exactly one of {', '.join(_SOURCES)}.")
         elif "." not in entry.id and entry.id in suite():  # A file's name need not load it.
             raise ValueError(f"{entry.id!r} is one of the paper's data sets. Give another name.")
         elif entry.url and not entry.sha256:
@@ -68,6 +74,10 @@ class DatasetEntry(Model):
             raise ValueError("give the target column.")
         elif entry.synthetic and entry.model_fields_set - {"name", "synthetic"}:
             raise ValueError("a synthetic data set takes only a name.")
+        elif entry.openml_suite and entry.model_fields_set - {"name", "openml_suite"}:
+            raise ValueError("a suite takes only a name. To change a task, list it as well.")
+        elif entry.openml_task and (entry.group or entry.time):
+            raise ValueError("a task has its own folds. Remove group and time.")
         return entry
 
     @property
@@ -84,7 +94,7 @@ class DatasetEntry(Model):
         steps = {
             key: getattr(self, key) for key in ("drop", "categorical", "numeric", "group", "time")
         }
-        origin = f"OpenML {self.openml}" if self.openml else "Synthetic" if self.synthetic else ""
+        origin = "Synthetic" if self.synthetic else self._openml_name
         return DatasetSpec(
             title=self._title,
             origin=origin or self._file_name,
@@ -99,7 +109,7 @@ class DatasetEntry(Model):
 
     @property
     def _source_keys(self) -> list[str]:
-        return [key for key in ("path", "url", "openml", "synthetic") if getattr(self, key)]
+        return [key for key in _SOURCES if getattr(self, key)]
 
     @property
     def _file_name(self) -> str:
@@ -112,7 +122,12 @@ class DatasetEntry(Model):
             return self.name
         if self.synthetic:
             return self.synthetic.function
-        return f"openml-{self.openml}" if self.openml else self._file_name.partition(".")[0]
+        return self._openml_name.lower().replace(" ", "-") or self._file_name.partition(".")[0]
+
+    @property
+    def _openml_name(self) -> str:
+        kinds = {"": self.openml, "task ": self.openml_task, "suite ": self.openml_suite}
+        return "".join(f"OpenML {kind}{number}" for kind, number in kinds.items() if number)
 
 
 class Protocol(Model):
@@ -179,17 +194,49 @@ class Study:
     head_to_head: tuple[tuple[str, str], ...] = ()
     reference: "Study | None" = None  # Ratios divide by its lowest MSE.
     search_path: tuple[str, ...] = ()  # Where a user's own estimators may be.
+    # The tasks of each OpenML suite that the config names; none if it is unavailable.
+    suites: dict[str, list[str]] = field(default_factory=dict)
+
+    def with_suites_listed(self, fetcher: Fetcher) -> Self:
+        """Replace each OpenML suite by its tasks. A task that is listed twice runs once."""
+        names: dict[int | None, str] = {
+            spec.task: name for name, spec in self.datasets.items() if spec.task
+        }
+        datasets, suites = {}, dict[str, list[str]]()
+        for name, spec in self.datasets.items():
+            if not (suite_id := spec.sources[0].openml_suite):
+                datasets[name] = spec
+                continue
+            try:
+                tasks = fetcher.suite_tasks(suite_id)
+            except UnavailableError as error:
+                notices.warn(str(error))
+                tasks = []
+            for entry in (DatasetEntry(openml_task=task) for task in tasks if task not in names):
+                names[entry.openml_task], datasets[entry.id] = entry.id, entry.spec(Path())
+            suites[name] = [names[task] for task in tasks]
+        return replace(self, datasets=datasets, suites=suites)
 
     def narrowed(self, datasets: Sequence[str], methods: Sequence[str]) -> Self:
         """Only the named data sets and methods; all of them where none is named."""
-        datasets = [member for name in datasets for member in self._meant_by(name.lower())]
+        wanted = [name.lower() for name in datasets]
+        members = [member for name in wanted for member in self._meant_by(name)]
         return replace(
             self,
-            datasets=_pick(self.datasets, datasets, "data set"),
+            datasets=_pick(self.datasets, members, "data set") if members or not wanted else {},
+            suites={
+                name: tasks for name, tasks in self.suites.items() if name in (wanted or [name])
+            },
             methods=_pick(self.methods, methods, "method"),
         )
 
+    @property
+    def unavailable_suites(self) -> list[str]:
+        return [name for name, tasks in self.suites.items() if not tasks]
+
     def _meant_by(self, name: str) -> list[str]:
+        if name in self.suites:
+            return self.suites[name]
         members = [
             member for member, spec in suite(name).items() if self.datasets.get(member) == spec
         ]

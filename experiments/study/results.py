@@ -12,7 +12,7 @@ from experiments.support import escaping
 from experiments.support.errors import InputError, describe
 from experiments.support.files import digest, write_files
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CELL = ["dataset", "method", "repeat", "fold"]
 COLUMNS: dict[str, Any] = {
     "dataset": str,
@@ -57,6 +57,11 @@ class DatasetRecord(BaseModel):
     rows: int | None = None
     predictors: int | None = None
     categorical: int | None = None
+    # An OpenML task's, which override the study's.
+    task: int | None = None
+    folds: int | None = Field(None, ge=1)
+    repeats: int | None = Field(None, ge=1)
+    splits_sha256: str | None = None
 
 
 class MethodRecord(BaseModel):
@@ -88,10 +93,14 @@ class Manifest(BaseModel):
         shared = self.folds, self.seed, self.preprocessing
         return shared if self.gaps == "fill" else (*shared, self.gaps)  # Version 1 had no `gaps`.
 
+    def folds_of(self, dataset: str) -> int:
+        return self.datasets[dataset].folds or self.folds
+
     def setup(self, dataset: str, method: str) -> str:
         """A digest of what a cell measures. Only cells with this digest belong in the table."""
         definition = self.methods[method].model_dump(mode="json", exclude={"title"})
-        return "s" + digest(self.protocol, self.datasets[dataset].digest, definition)
+        protocol = self.folds_of(dataset), *self.protocol[1:]
+        return "s" + digest(protocol, self.datasets[dataset].digest, definition)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,11 +169,12 @@ def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
     cells = cells[list(COLUMNS)]
     for name, kind in COLUMNS.items():
         cells[name] = cells[name].map(_PARSERS[kind]).astype(kind)
+    folds = {name: manifest.folds_of(name) for name in manifest.datasets}
     sound = (
         cells.dataset.isin(manifest.datasets)
         & cells.method.isin(manifest.methods)
         & cells.status.isin(STATUSES)
-        & cells.fold.between(0, manifest.folds - 1)
+        & cells.fold.between(0, cells.dataset.map(folds) - 1)
         & ~cells.duplicated(CELL)
         & ((cells.status != "ok") | cells.mse.between(0, float("inf"), inclusive="left"))
     )

@@ -32,7 +32,7 @@ class Overrides(NamedTuple):
 
 def run_config(config: str, overrides: Overrides, fetcher: Fetcher, execution: Execution) -> Run:
     path = find_config(config)
-    whole = load_study(path)
+    whole = load_study(path).with_suites_listed(fetcher)
     whole = replace(
         whole, out=overrides.out or whole.out, repeats=overrides.repeats or whole.repeats
     )
@@ -48,7 +48,7 @@ def run_config(config: str, overrides: Overrides, fetcher: Fetcher, execution: E
             stored = (len(part.datasets) - len(missing)) * len(part.methods)
             stored *= part.repeats * part.protocol.folds
             notices.inform(f"{part.title}: 0 cells to fit, {stored:,} stored.")
-            return Run(part.out, results, results.cells[:0], missing)
+            return Run(part.out, results, results.cells[:0], part.unavailable_suites + missing)
         _check_methods(part, path)
         loaded = read_all(part.datasets, fetched)
         unread = [name for name in part.datasets if name not in (*loaded, *missing)]
@@ -57,7 +57,7 @@ def run_config(config: str, overrides: Overrides, fetcher: Fetcher, execution: E
         finished = run_study(whole, part, loaded, execution)
         if not unread and finished.errors.empty:
             request.note_done()
-    return replace(finished, unavailable=missing + unread)
+    return replace(finished, unavailable=part.unavailable_suites + missing + unread)
 
 
 def _check_methods(part: Study, config: Path) -> None:

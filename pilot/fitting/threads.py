@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecu
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from joblib import cpu_count
+from joblib import cpu_count, effective_n_jobs
 
 _CELLS_PER_THREAD = 200_000  # With fewer, handing work to a thread costs more than it saves.
 LONG_STEP = 10_000_000  # Values that take a good part of a second to go through.
@@ -14,9 +14,9 @@ _this_thread = threading.local()
 
 
 def thread_count(n_jobs: int | None) -> int:
-    """Read `n_jobs` as scikit-learn does: None is 1, and -1 is every core."""
+    """Read `n_jobs` as scikit-learn does: -1 is every core, and None is 1 or joblib's setting."""
     if n_jobs is None:
-        return 1
+        return max(effective_n_jobs(None), 1)
     return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
 
 

@@ -16,8 +16,14 @@ def replace_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
             with staged[path].open("wb") as file:
                 file.writelines(parts)
                 sync(file)
-        for path, temporary in staged.items():
-            temporary.replace(path)
+        for done, (path, temporary) in enumerate(staged.items()):
+            try:
+                temporary.replace(path)
+            except PermissionError as error:  # Windows refuses to replace a file that is open.
+                error.strerror = f"{error.strerror}. If another program has it open, close it"
+                if done:
+                    error.strerror += " and run again: its folder now mixes new files and old"
+                raise
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:

@@ -26,6 +26,7 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         path = self.path.partition("?")[0]
         self.server.requests.append(path)
+        self.server.queries.append(self.path.partition("?")[2])
         replies = self.server.routes.get(path, [404])
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
         with suppress(OSError):
@@ -100,7 +101,7 @@ class Server(ThreadingHTTPServer):
     def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
-        self.tls, self.handshakes = tls, []
+        self.tls, self.handshakes, self.queries = tls, [], []
         self.routes, self.requests, self.closing = {}, [], threading.Event()
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 

@@ -270,10 +270,18 @@ class Column:
         seconds = self._per_cell([(r or {}).get(order) for r in self._dates], f"a date ({order})")
         return (seconds * 1000).round().astype("datetime64[ms]")
 
-    def as_categories(self) -> pd.Categorical:
+    def as_categories(self, is_known_level: Callable[[str], bool]) -> pd.Categorical:
+        """A known level stays one, even if it is a word for a gap, such as null or N/A."""
+
+        def is_gap(word: str) -> bool:
+            if word and is_known_level(word):
+                return word.casefold() in self.missing
+            return self._is_missing(word, among_words=True)
+
         codes, words = self._distinct
-        levels = [None if self._is_missing(word, True) else _level(word) for word in words]
-        return pd.Categorical(levels).take(codes)
+        return pd.Categorical([None if is_gap(word) else _level(word) for word in words]).take(
+            codes
+        )
 
     def _per_cell(self, values: list[float | None], wanted: str) -> np.ndarray:
         """From a value for each distinct text to a value for each cell."""

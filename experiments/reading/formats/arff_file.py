@@ -8,9 +8,19 @@ import numpy as np
 import pyarrow as pa
 
 from experiments.reading.grid import Grid, as_text, as_typed, check_shape
+from experiments.support.errors import InputError
 
 _ATTRIBUTE = r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)"""
-_VALUE = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^\s,]+""")
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_VALUE = re.compile(rf"{_QUOTED}|[^\s,]+")
+_WEIGHT = re.compile(r"[,\s]\s*\{\s*([\d.eE+-]+)\s*\}$")
+# The library's name for each type. Weka skips the rest of the line. It reads `integer` like any
+# number, where the library would cut off fractions. As strings, dates are read like any others.
+_TYPES = {
+    r"(?:numeric|real|integer)\b": "numeric",
+    r"(?:string|date)\b": "string",
+    rf"(\{{(?:{_QUOTED}|[^}}\n])*\}})(?=\s*(?:%|$))": r"\2",
+}
 
 
 def read_arff(text: str) -> Grid:
@@ -19,8 +29,9 @@ def read_arff(text: str) -> Grid:
     lines = [line.rstrip(", \t") for line in lines if line and not line.startswith("%")]
     width = len(re.findall(r"(?im)^[ \t]*@attribute", header))
     check_shape(len(lines), width)
-    # The library has no date type. As strings, dates are read like those of any other file.
-    header = re.sub(_ATTRIBUTE + r"date\b.*$", r"\1string", header)
+    for written, known in _TYPES.items():
+        header = re.sub(rf"{_ATTRIBUTE}{written}.*$", rf"\1{known}", header)
+    lines = [_without_weight(line, row) for row, line in enumerate(lines, 1)]
     is_sparse = bool(lines) and all(line.startswith("{") for line in lines)
     lines = [line if line.startswith("{") else _with_commas(line, width) for line in lines]
     form = arff.LOD if is_sparse else arff.DENSE
@@ -33,9 +44,20 @@ def read_arff(text: str) -> Grid:
         values = list(zip(*table["data"], strict=True))
         grid = Grid([_texts(column, as_text) for column in values])
         grid.original = lambda index: _texts(values[index], as_typed)
-    grid.names = list(names)
+    grid.names, grid.is_declared = list(names), True
     grid.kinds = {index: "category" for index, kind in enumerate(kinds) if isinstance(kind, list)}
     return grid
+
+
+def _without_weight(line: str, row: int) -> str:
+    if not (line.endswith("}") and (weight := _WEIGHT.search(line))):
+        return line
+    if float(weight[1]) != 1:
+        raise InputError(
+            f"row {row} has the weight {weight[1]}, and ARFF's row weights are not supported. "
+            "Remove them, or repeat the rows."
+        )
+    return line[: weight.start()].rstrip(", \t")
 
 
 def _with_commas(line: str, width: int) -> str:

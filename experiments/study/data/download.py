@@ -49,13 +49,15 @@ class Downloader:
         progress: Progress = lambda done, total: None,
         checksum: str | None = None,
         refusal: Callable[[bytes], SourceError] | None = None,
+        check: Callable[[bytes], None] = lambda content: None,
     ) -> bytes:
         """Download a file. `refusal` turns the body of an HTTP 412 into an error.
 
-        `checksum` distinguishes a .gz file from one that was compressed in transit.
+        `checksum` distinguishes a .gz file from one that was compressed in transit. `check` may
+        reject the content, and its `TransientError` leads to another try.
         """
         deadline = time.monotonic() + self.deadline_seconds
-        transfer = _Transfer(self, url, progress, checksum, refusal, deadline)
+        transfer = _Transfer(self, url, progress, checksum, refusal, check, deadline)
         for tries, pause in enumerate(self.pauses):
             try:
                 return transfer.attempt(is_first=not tries)
@@ -77,6 +79,7 @@ class _Transfer:
     progress: Progress
     checksum: str | None
     refusal: Callable[[bytes], SourceError] | None
+    check: Callable[[bytes], None]
     deadline: float
 
     def attempt(self, is_first: bool) -> bytes:
@@ -96,7 +99,8 @@ class _Transfer:
         while worker.is_alive():
             self._check_time()
             worker.join(0.1)
-        return outcome.result()
+        self.check(content := outcome.result())
+        return content
 
     def _check_time(self) -> None:
         if self.limits.cancelled.is_set():

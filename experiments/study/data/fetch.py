@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import quote
 
 from platformdirs import user_cache_path
@@ -14,7 +14,7 @@ from platformdirs import user_cache_path
 from experiments.reading.formats.archives import files_named
 from experiments.study.data.download import Downloader, Progress
 from experiments.study.data.http_faults import SourceError
-from experiments.study.data.openml_source import Roles, download_openml, files_to_store, read_stored
+from experiments.study.data.openml import api, remote, store
 from experiments.study.data.specs import DatasetSpec
 from experiments.support import notices
 from experiments.support.errors import Failure, InputError
@@ -27,7 +27,11 @@ class UnavailableError(Failure):
 
 class Fetched(NamedTuple):
     content: bytes
-    openml: Roles | None = None  # Set if this is OpenML's table, and not the original file.
+    openml: store.Copy | None = None  # Set if this is OpenML's table, and not the original file.
+
+
+Found = TypeVar("Found")
+Attempts = Iterator[tuple[str, Callable[[], Found | None]]]  # A place, and how to get it there.
 
 
 def cache_folder() -> Path:
@@ -50,17 +54,37 @@ class Fetcher:
         return str(self.mirror).startswith(("http://", "https://"))
 
     def fetch(self, name: str, spec: DatasetSpec, progress: Progress) -> Fetched:
-        folder, tried = re.sub(r"^\.|[^\w.-]", "_", name), list[str]()
-        for label, get in self._attempts(folder, spec, progress):
+        folder = re.sub(r"^\.|[^\w.-]", "_", name)
+        return self._first(name, self._attempts(folder, spec, progress), folder, spec.file)
+
+    def suite_tasks(self, suite: str) -> list[int]:
+        """The tasks of an OpenML suite."""
+        stem = f"openml/suite-{suite.lower()}"
+
+        def download() -> list[int]:
+            if not (tasks := api.read_suite(suite, self.downloader)):
+                raise SourceError("it has no tasks")
+            self._keep(store.record_to_store(stem, tasks=tasks))
+            return tasks
+
+        attempts = self._openml_attempts(stem, store.read_suite_copy, "OpenML", download)
+        return self._first(f"OpenML suite {suite}", attempts)
+
+    def _first(
+        self, name: str, attempts: Attempts[Found], folder: str = "", file: str = ""
+    ) -> Found:
+        """What the first attempt that succeeds gives."""
+        tried = []
+        for label, get in attempts:
             try:
-                if (fetched := get()) is not None:
-                    return fetched
+                if (found := get()) is not None:
+                    return found
             except (SourceError, InputError, OSError) as error:
                 tried.append(f"{label}: {getattr(error, 'strerror', None) or error}")
         if self.offline:
             tried.append("the network: not used, because of --offline or PILOT_BENCH_OFFLINE")
-        if spec.file:
-            tried.append(f"To add it by hand, put the file at {self.cache / folder / spec.file}")
+        if file:
+            tried.append(f"To add it by hand, put the file at {self.cache / folder / file}")
         lines = "".join(f"\n  {line}" for line in tried)
         raise UnavailableError(f"{name} is unavailable. Tried:{lines}")
 
@@ -74,9 +98,7 @@ class Fetcher:
                 return state if sha256(path.read_bytes()) == spec.sha256 else "damaged"
         return "not cached"
 
-    def _attempts(
-        self, folder: str, spec: DatasetSpec, progress: Progress
-    ) -> Iterator[tuple[str, Callable[[], Fetched | None]]]:
+    def _attempts(self, folder: str, spec: DatasetSpec, progress: Progress) -> Attempts[Fetched]:
         """Every copy of the original file comes before OpenML's, whose values may differ."""
         if spec.file:
             relative = f"{folder}/{spec.file}"
@@ -87,14 +109,31 @@ class Fetcher:
             for url in (s.url for s in spec.sources if s.url and not self.offline):
                 downloaded = partial(self.downloader.get, url, progress, spec.sha256)
                 yield url, partial(self._verified, downloaded, relative, spec)
-        for identifier in (source.openml for source in spec.sources if source.openml):
-            stem = f"{folder}/openml-{identifier}"
-            local_mirror = [self.mirror] if self.mirror and not self._mirror_is_url else []
-            for root in str(self.cache), *local_mirror:
-                path = Path(root, stem)
-                yield str(path), partial(_stored_openml, path, identifier, spec)
-            if not self.offline:
-                yield f"OpenML {identifier}", partial(self._from_openml, stem, identifier, progress)
+        for source in spec.sources:
+            if identifier := source.openml:
+                stem, label = f"{folder}/openml-{identifier}", f"OpenML {identifier}"
+                get = remote.download_dataset
+            elif identifier := source.openml_task:
+                stem, label = f"openml/task-{identifier}", f"OpenML task {identifier}"
+                get = remote.download_task
+            else:
+                continue
+            download = partial(self._from_openml, stem, get, identifier, progress)
+            stored = partial(_stored_openml, identifier, spec)
+            yield from self._openml_attempts(stem, stored, label, download)
+
+    def _openml_attempts(
+        self,
+        stem: str,
+        read: Callable[[Path], Found | None],
+        label: str,
+        download: Callable[[], Found],
+    ) -> Attempts[Found]:
+        local_mirror = [self.mirror] if self.mirror and not self._mirror_is_url else []
+        for root in str(self.cache), *local_mirror:
+            yield str(Path(root, stem)), partial(read, Path(root, stem))
+        if not self.offline:
+            yield label, download
 
     def _cached(self, relative: str, spec: DatasetSpec) -> Fetched:
         content = (self.cache / relative).read_bytes()
@@ -119,10 +158,12 @@ class Fetcher:
         self._keep({relative: content})
         return Fetched(content)
 
-    def _from_openml(self, stem: str, identifier: int, progress: Progress) -> Fetched:
-        content, roles = download_openml(identifier, self.downloader, progress)
-        self._keep(files_to_store(stem, content, roles))
-        return Fetched(content, roles)
+    def _from_openml(
+        self, stem: str, download: Any, identifier: int, progress: Progress
+    ) -> Fetched:
+        content, copy = download(identifier, self.downloader, progress)
+        self._keep(store.files_to_store(stem, content, copy))
+        return Fetched(content, copy)
 
     def _keep(self, contents: dict[str, bytes]) -> None:
         try:
@@ -134,11 +175,11 @@ class Fetcher:
             )
 
 
-def _stored_openml(stem: Path, identifier: int, spec: DatasetSpec) -> Fetched | None:
+def _stored_openml(identifier: int, spec: DatasetSpec, stem: Path) -> Fetched | None:
     named = {
         name.casefold()
         for name in (spec.recipe.group, spec.recipe.time, spec.recipe.target)
         if name
     }
-    stored = read_stored(stem, identifier, named)
+    stored = store.read_copy(stem, identifier, named)
     return Fetched(*stored) if stored else None

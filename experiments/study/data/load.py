@@ -11,7 +11,8 @@ from experiments.reading.options import ReadOptions
 from experiments.reading.table import about, read_bytes
 from experiments.study.data import synthetic
 from experiments.study.data.fetch import Fetched, Fetcher, UnavailableError
-from experiments.study.data.openml_roles import with_roles
+from experiments.study.data.openml.roles import with_roles
+from experiments.study.data.openml.splits import read_splits
 from experiments.study.data.specs import DatasetSpec, registry
 from experiments.support import notices
 from experiments.support.errors import InputError
@@ -25,7 +26,9 @@ def fetch_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, F
 
     def fetch(report_progress: notices.Progress, name: str) -> Fetched | None:
         try:
-            return fetcher.fetch(name, specs[name], partial(report_progress, name))
+            fetched = fetcher.fetch(name, specs[name], partial(report_progress, name))
+            _warn_of_doubts(name, fetched)
+            return fetched
         except UnavailableError as error:
             if not fetcher.downloader.cancelled.is_set():
                 notices.warn(str(error))
@@ -33,7 +36,11 @@ def fetch_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, F
         finally:
             report_progress(name, 0, 0)
 
-    remote = [name for name, spec in specs.items() if spec.sources[0].url or spec.sources[0].openml]
+    remote = [
+        name
+        for name, spec in specs.items()
+        if spec.task or spec.sources[0].url or spec.sources[0].openml
+    ]
     if remote:
         fetcher.check_mirror()
     with (
@@ -51,6 +58,19 @@ def fetch_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, F
             fetcher.downloader.cancelled.set()
             pool.shutdown(cancel_futures=True)
             raise
+
+
+def _warn_of_doubts(name: str, fetched: Fetched) -> None:
+    if fetched.openml and fetched.openml.description.status == "deactivated":
+        notices.warn(
+            f"{name}: OpenML has deactivated data set {fetched.openml.description.identifier}, "
+            "as faulty or replaced. Look there for a newer version."
+        )
+    # A copy of the first format is Parquet too, but has no name and was checked as ARFF.
+    if fetched.openml and fetched.openml.description.name and fetched.content.startswith(b"PAR1"):
+        notices.warn(
+            f"{name} is OpenML's Parquet file, which has no checksum. Its ARFF could not be had."
+        )
 
 
 def load_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Dataset]:
@@ -73,7 +93,7 @@ def read_all(
                 with about(name):
                     datasets[name] = read_dataset(content, spec, name if is_custom else None)
             except InputError as error:
-                if is_custom:
+                if is_custom and not spec.task:
                     raise
                 notices.warn(f"{error}\n  It is left out, as unavailable.")
             if content.openml and spec.file and name in datasets:
@@ -93,22 +113,27 @@ def load_file(path: Path, spec: DatasetSpec) -> Dataset:
 
 def read_dataset(fetched: Fetched, spec: DatasetSpec, name: str | None = None) -> Dataset:
     """With a `name`, report under it how the table was read."""
-    recipe, roles = spec.recipe, fetched.openml
-    options = ReadOptions(missing=spec.read.missing) if roles else spec.read
-    table = open_table(fetched.content, options, recipe)
+    recipe, copy = spec.recipe, fetched.openml
+    options = ReadOptions(missing=spec.read.missing) if copy else spec.read
+    table = open_table((copy and copy.grid) or fetched.content, options, recipe)
     raw_shape = len(next(iter(table.columns.values())).cells), len(table.columns)
-    if roles:
-        recipe = with_roles(recipe, roles, table)
-    dataset = prepare(table, recipe)
+    if copy and copy.task_target:
+        if recipe.target not in (None, copy.task_target):
+            table.notes.append(f"The task sets the target, so {recipe.target!r} is not it.")
+        recipe = recipe.model_copy(update={"target": copy.task_target})
+    dataset = prepare(table, with_roles(recipe, copy.description, table) if copy else recipe)
+    if copy and copy.split_file:
+        dataset = dataset.with_splits(read_splits(copy.split_file), raw_shape[0])
+        dataset.provenance.update(splits=sha256(copy.split_file), about=copy.description)
     for expected, found in (spec.raw_shape, raw_shape), (spec.shape, dataset.X.shape):
         if expected and any(e not in (None, f) for e, f in zip(expected, found, strict=True)):
             raise InputError(f"its shape is {found}, but the registry expects {expected}.")
     if name:
         notices.inform(describe_reading(name, dataset, table))
-    if roles or spec.sha256:
-        dataset.provenance.update(
-            {"openml": roles.identifier} if roles else {"sha256": spec.sha256}
-        )
+    if copy:
+        dataset.provenance["openml"] = copy.description.identifier
+    elif spec.sha256:
+        dataset.provenance["sha256"] = spec.sha256
     return dataset
 
 

@@ -13,6 +13,7 @@ from experiments.support.documents import Model, load_yaml, validate
 from experiments.support.files import bundled, digest
 
 Checksum = Annotated[str, StringConstraints(pattern="^[0-9a-fA-F]{64}$", to_lower=True)]
+SuiteId = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.-]{0,63}$")]  # Or an alias.
 Url = Annotated[str, StringConstraints(pattern="^https?://[^/]")]
 
 
@@ -35,6 +36,8 @@ class Source(Model):
 
     url: Url | None = None  # The file itself, or an archive that holds it.
     openml: int | None = Field(None, gt=0)
+    openml_task: int | None = Field(None, gt=0)
+    openml_suite: SuiteId | None = None  # It stands for its tasks, until `Fetcher` lists them.
     path: Path | None = None
     sklearn: Literal["diabetes"] | None = None
     synthetic: Synthetic | None = None
@@ -66,7 +69,11 @@ class DatasetSpec(Model):
         """A digest of what the data should be, wherever it comes from."""
         made = [s.model_dump(include={"synthetic", "sklearn", "openml"}) for s in self.sources]
         steps = self.model_dump(include={"read", "recipe"}, exclude_defaults=True)
-        return digest(self.sha256 or made, steps)
+        return digest(self.sha256 or self.task or self.sources[0].openml_suite or made, steps)
+
+    @property
+    def task(self) -> int | None:
+        return self.sources[0].openml_task
 
 
 @cache

@@ -94,7 +94,14 @@ def _method_sheet(manifest: Manifest) -> Sheet:
         ["Missing numbers", _GAPS[manifest.gaps]],
         ["Time limit", limit],
     ]
+    if all(record.task for record in manifest.datasets.values()):
+        rows[:2] = [["Folds and repeats", "those of each task"]]
     for record in manifest.datasets.values():
+        if record.task and record.digest:
+            splits = (
+                f"{tables.task_splits(record)}, from a file with SHA-256 {record.splits_sha256}"
+            )
+            rows.append([record.title, f"OpenML task {record.task}: {splits}"])
         for key, wording in ("group", "folds keep each {} whole"), ("time", "folds follow {}"):
             if column := record.recipe.get(key):
                 rows.append([record.title, wording.format(column)])

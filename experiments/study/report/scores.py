@@ -46,7 +46,7 @@ class Scores:
     def gaps(self) -> pd.DataFrame:
         """The mark of each entry that has no figure, and an empty string elsewhere."""
         good = self._count(self.cells.status == "ok")
-        complete = good.eq(self.repeats * self.manifest.folds, axis=0)
+        complete = good.eq(self.repeats * good.index.map(self.manifest.folds_of), axis=0)
         marks = pd.DataFrame(GAPS["absent"], good.index, good.columns)
         for status in reversed(GAPS):
             marks = marks.mask(self._count(self.cells.status == status) > 0, GAPS[status])

@@ -6,6 +6,7 @@ import pandas as pd
 
 from experiments.study.methods import BUILT_IN
 from experiments.study.report.scores import GAPS, Scores, are_lowest, comparable
+from experiments.study.results import DatasetRecord, Manifest
 from experiments.support.errors import counted, listing
 from experiments.support.sheet import Entry, Row, Sheet, number, significant
 
@@ -91,13 +92,16 @@ def lowest_marked(label: str, values: pd.Series) -> Row:
 def _ratio_notes(scores: Scores, covered: int) -> list[str]:
     manifest, repeats = scores.manifest, scores.repeats[scores.mse.notna().any(axis=1)]
     base = f" in {scores.reference.manifest.title}" if scores.reference else ""
+    tasks = [record for record in manifest.datasets.values() if record.task]
+    kind = "cross-validated" if tasks else f"{manifest.folds}-fold"
     notes = [
-        f"Each entry is the {manifest.folds}-fold MSE over the row's lowest{base}. Entries up to "
+        f"Each entry is the {kind} MSE over the row's lowest{base}. Entries up to "
         f"{HIGHLIGHT} are highlighted. The table covers {covered} of "
         f"{counted(len(scores.mse), 'data set')}."
     ]
+    notes += _task_notes(manifest)
     if (repeats > 1).any():
-        count = " to ".join(map(str, sorted({repeats.min(), repeats.max()})))
+        count = " to ".join(map(str, sorted({repeats[repeats > 1].min(), repeats.max()})))
         notes.append(f"± is the standard deviation of the ratio over {count} repeats.")
     notes += [note for mark, note in _GAP_NOTES.items() if (scores.gaps == mark).any(axis=None)]
     if (scores.ratios.isna() & scores.mse.notna()).any(axis=None):
@@ -116,6 +120,23 @@ def _ratio_notes(scores: Scores, covered: int) -> list[str]:
         names = listing(map(scores.dataset_title, remarked.dataset.unique()), 20)
         notes.append(f"Columns that Yeo-Johnson would collapse were only standardised in: {names}.")
     return notes
+
+
+def task_splits(record: DatasetRecord) -> str:
+    split = f"{record.folds} folds" if record.folds != 1 else "a hold-out"
+    return split if record.repeats == 1 else f"{record.repeats} repeats of {split}"
+
+
+def _task_notes(manifest: Manifest) -> list[str]:
+    by_splits: dict[str, list[str]] = {}
+    for record in manifest.datasets.values():
+        if record.task and record.digest:
+            by_splits.setdefault(task_splits(record), []).append(record.title)
+    kinds = [f"{splits} for {listing(titles, 4)}" for splits, titles in by_splits.items()]
+    if not all(record.task for record in manifest.datasets.values()):
+        kinds.append(f"the other data sets have {manifest.folds} folds")
+    intro = "OpenML's tasks have their own targets and official splits, not the config's"
+    return [f"{intro}: {'; '.join(kinds)}."] if by_splits else []
 
 
 def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
@@ -139,9 +160,11 @@ def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
             ]
         mark = f" {CARRIED}" if scores.carried.at[dataset, method] else ""
         rows.append([scores.method_title(method) + mark, *figures])
+    is_task = scores.manifest.datasets[dataset].task
+    how = "The task's splits" if is_task else f"{scores.manifest.folds}-fold cross-validation"
     header = ["Method", "RMSE", "± folds", "R²", "MSE ratio", "Fit (s)", "Leaves", "Terms"]
     notes = [
-        f"{scores.manifest.folds}-fold cross-validation. ± is the standard deviation of the folds' "
+        f"{how}. ± is the standard deviation of the folds' "
         "RMSE. The ratio is the MSE over the lowest. Leaves and terms are a single tree's size.",
         *_ratio_notes(scores, 1)[1:],
     ]

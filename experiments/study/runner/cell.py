@@ -14,6 +14,7 @@ class Fold:
     index: int
     preprocessing: str
     gaps: str = "fill"
+    repeat: int = 0
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ def merge(
 
     datasets = _ordered(manifest.datasets, dataset_order, cells.dataset)
     methods = _ordered(manifest.methods, method_order, cells.method)
-    repeats = int(cells["repeat"].max()) + 1
+    is_task = cells.dataset.isin([name for name in datasets if datasets[name].task])
+    repeats = int(max(cells["repeat"][~is_task], default=0)) + 1
     manifest = manifest.model_copy(
         update={"datasets": datasets, "methods": methods, "repeats": repeats}
     )

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
@@ -30,13 +31,18 @@ def describe_study(study: Study, datasets: Mapping[str, Dataset]) -> Manifest:
         )
         for name, entry in study.methods.items()
     }
+    records = {n: _record(n, spec, datasets.get(n)) for n, spec in study.datasets.items()}
+    titles = Counter(record.title for record in records.values())
+    for record in records.values():
+        if record.task and titles[record.title] > 1:
+            record.title += f" ({record.task})"
     return Manifest(
         title=study.title,
         **study.protocol.model_dump(),
         repeats=study.repeats,
         time_limit=study.time_limit,
         head_to_head=list(study.head_to_head),
-        datasets={n: _record(n, spec, datasets.get(n)) for n, spec in study.datasets.items()},
+        datasets=records,
         methods=methods,
         versions=_versions(methods),
         hardware=hardware(),
@@ -48,15 +54,14 @@ def plan(study: Study, manifest: Manifest) -> dict[Place, Cell | None]:
     protocol, cells = study.protocol, dict[Place, Cell | None]()
     methods = {name: entry.method for name, entry in study.methods.items()}
     for dataset in study.datasets:
-        data = manifest.datasets[dataset].digest
+        data, folds = manifest.datasets[dataset].digest, manifest.folds_of(dataset)
+        repeats = manifest.datasets[dataset].repeats or study.repeats
         setups = {name: manifest.setup(dataset, name) for name in methods}
-        for repeat, index, name in product(range(study.repeats), range(protocol.folds), methods):
+        for repeat, index, name in product(range(repeats), range(folds), methods):
             cells[dataset, name, repeat, index] = None
             if data:
                 seed, code = protocol.seed + repeat, code_fingerprint(methods[name].path)
-                fold = Fold(
-                    data, protocol.folds, seed, index, protocol.preprocessing, protocol.gaps
-                )
+                fold = Fold(data, folds, seed, index, protocol.preprocessing, protocol.gaps, repeat)
                 key = digest(setups[name], repeat, index, code)
                 cell = Cell(key, fold, methods[name], code, study.time_limit, study.search_path)
                 cells[dataset, name, repeat, index] = cell
@@ -92,6 +97,15 @@ def _record(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRec
         record.digest = digest(record.sha256, record.definition, dataset.content_hash())
         record.rows, record.predictors = dataset.X.shape
         record.categorical = dataset.X.select_dtypes("category").shape[1]
+    if spec.task:  # Without its data, a task has one cell for each method, to say so.
+        record.task, record.repeats, record.folds = spec.task, 1, 1
+    if dataset and dataset.splits:
+        record.repeats, record.folds = len(dataset.splits), len(dataset.splits[0])
+        record.splits_sha256, about = dataset.provenance["splits"], dataset.provenance["about"]
+        record.digest = digest(record.digest, record.splits_sha256)
+        record.credit, record.licence = spec.credit or about.credit, spec.licence or about.licence
+        if spec.title == f"openml-task-{spec.task}" and about.name:
+            record.title = about.name[:100]
     return record
 
 

@@ -17,8 +17,11 @@ class PreparedFold:
     """Pairs of training and test data. Each call gives a copy, which a method may write into."""
 
     def __init__(self, dataset: Dataset, fold: Fold) -> None:
-        self._X, self._rows = dataset.X, split(dataset, fold.folds, fold.seed, fold.index)
-        self._y = dataset.y
+        self._X, self._y = dataset.X, dataset.y
+        if dataset.splits:
+            self._rows = dataset.splits[fold.repeat][fold.index]
+        else:
+            self._rows = split(dataset, fold.folds, fold.seed, fold.index)
         is_number = np.array([kind.kind == "f" for kind in dataset.X.dtypes])
         self._labels, self._names = dataset.X.columns[~is_number], dataset.X.columns[is_number]
         numbers = (dataset.X if is_number.all() else dataset.X[self._names]).to_numpy(float)

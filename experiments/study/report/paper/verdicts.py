@@ -37,16 +37,15 @@ class Verdict(NamedTuple):
 def check_claims(scores: Scores) -> list[Verdict]:
     is_raw = scores.manifest.preprocessing == "none"
     table_claims = claims.raw_claims() if is_raw else claims.yeo_johnson_claims()
-    splits = [
-        _one_split(scores, k) for k in range(scores.repeats.max()) if scores.repeats.max() > 1
-    ]
+    repeats = _repeats(scores)
+    splits = [_one_split(scores, k) for k in range(repeats)] if repeats > 1 else []
     verdicts = _judge(dict(table_claims), _paper_tables, scores, splits)
     return verdicts + _judge(dict(claims.ablation_claims()), _variants, scores, splits)
 
 
 def claim_sheet(verdicts: list[Verdict], scores: Scores) -> Sheet:
     rows: list[Row] = [[found.claim, found.label, *found[2:]] for found in verdicts]
-    count = int(scores.repeats.max())
+    count = _repeats(scores)
     notes = [
         "The paper's figures are recomputed from its tables, on the data sets used here. A verdict "
         "is fragile if leaving out one data set changes it"
@@ -70,6 +69,10 @@ def headlines(verdicts: list[Verdict]) -> list[str]:
         )
         if found.verdict != HOLDS or found.fragile
     ]
+
+
+def _repeats(scores: Scores) -> int:
+    return int(max(scores.repeats[papers_datasets(scores)], default=1))
 
 
 def _as_published(ours: Tables) -> Tables:

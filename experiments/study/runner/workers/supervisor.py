@@ -18,6 +18,7 @@ from typing import Any
 from experiments.study.runner.cell import Cell, Outcome
 from experiments.support.process import COMPILING
 
+_IS_POSIX = os.name == "posix"
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
@@ -65,9 +66,11 @@ class Supervisor:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | _ONE_ORDER | COMPILING,
-            start_new_session=True,  # Its own group, which Ctrl-C does not reach and we can kill.
+            # A process group of its own, which Ctrl-C does not reach. Windows needs the flag.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        if os.name == "posix":
+        if _IS_POSIX:
             command = ["/bin/sh", "-c", _WATCHDOG, str(self._process.pid)]
             self._watchdog = subprocess.Popen(
                 command, stdin=subprocess.PIPE, start_new_session=True
@@ -113,8 +116,12 @@ class Supervisor:
     def _kill(self) -> None:
         if process := self._process:
             with suppress(OSError):
-                if os.name == "posix":
+                if _IS_POSIX:
                     os.killpg(process.pid, signal.SIGKILL)
+                elif process.poll() is None:
+                    whole_tree = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+                    subprocess.run(whole_tree, capture_output=True)
+            with suppress(OSError):
                 process.kill()
 
 

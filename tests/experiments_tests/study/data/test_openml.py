@@ -1,4 +1,3 @@
-import hashlib
 import shutil
 from pathlib import Path
 
@@ -6,6 +5,7 @@ import loopback
 import numpy as np
 import pandas as pd
 import pytest
+from stand_in import refusal
 
 from experiments.study.data.load import load_all
 from experiments.study.data.specs import DatasetSpec
@@ -26,27 +26,11 @@ ARFF += b"@attribute s string\n@attribute y numeric\n@data\n"
 ARFF += FRAME.to_csv(header=False, index=False, lineterminator="\n").encode()
 
 
-def xml(tag, fields):
-    pairs = [
-        (k, v) for k, given in fields.items() for v in (given if type(given) is list else [given])
-    ]
-    body = "".join(f"<oml:{name}>{value}</oml:{name}>" for name, value in pairs)
-    return f'<oml:{tag} xmlns:oml="http://openml.org/openml">{body}</oml:{tag}>'.encode()
-
-
-def refusal(code, message):
-    return 412, xml("error", {"code": code, "message": message})
-
-
 @pytest.fixture
-def publish(server, monkeypatch):
+def publish(openml):
     def describe(arff=ARFF, **changes):
-        fields = {"id": 7, "name": "r", "version": 1, "format": "ARFF"}
-        fields |= {"url": f"{server.url}/r.arff", "parquet_url": f"{server.url}/r.pq"}
-        fields |= {"md5_checksum": hashlib.md5(arff).hexdigest(), "default_target_attribute": "y"}
-        server.routes |= {ROUTE: [xml("data_set_description", fields | changes)], "/r.arff": [arff]}
+        openml.dataset(7, arff, **changes)
 
-    monkeypatch.setenv("PILOT_BENCH_OPENML_SERVER", f"{server.url}/api/v1/xml")
     describe()
     return describe
 
@@ -75,10 +59,29 @@ def test_it_is_fetched_once_and_healed(server, publish, capsys, fault):
 
 
 @pytest.mark.parametrize("fault", [404, 503, ARFF[:-9], "retired"], ids=str)
-def test_parquet_stands_in_for_arff(server, publish, fault):
+def test_parquet_stands_in_for_arff(server, publish, fault, capsys):
     publish(**{"url": []} if fault == "retired" else {})
-    server.routes |= {"/r.arff": [fault], "/r.pq": [FRAME.to_parquet()]}
+    server.routes |= {"/7.arff": [fault], "/7.pq": [FRAME.to_parquet()]}
     assert is_the_table(load()) and is_the_table(load(offline=True))
+    assert capsys.readouterr().err.count("Parquet file, which has no checksum") == 2
+
+
+def test_a_spoilt_file_is_tried_again_and_parsed_once(server, publish, monkeypatch, capsys):
+    server.routes["/7.arff"].insert(0, ARFF[:-9])
+    monkeypatch.delattr("experiments.reading.table.read_grid")
+    assert is_the_table(load()) and "Warning" not in capsys.readouterr().err
+
+
+def test_a_deactivated_data_set_gets_a_warning_also_from_the_cache(publish, capsys):
+    publish(status="deactivated")
+    assert load() and load(offline=True)
+    assert capsys.readouterr().err.count("OpenML has deactivated data set 7") == 2
+
+
+def test_a_column_that_counts_the_rows_is_left_out_only_if_openml_says_so(server, publish):
+    frame = FRAME.reset_index()
+    server.routes |= {"/7.arff": [404], "/7.pq": [frame.to_parquet()]}
+    assert list(load().X) == ["index", "n", "k", "s"]
 
 
 @pytest.mark.parametrize(
@@ -87,11 +90,11 @@ def test_parquet_stands_in_for_arff(server, publish, fault):
         ({ROUTE: refusal(111, "Unknown dataset")}, "Unknown dataset"),
         ({ROUTE: b"<html><p>Sign in</html>"}, "not OpenML's XML"),
         ({ROUTE: loopback.stalls}, "silent"),
-        ({"/r.arff": ARFF[:-9]}, "ARFF: its checksum is wrong; Parquet: HTTP 404"),
-        ({"/r.arff": loopback.never_ends}, "ARFF: larger than the limit"),
-        ({"/r.arff": 404, "/r.pq": loopback.never_ends}, "Parquet: larger than the limit"),
-        ({"/r.arff": 404, "/r.pq": FRAME.to_parquet()[:-9]}, "Parquet file is damaged"),
-        ({"/r.arff": 404, "/r.pq": b"Sign in"}, "not a Parquet file"),
+        ({"/7.arff": ARFF[:-9]}, "ARFF: its checksum is wrong; Parquet: HTTP 404"),
+        ({"/7.arff": loopback.never_ends}, "ARFF: larger than the limit"),
+        ({"/7.arff": 404, "/7.pq": loopback.never_ends}, "Parquet: larger than the limit"),
+        ({"/7.arff": 404, "/7.pq": FRAME.to_parquet()[:-9]}, "Parquet file is damaged"),
+        ({"/7.arff": 404, "/7.pq": b"Sign in"}, "not a Parquet file"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -147,7 +150,7 @@ def test_a_nominal_target_gets_a_note(publish, capsys):
     assert load(target="k").y.tolist() == [1, 2] * 6 and "k as classes" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_released_caches_open(version):
     shutil.copytree(FIXTURES / f"openml-v{version}", "cache")
     assert is_the_table(load(offline=True))

@@ -28,6 +28,18 @@ def test_without_flock_a_file_keeps_a_second_run_out(cli, monkeypatch, code):
     assert (read_cells().status == "ok").all() and not Path("out/.state/running").exists()
 
 
+def test_a_table_that_another_program_holds_open(cli, monkeypatch):
+    replace = Path.replace
+
+    def as_on_windows(source, target):
+        return failing(errno.EACCES)() if target.name == "ratios.csv" else replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    told = " ".join(cli("run", write_config(), status=1).err.split())
+    assert "ratios.csv" in told and "close it" in told and "mixes new files and old" in told
+    assert not list(Path("out").glob("*.part"))
+
+
 def test_without_fsync(cli, monkeypatch):
     monkeypatch.setattr(os, "fsync", failing(errno.EINVAL))
     cli("run", write_config())

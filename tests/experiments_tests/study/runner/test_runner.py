@@ -247,7 +247,7 @@ def test_a_run_adds_to_a_version_1_folder(cli):
         kept.mse.tolist() == pytest.approx(old.mse.dropna().tolist())
         and not Path("out/earlier").exists()
     )
-    assert json.loads(Path("out/manifest.json").read_text("utf-8"))["format_version"] == 2
+    assert json.loads(Path("out/manifest.json").read_text("utf-8"))["format_version"] == 3
 
 
 def test_a_run_is_skipped_only_if_nothing_could_differ(cli):

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from experiments.preparation.recipe import Recipe, find_all
 from experiments.reading.grid import tidy
 from experiments.reading.table import Table
-from experiments.study.data.openml_source import Roles
+from experiments.study.data.openml.api import Description
 from experiments.support.errors import InputError, listing
 
 
-def with_roles(recipe: Recipe, roles: Roles, table: Table) -> Recipe:
+def with_roles(recipe: Recipe, roles: Description, table: Table) -> Recipe:
     """Leave out the other targets and the ignored columns, unless the recipe asks for them."""
     targets, ignored = _columns(table, roles.targets), _columns(table, roles.ignored)
     if not recipe.target and len(targets) > 1:
@@ -26,7 +26,10 @@ def with_roles(recipe: Recipe, roles: Roles, table: Table) -> Recipe:
             table.notes.append(
                 f"Left out as {reason}: {listing(unwanted)}. `numeric` or `categorical` keeps one."
             )
-    return recipe.model_copy(update={"target": target, "drop": drop})
+    # OpenML names its row ids, so a column that only looks like one stays.
+    index = table.row_index()
+    numeric = recipe.numeric if index in (None, *wanted, *drop) else (*recipe.numeric, index)
+    return recipe.model_copy(update={"target": target, "drop": drop, "numeric": numeric})
 
 
 def _columns(table: Table, entries: Iterable[str]) -> list[str]:

@@ -1,0 +1,57 @@
+"""List the built-in data sets, and fetch data sets by name or by config."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from experiments.study.config import DatasetEntry, Protocol, Study, find_config, load_study
+from experiments.study.data.fetch import Fetcher
+from experiments.study.data.load import fetch_all
+from experiments.study.data.specs import DatasetSpec, registry, suite, with_suites_expanded
+from experiments.support.documents import validate
+from experiments.support.errors import InputError, suggest
+from experiments.support.sheet import Row, Sheet
+
+_SUITES = {
+    "all": "The paper's data sets (the suite `all`)",
+    "journal": "The suite `journal`",
+    "wide": "The suite `wide`",
+}
+
+
+def catalogue_sheets(fetcher: Fetcher) -> Iterator[Sheet]:
+    header = ["Name", "Rows", "Predictors", "Source", "Here"]
+    for suite_name, title in _SUITES.items():
+        rows: list[Row] = []
+        for name, spec in suite(suite_name).items():
+            n, p = spec.shape or (None, None)
+            size = f"≤{spec.raw_shape[0]}" if n is None and spec.raw_shape else str(n)
+            rows.append([name, size, str(p), spec.origin, fetcher.local_state(name, spec)])
+        yield Sheet(title, header, rows, prose=(3, 4))
+
+
+def fetch_named(names: list[str], fetcher: Fetcher) -> tuple[list[str], list[str]]:
+    """Fetch what the names stand for. Return the data sets that are ready, and the others."""
+    specs, missing = dict[str, DatasetSpec](), []
+    for name in with_suites_expanded(names or ["all"]):
+        if name.lower() in registry():
+            specs[name.lower()] = registry()[name.lower()]
+        else:
+            study = _study_named(name).with_suites_listed(fetcher)
+            specs |= study.datasets
+            missing += study.unavailable_suites
+    missing += [name for name, content in fetch_all(specs, fetcher).items() if content is None]
+    return [name for name in specs if name not in missing], missing
+
+
+def _study_named(name: str) -> Study:
+    """A config, or a study of one OpenML task or suite, named as in a results folder."""
+    if found := re.fullmatch(r"openml-(task|suite)-(.+)", name.lower()):
+        entry = validate(DatasetEntry, {f"openml_{found[1]}": found[2]}, name)
+        return Study(name, {entry.id: entry.spec(Path())}, {}, Path(), Protocol())
+    try:
+        path = find_config(name)
+    except InputError:
+        nearest = suggest(name.lower(), registry())
+        raise InputError(f"There is no data set or config {name!r}. {nearest}") from None
+    return load_study(path)

@@ -1,0 +1,156 @@
+"""Ask the `openml` package about a suite, a task or a data set, over our `Downloader`."""
+
+import logging
+import os
+import re
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+from unittest.mock import patch
+from xml.etree import ElementTree
+
+import requests
+
+from experiments.study.data.download import Downloader
+from experiments.study.data.http_faults import SourceError, TransientError
+from experiments.support.errors import describe
+
+_SERVER = "https://www.openml.org/api/v1/xml"
+_REGRESSION, _DATABASE_IS_BUSY, _NO_ACCESS = "2", "107", "112"
+_USER_FOLDERS = ("HOME", "USERPROFILE", "XDG_CONFIG_HOME", "OPENML_CACHE_DIR")
+_lock = threading.Lock()  # The package's settings are global.
+
+
+class Description(NamedTuple):
+    """What OpenML says of a data set. An entry of a list is a name, or several with commas."""
+
+    identifier: int
+    targets: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()  # With the row id.
+    name: str = ""
+    status: str = ""
+    credit: str = ""
+    licence: str = ""
+
+
+class Files(NamedTuple):
+    arff: str | None
+    md5: str | None
+    parquet: str | None
+
+
+class Task(NamedTuple):
+    dataset: int
+    target: str
+    splits_url: str
+    procedure: str  # Such as crossvalidation or holdout.
+    parameters: dict[str, str]
+
+
+def read_suite(identifier: int | str, downloader: Downloader) -> list[int]:
+    with _session(downloader) as (openml, _):
+        return list(openml.study.get_suite(identifier).tasks or ())
+
+
+def read_task(identifier: int, downloader: Downloader) -> tuple[Task, Description, Files]:
+    with _session(downloader) as (openml, reply):
+        found = openml.tasks.get_task(identifier)
+        splits = found.estimation_procedure
+        how = splits["data_splits_url"], splits["type"], splits["parameters"]
+        task = Task(found.dataset_id, found.target_name.strip(), *how)
+        return task, *_described(openml.datasets.get_dataset(task.dataset), reply)
+
+
+def read_description(identifier: int, downloader: Downloader) -> tuple[Description, Files]:
+    with _session(downloader) as (openml, reply):
+        return _described(openml.datasets.get_dataset(identifier), reply)
+
+
+def _described(dataset: Any, reply: dict[str, str]) -> tuple[Description, Files]:
+    """The package does not give the status or the Parquet address, so those come from `reply`."""
+    description = Description(
+        dataset.dataset_id,
+        _listed(dataset.default_target_attribute),
+        _listed(dataset.ignore_attribute) + _listed(dataset.row_id_attribute),
+        dataset.name or "",
+        reply.get("status", ""),
+        ", ".join(_listed(dataset.creator)),
+        dataset.licence or "",
+    )
+    return description, Files(dataset.url, dataset.md5_checksum, reply.get("parquet_url"))
+
+
+def _listed(value: str | list[str] | None) -> tuple[str, ...]:
+    return tuple(filter(None, value if isinstance(value, list) else [value]))
+
+
+@contextmanager
+def _session(downloader: Downloader) -> Iterator[tuple[Any, dict[str, str]]]:
+    """The package, and the fields of the latest reply. Any fault becomes a `SourceError`.
+
+    Its own requests have no time-out or size cap, so the function that sends them is replaced. It
+    gets a home and a cache that are thrown away, so no user's API key or server takes effect.
+    """
+    reply: dict[str, str] = {}
+
+    def send(url: str, **_: Any) -> requests.Response:
+        content = _mended(downloader.get(url, refusal=_refusal))
+        reply.clear()
+        reply.update(_fields(content))
+        # Checked here, since the package would first go on to fetch the task's class labels.
+        if reply.get("task_type_id", _REGRESSION) != _REGRESSION:
+            raise SourceError(f"it is not a regression task, but {reply.get('task_type')!r}")
+        response = requests.Response()
+        response.status_code, response.encoding, response._content = 200, "utf-8", content
+        response.headers["Content-Encoding"] = "gzip"  # Or the package warns.
+        return response
+
+    with _lock, tempfile.TemporaryDirectory() as folder, ExitStack() as changes:
+        try:
+            with patch.dict(os.environ, dict.fromkeys(_USER_FOLDERS, folder)):
+                import openml
+            server = os.environ.get("PILOT_BENCH_OPENML_SERVER") or _SERVER
+            settings: dict[str, Any] = {
+                "server": server,
+                "apikey": "",
+                "get_cache_directory": lambda: folder,
+            }
+            changes.enter_context(patch.multiple(openml.config, **settings))
+            changes.enter_context(patch.object(openml._api_calls, "_send_request", send))
+            # Without a handler, its first log call would add one that prints.
+            logging.root.addHandler(silent := logging.NullHandler())
+            changes.callback(logging.root.removeHandler, silent)
+            yield openml, reply
+        except SourceError:
+            raise
+        except Exception as error:
+            raise SourceError(f"the openml package cannot read it ({describe(error)})") from None
+
+
+def _mended(content: bytes) -> bytes:
+    """The server leaves a & unescaped, and the package needs a `url` even if there is no ARFF."""
+    content = re.sub(rb"&(?!#?\w+;)", b"&amp;", content)
+    if b"<oml:url" not in content:
+        content = content.replace(end := b"</oml:data_set_description>", b"<oml:url/>" + end)
+    return content
+
+
+def _fields(content: bytes) -> dict[str, str]:
+    try:
+        root = ElementTree.fromstring(content)
+    except (ElementTree.ParseError, LookupError, ValueError):
+        root = None
+    if root is None or root.tag.lower().endswith("html"):
+        raise SourceError("the answer is not OpenML's XML")
+    return {child.tag.rpartition("}")[2]: (child.text or "").strip() for child in root}
+
+
+def _refusal(content: bytes) -> SourceError:
+    error = _fields(_mended(content))
+    message = ": ".join(filter(None, map(error.get, ("message", "additional_information"))))[:200]
+    if error.get("code") == _NO_ACCESS:
+        return SourceError(f"it is private ({message})")
+    kind = TransientError if error.get("code") == _DATABASE_IS_BUSY else SourceError
+    return kind(message or "HTTP 412")
