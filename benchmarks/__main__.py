@@ -16,7 +16,7 @@ from experiments.study.runner.fingerprint import library_versions
 from experiments.study.runner.plan import hardware
 from experiments.support.sheet import Sheet, to_markdown
 
-SECTIONS = ["peers", "scaling", "commands", "models", "decisions"]
+SECTIONS = ["peers", "scaling", "commands", "models", "decisions", "compact", "evidence"]
 ROOT = Path(__file__).parents[1]
 
 
@@ -51,7 +51,7 @@ def main() -> None:
     if unknown := set(arguments.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(unknown)}")
     pictures = ROOT / ("docs/images" if arguments.update_docs else "build")
-    pictures.mkdir(exist_ok=True)
+    (ROOT / "build").mkdir(exist_ok=True)
     for section in arguments.sections or SECTIONS:
         sheets = importlib.import_module(f"benchmarks.{section}").measure(pictures)
         for sheet in sheets:

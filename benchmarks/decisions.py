@@ -18,7 +18,7 @@ from experiments.support.sheet import Row, Sheet
 from pilot import PilotForestRegressor, load, save
 
 _LEVEL, _FEWEST_ROWS, _TEST_ROWS = 0.9, 1000, 1000
-_KINDS = {"tree": False, "refit": False, "compact": True}  # Whether each counts as slow.
+_KINDS = "tree", "refit", "compact"
 
 
 def measure(pictures: Path) -> list[Sheet]:
@@ -67,7 +67,7 @@ def coverage_and_width(kind: str, dataset: Dataset) -> tuple[float, float]:
     for train, test in KFold(5, shuffle=True, random_state=0).split(dataset.y):
         known = replace(dataset, X=dataset.X.iloc[train], y=dataset.y[train])
         model = ModelOptions(kind, {}, [], False, {}, 42, 1).build().fit(known.X, known.y)
-        held = hold_out(model, known, Scheme.choose(known, None, _KINDS[kind], 42), lambda *_: None)
+        held = hold_out(model, known, Scheme.choose(known, None, kind, 42), lambda *_: None)[0]
         record, X = HeldOutRecord.of(model, known, held, "", None), dataset.X.iloc[test]
         predictions, y = model.predict(X), dataset.y[test]
         lower, upper = record.interval(_LEVEL, model, X, predictions)

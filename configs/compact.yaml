@@ -1,10 +1,11 @@
-# Error against size: the compact tree at three budgets, beside other trees, on all 54 data sets.
+# Error against size: the compact tree by default and at three budgets, beside other trees, on all 54 data sets.
 # It needs the extra `peers`.
 title: Compact trees
 datasets: [all, journal, wide]
 methods:
   - {name: compact_8x5, title: Compact 8×5, estimator: pilot_compact, params: {max_leaf_nodes: 8, max_terms: 5}}
-  - {name: pilot_compact, title: Compact 16×8}
+  - pilot_compact
+  - {name: compact_16x8, title: Compact 16×8, estimator: pilot_compact, params: {max_leaf_nodes: 16, max_terms: 8}}
   - {name: compact_64x10, title: Compact 64×10, estimator: pilot_compact, params: {max_leaf_nodes: 64, max_terms: 10}}
   - pilot
   - pilot_refit

@@ -4,8 +4,9 @@ from pilot.boosting import PilotBoostingRegressor
 from pilot.compact import PilotCompactRegressor
 from pilot.explain.diagram.export import export_graphviz, export_text
 from pilot.explain.diagram.plot import plot_tree
-from pilot.explain.markup import export_html
-from pilot.explain.rules import export_rules
+from pilot.explain.effect_plot import plot_effects
+from pilot.explain.rules.markup import export_html
+from pilot.explain.rules.text import export_rules
 from pilot.explain.sql.query import export_sql
 from pilot.forest import PilotForestRegressor
 from pilot.inputs.warnings import (
@@ -40,6 +41,7 @@ __all__ = [
     "export_sql",
     "export_text",
     "load",
+    "plot_effects",
     "plot_tree",
     "save",
 ]

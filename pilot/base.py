@@ -12,6 +12,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pilot.encoding import Encoding
+from pilot.evidence import Evidence
 from pilot.explain.equations import leaf_table
 from pilot.explain.outline import Outline
 from pilot.explain.wording import unused_name
@@ -165,6 +166,7 @@ class SingleTreeModel(PilotModel):
     """A model that is one tree, and so can be read."""
 
     tree_: Tree
+    _evidence: Evidence | None = None  # Only a compact tree has it.
 
     def apply(self, X: Any) -> Array:
         """The number of each row's leaf, as in `leaf_equations` and the exports."""
@@ -195,6 +197,12 @@ class SingleTreeModel(PilotModel):
         """The slopes and offsets of all the leaves' equations together, without intercepts."""
         return sum(len(leaf.equation.slopes) for leaf in self._outline().leaves())
 
+    def get_size(self) -> int:
+        """The numbers to read: the distinct slopes and offsets, thresholds and constants."""
+        leaves = self._outline().leaves()
+        terms = {term for leaf in leaves for term in leaf.equation.slopes.items()}
+        return len(terms) + 2 * len(leaves) - 1
+
     def _outline(self, feature_names: Sequence[str] | None = None) -> Outline:
         check_is_fitted(self)
         names = self._feature_names() if feature_names is None else list(map(str, feature_names))
@@ -202,7 +210,7 @@ class SingleTreeModel(PilotModel):
             raise ValueError(
                 f"feature_names has {len(names)} names for {self.n_features_in_} features."
             )
-        return Outline(self.tree_, names, self._encoding)
+        return Outline(self.tree_, names, self._encoding, self._evidence)
 
     def _sum(self) -> TreeSum:
         return TreeSum(0.0, 1.0, [self.tree_])

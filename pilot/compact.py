@@ -1,12 +1,18 @@
-"""The most accurate tree that fits a budget of leaves and terms."""
+"""The most accurate tree that fits a budget of numbers to read."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
-from pilot.base import SingleTreeModel
+from pilot.base import PilotModel, SingleTreeModel
 from pilot.boosting import PilotBoostingRegressor
+from pilot.evidence import Curve
+from pilot.explain.effects import effect_table
+from pilot.explain.what_if import Predict, WhatIf
 from pilot.fitting.boosting.booster import Booster, Plan
 from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
@@ -17,39 +23,49 @@ from pilot.inputs.columns import as_table, column_label
 from pilot.inputs.parameters import check_parameters
 from pilot.inputs.selection import column_mask, column_signs
 
+DEFAULT_SIZE, _USUAL_TERMS = 80, 8
+
 
 class PilotCompactRegressor(SingleTreeModel):
-    """A small linear model tree, to be read: at most `max_leaf_nodes` equations of `max_terms`.
+    """A small linear model tree that says each thing once, and says how sure it is.
 
-    It learns from the data and from a boosted model of them, and judges each split by the whole
-    equations that its sides could have. The budget is a ceiling: little signal gives a small tree.
-    Print it with `export_rules`.
+    A term may stand at any branch, and holds for all the rows below it. The tree learns from the
+    data and from a boosted model of them. Its budget is a ceiling: a term that the rows do not bear
+    out is left out, so little signal gives a small tree. Read it with `export_rules`, `effects`
+    and `plot_effects`.
 
     Parameters
     ----------
-    max_leaf_nodes : int, default=16
-    max_terms : int, default=8
-        In each leaf's equation. A slope is a term, and so is the offset of a level, of a set of
-        levels or of a gap. The intercept is not.
+    max_leaf_nodes : int or None, default=None
+        The most rules.
+    max_terms : int or None, default=None
+        The most terms in a rule's whole equation. A slope is a term, and so is the offset of a
+        level, of a set of levels or of a gap. The constant is not.
+    max_size : int or "auto", default="auto"
+        The most numbers to read: the terms, a threshold for each split and a constant for each
+        rule. A term that several rules share counts once. "auto" is 80, or more if that is needed
+        for `max_leaf_nodes` rules of `max_terms`, or of 8, terms each.
     max_depth : int or None, default=None
         The most splits on a path.
-    min_samples_leaf : int, default=5
+    min_samples_leaf : int, default=20
+        The fewest rows in a rule.
     penalty : float, default=1.0
-        Multiplies what a term or a split must gain. Higher values leave more of the budget unused.
+        Multiplies what a term or a split must gain. A term needs a t-value of twice its root.
     split_features : None, or names, indices or a mask, default=None
         The columns that may split. None is all of them.
     slope_features : None, or names, indices or a mask, default=None
         The columns that may have slopes or, if they are categorical, offsets.
     slope_signs : None, dict or array of shape (n_features,), default=None
-        1 for a column whose slope may not be negative, and -1 for the reverse: ``{"area": 1}``.
-        A sign holds within each leaf. Where a split leads to another leaf, the prediction can
-        still step the other way, unless `split_features` leaves the column out.
+        1 for a column that may never lower the prediction as it rises, and -1 for the reverse:
+        ``{"area": 1}``. This holds for any row, also across splits. Without `clip_features`, such
+        a column does not split.
     n_jobs : int or None, default=None
         Threads for the boosted model, on large tables. The tree does not depend on it.
-    random_state : int, RandomState or None, default=None
-        Another seed gives another tree, usually about as accurate.
+    random_state : int, RandomState or None, default=42
+        It is fixed, so that one table gives one tree. Another seed gives another tree, usually
+        about as accurate and with the same firm effects.
     clip_features : bool, default=True
-        A leaf's lines level off somewhat beyond its rows. With False they go on.
+        A line levels off somewhat beyond its rows. With False it goes on.
     truncation : float or None, default=1.0
         Predictions stay within this many half ranges of the middle of y.
 
@@ -65,18 +81,19 @@ class PilotCompactRegressor(SingleTreeModel):
     >>> from sklearn.datasets import make_friedman1
     >>> from pilot import PilotCompactRegressor
     >>> X, y = make_friedman1(2000, noise=1, random_state=0)
-    >>> model = PilotCompactRegressor(8, 5, random_state=0).fit(X[:1500], y[:1500])
-    >>> model.get_n_leaves(), model.score(X[1500:], y[1500:]) > 0.9
-    (8, True)
+    >>> model = PilotCompactRegressor(max_size=40).fit(X[:1500], y[:1500])
+    >>> model.get_size() <= 40, model.score(X[1500:], y[1500:]) > 0.9
+    (True, True)
     """
 
     def __init__(
         self,
-        max_leaf_nodes: int = 16,
-        max_terms: int = 8,
+        max_leaf_nodes: int | None = None,
+        max_terms: int | None = None,
         *,
+        max_size: int | str = "auto",
         max_depth: int | None = None,
-        min_samples_leaf: int = 5,
+        min_samples_leaf: int = 20,
         penalty: float = 1.0,
         split_features: Any = None,
         slope_features: Any = None,
@@ -85,12 +102,18 @@ class PilotCompactRegressor(SingleTreeModel):
         level_penalty: float | str = "auto",
         weight_type: str = "auto",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Any = 42,
         verbose: Any = False,
         clip_features: bool = True,
         truncation: float | None = 1.0,
     ) -> None:
         self._keep_parameters(locals())
+
+    def _size_budget(self) -> int:
+        if not isinstance(self.max_size, str):
+            return self.max_size
+        terms = _USUAL_TERMS if self.max_terms is None else self.max_terms
+        return max(DEFAULT_SIZE, (self.max_leaf_nodes or 0) * (terms + 2))
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Search for the tree. `weight_type` tells how the weights are read."""
@@ -118,25 +141,92 @@ class PilotCompactRegressor(SingleTreeModel):
             start_trees=2,
             threads=thread_count(self.n_jobs),
         )
+        size, signs = self._size_budget(), np.append(signs, np.zeros(len(data.encoding.gaps)))
         limits = Limits(
-            leaves=min(self.max_leaf_nodes, len(data.y)),
-            terms=min(self.max_terms, int(np.maximum(data.encoding.level_counts, 1).sum())),
+            size=size,
+            leaves=min(self.max_leaf_nodes or size, (size + 1) // 2, len(data.y)),
+            terms=size if self.max_terms is None else min(self.max_terms, size),
             depth=len(data.y) if self.max_depth is None else self.max_depth,
             min_leaf=self.min_samples_leaf * (1 - 1e-9),
             penalty=float(self.penalty),
             level_cost=settings.level_cost,
-            may_split=may_split[owners],
+            may_split=may_split[owners] & (self.clip_features | (signs == 0)),
             may_slope=may_slope[owners],
-            signs=np.append(signs, np.zeros(len(data.encoding.gaps))),
+            signs=signs,
         )
         # What the teacher knew from a forbidden column would be noise to the tree, and unmeasured.
         data = data.without(~(limits.may_split | limits.may_slope))
         rng, report_progress = np.random.default_rng(self._seed()), progress_for(self.verbose)
-        tree = learn_compact_tree(Booster(data, settings, plan, rng, report_progress), limits)
+        tree, evidence = learn_compact_tree(
+            Booster(data, settings, plan, rng, report_progress), limits
+        )
         if not self.clip_features:
             tree.nodes["low"], tree.nodes["high"] = -np.inf, np.inf
         low, high = tree.bounds
         beyond = np.inf if self.truncation is None else (self.truncation - 1) * (high - low) / 2
         self.tree_ = replace(tree, bounds=(low - beyond, high + beyond))
-        self._encoding = data.encoding
+        curves = WhatIf(self.tree_, data.encoding, data.X, data.weight).curves()
+        self._evidence, self._encoding = replace(evidence, curves=curves), data.encoding
         return self
+
+    def effects(self) -> pd.DataFrame:
+        """The tree's statements, each with its standard error. Firm ones come first.
+
+        A row's prediction is the sum of the statements whose `where` it meets: its rule's constant,
+        each offset that applies, and each slope times the feature's distance from `anchor`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by node. ``where`` is the condition, ``feature`` is None for a constant, and
+            ``term`` names the slope or the levels. ``effect`` and ``std_error`` are in the units of
+            X and y, and ``rows`` is the training weight that meets the condition. ``total`` adds
+            the same term's effects further up. ``firm`` says that the statement stands out from
+            what the search could find in noise. After `record_folds`, it must also hold in 80% of
+            the folds' models, and ``folds`` counts those. A model of an earlier release has no
+            standard errors, and nothing firm.
+        """
+        return effect_table(self._outline())
+
+    def record_folds(self, models: Sequence[PilotModel], X: Any) -> Self:
+        """Note which statements hold in models that were fitted on parts of the training rows.
+
+        `effects`, `export_rules` and `plot_effects` then show it, also after `save` and `load`.
+
+        Parameters
+        ----------
+        models : sequence of fitted PILOT models
+            Such as the ``"estimator"`` of `sklearn.model_selection.cross_validate`.
+        X : array-like or DataFrame
+            The training rows.
+        """
+        X, models = self._encode(X), list(models)
+        if not self._evidence:
+            raise ValueError("This model is from an earlier release. Fit it again first.")
+        if not models or not all(
+            isinstance(model, PilotModel)
+            and model.__sklearn_is_fitted__()
+            and model._feature_names() == self._feature_names()
+            for model in models
+        ):
+            raise ValueError("models must be one or more PILOT models, fitted on the columns of X.")
+
+        def predictor(model: PilotModel) -> Predict:
+            return lambda rows: model._sum().predict(model._encoding.recode(rows, self._encoding))
+
+        what_if = WhatIf(self.tree_, self._encoding, X)
+        self._evidence = what_if.with_folds(self._evidence, list(map(predictor, models)))
+        return self
+
+    def get_size(self) -> int:
+        """The numbers to read: the terms, each split's threshold and each rule's constant."""
+        check_is_fitted(self)
+        return len(self.tree_.nodes)
+
+    def _curves(self, X: Any) -> tuple[Curve, ...]:
+        check_is_fitted(self)
+        if X is not None:
+            return WhatIf(self.tree_, self._encoding, self._encode(X)).curves()
+        if not self._evidence:
+            raise ValueError("This model is from an earlier release, and has no curves. Give X.")
+        return self._evidence.curves

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pilot.inputs.columns import Columns, as_numbers, column_label
-from pilot.inputs.levels import Level, LevelCodes, as_levels
+from pilot.inputs.levels import UNSEEN, Level, LevelCodes, as_levels
 from pilot.kernels.layout import Array, Floats
 
 MISSING = 1  # The level of a gap's flag where the number is missing.
@@ -57,6 +57,16 @@ class Encoding:
         """The table as a finite matrix. An array that needs no change is not copied."""
         X = self.as_matrix(Columns(table))
         return self.close_gaps(X) if has_gaps(X, table) or self.gaps else X
+
+    def recode(self, X: Floats, source: "Encoding") -> Floats:
+        """Encode a matrix that another encoding made of the same features."""
+        features = X[:, : len(self.fill)].copy()
+        for feature, flag in source.flags.items():
+            features[X[:, flag] == MISSING, feature] = np.nan
+        for feature in self.levels.keys() & source.levels.keys():
+            codes = [*map(self._level_codes[feature].of, source.levels[feature]), UNSEEN]
+            features[:, feature] = np.take(codes, features[:, feature].astype(np.intp))
+        return self.close_gaps(features)
 
     def close_gaps(self, X: Floats) -> Floats:
         missing = np.isnan(X)

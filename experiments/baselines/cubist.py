@@ -43,6 +43,11 @@ class Cubist(TakesGaps, RegressorMixin, BaseEstimator):
     def get_n_terms(self) -> int:
         return len(re.findall(r'att="[^"]*" coeff=', self.model_.model_))
 
+    def get_size(self) -> int:
+        """The terms, the conditions, and a constant for each rule."""
+        conditions = map(int, re.findall(r'(?m)^conds="(\d+)"', self.model_.model_))
+        return self.get_n_terms() + sum(conditions) + self.get_n_leaves()
+
     def _plain(self, X: Any) -> pd.DataFrame:
         X = self.codes_.encode(X)
         for name in X.columns[self.codes_.columns]:

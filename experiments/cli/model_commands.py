@@ -6,9 +6,24 @@ from typing import Annotated, NamedTuple
 
 from typer import Argument, Option
 
-from experiments.cli.options import Columns, File, Jobs, Reading, Seed, given, list_option
+from experiments.cli.options import (
+    Columns,
+    File,
+    Jobs,
+    Reading,
+    Seed,
+    given,
+    list_option,
+    split_names,
+)
 
 Saved = Annotated[Path, Argument(help="A model that `fit` saved.")]
+
+
+Folds = Annotated[
+    int | None,
+    Option(min=2, max=1000, metavar="N", help="Folds.  [default: 5; one part of many rows]"),
+]
 
 
 class Kind(StrEnum):
@@ -28,12 +43,12 @@ class Dialect(StrEnum):
 class Compact(NamedTuple):
     """The options that shape a compact tree."""
 
-    leaves: Annotated[
-        int | None, Option(min=1, metavar="N", help="Compact: the most rules.  [default: 16]")
-    ] = None
+    leaves: Annotated[int | None, Option(min=1, metavar="N", help="Compact: the most rules.")] = (
+        None
+    )
     terms: Annotated[
         int | None,
-        Option(min=0, metavar="N", help="Compact: the most terms in a rule.  [default: 8]"),
+        Option(min=0, metavar="N", help="Compact: the most terms in a rule's equation."),
     ] = None
     split_on: Annotated[list[str] | None, list_option("Compact: only these columns may split.")] = (
         None
@@ -42,10 +57,10 @@ class Compact(NamedTuple):
         list[str] | None, list_option("Compact: only these may have slopes or offsets.")
     ] = None
     rising: Annotated[
-        list[str] | None, list_option("Compact: within each rule, these may not lower the result.")
+        list[str] | None, list_option("Compact: a rise in these may never lower the result.")
     ] = None
     falling: Annotated[
-        list[str] | None, list_option("Compact: within each rule, these may not raise it.")
+        list[str] | None, list_option("Compact: a rise in these may never raise it.")
     ] = None
 
 
@@ -60,6 +75,10 @@ def fit(
     model: Annotated[
         Kind, Option(case_sensitive=False, help="What to fit. compact is the one to read.")
     ] = Kind.tree,
+    size: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Compact: the most numbers to read.  [default: 80]"),
+    ] = None,
     compact: Compact,
     max_depth: Annotated[
         int | None, Option(min=0, metavar="N", help="The most splits on a path.")
@@ -73,10 +92,7 @@ def fit(
     param: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Any other parameter; repeatable.")
     ] = None,
-    folds: Annotated[
-        int | None,
-        Option(min=2, max=1000, metavar="N", help="Folds.  [default: 5; one part of many rows]"),
-    ] = None,
+    folds: Folds = None,
     no_validation: Annotated[
         bool, Option("--no-validation", help="Skip the error on unseen rows, and so intervals.")
     ] = False,
@@ -89,12 +105,41 @@ def fit(
     from experiments.modelling.fit import Validation, fit_file
     from experiments.modelling.parameters import ModelOptions
 
+    shape = given(compact) | ({"size": size} if size else {})
     flags = {"max_depth": max_depth, "penalty": penalty}
-    options = ModelOptions(model.value, flags, param or [], extrapolate, given(compact), seed, jobs)
+    options = ModelOptions(model.value, flags, param or [], extrapolate, shape, seed, jobs)
     validation = Validation(not no_validation, folds)
     fitted = fit_file(file, given(columns), given(reading), options, validation, out)
     console.show(*fitted.summary)
     console.inform("\n".join(fitted.notes))
+
+
+def sizes(
+    file: File,
+    columns: Columns,
+    *,
+    sizes: Annotated[
+        list[str] | None, list_option("The budgets to try.  [default: 5, 10, 20 and so on]")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the curve, as .png, .svg or .pdf.")
+    ] = None,
+    compact: Compact,
+    folds: Folds = None,
+    seed: Seed = 42,
+    jobs: Jobs = None,
+    reading: Reading,
+) -> None:
+    """Show what a smaller or larger compact tree would cost in error."""
+    from experiments.cli import console
+    from experiments.modelling.parameters import ModelOptions
+    from experiments.modelling.sizes import size_curve
+
+    options = ModelOptions("compact", {}, [], False, given(compact), seed, jobs)
+    budgets = split_names(sizes)
+    console.show(size_curve(file, given(columns), given(reading), options, budgets, folds, plot))
+    if plot:
+        console.inform(f"Wrote {plot}.")
 
 
 def predict(
@@ -145,7 +190,7 @@ def show(
         ),
     ] = None,
     all_levels: Annotated[
-        bool, Option("--all-levels", help="In rules, shorten no list of levels.")
+        bool, Option("--all-levels", help="In rules, keep long lists of levels in their lines.")
     ] = False,
     page: Annotated[
         Path | None, Option(metavar="FILE", help="Write one offline HTML page about it.")

@@ -57,7 +57,7 @@ def fit_file(
     recipe, reading = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
-        loading = pool.submit(_load, file, recipe, reading)
+        loading = pool.submit(load_table, file, recipe, reading)
         import pilot
         from experiments.modelling.assessment.held_out import Scheme, hold_out
         from experiments.modelling.assessment.record import HeldOutRecord
@@ -71,12 +71,13 @@ def fit_file(
     with about(file):
         model.set_params(**options.column_parameters(dataset, table))
         if validation.is_wanted:
-            is_slow = options.kind not in ("tree", "refit")
-            scheme = Scheme.choose(dataset, validation.folds, is_slow, options.seed)
+            scheme = Scheme.choose(dataset, validation.folds, options.kind, options.seed)
         seconds = _fit_with_progress(model, dataset)
         if scheme:
             with notices.progress() as report_progress:
-                held = hold_out(model, dataset, scheme, report_progress)
+                held, fold_models = hold_out(model, dataset, scheme, report_progress)
+            if fold_models:
+                model.record_folds(fold_models, dataset.X)
             group, ordered = (name and table.find(name) for name in (recipe.group, recipe.time))
             method = scheme.describe(group, ordered)
             held_out = HeldOutRecord.of(model, dataset, held, method, ordered)
@@ -91,7 +92,7 @@ def fit_file(
     return Fitted([*_describe_model(model, record), "", *_errors(model, dataset, held_out)], notes)
 
 
-def _load(file: Path, recipe: Recipe, options: ReadOptions) -> tuple[Dataset, Table]:
+def load_table(file: Path, recipe: Recipe, options: ReadOptions) -> tuple[Dataset, Table]:
     with about(file):
         table = open_table(read_bytes(file), options, recipe)
         dataset = prepare(table, recipe)

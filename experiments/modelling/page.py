@@ -13,7 +13,7 @@ from experiments.support.errors import counted
 from experiments.support.pages import render_page
 from experiments.support.plotting import ACCENT, INK, house_style, render
 from experiments.support.sheet import significant
-from pilot import export_html
+from pilot import export_html, plot_effects
 
 _SHOWN_FEATURES = 20
 _KINDS = {
@@ -40,8 +40,20 @@ def model_page(model: Any, held_out: HeldOutRecord | None, wording: dict[str, An
         scatter=held_out and _predicted_against_actual(np.array(held_out.points).reshape(-1, 2)),
         importances=used[:_SHOWN_FEATURES],
         rest=[share for _, share in used[_SHOWN_FEATURES:]],
+        effects=_effects(model, wording) if hasattr(model, "effects") else None,
         tree=export_html(model, **wording) if is_tree else "",
     )
+
+
+@house_style()
+def _effects(model: Any, wording: dict[str, Any]) -> dict[str, Any] | None:
+    """The picture of a compact tree's effects. One of an earlier release has none."""
+    effects = model.effects()
+    if effects.std_error.isna().all() or not model.feature_importances_.any():
+        return None
+    names = {key: wording[key] for key in ("target", "units") if key in wording}
+    picture = render(plot_effects(model, figure=Figure(), **names))
+    return {"picture": picture, "has_folds": "folds" in effects}
 
 
 @house_style()

@@ -16,7 +16,7 @@ _MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "forest": ("PilotForestRegressor", {}),
     "boosting": ("PilotBoostingRegressor", {}),
 }
-_BUDGETS = {"leaves": "max_leaf_nodes", "terms": "max_terms"}
+_BUDGETS = {"size": "max_size", "leaves": "max_leaf_nodes", "terms": "max_terms"}
 _COLUMN_LISTS = {"split_on": "split_features", "slopes_on": "slope_features"}
 _SIGNS = {"rising": 1, "falling": -1}
 _EXTRAPOLATING = {"clip_features": False, "truncation": None}

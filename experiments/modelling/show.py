@@ -98,12 +98,8 @@ def _as_text(model: Any, view: View) -> Shown:
         return Shown("", [sheet, hint], [])
     if not (view.wants_rules or (is_compact and view.rules is None and view.max_depth is None)):
         return Shown("", [pilot.export_text(model, max_depth=view.max_depth)], [])
-    text, whole = (
-        pilot.export_rules(model, **rule_wording(model, _record(model), all_levels))
-        for all_levels in (view.all_levels, True)
-    )
-    hint = "Long lists of levels are shortened. --all-levels names every one."
-    return Shown("", [text], [] if text == whole else [hint])
+    wording = rule_wording(model, _record(model), view.all_levels)
+    return Shown("", [pilot.export_rules(model, **wording)], [])
 
 
 def _draw(model: Any, kind: str, max_depth: int | None) -> str | bytes:

@@ -40,6 +40,9 @@ BUILT_IN = {
     "cubist": BuiltIn("Cubist", f"{_BASELINES}.cubist.Cubist", "native"),
     "catboost": BuiltIn("CatBoost", f"{_BASELINES}.catboost.CatBoost", "native"),
     "lightgbm": BuiltIn("LightGBM", f"{_BASELINES}.lightgbm.LightGBM", "native"),
+    "ebm": BuiltIn(
+        "EBM", "interpret.glassbox.ExplainableBoostingRegressor", "native", {"n_jobs": 1}
+    ),
     "random_forest": BuiltIn("RF", "sklearn.ensemble.RandomForestRegressor", "one_hot"),
     "hist_gradient_boosting": BuiltIn(
         "HGB", "sklearn.ensemble.HistGradientBoostingRegressor", "one_hot"
@@ -131,8 +134,9 @@ def check_method(method: Method, search_path: Sequence[str]) -> None:
     try:
         kind = method.load(search_path)
     except Exception as error:
+        is_built_in = any(method.path == known.path for known in BUILT_IN.values())
         remedy = "Check the path, and install its package."
-        if method.is_ours and isinstance(error, ModuleNotFoundError):
+        if is_built_in and isinstance(error, ModuleNotFoundError):
             remedy = "Install the extra: pip install '.[peers]' in the checkout."
         if hidden := _hidden_module(method.path, search_path):
             remedy = (

@@ -29,8 +29,9 @@ COLUMNS: dict[str, Any] = {
     "setup": str,
     "leaves": "Int64",
     "terms": "Int64",
+    "size": "Int64",
 }
-_SINCE_VERSION_2 = "leaves", "terms"
+_SINCE_VERSION = {"leaves": 2, "terms": 2, "size": 3}
 STATUSES = ("ok", "timeout", "error", "unavailable")
 _TEXT = [name for name, kind in COLUMNS.items() if kind is str]
 _PARSERS: dict[Any, Any] = {
@@ -164,9 +165,8 @@ def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
     if not path.read_bytes().endswith(b"\n"):
         raise ValueError(f"{path.name} is cut short")
     cells = pd.read_csv(path, dtype=str, keep_default_na=False)
-    if manifest.format_version == 1:
-        cells = cells.assign(**dict.fromkeys(_SINCE_VERSION_2, ""))
-    cells = cells[list(COLUMNS)]
+    later = [name for name, since in _SINCE_VERSION.items() if since > manifest.format_version]
+    cells = cells.assign(**dict.fromkeys(later, ""))[list(COLUMNS)]
     for name, kind in COLUMNS.items():
         cells[name] = cells[name].map(_PARSERS[kind]).astype(kind)
     folds = {name: manifest.folds_of(name) for name in manifest.datasets}

@@ -47,6 +47,6 @@ def plain_log_axis(axis: Any) -> None:
 
 def render(figure: Figure, kind: str = "svg") -> bytes:
     buffer = io.BytesIO()
-    metadata = {"Date": None, "Creator": None} if kind == "svg" else {"Software": None}
+    metadata = {"svg": {"Date": None, "Creator": None}, "png": {"Software": None}}.get(kind)
     figure.savefig(buffer, format=kind, dpi=130, bbox_inches="tight", metadata=metadata)
     return buffer.getvalue()

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from pilot.encoding import MISSING, Encoding
+from pilot.evidence import Evidence
 from pilot.kernels.layout import BLIN, CON, LEFT, LIN, RIGHT, Record
 from pilot.tree import Tree
 
@@ -62,6 +63,7 @@ class Outline:
     tree: Tree
     names: list[str]
     encoding: Encoding
+    evidence: Evidence | None = None
 
     def name(self, column: int) -> str:
         return self.names[self.encoding.owners[column]]
@@ -150,11 +152,11 @@ class Outline:
             if model == LIN and self.encoding.level_counts[column]:
                 term = column, tuple(self.tree.side_levels(index)[LEFT].tolist())
                 intercept += value[RIGHT]
-                slopes[term] = slopes.get(term, 0.0) + value[LEFT] - value[RIGHT]
+                slopes[term] = summed(slopes.get(term, 0.0), value[LEFT] - value[RIGHT])
                 continue
             intercept += value[side] - slope[side] * anchor[side]
             if slope[side]:
-                slopes[column, None] = slopes.get((column, None), 0.0) + slope[side]
+                slopes[column, None] = summed(slopes.get((column, None), 0.0), slope[side])
                 span = Interval(low, high)
                 ranges[column] = span.within(ranges.get(column, span))
         return Equation(intercept, slopes, ranges)
@@ -164,7 +166,9 @@ class Outline:
         intercept, slopes, ranges = equation.intercept, {}, dict(equation.ranges)
         for (column, codes), slope in equation.slopes.items():
             allowed = conditions.get(column)
-            if codes is None and self.has_only_gaps(conditions, column):
+            if not slope and self.evidence:
+                ranges.pop(column, None)
+            elif codes is None and self.has_only_gaps(conditions, column):
                 intercept += slope * float(np.clip(self.encoding.fill[column], *ranges.pop(column)))
             elif codes is None or not isinstance(allowed, Levels):
                 slopes[column, codes] = slope
@@ -189,6 +193,11 @@ def outline_of(model: object, feature_names: Sequence[str] | None) -> Outline:
             "Read an ensemble through contributions(X) and feature_importances_."
         )
     return model._outline(feature_names)
+
+
+def summed(effect: float, change: float) -> float:
+    """The sum, or exactly 0 if the change cancels the effect but for rounding."""
+    return effect + change if abs(effect + change) > 1e-13 * abs(change) else 0.0
 
 
 def _short_threshold(node: Record) -> float:

@@ -88,8 +88,11 @@ _RULES = {
         "None, an integer from 0 to 2**32 - 1, or a numpy.random.RandomState",
         lambda v: isinstance(v, np.random.RandomState | None) or (_is_whole(v, 0) and v < 2**32),
     ),
-    "max_leaf_nodes": _COUNT,
-    "max_terms": _Rule("an integer of at least 0", lambda v: _is_whole(v, 0)),
+    "max_size": _Rule(
+        f"'auto' or {_COUNT.wanted}", lambda v: _is_among(v, "auto") or _is_whole(v, 1)
+    ),
+    "max_leaf_nodes": _Rule(f"None or {_COUNT.wanted}", lambda v: v is None or _is_whole(v, 1)),
+    "max_terms": _Rule("None or an integer of at least 0", lambda v: v is None or _is_whole(v, 0)),
     "n_estimators": _COUNT,
     "bootstrap": _FLAG,
     "oob_score": _FLAG,

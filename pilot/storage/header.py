@@ -10,17 +10,18 @@ from pilot.base import PilotModel
 from pilot.boosting import PilotBoostingRegressor
 from pilot.compact import PilotCompactRegressor
 from pilot.encoding import Encoding
+from pilot.evidence import Curve, Evidence
 from pilot.forest import PilotForestRegressor
 from pilot.inputs.parameters import check_parameters
 from pilot.kernels.layout import CON, Array
 from pilot.regressor import PilotRegressor
-from pilot.storage.soundness import check_nodes
+from pilot.storage.soundness import check_evidence, check_nodes
 from pilot.tree import LeafSummary, Tree, TreeSum
 
 if TYPE_CHECKING:
-    from pilot.storage.schema import SavedModel, SavedTree
+    from pilot.storage.schema import SavedEvidence, SavedModel, SavedTree
 
-FORMAT, VERSION = "pilot-model", 2
+FORMAT, VERSION = "pilot-model", 3
 UNBOUNDED = [-np.inf, np.inf]
 ESTIMATORS: dict[str, Any] = {
     kind.__name__: kind
@@ -57,6 +58,11 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         "multiple": fitted.multiple,
         "trees": list(map(_describe_tree, fitted.trees)),
     }
+    if evidence := getattr(model, "_evidence", None):
+        return header | {"evidence": _describe_evidence(evidence)}
+    header["format_version"] = 2
+    if parameters.get("max_size") == "auto":  # A compact tree of the release that had none.
+        del parameters["max_size"]
     if (
         estimator == "PilotCompactRegressor"
         or encoding.gaps
@@ -116,6 +122,10 @@ def _describe_summary(tree: Tree) -> dict[str, Array]:
     return dict(zip(_SUMMARY, parts, strict=True))
 
 
+def _describe_evidence(evidence: Evidence) -> dict[str, Any]:
+    return _plain(vars(evidence) | {"curves": [curve._asdict() for curve in evidence.curves]})
+
+
 def encoding_of(saved: "SavedModel[Any]") -> Encoding:
     features = dict(enumerate(saved.features))
     return Encoding(
@@ -155,9 +165,29 @@ def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> Pi
         raise ValueError("its training ranges are not those of its features")
     trees[0] = replace(trees[0], summary=_summary(saved, trees[0]))
     floor = -np.inf if saved.floor is None else saved.floor
+    if saved.evidence:
+        model._evidence = _evidence(saved.evidence)
+        check_evidence(model._evidence, trees[0], encoding, saved.estimator)
     model._encoding = encoding
     model._set_sum(TreeSum(saved.constant, saved.multiple, trees, floor, saved.opening))
     return model
+
+
+def _evidence(saved: "SavedEvidence") -> Evidence:
+    curves = tuple(
+        Curve(
+            curve.feature,
+            np.array(curve.grid, float),
+            np.array(curve.values, float),
+            np.array(curve.shares, float),
+            np.array(curve.folds, float).reshape(len(curve.folds), len(curve.grid)),
+        )
+        for curve in saved.curves
+    )
+    folds = None if saved.folds is None else np.array(saved.folds)
+    return Evidence(
+        np.array(saved.std_errors), np.array(saved.is_clear), curves, saved.n_folds, folds
+    )
 
 
 def _summary(saved: "SavedModel[Any]", tree: Tree) -> LeafSummary | None:

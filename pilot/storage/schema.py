@@ -1,6 +1,6 @@
 """The schema of a saved model's header, and of its trees in JSON.
 
-Version 2 only adds keys, whose defaults are what version 1 meant.
+Later versions only add keys, whose defaults are what version 1 meant.
 """
 
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
@@ -50,6 +50,22 @@ class Summary(_Strict):
     quantiles: list[list[Annotated[list[float], Field(min_length=3, max_length=3)]]]
 
 
+class SavedCurve(_Strict):
+    feature: Index
+    grid: list[float | None] = Field(min_length=1)
+    values: list[float]
+    shares: list[Annotated[float, Field(ge=0)]] = Field(min_length=1)
+    folds: list[list[float]]
+
+
+class SavedEvidence(_Strict):
+    std_errors: list[Annotated[float, Field(ge=0)]]
+    is_clear: list[bool]
+    curves: list[SavedCurve]
+    n_folds: int = Field(ge=0)
+    folds: list[Index] | None
+
+
 class SavedTree(_Strict, Generic[Nodes]):
     centre: float
     limit: float | None = Field(ge=0)
@@ -71,6 +87,7 @@ class SavedModel(_Strict, Generic[Nodes]):
     trees: list[SavedTree[Nodes]] = Field(min_length=1)
     floor: float | None = None
     opening: int = Field(0, ge=0)
+    evidence: SavedEvidence | None = None
     attributes: dict[str, float | list[float | None] | None]
     metadata: dict[str, Any]
 

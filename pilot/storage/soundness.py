@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pilot.encoding import Encoding
+from pilot.evidence import BINS, Curve, Evidence
 from pilot.kernels.layout import CON, LEFT, LIN, MODELS, PCON, RIGHT, Array
+from pilot.tree import Tree
 
 _FINITE = ("threshold", "anchor", "value", "slope", "weight", "mean", "rss", "gain")
 
@@ -15,6 +17,34 @@ def check_nodes(nodes: Array, levels: Array, encoding: Encoding, tree: str) -> N
     for wrong, problem in _problems(nodes, levels, encoding):
         if wrong.any():
             raise ValueError(f"node {np.argwhere(wrong)[0, 0]} of {tree} {problem}")
+
+
+def check_evidence(evidence: Evidence, tree: Tree, encoding: Encoding, estimator: str) -> None:
+    def is_sound(curve: Curve) -> bool:
+        if (
+            not 0 <= curve.feature < len(encoding.fill)
+            or np.isnan(curve.grid[: max(len(curve.grid) - 1, 1)]).any()
+        ):
+            return False
+        count, known = (
+            encoding.level_counts[curve.feature],
+            np.count_nonzero(curve.grid == curve.grid),
+        )
+        return (
+            len(curve.values) == len(curve.grid)
+            and bool(curve.shares.any())
+            and len(curve.shares) in ((known,) if count else (known, BINS))
+            and (not count or bool(np.isin(curve.grid, range(count)).all()))
+        )
+
+    by_node = evidence.std_errors, evidence.is_clear, evidence.folds
+    if not (
+        estimator == "PilotCompactRegressor"
+        and tree.summary
+        and all(part is None or len(part) == len(tree.nodes) for part in by_node)
+        and all(map(is_sound, evidence.curves))
+    ):
+        raise ValueError("its evidence is not that of its tree")
 
 
 def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple[Array, str]]:

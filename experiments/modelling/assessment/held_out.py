@@ -18,8 +18,10 @@ from experiments.preparation.folds import MAX_ONE_HOT, check_splittable, split
 from experiments.support.notices import Progress
 
 FOLDS = 5
-# With more rows, one part of them estimates the error well enough.
-_MANY_ROWS, _MANY_FOR_A_SLOW_MODEL = 20_000, 3000
+# With more rows, one part of them estimates the error well enough. The compact tree is slow too,
+# but needs its folds' models to judge its statements.
+_MANY_ROWS = {"tree": 20_000, "refit": 20_000, "compact": 50_000}
+_MANY_FOR_A_SLOW_MODEL = 3000
 _ENOUGH_ROWS, _FEWEST_ROWS, _MOST_CELLS = 100_000, 5000, 40_000_000
 _TASK = "Held-out parts"
 
@@ -31,8 +33,8 @@ class Scheme:
     seed: int
 
     @classmethod
-    def choose(cls, dataset: Dataset, folds: int | None, is_slow: bool, seed: int) -> "Scheme":
-        is_large = len(dataset.y) > (_MANY_FOR_A_SLOW_MODEL if is_slow else _MANY_ROWS)
+    def choose(cls, dataset: Dataset, folds: int | None, kind: str, seed: int) -> "Scheme":
+        is_large = len(dataset.y) > _MANY_ROWS.get(kind, _MANY_FOR_A_SLOW_MODEL)
         is_one_part = is_large and not folds
         if not folds:
             folds = FOLDS
@@ -62,19 +64,24 @@ class HeldOut(NamedTuple):
     mean: np.ndarray
 
 
-def hold_out(model: Any, dataset: Dataset, scheme: Scheme, report_progress: Progress) -> HeldOut:
-    parts, found = scheme.parts(), list[HeldOut]()
+def hold_out(
+    model: Any, dataset: Dataset, scheme: Scheme, report_progress: Progress
+) -> tuple[HeldOut, list[Any]]:
+    """The predictions; and the folds' models, if the model has a use for them."""
+    parts, found, fold_models = scheme.parts(), list[HeldOut](), []
     for part in parts:
         report_progress(_TASK, len(found), len(parts))
         train, rows = split(dataset, scheme.folds, scheme.seed, part)
         X, y, new = dataset.X.iloc[train], dataset.y[train], dataset.X.iloc[rows]
         with warnings.catch_warnings(action="ignore"):  # The fit on all rows has given them.
-            ours = clone(model).set_params(verbose=False).fit(X, y).predict(new)
-            ridge = _ridge(X, y, new)
+            fitted = clone(model).set_params(verbose=False).fit(X, y)
+            ours, ridge = fitted.predict(new), _ridge(X, y, new)
+        if hasattr(model, "record_folds"):
+            fold_models.append(fitted)
         same = np.ones(len(rows), int)
         found.append(HeldOut(rows, part * same, ours, ridge, y.mean() * same))
     report_progress(_TASK, len(parts), len(parts))
-    return HeldOut(*map(np.concatenate, zip(*found, strict=True)))
+    return HeldOut(*map(np.concatenate, zip(*found, strict=True))), fold_models
 
 
 def ridge_rows(X: pd.DataFrame) -> int:

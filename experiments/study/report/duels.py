@@ -40,12 +40,15 @@ def duel_sheet(scores: Scores) -> Sheet | None:
 def sizes(scores: Scores) -> pd.DataFrame:
     """For each single tree, its size and error on the data sets that every method finished."""
     ratios = scores.complete_ratios
-    leaves, terms = (scores.over_folds(name).loc[ratios.index] for name in ("leaves", "terms"))
+    leaves, terms, size = (
+        scores.over_folds(k).loc[ratios.index] for k in ("leaves", "terms", "size")
+    )
+    size = size.fillna(terms + 2 * leaves - 1)  # Earlier releases did not record it.
     table = pd.DataFrame(
         {
             "leaves": leaves.median(),
             "terms": terms.median(),
-            "numbers": (leaves + terms).median(),
+            "numbers": size.median(),
             "ratio": geometric_mean(ratios),
         }
     )
@@ -63,9 +66,11 @@ def size_sheet(scores: Scores) -> Sheet | None:
         for method in table.sort_values("numbers").index
     ]
     note = (
-        "A term is a slope or an offset, and a rule of Cubist's is a leaf. Coefficients are the "
-        "terms and an intercept for each leaf. These are medians over the data sets. The ratio is "
-        "the geometric mean of the MSE over the best method's."
+        "A term is a slope or an offset in a leaf's equation, and a rule of Cubist's is a leaf. "
+        "The "
+        "size is the numbers to read: terms, with a shared one counted once, thresholds, and a "
+        "constant for each leaf. These are medians over the data sets. The ratio is the geometric "
+        "mean of the MSE over the best method's."
     )
-    header = ["Tree", "Leaves", "Terms", "Coefficients", "MSE ratio"]
+    header = ["Tree", "Leaves", "Terms", "Size", "MSE ratio"]
     return Sheet("Size of the trees", header, rows, notes=[note]) if len(rows) > 1 else None

@@ -62,7 +62,7 @@ def accuracy_against_size(scores: Scores, kind: str = "svg") -> bytes | None:
     if len(table) < 2:
         return None
     return render(
-        _scatter(scores, table.numbers, table.ratio, "Coefficients to read, in the median"),
+        _scatter(scores, table.numbers, table.ratio, "Numbers to read, in the median"),
         kind,
     )
 

@@ -144,7 +144,7 @@ def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
     mse, seconds = scores.mse.loc[dataset], scores.over_folds("fit_seconds").loc[dataset]
     explained = 1 - mse / scores.over_folds("test_variance").loc[dataset]
     cells = scores.cells[scores.cells.dataset == dataset]
-    sizes = [scores.over_folds(name).loc[dataset] for name in ("leaves", "terms")]
+    sizes = [scores.over_folds(name).loc[dataset] for name in ("leaves", "size")]
     spread = (cells.mse**0.5).groupby(cells.method).std()
     rows: list[Row] = []
     for method in mse.sort_values(kind="stable").index:
@@ -162,10 +162,10 @@ def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
         rows.append([scores.method_title(method) + mark, *figures])
     is_task = scores.manifest.datasets[dataset].task
     how = "The task's splits" if is_task else f"{scores.manifest.folds}-fold cross-validation"
-    header = ["Method", "RMSE", "± folds", "R²", "MSE ratio", "Fit (s)", "Leaves", "Terms"]
+    header = ["Method", "RMSE", "± folds", "R²", "MSE ratio", "Fit (s)", "Leaves", "Size"]
     notes = [
         f"{how}. ± is the standard deviation of the folds' "
-        "RMSE. The ratio is the MSE over the lowest. Leaves and terms are a single tree's size.",
+        "RMSE. The ratio is the MSE over the lowest. A single tree's size is its numbers to read.",
         *_ratio_notes(scores, 1)[1:],
     ]
     return Sheet(f"{scores.dataset_title(dataset)}: methods, best first", header, rows, [], notes)

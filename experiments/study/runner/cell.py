@@ -37,6 +37,7 @@ class Outcome:
     message: str = ""
     leaves: int | None = None
     terms: int | None = None
+    size: int | None = None
 
     def holds_under(self, time_limit: float | None) -> bool:
         """Whether running the cell again would end the same way. An error is always tried again."""

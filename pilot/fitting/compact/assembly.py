@@ -1,7 +1,7 @@
-"""From the search's parts to an ordinary tree.
+"""From branches to an ordinary tree, with a standard error for each statement.
 
-Each split steps to its sides' mean predictions. Each leaf is a chain of lin nodes, one for each
-term and each with a mean of 0, so contributions are measured from the leaf's own rows.
+Each term is a lin node above its branch's split or leaf. Every node adds 0 on average over its own
+rows, so contributions are measured from the rows that a statement is about.
 """
 
 from collections.abc import Iterator
@@ -9,48 +9,41 @@ from typing import Any
 
 import numpy as np
 
+from pilot.evidence import Evidence
+from pilot.fitting.compact.branches import Branch, Term
 from pilot.fitting.compact.distillation import DistillationSet
-from pilot.fitting.compact.problem import Problem
-from pilot.fitting.compact.search import Part
-from pilot.fitting.compact.splits import Split
-from pilot.kernels.compact.gram import SLOPE
-from pilot.kernels.layout import (
-    CON,
-    LEFT,
-    LIN,
-    NODE,
-    PCON,
-    RIGHT,
-    SUMMARY_SIXTEENTHS,
-    Array,
-    Floats,
-)
+from pilot.fitting.compact.finishing import Finished
+from pilot.fitting.compact.regions.thresholds import round_between
+from pilot.kernels.layout import CON, LIN, NODE, PCON, RIGHT, SUMMARY_SIXTEENTHS, Array, Floats
 from pilot.tree import LeafSummary, Tree, finish_nodes
 
-Node = dict[str, Any]  # Fields of NODE, and the codes of the levels that it lists.
-_MARGIN = 0.25  # A leaf's lines go on for this share of its range, on either side.
+Node = dict[str, Any]  # Fields of NODE, the codes of the levels that it lists, and its evidence.
 
 
-def assemble(top: Part, problem: Problem, distilled: DistillationSet, owners: Array) -> Tree:
-    described = list(_Assembler(top, problem, distilled).nodes())
+def assemble(
+    finished: Finished, distilled: DistillationSet, owners: Array
+) -> tuple[Tree, Evidence]:
+    described = list(_Assembler(finished).nodes())
     nodes = np.zeros(len(described), NODE)
     levels = [code for fields in described for code in fields.pop("codes", ())]
+    errors = distilled.unit * np.array([fields.pop("error", 0.0) for fields in described])
+    evidence = Evidence(errors, np.array([fields.pop("is_clear") for fields in described]))
     for node, fields in zip(nodes, described, strict=True):
         for name, value in fields.items():
             node[name] = value
-    nodes["column"] = np.append(problem.source, -1)[nodes["column"]]
+    nodes["column"] = np.append(distilled.source, -1)[nodes["column"]]
     finish_nodes(nodes, owners, distilled.unit, clip_features=True)
     bounds = float(distilled.y.min()), float(distilled.y.max())
-    summary = _summary(top.leaves(), distilled, len(owners))
-    return Tree.from_preorder(
-        nodes, np.array(levels, np.int32), distilled.centre, np.inf, bounds, summary
-    )
+    summary = _summary(finished, distilled, len(owners))
+    codes = np.array(levels, np.int32)
+    return Tree.from_preorder(nodes, codes, distilled.centre, np.inf, bounds, summary), evidence
 
 
-def _summary(leaves: list[Part], distilled: DistillationSet, width: int) -> LeafSummary:
+def _summary(finished: Finished, distilled: DistillationSet, width: int) -> LeafSummary:
+    leaves = finished.top.leaves()
     summary = LeafSummary(np.empty(len(leaves)), np.zeros((len(leaves), width, 3)))
     for index, leaf in enumerate(leaves):
-        rows = distilled.real(leaf.rows)
+        rows = finished.design.problem.real(leaf.rows)
         summary.averages[index] = np.average(distilled.y[rows], weights=distilled.weight[rows])
         places = len(rows) * np.array(SUMMARY_SIXTEENTHS) // 16
         summary.quantiles[index, distilled.source] = np.sort(distilled.columns[:, rows])[:, places]
@@ -58,115 +51,100 @@ def _summary(leaves: list[Part], distilled: DistillationSet, width: int) -> Leaf
 
 
 class _Assembler:
-    def __init__(self, top: Part, problem: Problem, distilled: DistillationSet) -> None:
-        self._top, self._problem, self._distilled = top, problem, distilled
-        self._y, self._weight = (distilled.y - distilled.centre) / distilled.unit, distilled.weight
-        self._fitted = np.empty(len(self._y))
-        for leaf in top.leaves():
-            self._fitted[self._real(leaf)] = leaf.equation.values(problem, self._real(leaf))
+    def __init__(self, finished: Finished) -> None:
+        self._design, self._uncertainty = finished.design, finished.uncertainty
+        self._problem = problem = finished.design.problem
+        self._columns, self._weight = problem.table.columns, problem.table.real
+        # What the nodes so far leave of the fitted values, and of the target.
+        self._unexplained = finished.top.predict(self._columns, np.arange(len(problem.y)))
+        self._residual = problem.y.copy()
 
     def nodes(self) -> Iterator[Node]:
-        for part in self._top.walk():
-            rows, level = self._real(part), self._level(part)
-            chain = [self._split(part, part.split)] if part.split else self._chain(part)
+        shape, uncertainty, listed = self._design.shape, self._uncertainty, self._design.listed()
+        anchors = np.array([self._anchor(*place) for place in listed])
+        found = zip(anchors, uncertainty.errors, uncertainty.clear_terms(), strict=True)
+        terms = dict(zip(listed, found, strict=True))
+        constant_errors, is_reached = iter(uncertainty.constant_errors(anchors)), {-1: True}
+        for index, branch in enumerate(shape.branches):
+            # Nothing below a split that may be chance is clear.
+            rows, is_clear = self._problem.real(branch.rows), is_reached[shape.parent[index]]
+            level = 0.0 if index else self._take(rows, np.full(len(rows), self._level(rows)))
+            chain = self._terms(branch, rows, [terms[branch, term] for term in branch.terms])
+            if branch.split:
+                is_reached[index] = is_clear and uncertainty.is_clear_split(index)
+                chain.append(self._split(branch, rows) | {"is_clear": is_reached[index]})
+            else:
+                leaf = {"model": CON, "column": -1, "rss": self._squares(rows), "is_clear": True}
+                chain.append(leaf | {"error": next(constant_errors)})
+            chain[0] |= {"mean": level, "value": np.add(chain[0].get("value", 0), level)}
             for node in chain:
-                node["weight"] = self._weight[rows].sum()
-            chain[0].setdefault("rss", self._squares(rows, self._y[rows]))
-            if part is self._top:
-                chain[0]["mean"], chain[0]["value"] = level, np.add(chain[0].get("value", 0), level)
-            yield from chain
-
-    def _real(self, part: Part) -> Array:
-        return self._distilled.real(part.rows)
+                yield node | {
+                    "weight": self._weight[rows].sum(),
+                    "is_clear": node["is_clear"] and is_clear,
+                }
 
     def _mean(self, rows: Array, values: Floats) -> float:
         return float(self._weight[rows] @ values / self._weight[rows].sum())
 
-    def _squares(self, rows: Array, values: Floats) -> float:
-        return float(self._weight[rows] @ (values - self._mean(rows, values)) ** 2)
+    def _level(self, rows: Array) -> float:
+        return self._mean(rows, self._unexplained[rows])
 
-    def _level(self, part: Part) -> float:
-        return self._mean(self._real(part), self._fitted[self._real(part)])
+    def _squares(self, rows: Array) -> float:
+        return float(self._weight[rows] @ self._residual[rows] ** 2)
 
-    def _levels_in(self, part: Part, column: int) -> Array:
-        return np.unique(self._problem.table.columns[column, part.rows]).astype(np.int64)
+    def _take(self, rows: Array, added: Floats) -> float:
+        """Account for what a node adds. Return its mean."""
+        self._unexplained[rows] -= added
+        self._residual[rows] -= added
+        return self._mean(rows, added)
 
-    def _split(self, part: Part, split: Split) -> Node:
-        sides = list(map(self._real, part.children))
-        steps = np.array([self._level(child) for child in part.children]) - self._level(part)
-        weights = np.array([self._weight[rows].sum() for rows in sides])
-        node = {"model": PCON, "column": split.column, "value": steps, "gain": weights @ steps**2}
-        if not self._distilled.level_counts[split.column]:
-            values = self._problem.table.columns[split.column, part.rows]
-            return node | {"threshold": split.threshold, "low": values.min(), "high": values.max()}
-        left, right = (self._levels_in(child, split.column).tolist() for child in part.children)
-        larger = int(weights[RIGHT] > weights[LEFT])
-        return node | {
-            "codes": left + right,
-            "level_count": (len(left), len(right)),
-            "unseen_side": larger,
-        }
+    def _anchor(self, branch: Branch, term: Term) -> float:
+        """A round number in the middle of the branch's rows, from which a slope is counted."""
+        if term.levels:
+            return 0.0
+        values = np.sort(self._columns[term.column][self._problem.real(branch.rows)])
+        if np.isin(values, (0, 1)).all():
+            return 0.0
+        low, middle, high = values[len(values) * np.array([3, 4, 5]) // 8].tolist()
+        anchor = round_between(low, high, are_whole=False) if low < high else middle
+        return round(middle) if anchor % 1 and not (values % 1).any() else anchor
 
-    def _chain(self, leaf: Part) -> list[Node]:
-        rows, nodes = self._real(leaf), []
-        residual = self._y[rows] - self._fitted[rows]
-        terms = list(self._terms(leaf))
-        effects = [effect for _, effect in terms]
-        rss, whole = self._squares(rows, self._y[rows]), np.sum(effects, axis=0)
-        left = float(self._weight[rows] @ residual**2)
+    def _terms(self, branch: Branch, rows: Array, evidence: list[tuple[Any, ...]]) -> list[Node]:
+        values = [term.of(self._columns[term.column][rows]) for term in branch.terms]
+        means = [self._mean(rows, column) for column in values]
+        added = [e * (v - m) for e, v, m in zip(branch.terms.values(), values, means, strict=True)]
+        rss, whole, nodes = self._squares(rows), sum(added, np.zeros(len(rows))), []
+        self._take(rows, whole)
         # Each term's part in the gain is its covariance with what the terms explain together.
-        parts = np.array([max(self._weight[rows] @ (effect * whole), 0) for effect in effects])
-        gains = max(rss - left, 0) * parts / (parts.sum() or 1)
-        for (node, _), gain in zip(terms, gains, strict=True):
-            nodes.append(node | {"model": LIN, "gain": gain, "rss": rss})
+        parts = np.array([max(self._weight[rows] @ (part * whole), 1e-300) for part in added])
+        gains = max(rss - self._squares(rows), 1e-12 * rss) * parts / parts.sum()
+        for (term, effect), mean, gain, (anchor, error, is_clear) in zip(
+            branch.terms.items(), means, gains, evidence, strict=True
+        ):
+            node = {"model": LIN, "column": term.column, "gain": gain, "rss": rss}
+            if term.levels:
+                node |= {"codes": term.levels, "level_count": (len(term.levels), 0)}
+                node |= {"value": (effect * (1 - mean), -effect * mean), "unseen_side": RIGHT}
+            else:
+                node["low"], node["high"] = branch.ranges[term.column]
+                node |= {"slope": effect, "anchor": anchor, "value": effect * (anchor - mean)}
+            nodes.append(node | {"error": error, "is_clear": is_clear})
             rss = max(rss - gain, 0)
-        return [*nodes, {"model": CON, "column": -1, "rss": left}]
+        return nodes
 
-    def _terms(self, leaf: Part) -> Iterator[tuple[Node, Floats]]:
-        """Each term's node, and what it adds for the leaf's real rows."""
-        (columns, cuts, _), slopes = leaf.equation.terms, leaf.equation.slopes
-        is_line = self._distilled.level_counts[columns] == 0
-        yield from self._lines(leaf, columns[is_line], slopes[is_line])
-        offsets, first = leaf.equation.offsets(self._problem), self._problem.table.first_level
-        for column in np.unique(columns[~is_line]):
-            level_offsets = offsets[first[column] : first[column + 1]]
-            if cuts[columns == column][0] == SLOPE:
-                level_offsets = np.append(0, slopes[columns == column])
-            yield from self._level_sets(leaf, column, level_offsets)
-
-    def _lines(self, leaf: Part, columns: Array, slopes: Floats) -> Iterator[tuple[Node, Floats]]:
-        rows, values = self._real(leaf), self._problem.table.columns[np.ix_(columns, leaf.rows)]
-        real = values[:, : len(rows)]
-        centres = np.array([self._mean(rows, line) for line in real])
-        effects = slopes[:, None] * (real - centres[:, None])
-        # Where large terms cancel, clipping one of them would do more harm than extrapolating all.
-        cancellation = np.sqrt(np.sum(effects**2) / (np.sum(effects.sum(axis=0) ** 2) + 1e-300))
-        for index, column_values in enumerate(values):
-            margin = _MARGIN * np.clip(cancellation, 1, 100) * np.ptp(column_values)
-            line = {"column": columns[index], "slope": slopes[index], "anchor": centres[index]}
-            yield (
-                line | {"low": column_values.min() - margin, "high": column_values.max() + margin},
-                effects[index],
-            )
-
-    def _level_sets(
-        self, leaf: Part, column: int, offsets: Floats
-    ) -> Iterator[tuple[Node, Floats]]:
-        """Nested sets become separate ones. The largest has no term, and takes other levels."""
-        rows = self._real(leaf)
-        codes = self._problem.table.columns[column, rows].astype(np.int64)
-        present = self._levels_in(leaf, column)
-        values, group = np.unique(offsets[codes], return_inverse=True)
-        shares = np.bincount(group, self._weight[rows]) / self._weight[rows].sum()
-        for index in np.delete(np.arange(len(values)), shares.argmax()):
-            offset = values[index] - values[shares.argmax()]
-            members = present[offsets[present] == values[index]]
-            value = offset * (1 - shares[index]), -offset * shares[index]
-            node = {
-                "column": column,
-                "value": value,
-                "codes": members.tolist(),
-                "level_count": (len(members), 0),
-                "unseen_side": RIGHT,
+    def _split(self, branch: Branch, rows: Array) -> Node:
+        split, sides = branch.split, [self._problem.real(child.rows) for child in branch.children]
+        assert split
+        node: Node = {"model": PCON, "column": split.column, "rss": self._squares(rows)}
+        node["value"] = [self._take(side, np.full(len(side), self._level(side))) for side in sides]
+        node["gain"] = np.square(node["value"]) @ [self._weight[side].sum() for side in sides]
+        values = [self._columns[split.column][child.rows] for child in branch.children]
+        if split.right_levels is None:
+            return node | {
+                "threshold": split.threshold,
+                "low": values[0].min(),
+                "high": values[1].max(),
             }
-            yield node, np.where(group == index, *value)
+        left, right = (np.unique(side).astype(int).tolist() for side in values)
+        node["unseen_side"] = int(split.right_levels[-1])
+        return node | {"codes": left + right, "level_count": (len(left), len(right))}

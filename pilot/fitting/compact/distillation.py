@@ -19,8 +19,8 @@ from pilot.tree import TreeSum
 
 _MOST_COLUMNS = 60
 _CLEARLY_USED = 0.02  # A share of the teacher's importance.
-# Synthetic rows: for each leaf of the budget, within these bounds, and at most for each real row.
-_ROWS_PER_LEAF, _FEWEST_ROWS, _MOST_ROWS, _ROWS_PER_ROW = 375, 6000, 20_000, 25
+# Synthetic rows: for each number of the budget, within these bounds, and at most for each real row.
+_ROWS_PER_NUMBER, _FEWEST_ROWS, _MOST_ROWS, _ROWS_PER_ROW = 37, 6000, 20_000, 25
 
 
 @dataclass(frozen=True)
@@ -35,25 +35,23 @@ class DistillationSet:
     weight: Floats
     centre: float
     unit: float  # The target's deviation.
-
-    def real(self, rows: Array) -> Array:
-        """Those of some rising rows that are not synthetic."""
-        return rows[: rows.searchsorted(len(self.y))]
+    n_features: int
 
     def problem(self, limits: Limits, teacher_weight: float, noise: float) -> Problem:
         """`teacher_weight` is a share of all weight, and `noise` a share of the variance."""
         n, count = len(self.y), len(self.teacher_predictions if teacher_weight else self.y)
         real, target = np.zeros(count), self.teacher_predictions[:count].copy()
         weight = np.full(count, teacher_weight * self.weight.sum() / count)
-        real_share = (
-            1 - teacher_weight + teacher_weight * n / count
-        )  # A real row has both its target and the teacher's.
+        # A real row has both its target and the teacher's.
+        real_share = 1 - teacher_weight + teacher_weight * n / count
         real[:n], weight[:n] = self.weight, real_share * self.weight
         target[:n] += (self.y - target[:n]) * (1 - teacher_weight) / real_share
         first_level = np.append(0, np.cumsum(self.level_counts * (self.level_counts > 2)))
         columns = np.ascontiguousarray(self.columns[:, :count])
         table = Table(columns, (target - self.centre) / self.unit, weight, real, first_level)
-        return Problem(table, self.source, limits, max(noise, ROUNDING))
+        y, is_flag = (self.y - self.centre) / self.unit, self.source >= self.n_features
+        noise = max(noise, ROUNDING)
+        return Problem(table, self.source, self.level_counts, is_flag, limits, noise, y)
 
 
 def distil(
@@ -78,7 +76,7 @@ def distil(
 
     parts, labels = [X[:, source].T], [teacher_predictions]
     count = min(
-        np.clip(_ROWS_PER_LEAF * limits.leaves, _FEWEST_ROWS, _MOST_ROWS), _ROWS_PER_ROW * len(y)
+        np.clip(_ROWS_PER_NUMBER * limits.size, _FEWEST_ROWS, _MOST_ROWS), _ROWS_PER_ROW * len(y)
     )
     for rows in (
         synthetic_rows(X, teacher_predictions, weight, importance, data.encoding, count, rng)
@@ -90,13 +88,21 @@ def distil(
     centre = float(np.average(y, weights=weight))
     unit = float(np.sqrt(np.average((y - centre) ** 2, weights=weight))) if np.ptp(y) else 1.0
     return DistillationSet(
-        source, counts[source], np.hstack(parts), np.concatenate(labels), y, weight, centre, unit
+        source,
+        counts[source],
+        np.hstack(parts),
+        np.concatenate(labels),
+        y,
+        weight,
+        centre,
+        unit,
+        len(data.encoding.fill),
     )
 
 
 def _first_of_each_kind(order: Array, limits: Limits) -> Array:
     """The first columns that may split, and the first that may have terms, in the given order."""
-    most = max(_MOST_COLUMNS, 2 * limits.terms)
+    most = max(_MOST_COLUMNS, min(limits.terms, limits.size // 3) * 2)
     is_early = [
         allowed[order] & (np.cumsum(allowed[order]) <= most)
         for allowed in (limits.may_split, limits.may_slope)

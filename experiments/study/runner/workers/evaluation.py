@@ -120,6 +120,9 @@ def _takes_gaps(estimator: Any) -> bool:
 
 
 def _size(estimator: Any) -> list[int | None]:
-    """The leaves and terms of a single tree."""
-    counters = (getattr(estimator, name, None) for name in ("get_n_leaves", "get_n_terms"))
-    return [int(count()) if count else None for count in counters]
+    """A single tree's leaves, terms and numbers to read. Without `get_size`, it shares no term."""
+    counters = (getattr(estimator, f"get_{name}", None) for name in ("n_leaves", "n_terms", "size"))
+    leaves, terms, size = (int(count()) if count else None for count in counters)
+    if size is None and leaves is not None and terms is not None:
+        size = terms + 2 * leaves - 1
+    return [leaves, terms, size]

@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from pilot.fitting.compact.equations import fit_equation
 from pilot.fitting.compact.problem import Limits, Problem
-from pilot.fitting.compact.splits import best_splits
-from pilot.fitting.compact.thresholds import round_between
+from pilot.fitting.compact.regions.equations import fit_equation
+from pilot.fitting.compact.regions.splits import best_splits
+from pilot.fitting.compact.regions.thresholds import round_between
 from pilot.kernels.compact.gram import Table
 
 

@@ -14,7 +14,6 @@ from pilot.kernels.compact.stepwise import Selection
 from pilot.kernels.layout import LEVEL, Array, Floats
 from pilot.kernels.machinery.lanes import WIDTH
 
-_RIDGE = 4.0  # As if a term's effect had a deviation of half the target's.
 _LEVEL_PRIOR = 2.0  # Rows of no effect that each level is given.
 _MOST_SETS = 4  # Of levels, beyond the terms of an equation.
 _SPARE_TERMS, _RUNNERS_UP = 3, 4
@@ -76,7 +75,7 @@ def design_for(
         problem.signs[candidates.terms.column],
     )
     chosen, kept = np.zeros((2, size), np.int64)
-    factor, ridge = np.empty((size, size)), _RIDGE * problem.noise
+    factor, ridge = np.empty((size, size)), problem.ridge
     return (
         design,
         centres,
@@ -95,16 +94,25 @@ def _numbers(problem: Problem) -> Candidates:
     return Candidates(terms, np.full(len(columns), problem.term_cost))
 
 
-def _with_level_sets(problem: Problem, rows: Array, guess: Equation) -> Candidates:
-    table, ((columns, cuts, ranks), costs) = problem.table, _numbers(problem)
-    most_levels = np.diff(table.first_level).max()
+def ranked_level_sets(
+    problem: Problem, rows: Array, residual: Floats, offsets: Floats, most: int
+) -> tuple[Array, Array]:
+    """The ranks of all levels by their effect, and up to `most` cuts of each column's ranking."""
+    table = problem.table
+    most_levels, ranks = np.diff(table.first_level).max(), np.zeros(len(offsets), np.int64)
     memory = np.empty(most_levels, LEVEL), np.empty(most_levels, np.int64)
-    sets = np.zeros(
-        (problem.has_levels.sum(), min(problem.limits.terms, most_levels - 1)), LEVEL_SET
+    sets = np.zeros((problem.has_levels.sum(), min(most, most_levels - 1)), LEVEL_SET)
+    rank_levels(table, rows, residual, offsets, _LEVEL_PRIOR, memory, ranks, sets)
+    return ranks, sets.ravel()
+
+
+def _with_level_sets(problem: Problem, rows: Array, guess: Equation) -> Candidates:
+    (columns, cuts, _), costs = _numbers(problem)
+    residual, offsets = (
+        problem.table.target[rows] - guess.values(problem, rows),
+        guess.offsets(problem),
     )
-    residual = table.target[rows] - guess.values(problem, rows)
-    rank_levels(table, rows, residual, guess.offsets(problem), _LEVEL_PRIOR, memory, ranks, sets)
-    sets = sets.ravel()
+    ranks, sets = ranked_level_sets(problem, rows, residual, offsets, problem.limits.terms)
     set_costs = problem.term_cost + problem.levels_cost(sets["levels"])
     promise = np.where(problem.may_slope[sets["column"]], sets["gain"] - set_costs / 2, 0)
     best = np.argsort(-promise, kind="stable")[

@@ -13,37 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.fitting.compact.equations import Equation, fit_equation
+from pilot.fitting.compact.branches import Branch, Term
 from pilot.fitting.compact.problem import Problem
-from pilot.fitting.compact.splits import Split, best_splits
-from pilot.fitting.compact.thresholds import moved_splits, regrets
+from pilot.fitting.compact.regions.equations import Equation, fit_equation
+from pilot.fitting.compact.regions.splits import Split, best_splits
+from pilot.fitting.compact.regions.thresholds import moved_splits, regrets
 from pilot.fitting.progress import Progress, silent
 from pilot.kernels.layout import Array, Floats
 
 _TOO_FAR = 1.25
 _OTHER_SPLITS, _OTHER_SPLITS_DEPTH = 2, 3
 _STAGE = "Top splits reconsidered"
-
-
-@dataclass(eq=False)
-class Part:
-    """Some rows and their equation; in a tree, a leaf unless it has a split."""
-
-    rows: Array
-    equation: Equation
-    split: Split | None = None
-    children: "tuple[Part, ...]" = ()
-
-    def walk(self) -> list["Part"]:
-        """In preorder."""
-        parts, waiting = [], [self]
-        while waiting:
-            parts.append(waiting.pop())
-            waiting += reversed(parts[-1].children)
-        return parts
-
-    def leaves(self) -> list["Part"]:
-        return [part for part in self.walk() if not part.children]
 
 
 class _Option(NamedTuple):
@@ -65,7 +45,7 @@ class _Node:
     plans: list[tuple[int, int]] = field(default_factory=list)  # The option, and its left leaves.
 
 
-def best_tree(problem: Problem, report_progress: Progress = silent) -> Part:
+def best_tree(problem: Problem, looks_ahead: bool, report_progress: Progress = silent) -> Branch:
     search, budget = _Search(problem), problem.limits.leaves
     rows = np.arange(len(problem.table.target))
     root, done = _Node(rows, fit_equation(problem, rows), 0), set[_Node]()
@@ -73,7 +53,7 @@ def best_tree(problem: Problem, report_progress: Progress = silent) -> Part:
     report_progress(_STAGE, 0, most)
     search.grow([root], budget)
     # If the budget is not used up, the tree lacks data, and a longer search would find only noise.
-    while (leaves := search.rate(root)) == budget:
+    while (leaves := search.rate(root)) == budget and looks_ahead:
         top = [sized for sized in _chosen(root, leaves) if sized[0].depth < _OTHER_SPLITS_DEPTH]
         node, leaves = next(
             (sized for sized in top if sized[0] not in done and sized[1] > 2), (root, 0)
@@ -85,7 +65,7 @@ def best_tree(problem: Problem, report_progress: Progress = silent) -> Part:
         for _ in range(min(_OTHER_SPLITS, len(node.untried or ()))):
             search.grow(search.divide(node), leaves)
     report_progress(_STAGE, most, most)
-    return _as_tree(root, int(root.scores.argmin()) + 1)
+    return _as_tree(problem, root, int(root.scores.argmin()) + 1)
 
 
 @dataclass
@@ -112,13 +92,13 @@ class _Search:
         splits to set apart, so it is first moved to where its two equations want it.
         """
         problem, rows, split = self.problem, node.rows, self._untried(node).pop(0)[1]
-        right = split.goes_right(problem, rows)
+        right = split.goes_right(problem.table.columns, rows)
         children = self._children(node, right)
         regret = regrets(
             problem, rows, *(child.equation.values(problem, rows) for child in children)
         )
         for moved in moved_splits(problem, rows, split, regret)[:1]:
-            now = moved.goes_right(problem, rows)
+            now = moved.goes_right(problem.table.columns, rows)
             sizes = np.bincount(now, problem.table.real[rows], 2)
             gain = regret[now].sum() - regret[right].sum()
             if gain > split.cost and sizes.min() >= problem.limits.min_leaf:
@@ -174,11 +154,17 @@ def _chosen(root: _Node, leaves: int) -> list[tuple[_Node, int]]:
     return found
 
 
-def _as_tree(root: _Node, leaves: int) -> Part:
-    parts: dict[_Node, Part] = {}
+def _as_tree(problem: Problem, root: _Node, leaves: int) -> Branch:
+    branches: dict[_Node, Branch] = {}
     for node, count in reversed(_chosen(root, leaves)):
-        parts[node] = part = Part(node.rows, node.equation)
+        branches[node] = branch = Branch(node.rows)
         if count > 1:
-            option = node.options[node.plans[count - 1][0]]
-            part.split, part.children = option.split, (parts[option.left], parts[option.right])
-    return parts[root]
+            split, left, right = node.options[node.plans[count - 1][0]]
+            branch.split, branch.children = split, (branches[left], branches[right])
+            continue
+        (columns, cuts, ranks), first = node.equation.terms, problem.table.first_level
+        for column, cut, slope in zip(columns.tolist(), cuts, node.equation.slopes, strict=True):
+            members = np.flatnonzero(ranks[first[column] : first[column + 1]] >= cut).tolist()
+            branch.terms[Term(column, tuple(members) or None)] = slope
+        branch.constant = node.equation.intercept
+    return branches[root]

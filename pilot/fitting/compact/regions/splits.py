@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.fitting.compact.equations import Equation, design_for
 from pilot.fitting.compact.problem import Problem
+from pilot.fitting.compact.regions.equations import Equation, design_for
 from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.kernels.compact.equation_splits import BINS, SPLIT, Bins, score_splits
-from pilot.kernels.layout import Array
+from pilot.kernels.layout import Array, Floats
 
 _MOST_COLUMNS = 24
 
@@ -19,8 +19,8 @@ class Split(NamedTuple):
     right_levels: Array | None  # For each level, whether it goes right.
     cost: float  # The gain that it must bring.
 
-    def goes_right(self, problem: Problem, rows: Array) -> Array:
-        values = problem.table.columns[self.column][rows]
+    def goes_right(self, columns: Floats, rows: Array) -> Array:
+        values = columns[self.column][rows]
         if self.right_levels is None:
             return values > self.threshold
         return self.right_levels[values.astype(np.int64)]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pilot.fitting.compact.problem import Problem
-from pilot.fitting.compact.splits import Split
+from pilot.fitting.compact.regions.splits import Split
 from pilot.kernels.layout import Array, Floats
 
 # A rounder threshold may cost this many noise variances, or else this share of all the noise.

@@ -1,0 +1,179 @@
+"""The default compact tree's error, size, weak slopes and unrest, beside EBM's.
+
+With PILOT_BENCH_AGAINST set to a git revision, it is also measured against that one's default.
+"""
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import KFold
+
+from benchmarks.common import real_datasets
+from benchmarks.readability import unrest, weak_slopes, what_ifs
+from experiments.preparation.dataset import Dataset
+from experiments.study.data.specs import registry
+from experiments.study.methods import MethodEntry
+from experiments.support.sheet import Row, Sheet
+from pilot import PilotCompactRegressor, export_rules
+
+_ROOT = Path(__file__).parents[1]
+_FOLDS = KFold(5, shuffle=True, random_state=42)
+_SMALL = (
+    "auto_mpg bodyfat boston concrete diabetes energy medical_charges no2 qsar_fish real_estate"
+)
+_PRINTED = "king_county", "county_cancer", "medical_charges", "bike_hourly"
+# It runs in a process of its own, with the `pilot` of the current folder.
+_FIT = """
+import pickle, sys, time, pilot
+def fit(X, y):
+    start = time.process_time()
+    return pilot.PilotCompactRegressor(random_state=42).fit(X, y), time.process_time() - start
+jobs = pickle.load(sys.stdin.buffer)
+fit(*jobs["walmart"][0])
+pickle.dump({name: [fit(*fold) for fold in jobs[name]] for name in jobs}, sys.stdout.buffer)
+"""
+
+
+def measure(pictures: Path) -> list[Sheet]:
+    datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
+    revision = os.environ.get("PILOT_BENCH_AGAINST")
+    with tempfile.TemporaryDirectory() as old, warnings.catch_warnings(action="ignore"):
+        if revision:
+            archive = subprocess.check_output(["git", "archive", revision, "pilot"], cwd=_ROOT)
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(old, filter="data")
+        with ThreadPoolExecutor() as pool:  # Side by side, so that both meet the same load.
+            fits = list(
+                pool.map(
+                    lambda root: _fit_all(root, datasets), [_ROOT, old][: 2 if revision else 1]
+                )
+            )
+        now, *earlier = (_measures(fitted, datasets) for fitted in fits)
+        now.to_csv(_ROOT / "build" / "compact.csv")
+        for table in earlier:
+            table.to_csv(_ROOT / "build" / "compact-earlier.csv")
+            from experiments.cli.console import show
+
+            show(_against(now, table, str(revision)))
+        return [_summary(now), _beside_ebm(now, datasets), _lines(datasets)]
+
+
+def _training_folds(dataset: Dataset) -> list[tuple[pd.DataFrame, np.ndarray]]:
+    return [(dataset.X.iloc[train], dataset.y[train]) for train, _ in _FOLDS.split(dataset.y)]
+
+
+def _fit_all(root: Path | str, datasets: dict[str, Dataset]) -> dict[str, list[tuple[Any, float]]]:
+    jobs = pickle.dumps({name: _training_folds(dataset) for name, dataset in datasets.items()})
+    return pickle.loads(subprocess.check_output([sys.executable, "-c", _FIT], input=jobs, cwd=root))
+
+
+def _error_and_unrest(models: list[Any], data: Dataset) -> dict[str, float]:
+    folds = zip(models, _FOLDS.split(data.y), strict=True)
+    errors = [np.mean((m.predict(data.X.iloc[test]) - data.y[test]) ** 2) for m, (_, test) in folds]
+    return {"mse": np.mean(errors), "unrest": unrest([what_ifs(model, data.X) for model in models])}
+
+
+def _measures(
+    fits: dict[str, list[tuple[Any, float]]], datasets: dict[str, Dataset]
+) -> pd.DataFrame:
+    rows = {}
+    for name, dataset in datasets.items():
+        models, seconds = zip(*fits[name], strict=True)
+        folds = zip(models, _training_folds(dataset), strict=True)
+        weak, slopes = np.sum([weak_slopes(model, *fold) for model, fold in folds], axis=0)
+        rows[name] = _error_and_unrest(list(models), dataset) | {
+            "size": np.mean([model.get_size() for model in models]),
+            "rules": np.mean([model.get_n_leaves() for model in models]),
+            "weak": weak,
+            "slopes": slopes,
+            "seconds": np.mean(seconds),
+        }
+    return pd.DataFrame(rows).T
+
+
+def _groups(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    held_out = table[[registry()[name].held_out for name in table.index]]
+    return {f"All {len(table)}": table, f"The {len(held_out)} held out": held_out}
+
+
+def _mean(values: pd.Series) -> float:
+    return float(np.exp(np.log(values).mean()))
+
+
+def _summary(now: pd.DataFrame) -> Sheet:
+    rows: list[Row] = [
+        [
+            label,
+            f"{_mean(part['size']):.0f}",
+            f"{_mean(part.rules):.1f}",
+            f"{part.weak.sum() / part.slopes.sum():.1%}",
+            f"{_mean(part.unrest):.2f}",
+            f"{_mean(part.seconds):.2f}",
+        ]
+        for label, part in _groups(now).items()
+    ]
+    note = "Geometric means over the data sets, except that the weak slopes are of all together."
+    header = ["Data sets", "Size", "Rules", "Weak slopes", "Unrest", "Fit (s)"]
+    return Sheet("The default tree", header, rows, notes=[note])
+
+
+def _against(now: pd.DataFrame, earlier: pd.DataFrame, revision: str) -> Sheet:
+    groups = _groups(now / earlier)
+    rows: list[Row] = [
+        [
+            name,
+            *(f"{f(part[name]):.3f}" for part in groups.values() for f in (_mean, np.median, max)),
+        ]
+        for name in ("mse", "size", "unrest", "seconds")
+    ]
+    header = [word for label in groups for word in (f"{label}: mean", "median", "worst")]
+    weak = earlier.weak.sum() / earlier.slopes.sum()
+    note = f"The means are geometric. Weak slopes then: {weak:.1%}."
+    return Sheet(f"Over the default of {revision}", ["Measure", *header], rows, notes=[note])
+
+
+def ebm_measures(datasets: dict[str, Dataset]) -> pd.DataFrame:
+    """EBM's fits take long, so their measures are kept in build/."""
+    path = _ROOT / "build" / f"ebm-{metadata.version('interpret-core')}.csv"
+    if not path.exists():
+        method, rows = MethodEntry(name="ebm").method, {}
+        for name in _SMALL.split():
+            models = [method.build(42).fit(*fold) for fold in _training_folds(datasets[name])]
+            rows[name] = _error_and_unrest(models, datasets[name])
+        pd.DataFrame(rows).T.to_csv(path)
+    return pd.read_csv(path, index_col=0)
+
+
+def _beside_ebm(now: pd.DataFrame, datasets: dict[str, Dataset]) -> Sheet:
+    ebm = ebm_measures(datasets)
+    table = pd.concat([now.mse / ebm.mse, now.unrest, ebm.unrest], axis=1).loc[ebm.index]
+    table.loc["Median"] = table.median()
+    *rows, footer = ([name, *(f"{value:.2f}" for value in row)] for name, row in table.iterrows())
+    header = ["Data set", "MSE over EBM's", "Unrest", "EBM's unrest"]
+    note = f"EBM has its defaults, in interpret-core {metadata.version('interpret-core')}."
+    return Sheet("Beside the Explainable Boosting Machine", header, rows, [footer], [note])
+
+
+def _lines(datasets: dict[str, Dataset]) -> Sheet:
+    rows: list[Row] = []
+    for name in _PRINTED:
+        X, y, folds = datasets[name].X, datasets[name].y, _training_folds(datasets[name])
+        model = PilotCompactRegressor().fit(X, y)
+        model.record_folds([PilotCompactRegressor().fit(*fold) for fold in folds], X)
+        lines = (export_rules(model, width=width).count("\n") + 1 for width in (100, 80))
+        firm = f"{model.effects().firm.sum()} of {len(model.effects())}"
+        rows.append([name, *map(str, (model.get_size(), model.get_n_leaves(), *lines)), firm])
+    header = ["Data set", "Size", "Rules", "Lines of 100", "Lines of 80", "Firm statements"]
+    return Sheet("In print, after validation", header, rows)

@@ -1,0 +1,80 @@
+"""How often a compact tree calls noise firm, misses a real effect, or understates an error."""
+
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import KFold
+
+from experiments.support.sheet import Row, Sheet
+from pilot import PilotCompactRegressor
+
+_ROWS, _DRAWS = (200, 1000, 4000), 12
+_SLOPES = {"a": 1.0, "b": -0.5, "c": 0.3}  # Of standard normal columns, in noise of deviation 1.
+PROBLEMS = "No signal", "Lines", "Lines and branches", "The same, in uneven noise"
+
+
+def draw(problem: str, rows: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """Six real columns, and twelve of pure noise: numbers, a skewed one, and categories."""
+    rng = np.random.default_rng([seed, rows])
+    X = pd.DataFrame(
+        rng.normal(size=(rows, 14)), columns=[*"abcde", *(f"noise{k}" for k in range(9))]
+    )
+    X["noise_skewed"], X["kind"] = rng.lognormal(size=rows), rng.choice(list("xyz"), rows)
+    for levels in 4, 25:
+        X[f"noise_{levels}"] = pd.Categorical(rng.integers(0, levels, rows))
+    y = np.zeros(rows) if problem == PROBLEMS[0] else X[list(_SLOPES)] @ pd.Series(_SLOPES)
+    if problem in PROBLEMS[2:]:
+        y += np.where(X.d > 0, 1.5 + X.e, 0) + (X.kind == "z")
+    noise = (
+        rng.standard_t(4, rows) * np.exp(X.a / 2) / 1.8
+        if problem == PROBLEMS[3]
+        else rng.normal(size=rows)
+    )
+    return X, np.asarray(y + noise)
+
+
+def tally(problem: str, rows: int, seed: int) -> Counter[str]:
+    X, y = draw(problem, rows, seed)
+    model, counts = PilotCompactRegressor().fit(X, y), Counter[str]()
+    before = model.effects()
+    folds = KFold(5, shuffle=True, random_state=seed).split(y)
+    model.record_folds([PilotCompactRegressor().fit(X.iloc[k], y[k]) for k, _ in folds], X)
+    for stage, effects in ("alone", before), ("folds", model.effects()):
+        # The constant of a tree without splits is about no column.
+        firm = effects[effects.firm & (effects.feature.notna() | (effects["where"] != "all rows"))]
+        counts[f"firm {stage}"] = len(firm)
+        counts[f"noise {stage}"] = (firm["where"] + firm.term).str.contains("noise").sum()
+    if problem != PROBLEMS[0]:
+        real = [*_SLOPES, *(["e", "kind"] if problem in PROBLEMS[2:] else [])]
+        counts["real"], counts["found"] = len(real), np.isin(real, firm.feature.dropna()).sum()
+        slopes = before[before.feature.isin(list(_SLOPES))]
+        misses = (slopes.total - slopes.feature.map(_SLOPES)).abs() / slopes.std_error
+        counts["slopes"], counts["covered"] = len(slopes), (misses < 2).sum()
+    return counts
+
+
+def measure(pictures: Path) -> list[Sheet]:
+    table: list[Row] = []
+    for problem, rows in ((problem, rows) for problem in PROBLEMS for rows in _ROWS):
+        with warnings.catch_warnings(action="ignore"):
+            total = sum((tally(problem, rows, seed) for seed in range(_DRAWS)), Counter[str]())
+        pairs = [("noise alone", "firm alone"), ("noise folds", "firm folds")]
+        pairs += [("found", "real"), ("covered", "slopes")]
+        table.append([problem, f"{rows:,}", *(f"{total[a]} of {total[b]}" for a, b in pairs)])
+    header = [
+        "Truth",
+        "Rows",
+        "Firm, but noise",
+        "… after validation",
+        "Real effects firm",
+        "Within 2 errors",
+    ]
+    note = (
+        f"{_DRAWS} draws each, with 12 columns of pure noise. A statement is about noise if its "
+        "term or any of its conditions is. The real slopes are 0.3 to 1 deviations of the noise. "
+        "The last column counts the stated slopes of the columns whose true slope is constant."
+    )
+    return [Sheet("Firm statements in simulation", header, table, notes=[note])]

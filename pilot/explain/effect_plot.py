@@ -1,0 +1,149 @@
+"""A panel for each feature of a compact tree: its effect, the folds' spread, and the rows."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from pilot.evidence import BINS, Curve
+from pilot.explain import wording
+from pilot.explain.outline import Outline
+from pilot.explain.rounding import in_unit, rounded
+from pilot.explain.rules.phrases import Phrases
+from pilot.inputs.parameters import check_count
+
+_INK, _BAND, _ROWS = "#1f5fa8", "#1f5fa833", "#00000022"
+_PANEL = 3.1, 2.4  # Inches.
+_NAMED_LEVELS, _LONGEST_LEVEL, _TITLE_WIDTH = 12, 12, 32
+_ROWS_HEIGHT = 0.2  # Of a panel.
+
+
+class _Compact(Protocol):
+    def _outline(self, feature_names: Sequence[str] | None = None) -> Outline: ...
+
+    def _curves(self, X: Any) -> tuple[Curve, ...]: ...
+
+
+def plot_effects(
+    model: _Compact,
+    X: Any = None,
+    *,
+    target: str | None = None,
+    units: Mapping[str, str] | None = None,
+    n_columns: int = 3,
+    feature_names: Sequence[str] | None = None,
+    figure: Any = None,
+) -> Any:
+    """Draw each feature's effect, the most important first, and return the figure.
+
+    A line shows how the prediction changes, on average, when that feature alone is set to each
+    value. Grey bars show where the rows lie. After `record_folds`, a band shows the range of the
+    folds' models. All panels have one vertical scale.
+
+    Parameters
+    ----------
+    model : a fitted PilotCompactRegressor
+    X : array-like, DataFrame or None
+        The rows to average over. By default the training rows, of which the model keeps a summary.
+    target : str or None
+        The name of what is predicted.
+    units : dict or None
+        For features that stand for times, as in `export_rules`.
+    n_columns : int
+        Panels side by side.
+    feature_names : sequence of str or None
+        By default the columns of the training data, or x0, x1, and so on.
+    figure : matplotlib Figure or None
+        An empty figure to draw in. It is resized. By default pyplot makes one.
+    """
+    if not hasattr(model, "_curves"):
+        raise TypeError(f"plot_effects takes a PilotCompactRegressor; got {type(model).__name__}.")
+    check_count("n_columns", n_columns or 0, 1)
+    phrases, curves = Phrases.of(model, None, units, feature_names), model._curves(X)
+    stored = (
+        {curve.feature: curve for curve in model._curves(None)} if phrases.outline.evidence else {}
+    )
+    if figure is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure()
+    columns = max(min(n_columns, len(curves)), 1)
+    rows = max(math.ceil(len(curves) / columns), 1)
+    figure.set(
+        size_inches=(_PANEL[0] * columns + 0.7, _PANEL[1] * rows), layout_engine="constrained"
+    )
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for axes, curve in zip(panels, curves, strict=False):
+        _draw_panel(axes, phrases, curve, stored.get(curve.feature, curve))
+    for axes in panels[len(curves) :]:
+        axes.set_axis_off()
+    if not curves:
+        panels[0].set_title("The model uses no feature.", size=10)
+    label = f"Change in {wording.plain(target) if target else 'the prediction'}"
+    figure.supylabel(textwrap.fill(label, 28 * rows), size=10, parse_math=False)
+    return figure
+
+
+def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> None:
+    """`trained` is the curve on the training rows, which has the folds'."""
+    axes.set_title(
+        textwrap.fill(phrases.name(curve.feature), _TITLE_WIDTH), size=10, parse_math=False
+    )
+    axes.axhline(0, color="#999999", linewidth=0.6)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.tick_params(labelsize=8)
+    axes.yaxis.set_major_formatter(lambda value, _: in_unit(rounded(value, 0, 6), None))
+    is_level = curve.feature in phrases.outline.encoding.levels
+    places, width = (_draw_levels if is_level else _draw_numbers)(axes, phrases, curve, trained)
+    heights = _ROWS_HEIGHT * curve.shares / curve.shares.max()
+    if is_level:
+        heights = heights[np.argsort(curve.values, kind="stable")]
+    # The bars stand on the panel's floor, whatever its scale.
+    for place, height in zip(places, heights, strict=True):
+        axes.axvspan(place - width / 2, place + width / 2, 0, height, color=_ROWS, linewidth=0)
+
+
+def _draw_levels(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
+    order, places = np.argsort(curve.values, kind="stable"), np.arange(len(curve.grid))
+    codes, is_few = curve.grid[order].astype(int), len(order) <= _NAMED_LEVELS
+    if len(trained.folds) and np.array_equal(trained.grid, curve.grid):
+        ends = trained.folds.min(axis=0)[order], trained.folds.max(axis=0)[order]
+        axes.vlines(places, *ends, color=_BAND, linewidth=8 if is_few else 150 / len(order))
+    axes.plot(places, curve.values[order], "o", color=_INK, markersize=5 if is_few else 2)
+    named = np.unique(np.linspace(0, len(order) - 1, _NAMED_LEVELS).round().astype(int))
+    names = [wording.level_name(phrases.outline, curve.feature, codes[k]) for k in named]
+    names = [
+        name if len(name) <= _LONGEST_LEVEL else name[: _LONGEST_LEVEL - 1] + "…" for name in names
+    ]
+    rotation = 90 if len(names) * max(map(len, names)) > 32 else 0
+    axes.set_xticks(named, names, rotation=rotation, parse_math=False)
+    return places, 0.8
+
+
+def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
+    grid, unit = curve.grid[~np.isnan(curve.grid)], phrases.unit(curve.feature)
+    if len(trained.folds):
+        axes.fill_between(
+            trained.grid,
+            trained.folds.min(axis=0),
+            trained.folds.max(axis=0),
+            color=_BAND,
+            linewidth=0,
+        )
+    is_binned = len(curve.shares) == BINS
+    axes.plot(curve.grid, curve.values, "-" if is_binned else "o-", color=_INK, markersize=3)
+    if len(grid) < len(curve.grid):
+        axes.set_xlabel(f"if missing: {in_unit(rounded(curve.values[-1], 0, 2), None)}", size=8)
+    is_whole = unit or not (grid[[0, -1]] % 1).any()
+    axes.locator_params("x", nbins=3 if unit else 4, integer=bool(is_whole))
+    axes.xaxis.set_major_formatter(
+        lambda value, _: in_unit(rounded(value, 0, 12), unit)[
+            : 3 if unit in ("weekday", "month") else None
+        ]
+    )
+    if not is_binned:
+        return grid, 0.6 * max(np.diff(grid).min(initial=np.ptp(grid) or 1), np.ptp(grid) / 40)
+    width = np.ptp(grid) / BINS
+    return grid[0] + width * (np.arange(BINS) + 0.5), width

@@ -1,0 +1,140 @@
+"""A compact tree in plain words, with each statement once, under the conditions where it holds."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pilot.explain.effects import Statement, statements
+from pilot.explain.outline import Interval, Levels, Region
+from pilot.explain.rounding import amount, in_unit, rounded
+from pilot.explain.rules.phrases import Phrases
+from pilot.explain.rules.wrapping import unbroken
+from pilot.kernels.layout import LEFT, LIN
+
+_GUIDE = "│ "
+
+
+class Entry(NamedTuple):
+    """A region: the condition that leads to it, a leaf's rule, and its terms."""
+
+    region: Region
+    condition: str
+    rule: str
+    terms: list[tuple[str, str]]  # A sign, and the rest.
+
+
+def introduction(phrases: Phrases, target: str | None) -> str:
+    outline, sentences = phrases.outline, [phrases.opening(target)]
+    nodes, evidence = outline.tree.nodes, outline.evidence
+    assert evidence
+    if len(nodes) > 1:
+        sentences.append("Take the rule's value, and add each line on the way to it.")
+    if nodes["slope"].any():
+        sentences.append("Below the value that a line names, it counts in reverse.")
+    sentences += ["A rule's error is its RMSE in training.", *phrases.limits()]
+    if evidence.n_folds:
+        sentences.append(
+            f"[k/{evidence.n_folds}] counts the folds' models that agree, within a factor of 2."
+        )
+    if not evidence.is_firm.all():
+        sentences.append("What is unsure may be chance, or may change with other rows.")
+    return " ".join(sentences + _fill_sentences(phrases))
+
+
+def _fill_sentences(phrases: Phrases) -> list[str]:
+    outline, nodes = phrases.outline, phrases.outline.tree.nodes
+    sloped = nodes["column"][nodes["slope"].any(axis=1)]
+    gaps = (k for k in outline.encoding.gaps if k in sloped)
+    fills = [f"{phrases.name(k)} counts as {phrases.fill(k)}" for k in gaps]
+    return [f"Where it is missing, {'; '.join(fills)}."] if fills else []
+
+
+def blocks(phrases: Phrases) -> list[list[tuple[str, str]]]:
+    """One block of paragraphs, each with the label that it hangs from."""
+    lines = []
+    for region, condition, rule, terms in entries(phrases):
+        if region.parent or terms or rule:
+            word, heading = (f"{condition} → {rule}" if rule else condition).split(" ", 1)
+            lines.append((f"{_GUIDE * max(region.depth - 1, 0)}{word} ", heading))
+        lines += [(f"{_GUIDE * max(region.depth, 1)}{sign} ", text) for sign, text in terms]
+    return [lines]
+
+
+def entries(phrases: Phrases) -> Iterator[Entry]:
+    outline, by_region = phrases.outline, dict[int, list[Statement]]()
+    for statement in statements(outline):
+        by_region.setdefault(statement.region.last, []).append(statement)
+    leaves = outline.leaves()
+    finest = {region.last: np.inf for region in outline.regions()}
+    for leaf in leaves:
+        region: Region | None = leaf
+        while region:
+            finest[region.last] = min(finest[region.last], phrases.resolution(leaf))
+            region = region.parent
+    numbers = {leaf.last: number for number, leaf in enumerate(leaves, 1)}
+    for region in outline.regions():
+        condition, rule, found = "For all rows", "", by_region.get(region.last, [])
+        if region.parent:
+            column = int(outline.node(region.parent.last)["column"])
+            condition = f"If {phrases.condition(_last_step(phrases, region, column), column)}"
+            condition += _mark(phrases, region.parent.last)
+        if outline.is_leaf(region):
+            constant, fine = found.pop().effect, finest[region.last]
+            value = amount(rounded(constant, fine)) if abs(constant) > fine / 10 else "0"
+            facts = f"{phrases.share(region)} of rows, error {phrases.rounded_error(region)}"
+            rule = unbroken(f"Rule {numbers[region.last]}: {value};") + " "
+            rule += unbroken(f"{facts} (leaf {region.last})")
+        found.sort(key=lambda term: (not term.is_firm, -outline.node(term.node)["gain"]))
+        terms = [_term(phrases, term, finest[region.last]) for term in found]
+        yield Entry(region, condition, rule, terms)
+
+
+def _last_step(phrases: Phrases, region: Region, column: int) -> Region:
+    """The region without what a condition further up has ruled out already."""
+    assert region.parent
+    interval, above = region.conditions[column], region.parent.conditions.get(column)
+    if isinstance(interval, Levels) and isinstance(above, Levels) and interval.unseen:
+        others = above.codes - interval.codes
+        if len(interval.codes) > min(len(others), phrases.max_levels or len(others)):
+            codes = frozenset(range(phrases.outline.encoding.level_counts[column])) - others
+            return replace(region, conditions={column: interval._replace(codes=codes)})
+    if (
+        not isinstance(interval, Interval)
+        or column in phrases.outline.encoding.flags
+        or phrases.unit(column)
+    ):
+        return region
+    bound = interval._replace(**{"low": -np.inf} if region.side == LEFT else {"high": np.inf})
+    return replace(region, conditions=region.conditions | {column: bound})
+
+
+def _term(phrases: Phrases, term: Statement, fine: float) -> tuple[str, str]:
+    node, step = phrases.outline.node(term.node), 1.0
+    assert node["model"] == LIN
+    if term.codes:
+        words = phrases.offset(term.column, term.codes)
+    elif phrases.is_zero_or_one(term.column) and not term.anchor:
+        words = f"if {phrases.name(term.column)} is 1"
+    else:
+        spread = phrases.spread(term.column, term.region)
+        step, words = phrases.slope(term.column, spread)
+        words = words.replace("for each", "per", 1)
+        fine *= step / spread
+        unit = phrases.unit(term.column)
+        if term.anchor or unit:
+            words += " " + unbroken(f"{'after' if unit else 'above'} {in_unit(term.anchor, unit)}")
+    change = rounded(term.effect * step, fine, 2)
+    if term.total != term.effect:
+        words += " " + unbroken(f"({amount(rounded(term.total * step, fine, 2))} in all)")
+    return "-" if change < 0 else "+", f"{amount(abs(change))} {words}{_mark(phrases, term.node)}"
+
+
+def _mark(phrases: Phrases, node: int) -> str:
+    evidence = phrases.outline.evidence
+    assert evidence
+    parts = [] if evidence.is_firm[node] else ["unsure"]
+    if evidence.folds is not None:
+        parts.append(f"{evidence.folds[node]}/{evidence.n_folds}")
+    return " " + unbroken(f"[{' '.join(parts)}]") if parts else ""

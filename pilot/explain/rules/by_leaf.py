@@ -1,0 +1,96 @@
+"""A block of plain words for each leaf: its conditions, and its whole equation."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pilot.explain import wording
+from pilot.explain.outline import Interval, Outline, Region
+from pilot.explain.rounding import amount, in_unit, rounded
+from pilot.explain.rules.phrases import Phrases
+from pilot.explain.rules.wrapping import unbroken
+
+
+class _Line(NamedTuple):
+    """A term in words."""
+
+    effect: float  # How far it moves the prediction among the leaf's rows.
+    change: float
+    text: str
+    typical: str = ""
+
+
+def introduction(phrases: Phrases, target: str | None) -> str:
+    sentences = [
+        "A rule starts from a typical row, and adds what differs from it.",
+        "Its error is the root mean square on its training rows; new rows will err more.",
+    ]
+    return " ".join([phrases.opening(target), *sentences, *phrases.limits()])
+
+
+def blocks(phrases: Phrases) -> list[list[tuple[str, str]]]:
+    """For each leaf some paragraphs, each with the label that it hangs from."""
+    return [list(_block(phrases, *numbered)) for numbered in enumerate(phrases.outline.leaves())]
+
+
+def _block(phrases: Phrases, index: int, leaf: Region) -> Iterator[tuple[str, str]]:
+    facts = [f"{phrases.share(leaf)} of the rows"]
+    if summary := phrases.outline.tree.summary:
+        facts.append(f"average {amount(rounded(summary.averages[index], phrases.error(leaf)))}")
+    facts.append(f"error {phrases.rounded_error(leaf)}")
+    yield f"Rule {index + 1}: ", f"{', '.join(facts)} (leaf {leaf.last})"
+    conditions = wording.essential_conditions(phrases.outline, leaf.conditions)
+    for place, column in enumerate(conditions):
+        yield "  and  " if place else "  if   ", phrases.condition(leaf, column)
+    start, lines = _around_typical_row(phrases, index, leaf)
+    row = ", ".join(line.typical for line in lines if line.typical)
+    yield "  then " if conditions else "       ", f"{start} at {row}" if row else start
+    for line in lines:
+        yield (
+            f"       {'-' if line.change < 0 else '+'} ",
+            f"{amount(abs(line.change))} {line.text}",
+        )
+
+
+def _around_typical_row(phrases: Phrases, index: int, leaf: Region) -> tuple[str, list[_Line]]:
+    """The prediction for a typical row, and the terms, the largest effect first."""
+    start, lines, fine = leaf.equation.intercept, [], phrases.resolution(leaf)
+    fills = phrases.outline.fills(leaf)
+    for (column, codes), slope in leaf.equation.slopes.items():
+        if codes is not None:
+            lines.append(_Line(abs(slope), rounded(slope, fine, 2), phrases.offset(column, codes)))
+            continue
+        (typical, spread), unit = (
+            _typical(phrases.outline, index, leaf, column),
+            phrases.unit(column),
+        )
+        if typical % 1 and unit:
+            typical = round(typical)
+        elif typical % 1 or abs(typical) >= 10_000:
+            typical = rounded(typical, spread / 10)
+        start += slope * typical
+        step, text = phrases.slope(column, spread)
+        if column in fills:
+            fill = rounded(fills[column], fine / abs(slope or 1))
+            text += f" (missing counts as {in_unit(fill, unit)})"
+        change = rounded(slope * step, fine * step / spread, 2)
+        value = unbroken(f"{phrases.name(column)} {in_unit(typical, unit)}")
+        lines.append(_Line(abs(slope) * spread, change, text, value))
+    return amount(rounded(start, fine)), sorted(lines, key=lambda line: -line.effect)
+
+
+def _typical(outline: Outline, index: int, leaf: Region, column: int) -> tuple[float, float]:
+    """A number's median in the leaf, and how far it usually varies there.
+
+    An older model has no summary of its leaves, and gives the nearest to the overall median.
+    """
+    span = leaf.equation.ranges[column]
+    if isinstance(condition := leaf.conditions.get(column), Interval):
+        span = span.within(condition)
+    extent = span.high - span.low if 0 < span.high - span.low < math.inf else 1.0
+    if not (summary := outline.tree.summary):
+        return float(np.clip(outline.encoding.fill[column], *span)), extent
+    low, middle, high = summary.quantiles[index, column].tolist()
+    return middle, high - low or min(extent, max(extent / 10, 1))

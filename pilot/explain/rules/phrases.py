@@ -1,0 +1,213 @@
+"""The words for a tree's conditions, terms and errors."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pilot.encoding import MISSING
+from pilot.explain import wording
+from pilot.explain.outline import Interval, Levels, Outline, Region, SingleTree, outline_of
+from pilot.explain.rounding import UNITS, amount, in_unit, rounded, written
+from pilot.explain.rules.wrapping import unbroken
+from pilot.inputs.parameters import check_count
+from pilot.kernels.layout import CON
+
+_FINENESS = 10  # Rounding a number moves the result by about this part of the leaf's error.
+
+
+@dataclass(frozen=True)
+class Phrases:
+    outline: Outline
+    units: dict[str, str]
+    max_levels: int | None
+    # The number of each list of levels that was too long to stand in its line.
+    _lists: dict[tuple[int, frozenset[int]], int] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        model: SingleTree,
+        max_levels: int | None,
+        units: Mapping[str, str] | None,
+        feature_names: Sequence[str] | None,
+    ) -> "Phrases":
+        outline = outline_of(model, feature_names)
+        check_count("max_levels", max_levels, 1)
+        for name, unit in (units or {}).items():
+            if name not in outline.names or unit not in UNITS:
+                raise ValueError(
+                    f"units must map feature names to one of {UNITS}; got {name!r}: {unit!r}."
+                )
+        return cls(outline, dict(units or {}), max_levels)
+
+    def opening(self, target: str | None) -> str:
+        count = len(self.outline.leaves())
+        rules = f"{count:,} rules, of which each row meets exactly one" if count > 1 else "one rule"
+        return f"{wording.plain(target) if target else 'The target'} is predicted by {rules}."
+
+    def limits(self) -> list[str]:
+        """Sentences on how the tree clips."""
+        tree, sentences = self.outline.tree, []
+        low, high = tree.prediction_range
+        if np.isfinite(tree.bounds).all():
+            ends = (amount(rounded(end, (high - low) / 1000)) for end in (low, high))
+            sentences.append("Predictions stay between {} and {}.".format(*ends))
+        if np.isfinite(tree.nodes["low"][tree.nodes["slope"].any(axis=1)]).any():
+            sentences.append("Far outside its training rows, a slope levels off.")
+        return sentences
+
+    def name(self, column: int) -> str:
+        return wording.plain(self.outline.name(column))
+
+    def unit(self, column: int) -> str | None:
+        return self.units.get(self.outline.name(column))
+
+    @property
+    def _spread(self) -> float:
+        root = self.outline.node(0)
+        return math.sqrt(root["rss"] / root["weight"])
+
+    def error(self, leaf: Region) -> float:
+        """A leaf's RMSE. In the first release, a refit's leaf kept the RSS before its terms."""
+        nodes = self.outline.tree.nodes[leaf.first : leaf.last + 1]
+        rss = nodes["rss"][-1] - nodes["gain"].sum() * (nodes["rss"][0] == nodes["rss"][-1])
+        return math.sqrt(max(rss, 0) / nodes["weight"][-1])
+
+    def rounded_error(self, leaf: Region) -> str:
+        error = self.error(leaf)
+        return amount(rounded(error, 0, 2)) if error > 1e-9 * self._spread else "0"
+
+    def resolution(self, leaf: Region) -> float:
+        """How far rounding a number may move a leaf's predictions."""
+        return max(self.error(leaf) / _FINENESS, 1e-4 * self._spread)
+
+    def share(self, region: Region) -> str:
+        return _percent(self.outline.node(region.last)["weight"] / self.outline.node(0)["weight"])
+
+    def condition(self, region: Region, column: int) -> str:
+        outline, allowed = self.outline, region.conditions[column]
+        name = self.name(column)
+        if isinstance(allowed, Interval):
+            gaps = ", or missing" if outline.has_gaps(region.conditions, column) else ""
+            return f"{name} is {self._interval(column, allowed, region)}{gaps}"
+        if outline.is_flag(column):
+            return wording.gap_condition(name, MISSING in allowed.codes)
+        return f"{name} is {self._levels(column, allowed)}"
+
+    def _interval(self, column: int, interval: Interval, leaf: Region) -> str:
+        unit = self.unit(column)
+        if unit in ("weekday", "month"):
+            values = range(7) if unit == "weekday" else range(1, 13)
+            inside = [
+                in_unit(value, unit) for value in values if interval.low < value <= interval.high
+            ]
+            if inside:
+                return " or ".join(inside) if len(inside) < 3 else f"{inside[0]} to {inside[-1]}"
+        seen = self._seen(column, leaf)
+        if seen == (0, 1) and 0 in interval:  # Only whole numbers are cut at their lowest.
+            return "1" if interval.low == 0 else "0"
+        low, high = (self._threshold(bound, seen.high - seen.low, unit) for bound in interval)
+        above, below = ("after", "on or before") if unit == "date" else ("above", "at most")
+        return " and ".join(f"{word} {end}" for word, end in ((above, low), (below, high)) if end)
+
+    def _seen(self, column: int, leaf: Region) -> Interval:
+        """A column's range at the last split on it."""
+        region = leaf.parent
+        while region and self.outline.node(region.last)["column"] != column:
+            region = region.parent
+        node = self.outline.node((region or leaf).last)
+        return Interval(float(node["low"]), float(node["high"]))
+
+    def _threshold(self, value: float, width: float, unit: str | None) -> str:
+        if not math.isfinite(value):
+            return ""
+        if unit == "date":
+            return in_unit(math.floor(value) if value % 0.5 == 0 else value, unit)
+        is_short = rounded(value, 0, 7) == value or not math.isfinite(width)
+        return written(value if is_short else rounded(value, width / 1e4, 5))
+
+    def _levels(self, column: int, allowed: Levels) -> str:
+        """The levels that pass. Where a new level passes too, perhaps those that do not."""
+        if not allowed.unseen:
+            return self._among(column, allowed.codes)
+        others = set(range(self.outline.encoding.level_counts[column])) - allowed.codes
+        if len(allowed.codes) <= len(others) and not self._is_long(allowed.codes):
+            return self._joined(
+                [*wording.level_names(self.outline, column, allowed.codes), "unseen"]
+            )
+        if self._is_long(others):
+            return f"not {self._among(column, others)}"
+        names = wording.level_names(self.outline, column, others)
+        return f"none of {self._joined(names, 'and')}" if len(names) > 1 else f"not {names[0]}"
+
+    def offset(self, column: int, codes: Sequence[int]) -> str:
+        """When the offset of some levels, or of a gap, counts."""
+        if self.outline.is_flag(column):
+            return f"if {wording.gap_condition(self.name(column), MISSING in codes)}"
+        return f"if {self.name(column)} is {self._among(column, codes)}"
+
+    def _is_long(self, codes: Iterable[int]) -> bool:
+        return bool(self.max_levels and len(set(codes)) > self.max_levels + 1)
+
+    def _among(self, column: int, codes: Iterable[int]) -> str:
+        if not self._is_long(codes):
+            return self._joined(wording.level_names(self.outline, column, codes))
+        number = self._lists.setdefault((column, frozenset(codes)), len(self._lists) + 1)
+        return unbroken(f"in list {number}")
+
+    def lists(self) -> list[tuple[str, str]]:
+        """The long lists of levels that have been referred to, each with its label."""
+        return [
+            (f"List {number}: ", self._joined(wording.level_names(self.outline, column, codes), ""))
+            for (column, codes), number in self._lists.items()
+        ]
+
+    def _joined(self, names: list[str], joint: str = "or") -> str:
+        names = list(map(unbroken, names))
+        if joint and len(names) > 1:
+            names[-2:] = [f"{names[-2]} {unbroken(f'{joint} {names[-1]}')}"]
+        return ", ".join(names)
+
+    def slope(self, column: int, spread: float) -> tuple[float, str]:
+        """The amount of a number for which its slope is given, and the words for that."""
+        unit, spread = self.unit(column), self._usual_spreads.get(column) or spread
+        step = 1.0 if unit or 1 <= spread < 10_000 else 10.0 ** math.floor(math.log10(spread / 3))
+        each = {"date": "day", "weekday": "day", "month": "month"}.get(unit or "", "unit")
+        return step, f"for each {each if step == 1 else amount(step)} of {self.name(column)}"
+
+    def fill(self, column: int) -> str:
+        """The number that stands in for a gap."""
+        resolution = self._usual_spreads.get(column, 0) / 1000
+        value = rounded(self.outline.encoding.fill[column], resolution, 4)
+        return in_unit(value, self.unit(column))
+
+    def is_zero_or_one(self, column: int) -> bool:
+        """Whether a number had no other values in training, and no gaps."""
+        curves = self.outline.evidence.curves if self.outline.evidence else ()
+        return any(curve.feature == column and curve.grid.tolist() == [0, 1] for curve in curves)
+
+    def spread(self, column: int, region: Region) -> float:
+        """How far a number varies among the training rows of a region."""
+        summary, models = self.outline.tree.summary, self.outline.tree.nodes["model"]
+        assert summary
+        first = np.count_nonzero(models[: region.first] == CON)
+        quantiles = summary.quantiles[first : first + self.outline.leaves_below(region), column]
+        node = next(
+            n for n in self.outline.tree.nodes[region.first : region.last] if n["column"] == column
+        )
+        extent = node["high"] - node["low"] if np.isfinite(node["low"]) else 1.0
+        return float(np.ptp(quantiles) or min(extent, max(extent / 10, 1)))
+
+    @cached_property
+    def _usual_spreads(self) -> dict[int, float]:
+        """How far each column varies within the median leaf."""
+        if not (summary := self.outline.tree.summary):
+            return {}
+        return dict(enumerate(np.median(np.ptp(summary.quantiles, axis=2), axis=0).tolist()))
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else f"{written(rounded(100 * share, 0, 1))}%"
