@@ -22,6 +22,7 @@ from sklearn.model_selection import KFold
 
 from benchmarks.common import real_datasets
 from benchmarks.readability import unrest, weak_slopes, what_ifs
+from experiments.cli.console import show
 from experiments.preparation.dataset import Dataset
 from experiments.study.data.specs import registry
 from experiments.study.methods import MethodEntry
@@ -30,9 +31,7 @@ from pilot import PilotCompactRegressor, export_rules
 
 _ROOT = Path(__file__).parents[1]
 _FOLDS = KFold(5, shuffle=True, random_state=42)
-_SMALL = (
-    "auto_mpg bodyfat boston concrete diabetes energy medical_charges no2 qsar_fish real_estate"
-)
+_EBM_TABLES, _EBM_COLUMNS = 10, 12
 _PRINTED = "king_county", "county_cancer", "medical_charges", "bike_hourly"
 # It runs in a process of its own, with the `pilot` of the current folder.
 _FIT = """
@@ -64,8 +63,6 @@ def measure(pictures: Path) -> list[Sheet]:
         now.to_csv(_ROOT / "build" / "compact.csv")
         for table in earlier:
             table.to_csv(_ROOT / "build" / "compact-earlier.csv")
-            from experiments.cli.console import show
-
             show(_against(now, table, str(revision)))
         return [_summary(now), _beside_ebm(now, datasets), _lines(datasets)]
 
@@ -145,15 +142,16 @@ def _against(now: pd.DataFrame, earlier: pd.DataFrame, revision: str) -> Sheet:
 
 
 def ebm_measures(datasets: dict[str, Dataset]) -> pd.DataFrame:
-    """EBM's fits take long, so their measures are kept in build/."""
-    path = _ROOT / "build" / f"ebm-{metadata.version('interpret-core')}.csv"
-    if not path.exists():
-        method, rows = MethodEntry(name="ebm").method, {}
-        for name in _SMALL.split():
+    """EBM's fits take long, so it gets the smallest tables, and its measures are kept in build/."""
+    narrow = [name for name in datasets if datasets[name].X.shape[1] <= _EBM_COLUMNS]
+    method, rows = MethodEntry(name="ebm").method, {}
+    for name in sorted(narrow, key=lambda name: datasets[name].X.size)[:_EBM_TABLES]:
+        path = _ROOT / "build" / f"ebm-{metadata.version('interpret-core')}-{name}.json"
+        if not path.exists():
             models = [method.build(42).fit(*fold) for fold in _training_folds(datasets[name])]
-            rows[name] = _error_and_unrest(models, datasets[name])
-        pd.DataFrame(rows).T.to_csv(path)
-    return pd.read_csv(path, index_col=0)
+            pd.Series(_error_and_unrest(models, datasets[name])).to_json(path)
+        rows[name] = pd.read_json(path, typ="series")
+    return pd.DataFrame(rows).T
 
 
 def _beside_ebm(now: pd.DataFrame, datasets: dict[str, Dataset]) -> Sheet:
@@ -162,16 +160,22 @@ def _beside_ebm(now: pd.DataFrame, datasets: dict[str, Dataset]) -> Sheet:
     table.loc["Median"] = table.median()
     *rows, footer = ([name, *(f"{value:.2f}" for value in row)] for name, row in table.iterrows())
     header = ["Data set", "MSE over EBM's", "Unrest", "EBM's unrest"]
-    note = f"EBM has its defaults, in interpret-core {metadata.version('interpret-core')}."
+    note = (
+        f"These are the smallest tables of at most {_EBM_COLUMNS} columns. "
+        f"EBM has its defaults, in interpret-core {metadata.version('interpret-core')}."
+    )
     return Sheet("Beside the Explainable Boosting Machine", header, rows, [footer], [note])
+
+
+def validated_tree(dataset: Dataset) -> PilotCompactRegressor:
+    folds = [PilotCompactRegressor().fit(*fold) for fold in _training_folds(dataset)]
+    return PilotCompactRegressor().fit(dataset.X, dataset.y).record_folds(folds, dataset.X)
 
 
 def _lines(datasets: dict[str, Dataset]) -> Sheet:
     rows: list[Row] = []
     for name in _PRINTED:
-        X, y, folds = datasets[name].X, datasets[name].y, _training_folds(datasets[name])
-        model = PilotCompactRegressor().fit(X, y)
-        model.record_folds([PilotCompactRegressor().fit(*fold) for fold in folds], X)
+        model = validated_tree(datasets[name])
         lines = (export_rules(model, width=width).count("\n") + 1 for width in (100, 80))
         firm = f"{model.effects().firm.sum()} of {len(model.effects())}"
         rows.append([name, *map(str, (model.get_size(), model.get_n_leaves(), *lines)), firm])

@@ -4,12 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.common import real_datasets
+from benchmarks.compact import validated_tree
 from experiments.study.report.duels import duel_sheet, size_sheet
 from experiments.study.report.figures import accuracy_against_size
 from experiments.study.report.scores import Scores
 from experiments.study.results import read_results
 from experiments.support.sheet import Sheet
-from pilot import PilotCompactRegressor, PilotRegressor, export_rules, plot_tree
+from pilot import PilotRegressor, export_rules, plot_effects, plot_tree
 
 _RESULTS = Path(__file__).parents[1] / "results"
 
@@ -18,6 +19,9 @@ def measure(pictures: Path) -> list[Sheet]:
     concrete = real_datasets()["concrete"]
     model = PilotRegressor().fit(concrete.X, concrete.y)
     plot_tree(model, max_depth=2).figure.savefig(pictures / "concrete.png", dpi=110)
+    houses = real_datasets("wide")["king_county"]
+    effects = plot_effects(validated_tree(houses), target=houses.target, n_columns=4)
+    effects.savefig(pictures / "effects.png", dpi=70)
     wide, compact = (Scores(read_results(_RESULTS / name)) for name in ("wide", "compact"))
     (pictures / "size.png").write_bytes(accuracy_against_size(compact, "png"))
     return [
@@ -28,8 +32,6 @@ def measure(pictures: Path) -> list[Sheet]:
 
 
 def example() -> str:
-    """The rule that the README shows."""
-    houses = real_datasets("wide")["king_county"]
-    model = PilotCompactRegressor(3, 3, random_state=42).fit(houses.X, houses.y)
-    rules = export_rules(model, target=houses.target, width=96, max_levels=4)
-    return rules.split("\n\n")[2] + "\n"
+    """The tree that the README shows."""
+    bills = real_datasets("wide")["medical_charges"]
+    return export_rules(validated_tree(bills), width=100).split("\n\n")[1] + "\n"

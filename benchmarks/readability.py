@@ -26,7 +26,7 @@ def weak_slopes(model: Any, X: pd.DataFrame, y: np.ndarray) -> tuple[int, int]:
         elif level:
             values = X[feature].astype(object).fillna("(missing)").map(str) == level.strip("'")
         else:
-            values = X[name.removesuffix(" is missing")].isna()
+            values = X[name.rpartition(" is ")[0]].isna() == name.endswith(" is missing")
         for slope in set(table[name]) - {0}:
             column = values.to_numpy(float) * (table[name].to_numpy()[rule] == slope)
             terms[feature, slope] = terms.get((feature, slope), 0) + column

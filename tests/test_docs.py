@@ -126,7 +126,7 @@ def test_the_readmes_speeds():
     "study, ours, theirs, label",
     [
         ("compact", "compact_8x5", "cubist_8", "Compact, 8 leaves × 5 terms | Cubist with 8 rules"),
-        ("compact", "pilot_compact", "cubist", "Compact, 16 × 8 | Cubist"),
+        ("compact", "pilot_compact", "cubist", "Compact, by default | Cubist"),
         ("compact", "compact_64x10", "random_forest", "Compact, 64 × 10 | random forest"),
         ("wide", "pilot_refit", "cubist", "Refit | Cubist"),
         ("wide", "pilot_forest", "random_forest", "Forest | random forest"),

@@ -29,9 +29,7 @@ from experiments.support.sheet import Entry, Row, Sheet, number, significant
 
 _BUDGETS = 5, 10, 20, 40, 80, 160, 320
 _PICTURES = "png", "svg", "pdf"
-_UNUSED = (
-    0.6  # A tree that takes less than this share of its budget will not grow with a larger one.
-)
+_UNUSED = 0.6  # A tree that takes less of its budget than this will not grow with a larger one.
 
 
 def size_curve(

@@ -10,7 +10,7 @@ import numpy as np
 from pilot.evidence import BINS, Curve
 from pilot.explain import wording
 from pilot.explain.outline import Outline
-from pilot.explain.rounding import in_unit, rounded
+from pilot.explain.rounding import amount, in_unit, rounded
 from pilot.explain.rules.phrases import Phrases
 from pilot.inputs.parameters import check_count
 
@@ -94,7 +94,7 @@ def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> No
     axes.axhline(0, color="#999999", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8)
-    axes.yaxis.set_major_formatter(lambda value, _: in_unit(rounded(value, 0, 6), None))
+    axes.yaxis.set_major_formatter(lambda value, _: amount(rounded(value, 0, 6)))
     is_level = curve.feature in phrases.outline.encoding.levels
     places, width = (_draw_levels if is_level else _draw_numbers)(axes, phrases, curve, trained)
     heights = _ROWS_HEIGHT * curve.shares / curve.shares.max()
@@ -135,7 +135,7 @@ def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> 
     is_binned = len(curve.shares) == BINS
     axes.plot(curve.grid, curve.values, "-" if is_binned else "o-", color=_INK, markersize=3)
     if len(grid) < len(curve.grid):
-        axes.set_xlabel(f"if missing: {in_unit(rounded(curve.values[-1], 0, 2), None)}", size=8)
+        axes.set_xlabel(f"if missing: {amount(rounded(curve.values[-1], 0, 2))}", size=8)
     is_whole = unit or not (grid[[0, -1]] % 1).any()
     axes.locator_params("x", nbins=3 if unit else 4, integer=bool(is_whole))
     axes.xaxis.set_major_formatter(

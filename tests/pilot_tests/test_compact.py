@@ -133,23 +133,40 @@ def test_a_forbidden_column_does_not_fill_the_budget_with_noise():
     assert model.fit(X, X[:, 0] + 5 * X[:, 4]).get_n_leaves() <= 2
 
 
-@pytest.mark.parametrize("signs", [{"a": 1, "b": -1, "d": -1}, [1, -1, 0, -1, 0, 0]])
-def test_signs_hold_in_every_leaf(shops, signs):
-    free = compact().fit(*shops).leaf_equations()
-    assert free.a.min() < 0 < free.b.max()
-    table = compact(slope_signs=signs).fit(*shops).leaf_equations()
-    assert (
-        table.a.min() == 0 < table.a.max()
-        and table.b.max() <= 0
-        and table.d.min() < 0 >= table.d.max()
-    )
-
-
-def test_a_sign_without_splits_on_the_column_holds_everywhere(shops):
+@pytest.mark.parametrize("clip", [True, False])
+@pytest.mark.parametrize("signs", [{"a": -1, "b": -1, "d": -1}, {"a": 1, "b": 1, "c": 1}])
+def test_signs_hold_for_any_row_also_across_splits(shops, signs, clip):
     X, y = shops
-    model = compact(slope_signs={"a": 1}, split_features=list(X)[1:]).fit(X, y)
-    curves = [model.predict(X.assign(a=value)) for value in np.linspace(-1, 2, 13)]
-    assert np.diff(curves, axis=0).min() >= 0
+    y = y + 2 * (X.a > 0.7) * (X.c - 0.3) + 3 * (X.b > 0.5) * (X.c < 0.5)
+    model, rng = compact(slope_signs=signs, clip_features=clip).fit(X, y), np.random.default_rng(0)
+    rows = X[:300].assign(**{name: rng.uniform(-0.5, 1.5, 300) for name in "abcd"})
+    cuts = np.nan_to_num(model.tree_.nodes["threshold"])
+    grid = np.sort([*np.linspace(-1, 2, 31), *cuts, *np.nextafter(cuts, 9)])
+    for name, sign in signs.items():
+        curves = [model.predict(rows.assign(**{name: value})) for value in np.unique(grid)]
+        assert (sign * np.diff(curves, axis=0)).min() >= -1e-9
+    assert model.score(X, y) > 0.5
+
+
+def test_a_true_sign_keeps_its_steps_and_a_false_one_gets_none():
+    rng = np.random.default_rng(0)
+    X = rng.random((2000, 2))
+    y = 3 * (X[:, 0] > 0.5) + X[:, 1] + rng.normal(0, 0.1, 2000)
+    assert compact(slope_signs=[1, 1]).fit(X, y).score(X, y) > 0.99
+    assert compact(slope_signs=[-1, 1]).fit(X, y).feature_importances_[0] == 0
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 10, 25])
+def test_the_size_is_a_ceiling_that_gets_used(shops, size):
+    model = compact(max_size=size).fit(*shops)
+    assert size - 2 <= model.get_size() <= size
+    assert len(model.effects()) + model.get_n_leaves() - 1 == model.get_size()
+
+
+def test_by_default_one_table_gives_one_tree_of_sound_rules(shops):
+    one, two = (PilotCompactRegressor().fit(*shops) for _ in range(2))
+    assert one.tree_.nodes.tobytes() == two.tree_.nodes.tobytes()
+    assert one.leaf_equations()["size"].min() >= 20
 
 
 @pytest.mark.parametrize(
@@ -157,6 +174,8 @@ def test_a_sign_without_splits_on_the_column_holds_everywhere(shops):
     [
         ("max_leaf_nodes", 0),
         ("max_terms", 2.5),
+        ("max_size", 0),
+        ("max_size", "large"),
         ("split_features", "a"),
         ("slope_features", ["e"]),
         ("slope_signs", {"a": 2}),

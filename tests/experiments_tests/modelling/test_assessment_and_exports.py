@@ -98,6 +98,7 @@ def test_groups_and_time_expose_a_flattering_error(cli):
 )
 def test_one_part_will_do_for_many_rows(cli, monkeypatch, options, told):
     monkeypatch.setattr(held_out, "_MANY_FOR_A_SLOW_MODEL", 100)
+    monkeypatch.setitem(held_out._MANY_ROWS, "compact", 100)
     fanning("t.csv", 400, 0)
     assert told in cli(*FIT, *options).out
     assert len(scored(cli("predict", "m.json", "t.csv", "--interval", 0.8))) == 400
@@ -263,6 +264,33 @@ def test_the_page_is_whole_offline_and_keeps_text_as_text(cli, houses, kind):
     if kind != "boosting":
         assert len(ids) == model.get_n_leaves()
         assert all(equation in page.text for equation in model.leaf_equations().equation)
+
+
+def test_fit_and_the_page_say_in_how_many_folds_an_effect_holds(cli, houses):
+    write(**houses[0], y=houses[1])
+    printed = cli(*FIT, "--model", "compact", "--size", 12, "--folds", 3).out
+    cli("show", "m.json", "--page", "m.html")
+    page, model = Page("m.html"), pilot.load("m.json")
+    assert model.get_size() <= model.max_size == 12 and model.effects().folds.max() == 3
+    assert all(
+        "if garden is True [3/3]" in text.replace("\xa0", " ") for text in (printed, page.text)
+    )
+    assert any(name == "alt" and "effect" in value for name, value in page.attributes)
+    assert "/3]" not in cli(*FIT, "--model", "compact", "--no-validation").out
+
+
+def test_sizes_gives_the_error_that_fit_gives_at_each_size(cli, houses):
+    write(**houses[0], y=houses[1])
+    table = ["sizes", FIT[1], "--target", "y", "--folds", 2]
+    printed = cli(*table, "--sizes", "12,3", "--plot", "s.svg").out
+    found = re.findall(r"(?m)^(\d+) +\d+ +\d+ +([\d.]+)", printed)
+    assert [size for size, _ in found] == ["3", "12"] and "--size 12 is the smallest" in printed
+    for size, rmse in found:
+        fitted = cli(*FIT, "--model", "compact", "--size", size, "--folds", 2)
+        assert errors(fitted)["model"][0] == pytest.approx(float(rmse), 1e-3)
+    assert "Numbers to read" in Path("s.svg").read_text("utf-8")
+    assert "whole numbers" in cli(*table, "--sizes", "0,x", status=2).err
+    assert "png" in cli(*table, "--plot", "s.txt", status=2).err
 
 
 def test_a_page_without_a_record_says_so(cli, houses):

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from reader import NUMBER, by_the_words, holds, value
 from rich.cells import cell_len
 
 from pilot import PilotCompactRegressor, PilotForestRegressor, PilotRegressor, export_rules
@@ -12,11 +13,6 @@ every_tree = pytest.mark.parametrize(
     [PilotRegressor(), PilotRegressor(refit="ridge"), PilotCompactRegressor(random_state=0)],
     ids=str,
 )
-NUMBER = r"(-?[\d,.]*\d)"
-
-
-def value(text):
-    return float(text.replace(",", ""))
 
 
 def blocks(model):
@@ -42,7 +38,7 @@ def follow(block, X):
     return total
 
 
-@every_tree
+@pytest.mark.parametrize("model", [PilotRegressor(), PilotRegressor(refit="ridge")], ids=str)
 def test_the_words_give_the_predictions_and_the_facts_are_the_rows(houses, model):
     X, y = houses
     leaves, predictions = model.fit(X, y).apply(X), model.predict(X)
@@ -68,16 +64,51 @@ def test_a_known_tree_word_for_word():
     y = np.where(X.sea, 900_000, 50_000 + 98 * X.area - 40 * X.age)
     text = export_rules(PilotCompactRegressor(random_state=0).fit(X, y), target="price", width=80)
     assert text.startswith("price is predicted by 2 rules")
-    assert text.split("\n\n")[1:] == [
-        "Rule 1: 75% of the rows, average 209,700, error 0 (leaf 3)\n"
-        "  if   sea is 0\n"
-        "  then 209,700 at area 1650, age 50\n"
-        "       + 98 for each unit of area\n"
-        "       - 40 for each unit of age",
-        "Rule 2: 25% of the rows, average 900,000, error 0 (leaf 4)\n"
-        "  if   sea is 1\n"
-        "  then 900,000",
+    assert text.split("\n\n")[1].split("\n") == [
+        "If sea is 0 → Rule 1: 204,800; 75% of rows, error 0 (leaf 3)",
+        "│ + 98 per unit of area above 1600",
+        "│ - 40 per unit of age above 50",
+        "If sea is 1 → Rule 2: 900,000; 25% of rows, error 0 (leaf 4)",
     ]
+
+
+@pytest.fixture
+def shops():
+    """Many levels that split, within one another, and have offsets; then rows with new ones."""
+    rng = np.random.default_rng(0)
+    shop, kind = rng.integers(0, 60, 4000), rng.integers(0, 5, 4000)
+    X = pd.DataFrame({"x": rng.uniform(0, 9, 4000), "z": rng.uniform(0, 9, 4000)})
+    y = (shop % 3 - 1) * X.x + (kind < 2) * X.z + 4 * (shop % 5 == 0) + rng.normal(size=4000)
+    X = X.assign(shop=[f"s{k}" for k in shop], kind=[f"k{k}" for k in kind])
+    new = X.assign(shop=X.shop.mask(X.index % 3 == 0, "new"), kind=X.kind.mask(X.x > 7, "other"))
+    return X, y, new
+
+
+@pytest.mark.filterwarnings("ignore::pilot.PilotWarning")
+@pytest.mark.parametrize("budget", [(), (6, 3)])
+@pytest.mark.parametrize("table", ["houses", "shops"])
+def test_a_compact_trees_words_settle_every_row(request, table, budget):
+    X, y, *new = request.getfixturevalue(table)
+    model, rows = PilotCompactRegressor(*budget).fit(X, y), new[0] if new else X
+    leaves, values = by_the_words(export_rules(model, width=1000), rows, X)
+    np.testing.assert_array_equal(leaves, model.apply(rows))
+    misses = values.clip(y.min(), y.max()) - model.predict(rows)
+    assert np.abs(misses).max() < 0.3 * np.std(model.predict(X) - y)
+
+
+@pytest.mark.filterwarnings("ignore::pilot.PilotWarning")
+def test_a_plain_trees_words_settle_every_row(shops):
+    X, y, new = shops
+    model = PilotRegressor(refit="ridge", max_depth=3).fit(X, y)
+    text = export_rules(model, width=1000)
+    lists = {name.lower(): levels for name, levels in re.findall(r"(List \d+): (.*)", text)}
+    rules = re.findall(r"leaf (\d+)\)\n((?:  (?:if|and) .*\n)+)", text)
+    assert lists and len(rules) == model.get_n_leaves()
+    for leaf, lines in rules:
+        words = re.sub(r"(\w+) is (above \S+) and ", r"\1 is \2\n\1 is ", lines)
+        conditions = re.findall(r"(?m)\w+ is .*", words)
+        inside = np.all([holds(condition, new, lists, X) for condition in conditions], axis=0)
+        np.testing.assert_array_equal(inside, model.apply(new) == int(leaf))
 
 
 @every_tree
@@ -90,8 +121,8 @@ def test_it_fits_the_terminal_and_names_stay_text(model, width, monkeypatch):
     monkeypatch.setenv("COLUMNS", str(width))
     text = export_rules(model)
     assert max(map(cell_len, text.split("\n"))) <= width
-    assert not re.search("[\0\x1b]|blin|pcon|so far", text) and " others" in text
-    assert " others" not in export_rules(model, max_levels=None)
+    assert not re.search("[\0\x1b]|blin|pcon|so far", text) and "List 1" in text
+    assert "List 1" not in export_rules(model, max_levels=None)
 
 
 @every_tree
@@ -104,7 +135,7 @@ def test_dates_are_dates(model):
         "day is after 2022-03-1",
         "weekday is Monday to Friday",
         "Saturday or Sunday",
-        "for each day of day",
+        "day of day",
     ):
         assert words in text
     assert not re.search(r"\b1[89],?\d{3}\b", text)

@@ -131,7 +131,7 @@ def keys_of(value):
         (PilotForestRegressor(3), False, 1),
         (PilotRegressor(), True, 2),
         (PilotRegressor(level_penalty=0.8), False, 2),
-        (PilotCompactRegressor(), False, 2),
+        (PilotCompactRegressor(), False, 3),
         (PilotBoostingRegressor(3), False, 2),
     ],
 )

@@ -6,7 +6,7 @@ make up for that: they allow for all that the search could have chosen in its pl
 """
 
 import numpy as np
-from scipy.special import chdtri, fdtri
+from scipy.special import fdtri
 
 from pilot.fitting.compact.problem import ROUNDING
 from pilot.fitting.compact.terms.design import Design
@@ -105,9 +105,9 @@ class Uncertainty:
         gain = max(weight @ (change * (residual + change)), 0.0)
         levels = self._design.levels_at(branch, branch.split.column)
         freedom = max(levels - 1, 1) + sum(len(child.terms) for child in branch.children)
-        return bool(
-            gain**2 > chdtri(freedom, self._level / _CUTS) * (self._squares[rows] @ change**2)
-        )
+        fewest = min(weight @ right, weight @ ~right)  # The noise is known only from these rows.
+        bar = freedom * fdtri(freedom, max(fewest - freedom, 1), 1 - self._level / _CUTS)
+        return bool(gain**2 > bar * (self._squares[rows] @ change**2))
 
     @property
     def _level(self) -> float:

@@ -261,7 +261,7 @@ def test_the_same_cells_give_the_same_bytes_in_another_process(awkward):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_released_folder_opens(cli, version):
     shutil.copytree(Path(__file__).parents[3] / "fixtures" / f"results-v{version}", "old")
     expected = pd.read_csv("old/ratios.csv")
@@ -297,6 +297,8 @@ def test_head_to_head_and_sizes_by_hand():
     cells["leaves"] = cells.dataset.map({"a": 1, "b": 2, "c": 32})
     cells["terms"] = cells.leaves * cells.method.map({"x": 9, "yy": 0})
     rows = size_sheet(Scores(results)).rows
-    assert rows == [["yy", "2", "0", "2", "3.17"], ["x", "2", "18", "20", "1.59"]]
+    assert rows == [["yy", "2", "0", "3", "3.17"], ["x", "2", "18", "21", "1.59"]]
+    cells["size"] = cells.method.map({"x": 7})
+    assert [row[3] for row in size_sheet(Scores(results)).rows] == ["3", "7"]
     write_report(results, Path())
     assert "Accuracy against size" in Path("report.html").read_text("utf-8")

@@ -13,10 +13,10 @@ from pilot.kernels.compact.gram import Table
 
 
 def problem_of(X, y, weight, terms, signs=0):
-    p = X.shape[1]
-    limits = Limits(2, terms, 9, 5, 1, 0, np.ones(p, bool), np.ones(p, bool), np.zeros(p) + signs)
+    p, allowed = X.shape[1], np.ones(X.shape[1], bool)
+    limits = Limits(80, 2, terms, 9, 5, 1, 0, allowed, allowed, np.zeros(p) + signs)
     table = Table(np.ascontiguousarray(X.T), y, weight, weight, np.zeros(p + 1, np.int64))
-    return Problem(table, np.arange(p), limits, 1e-12)
+    return Problem(table, np.arange(p), np.zeros(p, int), ~allowed, limits, 1e-12, y)
 
 
 def least_squares(X, y, weight):
@@ -63,7 +63,7 @@ def test_a_splits_gain_is_that_of_two_regressions(seed):
     found = best_splits(problem, rows, fit_equation(problem, rows), 3)
     assert len(found) == 3
     for promised, split in found:
-        assert promised == pytest.approx(gain(split.goes_right(problem, rows)))
+        assert promised == pytest.approx(gain(split.goes_right(X.T, rows)))
         assert promised == pytest.approx(max(gain(X[:, split.column] > cut) for cut in range(8)))
 
 
