@@ -13,8 +13,9 @@ from pilot.fitting.compact.branches import Branch, Term
 from pilot.fitting.compact.problem import ROUNDING, Problem
 from pilot.fitting.compact.terms.design import Design
 from pilot.fitting.compact.terms.regression import Extension, Fit, Places
-from pilot.kernels.layout import Array
+from pilot.kernels.layout import Array, Floats
 
+_BELOW_THE_TOP = 1.5  # The rows of a branch were chosen too, so its terms must gain this much more.
 _LEVELS_PER_NUMBER = 15  # A list of this many levels takes as much reading as a number.
 
 
@@ -56,6 +57,11 @@ class Selection(Design):
         noise = max(rss / freedom, ROUNDING) if freedom >= 1 else np.inf
         return noise * self.problem.least_t**2 if self.problem.least_t else 0.0
 
+    @property
+    def _strictness(self) -> Floats:
+        """For each branch, what multiplies that."""
+        return np.where(self.shape.parent < 0, 1, _BELOW_THE_TOP)
+
     def _in_equations(self) -> Array:
         """Leaves by candidates: whether the leaf's whole equation has that term."""
         stands = np.zeros(self._costs.shape)
@@ -68,8 +74,10 @@ class Selection(Design):
             return
         ranking, veto = (Extension(kind, self.terms, room) for kind in (self.distilled, self.real))
         costs, most = self._costs.ravel(), self.problem.limits.terms + spare_terms
+        strictness = np.repeat(self._strictness, len(self.candidates))
         for _ in range(room):
-            gains = np.where(veto.gains() > self._bar(veto.rss), ranking.gains() - costs, 0)
+            is_borne_out = veto.gains() > self._bar(veto.rss) * strictness
+            gains = np.where(is_borne_out, ranking.gains() - costs, 0)
             if most < len(self.candidates):
                 used = self._in_equations()
                 is_blocked = (used.sum(axis=1) >= most)[:, None] & ~used
@@ -145,7 +153,7 @@ class Selection(Design):
         second, costs = twin[first], self._costs[self.terms]
         losses = fit.losses(first, second) - np.append(costs, costs[first])
         losses /= self._lengths[np.append(candidate, candidate[first])]
-        support = real.losses(first, second)
+        support = real.losses(first, second) / self._strictness[np.append(branch, branch[first])]
         if (is_weak := support < self._bar(real.rss)).any():
             losses = np.where(is_weak, -1 / (1e-9 + support), np.inf)
         elif (is_unwanted := self._breaks_a_limit(fit)).any():
@@ -192,5 +200,5 @@ class Selection(Design):
                     for kind, step in zip((fit, real), steps, strict=True)
                 )
                 loss -= split.cost + saved * self.problem.term_cost
-                is_weak = support < bar * (1 + saved)
+                is_weak = support < _BELOW_THE_TOP * bar * (1 + saved)
                 yield _Join(-np.inf if is_weak else loss / (2 + saved), index, keeps_terms)
