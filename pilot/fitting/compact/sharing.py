@@ -70,7 +70,7 @@ def _first_trees(problem: Problem, report_progress: Progress, is_rough: bool) ->
     """The regions that suit separate equations, then those that suit what one equation leaves."""
     limits = problem.limits
     first: dict[str, Any] = {
-        "leaves": min(limits.leaves, max(round(limits.size / _SIZE_PER_LEAF), 1)),
+        "leaves": min(limits.leaves, max(round(limits.size / _SIZE_PER_LEAF), 2)),
         "terms": min(limits.terms, _FIRST_TERMS),
     }
     # Under a low ceiling on equations, a term taken early for all rows would keep better ones out.
