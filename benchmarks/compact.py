@@ -31,7 +31,7 @@ from pilot import PilotCompactRegressor, export_rules
 
 _ROOT = Path(__file__).parents[1]
 _FOLDS = KFold(5, shuffle=True, random_state=42)
-_EBM_TABLES, _EBM_COLUMNS = 10, 12
+_EBM_TABLES, _EBM_COLUMNS = 10, 7
 _PRINTED = "king_county", "county_cancer", "medical_charges", "bike_hourly"
 # It runs in a process of its own, with the `pilot` of the current folder.
 _FIT = """
