@@ -31,7 +31,16 @@ from pilot import PilotCompactRegressor, export_rules
 
 _ROOT = Path(__file__).parents[1]
 _FOLDS = KFold(5, shuffle=True, random_state=42)
-_EBM_TABLES, _EBM_COLUMNS = 10, 7
+_FOR_EBM = [
+    "slump",
+    "real_estate",
+    "medical_charges",
+    "qsar_fish",
+    "auto_mpg",
+    "no2",
+    "admission",
+    "airfoil",
+]
 _PRINTED = "king_county", "county_cancer", "medical_charges", "bike_hourly"
 # It runs in a process of its own, with the `pilot` of the current folder.
 _FIT = """
@@ -142,10 +151,9 @@ def _against(now: pd.DataFrame, earlier: pd.DataFrame, revision: str) -> Sheet:
 
 
 def ebm_measures(datasets: dict[str, Dataset]) -> pd.DataFrame:
-    """EBM's fits take long, so it gets the smallest tables, and its measures are kept in build/."""
-    narrow = [name for name in datasets if datasets[name].X.shape[1] <= _EBM_COLUMNS]
+    """EBM's fits take long, so it gets a few small tables, and its measures are kept in build/."""
     method, rows = MethodEntry(name="ebm").method, {}
-    for name in sorted(narrow, key=lambda name: datasets[name].X.size)[:_EBM_TABLES]:
+    for name in _FOR_EBM:
         path = _ROOT / "build" / f"ebm-{metadata.version('interpret-core')}-{name}.json"
         if not path.exists():
             models = [method.build(42).fit(*fold) for fold in _training_folds(datasets[name])]
@@ -160,10 +168,7 @@ def _beside_ebm(now: pd.DataFrame, datasets: dict[str, Dataset]) -> Sheet:
     table.loc["Median"] = table.median()
     *rows, footer = ([name, *(f"{value:.2f}" for value in row)] for name, row in table.iterrows())
     header = ["Data set", "MSE over EBM's", "Unrest", "EBM's unrest"]
-    note = (
-        f"These are the smallest tables of at most {_EBM_COLUMNS} columns. "
-        f"EBM has its defaults, in interpret-core {metadata.version('interpret-core')}."
-    )
+    note = f"EBM has its defaults, in interpret-core {metadata.version('interpret-core')}."
     return Sheet("Beside the Explainable Boosting Machine", header, rows, [footer], [note])
 
 

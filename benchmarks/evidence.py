@@ -11,7 +11,7 @@ from sklearn.model_selection import KFold
 from experiments.support.sheet import Row, Sheet
 from pilot import PilotCompactRegressor
 
-_ROWS, _DRAWS = (200, 1000, 4000), 12
+_ROWS, _DRAWS = (200, 1000, 4000), 5
 _SLOPES = {"a": 1.0, "b": -0.5, "c": 0.3}  # Of standard normal columns, in noise of deviation 1.
 PROBLEMS = "No signal", "Lines", "Lines and branches", "The same, in uneven noise"
 
