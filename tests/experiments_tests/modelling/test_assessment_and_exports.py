@@ -275,7 +275,7 @@ def test_fit_and_the_page_say_in_how_many_folds_an_effect_holds(cli, houses):
     assert all(
         "if garden is true [3/3]" in text.replace("\xa0", " ") for text in (printed, page.text)
     )
-    assert any(name == "alt" and "effect" in value for name, value in page.attributes)
+    assert ("alt", "Effects") in page.attributes
     assert "/3]" not in cli(*FIT, "--model", "compact", "--no-validation").out
 
 
