@@ -27,14 +27,18 @@ class Journal:
                 key, fields = json.loads(line)
                 self.outcomes[key] = Outcome(**fields)
 
-    def add(self, key: str, outcome: Outcome) -> None:
-        from pilot.storage.files import sync  # Late, since pilot is slow to import.
+    def prepare(self) -> None:
+        """Do before the first cell starts: pilot is slow to import, and no outcome may wait."""
+        from pilot.storage.files import sync
 
+        self._sync = sync
+
+    def add(self, key: str, outcome: Outcome) -> None:
         try:
             with self._path.open("a", encoding="ascii") as file:
                 file.write("\n" + json.dumps([key, asdict(outcome)]))  # Ends any torn line first.
                 if time.monotonic() - self._synced > _SYNC_SECONDS:
-                    sync(file)
+                    self._sync(file)
                     self._synced = time.monotonic()
         except OSError as error:
             raise Failure(

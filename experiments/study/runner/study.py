@@ -164,6 +164,7 @@ def _execute(
 ) -> None:
     # Large data sets go first, so that no core waits for one long cell at the end.
     cells = sorted(cells, key=lambda cell: -len(data[cell.fold.data]))
+    journal.prepare()
     if execution.scheduler:
         outcomes = run_on_cluster(cells, data, execution.scheduler)
     else:

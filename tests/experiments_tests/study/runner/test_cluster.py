@@ -38,6 +38,7 @@ def cluster(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.workers
 def test_same_numbers_and_limits_though_a_worker_is_killed(cli, cluster):
     address, processes, client = cluster
     methods = ["pilot", probe("slow", seconds=0.2), probe("stuck", seconds=100)]

@@ -116,8 +116,8 @@ def test_no_writable_folder_and_a_plain_processor(tmp_path):
         package.with_name("__pycache__").touch()
     code = """
 from sklearn.datasets import make_friedman1
-from pilot.kernels.cuts import try_cuts
-from pilot.kernels.growth import grow
+from pilot.kernels.tree.cuts import try_cuts
+from pilot.kernels.tree.growth import grow
 tree = pilot.PilotRegressor().fit(*make_friedman1(3000, noise=1, random_state=0)).tree_
 print(grow.stats.cache_path, tree.nodes["threshold"].tolist(), *try_cuts.inspect_asm().values())
 """
