@@ -31,16 +31,7 @@ from pilot import PilotCompactRegressor, export_rules
 
 _ROOT = Path(__file__).parents[1]
 _FOLDS = KFold(5, shuffle=True, random_state=42)
-_FOR_EBM = [
-    "slump",
-    "real_estate",
-    "medical_charges",
-    "qsar_fish",
-    "auto_mpg",
-    "no2",
-    "admission",
-    "airfoil",
-]
+_FOR_EBM = ["medical_charges", "qsar_fish", "real_estate", "slump"]
 _PRINTED = "king_county", "county_cancer", "medical_charges", "bike_hourly"
 # It runs in a process of its own, with the `pilot` of the current folder.
 _FIT = """
