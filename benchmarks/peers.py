@@ -17,8 +17,9 @@ from benchmarks.common import fastest, friedman, real_datasets
 from benchmarks.contender import fit
 from experiments.cli import console
 from experiments.study.report.scores import geometric_mean
-from experiments.support.sheet import Row, Sheet, significant
+from experiments.support.sheet import Row, Sheet
 from pilot import PilotRegressor
+from pilot.support.text import significant
 
 NAMES = ["PILOT", "C++", "CART", "Cubist", "LightGBM", "Sort"]
 SYNTHETIC = "Friedman #1"

@@ -11,10 +11,10 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.common import fastest, friedman, seconds
 from benchmarks.contender import fit
-from experiments.support.plotting import house_style, plain_log_axis, render
 from experiments.support.sheet import Row, Sheet
 from pilot import PilotBoostingRegressor, PilotRegressor
 from pilot.fitting.threads import thread_map
+from pilot.support.plotting import house_style, plain_log_axis, render
 
 _SWEEPS = {
     "Rows (20 columns)": {n: (n, 20) for n in (1000, 3000, 10_000, 30_000, 100_000, 300_000)},

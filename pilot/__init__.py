@@ -1,47 +1,23 @@
-"""PILOT linear model trees, as scikit-learn estimators. The names here are the public ones."""
+"""PILOT linear model trees, as scikit-learn estimators. `pilot.__all__` lists the public names."""
 
-from pilot.boosting import PilotBoostingRegressor
-from pilot.compact import PilotCompactRegressor
-from pilot.explain.diagram.export import export_graphviz, export_text
-from pilot.explain.diagram.plot import plot_tree
-from pilot.explain.effect_plot import plot_effects
-from pilot.explain.rules.markup import export_html
-from pilot.explain.rules.text import export_rules
-from pilot.explain.sql.query import export_sql
-from pilot.forest import PilotForestRegressor
-from pilot.inputs.warnings import (
-    ChanceSplitWarning,
-    ColumnLabelWarning,
-    NumbersAsLevelsWarning,
-    OutOfBagWarning,
-    PilotWarning,
-    UnseenLevelsWarning,
-    WeightsAsCountsWarning,
-)
-from pilot.regressor import PilotRegressor
-from pilot.storage.serialization import load, save
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "ChanceSplitWarning",
-    "ColumnLabelWarning",
-    "NumbersAsLevelsWarning",
-    "OutOfBagWarning",
-    "PilotBoostingRegressor",
-    "PilotCompactRegressor",
-    "PilotForestRegressor",
-    "PilotRegressor",
-    "PilotWarning",
-    "UnseenLevelsWarning",
-    "WeightsAsCountsWarning",
-    "export_graphviz",
-    "export_html",
-    "export_rules",
-    "export_sql",
-    "export_text",
-    "load",
-    "plot_effects",
-    "plot_tree",
-    "save",
-]
+if TYPE_CHECKING:
+    from pilot.api import *  # noqa: F403
+else:
+    # The names load at their first use, so that `pilot.support` needs no scikit-learn or numba.
+    def _load() -> dict[str, Any]:
+        api = import_module("pilot.api")
+        globals().update({name: getattr(api, name) for name in ("__all__", *api.__all__)})
+        return globals()
+
+    def __getattr__(name: str) -> Any:
+        if name not in _load():
+            raise AttributeError(f"module 'pilot' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return list(_load())

@@ -13,8 +13,8 @@ from rich.table import Table
 from rich.text import Text
 
 from experiments.support import notices
-from experiments.support.escaping import printable
 from experiments.support.sheet import Sheet
+from pilot.support.text import printable
 
 _WIDEST_LABEL = 30
 

@@ -15,7 +15,8 @@ from experiments.cli.options import (
     list_option,
     split_names,
 )
-from experiments.support.errors import Failure, listing
+from experiments.support.errors import Failure
+from pilot.support.text import listing
 
 if TYPE_CHECKING:
     from experiments.study.results import Results

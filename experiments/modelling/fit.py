@@ -18,8 +18,9 @@ from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
-from experiments.support.errors import InputError, counted
-from experiments.support.sheet import Sheet, significant
+from experiments.support.errors import InputError
+from experiments.support.sheet import Sheet
+from pilot.support.text import counted, significant
 
 if TYPE_CHECKING:
     from experiments.modelling.assessment.record import HeldOutRecord

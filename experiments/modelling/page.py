@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 from experiments.modelling.assessment.record import HeldOutRecord
 from experiments.modelling.saved import is_one_tree
 from experiments.modelling.summary import importances, usage_note
-from experiments.support.errors import counted
-from experiments.support.pages import render_page
-from experiments.support.plotting import ACCENT, INK, house_style, render
-from experiments.support.sheet import significant
 from pilot import export_html, plot_effects
+from pilot.support.pages import render_page
+from pilot.support.plotting import ACCENT, INK, house_style, render
+from pilot.support.text import counted, significant
 
 _SHOWN_FEATURES = 20
 _KINDS = {

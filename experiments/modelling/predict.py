@@ -16,9 +16,10 @@ from experiments.reading.options import ReadOptions
 from experiments.reading.table import about, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
-from experiments.support.errors import InputError, counted, listing
+from experiments.support.errors import InputError
 from experiments.support.files import write_files
 from pilot import UnseenLevelsWarning
+from pilot.support.text import counted, listing
 
 
 class Extras(NamedTuple):

@@ -6,10 +6,11 @@ from typing import Any
 
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.preparation.recipe import date_feature
-from experiments.reading.columns.column import ALWAYS_MISSING
 from experiments.reading.columns.numbers import parse_number
-from experiments.support.errors import InputError, listing
+from experiments.support.errors import InputError
 from pilot import export_sql
+from pilot.support.gaps import ALWAYS_MISSING
+from pilot.support.text import listing
 
 _DAY = 86_400_000  # In milliseconds, the unit in which dates are read.
 _EXTRACTED = {

@@ -12,7 +12,8 @@ from experiments.preparation.recipe import DatePart, date_feature, expand_dates
 from experiments.reading.grid import EDITION, Purpose
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
-from experiments.support.errors import InputError, counted, listing
+from experiments.support.errors import InputError
+from pilot.support.text import counted, listing
 
 _KEY = "pilot_bench_reading"
 

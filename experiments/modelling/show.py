@@ -12,9 +12,10 @@ from experiments.modelling.saved import check_output, is_one_tree, load_model
 from experiments.modelling.summary import importance_sheet, rule_wording
 from experiments.reading.table import about
 from experiments.support import notices
-from experiments.support.errors import InputError, counted, listing
+from experiments.support.errors import InputError
 from experiments.support.files import write_files
 from experiments.support.sheet import Sheet
+from pilot.support.text import counted, listing
 
 _PICTURES = ("png", "svg", "pdf", "dot")
 _PLOT_DEPTH = 3

@@ -21,11 +21,11 @@ from experiments.reading.table import about
 from experiments.support import notices
 from experiments.support.compiling import on_compile
 from experiments.support.documents import validate
-from experiments.support.errors import InputError, listing
-from experiments.support.escaping import printable
+from experiments.support.errors import InputError
 from experiments.support.files import write_files
-from experiments.support.plotting import ACCENT, house_style, plain_log_axis, render
-from experiments.support.sheet import Entry, Row, Sheet, number, significant
+from experiments.support.sheet import Entry, Row, Sheet
+from pilot.support.plotting import ACCENT, house_style, plain_log_axis, render
+from pilot.support.text import listing, number, printable, significant
 
 _BUDGETS = 5, 10, 20, 40, 80, 160, 320
 _PICTURES = "png", "svg", "pdf"

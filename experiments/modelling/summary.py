@@ -6,8 +6,8 @@ import numpy as np
 
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.preparation.recipe import date_feature
-from experiments.support.errors import counted
 from experiments.support.sheet import Row, Sheet
+from pilot.support.text import counted
 
 _SHOWN_FEATURES = 10
 _DATE_UNITS = {"days": "date", "month": "month", "weekday": "weekday"}

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from experiments.support.errors import InputError, counted
+from experiments.support.errors import InputError
+from pilot.support.text import counted
 
 MIN_ROWS = 10
 Splits = list[list[tuple[np.ndarray, np.ndarray]]]  # By repeat and fold: training rows, test rows.

@@ -4,7 +4,8 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
 from experiments.preparation.dataset import Dataset
-from experiments.support.errors import InputError, counted
+from experiments.support.errors import InputError
+from pilot.support.text import counted
 
 MAX_ONE_HOT = 100  # Columns for one predictor; its rarer levels share the last.
 

@@ -15,7 +15,8 @@ from experiments.reading.grid import Grid, Purpose
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
 from experiments.support.documents import Model
-from experiments.support.errors import InputError, counted, listing
+from experiments.support.errors import InputError
+from pilot.support.text import counted, listing
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 DatePart = Literal["days", "year", "month", "weekday", "hour"]

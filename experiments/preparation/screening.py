@@ -6,7 +6,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from experiments.support.errors import InputError, listing
+from experiments.support.errors import InputError
+from pilot.support.text import listing
 
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|no|nr|index|row|key|serial|column1)([\W_]|$))|[a-z]I[Dd]$")
 _CODE_NAME = re.compile(

@@ -19,7 +19,8 @@ from experiments.reading.grid import Grid, Purpose, tidy
 from experiments.reading.layout.body import find_body, take
 from experiments.reading.layout.totals import find_totals
 from experiments.reading.options import ReadOptions
-from experiments.support.errors import InputError, listing, numbered_rows, suggest
+from experiments.support.errors import InputError, numbered_rows, suggest
+from pilot.support.text import listing
 
 _INDEX_NAME = re.compile(r"(?i)unnamed: ?0|index|level_0|row_?names?|\.\.\.1|#")
 _YEARS = range(1800, 2201)

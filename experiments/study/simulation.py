@@ -20,9 +20,10 @@ from experiments.support import notices
 from experiments.support.compiling import on_compile
 from experiments.support.files import write_files
 from experiments.support.notices import announce_compiling
-from experiments.support.plotting import house_style, plain_log_axis, render
-from experiments.support.sheet import Row, Sheet, number, significant, to_markdown
+from experiments.support.sheet import Row, Sheet, to_markdown
 from pilot import PilotRegressor
+from pilot.support.plotting import house_style, plain_log_axis, render
+from pilot.support.text import number, significant
 
 SMALLEST, _COLUMNS, _TEST_ROWS = 250, 5, 20_000
 _DEPTH = 30  # So that the stopping rules decide, and no limit.

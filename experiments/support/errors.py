@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+from pilot.support.text import listing
+
 
 class Failure(Exception):
     """Something could not be done. The message names the cause and the remedy."""
@@ -24,16 +26,6 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_case[nearest[0]]!r}?"
     return f"Choose from: {listing(by_case.values(), 25)}." if by_case else ""
-
-
-def listing(names: Iterable[str], most: int = 8) -> str:
-    names = list(names)
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def describe(error: BaseException) -> str:

@@ -2,7 +2,8 @@
 
 import re
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+from pilot.support.text import printable
+
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -21,11 +22,6 @@ _LATEX = {
 _LATEX_LETTERS = set(
     "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿĆćČčĚěŁłŃńŐőŒœŘřŚśŠšŰűŹźŻżŽž"
 )
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, so that none reaches a terminal."""
-    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def markdown(text: str) -> str:

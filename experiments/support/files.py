@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pilot.support.files import replace_files
+
 
 def bundled(name: str) -> Path:
     """A file that the wheel carries, or that stands at the top of a checkout."""
@@ -15,8 +17,6 @@ def bundled(name: str) -> Path:
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:
     """Write all the files, with any missing folders. A full disk changes none."""
-    from pilot.storage.files import replace_files  # Late, since pilot is slow to import.
-
     for path in contents:
         path.parent.mkdir(parents=True, exist_ok=True)
     replace_files({p: [c.encode() if isinstance(c, str) else c] for p, c in contents.items()})

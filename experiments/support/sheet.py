@@ -1,6 +1,5 @@
 """A table of text, and its forms in Markdown and in LaTeX."""
 
-import math
 from dataclasses import dataclass, field
 
 from experiments.support import escaping
@@ -42,18 +41,6 @@ class Sheet:
 
     def is_left(self, column: int) -> bool:
         return column == 0 or column in self.prose
-
-
-def number(value: float, digits: int = 2) -> str:
-    if not math.isfinite(value):
-        return "–"
-    return f"{value:.{digits}f}" if abs(value) < 1e4 else f"{value:.1e}"
-
-
-def significant(value: float, digits: int = 4) -> str:
-    if not math.isfinite(value):
-        return "–"
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:#.{digits}g}"
 
 
 def to_markdown(sheet: Sheet, level: int = 1) -> str:

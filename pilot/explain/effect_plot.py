@@ -13,6 +13,7 @@ from pilot.explain.outline import Outline
 from pilot.explain.rounding import amount, in_unit, rounded
 from pilot.explain.rules.phrases import Phrases
 from pilot.inputs.parameters import check_count
+from pilot.support.text import printable
 
 _INK, _BAND, _ROWS = "#1f5fa8", "#1f5fa833", "#00000022"
 _PANEL = 3.1, 2.4  # Inches.
@@ -81,7 +82,7 @@ def plot_effects(
         axes.set_axis_off()
     if not curves:
         panels[0].set_title("The model uses no feature.", size=10)
-    label = f"Change in {wording.plain(target) if target else 'the prediction'}"
+    label = f"Change in {printable(target) if target else 'the prediction'}"
     figure.supylabel(textwrap.fill(label, 28 * rows), size=10, parse_math=False)
     return figure
 

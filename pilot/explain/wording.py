@@ -6,16 +6,11 @@ from collections.abc import Iterable
 
 from pilot.encoding import MISSING
 from pilot.explain.outline import Conditions, Equation, Interval, Outline, Region, Term
+from pilot.support.text import printable
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 _RIGHT_TO_LEFT = re.compile(
     "{0}+(?:[ _]+{0}+)*".format("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
 )
-
-
-def plain(text: object) -> str:
-    """A name on one line, with nothing that a terminal would act on."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def isolated(text: str, frame: str) -> str:
@@ -36,7 +31,7 @@ def level_name(outline: Outline, feature: int, code: int) -> str:
     level = outline.encoding.levels[feature][code]
     if level is None:
         return "(missing)"
-    text = number(level, None) if isinstance(level, float) else plain(level)
+    text = number(level, None) if isinstance(level, float) else printable(level)
     return repr(text) if not text or text != text.strip() or re.search("[,{}]", text) else text
 
 
@@ -86,7 +81,7 @@ def rule(outline: Outline, region: Region) -> str:
     """All of a region's conditions, merged and exact, for gaps and unseen levels too."""
     parts = []
     for column, condition in essential_conditions(outline, region.conditions).items():
-        name = plain(outline.name(column))
+        name = printable(outline.name(column))
         if isinstance(condition, Interval):
             low, high = (number(bound, None) for bound in condition)
             text = f"{name} <= {high}" if math.isinf(condition.low) else f"{low} < {name} <= {high}"
@@ -123,7 +118,7 @@ def equation_parts(
     shown = terms if most is None or len(terms) <= most + 1 else terms[:most]
     parts = [number(equation.intercept, digits)]
     for term in shown:
-        slope, name = equation.slopes[term], plain(term_name(outline, term, most and 6))
+        slope, name = equation.slopes[term], printable(term_name(outline, term, most and 6))
         factor = name if term[1] is None else f"[{name}]"
         parts.append(f"{'-' if slope < 0 else '+'} {number(abs(slope), digits)} * {factor}")
     if len(shown) < len(terms):

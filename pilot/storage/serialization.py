@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pilot.base import PilotModel
 from pilot.storage import binary_form, header, json_form
-from pilot.storage.files import replace_files
+from pilot.support.files import replace_files
 
 
 def save(

@@ -9,7 +9,8 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from experiments.modelling.assessment.spread import Spread, SpreadFitter
-from experiments.support.errors import InputError, counted
+from experiments.support.errors import InputError
+from pilot.support.text import counted
 
 _KEPT_SCORES = 1000
 _FEWEST_FOR_A_SPREAD = 50

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.modelling.saved import is_one_tree, trees_of
-from experiments.support.errors import listing
-from experiments.support.sheet import significant
+from pilot.support.text import listing, significant
 
 
 def novelty_notes(model: Any, X: pd.DataFrame, predictions: np.ndarray) -> tuple[list[str], bool]:

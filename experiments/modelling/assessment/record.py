@@ -12,7 +12,8 @@ from experiments.modelling.assessment.intervals import Calibration
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.recipe import date_feature
 from experiments.support.errors import InputError
-from experiments.support.sheet import Row, Sheet, number, significant
+from experiments.support.sheet import Row, Sheet
+from pilot.support.text import number, significant
 
 _KEY, _VERSION = "pilot_bench_held_out", 1
 _POINTS, _MOST_ROWS, _SPREAD_COLUMNS = 1000, 50_000, 12

@@ -14,7 +14,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from experiments.reading.columns.dates import DOTTED_TIME, ORDERS, parse_date
 from experiments.reading.columns.durations import parse_duration
 from experiments.reading.columns.numbers import (
     PLAIN_NUMBER,
@@ -25,19 +24,10 @@ from experiments.reading.columns.numbers import (
     unit_name,
 )
 from experiments.support.errors import InputError
+from pilot.support.dates import DOTTED_TIME, ORDERS, parse_date
+from pilot.support.gaps import spells_missing
 
-ALWAYS_MISSING = {"", "?", "n/a", "#n/a", "nan", "null", "<na>", "\\n", "(null)", "(blank)"}
-# In a column of words, these can be levels: NA is North America.
-MISSING_NUMBER = {"na", "n.a.", "n.a", "none", "nil", "missing", "nat"}
-MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#na"}
-_PLACEHOLDER = re.compile(r"[-–—.…*_?#]+|:( [a-z]{1,3})?")
 _SAMPLE = 200
-
-
-def spells_missing(text: str, among_words: bool = False) -> bool:
-    if (word := text.casefold()) in ALWAYS_MISSING or among_words:
-        return word in ALWAYS_MISSING
-    return word in MISSING_NUMBER or bool(_PLACEHOLDER.fullmatch(word))
 
 
 @dataclass(frozen=True)

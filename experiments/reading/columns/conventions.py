@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from experiments.reading.columns.column import Column
-from experiments.reading.columns.dates import DOTTED_TIME
 from experiments.reading.options import ReadOptions
 from experiments.support.errors import InputError
+from pilot.support.dates import DOTTED_TIME
 
 
 class Conventions:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from experiments.reading.columns.column import Column
-from experiments.reading.columns.dates import parse_date
 from experiments.reading.columns.durations import parse_duration
 from experiments.reading.columns.numbers import parse_measure, parse_number
+from pilot.support.dates import parse_date
 
 Kind = Literal["number", "date", "duration", "category"]
 

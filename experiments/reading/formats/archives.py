@@ -15,7 +15,8 @@ from types import ModuleType
 from typing import Any
 
 from experiments.reading import options
-from experiments.support.errors import InputError, listing, suggest
+from experiments.support.errors import InputError, suggest
+from pilot.support.text import listing
 
 _ZIP = b"PK\x03\x04", b"PK\x05\x06"
 _COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from experiments.support.errors import listing
+from pilot.support.text import listing
 
 _PLACE = rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d+)["']"""
 _FILLED_CELL = re.compile(_PLACE + rb"[^>]*(?<!/)>.*?</(?:\w+:)?c>", re.DOTALL)

@@ -10,7 +10,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from experiments.reading.formats.far_cells import Trimmed, without_far_cells
 from experiments.reading.grid import Grid, Purpose, as_text, as_typed, check_shape
-from experiments.support.errors import InputError, listing, suggest
+from experiments.support.errors import InputError, suggest
+from pilot.support.text import listing
 
 _HEAD_ROWS = 100
 

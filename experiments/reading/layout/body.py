@@ -12,7 +12,8 @@ from experiments.reading.layout.cells import Cells
 from experiments.reading.layout.header import Row, distinct, find_header, joined
 from experiments.reading.layout.margins import Margins
 from experiments.reading.options import ReadOptions
-from experiments.support.errors import InputError, counted, listing, numbered_rows
+from experiments.support.errors import InputError, numbered_rows
+from pilot.support.text import counted, listing
 
 # The header must stand within this many rows with content; fewer, if they are very long.
 _HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 1000, 10, 50_000

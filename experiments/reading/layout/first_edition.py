@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from experiments.reading.columns.column import ALWAYS_MISSING, MISSING_NUMBER
 from experiments.reading.columns.numbers import looks_numeric
 from experiments.reading.layout.cells import Cells
+from pilot.support.gaps import ALWAYS_MISSING, MISSING_NUMBER
 
 _HEAD = 60
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)

@@ -5,7 +5,7 @@ from collections import Counter
 
 from experiments.reading.columns.numbers import looks_numeric
 from experiments.reading.grid import Grid, Purpose
-from experiments.support.errors import listing
+from pilot.support.text import listing
 
 Row = list[str]
 

@@ -6,12 +6,12 @@ from itertools import takewhile
 
 import numpy as np
 
-from experiments.reading.columns.column import spells_missing
-from experiments.reading.columns.dates import parse_date
 from experiments.reading.columns.durations import parse_duration
 from experiments.reading.columns.numbers import is_flag, looks_numeric, parse_measure, parse_number
 from experiments.reading.layout.cells import Cells
 from experiments.reading.layout.header import Row, is_year
+from pilot.support.dates import parse_date
+from pilot.support.gaps import spells_missing
 
 _MOST_SUBHEADINGS, _ROWS, _FEWEST_ROWS = 6, 40, 3
 _RULE = re.compile(r"[-=_`~*+:| ]*[-=_`~*]{3}[-=_`~*+:| ]*")

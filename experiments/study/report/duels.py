@@ -3,7 +3,8 @@
 import pandas as pd
 
 from experiments.study.report.scores import Scores, geometric_mean
-from experiments.support.sheet import Row, Sheet, number
+from experiments.support.sheet import Row, Sheet
+from pilot.support.text import number
 
 
 def duel_sheet(scores: Scores) -> Sheet | None:

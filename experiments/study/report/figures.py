@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from experiments.study.report import duels, statistics
 from experiments.study.report.paper.overlap import FAR, Overlap
 from experiments.study.report.scores import Scores, geometric_mean
-from experiments.support.escaping import printable
-from experiments.support.plotting import INK, house_style, plain_log_axis, render
+from pilot.support.plotting import INK, house_style, plain_log_axis, render
+from pilot.support.text import printable
 
 _LONGEST_NAME, _NAMED_POINTS = 28, 4
 

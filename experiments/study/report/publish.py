@@ -9,11 +9,11 @@ from experiments.study.report.paper.overlap import Overlap
 from experiments.study.report.paper.weka import weka_sheet
 from experiments.study.report.scores import Scores
 from experiments.study.results import Manifest, Results, read_results, to_csv
-from experiments.support.errors import listing
 from experiments.support.escaping import markdown
 from experiments.support.files import write_files
-from experiments.support.pages import render_page
 from experiments.support.sheet import Row, Sheet, to_latex, to_markdown
+from pilot.support.pages import render_page
+from pilot.support.text import listing
 
 _GAPS = {
     "fill": "filled with the training fold's mean",

@@ -6,8 +6,8 @@ from experiments.study.report import statistics
 from experiments.study.report.scores import Scores, geometric_mean
 from experiments.study.report.statistics import LEVEL, MIN_DATASETS, Pair
 from experiments.study.report.tables import lowest_marked
-from experiments.support.errors import counted, listing
-from experiments.support.sheet import Row, Sheet, number
+from experiments.support.sheet import Row, Sheet
+from pilot.support.text import counted, listing, number
 
 
 def p_value(p: float) -> str:

@@ -7,8 +7,8 @@ import pandas as pd
 from experiments.study.methods import BUILT_IN
 from experiments.study.report.scores import GAPS, Scores, are_lowest, comparable
 from experiments.study.results import DatasetRecord, Manifest
-from experiments.support.errors import counted, listing
-from experiments.support.sheet import Entry, Row, Sheet, number, significant
+from experiments.support.sheet import Entry, Row, Sheet
+from pilot.support.text import counted, listing, number, significant
 
 HIGHLIGHT = 1.05
 _DARKEST = 4.0  # The ratio at which shading is full.

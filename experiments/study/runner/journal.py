@@ -11,6 +11,7 @@ from pathlib import Path
 
 from experiments.study.runner.cell import Outcome
 from experiments.support.errors import Failure
+from pilot.support.files import sync
 
 FORMAT_VERSION = 1
 STATE = ".state"
@@ -27,18 +28,12 @@ class Journal:
                 key, fields = json.loads(line)
                 self.outcomes[key] = Outcome(**fields)
 
-    def prepare(self) -> None:
-        """Do before the first cell starts: pilot is slow to import, and no outcome may wait."""
-        from pilot.storage.files import sync
-
-        self._sync = sync
-
     def add(self, key: str, outcome: Outcome) -> None:
         try:
             with self._path.open("a", encoding="ascii") as file:
                 file.write("\n" + json.dumps([key, asdict(outcome)]))  # Ends any torn line first.
                 if time.monotonic() - self._synced > _SYNC_SECONDS:
-                    self._sync(file)
+                    sync(file)
                     self._synced = time.monotonic()
         except OSError as error:
             raise Failure(

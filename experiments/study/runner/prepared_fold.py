@@ -10,7 +10,7 @@ from experiments.preparation.dataset import Dataset
 from experiments.preparation.folds import MAX_ONE_HOT, split
 from experiments.study.runner.cell import Fold
 from experiments.study.runner.yeo_johnson import YeoJohnson
-from experiments.support.errors import listing
+from pilot.support.text import listing
 
 
 class PreparedFold:

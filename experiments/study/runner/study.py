@@ -29,8 +29,9 @@ from experiments.study.runner.plan import Place, describe_study, plan
 from experiments.study.runner.workers.cluster import run_on_cluster
 from experiments.study.runner.workers.local import run_locally
 from experiments.support import notices
-from experiments.support.errors import Failure, counted, listing
+from experiments.support.errors import Failure
 from experiments.support.files import digest
+from pilot.support.text import counted, listing
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,6 @@ def _execute(
 ) -> None:
     # Large data sets go first, so that no core waits for one long cell at the end.
     cells = sorted(cells, key=lambda cell: -len(data[cell.fold.data]))
-    journal.prepare()
     if execution.scheduler:
         outcomes = run_on_cluster(cells, data, execution.scheduler)
     else:

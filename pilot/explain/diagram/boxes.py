@@ -10,6 +10,7 @@ from pilot.explain import wording
 from pilot.explain.outline import Outline, Region, outline_of
 from pilot.inputs.parameters import check_count
 from pilot.kernels.layout import LEFT, MODELS
+from pilot.support.text import printable
 
 FILLS = {"split": "#f3f3f3", "leaf": "#dcebfa", "cut": "#fdf0dc"}
 _PICTURE_LEVELS = 12
@@ -66,7 +67,7 @@ def boxes(
 
 def fill_notes(outline: Outline, region: Region, precision: int) -> list[str]:
     return [
-        f"(missing {wording.plain(outline.name(k))} counts as {wording.number(fill, precision)})"
+        f"(missing {printable(outline.name(k))} counts as {wording.number(fill, precision)})"
         for k, fill in outline.fills(region).items()
     ]
 
@@ -76,7 +77,7 @@ def _entry_rule(outline: Outline, region: Region, precision: int, most_levels: i
         return "all rows"
     split = outline.node(region.parent.last)
     column = int(split["column"])
-    name = wording.plain(outline.name(column))
+    name = printable(outline.name(column))
     if split["level_count"][LEFT]:
         codes = outline.tree.side_levels(region.parent.last)[region.side].tolist()
         if outline.is_flag(column):
@@ -102,4 +103,4 @@ def _facts(outline: Outline, region: Region, kind: str) -> list[str]:
     if kind == "leaf":
         return [f"leaf {region.last}, {rows}: {models}"]
     below = [f"{outline.leaves_below(region)} leaves below"] if kind == "cut" else []
-    return [f"{rows}: {models} on {wording.plain(outline.names[node['feature']])}", *below]
+    return [f"{rows}: {models} on {printable(outline.names[node['feature']])}", *below]

@@ -10,6 +10,7 @@ from pilot.explain.rules import by_branch, by_leaf
 from pilot.explain.rules.phrases import Phrases
 from pilot.explain.rules.wrapping import spaced
 from pilot.kernels.layout import RIGHT
+from pilot.support.text import printable
 
 _FEW_LEAVES, _OPEN_DEPTH = 32, 3  # A larger tree is folded below this depth.
 _DIGITS = 6
@@ -129,7 +130,7 @@ def _card(
     yield f'<article id="rule-{number}">'
     yield f"<h3>{title.replace(':', '')}<small>{_text(facts)}</small></h3><dl>"
     yield from _definitions(rows)
-    parts = [f"{wording.plain(target or 'y')} ="]
+    parts = [f"{printable(target or 'y')} ="]
     parts += wording.equation_parts(phrases.outline, leaf.equation, _DIGITS)
     parts += fill_notes(phrases.outline, leaf, _DIGITS)
     equation = " ".join(f"<span>{_text(part)}</span>" for part in parts)

@@ -14,6 +14,7 @@ from pilot.explain.rounding import UNITS, amount, in_unit, rounded, written
 from pilot.explain.rules.wrapping import unbroken
 from pilot.inputs.parameters import check_count
 from pilot.kernels.layout import CON
+from pilot.support.text import printable
 
 _FINENESS = 10  # Rounding a number moves the result by about this part of the leaf's error.
 
@@ -46,7 +47,7 @@ class Phrases:
     def opening(self, target: str | None) -> str:
         count = len(self.outline.leaves())
         rules = f"{count:,} rules, of which each row meets exactly one" if count > 1 else "one rule"
-        return f"{wording.plain(target) if target else 'The target'} is predicted by {rules}."
+        return f"{printable(target) if target else 'The target'} is predicted by {rules}."
 
     def limits(self) -> list[str]:
         """Sentences on how the tree clips."""
@@ -60,7 +61,7 @@ class Phrases:
         return sentences
 
     def name(self, column: int) -> str:
-        return wording.plain(self.outline.name(column))
+        return printable(self.outline.name(column))
 
     def unit(self, column: int) -> str | None:
         return self.units.get(self.outline.name(column))

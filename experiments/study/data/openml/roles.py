@@ -6,7 +6,8 @@ from experiments.preparation.recipe import Recipe, find_all
 from experiments.reading.grid import tidy
 from experiments.reading.table import Table
 from experiments.study.data.openml.api import Description
-from experiments.support.errors import InputError, listing
+from experiments.support.errors import InputError
+from pilot.support.text import listing
 
 
 def with_roles(recipe: Recipe, roles: Description, table: Table) -> Recipe:

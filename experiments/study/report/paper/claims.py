@@ -12,8 +12,7 @@ from experiments.study.methods import BUILT_IN
 from experiments.study.report.paper.overlap import published
 from experiments.study.report.statistics import LEVEL, MIN_DATASETS, log_ratios
 from experiments.study.report.tables import HIGHLIGHT
-from experiments.support.errors import listing
-from experiments.support.sheet import number
+from pilot.support.text import listing, number
 
 HOLDS, WEAK, FAILS = "holds", "not established", "does not hold"
 _OTHER_TREES, _LINEAR = ["fried", "cart", "m5"], ["ridge", "lasso"]

@@ -10,7 +10,8 @@ import pandas as pd
 from experiments.study.methods import BUILT_IN, PAPER_METHODS
 from experiments.study.report.scores import Scores, geometric_mean
 from experiments.study.results import Manifest
-from experiments.support.sheet import Row, Sheet, number
+from experiments.support.sheet import Row, Sheet
+from pilot.support.text import number
 
 CITATION = (
     "Raymaekers, Rousseeuw, Verdonck and Yao, Fast Linear Model Trees by PILOT, "

@@ -12,8 +12,8 @@ from experiments.study.report.paper.claims import HOLDS, Rule, Tables
 from experiments.study.report.paper.overlap import Overlap, papers_datasets, published
 from experiments.study.report.scores import Scores
 from experiments.study.results import Results
-from experiments.support.errors import counted, listing
 from experiments.support.sheet import Row, Sheet
+from pilot.support.text import counted, listing
 
 _VARIANTS = {
     "pilot": (BUILT_IN["pilot"].path, {}),

@@ -6,7 +6,8 @@ import pandas as pd
 from experiments.study.methods import BUILT_IN
 from experiments.study.report.paper.overlap import Overlap, closeness
 from experiments.study.report.scores import Scores, geometric_mean
-from experiments.support.sheet import Row, Sheet, number
+from experiments.support.sheet import Row, Sheet
+from pilot.support.text import number
 
 _NOTES = [
     "Each entry is an MSE over Ridge's. With the response first it is, by the paper's rule, the "

@@ -60,7 +60,7 @@ def test_a_fit_needs_little_memory():
 
 
 def test_importing_loads_no_other_tools():
-    loaded = output(start("import sys; print(*sys.modules)")).split()
+    loaded = output(start("import sys; from pilot import *; print(*sys.modules)")).split()
     assert not {"experiments", "typer", "openml", "matplotlib"} & set(loaded)
 
 

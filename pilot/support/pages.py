@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from experiments.support.escaping import printable
+from pilot.support.text import printable
 
 
 def render_page(template: Path, **values: Any) -> str:

@@ -1,4 +1,4 @@
-"""Write files so that none is ever seen half done. The command uses this too."""
+"""Write files so that none is ever seen half done."""
 
 import errno
 import os

@@ -1,0 +1,45 @@
+"""The public names. `pilot` gives them as its own."""
+
+from pilot.boosting import PilotBoostingRegressor
+from pilot.compact import PilotCompactRegressor
+from pilot.explain.diagram.export import export_graphviz, export_text
+from pilot.explain.diagram.plot import plot_tree
+from pilot.explain.effect_plot import plot_effects
+from pilot.explain.rules.markup import export_html
+from pilot.explain.rules.text import export_rules
+from pilot.explain.sql.query import export_sql
+from pilot.forest import PilotForestRegressor
+from pilot.inputs.warnings import (
+    ChanceSplitWarning,
+    ColumnLabelWarning,
+    NumbersAsLevelsWarning,
+    OutOfBagWarning,
+    PilotWarning,
+    UnseenLevelsWarning,
+    WeightsAsCountsWarning,
+)
+from pilot.regressor import PilotRegressor
+from pilot.storage.serialization import load, save
+
+__all__ = [
+    "ChanceSplitWarning",
+    "ColumnLabelWarning",
+    "NumbersAsLevelsWarning",
+    "OutOfBagWarning",
+    "PilotBoostingRegressor",
+    "PilotCompactRegressor",
+    "PilotForestRegressor",
+    "PilotRegressor",
+    "PilotWarning",
+    "UnseenLevelsWarning",
+    "WeightsAsCountsWarning",
+    "export_graphviz",
+    "export_html",
+    "export_rules",
+    "export_sql",
+    "export_text",
+    "load",
+    "plot_effects",
+    "plot_tree",
+    "save",
+]

@@ -1,0 +1,16 @@
+"""The usual words for a missing value."""
+
+import re
+
+ALWAYS_MISSING = {"", "?", "n/a", "#n/a", "nan", "null", "<na>", "\\n", "(null)", "(blank)"}
+# In a column of words, these can be levels: NA is North America.
+MISSING_NUMBER = {"na", "n.a.", "n.a", "none", "nil", "missing", "nat"}
+MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#na"}
+MARKS = "-–—.…*_?#"  # A cell of only these is a placeholder.
+_PLACEHOLDER = re.compile(rf"[{MARKS}]+|:( [a-z]{{1,3}})?")
+
+
+def spells_missing(text: str, among_words: bool = False) -> bool:
+    if (word := text.casefold()) in ALWAYS_MISSING or among_words:
+        return word in ALWAYS_MISSING
+    return word in MISSING_NUMBER or bool(_PLACEHOLDER.fullmatch(word))
