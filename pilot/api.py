@@ -1,10 +1,12 @@
 """The public names. `pilot` gives them as its own."""
 
+from pilot.assessment.report import Assessment
 from pilot.boosting import PilotBoostingRegressor
 from pilot.compact import PilotCompactRegressor
 from pilot.explain.diagram.export import export_graphviz, export_text
 from pilot.explain.diagram.plot import plot_tree
 from pilot.explain.effect_plot import plot_effects
+from pilot.explain.page import export_page
 from pilot.explain.rules.markup import export_html
 from pilot.explain.rules.text import export_rules
 from pilot.explain.sql.query import export_sql
@@ -12,6 +14,7 @@ from pilot.forest import PilotForestRegressor
 from pilot.inputs.warnings import (
     ChanceSplitWarning,
     ColumnLabelWarning,
+    NewGapsWarning,
     NumbersAsLevelsWarning,
     OutOfBagWarning,
     PilotWarning,
@@ -22,8 +25,10 @@ from pilot.regressor import PilotRegressor
 from pilot.storage.serialization import load, save
 
 __all__ = [
+    "Assessment",
     "ChanceSplitWarning",
     "ColumnLabelWarning",
+    "NewGapsWarning",
     "NumbersAsLevelsWarning",
     "OutOfBagWarning",
     "PilotBoostingRegressor",
@@ -35,6 +40,7 @@ __all__ = [
     "WeightsAsCountsWarning",
     "export_graphviz",
     "export_html",
+    "export_page",
     "export_rules",
     "export_sql",
     "export_text",

@@ -2,7 +2,6 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,33 +10,39 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pilot.encoding import Encoding
-from pilot.evidence import Evidence
-from pilot.explain.equations import leaf_table
-from pilot.explain.outline import Outline
+from pilot.encoding import Encoding, has_gaps
 from pilot.explain.wording import unused_name
 from pilot.fitting.threads import thread_count
 from pilot.fitting.training import Training, prepare
 from pilot.inputs.columns import Columns, as_table
-from pilot.inputs.levels import UNSEEN, Level, warn_of_unseen
+from pilot.inputs.levels import warn_of_new_gaps, warn_of_unseen
 from pilot.inputs.parameters import check_parameters
 from pilot.inputs.selection import check_labels
-from pilot.kernels.layout import CON, Array, Floats
-from pilot.tree import Tree, TreeSum, keep_within
+from pilot.inputs.source import Source
+from pilot.inputs.spelling import UNSEEN, Level
+from pilot.kernels.layout import Array, Floats
+from pilot.tree import TreeSum, keep_within
 
-# With more rows than both of these, unseen levels are probably a mistake.
-_MANY_UNSEEN_ROWS, _MANY_UNSEEN_SHARE = 4, 0.25
+# With more rows than both of these, unseen levels or new gaps are probably a mistake.
+_MANY_ROWS, _MANY_SHARE = 4, 0.25
 
 
 class PilotModel(RegressorMixin, BaseEstimator, ABC):
     """A model whose prediction is a constant plus a multiple of a sum of trees."""
 
     categorical_features: Any
+    date_features: Any
+    missing_values: Any
+    matching: str
+    verbose: Any
     weight_type: str
     n_jobs: int | None
     random_state: Any
     n_features_in_: int
     _encoding: Encoding
+
+    @abstractmethod
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any: ...
 
     @abstractmethod
     def _sum(self) -> TreeSum: ...
@@ -86,6 +91,12 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         check_is_fitted(self)
         return [self._encoding.levels.get(index) for index in range(self.n_features_in_)]
 
+    @property
+    def date_parts_(self) -> dict[str, tuple[str, ...]]:
+        """For each date column, its parts. Each part is a feature, named like ``sold (month)``."""
+        check_is_fitted(self)
+        return {name: date.parts for name, date in self._encoding.source.dates.items()}
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -110,11 +121,18 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
 
     def _start_fit(self, X: Any, y: Any, sample_weight: Any) -> Training:
         """Validate and encode the input. The model is unfitted until `_encoding` is set again."""
+        return self._prepare(*self._learn_source(X), y, sample_weight)
+
+    def _learn_source(self, X: Any) -> tuple[Source, Any]:
         check_parameters(vars(self))
-        table = as_table(X, self)
-        choices = self.categorical_features, self.weight_type, thread_count(self.n_jobs)
-        training = prepare(table, y, sample_weight, *choices)
-        for name in "_encoding", "metadata_", "oob_score_", "oob_prediction_":
+        choices = self.missing_values, self.date_features, self.categorical_features
+        return Source.learn(as_table(X, self), *choices)
+
+    def _prepare(self, source: Source, table: Any, y: Any, sample_weight: Any) -> Training:
+        categorical = source.among_features(self.categorical_features, "categorical_features")
+        choices = categorical, self.weight_type, thread_count(self.n_jobs)
+        training = prepare(source, table, y, sample_weight, *choices)
+        for name in "_encoding", "metadata_", "assessment_", "oob_score_", "oob_prediction_":
             self.__dict__.pop(name, None)
         self._match_columns(table, reset=True)
         self.data_min_, self.data_max_ = training.lowest, training.highest
@@ -124,20 +142,33 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     def _encode(self, X: Any) -> Floats:
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
-        table = as_table(X, self)
-        encoded = self._encode_by(self._encoding, table)
-        for index, levels in self._encoding.levels.items():
-            unseen = encoded[:, index] == UNSEEN
-            is_many = unseen.sum() > max(_MANY_UNSEEN_ROWS, _MANY_UNSEEN_SHARE * len(unseen))
-            if is_many and any(index in tree.nodes["feature"] for tree in self._sum().trees):
-                warn_of_unseen(Columns(table), index, unseen, levels)
-        return encoded
+        encoding = self._encoding
+        columns = Columns(self._features(encoding, as_table(X, self)))
+        X = encoding.as_matrix(columns, self.matching == "loose")
+        many = max(_MANY_ROWS, _MANY_SHARE * len(X))
+        for index, levels in encoding.levels.items():
+            if (unseen := X[:, index] == UNSEEN).sum() > many and self._is_used()[index]:
+                warn_of_unseen(columns, index, unseen, levels)
+        if not has_gaps(X, columns.table):
+            return encoding.close_gaps(X) if encoding.gaps else X
+        for index, count in enumerate(np.isnan(X).sum(axis=0).tolist()):
+            if count > many and not encoding.had_gaps(index) and self._is_used()[index]:
+                warn_of_new_gaps(self._feature_names()[index], count, len(X))
+        return encoding.close_gaps(X)
 
-    def _encode_by(self, encoding: Encoding, table: Any) -> Floats:
-        self._match_columns(table, reset=False)
+    def _features(self, encoding: Encoding, table: Any) -> Any:
+        """A new table's features, in the order of training."""
+        names = getattr(self, "feature_names_in_", None)
+        if self.matching == "loose" and names is not None and isinstance(table, pd.DataFrame):
+            return encoding.source.find_features(table, names, encoding.levels)
+        self._match_columns(table := encoding.source.features(table), reset=False)
         if encoding.labels:
             check_labels(table, encoding.labels)
-        return encoding.encode(table)
+        return table
+
+    def _is_used(self) -> Array:
+        features = np.concatenate([tree.nodes["feature"] for tree in self._sum().trees])
+        return np.isin(np.arange(self.n_features_in_), features)
 
     def _match_columns(self, table: Any, reset: bool) -> None:
         """Set or check the feature names. The usual cases skip scikit-learn's slow check."""
@@ -160,60 +191,3 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
 
     def _seed(self) -> int:
         return int(check_random_state(self.random_state).randint(2**31))
-
-
-class SingleTreeModel(PilotModel):
-    """A model that is one tree, and so can be read."""
-
-    tree_: Tree
-    _evidence: Evidence | None = None  # Only a compact tree has it.
-
-    def apply(self, X: Any) -> Array:
-        """The number of each row's leaf, as in `leaf_equations` and the exports."""
-        X = self._encode(X)
-        return self.tree_.apply(X)
-
-    def leaf_equations(self) -> pd.DataFrame:
-        """Each leaf's rule and its one linear equation, in the units of X and y.
-
-        Returns
-        -------
-        DataFrame
-            A row a leaf, indexed as by `apply`. The columns are ``rule``, ``size``, ``intercept``,
-            a coefficient for each feature, ``equation`` as text, ``ranges`` (for each feature in
-            the equation, the interval outside which it is clipped) and ``bounds`` (the interval
-            to which the prediction is truncated). The offset of a level or a gap has a column
-            named like ``colour = red`` or ``age is missing``. If training had gaps, ``fills``
-            gives what stands in for each number that can be missing.
-        """
-        return leaf_table(self._outline())
-
-    def get_n_leaves(self) -> int:
-        """The number of leaves."""
-        check_is_fitted(self)
-        return int((self.tree_.nodes["model"] == CON).sum())
-
-    def get_n_terms(self) -> int:
-        """The slopes and offsets of all the leaves' equations together, without intercepts."""
-        return sum(len(leaf.equation.slopes) for leaf in self._outline().leaves())
-
-    def get_size(self) -> int:
-        """The numbers to read: the distinct slopes and offsets, thresholds and constants."""
-        leaves = self._outline().leaves()
-        terms = {term for leaf in leaves for term in leaf.equation.slopes.items()}
-        return len(terms) + 2 * len(leaves) - 1
-
-    def _outline(self, feature_names: Sequence[str] | None = None) -> Outline:
-        check_is_fitted(self)
-        names = self._feature_names() if feature_names is None else list(map(str, feature_names))
-        if len(names) != self.n_features_in_:
-            raise ValueError(
-                f"feature_names has {len(names)} names for {self.n_features_in_} features."
-            )
-        return Outline(self.tree_, names, self._encoding, self._evidence)
-
-    def _sum(self) -> TreeSum:
-        return TreeSum(0.0, 1.0, [self.tree_])
-
-    def _set_sum(self, fitted: TreeSum) -> None:
-        (self.tree_,) = fitted.trees

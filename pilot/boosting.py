@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pilot.base import PilotModel
+from pilot.assessed import AssessedModel
 from pilot.encoding import Encoding
 from pilot.fitting.boosting.booster import Booster, Plan, Validation
 from pilot.fitting.progress import progress_for
@@ -20,7 +20,7 @@ from pilot.tree import Tree, TreeSum
 _START_TREES = 3
 
 
-class PilotBoostingRegressor(PilotModel):
+class PilotBoostingRegressor(AssessedModel):
     """A sum of small steps, each a PILOT tree on the residuals so far.
 
     If no training target is negative, neither is any prediction.
@@ -99,6 +99,9 @@ class PilotBoostingRegressor(PilotModel):
         weight_type: str = "auto",
         verbose: Any = False,
         start: str = "auto",
+        date_features: Any = None,
+        missing_values: Sequence[float | str] = (),
+        matching: str = "exact",
     ) -> None:
         self._keep_parameters(locals())
 
@@ -149,7 +152,8 @@ class PilotBoostingRegressor(PilotModel):
 
     def _validation(self, encoding: Encoding, X: Any, y: Any, weight: Any) -> Validation:
         try:
-            X = self._encode_by(encoding, as_table(X, self))
+            table = self._features(encoding, as_table(X, self))
+            X = encoding.close_all_gaps(encoding.with_gaps(table, self.matching == "loose"))
         except ValueError as error:
             raise ValueError(f"X_val must have the columns of X. {error}") from None
         weight = check_weights(weight, len(X), "sample_weight_val")

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from pilot.base import PilotModel, SingleTreeModel
+from pilot.assessment.folds import Scheme
+from pilot.assessment.held_out import HeldOut, Rows, hold_out
+from pilot.base import PilotModel
 from pilot.boosting import PilotBoostingRegressor
 from pilot.evidence import Curve
 from pilot.explain.effects import effect_table
@@ -19,9 +21,11 @@ from pilot.fitting.compact.student import learn_compact_tree
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count
-from pilot.inputs.columns import as_table, column_label
-from pilot.inputs.parameters import check_parameters
+from pilot.inputs.columns import column_label
 from pilot.inputs.selection import column_mask, column_signs
+from pilot.inputs.source import Source
+from pilot.kernels.layout import Floats
+from pilot.single_tree import SingleTreeModel
 
 DEFAULT_SIZE, _USUAL_TERMS = 80, 8
 
@@ -86,6 +90,8 @@ class PilotCompactRegressor(SingleTreeModel):
     (True, True)
     """
 
+    _most_rows_for_folds = 50_000  # It is slow too, but the folds' models judge its statements.
+
     def __init__(
         self,
         max_leaf_nodes: int | None = None,
@@ -106,6 +112,9 @@ class PilotCompactRegressor(SingleTreeModel):
         verbose: Any = False,
         clip_features: bool = True,
         truncation: float | None = 1.0,
+        date_features: Any = None,
+        missing_values: Sequence[float | str] = (),
+        matching: str = "exact",
     ) -> None:
         self._keep_parameters(locals())
 
@@ -117,12 +126,12 @@ class PilotCompactRegressor(SingleTreeModel):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Search for the tree. `weight_type` tells how the weights are read."""
-        check_parameters(vars(self))
-        table = as_table(X, self)
-        may_split = column_mask(table, self.split_features, "split_features")
-        may_slope = column_mask(table, self.slope_features, "slope_features")
-        signs = column_signs(table, self.slope_signs, "slope_signs")
-        data = self._start_fit(table, y, sample_weight)
+        source, table = self._learn_source(X)
+        chosen = self._among_features(source)
+        may_split = column_mask(table, chosen["split_features"], "split_features")
+        may_slope = column_mask(table, chosen["slope_features"], "slope_features")
+        signs = column_signs(table, chosen["slope_signs"], "slope_signs")
+        data = self._prepare(source, table, y, sample_weight)
         for index in filter(signs.item, data.encoding.levels):
             raise ValueError(
                 f"{column_label(table, index)} is categorical, and has no slope. "
@@ -182,7 +191,7 @@ class PilotCompactRegressor(SingleTreeModel):
             ``term`` names the slope or the levels. ``effect`` and ``std_error`` are in the units of
             X and y, and ``rows`` is the training weight that meets the condition. ``total`` adds
             the same term's effects further up. ``firm`` says that the statement stands out from
-            what the search could find in noise. After `record_folds`, it must also hold in 80% of
+            what the search could find in noise. After `assess`, it must also hold in 80% of
             the folds' models, and ``folds`` counts those. A model of an earlier release has no
             standard errors, and nothing firm.
         """
@@ -192,6 +201,7 @@ class PilotCompactRegressor(SingleTreeModel):
         """Note which statements hold in models that were fitted on parts of the training rows.
 
         `effects`, `export_rules` and `plot_effects` then show it, also after `save` and `load`.
+        `assess` does this with its folds.
 
         Parameters
         ----------
@@ -200,7 +210,9 @@ class PilotCompactRegressor(SingleTreeModel):
         X : array-like or DataFrame
             The training rows.
         """
-        X, models = self._encode(X), list(models)
+        return self._record_folds(list(models), self._encode(X))
+
+    def _record_folds(self, models: list[PilotModel], X: Floats) -> Self:
         if not self._evidence:
             raise ValueError("This model is from an earlier release. Fit it again first.")
         if not models or not all(
@@ -222,6 +234,28 @@ class PilotCompactRegressor(SingleTreeModel):
         """The numbers to read: the terms, each split's threshold and each rule's constant."""
         check_is_fitted(self)
         return len(self.tree_.nodes)
+
+    def _among_features(self, source: Source) -> dict[str, Any]:
+        return {
+            "split_features": source.among_features(self.split_features, "split_features"),
+            "slope_features": source.among_features(self.slope_features, "slope_features"),
+            "slope_signs": source.signs_of_features(self.slope_signs, "slope_signs"),
+        }
+
+    def _feature_parameters(self) -> dict[str, Any]:
+        return self._among_features(self._encoding.source)
+
+    def _hold_out(self, data: Rows, scheme: Scheme) -> HeldOut:
+        models: list[PilotModel] = []
+
+        def fit_and_keep(rows: Rows) -> PilotModel:
+            models.append(self._fit_alike(rows))
+            return models[-1]
+
+        held = hold_out(fit_and_keep, data, scheme, progress_for(self.verbose))
+        if self._evidence:
+            self._record_folds(models, self._encoding.close_all_gaps(data.X))
+        return held
 
     def _curves(self, X: Any) -> tuple[Curve, ...]:
         check_is_fitted(self)

@@ -1,13 +1,15 @@
 """From a user's table to the float matrix that the trees see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pilot.inputs.columns import Columns, as_numbers, column_label
-from pilot.inputs.levels import UNSEEN, Level, LevelCodes, as_levels
+from pilot.inputs.levels import as_levels
+from pilot.inputs.source import Source
+from pilot.inputs.spelling import UNSEEN, Level, LevelCodes
 from pilot.kernels.layout import Array, Floats
 
 MISSING = 1  # The level of a gap's flag where the number is missing.
@@ -25,6 +27,7 @@ class Encoding:
     fill: Floats
     gaps: tuple[int, ...] = ()
     labels: tuple[str, ...] | None = None  # Of columns whose names are not strings.
+    source: Source = field(default_factory=Source)
 
     @cached_property
     def owners(self) -> Array:
@@ -53,10 +56,18 @@ class Encoding:
         counts[len(self.fill) :] = 2
         return counts
 
-    def encode(self, table: pd.DataFrame | Array) -> Floats:
-        """The table as a finite matrix. An array that needs no change is not copied."""
-        X = self.as_matrix(Columns(table))
-        return self.close_gaps(X) if has_gaps(X, table) or self.gaps else X
+    def with_gaps(self, table: pd.DataFrame | Array, is_loose: bool) -> Floats:
+        """The features as numbers and codes, with NaN for a missing number or level."""
+        X = np.array(self.as_matrix(columns := Columns(table), is_loose))
+        refuse_infinity(X, table)
+        for index in self.levels:
+            matcher, (codes, found) = self.level_codes(index, is_loose), as_levels(columns, index)
+            if matcher.gap == matcher.exact.get(None, UNSEEN):
+                X[np.array(list(map(matcher.is_gap, found)))[codes], index] = np.nan
+        return X
+
+    def had_gaps(self, feature: int) -> bool:
+        return feature in self.flags or None in self.levels.get(feature, ())
 
     def recode(self, X: Floats, source: "Encoding") -> Floats:
         """Encode a matrix that another encoding made of the same features."""
@@ -64,7 +75,7 @@ class Encoding:
         for feature, flag in source.flags.items():
             features[X[:, flag] == MISSING, feature] = np.nan
         for feature in self.levels.keys() & source.levels.keys():
-            codes = [*map(self._level_codes[feature].of, source.levels[feature]), UNSEEN]
+            codes = [*map(self.level_codes(feature).of, source.levels[feature]), UNSEEN]
             features[:, feature] = np.take(codes, features[:, feature].astype(np.intp))
         return self.close_gaps(features)
 
@@ -73,7 +84,15 @@ class Encoding:
         filled = np.where(missing, self.fill, X)
         return np.hstack([filled, missing[:, self.gaps]]) if self.gaps else filled
 
-    def as_matrix(self, columns: Columns) -> Floats:
+    def close_all_gaps(self, X: Floats) -> Floats:
+        """The same for the result of `with_gaps`."""
+        closed = self.close_gaps(X)
+        for feature in self.levels:
+            closed[np.isnan(X[:, feature]), feature] = self.level_codes(feature).gap
+        return closed
+
+    def as_matrix(self, columns: Columns, is_loose: bool = False) -> Floats:
+        """Numbers and codes, with NaN for a missing number. An array of floats is not copied."""
         table, special = columns.table, set(columns.special)
         if not special and not self.levels:
             return (
@@ -85,26 +104,39 @@ class Encoding:
         for index, column in enumerate(columns.arrays):
             if index in self.levels:
                 codes, found = as_levels(columns, index)
-                X[:, index] = np.array(list(map(self._level_codes[index].of, found))).take(codes)
+                code_of = self.level_codes(index, is_loose).of
+                X[:, index] = np.array(list(map(code_of, found))).take(codes)
             else:
                 X[:, index] = (
                     as_numbers(column, columns.label(index)) if index in special else column
                 )
         return X
 
+    def level_codes(self, feature: int, is_loose: bool = False) -> LevelCodes:
+        if (feature, is_loose) not in self._level_codes:
+            self._level_codes[feature, is_loose] = LevelCodes(self.levels[feature], is_loose)
+        return self._level_codes[feature, is_loose]
+
     @cached_property
-    def _level_codes(self) -> dict[int, LevelCodes]:
-        return {index: LevelCodes(levels) for index, levels in self.levels.items()}
+    def _level_codes(self) -> dict[tuple[int, bool], LevelCodes]:
+        return {}
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update({"source": Source()} | state)  # Earlier releases had none.
 
 
 def has_gaps(X: Floats, table: pd.DataFrame | Array) -> bool:
     """Whether the matrix of `table` has a NaN. An infinity is refused."""
     if np.isfinite(X).all():
         return False
+    refuse_infinity(X, table)
+    return True
+
+
+def refuse_infinity(X: Floats, table: pd.DataFrame | Array) -> None:
     if (infinite := np.flatnonzero(np.isinf(X).any(axis=0))).size:
         label = column_label(table, infinite[0])
         raise ValueError(f"{label} contains infinity. Use NaN for a missing value.")
-    return True

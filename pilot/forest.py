@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.metrics import r2_score
 
-from pilot.base import PilotModel
+from pilot.assessed import AssessedModel
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count, thread_map
@@ -18,7 +18,7 @@ from pilot.kernels.layout import Array
 from pilot.tree import Tree, TreeSum
 
 
-class PilotForestRegressor(PilotModel):
+class PilotForestRegressor(AssessedModel):
     """The mean of PILOT trees on bootstrap samples, with features drawn in each node.
 
     Parameters
@@ -72,6 +72,9 @@ class PilotForestRegressor(PilotModel):
         level_penalty: float | str = "auto",
         weight_type: str = "auto",
         verbose: Any = False,
+        date_features: Any = None,
+        missing_values: Sequence[float | str] = (),
+        matching: str = "exact",
     ) -> None:
         self._keep_parameters(locals())
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from pilot.base import SingleTreeModel
 from pilot.fitting.many_levels import split_by_chance
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
@@ -12,6 +11,7 @@ from pilot.fitting.tree.grower import grow_tree
 from pilot.fitting.tree.refit import refit_ridge, settings_before_refit
 from pilot.inputs.parameters import ALL_MODELS
 from pilot.inputs.warnings import ChanceSplitWarning, warn
+from pilot.single_tree import SingleTreeModel
 
 
 class PilotRegressor(SingleTreeModel):
@@ -62,6 +62,16 @@ class PilotRegressor(SingleTreeModel):
         Print the fit's progress, or call a function with a stage, the part done, and the whole.
     criterion : "bic" or "aic", default="bic"
         What a degree of freedom costs in a node of n rows: log n, or 2. The paper rejects the AIC.
+    date_features : None, names, indices, a mask or a dict, default=None
+        Text columns that hold dates; columns of a date type always do. A dict gives the order for
+        texts that leave it open: ``{"sold": "dmy"}``. A date becomes the features ``sold (days)``,
+        ``sold (month)``, ``sold (weekday)`` and, if it has times, ``sold (hour)``, all in UTC.
+    missing_values : sequence of numbers and strings, default=()
+        Codes that stand for a gap in any column of X, such as ``[-999]``.
+    matching : "exact" or "loose", default="exact"
+        "loose" takes a new DataFrame as a file has it. Its columns may come in any order and among
+        others, spaces and letter case do not count in names and levels, and a word such as ``?``
+        among numbers is a gap.
 
     Attributes
     ----------
@@ -75,7 +85,11 @@ class PilotRegressor(SingleTreeModel):
     target_range_ : ndarray of shape (2,)
     n_features_in_ : int
     feature_names_in_ : ndarray of str
-        Present if the columns of X had string names.
+        Present if the columns of X had string names. A date's features come last, in its place.
+    date_parts_ : dict
+        For each date column, the parts that are features.
+    assessment_ : Assessment
+        Present after `assess`.
 
     Examples
     --------
@@ -86,6 +100,8 @@ class PilotRegressor(SingleTreeModel):
     >>> model.predict([[30.5], [75.0], [1e6]]).round(6).tolist()
     [9.5, 35.0, 60.0]
     """
+
+    _most_rows_for_folds = 20_000
 
     def __init__(
         self,
@@ -107,6 +123,9 @@ class PilotRegressor(SingleTreeModel):
         weight_type: str = "auto",
         verbose: Any = False,
         criterion: str = "bic",
+        date_features: Any = None,
+        missing_values: Sequence[float | str] = (),
+        matching: str = "exact",
     ) -> None:
         self._keep_parameters(locals())
 

@@ -109,8 +109,8 @@ def postgresql():
 
 @pytest.fixture(params=databases.DIALECTS)
 def database(request):
-    """A function from a frame and a query to its result, with the attribute `dialect`."""
+    """A function from a frame and a query to its result, with `dialect` and `on_csv`."""
     server = request.getfixturevalue("postgresql") if request.param == "postgresql" else None
     run = partial(databases.run_query, request.param, server)
-    run.dialect = request.param
+    run.dialect, run.on_csv = request.param, partial(databases.run_on_csv, request.param, server)
     return run

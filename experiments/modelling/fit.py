@@ -4,26 +4,26 @@ import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+import pilot
 from experiments.modelling.parameters import ModelOptions
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.modelling.saved import check_output, is_one_tree, trees_of
-from experiments.modelling.summary import importance_sheet, rule_wording
+from experiments.modelling.summary import importance_sheet, r_squared
 from experiments.preparation.dataset import Dataset
+from experiments.preparation.folds import check_splittable
 from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
-from experiments.support.errors import InputError
+from experiments.support.errors import InputError, as_input_error
 from experiments.support.sheet import Sheet
 from pilot.support.text import counted, significant
-
-if TYPE_CHECKING:
-    from experiments.modelling.assessment.record import HeldOutRecord
 
 _SHOWN_DEPTH, _SHOWN_TERMS = 2, 4
 _JSON_BYTES_PER_NODE, _LARGE_JSON = 250, 10_000_000
@@ -59,44 +59,46 @@ def fit_file(
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
         loading = pool.submit(load_table, file, recipe, reading)
-        import pilot
-        from experiments.modelling.assessment.held_out import Scheme, hold_out
-        from experiments.modelling.assessment.record import HeldOutRecord
         from experiments.support.compiling import on_compile
 
         model = options.build()
     dataset, table = loading.result()
     record = ReadingRecord.of(dataset, table, reading)
     on_compile(notices.announce_compiling)
-    scheme = held_out = None
-    with about(file):
-        model.set_params(**options.column_parameters(dataset, table))
+    with about(file), as_input_error():
+        model.set_params(**options.column_parameters(dataset, table), **record.model_parameters())
         if validation.is_wanted:
-            scheme = Scheme.choose(dataset, validation.folds, options.kind, options.seed)
+            check_splittable(dataset, validation.folds or 2)
         seconds = _fit_with_progress(model, dataset)
-        if scheme:
+        if validation.is_wanted:
             with notices.progress() as report_progress:
-                held, fold_models = hold_out(model, dataset, scheme, report_progress)
-            if fold_models:
-                model.record_folds(fold_models, dataset.X)
-            group, ordered = (name and table.find(name) for name in (recipe.group, recipe.time))
-            method = scheme.describe(group, ordered)
-            held_out = HeldOutRecord.of(model, dataset, held, method, ordered)
-    _suggest_the_binary_form(model, out)
-    metadata = record.as_metadata() | (held_out.as_metadata() if held_out else {})
-    pilot.save(model, out, metadata=metadata)
+                model.set_params(verbose=report_progress)
+                assess(model, dataset, table, recipe, validation.folds, options.seed)
+    _suggest_the_binary_form(model.set_params(verbose=False), out)
+    pilot.save(model, out, metadata=record.as_metadata())
 
     notes = [f"Saved {out}, fitted in {seconds:.2g} s."]
-    if held_out and dataset.times is None and (dates := dataset.provenance["dates"]):
-        date = next(iter(dates))
+    if validation.is_wanted and dataset.times is None and record.dates:
+        date = next(iter(record.dates))
         notes.insert(0, f"If it is to predict later rows, --time {date!r} tells its error there.")
-    return Fitted([*_describe_model(model, record), "", *_errors(model, dataset, held_out)], notes)
+    return Fitted([*_describe_model(model, record), "", *_errors(model, dataset)], notes)
+
+
+def assess(
+    model: Any, dataset: Dataset, table: Table, recipe: Recipe, folds: int | None, seed: int
+) -> Any:
+    groups, times = (
+        name and pd.Series(codes, dtype="category", name=table.find(name))
+        for name, codes in ((recipe.group, dataset.groups), (recipe.time, dataset.times))
+    )
+    y = pd.Series(dataset.y, name=dataset.target)
+    return model.assess(dataset.X, y, groups, times, folds=folds, random_state=seed)
 
 
 def load_table(file: Path, recipe: Recipe, options: ReadOptions) -> tuple[Dataset, Table]:
     with about(file):
         table = open_table(read_bytes(file), options, recipe)
-        dataset = prepare(table, recipe)
+        dataset = prepare(table, recipe, keep_dates=True)
         notices.inform(describe_reading(file.name, dataset, table))
         dataset.check_size()
     return dataset, table
@@ -104,18 +106,12 @@ def load_table(file: Path, recipe: Recipe, options: ReadOptions) -> tuple[Datase
 
 def _fit_with_progress(model: Any, dataset: Dataset) -> float:
     """Fit, pass the model's warnings on with the command's remedies, and return the seconds."""
-    from pilot import ChanceSplitWarning
-
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught, notices.progress() as report_progress:
         warnings.simplefilter("always", UserWarning)
-        try:
-            model.set_params(verbose=report_progress).fit(dataset.X, dataset.y)
-        except ValueError as error:
-            raise InputError(str(error)) from None
-    model.set_params(verbose=False)
+        model.set_params(verbose=report_progress).fit(dataset.X, dataset.y)
     for warning in (record.message for record in caught):
-        if isinstance(warning, ChanceSplitWarning):
+        if isinstance(warning, pilot.ChanceSplitWarning):
             warning = f"{warning.cause} {_CHANCE_REMEDY}"
         notices.warn(str(warning))
     return time.perf_counter() - started
@@ -131,10 +127,8 @@ def _suggest_the_binary_form(model: Any, out: Path) -> None:
 
 
 def _describe_model(model: Any, record: ReadingRecord) -> list[Sheet | str]:
-    import pilot
-
     if isinstance(model, pilot.PilotCompactRegressor):
-        return [pilot.export_rules(model, **rule_wording(model, record))]
+        return [pilot.export_rules(model, target=record.target)]
     if not is_one_tree(model):
         size = f"An ensemble of {counted(len(model.trees_), 'tree')}"
         return [importance_sheet(model, f"{size} for {record.target}")]
@@ -148,10 +142,10 @@ def _describe_model(model: Any, record: ReadingRecord) -> list[Sheet | str]:
     ]
 
 
-def _errors(model: Any, dataset: Dataset, held_out: "HeldOutRecord | None") -> list[Sheet | str]:
-    from experiments.modelling.assessment.record import r_squared
-
+def _errors(model: Any, dataset: Dataset) -> list[str]:
     rmse = float(np.sqrt(np.mean((model.predict(dataset.X) - dataset.y) ** 2)))
     explained = r_squared(rmse, dataset.y.std())
     training = f"On its own training rows: RMSE {significant(rmse)}, R² {explained}."
-    return [held_out.sheet(), training] if held_out else [f"{training} New rows will err more."]
+    if hasattr(model, "assessment_"):
+        return [str(model.assessment_), training]
+    return [f"{training} New rows will err more."]

@@ -3,11 +3,12 @@
 from typing import Any, NamedTuple
 
 from experiments.preparation.dataset import Dataset
-from experiments.preparation.recipe import date_feature, find_all
+from experiments.preparation.recipe import find_all
 from experiments.reading.table import Table, about
 from experiments.support.documents import parse_value
 from experiments.support.errors import InputError
 from experiments.support.estimators import check_names, check_values
+from pilot.support.date_parts import date_feature
 
 _MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "tree": ("PilotRegressor", {}),
@@ -20,7 +21,13 @@ _BUDGETS = {"size": "max_size", "leaves": "max_leaf_nodes", "terms": "max_terms"
 _COLUMN_LISTS = {"split_on": "split_features", "slopes_on": "slope_features"}
 _SIGNS = {"rising": 1, "falling": -1}
 _EXTRAPOLATING = {"clip_features": False, "truncation": None}
-_RESERVED = {"categorical_features": "Give --categorical.", "verbose": "A terminal gets a bar."}
+_RESERVED = {
+    "categorical_features": "Give --categorical.",
+    "date_features": "Dates are found in the file.",
+    "missing_values": "Give --missing.",
+    "matching": "A file is always matched loosely.",
+    "verbose": "A terminal gets a bar.",
+}
 
 
 class ModelOptions(NamedTuple):
@@ -68,7 +75,7 @@ class ModelOptions(NamedTuple):
             for name in columns.get(option, ()):
                 if parameters.setdefault("slope_signs", {}).setdefault(name, sign) != sign:
                     raise InputError(f"{name!r} is both --rising and --falling. Choose one.")
-                if dataset.X[name].dtype == "category":
+                if name in dataset.X.select_dtypes("category"):
                     raise InputError(f"{name!r} is a category, so it has no slope to rise or fall.")
         return _combined(parameters, self.parameters())
 
@@ -93,18 +100,16 @@ def _combined(*sources: dict[str, Any]) -> dict[str, Any]:
 
 
 def _predictors(given: list[str], option: str, dataset: Dataset, table: Table) -> list[str]:
-    """A date stands for all the predictors derived from it, but only its days can rise or fall."""
+    """Each name is that of a column, or of one part of a date."""
     found, dates = [], dataset.provenance["dates"]
     derived = {date_feature(name, part) for name, parts in dates.items() for part in parts}
     for entry in given:
         pieces = [entry] if entry in dataset.X else entry.split(",")
         found += [piece.strip() for piece in pieces if piece.strip() in derived]
         rest = ",".join(piece for piece in pieces if piece.strip() not in derived)
-        for name in find_all(table, [rest]):
-            parts = dates.get(name, ())[: 1 if option in _SIGNS else None]
-            found += [date_feature(name, part) for part in parts] or [name]
+        found += find_all(table, [rest])
     for name in found:
-        if name not in dataset.X:
+        if name not in dataset.X and name not in derived:
             raise InputError(
                 f"{_flag(option)} names {name!r}, which is not a predictor. Remove it."
             )

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from experiments.modelling.assessment.novelty import novelty_notes
-from experiments.modelling.assessment.record import HeldOutRecord
+from experiments.modelling.novelty import novelty_notes
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.modelling.saved import check_output, load_model
 from experiments.modelling.scored_table import ScoredTable, refuse_workbook
@@ -16,9 +15,9 @@ from experiments.reading.options import ReadOptions
 from experiments.reading.table import about, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
-from experiments.support.errors import InputError
+from experiments.support.errors import InputError, as_input_error
 from experiments.support.files import write_files
-from pilot import UnseenLevelsWarning
+from pilot import PilotWarning
 from pilot.support.text import counted, listing
 
 
@@ -44,7 +43,11 @@ def score_file(
     model = load_model(saved)
     with about(saved):
         record = ReadingRecord.from_model(model)
-        held_out = _held_out(model) if extras.level else None
+        if extras.level and not hasattr(model, "assessment_"):
+            raise InputError(
+                "it has no sound record of its errors on unseen rows, which --interval needs. "
+                "Fit it again with `pilot-bench fit`, without --no-validation."
+            )
     options = validate(ReadOptions, read, "Options")
     with about(file):
         table = record.read(read_bytes(file), options, model)
@@ -57,30 +60,19 @@ def score_file(
         lines.append(f"not used: {listing(unused)}")
     notices.inform("\n  ".join(lines + table.notes))
 
-    with warnings.catch_warnings(), about(saved):
-        warnings.simplefilter("ignore", UnseenLevelsWarning)  # Noted above.
+    with warnings.catch_warnings(), about(saved), as_input_error():
+        warnings.simplefilter("ignore", PilotWarning)  # The notes say it in the command's words.
         predictions = model.predict(X)
         results = pd.DataFrame({"prediction": predictions})
-        if extras.level and held_out:
-            results["lower"], results["upper"] = held_out.interval(
-                extras.level, model, X, predictions
-            )
+        if extras.level:
+            results[["lower", "upper"]] = model.predict_interval(X, extras.level)
         shares = model.contributions(X) if extras.explain else None
         notes, is_new = novelty_notes(model, X, predictions)
-    if is_new and held_out:
-        notes.append("Beyond the training range, an interval may cover less than it says.")
+    if is_new and extras.level:
+        notes.append("For such rows, an interval may hold less than it says.")
     if notes:
         (notices.warn if is_new else notices.inform)("\n  ".join(notes))
     scored = ScoredTable.of({name: table.as_typed(name) for name in kept}, results, shares)
     if out:
         write_files({out: scored.for_file(out)})
     return scored
-
-
-def _held_out(model: Any) -> HeldOutRecord:
-    if not (record := HeldOutRecord.from_model(model)):
-        raise InputError(
-            "it has no record of its errors on unseen rows, which --interval needs. "
-            "Fit it again with `pilot-bench fit`, without --no-validation."
-        )
-    return record

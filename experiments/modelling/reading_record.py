@@ -8,12 +8,12 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from experiments.preparation.dataset import Dataset
-from experiments.preparation.recipe import DatePart, date_feature, expand_dates
 from experiments.reading.grid import EDITION, Purpose
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
 from experiments.support.errors import InputError
-from pilot.support.text import counted, listing
+from pilot.support.date_parts import DatePart, date_feature
+from pilot.support.text import listing
 
 _KEY = "pilot_bench_reading"
 
@@ -29,15 +29,11 @@ class ReadingRecord(BaseModel):
 
     @classmethod
     def of(cls, dataset: Dataset, table: Table, options: ReadOptions) -> Self:
-        kept = {
-            name: tuple(part for part in parts if date_feature(name, part) in dataset.X)
-            for name, parts in dataset.provenance["dates"].items()
-        }
-        dates = {name: parts for name, parts in kept.items() if parts}
+        dates = dataset.provenance["dates"]
         return cls(
             target=dataset.target,
-            columns={n: s for n, s in table.spellings.items() if n in dataset.X or n in dates},
-            dates=dates,
+            columns={n: s for n, s in table.spellings.items() if n in dataset.X},
+            dates={name: parts for name, parts in dates.items() if name in dataset.X},
             missing=options.missing,
             has_header=options.header_row != 0,
             subheadings=table.subheadings,
@@ -50,18 +46,12 @@ class ReadingRecord(BaseModel):
     @classmethod
     def from_model(cls, model: Any) -> Self:
         """The model's saved record. For one fitted in Python, a record made from its columns."""
-        if (stored := model.metadata_.get(_KEY)) is None:
+        if (stored := getattr(model, "metadata_", {}).get(_KEY)) is None:
             if not hasattr(model, "feature_names_in_"):
                 raise InputError(
                     "the model has no column names. Fit it on a DataFrame, or with `fit`."
                 )
-            kinds = zip(model.feature_names_in_, model.categories_, strict=True)
-            return cls(
-                version=EDITION
-                if hasattr(model, "data_min_")
-                else 1,  # Ranges came with edition 2.
-                columns={n: Spelling("category" if levels else "number") for n, levels in kinds},
-            )
+            return cls._of_features(model)
         if not isinstance(stored, dict) or stored.get("version") not in range(1, EDITION + 1):
             raise InputError(
                 "its record of the columns is of another version. Upgrade pilot-bench."
@@ -72,6 +62,32 @@ class ReadingRecord(BaseModel):
             if dates == set(record.dates) and hasattr(model, "feature_names_in_"):
                 return record
         raise InputError("its record of the columns is damaged. Fit it again.")
+
+    @classmethod
+    def _of_features(cls, model: Any) -> Self:
+        dates = model.date_parts_
+        derived = {date_feature(name, part) for name in dates for part in dates[name]}
+        orders = model.date_features if isinstance(model.date_features, dict) else {}
+        columns = {
+            name: Spelling("category" if levels else "number")
+            for name, levels in zip(model.feature_names_in_, model.categories_, strict=True)
+            if name not in derived
+        }
+        return cls(
+            version=EDITION if hasattr(model, "data_min_") else 1,  # Ranges came with edition 2.
+            columns=columns | {name: Spelling("date", orders.get(name)) for name in dates},
+            dates=dates,
+            missing=tuple(map(str, model.missing_values)),
+        )
+
+    def model_parameters(self) -> dict[str, Any]:
+        """Those that make a model take a table as the file had it."""
+        orders = {name: self.columns[name].convention for name in self.dates}
+        return {
+            "date_features": orders or None,
+            "missing_values": self.missing,
+            "matching": "loose",
+        }
 
     def as_metadata(self) -> dict[str, Any]:
         return {_KEY: self.model_dump(mode="json")}
@@ -91,8 +107,11 @@ class ReadingRecord(BaseModel):
         # A unit that training did not have is refused.
         spellings = {n: replace(s, unit=s.unit or "") for n, s in self.columns.items()}
         frame = table.convert({found[name]: spelling for name, spelling in spellings.items()})
-        frame = expand_dates(frame[list(found.values())].set_axis(list(found), axis=1), self.dates)
-        if lacking := set(model.feature_names_in_) - set(frame):
+        frame = frame[list(found.values())].set_axis(list(found), axis=1)
+        derived = {
+            date_feature(n, part) for n, parts in model.date_parts_.items() for part in parts
+        }
+        if lacking := {*model.feature_names_in_, *model.date_parts_} - {*frame, *derived}:
             raise InputError(f"the model's record lacks {listing(lacking)}. Fit it again.")
         for name, spelling in self.columns.items():
             if (
@@ -103,38 +122,6 @@ class ReadingRecord(BaseModel):
                 table.notes.append(
                     f"Check {name}: it {had} percent signs in training, and {has} here."
                 )
-        for name, levels in zip(model.feature_names_in_, model.categories_, strict=True):
-            if levels:
-                frame[name] = _as_trained(frame[name], levels, table.notes)
         if gaps := [f"{name} ({count:,})" for name, count in frame.isna().sum().items() if count]:
-            table.notes.append(f"Missing values, treated as in training: {listing(gaps)}.")
-        return frame[list(model.feature_names_in_)]
-
-
-def _as_trained(column: pd.Series, levels: tuple[Any, ...], notes: list[str]) -> pd.Series:
-    """Match texts to levels that may be numbers, booleans, or in another letter case."""
-    known = [level for level in levels if level is not None]
-    exact = {str(level): level for level in known}
-    loose: dict[str, list[Any]] = {}
-    for level in known:
-        loose.setdefault(_loosely(str(level)), []).append(level)
-    exact |= {
-        text: loose[_loosely(text)][0]
-        for text in column.cat.categories
-        if text not in exact and len(loose.get(_loosely(text), ())) == 1
-    }
-    if unseen := [text for text in column.cat.categories if text not in exact]:
-        rows = counted(int(column.isin(unseen).sum()), "row")
-        notes.append(
-            f"{column.name} has levels unseen in training, in {rows}: {listing(unseen, 4)}."
-        )
-    values = pd.Series(
-        [*(exact.get(text, text) for text in column.cat.categories), None], dtype=object
-    )
-    return values.take(column.cat.codes).set_axis(column.index)
-
-
-def _loosely(text: str) -> str:
-    """Normalise a level as a spreadsheet might: its case, and the zeros around a number."""
-    text = " ".join(text.split()).casefold().removesuffix(".0")
-    return text.lstrip("0") if text.isdecimal() else text
+            table.notes.append(f"with gaps: {listing(gaps)}")
+        return frame

@@ -13,7 +13,7 @@ def load_model(path: Path) -> Any:
 
     on_compile(announce_compiling)
     try:
-        return pilot.load(path)
+        return pilot.load(path).set_params(matching="loose")  # Its tables come from files.
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Name a model that `fit` saved.") from None
     except ValueError as error:

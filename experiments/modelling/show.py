@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pilot
-from experiments.modelling.query import model_query
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.modelling.saved import check_output, is_one_tree, load_model
-from experiments.modelling.summary import importance_sheet, rule_wording
+from experiments.modelling.summary import importance_sheet
 from experiments.reading.table import about
 from experiments.support import notices
-from experiments.support.errors import InputError
+from experiments.support.errors import InputError, as_input_error
 from experiments.support.files import write_files
 from experiments.support.sheet import Sheet
 from pilot.support.text import counted, listing
@@ -72,14 +71,9 @@ def show_model(saved: Path, view: View) -> Shown:
     shown = Shown("", [], [f"Wrote {out}." for out in (view.plot, view.page) if out])
     with about(saved):
         if view.page:
-            from experiments.modelling.assessment.record import HeldOutRecord
-            from experiments.modelling.page import model_page
-
-            wording = rule_wording(model, _record(model), view.all_levels)
-            files[view.page] = model_page(model, HeldOutRecord.from_model(model), wording)
+            files[view.page] = pilot.export_page(model, **_wording(model, view))
         if view.sql:
-            text, notes = model_query(model, _record(model), view.table, view.dialect)
-            shown = Shown(text, [], notes + shown.notes)
+            shown = Shown(_query(model, view), [], _query_notes(model, view) + shown.notes)
         elif not files:
             shown = _as_text(model, view)
     write_files(files)
@@ -91,6 +85,36 @@ def _record(model: Any) -> ReadingRecord | None:
     return ReadingRecord.from_model(model) if ReadingRecord.is_in(model) else None
 
 
+def _wording(model: Any, view: View) -> dict[str, Any]:
+    record = _record(model)
+    return {"target": record and record.target} | ({"max_levels": None} if view.all_levels else {})
+
+
+def _query(model: Any, view: View) -> str:
+    names = ["data"] if view.table is None else view.table.split(".")
+    with as_input_error():
+        return pilot.export_sql(model, names, view.dialect or "sqlite", derive_dates=True) + ";\n"
+
+
+def _query_notes(model: Any, view: View) -> list[str]:
+    """Where the query takes a column in another form than the file's."""
+    columns = record.columns.items() if (record := _record(model)) else ()
+    forms = {
+        "durations as seconds": [name for name, read in columns if read.kind == "duration"],
+        "numbers without their unit": [name for name, read in columns if read.unit],
+        "numbers with a decimal point, and no mark for thousands": [
+            name for name, read in columns if read.convention == ","
+        ],
+        "percentages as fractions, 0.12 for 12%": [name for name, read in columns if read.percent],
+    }
+    notes = [f"The query takes {how}: {listing(which)}." for how, which in forms.items() if which]
+    if ordered := [name for name, read in columns if read.kind == "date" and read.convention]:
+        notes.append(f"An import may swap day and month in {listing(ordered)}. Text is safe.")
+    if view.dialect == "postgresql":
+        notes.append("Run SET jit = off first, or PostgreSQL may compile the query for minutes.")
+    return notes
+
+
 def _as_text(model: Any, view: View) -> Shown:
     is_compact = isinstance(model, pilot.PilotCompactRegressor)
     if not is_one_tree(model):
@@ -99,8 +123,7 @@ def _as_text(model: Any, view: View) -> Shown:
         return Shown("", [sheet, hint], [])
     if not (view.wants_rules or (is_compact and view.rules is None and view.max_depth is None)):
         return Shown("", [pilot.export_text(model, max_depth=view.max_depth)], [])
-    wording = rule_wording(model, _record(model), view.all_levels)
-    return Shown("", [pilot.export_rules(model, **wording)], [])
+    return Shown("", [pilot.export_rules(model, **_wording(model, view))], [])
 
 
 def _draw(model: Any, kind: str, max_depth: int | None) -> str | bytes:

@@ -7,21 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from sklearn.base import clone
 
-from experiments.modelling.assessment.held_out import Scheme
-from experiments.modelling.assessment.record import r_squared
-from experiments.modelling.fit import load_table
+from experiments.modelling.fit import assess, load_table
 from experiments.modelling.parameters import ModelOptions
 from experiments.modelling.saved import check_output
-from experiments.preparation.dataset import Dataset
-from experiments.preparation.folds import split
 from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import about
 from experiments.support import notices
 from experiments.support.compiling import on_compile
 from experiments.support.documents import validate
-from experiments.support.errors import InputError
+from experiments.support.errors import InputError, as_input_error
 from experiments.support.files import write_files
 from experiments.support.sheet import Entry, Row, Sheet
 from pilot.support.plotting import ACCENT, house_style, plain_log_axis, render
@@ -30,6 +27,7 @@ from pilot.support.text import listing, number, printable, significant
 _BUDGETS = 5, 10, 20, 40, 80, 160, 320
 _PICTURES = "png", "svg", "pdf"
 _UNUSED = 0.6  # A tree that takes less of its budget than this will not grow with a larger one.
+_MANY_ROWS = 3000  # With more, one part is held out.
 
 
 def size_curve(
@@ -53,51 +51,41 @@ def size_curve(
     recipe = validate(Recipe, columns, "Options")
     dataset, table = load_table(file, recipe, validate(ReadOptions, read, "Options"))
     on_compile(notices.announce_compiling)
-    with about(file):
-        model = options.build().set_params(**options.column_parameters(dataset, table))
-        scheme = Scheme.choose(dataset, folds, "curve", options.seed)
-        fits = _fit_budgets(model, dataset, scheme, sorted(set(map(int, budgets))))
-    curve = _summarise(fits)
+    folds, planned = (
+        folds or (1 if len(dataset.y) > _MANY_ROWS else None),
+        sorted(map(int, budgets)),
+    )
+    models: dict[int, Any] = {}
+    with about(file), as_input_error(), notices.progress() as report_progress:
+        settings = options.build().set_params(**options.column_parameters(dataset, table))
+        for budget in dict.fromkeys(planned or _BUDGETS):
+            report_progress("Sizes", len(models), len(planned or _BUDGETS))
+            models[budget] = model = clone(settings).set_params(max_size=budget)
+            with warnings.catch_warnings(action="ignore"):
+                assess(model, dataset, table, recipe, folds, options.seed)
+            if not planned and model.get_size() < _UNUSED * budget:
+                break
+    curve = _summarise(models, dataset.y)
     if plot:
         write_files({plot: _draw(curve, dataset.target, plot.suffix.lower()[1:])})
-    group, time = (name and table.find(name) for name in (recipe.group, recipe.time))
-    return _sheet(curve, dataset.target, scheme.describe(group, time))
+    return _sheet(curve, dataset.target, model.assessment_.method)
 
 
-def _fit_budgets(model: Any, data: Dataset, scheme: Scheme, budgets: list[int]) -> pd.DataFrame:
-    """A line for each budget and held-out row."""
-    fits, planned = list[pd.DataFrame](), budgets or _BUDGETS
-    with notices.progress() as report_progress, warnings.catch_warnings(action="ignore"):
-        for budget in planned:
-            for part in scheme.parts():
-                report_progress("Trees", len(fits), len(planned) * len(scheme.parts()))
-                train, test = split(data, scheme.folds, scheme.seed, part)
-                try:
-                    model.set_params(max_size=budget).fit(data.X.iloc[train], data.y[train])
-                except ValueError as error:
-                    raise InputError(str(error)) from None
-                squares = (model.predict(data.X.iloc[test]) - data.y[test]) ** 2
-                facts = {
-                    "budget": budget,
-                    "numbers": model.get_size(),
-                    "rules": model.get_n_leaves(),
-                }
-                fits.append(pd.DataFrame({"y": data.y[test], "square": squares, **facts}))
-            if (
-                not budgets
-                and pd.concat(fits[-len(scheme.parts()) :]).numbers.mean() < _UNUSED * budget
-            ):
-                break
-    return pd.concat(fits)
-
-
-def _summarise(fits: pd.DataFrame) -> pd.DataFrame:
-    """For each budget: the means, and the standard error of its MSE's excess over the lowest."""
-    by_budget = fits.groupby("budget")
-    curve = by_budget.mean().assign(deviation=by_budget.y.std(ddof=0))
-    best = by_budget.get_group(curve.square.idxmin()).square.to_numpy()
-    excess = by_budget.square.agg(lambda squares: np.std(squares - best) / np.sqrt(len(best)))
-    return curve.assign(rmse=np.sqrt(curve.square), excess_error=excess)
+def _summarise(models: dict[int, Any], y: np.ndarray) -> pd.DataFrame:
+    """For each budget: its tree, its error, and the standard error of its excess over the best."""
+    reports = {budget: model.assessment_ for budget, model in models.items()}
+    squares = pd.DataFrame({b: (report.predictions - y) ** 2 for b, report in reports.items()})
+    excess = squares.sub(squares[squares.mean().idxmin()], axis=0)
+    return pd.DataFrame(
+        {
+            "numbers": {budget: model.get_size() for budget, model in models.items()},
+            "rules": {budget: model.get_n_leaves() for budget, model in models.items()},
+            "square": squares.mean(),
+            "rmse": np.sqrt(squares.mean()),
+            "r2": {budget: report.r2 for budget, report in reports.items()},
+            "excess_error": excess.sem(ddof=0),
+        }
+    )
 
 
 def _sheet(curve: pd.DataFrame, target: str, scheme: str) -> Sheet:
@@ -108,13 +96,13 @@ def _sheet(curve: pd.DataFrame, target: str, scheme: str) -> Sheet:
             Entry(str(budget), strong=budget == enough),
             *(number(value, 0) for value in (line.numbers, line.rules)),
             significant(line.rmse),
-            r_squared(line.rmse, line.deviation),
+            number(round(line.r2, 3) + 0.0, 3),
             number(line.square / lowest if lowest else np.nan),
         ]
         for budget, line in curve.iterrows()
     ]
     notes = [
-        f"By {scheme}. Size and rules are what the trees took of the budget, on average.",
+        f"By {scheme}. Size and rules are those of the tree on all rows.",
         f"--size {enough} is the smallest whose error is within one standard error of the lowest.",
     ]
     header = ["--size", "Size", "Rules", "RMSE", "R²", "MSE ratio"]

@@ -1,7 +1,7 @@
 """Recipes, and how one applies to a table. Nothing is learned from the values, so nothing leaks."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,10 @@ from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
 from experiments.support.documents import Model
 from experiments.support.errors import InputError
+from pilot.support.date_parts import DatePart, date_feature, expand_dates, usual_parts
 from pilot.support.text import counted, listing
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
-DatePart = Literal["days", "year", "month", "weekday", "hour"]
 
 
 class Recipe(Model):
@@ -48,8 +48,11 @@ def open_table(content: bytes | Grid, options: ReadOptions, recipe: Recipe) -> T
     return Table(content, options, Purpose((recipe.target,) if recipe.target else ()))
 
 
-def prepare(table: Table, recipe: Recipe) -> Dataset:
-    """Make predictors and a target, and add what the user should know to the table's notes."""
+def prepare(table: Table, recipe: Recipe, keep_dates: bool = False) -> Dataset:
+    """Make predictors and a target, and add what the user should know to the table's notes.
+
+    Dates become numbers, unless they are kept for a model that does this itself.
+    """
     if not recipe.target:
         raise InputError("it has no default target. Give the key `target`.")
     target = table.find(recipe.target, "target column")
@@ -86,7 +89,7 @@ def prepare(table: Table, recipe: Recipe) -> Dataset:
         frame = frame[frame[target].notna()]
     if frame.empty:
         raise InputError(f"the target {target!r} has no values.")
-    return from_frame(frame, recipe, table.notes)
+    return from_frame(frame, recipe, table.notes, keep_dates)
 
 
 def _target_spelling(table: Table, target: str) -> Spelling:
@@ -108,7 +111,9 @@ def _target_spelling(table: Table, target: str) -> Spelling:
     )
 
 
-def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset:
+def from_frame(
+    frame: pd.DataFrame, recipe: Recipe, notes: list[str], keep_dates: bool = False
+) -> Dataset:
     if recipe.drop_incomplete:
         frame = frame.dropna()
     if recipe.drop_repeated:
@@ -125,8 +130,12 @@ def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset
     frame = frame.drop(columns=_texts_to_cut(recipe))
     for name, levels in recipe.codes.items():
         frame[name] = frame[name].astype(object).map({v: float(k) for k, v in enumerate(levels)})
-    dates = {name: _usual_parts(frame[name]) for name in frame.select_dtypes("datetime")}
-    frame = expand_dates(frame, dates | recipe.dates)
+    dates = {name: usual_parts(frame[name]) for name in frame.select_dtypes("datetime")}
+    dates |= recipe.dates
+    derived = {date_feature(date, part) for date, parts in dates.items() for part in parts}
+    for name in derived & set(frame):
+        raise InputError(f"column {name!r} has the name of a date's feature. Rename it.")
+    frame = frame if keep_dates else expand_dates(frame, dates)
     for name, (dividend, by) in recipe.ratios.items():
         frame[name] = frame[dividend] / frame[by]
     for name, divisor in recipe.divide.items():
@@ -139,39 +148,11 @@ def from_frame(frame: pd.DataFrame, recipe: Recipe, notes: list[str]) -> Dataset
     y = frame.pop(recipe.target).to_numpy(float, copy=True)
     frame = frame[list(recipe.keep)] if recipe.keep else frame
     X = screen(frame, recipe.categorical, recipe.numeric, notes)
-    return Dataset(
-        X, y, str(recipe.target), groups, times, {"dates": dates | recipe.dates, "rows": rows}
-    )
-
-
-def expand_dates(frame: pd.DataFrame, parts: Mapping[str, Sequence[DatePart]]) -> pd.DataFrame:
-    """Replace each date column by numbers, which go last."""
-    added = {}
-    for name, wanted in parts.items():
-        dates = frame[name]
-        days = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
-        derived = {"days": days, "weekday": dates.dt.day_of_week, "hour": (days % 1 * 24).round(6)}
-        for part in wanted:
-            values = derived[part] if part in derived else getattr(dates.dt, part)
-            added[date_feature(name, part)] = values.astype(float)
-    if clash := sorted(set(added) & set(frame)):
-        raise InputError(f"column {clash[0]!r} has the name of a date's feature. Rename it.")
-    return frame.drop(columns=list(parts)).assign(**added) if parts else frame
-
-
-def date_feature(name: str, part: str) -> str:
-    return f"{name} ({part})"
+    return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates, "rows": rows})
 
 
 def _texts_to_cut(recipe: Recipe) -> list[str]:
     return sorted({source for source, _ in recipe.extract.values()})
-
-
-def _usual_parts(dates: pd.Series) -> tuple[DatePart, ...]:
-    midnight = dates.dt.normalize()
-    if (dates == midnight)[dates.notna()].all():
-        return "days", "month", "weekday"
-    return ("hour",) if midnight.nunique() == 1 else ("days", "month", "weekday", "hour")
 
 
 def find_all(table: Table, names: Sequence[str]) -> tuple[str, ...]:
@@ -202,5 +183,6 @@ def describe_reading(name: str, dataset: Dataset, table: Table) -> str:
         "with gaps": [f"{column} ({gaps:,})" for column, gaps in X.isna().sum().items() if gaps],
     }
     lines = [f"{kind}: {listing(names, 12)}" for kind, names in kinds.items() if names]
-    size = f"{counted(len(X), 'row')}, {counted(X.shape[1], 'predictor')}"
+    width = X.shape[1] + sum(len(parts) - 1 for column, parts in dates.items() if column in X)
+    size = f"{counted(len(X), 'row')}, {counted(width, 'predictor')}"
     return "\n  ".join([f"Read {name}: {size}, target {dataset.target}.", *lines, *table.notes])

@@ -1,6 +1,7 @@
 """Errors that the user sees without a traceback, and helpers to word them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 from pilot.support.text import listing
@@ -16,6 +17,15 @@ class InputError(Failure):
     """A wrong call, config or input file."""
 
     exit_status = 2
+
+
+@contextmanager
+def as_input_error() -> Iterator[None]:
+    """The library's ValueError names a cause and a remedy too."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

@@ -40,7 +40,7 @@ def plot_effects(
     """Draw each feature's effect, the most important first, and return the figure.
 
     A line shows how the prediction changes, on average, when that feature alone is set to each
-    value. Grey bars show where the rows lie. After `record_folds`, a band shows the range of the
+    value. Grey bars show where the rows lie. After `assess`, a band shows the range of the
     folds' models. All panels have one vertical scale.
 
     Parameters

@@ -12,6 +12,7 @@ from pilot.fitting.threads import useful_threads
 from pilot.inputs.columns import Columns, column_label
 from pilot.inputs.levels import learn_levels
 from pilot.inputs.selection import other_labels
+from pilot.inputs.source import Source
 from pilot.inputs.target import check_target
 from pilot.inputs.weights import as_rows, check_weights
 from pilot.kernels.layout import Array, Floats
@@ -44,6 +45,7 @@ class Training:
 
 
 def prepare(
+    source: Source,
     table: pd.DataFrame | Array,
     y: Any,
     sample_weight: Any,
@@ -78,7 +80,7 @@ def prepare(
         medians = _medians(columns, weight)[:p]
     for index in levels:
         lowest[index] = highest[index] = np.nan
-    encoding = Encoding(levels, medians, gaps, other_labels(table))
+    encoding = Encoding(levels, medians, gaps, other_labels(table), source)
     return Training(X, y, weight, columns, encoding, kept, counts, lowest, highest, (low, high))
 
 

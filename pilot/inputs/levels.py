@@ -1,12 +1,8 @@
-"""Learn the levels of categorical columns, and match later values to them."""
+"""Learn the levels of categorical columns."""
 
-import math
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from functools import cached_property
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -18,45 +14,11 @@ from pilot.inputs.columns import (
     looks_categorical,
 )
 from pilot.inputs.selection import chosen_columns
-from pilot.inputs.warnings import NumbersAsLevelsWarning, UnseenLevelsWarning, warn
+from pilot.inputs.spelling import Level, spelled_value
+from pilot.inputs.warnings import NewGapsWarning, NumbersAsLevelsWarning, UnseenLevelsWarning, warn
 from pilot.kernels.layout import Array
 
-Level: TypeAlias = str | int | float | bool | None  # None is the level of missing values.
-UNSEEN = -1.0
 _MANY_NUMBERS, _FEW_WORDS = 5, 5
-
-
-class LevelCodes:
-    """Maps a level to its index. Text and the number that it spells are the same level."""
-
-    def __init__(self, levels: Sequence[Level]) -> None:
-        self._exact = {level: code for code, level in enumerate(levels)}
-
-    def of(self, level: Level) -> float:
-        if level in self._exact or level is None:
-            return self._exact.get(level, UNSEEN)
-        if not isinstance(level, str):
-            return self._spelled.get(level, UNSEEN)
-        value = spelled_value(level)
-        return UNSEEN if value is None else self._exact.get(value, UNSEEN)
-
-    @cached_property
-    def _spelled(self) -> dict[Level, int]:
-        """The codes by the number that each text spells. Given "1" and "01", 1 matches neither."""
-        texts = {level: spelled_value(level) for level in self._exact if isinstance(level, str)}
-        counts = Counter(texts.values())
-        return {value: self._exact[text] for text, value in texts.items() if counts[value] == 1}
-
-
-def spelled_value(text: str) -> int | float | None:
-    """The number or truth value that a CSV reader would make of a text."""
-    if "_" in text:  # Python alone reads 1_0 as ten.
-        return None
-    with suppress(ValueError):
-        return int(text)
-    with suppress(ValueError):
-        return value if math.isfinite(value := float(text)) else None
-    return {"true": True, "false": False}.get(text.strip().lower())
 
 
 def learn_levels(columns: Columns, choice: Any) -> dict[int, tuple[Level, ...]]:
@@ -135,6 +97,18 @@ def _sorted_once(levels: Iterable[Level]) -> tuple[Level, ...]:
             if isinstance(level, str) and spelled_value(level) in numbers
         }
     return tuple(sorted(distinct, key=lambda v: (v is None, isinstance(v, str), v)))
+
+
+def warn_of_new_gaps(feature: str, count: int, rows: int) -> None:
+    warn(
+        NewGapsWarning,
+        f"Column {feature!r} of X is missing in {count:,} of {rows:,} rows, and never was in "
+        "training. A usual value stands in, so those predictions err more.",
+        "Fill the gaps, or train on rows that have some.",
+        feature=feature,
+        n_missing=count,
+        n_rows=rows,
+    )
 
 
 def warn_of_unseen(columns: Columns, index: int, unseen: Array, levels: Sequence[Level]) -> None:

@@ -43,6 +43,11 @@ def _are_freedoms(value: Any) -> bool:
     )
 
 
+def _are_codes(value: Any) -> bool:
+    is_list = isinstance(value, list | tuple | np.ndarray)
+    return is_list and all(isinstance(code, str) or _is_number(code, -np.inf) for code in value)
+
+
 class _Rule(NamedTuple):
     wanted: str
     holds: Any
@@ -107,6 +112,12 @@ _RULES = {
     ),
     "n_iter_no_change": _COUNT,
     "start": _Rule("'auto' or 'mean'", lambda v: _is_among(v, "auto", "mean")),
+    "missing_values": _Rule("a list of numbers and strings, such as [-999]", _are_codes),
+    "matching": _Rule("'exact' or 'loose'", lambda v: _is_among(v, "exact", "loose")),
+    "date_features": _Rule(
+        "None, a list of columns, or a dict such as {'sold': 'dmy'}",
+        lambda v: v is None or (isinstance(v, Collection) and not isinstance(v, str)),
+    ),
 }
 
 

@@ -38,6 +38,14 @@ class UnseenLevelsWarning(PilotWarning):
     example: Any
 
 
+class NewGapsWarning(PilotWarning):
+    """In `n_missing` of `n_rows` rows, `feature` is missing, which it never was in training."""
+
+    feature: Any
+    n_missing: int
+    n_rows: int
+
+
 class NumbersAsLevelsWarning(PilotWarning):
     """`feature` holds mostly numbers as text, and is taken as a category of `n_levels` levels."""
 

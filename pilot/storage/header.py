@@ -1,7 +1,7 @@
 """All of a saved model but its nodes, which the JSON and the binary form each hold in their way."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pilot.encoding import Encoding
 from pilot.evidence import Curve, Evidence
 from pilot.forest import PilotForestRegressor
 from pilot.inputs.parameters import check_parameters
+from pilot.inputs.source import Source
 from pilot.kernels.layout import CON, Array
 from pilot.regressor import PilotRegressor
 from pilot.storage.soundness import check_evidence, check_nodes
@@ -21,7 +22,7 @@ from pilot.tree import LeafSummary, Tree, TreeSum
 if TYPE_CHECKING:
     from pilot.storage.schema import SavedEvidence, SavedModel, SavedTree
 
-FORMAT, VERSION = "pilot-model", 3
+FORMAT, VERSION = "pilot-model", 4
 UNBOUNDED = [-np.inf, np.inf]
 ESTIMATORS: dict[str, Any] = {
     kind.__name__: kind
@@ -37,6 +38,11 @@ _ATTRIBUTES = ("oob_score_", "oob_prediction_", "validation_errors_", *_RANGES)
 # Among the attributes, where a reader of version 1 passes over them.
 _SUMMARY = ("leaf_averages", "leaf_features", "leaf_quantiles")
 _NEW_PARAMETERS = ("level_penalty", "weight_type", "verbose", "start", "criterion")
+_TABLE_PARAMETERS: dict[str, Any] = {
+    "date_features": None,
+    "missing_values": [],
+    "matching": "exact",
+}
 
 
 def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,9 +64,22 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         "multiple": fitted.multiple,
         "trees": list(map(_describe_tree, fitted.trees)),
     }
+    floor = fitted.floor if np.isfinite(fitted.floor) else None
     if evidence := getattr(model, "_evidence", None):
-        return header | {"evidence": _describe_evidence(evidence)}
-    header["format_version"] = 2
+        header["evidence"] = _describe_evidence(evidence)
+    if (
+        (assessment := getattr(model, "assessment_", None))
+        or encoding.source != Source()
+        or any(parameters[name] != default for name, default in _TABLE_PARAMETERS.items())
+    ):
+        additions = {"source": encoding.source, "assessment": assessment and assessment._record}
+        additions = {key: part and _plain(asdict(part)) for key, part in additions.items()}
+        return header | {"floor": floor, "opening": fitted.opening} | additions
+    for name in _TABLE_PARAMETERS:
+        del parameters[name]
+    header["format_version"] = 3 if evidence else 2
+    if evidence:
+        return header
     if parameters.get("max_size") == "auto":  # A compact tree of the release that had none.
         del parameters["max_size"]
     if (
@@ -71,7 +90,6 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         or "auto" in (parameters.get("validation_fraction"), parameters.get("subsample"))
         or any(parameters.get(name) != defaults.get(name) for name in _NEW_PARAMETERS)
     ):
-        floor = fitted.floor if np.isfinite(fitted.floor) else None
         return header | {"floor": floor, "opening": fitted.opening}
     older = {name: value for name, value in parameters.items() if name not in _NEW_PARAMETERS}
     return header | {"format_version": 1, "parameters": older}
@@ -152,6 +170,7 @@ def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> Pi
     model = ESTIMATORS[saved.estimator](**saved.parameters)
     if "node_models" in saved.parameters:
         model.node_models = tuple(model.node_models)
+    model.missing_values = tuple(model.missing_values)
     if isinstance(signs := saved.parameters.get("slope_signs"), dict):  # JSON's keys are text.
         names = {feature.name for feature in saved.features}
         model.slope_signs = {key if key in names else int(key): v for key, v in signs.items()}

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from pilot.inputs.levels import Level
+from pilot.inputs.spelling import Level
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Index = Annotated[int, Field(ge=-(2**31), lt=2**31)]
@@ -88,6 +88,8 @@ class SavedModel(_Strict, Generic[Nodes]):
     floor: float | None = None
     opening: int = Field(0, ge=0)
     evidence: SavedEvidence | None = None
+    source: dict[str, Any] | None = None
+    assessment: dict[str, Any] | None = None
     attributes: dict[str, float | list[float | None] | None]
     metadata: dict[str, Any]
 

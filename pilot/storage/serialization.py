@@ -45,6 +45,7 @@ def save(
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read a model that `save` wrote. No code is run, and a damaged file raises ValueError."""
+    from pilot.storage.additions import attach, migrate_records
     from pilot.storage.schema import WithCounts, WithNodes
 
     content, binary = Path(path).read_bytes(), None
@@ -71,7 +72,12 @@ def load(path: str | os.PathLike[str]) -> Any:
             trees.append(header.build_tree(tree, nodes, levels, encoding, name))
         if binary:
             binary.finish()
-        return header.build(saved, encoding, trees)
+        model = header.build(saved, encoding, trees)
+        if saved.format_version < 4:
+            migrate_records(model)
+        else:
+            attach(model, {"source": saved.source, "assessment": saved.assessment})
+        return model
 
 
 def _check_version(path: object, version: Any, newest: int) -> None:

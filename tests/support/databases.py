@@ -1,5 +1,6 @@
 """Real databases to run queries in. PostgreSQL is started on loopback, if it is installed."""
 
+import csv
 import os
 import shutil
 import socket
@@ -47,22 +48,62 @@ def postgresql_server():
             control("stop", "-m", "immediate")
 
 
-def run_query(dialect, server, frame, query, table="data"):
+def connect(dialect, server):
+    if dialect != "postgresql":
+        return closing((sqlite3 if dialect == "sqlite" else duckdb).connect(":memory:"))
+    import psycopg
+
+    return closing(psycopg.connect(server, options="-c statement_timeout=20s -c jit=off"))
+
+
+def result_of(cursor, query):
+    cursor.execute(query)
+    return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
+
+
+def run_on_csv(dialect, server, path, query, is_typed):
+    """Import a file as the table `data`, with every column as text or with DuckDB's guesses.
+
+    SQLite and PostgreSQL guess nothing, so they are told those types. The session is not in UTC.
+    """
+    with connect("duckdb", None) as guesser:
+        guesses = guesser.execute(f"DESCRIBE FROM read_csv('{path}')").fetchall()
+    kinds = [kind.replace("DOUBLE", "DOUBLE PRECISION") for _, kind, *_ in guesses]
+    columns = ", ".join(
+        f"{quoted(guess[0])} {kind if is_typed else 'TEXT'}"
+        for guess, kind in zip(guesses, kinds, strict=True)
+    )
+    with connect(dialect, server) as connection, Path(path).open(encoding="utf-8") as file:
+        cursor = connection.cursor()
+        if dialect != "sqlite":
+            cursor.execute("SET TimeZone = 'America/New_York'")
+        if dialect == "duckdb":
+            cursor.execute(
+                f"CREATE TABLE data AS FROM read_csv('{path}', all_varchar={not is_typed})"
+            )
+            return result_of(cursor, query)
+        cursor.execute(f"CREATE TEMPORARY TABLE data ({columns})")
+        if dialect == "postgresql":
+            cursor.execute("SET DateStyle = 'German, DMY'")
+            with cursor.copy("COPY data FROM STDIN (FORMAT csv, HEADER)") as copy:
+                copy.write(file.read())
+            cursor.execute(f"SELECT prediction FROM ({query.rstrip().rstrip(';')}) AS scored")
+            return pd.DataFrame(cursor.fetchall(), columns=["prediction"])
+        # As the shell's .import does: each cell goes in as text.
+        marks = ", ".join("?" * len(kinds))
+        cursor.executemany(f"INSERT INTO data VALUES ({marks})", list(csv.reader(file))[1:])
+        return result_of(cursor, query)
+
+
+def run_query(dialect, server, frame, query, table="data", types=None):
     """Load a frame as a table, and give the query's result in the order that it comes."""
     kinds = [
         pd.api.types.infer_dtype(column.astype(object).dropna()) for _, column in frame.items()
     ]
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    columns = ", ".join(
-        f"{quoted(name)} {TYPES.get(kind, 'TEXT')}" for name, kind in zip(frame, kinds, strict=True)
-    )
-    if dialect == "postgresql":
-        import psycopg
-
-        connection = psycopg.connect(server, options="-c statement_timeout=20s")
-    else:
-        connection = (sqlite3 if dialect == "sqlite" else duckdb).connect(":memory:")
-    with closing(connection):
+    declared = {name: TYPES.get(kind, "TEXT") for name, kind in zip(frame, kinds, strict=True)}
+    columns = ", ".join(f"{quoted(n)} {kind}" for n, kind in (declared | (types or {})).items())
+    with connect(dialect, server) as connection:
         cursor = connection.cursor()
         cursor.execute(f"CREATE TEMPORARY TABLE {quoted(table)} ({columns})")
         if dialect == "postgresql":
@@ -76,5 +117,4 @@ def run_query(dialect, server, frame, query, table="data"):
             rows = [[str(v) if hasattr(v, "isoformat") else v for v in row] for row in rows]
             marks = ", ".join("?" * len(kinds))
             cursor.executemany(f"INSERT INTO {quoted(table)} VALUES ({marks})", rows)
-        cursor.execute(query)
-        return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
+        return result_of(cursor, query)

@@ -56,9 +56,13 @@ class Column:
             values = cells.cast(pa.float64(), safe=False).to_numpy()
         except pa.ArrowInvalid:
             return None
+        return np.where(np.isin(values, self._codes), np.nan, values) if self._codes else values
+
+    @cached_property
+    def _codes(self) -> list[float]:
+        """The numbers that stand for a gap, however a cell spells them."""
         numbers = filter(None, map(parse_number, self.missing))
-        codes = [number.point for number in numbers if number.point is not None]
-        return np.where(np.isin(values, codes), np.nan, values) if codes else values
+        return [x for number in numbers if (x := number.point or number.comma) is not None]
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, list[str]]:
@@ -113,7 +117,15 @@ class Column:
         return self._parsed(parse_date)
 
     def _is_missing(self, text: str, among_words: bool = False) -> bool:
-        return spells_missing(text, among_words) or text.casefold() in self.missing
+        return spells_missing(text, among_words) or self._is_code(text)
+
+    def _is_code(self, text: str) -> bool:
+        if self._codes and (number := parse_number(text)) and not number.unit:
+            # A text that the decimal mark could change is a code only as it was given.
+            values = {number.point, number.comma} - {None}
+            if len(values) == 1 and values.pop() in self._codes:
+                return True
+        return text.casefold() in self.missing
 
     def _parsed(self, parse: Callable[[str], Any]) -> list[Any]:
         return [None if self._is_missing(text) else parse(text) for text in self._distinct[1]]
@@ -242,6 +254,7 @@ class Column:
             if mark == ",":
                 wanted += " with a decimal comma"
             values = self._per_cell(read, wanted)
+            values[np.isin(values, self._codes)] = np.nan
         if np.isinf(values).any():
             row = self.row_numbers[np.argmax(np.isinf(values))]
             raise InputError(f"column {self.name!r} is infinite in row {row}. Empty that cell.")
@@ -265,7 +278,7 @@ class Column:
 
         def is_gap(word: str) -> bool:
             if word and is_known_level(word):
-                return word.casefold() in self.missing
+                return self._is_code(word)
             return self._is_missing(word, among_words=True)
 
         codes, words = self._distinct

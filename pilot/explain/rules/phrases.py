@@ -42,7 +42,11 @@ class Phrases:
                 raise ValueError(
                     f"units must map feature names to one of {UNITS}; got {name!r}: {unit!r}."
                 )
-        return cls(outline, dict(units or {}), max_levels)
+        dates, trained = outline.encoding.source.units, getattr(model, "feature_names_in_", ())
+        known = {
+            new: dates[n] for n, new in zip(trained, outline.names, strict=False) if n in dates
+        }
+        return cls(outline, known | dict(units or {}), max_levels)
 
     def opening(self, target: str | None) -> str:
         count = len(self.outline.leaves())

@@ -38,7 +38,7 @@ def export_rules(
         A list of many more levels than this follows the rules. None leaves all in their lines.
     units : dict or None
         For features that stand for times: "date" (days since 1970), "weekday" (Monday is 0) or
-        "month" (January is 1).
+        "month" (January is 1). The features of a date column have theirs already.
     feature_names : sequence of str or None
         By default the columns of the training data, or x0, x1, and so on.
     """

@@ -10,13 +10,33 @@ _CONTROL = re.compile("([\x01-\x1f\x7f-\x9f])")
 _EXACT_POWER_OF_TEN, _EXACT_WHOLE, _LARGEST_SHIFT = 22, 2**53, 62
 
 
+_DECIMAL = "^ *[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-3]?[0-9]?[0-9])? *$"
+_MOMENT = "^dddd-dd-dd([ T]dd:dd(:dd([.]d+)?)?)?".replace("d", "[0-9]")
+_ZONE = " ?(Z|UTC|[-+]dd(:?dd)*)".replace("d", "[0-9]")
+_SINCE_1970 = "ROUND(EXTRACT(EPOCH FROM CAST({{0}} AS {})) * 1000)"
+_SQLITE_PARTS = {"month": "%m", "year": "%Y"}
+
+
 @dataclass(frozen=True)
 class Dialect:
+    """In a template, {0} stands for the value that it is given."""
+
     name: str
     real: str
+    try_number: str  # NULL for NaN, and for a text that is no number.
+    is_text: str
+    error: str
+    binary: str = '"C"'  # The collation that compares exactly.
+    date_text: str = "CAST({0} AS TEXT)"
+    # For ISO text: a test, and the milliseconds since 1970 if it passes.
+    moments: tuple[tuple[str, str], ...] = (
+        (f"{{0}} ~ '{_MOMENT}$'", _SINCE_1970.format("TIMESTAMP")),
+        (f"{{0}} ~ '{_MOMENT}{_ZONE}$'", _SINCE_1970.format("TIMESTAMPTZ")),
+    )
     least: str = "LEAST"
     greatest: str = "GREATEST"
     character: str = "CHR"
+    position: str = "STRPOS"
     ignores_case: bool = True  # In quoted names.
     most_truncations: int = 40  # Within one another.
 
@@ -46,11 +66,11 @@ class Dialect:
             for place, part in enumerate(parts)
         )
 
-    def as_number(self, value: str) -> str:
-        """With NULL for any gap: NaN, or the empty text that SQLite imports from a CSV file."""
+    def calendar(self, part: str, day: str) -> str:
+        """The month or the year of a day that is counted from 1970."""
         if self.name == "sqlite":
-            return f"CAST(NULLIF({value}, '') AS REAL)"
-        return f"NULLIF(CAST({value} AS {self.real}), 'NaN')"
+            return f"STRFTIME('{_SQLITE_PARTS[part]}', {day} * 86400, 'unixepoch')"
+        return f"EXTRACT({part.upper()} FROM DATE '1970-01-01' + {day})"
 
     def clipped(self, value: str, low: float, high: float) -> str:
         if math.isinf(low):
@@ -59,9 +79,45 @@ class Dialect:
 
 
 DIALECTS = {
-    "sqlite": Dialect("sqlite", "REAL", "MIN", "MAX", "CHAR", most_truncations=1),
-    "duckdb": Dialect("duckdb", "DOUBLE"),
-    "postgresql": Dialect("postgresql", "DOUBLE PRECISION", ignores_case=False),
+    "sqlite": Dialect(
+        "sqlite",
+        "REAL",
+        # The comparison turns a text into a number only if all of it is one.
+        try_number="CASE WHEN CAST({0} AS NUMERIC) = {0} THEN CAST({0} AS REAL) END",
+        is_text="TYPEOF({0}) = 'text'",
+        error="JSON_EXTRACT('[]', {0})",  # It has no other error that quotes a text.
+        binary="BINARY",
+        moments=(("{0} LIKE '____-__-__%'", "ROUND((JULIANDAY({0}) - 2440587.5) * 86400000)"),),
+        least="MIN",
+        greatest="MAX",
+        character="CHAR",
+        position="INSTR",
+        most_truncations=1,
+    ),
+    "duckdb": Dialect(
+        "duckdb",
+        "DOUBLE",
+        try_number="NULLIF(TRY_CAST({0} AS DOUBLE), 'NaN')",
+        is_text="TYPEOF({0}) = 'VARCHAR'",
+        error="CAST(ERROR({0}) AS DOUBLE)",
+    ),
+    "postgresql": Dialect(
+        "postgresql",
+        "DOUBLE PRECISION",
+        # Every type can be cast to text, and not every type to a number.
+        try_number=(
+            "CASE\n"
+            f"  WHEN CAST({{0}} AS TEXT) COLLATE \"C\" !~ '{_DECIMAL}' THEN NULL\n"
+            "  WHEN PG_TYPEOF({0}) = 'real'::regtype THEN CAST(CAST({0} AS TEXT) AS REAL)\n"
+            "  ELSE CAST(CAST({0} AS TEXT) AS DOUBLE PRECISION)\n"
+            "END"
+        ),
+        is_text="PG_TYPEOF({0}) IN ('text'::regtype, 'varchar'::regtype, 'bpchar'::regtype)",
+        # CONCAT keeps the planner from trying the cast, in a branch that no row takes.
+        error="CAST({0} || CONCAT('') AS DOUBLE PRECISION)",
+        date_text="(TO_JSON({0}) #>> '{{}}')",  # ISO, whatever the session's DateStyle.
+        ignores_case=False,
+    ),
 }
 
 

@@ -1,92 +1,193 @@
-"""A query's first step: from the table's columns to what the tree asks about."""
+"""A query's first steps: from the table's columns to what the tree asks about."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from pilot.explain.outline import Outline
+from pilot.explain.sql.cells import Cells
 from pilot.explain.sql.dialects import Dialect, quoted, verbatim
-from pilot.inputs.levels import Level, spelled_value
+from pilot.explain.sql.layout import case
+from pilot.inputs.source import Source
+from pilot.inputs.spelling import Level, LevelCodes, folded, tidied
+from pilot.support.gaps import spells_missing
 
-ROW = "pilot_row"
 _LONGEST_ALIAS = 30  # PostgreSQL cuts names short.
+_EXACT_WHOLE = 2**53
+_Definitions = list[dict[str, str]]  # For each step, the SQL of each alias.
 
 
 @dataclass
 class Inputs:
     outline: Outline
     dialect: Dialect
+    row: str  # The table's alias.
     expressions: Mapping[str, str]
-    _used: dict[int, str] = field(default_factory=dict)
+    is_loose: bool
+    derives_dates: bool
+    _used: set[int] = field(default_factory=set)
+    _read: set[str] = field(default_factory=set)
 
     def name(self, column: int) -> str:
         """A column's alias. The number in it avoids a clash with keywords and other inputs."""
-        if column not in self._used:
-            words = re.sub("[^a-z0-9]+", "_", self.outline.name(column).lower())
-            words = words.lstrip("_0123456789")[:_LONGEST_ALIAS].rstrip("_") or "x"
-            self._used[column] = (
-                f"{words}{'_missing' if self.outline.is_flag(column) else ''}_{column}"
-            )
-        return self._used[column]
+        self._used.add(column)
+        flag = "_missing" if self.outline.is_flag(column) else ""
+        return f"{_alias(self.outline.name(column))}{flag}_{column}"
 
     def is_among(self, column: int, codes: Iterable[int]) -> str:
         """The condition that a column has one of some levels. It may be NULL instead of false."""
-        name = self.name(column)
+        name, codes = self.name(column), set(codes)
         if self.outline.is_flag(column):
-            return " OR ".join(name if code else f"NOT {name}" for code in codes)
-        levels = self.outline.encoding.levels[column]
-        chosen = [levels[code] for code in codes]
-        if self._is_text(column):
-            taken = set(map(str, levels))
-            texts = [
-                text for level in chosen if level is not None for text in _spellings(level, taken)
-            ]
-            values = list(map(self.dialect.text, texts))
-        else:
-            values = [self._literal(level) for level in chosen if isinstance(level, int | float)]
-        tests = [f"{name} IN ({', '.join(values)})"] if values else []
-        if None in chosen:
+            return " OR ".join(name if code else f"NOT {name}" for code in sorted(codes))
+        levels, tests = self._levels(column), []
+        if texts := [text for text, code in _spellings(levels).items() if code in codes]:
+            tests.append(self._cells.among(name, texts))
+        if values := [value for value, code in _values(levels).items() if code in codes]:
+            tests.append(f"{name}_value IN ({self._numbers(values)})")
+        if levels.gap in codes:
             tests.append(f"{name} IS NULL")
         return " OR ".join(tests)
 
-    def definitions(self) -> list[str]:
-        """The `value AS alias` of each input in use."""
-        names = {self.outline.name(column) for column in self._used} - set(self.expressions)
-        if self.dialect.ignores_case:
-            folded = [name.encode().lower() for name in self.outline.names]
-            for name in sorted(names):
-                if folded.count(name.encode().lower()) > 1:
-                    raise ValueError(
-                        f"{self.dialect.name} cannot tell {name!r} from the feature that differs "
-                        "only in letter case. Rename one of them."
-                    )
-        return [f"{self._value(column)} AS {self._used[column]}" for column in sorted(self._used)]
+    def steps(self) -> list[list[str]]:
+        """For each step, its `value AS alias`. A step may use the aliases of those before it."""
+        steps: _Definitions = []
+        for column in sorted(self._used):
+            is_level = column in self.outline.encoding.levels
+            for place, defined in enumerate((self._level if is_level else self._number)(column)):
+                steps[place:] = steps[place:] or [{}]
+                steps[place] |= defined
+        self._check_letter_case()
+        return [[f"{value} AS {alias}" for alias, value in step.items()] for step in steps]
 
-    def _value(self, column: int) -> str:
-        name, encoding = self.outline.name(column), self.outline.encoding
+    def gap_words(self) -> str:
+        return self._cells.gap_words()
+
+    @property
+    def _cells(self) -> Cells:
+        return Cells(self.dialect, self.outline.encoding.source)
+
+    def _levels(self, column: int) -> LevelCodes:
+        return self.outline.encoding.level_codes(column, self.is_loose)
+
+    def _cell(self, name: str) -> str:
+        if name in self.expressions:
+            return f"({verbatim(self.expressions[name])})"
+        self._read.add(name)
         # SQLite would take a name alone for text, if the table lacked that column.
-        value = f"({verbatim(self.expressions[name])})" if name in self.expressions else ""
-        value = value or f"{ROW}.{quoted(name)}"
-        if column in encoding.levels:
-            return f"CAST({value} AS TEXT)" if self._is_text(column) else value
-        number = self.dialect.as_number(value)
+        return f"{self.row}.{quoted(name)}"
+
+    def _number(self, column: int) -> _Definitions:
+        encoding, name = self.outline.encoding, self.outline.name(column)
+        feature, cells, steps = int(encoding.owners[column]), self._cells, list[dict[str, str]]()
+        date, part = encoding.source.derived.get(name, ("", ""))
+        if date and self.derives_dates and name not in self.expressions:
+            steps = self._date(date)
+            number = cells.date_part(next(iter(steps[-1])), part)
+        else:
+            if date:
+                cells = Cells(self.dialect, Source())  # In a date's feature, a code is a number.
+            number = cells.number(self._cell(name), name, encoding.fill[feature] in (0, 0.5, 1))
+        if feature in encoding.flags:
+            steps.append({(given := f"{_alias(name)}_given_{feature}"): number})
+            number = given
         if self.outline.is_flag(column):
-            return f"{number} IS NULL"
-        return f"COALESCE({number}, {self.dialect.exact(encoding.fill[column])})"
+            return [*steps, {self.name(column): f"{number} IS NULL"}]
+        fill = self.dialect.exact(encoding.fill[column])
+        return [*steps, {self.name(column): f"COALESCE({number}, {fill})"}]
 
-    def _is_text(self, column: int) -> bool:
-        return any(isinstance(level, str) for level in self.outline.encoding.levels[column])
+    def _date(self, name: str) -> _Definitions:
+        dates = self.outline.encoding.source.dates
+        text, iso, since = (
+            f"{_alias(name)}_{list(dates).index(name)}_{form}" for form in ("text", "iso", "ms")
+        )
+        return [
+            {text: f"TRIM({self.dialect.date_text.format(self._cell(name))})"},
+            {iso: self._cells.iso_date(text, dates[name].order)},
+            {since: self._cells.milliseconds(iso, name)},
+        ]
 
-    def _literal(self, level: float) -> str:
-        return str(level).upper() if isinstance(level, int) else self.dialect.exact(level)
+    def _level(self, column: int) -> _Definitions:
+        """The level's text, which is NULL for a gap; and where that matters, its value."""
+        levels, cells, name = self._levels(column), self._cells, self.outline.name(column)
+        cell, alias, codes = self._cell(name), self.name(column), cells.source.numeric_codes
+        text, value, branches = f"{alias}_text", f"{alias}_value", {}
+        as_text = self.dialect.date_text if levels.by_date else "CAST({0} AS TEXT)"
+        first = {text: f"{as_text.format(cell)} COLLATE {self.dialect.binary}"}
+        if levels.values or codes:
+            first[value] = cells.value(cell)
+        if shared := {number for number, _ in levels.values if number not in levels.by_value}:
+            first[f"{alias}_typed"] = f"NOT {self.dialect.is_text.format(cell)}"
+            refusal = cells.refusal(f"{name} must be text, as several levels equal ", text)
+            is_lost = f"{alias}_typed AND {value} IN ({self._numbers(shared)})"
+            branches[is_lost] = f"CAST({refusal} AS TEXT)"
+        tidy = text
+        if self.is_loose:
+            tidy = f"{alias}_tidy"
+            first[tidy] = cells.tidied(first[text], any(" " in tidied(t) for t in levels.texts))
+        if exact := _exact_texts(levels):
+            branches |= {cells.among(form, exact): form for form in (text, tidy)}
+        branches[cells.is_gap(tidy)] = "NULL"
+        if codes:
+            branches[f"{value} IN ({self._numbers(codes)})"] = "NULL"
+        return [first, {alias: case(branches, f"LOWER({tidy})" if self.is_loose else text)}]
+
+    def _numbers(self, values: Iterable[Level]) -> str:
+        numbers = sorted(float(value or 0) for value in values)
+        is_whole = all(x % 1 == 0 and abs(x) < _EXACT_WHOLE for x in numbers)
+        return ", ".join(f"{x:.0f}" if is_whole else self.dialect.exact(x) for x in numbers)
+
+    def _check_letter_case(self) -> None:
+        names = [*self.outline.names, *self.outline.encoding.source.dates]
+        lowered = [name.encode().lower() for name in names]
+        for name in sorted(self._read) if self.dialect.ignores_case else ():
+            if lowered.count(name.encode().lower()) > 1:
+                raise ValueError(
+                    f"{self.dialect.name} cannot tell {name!r} from the feature that differs "
+                    "only in letter case. Rename one of them."
+                )
 
 
-def _spellings(level: Level, taken: set[str]) -> list[str]:
-    """As in `predict`, the level "3" also meets the number 3, and "true" the truth value."""
-    value = spelled_value(level) if isinstance(level, str) else level
-    others = []
-    if isinstance(value, bool):
-        others = [str(value).lower(), str(value), str(value).upper(), str(int(value))]
-    elif isinstance(value, int | float):
-        others = [str(int(value)), f"{int(value)}.0"] if value % 1 == 0 else [str(value)]
-    return [str(level), *(text for text in others if text not in taken)]
+def _alias(name: str) -> str:
+    words = re.sub("[^a-z0-9]+", "_", name.lower())
+    return words.lstrip("_0123456789")[:_LONGEST_ALIAS].rstrip("_") or "x"
+
+
+def _values(levels: LevelCodes) -> dict[Level, int]:
+    """A float cannot tell larger whole numbers apart, so those go by their text."""
+    return {
+        value: code
+        for value, code in levels.by_value.items()
+        if not isinstance(value, int) or abs(value) < _EXACT_WHOLE
+    }
+
+
+def _exact_texts(levels: LevelCodes) -> list[str]:
+    """The levels that would be lost as a gap, or in another level's spelling."""
+    return [
+        text
+        for text, code in levels.texts.items()
+        if spells_missing(text.strip())
+        or (levels.is_loose and levels.by_text.get(folded(text)) != code)
+    ]
+
+
+def _spellings(levels: LevelCodes) -> dict[str, int]:
+    """The texts by which the query knows each level, unless its value is enough."""
+    values, exact = _values(levels), _exact_texts(levels)
+    found = {str(value): code for value, code in levels.by_value.items() if value not in values}
+    for text, code in levels.by_text.items():
+        is_number = re.fullmatch("-?[0-9]{1,15}", text) and int(text) in values
+        if not is_number:
+            found[text] = code
+    for text, code in levels.texts.items() if levels.is_loose else ():
+        if not text.isascii() and levels.by_text.get(folded(text)) == code:
+            found |= dict.fromkeys(_lowered_forms(tidied(text)), code)
+    return found | {text: levels.texts[text] for text in exact}
+
+
+def _lowered_forms(text: str) -> list[str]:
+    """What LOWER makes of a level's usual forms. Some databases lower only the letters A to Z."""
+    cases = text, text.lower(), text.upper(), text.title(), text.capitalize()
+    forms = [*cases, *(unicodedata.normalize("NFD", form) for form in cases)]
+    return [form.encode().lower().decode() for form in forms]

@@ -14,13 +14,18 @@ import numpy as np
 
 from pilot.explain.outline import SingleTree, outline_of
 from pilot.explain.sql.dialects import DIALECTS, FIXED_BREAK, Dialect, quoted
-from pilot.explain.sql.inputs import ROW, Inputs
+from pilot.explain.sql.inputs import Inputs
+from pilot.explain.sql.layout import bracketed, case, select, with_tables
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Record
 from pilot.tree import Tree
 
 # In one part. SQLite's parser holds 100 open constructs, and it and DuckDB 1,000 levels of terms.
 _MOST_SPLITS, _MOST_TERMS = 7, 60
 _DONE = "0"  # No part but the first starts at node 0.
+_ROW = "pilot_row"
+_WITHOUT_JIT = (
+    "-- Run SET jit = off first. Compiling this query can take far longer than running it.\n"
+)
 
 
 def export_sql(
@@ -30,10 +35,12 @@ def export_sql(
     *,
     expressions: Mapping[str, str] | None = None,
     feature_names: Sequence[str] | None = None,
+    derive_dates: bool | None = None,
 ) -> str:
     """A SELECT that gives the column ``prediction``, followed by the table's own columns.
 
-    It treats clipping, gaps and unseen levels as `predict` does.
+    It treats clipping, gaps, dates and levels as `predict` does, whatever types the table's columns
+    have. A cell that it cannot read ends it with an error that names the column.
 
     Parameters
     ----------
@@ -46,6 +53,9 @@ def export_sql(
         It goes into the query as it is. The table is called ``pilot_row``.
     feature_names : sequence of str or None
         By default the columns of the training data, or x0, x1, and so on.
+    derive_dates : bool or None
+        Whether the table has the dates themselves, or else their features, such as ``sold (days)``.
+        By default it has the dates, unless the model was saved in a format before version 4.
 
     Examples
     --------
@@ -66,13 +76,23 @@ def export_sql(
         spelling := DIALECTS.get({"postgres": "postgresql"}.get(d := str(dialect).lower(), d))
     ) is None:
         raise ValueError(f"dialect must be one of {tuple(DIALECTS)}; got {dialect!r}.")
-    for name in set(expressions or ()) - set(outline.names):
+    origin, is_duckdb = outline.encoding.source, spelling.name == "duckdb"
+    for name in set(expressions or ()) - {*outline.names, *origin.dates}:
         raise ValueError(f"expressions names {name!r}, which is not a feature.")
-    inputs = Inputs(outline, spelling, expressions or {})
+    inputs = Inputs(
+        outline,
+        spelling,
+        # DuckDB would take a column of the alias's name for the row.
+        "pilot_table_row" if is_duckdb and not expressions else _ROW,
+        expressions or {},
+        is_loose=getattr(model, "matching", "") == "loose",
+        derives_dates=not origin.is_migrated if derive_dates is None else derive_dates,
+    )
     steps = _Writer(outline.tree, spelling, inputs).steps()
-    source = f"{'.'.join(map(quoted, names))} AS {ROW}"
-    query = (_in_columns if spelling.name == "duckdb" else _in_a_subquery)(inputs, steps, source)
-    return query.replace(FIXED_BREAK, "\n")
+    source = f"{'.'.join(map(quoted, names))} AS {inputs.row}"
+    query = (_in_columns if is_duckdb else _in_a_subquery)(inputs, steps, source)
+    head = _WITHOUT_JIT if spelling.name == "postgresql" else ""
+    return head + query.replace(FIXED_BREAK, "\n")
 
 
 class _Step(NamedTuple):
@@ -86,59 +106,36 @@ def _in_a_subquery(inputs: Inputs, steps: list[_Step], source: str) -> str:
     apart = "LIMIT -1 OFFSET 0" if inputs.dialect.name == "sqlite" else "OFFSET 0"
     tables, earlier = [], ""
     for number, step in enumerate(steps[:-1], 1):
-        query = _select([f"{step.total} AS total", f"{step.part} AS part"], earlier)
-        tables.append(f"step{number} AS {_bracketed(query, apart)}")
+        query = select([f"{step.total} AS total", f"{step.part} AS part"], earlier)
+        tables.append(f"step{number} AS {bracketed(query, apart)}")
         earlier = f"step{number}"
-    value = _bracketed(_with(tables, _select([steps[-1].total], earlier))) if tables else ""
+    value = bracketed(with_tables(tables, select([steps[-1].total], earlier))) if tables else ""
     value = value or steps[-1].total
-    if definitions := inputs.definitions():
-        value = _bracketed(_select([value], f"{_bracketed(_select(definitions), apart)} AS inputs"))
-    return _select([f"{value} AS prediction", f"{ROW}.*"], source)
+    if readings := inputs.steps():
+        read = select([inputs.gap_words()])
+        for definitions in readings:
+            read = select(["*", *definitions], f"{bracketed(read, apart)} AS inputs")
+        value = bracketed(select([value], f"{bracketed(read, apart)} AS inputs"))
+    return select([f"{value} AS prediction", f"{inputs.row}.*"], source)
 
 
 def _in_columns(inputs: Inputs, steps: list[_Step], source: str) -> str:
     """The query with a table for each step. DuckDB would turn subqueries into joins."""
-    first = _select(["0e0 AS total", "0 AS part", ROW, *inputs.definitions()], source)
-    tables = [f"step0 AS {_bracketed(first)}"]
+    tables, columns = [], ["0e0 AS total", "0 AS part", inputs.row, inputs.gap_words()]
+    for number, definitions in enumerate(inputs.steps() or [[]], 1):
+        tables.append(f"read{number} AS {bracketed(select(columns + definitions, source))}")
+        columns, source = ["*"], f"read{number}"
     for number, step in enumerate(steps[:-1], 1):
-        replaced = _bracketed(f"{step.total} AS total,", f"{step.part} AS part")
-        query = _select([f"* REPLACE {replaced}"], f"step{number - 1}")
-        tables.append(f"step{number} AS {_bracketed(query)}")
-    last = _select([f"{steps[-1].total} AS prediction", f"{ROW}.*"], f"step{len(steps) - 1}")
-    return _with(tables, last)
-
-
-def _indented(text: str) -> str:
-    return "  " + text.replace("\n", "\n  ")
-
-
-def _bracketed(*lines: str) -> str:
-    return "\n".join(["(", *map(_indented, lines), ")"])
-
-
-def _select(columns: list[str], source: str = "") -> str:
-    query = "SELECT\n" + _indented(",\n".join(columns))
-    return f"{query}\nFROM {source}" if source else query
-
-
-def _with(tables: list[str], query: str) -> str:
-    return "\n".join(["WITH " + ",\n".join(tables), query])
-
-
-def _case(branches: Mapping[str, str], otherwise: str, subject: str = "") -> str:
-    if set(branches.values()) <= {otherwise}:
-        return otherwise
-    arms = [(f"WHEN {test} THEN", value) for test, value in branches.items()]
-    lines = [
-        f"{arm}\n{_indented(value)}" if "\n" in value else f"{arm} {value}"
-        for arm, value in [*arms, ("ELSE", otherwise)]
-    ]
-    return "\n".join([f"CASE {subject}".rstrip(), *map(_indented, lines), "END"])
+        replaced = bracketed(f"{step.total} AS total,", f"{step.part} AS part")
+        tables.append(f"step{number} AS {bracketed(select([f'* REPLACE {replaced}'], source))}")
+        source = f"step{number}"
+    last = select([f"{steps[-1].total} AS prediction", f"{inputs.row}.*"], source)
+    return with_tables(tables, last)
 
 
 def _by_part(values: Mapping[str, str]) -> str:
     """In the first step all rows are at the root. Later, a row that is done gets 0."""
-    return values.get("0") or _case(values, "0", "part")
+    return values.get("0") or case(values, "0", "part")
 
 
 class _Reach(NamedTuple):
@@ -218,7 +215,7 @@ class _Writer:
         test, side = self._test(index)
         sides = [self._part(index, child, reach) for child in (LEFT, RIGHT)]
         return _Step(
-            *(_case({test: a}, b) for a, b in zip(sides[side], sides[1 - side], strict=True))
+            *(case({test: a}, b) for a, b in zip(sides[side], sides[1 - side], strict=True))
         )
 
     def _test(self, index: int) -> tuple[str, int]:

@@ -14,7 +14,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 import pilot
 from experiments.modelling import fit
-from experiments.modelling.assessment import held_out
+from pilot.assessment import held_out
 
 FIT = "fit", "t.csv", "--target", "y", "--out", "m.json"
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -79,7 +79,8 @@ def test_the_ridge_is_that_of_compare_and_says_if_it_saw_fewer_rows(cli, houses,
 def test_groups_and_time_expose_a_flattering_error(cli):
     rng = np.random.default_rng(0)
     site = np.repeat(np.arange(20), 30)
-    write(site=site, day=site, size=rng.random(20)[site], y=rng.normal(size=20)[site])
+    y = rng.normal(size=20)[site] + rng.normal(0, 0.01, 600)
+    write(site=site, day=site, size=rng.random(20)[site], y=y)
     assert errors(cli(*FIT))["model"][1] > 0.9
     for option, column in ("--group", "SITE"), ("--time", "day"):
         printed = cli(*FIT, option, column)
@@ -97,8 +98,8 @@ def test_groups_and_time_expose_a_flattering_error(cli):
     ],
 )
 def test_one_part_will_do_for_many_rows(cli, monkeypatch, options, told):
-    monkeypatch.setattr(held_out, "_MANY_FOR_A_SLOW_MODEL", 100)
-    monkeypatch.setitem(held_out._MANY_ROWS, "compact", 100)
+    for kind in pilot.PilotForestRegressor, pilot.PilotCompactRegressor:
+        monkeypatch.setattr(kind, "_most_rows_for_folds", 100)
     fanning("t.csv", 400, 0)
     assert told in cli(*FIT, *options).out
     assert len(scored(cli("predict", "m.json", "t.csv", "--interval", 0.8))) == 400
@@ -147,15 +148,23 @@ def test_intervals_need_a_sound_record(cli):
     for level in 90, 0, 1, "nan":
         assert "such as 0.9" in cli(*predict, level, status=2).err
     sound = Path("m.json").read_text("utf-8")
-    for old, new, message in [
-        ('"scores":[', '"scores":[-1,', "damaged"),
-        ('"effects":[', '"effects":[1,', "damaged"),
-        ('"column":"x"', '"column":"town"', "damaged"),
-        ('held_out":{"version":1', 'held_out":{"version":2', "Upgrade"),
+    for old, new in [
+        ('"scores":[', '"scores":[-1,'),
+        ('"effects":[', '"effects":[1,'),
+        ('{"feature":-1', '{"feature":3'),
+        ('{"feature":-1', '{"feature":1'),
+        ('"dates":{}', '"dates":{"x":[["days"],null]}'),
     ]:
         Path("m.json").write_text(sound.replace(old, new), "utf-8")
-        assert message in cli(*predict, 0.9, status=2).err
-        cli(*predict[:-1])
+        assert "damaged" in cli(*predict, 0.9, status=2).err
+
+
+def test_a_damaged_record_of_an_earlier_release_costs_only_the_intervals(cli):
+    sound, rows = FIXTURES / "reading-v2/houses.json", FIXTURES / "reading-v2/intervals.csv"
+    for old, new in ('"scores":[', '"scores":[-1,'), ('out":{"version":1', 'out":{"version":2'):
+        Path("m.json").write_text(sound.read_text("utf-8").replace(old, new), "utf-8")
+        assert "Fit it again" in cli("predict", "m.json", rows, "--interval", 0.9, status=2).err
+        cli("predict", "m.json", rows)
 
 
 @pytest.mark.parametrize("kind", ["tree", "compact", "refit", "forest", "boosting"])

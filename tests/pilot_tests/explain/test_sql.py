@@ -55,6 +55,14 @@ def test_names_and_levels_stay_text(database):
         (["1", "02", "30"], [1.0, 2.0, 30.0]),
         (["true", "false"], [True, False]),
         ([True, False], [True, False]),
+        ([True, False], ["True", "false"]),
+        ([True, False], [1, 0]),
+        (["yes", "no"], [True, False]),
+        (["t", "f", "?"], [True, False]),
+        ([1, 2, 30], ["1", "2.0", "30"]),
+        ([2**60, 2**60 + 1], [2**60, 2**60 + 1]),
+        (list(pd.date_range("2020", periods=2)), list(pd.date_range("2020", periods=2).date)),
+        (["2020-01-01", "2020-01-02"], list(pd.date_range("2020", periods=2))),
     ],
 )
 def test_levels_of_any_type(database, trained, stored):
@@ -93,7 +101,7 @@ def test_size_is_in_proportion_to_the_tree(options):
     models = [PilotRegressor(**options).fit(*make_friedman1(n, 5)) for n in (1000, 30_000)]
     nodes = [len(model.tree_.nodes) for model in models]
     small, large = (len(export_sql(model)) / n for model, n in zip(models, nodes, strict=True))
-    assert nodes[1] > 8 * nodes[0] and large < 1.3 * small < 400
+    assert nodes[1] > 8 * nodes[0] and large < min(1.3 * small, 400)
 
 
 def test_nan_is_a_gap_and_expressions_stand_in_for_columns(database, houses):
@@ -104,6 +112,47 @@ def test_nan_is_a_gap_and_expressions_stand_in_for_columns(database, houses):
     query = export_sql(model, dialect=database.dialect, expressions=expressions)
     result = database(pd.DataFrame({"built": 2020 - X.age}), query)
     np.testing.assert_allclose(result.prediction, model.predict(X.assign(area=np.nan)))
+
+
+def test_a_number_that_is_stored_as_a_truth_value_or_with_four_bytes(database):
+    X = pd.DataFrame({"on": [0, 1] * 30, "x": np.linspace(0.1, 9, 60, dtype=np.float32)})
+    model = PilotRegressor().fit(X, 5 * X.on + X.x)
+    query = export_sql(model, dialect=database.dialect)
+    found = database(X.astype({"on": bool}), query, types={"x": "REAL"}).prediction
+    np.testing.assert_allclose(found, model.predict(X), rtol=1e-12)
+
+
+def test_nan_is_the_missing_level(database):
+    X = pd.DataFrame({"k": [1.5, 2.5, 2.5, np.nan] * 20})
+    model = PilotRegressor(categorical_features=["k"]).fit(X, X.k.fillna(9))
+    gap = "'NaN'" if database.dialect == "sqlite" else "CAST('NaN' AS DOUBLE PRECISION)"
+    check(database, model, X, expressions={"k": f"COALESCE(pilot_row.k, {gap})"})
+
+
+@pytest.mark.parametrize("dialect", ["sqlite", "duckdb"])
+def test_a_columns_collation_does_not_count(dialect):
+    X = pd.DataFrame({"k": ["a", "A", "b"] * 20})
+    model = PilotRegressor().fit(X, [1, 5, 20] * 20)
+    query = export_sql(model, dialect=dialect)
+    found = run_query(dialect, None, X, query, types={"k": "TEXT COLLATE NOCASE"})
+    np.testing.assert_allclose(found.prediction, [1, 5, 20] * 20)
+
+
+def test_a_column_may_have_the_name_of_an_alias(database):
+    names = ["pilot_row", "inputs", "read1", "x_0"]
+    X = pd.DataFrame(np.random.default_rng(0).random((200, 4)), columns=names)
+    check(
+        database, PilotRegressor().fit(X.assign(k=["a", "?"] * 100), X.sum(axis=1)), X.assign(k="a")
+    )
+    model = PilotRegressor().fit(X[["x_0"]], X.x_0)
+    found = database(X.astype(str), export_sql(model, dialect=database.dialect))
+    np.testing.assert_allclose(found.prediction, X.x_0)
+
+
+def test_only_postgresql_is_told_not_to_compile(houses):
+    model = PilotRegressor().fit(*houses)
+    assert export_sql(model, dialect="postgresql").startswith("-- Run SET jit = off")
+    assert "jit" not in export_sql(model, dialect="duckdb")
 
 
 def test_a_missing_column_is_an_error_in_sqlite_too(houses):

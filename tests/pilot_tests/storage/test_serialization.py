@@ -105,7 +105,7 @@ def split(document):
 @pytest.mark.parametrize(
     "damage, message",
     [
-        (lambda d: d.update(format_version=4), "version 4.*newer"),
+        (lambda d: d.update(format_version=5), "version 5.*newer"),
         (lambda d: d.pop("format"), "not a PILOT model"),
         (lambda d: d.update(estimator="os.system"), "estimator"),
         (lambda d: d["parameters"].update(colour=1), "colour"),

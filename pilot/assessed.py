@@ -1,0 +1,185 @@
+"""What every model says of itself: its error, its intervals, and the rows that are new to it."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from pilot.assessment.folds import Relations, Scheme
+from pilot.assessment.held_out import HeldOut, Rows, hold_out
+from pilot.assessment.novelty import beyond_their_leaves, widest_ranges
+from pilot.assessment.report import Assessment
+from pilot.assessment.summary import summarise
+from pilot.base import PilotModel
+from pilot.fitting.progress import progress_for
+from pilot.inputs.columns import as_table
+from pilot.inputs.levels import warn_of_new_gaps
+from pilot.inputs.parameters import check_count
+from pilot.inputs.spelling import UNSEEN
+from pilot.inputs.target import check_target
+from pilot.inputs.weights import check_weights
+from pilot.kernels.layout import Array, Floats
+
+
+class AssessedModel(PilotModel):
+    # With more rows, one part of them estimates the error well enough.
+    _most_rows_for_folds = 3000
+
+    def assess(
+        self,
+        X: Any,
+        y: Any,
+        groups: Any = None,
+        time: Any = None,
+        sample_weight: Any = None,
+        *,
+        folds: int | None = None,
+        random_state: int = 42,
+    ) -> Assessment:
+        """Cross-validate the model's settings, and keep what `predict_interval` needs.
+
+        A fitted model's predictions do not change. An unfitted one is first fitted on all the rows.
+        The result stays on the model as ``assessment_`` until the next `fit`, and is saved with it.
+
+        Parameters
+        ----------
+        X, y : array-like or DataFrame
+            The training rows.
+        groups : array-like of shape (n_samples,), a column's name, or None
+            Rows of one group stay in one fold. Without groups or time, copies of a row do.
+        time : array-like of shape (n_samples,), a column's name, or None
+            Numbers or dates. The held-out rows are then always later than the training rows.
+        sample_weight : array-like of shape (n_samples,) or None
+            The weights count in the fits, the errors and the intervals.
+        folds : int or None, default=None
+            1 holds out a single fifth. None is 5, or 1 beyond 3,000 rows for an ensemble, 20,000
+            for `PilotRegressor` and 50,000 for the compact tree.
+        random_state : int, default=42
+            Seeds the folds.
+
+        Returns
+        -------
+        Assessment
+        """
+        table = as_table(X, self)
+        relations = Relations.of(table, groups, time)
+        check_count("random_state", random_state, 0)
+        if not self.__sklearn_is_fitted__():
+            self.fit(X, y, sample_weight)
+        name, weight = getattr(y, "name", None), check_weights(sample_weight, len(table))
+        y, names = check_target(y, len(table)), self._feature_names()
+        data = Rows(self._with_gaps(table), y, weight, self._encoding, names)
+        kept = np.arange(len(y)) if weight is None else np.flatnonzero(weight)
+        data, most = data.take(kept), self._most_rows_for_folds
+        scheme = Scheme.choose(data.X, data.y, relations.take(kept), folds, most, random_state)
+        held = self._hold_out(data, scheme)
+        record = summarise(data, held, scheme, self.feature_importances_, self._predict_with_gaps)
+        predictions = np.full(len(y), np.nan)
+        predictions[kept[held.rows]] = held.model
+        record = replace(record, target=name if isinstance(name, str) else None)
+        self.assessment_ = Assessment(record, predictions)
+        return self.assessment_
+
+    def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
+        """The intervals that hold a share `level` of the true values. Call `assess` first.
+
+        They are wider where the held-out errors were larger, and where a feature is missing. Their
+        two sides may differ. If no training target is negative, they stop at zero.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The lower and the upper end.
+        """
+        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
+            raise ValueError(f"level must be a share between 0 and 1, such as 0.9; got {level!r}.")
+        check_is_fitted(
+            self,
+            "assessment_",
+            msg="Intervals need this %(name)s's errors on unseen rows. Call assess(X, y) with its "
+            "training rows first.",
+        )
+        X = self._with_gaps(X)
+        for index, count in enumerate(self._new_gaps(X).sum(axis=0).tolist()):
+            if count:
+                warn_of_new_gaps(self._feature_names()[index], count, len(X))
+        predictions = self._predict_with_gaps(X)
+        ends = self.assessment_._record.calibration.ends(float(level), X, predictions)
+        if getattr(self, "target_range_", [-1])[0] >= 0:
+            ends[:, 0] = np.where(predictions >= 0, np.maximum(ends[:, 0], 0), ends[:, 0])
+        return ends
+
+    def outside_training(self, X: Any, *, by_leaf: bool = False) -> pd.DataFrame:
+        """Mark the values that are unlike any in training, in the features that the model uses.
+
+        ``.any(axis=1)`` of the result tells which rows have one. Their predictions rest on no
+        training row, and their intervals may hold less than they say.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame
+        by_leaf : bool, default=False
+            For a single tree, also mark numbers that are in range, but are clipped in their leaf.
+
+        Returns
+        -------
+        DataFrame of bool
+            A row for each of X, and a column for each reason and feature. The reasons are
+            ``"range"``, for a number beyond the training range, ``"level"``, for an unseen level,
+            ``"gap"``, for a gap where training had none, and with `by_leaf` also ``"leaf"``.
+        """
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        X, trees = self._with_gaps(X), self._sum().trees
+        is_level = self._encoding.level_counts[: self.n_features_in_] > 0
+        if hasattr(self, "data_min_"):
+            low, high = self.data_min_, self.data_max_
+        else:
+            low, high = widest_ranges(trees, self.n_features_in_)
+        marks = {
+            "range": ((low > X) | (high < X)) & ~is_level,
+            "level": (X == UNSEEN) & is_level,
+            "gap": self._new_gaps(X),
+        }
+        if by_leaf:
+            marks["leaf"] = np.zeros(X.shape, bool)
+        if by_leaf and hasattr(self, "tree_"):
+            leaves = trees[0].apply(self._encoding.close_all_gaps(X))
+            marks["leaf"] = beyond_their_leaves(trees[0], X, leaves) & ~marks["range"]
+        cells = np.hstack([marked & self._is_used() for marked in marks.values()])
+        columns = pd.MultiIndex.from_product([list(marks), self._feature_names()])
+        return pd.DataFrame(cells, index, columns.set_names(["reason", "feature"]))
+
+    def _hold_out(self, data: Rows, scheme: Scheme) -> HeldOut:
+        return hold_out(self._fit_alike, data, scheme, progress_for(self.verbose))
+
+    def _fit_alike(self, data: Rows) -> Any:
+        """A model with these settings, fitted on rows that are features already."""
+        settings = {
+            "categorical_features": sorted(self._encoding.levels),
+            "date_features": None,
+            "missing_values": (),
+            "matching": "exact",
+            "verbose": False,
+        }
+        model = clone(self).set_params(**settings, **self._feature_parameters())
+        return model.fit(data.as_frame(), data.y, data.weight)
+
+    def _feature_parameters(self) -> dict[str, Any]:
+        """The other parameters that name columns, with features in the place of dates."""
+        return {}
+
+    def _with_gaps(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        table = self._features(self._encoding, as_table(X, self))
+        return self._encoding.with_gaps(table, self.matching == "loose")
+
+    def _predict_with_gaps(self, X: Floats) -> Floats:
+        return self._sum().predict(self._encoding.close_all_gaps(X))
+
+    def _new_gaps(self, X: Floats) -> Array:
+        had_gaps = np.array(list(map(self._encoding.had_gaps, range(self.n_features_in_))))
+        return np.isnan(X) & ~had_gaps & self._is_used()

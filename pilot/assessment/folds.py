@@ -1,0 +1,152 @@
+"""Split the rows so that nothing in a held-out part was known in training."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
+
+from pilot.inputs.dates import as_moments
+from pilot.inputs.parameters import check_count
+from pilot.kernels.layout import Array, Floats
+from pilot.support.text import counted
+
+FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Relations:
+    """What ties rows together: for each row, the code of its group or the rank of its time."""
+
+    groups: Array | None = None
+    times: Array | None = None
+    name: str = ""
+
+    @classmethod
+    def of(cls, table: Any, groups: Any, time: Any) -> Self:
+        """`groups` and `time` have a value for each row, or name a column of the table."""
+        if groups is not None and time is not None:
+            raise ValueError("Folds follow either groups or time. Give one of them.")
+        if groups is None and time is None:
+            return cls()
+        parameter, given = ("groups", groups) if time is None else ("time", time)
+        if isinstance(given, str):
+            if given not in getattr(table, "columns", ()):
+                raise ValueError(f"{parameter} names {given!r}, which is not a column of X.")
+            given = table[given]
+        if np.shape(given) != (len(table),):
+            raise ValueError(f"{parameter} must have one value for each of the {len(table)} rows.")
+        values = pd.Series(given).infer_objects()
+        name = str(parameter.removesuffix("s") if values.name is None else values.name)
+        if values.dtype != "category" and time is None:
+            values = values.astype(str).mask(values.isna())  # One order, however a file was read.
+        elif values.dtype != "category" and values.dtype.kind == "O":
+            values = as_moments(values.rename(name), None, ())[0]
+        codes = pd.factorize(values, sort=True)[0]
+        if gaps := int((codes < 0).sum()):
+            raise ValueError(f"{parameter} is missing in {counted(gaps, 'row')}. Drop those rows.")
+        return cls(codes, None, name) if time is None else cls(None, codes, name)
+
+    def take(self, rows: Array) -> "Relations":
+        groups, times = (None if c is None else c[rows] for c in (self.groups, self.times))
+        return Relations(groups, times, self.name)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    folds: int
+    is_one_part: bool
+    seed: int
+    relations: Relations
+    originals: Array  # For each row, the first of its copies.
+
+    @classmethod
+    def choose(
+        cls,
+        X: Floats,
+        y: Floats,
+        relations: Relations,
+        folds: int | None,
+        most_rows: int,
+        seed: int,
+    ) -> Self:
+        """Without `folds`, one part is held out of more than `most_rows` rows."""
+        check_count("folds", folds, 1)
+        is_one_part = folds == 1 or (folds is None and len(y) > most_rows)
+        originals, spare = np.arange(len(y)), 0
+        if relations.times is not None:  # The first block of times is only trained on.
+            units, noun, spare = relations.times, "time", 1
+        elif relations.groups is not None:
+            units, noun = relations.groups, "group"
+        else:
+            units = originals = _originals(X, y)
+            noun = "distinct row"
+        count = len(np.unique(units))
+        if folds is None or folds == 1:
+            folds = max(min(FOLDS - spare * is_one_part, count - spare), 2)
+        if count < folds + spare:
+            raise ValueError(
+                f"There are only {counted(count, noun)}, and {folds} folds need {folds + spare}."
+            )
+        return cls(folds, is_one_part, seed, relations, originals)
+
+    @property
+    def n_parts(self) -> int:
+        return 1 if self.is_one_part else self.folds
+
+    def splits(self) -> Iterator[tuple[Array, Array]]:
+        """The training and the held-out rows of each part. A single part is the last."""
+        fold = self._fold_of_rows()
+        for part in range(self.folds - self.n_parts, self.folds):
+            is_trained = fold != part if self.relations.times is None else fold < part
+            yield np.flatnonzero(is_trained), np.flatnonzero(fold == part)
+
+    def _fold_of_rows(self) -> Array:
+        """Rows that are never held out get -1. No time is cut in two."""
+        groups, times, units = self.relations.groups, self.relations.times, self.originals
+        if times is not None:
+            distinct, units = np.unique(times, return_inverse=True)
+            splits = TimeSeriesSplit(self.folds).split(distinct)
+        elif groups is not None:
+            splitter = GroupKFold(self.folds, shuffle=True, random_state=self.seed)
+            splits = splitter.split(units, groups=groups)
+        else:
+            distinct, units = np.unique(units, return_inverse=True)
+            splits = KFold(self.folds, shuffle=True, random_state=self.seed).split(distinct)
+        fold = np.full(len(units), -1)
+        for part, (_, held_out) in enumerate(splits):
+            fold[held_out] = part
+        return fold[units]
+
+    def describe(self) -> str:
+        text = "one held-out part" if self.is_one_part else f"{self.folds}-fold cross-validation"
+        if self.relations.times is not None:
+            return f"{text}, always later in {self.relations.name} than the training rows"
+        if self.relations.groups is not None:
+            return f"{text}, with each {self.relations.name} kept whole"
+        if copies := int(np.sum(self.originals != np.arange(len(self.originals)))):
+            return f"{text}, with {counted(copies, 'repeated row')} kept beside the original"
+        return text
+
+
+def _originals(X: Floats, y: Floats) -> Array:
+    """For each row, the first that is the same in every column and in the target.
+
+    Columns of few values repeat by chance, and new rows will do the same. So a row that independent
+    columns would give at least once is no copy.
+    """
+    rows = np.arange(len(y))
+    if len(np.unique(y)) == len(y):
+        return rows
+    table = pd.DataFrame(X + 0.0).assign(y=y + 0.0)  # Adding 0 takes the sign off a zero.
+    hashes = pd.factorize(pd.util.hash_pandas_object(table, index=False))[0]
+    first = np.unique(hashes, return_index=True)[1][hashes]
+    copies = np.flatnonzero(first != rows)
+    expected = np.full(len(copies), float(len(y)))
+    for _, column in table.items() if len(copies) else ():
+        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        expected *= np.bincount(codes)[codes[copies]] / len(y)
+    first[copies[expected >= 1]] = copies[expected >= 1]
+    return first

@@ -1,0 +1,95 @@
+"""Conformal intervals: a quantile of the held-out errors, each measured in its row's spread."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from pilot.assessment.spread import (
+    PREDICTION,
+    USUAL_LEVEL,
+    Errors,
+    Factor,
+    SpreadFitter,
+    even_coverage,
+    logarithm,
+)
+from pilot.kernels.layout import Array, Floats
+from pilot.support.text import counted
+
+_KEPT_SCORES = 1000
+FEWEST_FOR_A_SPREAD, FEWEST_GAPS = 50, 20
+_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)  # Of the fitted spread. 0 is one width for all rows.
+_USUAL_LEVELS = (0.85, USUAL_LEVEL, 0.95)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    rows: int
+    scores: list[float]  # Evenly spaced in rank, up to the largest.
+    spread: list[Factor] = field(default_factory=list)
+    skew: list[Factor] = field(default_factory=list)
+    # For features with too few gaps to learn from: how far a gap usually moves a prediction.
+    shifts: list[tuple[int, float]] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls, errors: Errors, parts: Array, features: Sequence[int], levels: Collection[int]
+    ) -> Self:
+        """Calibrate on held-out errors. Each row's spread is fitted on the other `parts`."""
+        inputs, count = errors.inputs, len(parts)
+        if count < FEWEST_FOR_A_SPREAD or not np.ptp(parts) or not errors.values.any():
+            return cls._of_scores(np.abs(errors.values), errors.weight)
+        factors = [
+            (Factor.by_level if feature in levels else Factor.through)(feature, inputs)
+            for feature in (PREDICTION, *features)
+        ]
+        fitter, spread = SpreadFitter(errors, factors), np.zeros(count)
+        for part in np.unique(parts):
+            others = np.flatnonzero(parts != part)
+            spread[parts == part] = fitter.design[parts == part] @ fitter.effects(others)
+        gaps = [k for k in features if np.isnan(inputs[:, k]).sum() >= FEWEST_GAPS]
+        effects, trials = fitter.effects(np.arange(count)), []
+        for power in _POWERS:
+            evening, skew = even_coverage(errors, power * spread, gaps)
+            scale, tilt = power * spread + logarithm(evening, inputs), logarithm(skew, inputs)
+            scores = np.abs(errors.values) / np.exp(scale + np.sign(errors.values) * tilt)
+            found = cls._of_scores(scores, errors.weight)
+            width = np.quantile(found.scores, _USUAL_LEVELS).mean()
+            width *= errors.weight @ (np.exp(scale) * np.cosh(tilt))
+            factors = fitter.factors(power * effects) if power else []
+            trials.append((width, replace(found, spread=factors + evening, skew=skew)))
+        return min(trials, key=lambda trial: trial[0])[1]
+
+    @classmethod
+    def _of_scores(cls, scores: Floats, weight: Floats) -> Self:
+        order, rows = np.argsort(scores), round(weight.sum() ** 2 / (weight @ weight))
+        kept, below = min(rows, _KEPT_SCORES), np.cumsum(weight[order])
+        ranks = np.searchsorted(below, np.arange(1, kept + 1) / kept * below[-1] * (1 - 1e-12))
+        return cls(rows, scores[order[ranks]].tolist())
+
+    def ends(self, level: float, X: Floats, predictions: Floats) -> Floats:
+        """For each row, the lower and the upper end."""
+        inputs, score = np.column_stack([X, predictions]), self._score(level)
+        scale, tilt = logarithm(self.spread, inputs), logarithm(self.skew, inputs)
+        sides = score * np.exp(scale[:, None] + tilt[:, None] * [-1, 1])
+        if self.shifts:
+            from scipy.special import ndtri
+
+            # Shifts add up, since missing features may well be correlated.
+            shift = sum(size * np.isnan(X[:, feature]) for feature, size in self.shifts)
+            shift *= ndtri((1 + level) / 2) / ndtri((1 + USUAL_LEVEL) / 2)
+            sides = np.hypot(sides, np.reshape(shift, (-1, 1)))
+        return predictions[:, None] + sides * [-1, 1]
+
+    def _score(self, level: float) -> float:
+        rank = max(math.ceil((self.rows + 1) * level - 1e-9), 1)
+        if rank > self.rows:
+            most = math.floor(1e4 * self.rows / (self.rows + 1)) / 1e4
+            raise ValueError(
+                f"The model's {counted(self.rows, 'held-out row')} support an interval of at most "
+                f"{most}. Ask for less, or fit on more rows."
+            )
+        return self.scores[-(-rank * len(self.scores) // self.rows) - 1]

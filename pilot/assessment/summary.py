@@ -1,0 +1,66 @@
+"""From held-out predictions to the record of a model's errors."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pilot.assessment.folds import FOLDS, Scheme
+from pilot.assessment.held_out import HeldOut, Rows, ridge_rows
+from pilot.assessment.intervals import FEWEST_GAPS, Calibration
+from pilot.assessment.report import LABELS, Record
+from pilot.assessment.spread import USUAL_LEVEL, Errors
+from pilot.kernels.layout import Array, Floats
+
+_POINTS, _MOST_ROWS, _SPREAD_FEATURES = 1000, 50_000, 12
+_SHIFT_ROWS, _SHIFT_FEATURES = 500, 30
+Predict = Callable[[Floats], Floats]  # For features with NaN for gaps.
+
+
+def summarise(
+    data: Rows, held: HeldOut, scheme: Scheme, importances: Floats, predict: Predict
+) -> Record:
+    tested, order = data.take(held.rows), np.random.default_rng(0).permutation(len(held.rows))
+
+    def rms(errors: Floats) -> float:
+        return float(np.sqrt(np.average(errors**2, weights=tested.weight)))
+
+    rmse = {name: rms(getattr(held, name) - tested.y) for name in LABELS}
+    method, unused = scheme.describe(), np.count_nonzero(held.part == held.part[0])
+    if (most := ridge_rows(data.encoding)) < len(data.y) - unused:
+        method += f". The ridge regression saw {most:,} of the training rows"
+    ranked = np.argsort(-importances, kind="stable")
+    sample = HeldOut(*(values[order[:_MOST_ROWS]] for values in held))
+    calibration = _calibrate(data, sample, scheme, ranked)
+    used = ranked[importances[ranked] > 0][:_SHIFT_FEATURES]
+    return Record(
+        scheme=method,
+        rows=len(tested.y),
+        deviation=rms(tested.y - np.average(tested.y, weights=tested.weight)),
+        rmse={name: error if np.isfinite(error) else None for name, error in rmse.items()},
+        points=[(float(tested.y[row]), float(held.model[row])) for row in order[:_POINTS]],
+        calibration=replace(calibration, shifts=_shifts(data.X[sample.rows], used, predict)),
+    )
+
+
+def _calibrate(data: Rows, held: HeldOut, scheme: Scheme, ranked: Array) -> Calibration:
+    tested, parts, relations = data.take(held.rows), held.part, scheme.relations.take(held.rows)
+    if not np.ptp(parts):
+        units = scheme.originals[held.rows] if relations.groups is None else relations.groups
+        parts = pd.factorize(units)[0] % FOLDS
+    if relations.times is not None:  # The later values of a feature that follows time are all new.
+        steps = np.diff(tested.X[np.argsort(relations.times)][:, ranked], axis=0)
+        ranked = ranked[(steps < 0).any(axis=0) | np.isnan(steps).any(axis=0)]
+    weight = np.ones(len(parts)) if tested.weight is None else tested.weight / tested.weight.mean()
+    errors = Errors(np.column_stack([tested.X, held.model]), tested.y - held.model, weight)
+    return Calibration.of(errors, parts, ranked[:_SPREAD_FEATURES].tolist(), data.encoding.levels)
+
+
+def _shifts(X: Floats, features: Array, predict: Predict) -> list[tuple[int, float]]:
+    """For the features with few gaps or none, a high quantile of the change that a gap makes."""
+    rare = [int(feature) for feature in features if np.isnan(X[:, feature]).sum() < FEWEST_GAPS]
+    X, columns = X[:_SHIFT_ROWS], np.arange(X.shape[1])
+    known = predict(X)
+    changes = (np.abs(predict(np.where(columns == k, np.nan, X)) - known) for k in rare)
+    return [(k, float(np.quantile(c, USUAL_LEVEL))) for k, c in zip(rare, changes, strict=True)]

@@ -1,0 +1,71 @@
+"""What the models that are one tree share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from pilot.assessed import AssessedModel
+from pilot.evidence import Evidence
+from pilot.explain.equations import leaf_table
+from pilot.explain.outline import Outline
+from pilot.kernels.layout import CON, Array
+from pilot.tree import Tree, TreeSum
+
+
+class SingleTreeModel(AssessedModel):
+    """A model that is one tree, and so can be read."""
+
+    tree_: Tree
+    _evidence: Evidence | None = None  # Only a compact tree has it.
+
+    def apply(self, X: Any) -> Array:
+        """The number of each row's leaf, as in `leaf_equations` and the exports."""
+        X = self._encode(X)
+        return self.tree_.apply(X)
+
+    def leaf_equations(self) -> pd.DataFrame:
+        """Each leaf's rule and its one linear equation, in the units of X and y.
+
+        Returns
+        -------
+        DataFrame
+            A row a leaf, indexed as by `apply`. The columns are ``rule``, ``size``, ``intercept``,
+            a coefficient for each feature, ``equation`` as text, ``ranges`` (for each feature in
+            the equation, the interval outside which it is clipped) and ``bounds`` (the interval
+            to which the prediction is truncated). The offset of a level or a gap has a column
+            named like ``colour = red`` or ``age is missing``. If training had gaps, ``fills``
+            gives what stands in for each number that can be missing.
+        """
+        return leaf_table(self._outline())
+
+    def get_n_leaves(self) -> int:
+        """The number of leaves."""
+        check_is_fitted(self)
+        return int((self.tree_.nodes["model"] == CON).sum())
+
+    def get_n_terms(self) -> int:
+        """The slopes and offsets of all the leaves' equations together, without intercepts."""
+        return sum(len(leaf.equation.slopes) for leaf in self._outline().leaves())
+
+    def get_size(self) -> int:
+        """The numbers to read: the distinct slopes and offsets, thresholds and constants."""
+        leaves = self._outline().leaves()
+        terms = {term for leaf in leaves for term in leaf.equation.slopes.items()}
+        return len(terms) + 2 * len(leaves) - 1
+
+    def _outline(self, feature_names: Sequence[str] | None = None) -> Outline:
+        check_is_fitted(self)
+        names = self._feature_names() if feature_names is None else list(map(str, feature_names))
+        if len(names) != self.n_features_in_:
+            raise ValueError(
+                f"feature_names has {len(names)} names for {self.n_features_in_} features."
+            )
+        return Outline(self.tree_, names, self._encoding, self._evidence)
+
+    def _sum(self) -> TreeSum:
+        return TreeSum(0.0, 1.0, [self.tree_])
+
+    def _set_sum(self, fitted: TreeSum) -> None:
+        (self.tree_,) = fitted.trees

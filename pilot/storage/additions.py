@@ -1,0 +1,101 @@
+"""A saved model's source and assessment. Before version 4, the command kept both as metadata."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from pilot.assessment.report import LABELS, Assessment, Record
+from pilot.assessment.spread import PREDICTION
+from pilot.encoding import Encoding
+from pilot.inputs.source import Source
+from pilot.support.dates import DOTTED_TIME, ORDERS
+
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
+
+
+class _Additions(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
+    source: Source | None = None
+    assessment: Record | None = None
+
+
+def attach(model: Any, document: dict[str, Any]) -> None:
+    found, encoding = _Additions.model_validate(document), model._encoding
+    if source := found.source:
+        numbers = {
+            name for k, name in enumerate(model._feature_names()) if k not in encoding.levels
+        }
+        is_sound = all(
+            date.parts and date.order in (None, DOTTED_TIME, *ORDERS)
+            for date in source.dates.values()
+        )
+        if not (is_sound and source.derived.keys() <= numbers):
+            raise ValueError("its dates are not those of its features")
+        model._encoding = replace(encoding, source=source)
+    if found.assessment:
+        if not _is_sound(found.assessment, encoding):
+            raise ValueError("its assessment is not that of its features")
+        model.assessment_ = Assessment(found.assessment)
+
+
+def _is_sound(record: Record, encoding: Encoding) -> bool:
+    calibration, width = record.calibration, len(encoding.fill)
+    return (
+        set(record.rmse) == set(LABELS)
+        and calibration.rows > 0
+        and min(calibration.scores, default=-1) >= 0
+        and all(0 <= feature < width and size >= 0 for feature, size in calibration.shifts)
+        and all(
+            PREDICTION <= factor.feature < width
+            and len(factor.effects) == len(factor.knots) + len(factor.levels) + 1
+            and not (factor.knots and factor.feature in encoding.levels)
+            for factor in (*calibration.spread, *calibration.skew)
+        )
+    )
+
+
+def migrate_records(model: Any) -> None:
+    """Take over the command's records. Metadata can be anything, so others are passed over."""
+    with suppress(*_MALFORMED):
+        _migrate_reading(model, model.metadata_["pilot_bench_reading"])
+    with suppress(*_MALFORMED):
+        _migrate_held_out(model, model.metadata_["pilot_bench_held_out"])
+
+
+def _migrate_reading(model: Any, record: dict[str, Any]) -> None:
+    if record["version"] in (1, 2):
+        orders = {name: record["columns"][name].get("convention") for name in record["dates"]}
+        source = {
+            "missing": record["missing"],
+            "dates": {name: (parts, orders[name]) for name, parts in record["dates"].items()},
+            "columns": list(model.feature_names_in_),
+            "is_migrated": True,
+        }
+        attach(model, {"source": source})
+        model.matching, model.date_features = "loose", orders or None
+        model.missing_values = model._encoding.source.missing
+
+
+def _migrate_held_out(model: Any, record: dict[str, Any]) -> None:
+    def migrated(factor: dict[str, Any]) -> dict[str, Any]:
+        """A factor named its column and its levels."""
+        name = factor["column"]
+        feature = PREDICTION if name is None else model._feature_names().index(name)
+        # A level of a dropped row is none of the model's, and gets a code that no row has.
+        known = {level: code for code, level in enumerate(model._encoding.levels.get(feature, ()))}
+        codes = [known.get(level, len(known)) for level in factor["levels"]]
+        return {key: factor[key] for key in ("knots", "effects")} | {
+            "feature": feature,
+            "levels": codes,
+        }
+
+    if record["version"] == 1:
+        spread = list(map(migrated, record["calibration"]["spread"]["factors"]))
+        kept = {key: record[key] for key in ("scheme", "rows", "deviation", "rmse", "points")}
+        kept["target"] = model.metadata_["pilot_bench_reading"].get("target")
+        attach(
+            model,
+            {"assessment": kept | {"calibration": record["calibration"] | {"spread": spread}}},
+        )
