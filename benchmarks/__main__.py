@@ -16,7 +16,7 @@ from experiments.study.runner.fingerprint import library_versions
 from experiments.study.runner.plan import hardware
 from experiments.support.sheet import Sheet, to_markdown
 
-SECTIONS = ["peers", "scaling", "commands", "models", "decisions", "compact", "evidence"]
+SECTIONS = ["peers", "scaling", "commands", "models", "intervals", "files", "compact", "evidence"]
 ROOT = Path(__file__).parents[1]
 
 

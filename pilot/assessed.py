@@ -87,7 +87,7 @@ class AssessedModel(PilotModel):
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
         """The intervals that hold a share `level` of the true values. Call `assess` first.
 
-        They are wider where the held-out errors were larger, and where a feature is missing. Their
+        They are wider where the held-out errors were larger, and for gaps and unseen levels. Their
         two sides may differ. If no training target is negative, they stop at zero.
 
         Returns
@@ -108,7 +108,8 @@ class AssessedModel(PilotModel):
             if count:
                 warn_of_new_gaps(self._feature_names()[index], count, len(X))
         predictions = self._predict_with_gaps(X)
-        ends = self.assessment_._record.calibration.ends(float(level), X, predictions)
+        calibration = self.assessment_._record.calibration
+        ends = calibration.ends(float(level), X, (X == UNSEEN) & self._is_level(), predictions)
         if getattr(self, "target_range_", [-1])[0] >= 0:
             ends[:, 0] = np.where(predictions >= 0, np.maximum(ends[:, 0], 0), ends[:, 0])
         return ends
@@ -134,14 +135,13 @@ class AssessedModel(PilotModel):
         """
         index = X.index if isinstance(X, pd.DataFrame) else None
         X, trees = self._with_gaps(X), self._sum().trees
-        is_level = self._encoding.level_counts[: self.n_features_in_] > 0
         if hasattr(self, "data_min_"):
             low, high = self.data_min_, self.data_max_
         else:
             low, high = widest_ranges(trees, self.n_features_in_)
         marks = {
-            "range": ((low > X) | (high < X)) & ~is_level,
-            "level": (X == UNSEEN) & is_level,
+            "range": ((low > X) | (high < X)) & ~self._is_level(),
+            "level": (X == UNSEEN) & self._is_level(),
             "gap": self._new_gaps(X),
         }
         if by_leaf:
@@ -179,6 +179,9 @@ class AssessedModel(PilotModel):
 
     def _predict_with_gaps(self, X: Floats) -> Floats:
         return self._sum().predict(self._encoding.close_all_gaps(X))
+
+    def _is_level(self) -> Array:
+        return self._encoding.level_counts[: self.n_features_in_] > 0
 
     def _new_gaps(self, X: Floats) -> Array:
         had_gaps = np.array(list(map(self._encoding.had_gaps, range(self.n_features_in_))))

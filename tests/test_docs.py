@@ -45,7 +45,13 @@ def test_commands_on_a_users_table(cli, houses, name):
     for line in block.splitlines():
         words = shlex.split(line, comments=True)
         cli(*words[1:], *["--methods", "pilot", "--jobs", 1] * (words[1] == "compare"))
-    assert len(pd.read_csv("predictions.csv")) == 9
+    assert len(scored := pd.read_csv("predictions.csv")) == 9
+    for twin in blocks(ROOT / name, "python"):
+        page = Path("model.html").read_text("utf-8")
+        exec(twin, found := {})
+        assert found["predictions"] == pytest.approx(scored.prediction, rel=1e-12)
+        assert found["intervals"] == pytest.approx(scored[["lower", "upper"]].to_numpy(), rel=1e-12)
+        assert Path("model.html").read_text("utf-8") == page
 
 
 def test_the_example_config():

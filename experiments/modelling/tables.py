@@ -6,12 +6,16 @@ from typing import Any
 
 import pandas as pd
 
+from experiments.modelling.fit import load_table
 from experiments.modelling.reading_record import ReadingRecord
+from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError
+
+_ROLES = "target", "drop", "categorical", "numeric"
 
 
 def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) -> pd.DataFrame:
@@ -25,8 +29,10 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
         CSV or other text, a workbook, Parquet or ARFF. It may be packed.
     model : a fitted PILOT model or None
         With a model, the result has the model's columns for every row, read as `predict` reads
-        them. Without, it has all the columns, as `fit` first reads them.
+        them. Without, it has all the columns.
     **options
+        Without a model, ``target`` gives the rows and columns that `fit` would use, with the target
+        last. It may come with ``drop``, ``categorical`` and ``numeric``, which are lists.
         The commands' options for reading: ``sheet``, ``member``, ``header_row``, ``delimiter``,
         ``encoding``, ``decimal``, ``date_order``, and ``missing``, which is a list.
 
@@ -42,8 +48,12 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
     """
     if isinstance(codes := options.get("missing"), list | tuple):
         options["missing"] = list(map(str, codes))
+    roles = {key: options.pop(key) for key in _ROLES if key in options and model is None}
     try:
         reading = validate(ReadOptions, options, "Options")
+        if roles:
+            dataset = load_table(Path(path), validate(Recipe, roles, "Options"), reading)[0]
+            return dataset.X.assign(**{dataset.target: dataset.y})
         record = None if model is None else ReadingRecord.from_model(model)
         with about(path):
             content = read_bytes(Path(path))

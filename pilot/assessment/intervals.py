@@ -21,7 +21,7 @@ from pilot.support.text import counted
 
 _KEPT_SCORES = 1000
 FEWEST_FOR_A_SPREAD, FEWEST_GAPS = 50, 20
-_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)  # Of the fitted spread. 0 is one width for all rows.
+_POWERS = (0.5, 0.75, 1.0)  # Of the fitted spread, which is partly noise.
 _USUAL_LEVELS = (0.85, USUAL_LEVEL, 0.95)
 
 
@@ -59,7 +59,7 @@ class Calibration:
             found = cls._of_scores(scores, errors.weight)
             width = np.quantile(found.scores, _USUAL_LEVELS).mean()
             width *= errors.weight @ (np.exp(scale) * np.cosh(tilt))
-            factors = fitter.factors(power * effects) if power else []
+            factors = fitter.factors(power * effects)
             trials.append((width, replace(found, spread=factors + evening, skew=skew)))
         return min(trials, key=lambda trial: trial[0])[1]
 
@@ -70,8 +70,8 @@ class Calibration:
         ranks = np.searchsorted(below, np.arange(1, kept + 1) / kept * below[-1] * (1 - 1e-12))
         return cls(rows, scores[order[ranks]].tolist())
 
-    def ends(self, level: float, X: Floats, predictions: Floats) -> Floats:
-        """For each row, the lower and the upper end."""
+    def ends(self, level: float, X: Floats, is_unseen: Array, predictions: Floats) -> Floats:
+        """For each row, the lower and the upper end. An unseen level shifts as much as a gap."""
         inputs, score = np.column_stack([X, predictions]), self._score(level)
         scale, tilt = logarithm(self.spread, inputs), logarithm(self.skew, inputs)
         sides = score * np.exp(scale[:, None] + tilt[:, None] * [-1, 1])
@@ -79,7 +79,7 @@ class Calibration:
             from scipy.special import ndtri
 
             # Shifts add up, since missing features may well be correlated.
-            shift = sum(size * np.isnan(X[:, feature]) for feature, size in self.shifts)
+            shift = sum(size * (np.isnan(X[:, k]) | is_unseen[:, k]) for k, size in self.shifts)
             shift *= ndtri((1 + level) / 2) / ndtri((1 + USUAL_LEVEL) / 2)
             sides = np.hypot(sides, np.reshape(shift, (-1, 1)))
         return predictions[:, None] + sides * [-1, 1]

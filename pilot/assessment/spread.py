@@ -16,9 +16,9 @@ _SHRINKAGE = 12.0  # In rows.
 _LARGEST_ERRORS, _SMALLEST_ERROR = 0.98, 0.02  # A quantile, and a share of the mean.
 
 USUAL_LEVEL = 0.9
-_COVERAGE_KNOTS = np.linspace(0.05, 0.95, 5)
+_COVERAGE_KNOTS = np.linspace(0.1, 0.9, 5)  # The middle of each fifth.
 # Ridge penalties of the coverage's fit: on the prediction, a gap, the skew, and the skew's changes.
-_PENALTIES = 3.0, 0.2, 2.0, 8.0
+_PENALTIES = 2.0, 0.2, 2.0, 8.0
 _SMOOTHING = 0.15  # Of the quantile loss, on the scale of logarithms.
 _LONGER_SIDE = 3.0  # The sides share the misses as this power of their lengths, which saves width.
 

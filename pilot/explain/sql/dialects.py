@@ -64,6 +64,7 @@ class Dialect:
         return " || ".join(
             f"{self.character}({ord(part)})" if place % 2 else "'" + part.replace("'", "''") + "'"
             for place, part in enumerate(parts)
+            if part or not value
         )
 
     def calendar(self, part: str, day: str) -> str:
