@@ -1,0 +1,106 @@
+"""What each special case of boosting and of the compact tree is worth, by switching it off.
+
+Only the data sets that are not held out are used. PILOT_BENCH_SWITCHES picks rows by a pattern.
+"""
+
+import os
+import re
+import time
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import KFold
+
+from benchmarks.common import real_datasets
+from experiments.preparation.dataset import Dataset
+from experiments.study.data.specs import registry
+from experiments.support.sheet import Row, Sheet
+from pilot import PilotBoostingRegressor, PilotCompactRegressor
+
+_MOST_ROWS, _TEST_ROWS, _FOLDS = 3000, 600, 4
+# For each switch, the constants that it sets: a path below pilot.fitting, and a value.
+Switches = dict[str, dict[str, Any]]
+BOOSTING: Switches = {
+    "no share of the start": {"boosting.booster._START_SHARE": 0.0},
+    "equal starting trees": {
+        "boosting.booster._START_ROWS": 1.0,
+        "boosting.booster._START_FEATURES": 1.0,
+    },
+    "no start from one whole tree": {"boosting.booster._FAR_BETTER": 0.0},
+    "no blend with the first tree alone": {"boosting.booster._CLEARLY_BETTER": 0.0},
+    "no higher share if wide": {"boosting.booster._SHARE_IF_WIDE": 0.25},
+    "a fixed share in the blend": {"boosting.validation._SHARE_VARIANCE": 1e-12},
+    "no share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.0, 0.0)},
+    "a fixed share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.3, 0.3)},
+    "no search for useless columns": {"boosting.validation.Evidence.suspects": lambda *a, **k: []},
+    "no caution in noise": {"boosting.validation._LITTLE_NOISE": np.inf},
+    "no doubt about one column": {"boosting.validation._DOUBT": 0.0},
+}
+COMPACT: Switches = {
+    "no tree without the teacher": {"compact.student._STRONG_SIGNAL": 0.0},
+    "no favour to a smaller plain tree": {"compact.student._AS_GOOD": 0.5},
+    "no case for a nearly exact tree": {"compact.student._NEARLY_EXACT": 0.0},
+    "no allowance for cancelling terms": {"compact.sharing._EASINGS": 0},
+    "one cycle of adding and pruning": {"compact.sharing._CYCLES": 1},
+    "no ridge": {"compact.problem._PRIOR_ROWS": 1e-6},
+    "no cost for many levels": {"compact.problem._CHANCE": 0.0},
+    "no sideways step in synthetic rows": {"compact.synthetic_rows._SIDEWAYS": 0.0},
+    "few values are interpolated too": {"compact.synthetic_rows._FEW_VALUES": 0},
+    "no margin for lines": {"compact.finishing._MARGIN": 0.0},
+    "no second look at the top splits": {"compact.regions.search._OTHER_SPLITS_DEPTH": 0},
+    "no growing beyond the budget": {"compact.regions.search._TOO_FAR": 1.0},
+    "no prior for levels": {"compact.regions.equations._LEVEL_PRIOR": 1e-9},
+    "no stricter test below the top": {"compact.terms.selection._BELOW_THE_TOP": 1.0},
+}
+
+
+def measure(pictures: Path) -> list[Sheet]:
+    datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
+    tuning = {name: data for name, data in datasets.items() if not registry()[name].held_out}
+    wanted, sheets = re.compile(os.environ.get("PILOT_BENCH_SWITCHES", "")), []
+    for kind, switches in (PilotBoostingRegressor, BOOSTING), (PilotCompactRegressor, COMPACT):
+        labels = [label for label in switches if wanted.search(f"{kind.__name__} {label}")]
+        if labels:
+            usual = errors(kind(random_state=0), tuning, {})
+            rows = [_row("another seed", errors(kind(random_state=1), tuning, {}), usual)]
+            for label in labels:
+                rows.append(
+                    _row(label, errors(kind(random_state=0), tuning, switches[label]), usual)
+                )
+                print(*rows[-1], sep=" | ", flush=True)
+            header = ["Switch", "Geometric mean", "Median", "Worst", "On", "Changed", "Time"]
+            note = f"MSE over the default's on {len(tuning)} data sets, of {_MOST_ROWS:,} rows at most."
+            sheets.append(Sheet(kind.__name__, header, rows, notes=[note]))
+    return sheets
+
+
+def errors(model: Any, datasets: dict[str, Dataset], constants: dict[str, Any]) -> pd.DataFrame:
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+        for path, value in constants.items():
+            stack.enter_context(mock.patch(f"pilot.fitting.{path}", value))
+        found = {name: _error(model, dataset) for name, dataset in datasets.items()}
+    return pd.DataFrame(found, ["mse", "seconds"]).T
+
+
+def _error(model: Any, data: Dataset) -> tuple[float, float]:
+    """Folds are tested until enough rows have been."""
+    squares, started = list[float](), time.process_time()
+    for train, test in KFold(_FOLDS, shuffle=True, random_state=0).split(data.y):
+        train = np.random.default_rng(0).permutation(train)[:_MOST_ROWS]
+        model.fit(data.X.iloc[train], data.y[train])
+        squares += list((model.predict(data.X.iloc[test]) - data.y[test]) ** 2)
+        if len(squares) >= _TEST_ROWS:
+            break
+    return float(np.mean(squares)), time.process_time() - started
+
+
+def _row(label: str, found: pd.DataFrame, usual: pd.DataFrame) -> Row:
+    ratios = found.mse / usual.mse
+    figures = np.exp(np.log(ratios).mean()), ratios.median(), ratios.max()
+    changed, slower = (ratios != 1).sum(), found.seconds.sum() / usual.seconds.sum()
+    return [label, *(f"{x:.3f}" for x in figures), ratios.idxmax(), str(changed), f"{slower:.2f}"]
