@@ -32,21 +32,19 @@ BOOSTING: Switches = {
         "boosting.booster._START_FEATURES": 1.0,
     },
     "no start from one whole tree": {"boosting.booster._FAR_BETTER": 0.0},
-    "no blend with the first tree alone": {"boosting.booster._CLEARLY_BETTER": 0.0},
     "no higher share if wide": {"boosting.booster._SHARE_IF_WIDE": 0.25},
     "a fixed share in the blend": {"boosting.validation._SHARE_VARIANCE": 1e-12},
     "no share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.0, 0.0)},
     "a fixed share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.3, 0.3)},
     "no search for useless columns": {"boosting.validation.Evidence.suspects": lambda *a, **k: []},
     "no caution in noise": {"boosting.validation._LITTLE_NOISE": np.inf},
-    "no doubt about one column": {"boosting.validation._DOUBT": 0.0},
+    "no shrinking of a weak model": {"boosting.validation._PLAIN_SIGNAL": np.inf},
 }
 COMPACT: Switches = {
     "no tree without the teacher": {"compact.student._STRONG_SIGNAL": 0.0},
     "no favour to a smaller plain tree": {"compact.student._AS_GOOD": 0.5},
     "no case for a nearly exact tree": {"compact.student._NEARLY_EXACT": 0.0},
     "no allowance for cancelling terms": {"compact.sharing._EASINGS": 0},
-    "one cycle of adding and pruning": {"compact.sharing._CYCLES": 1},
     "no ridge": {"compact.problem._PRIOR_ROWS": 1e-6},
     "no cost for many levels": {"compact.problem._CHANCE": 0.0},
     "no sideways step in synthetic rows": {"compact.synthetic_rows._SIDEWAYS": 0.0},
@@ -74,7 +72,7 @@ def measure(pictures: Path) -> list[Sheet]:
                 )
                 print(*rows[-1], sep=" | ", flush=True)
             header = ["Switch", "Geometric mean", "Median", "Worst", "On", "Changed", "Time"]
-            note = f"MSE over the default's on {len(tuning)} data sets, of {_MOST_ROWS:,} rows at most."
+            note = f"MSE over the default on {len(tuning)} data sets, cut to {_MOST_ROWS:,} rows."
             sheets.append(Sheet(kind.__name__, header, rows, notes=[note]))
     return sheets
 

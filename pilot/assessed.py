@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from pilot.assessment.folds import Relations, Scheme
-from pilot.assessment.held_out import HeldOut, Rows, hold_out
+from pilot.assessment.folds import Scheme
+from pilot.assessment.held_out import HeldOut, hold_out
 from pilot.assessment.novelty import beyond_their_leaves, widest_ranges
 from pilot.assessment.report import Assessment
+from pilot.assessment.rows import Rows
 from pilot.assessment.summary import summarise
 from pilot.base import PilotModel
 from pilot.fitting.progress import progress_for
 from pilot.inputs.columns import as_table
 from pilot.inputs.levels import warn_of_new_gaps
 from pilot.inputs.parameters import check_count
+from pilot.inputs.relations import Relations
 from pilot.inputs.spelling import UNSEEN
-from pilot.inputs.target import check_target
+from pilot.inputs.target import check_target, target_label
 from pilot.inputs.weights import check_weights
 from pilot.kernels.layout import Array, Floats
 
@@ -53,6 +55,7 @@ class AssessedModel(PilotModel):
             Rows of one group stay in one fold. Without groups or time, copies of a row do.
         time : array-like of shape (n_samples,), a column's name, or None
             Numbers or dates. The held-out rows are then always later than the training rows.
+            Groups and time also go to the folds' `fit`, if it takes them.
         sample_weight : array-like of shape (n_samples,) or None
             The weights count in the fits, the errors and the intervals.
         folds : int or None, default=None
@@ -69,13 +72,14 @@ class AssessedModel(PilotModel):
         relations = Relations.of(table, groups, time)
         check_count("random_state", random_state, 0)
         if not self.__sklearn_is_fitted__():
-            self.fit(X, y, sample_weight)
+            self.fit(X, y, sample_weight, **self._arguments(relations))
         name, weight = getattr(y, "name", None), check_weights(sample_weight, len(table))
-        y, names = check_target(y, len(table)), self._feature_names()
-        data = Rows(self._with_gaps(table), y, weight, self._encoding, names)
+        label, y, names = target_label(y), check_target(y, len(table)), self._feature_names()
+        data = Rows(self._with_gaps(table), y, weight, relations, self._encoding, names, self._loss)
         kept = np.arange(len(y)) if weight is None else np.flatnonzero(weight)
         data, most = data.take(kept), self._most_rows_for_folds
-        scheme = Scheme.choose(data.X, data.y, relations.take(kept), folds, most, random_state)
+        self._loss.check(data.y, label)
+        scheme = Scheme.choose(data.X, data.y, data.relations, folds, most, random_state)
         held = self._hold_out(data, scheme)
         record = summarise(data, held, scheme, self.feature_importances_, self._predict_with_gaps)
         predictions = np.full(len(y), np.nan)
@@ -148,8 +152,11 @@ class AssessedModel(PilotModel):
             marks["leaf"] = np.zeros(X.shape, bool)
         if by_leaf and hasattr(self, "tree_"):
             leaves = trees[0].apply(self._encoding.close_all_gaps(X))
-            marks["leaf"] = beyond_their_leaves(trees[0], X, leaves) & ~marks["range"]
-        cells = np.hstack([marked & self._is_used() for marked in marks.values()])
+            marks["leaf"] = (
+                beyond_their_leaves(trees[0], X, leaves) & ~marks["range"] & ~marks["level"]
+            )
+        is_judged = self._is_used() & (np.arange(self.n_features_in_) != self._loss.exposure)
+        cells = np.hstack([marked & is_judged for marked in marks.values()])
         columns = pd.MultiIndex.from_product([list(marks), self._feature_names()])
         return pd.DataFrame(cells, index, columns.set_names(["reason", "feature"]))
 
@@ -166,7 +173,12 @@ class AssessedModel(PilotModel):
             "verbose": False,
         }
         model = clone(self).set_params(**settings, **self._feature_parameters())
-        return model.fit(data.as_frame(), data.y, data.weight)
+        if self._loss.exposure is not None:
+            model.set_params(exposure=self._loss.exposure)
+        return model.fit(data.as_frame(), data.y, data.weight, **self._arguments(data.relations))
+
+    def _arguments(self, relations: Relations) -> dict[str, Any]:
+        return relations.as_arguments() if has_fit_parameter(self, "groups") else {}
 
     def _feature_parameters(self) -> dict[str, Any]:
         """The other parameters that name columns, with features in the place of dates."""
@@ -175,13 +187,13 @@ class AssessedModel(PilotModel):
     def _with_gaps(self, X: Any) -> Floats:
         check_is_fitted(self)
         table = self._features(self._encoding, as_table(X, self))
-        return self._encoding.with_gaps(table, self.matching == "loose")
+        return self._check_exposure(self._encoding.with_gaps(table, self.matching == "loose"))
 
     def _predict_with_gaps(self, X: Floats) -> Floats:
-        return self._sum().predict(self._encoding.close_all_gaps(X))
+        return self._finished(self._sum().predict(X := self._encoding.close_all_gaps(X)), X)
 
     def _is_level(self) -> Array:
-        return self._encoding.level_counts[: self.n_features_in_] > 0
+        return np.isin(np.arange(self.n_features_in_), list(self._encoding.all_levels))
 
     def _new_gaps(self, X: Floats) -> Array:
         had_gaps = np.array(list(map(self._encoding.had_gaps, range(self.n_features_in_))))

@@ -2,6 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,19 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pilot.encoding import Encoding, has_gaps
 from pilot.explain.wording import unused_name
+from pilot.fitting.settings import chosen_loss
 from pilot.fitting.threads import thread_count
 from pilot.fitting.training import Training, prepare
 from pilot.inputs.columns import Columns, as_table
 from pilot.inputs.levels import warn_of_new_gaps, warn_of_unseen
 from pilot.inputs.parameters import check_parameters
+from pilot.inputs.relations import Relations
 from pilot.inputs.selection import check_labels
 from pilot.inputs.source import Source
 from pilot.inputs.spelling import UNSEEN, Level
+from pilot.inputs.target import check_exposure, target_label
 from pilot.kernels.layout import Array, Floats
+from pilot.loss import Loss
 from pilot.tree import TreeSum, keep_within
 
 # With more rows than both of these, unseen levels or new gaps are probably a mistake.
@@ -40,6 +45,8 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     random_state: Any
     n_features_in_: int
     _encoding: Encoding
+    _loss = Loss()
+    _uses_order = True  # Of an ordered Categorical.
 
     @abstractmethod
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any: ...
@@ -53,7 +60,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     def predict(self, X: Any) -> Floats:
         """Predict a value for each row of X."""
         X = self._encode(X)
-        return self._sum().predict(X)
+        return self._finished(self._sum().predict(X), X)
 
     def contributions(self, X: Any) -> pd.DataFrame:
         """Split each prediction into a baseline and a share for each feature.
@@ -61,7 +68,8 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         Returns
         -------
         DataFrame
-            The column ``baseline``, then a column a feature. Each row sums to its prediction.
+            The column ``baseline``, then a column a feature. Each row sums to its prediction or,
+            with the loss poisson or gamma, to the natural logarithm of its prediction.
         """
         encoded = self._encode(X)
         fitted, p = self._sum(), self.n_features_in_
@@ -71,6 +79,9 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         shares *= fitted.multiple
         shares[:, -1] += fitted.constant
         keep_within(shares, fitted.floor, np.inf)
+        if (exposure := self._loss.exposure) is not None:
+            with np.errstate(divide="ignore"):
+                shares[:, exposure] = np.log(encoded[:, exposure])
         shares = np.roll(shares, 1, axis=1)
         names = self._feature_names()
         index = X.index if isinstance(X, pd.DataFrame) else None
@@ -78,7 +89,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
 
     @property
     def feature_importances_(self) -> Floats:
-        """Each feature's share of the RSS that was removed; zeros if none was."""
+        """Each feature's share of the loss that was removed; zeros if none was."""
         check_is_fitted(self)
         gains = np.sum(
             [tree.gains("feature", self.n_features_in_) for tree in self._sum().trees], 0
@@ -89,7 +100,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     def categories_(self) -> list[tuple[Level, ...] | None]:
         """Each feature's levels in training, with None for missing; None for a numeric feature."""
         check_is_fitted(self)
-        return [self._encoding.levels.get(index) for index in range(self.n_features_in_)]
+        return [self._encoding.all_levels.get(index) for index in range(self.n_features_in_)]
 
     @property
     def date_parts_(self) -> dict[str, tuple[str, ...]]:
@@ -119,9 +130,28 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         """Store the arguments of `__init__` unchanged, as scikit-learn asks."""
         self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
 
+    def _finished(self, raw: Floats, X: Floats) -> Floats:
+        """From the sum of the trees to the prediction."""
+        values = self._loss.inverse_link(raw)
+        return values if self._loss.exposure is None else values * X[:, self._loss.exposure]
+
     def _start_fit(self, X: Any, y: Any, sample_weight: Any) -> Training:
         """Validate and encode the input. The model is unfitted until `_encoding` is set again."""
         return self._prepare(*self._learn_source(X), y, sample_weight)
+
+    def _with_loss(self, data: Training, table: Any, y: Any, relations: Relations) -> Training:
+        """For a model that has the parameters `loss` and `exposure`."""
+        self._loss = chosen_loss(vars(self), table, data.encoding)
+        if (exposure := self._loss.exposure) is not None:
+            values = np.where(data.encoding.had_gaps(exposure), np.nan, data.X[:, exposure])
+            check_exposure(values, self._feature_names()[exposure], is_training=True)
+        data = data.with_loss(self._loss, target_label(y))
+        return replace(data, relations=relations.take(data.kept))
+
+    def _check_exposure(self, X: Floats) -> Floats:
+        if (exposure := self._loss.exposure) is not None:
+            check_exposure(X[:, exposure], self._feature_names()[exposure], is_training=False)
+        return X
 
     def _learn_source(self, X: Any) -> tuple[Source, Any]:
         check_parameters(vars(self))
@@ -130,7 +160,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
 
     def _prepare(self, source: Source, table: Any, y: Any, sample_weight: Any) -> Training:
         categorical = source.among_features(self.categorical_features, "categorical_features")
-        choices = categorical, self.weight_type, thread_count(self.n_jobs)
+        choices = categorical, self.weight_type, thread_count(self.n_jobs), self._uses_order
         training = prepare(source, table, y, sample_weight, *choices)
         for name in "_encoding", "metadata_", "assessment_", "oob_score_", "oob_prediction_":
             self.__dict__.pop(name, None)
@@ -144,13 +174,13 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
             check_is_fitted(self)
         encoding = self._encoding
         columns = Columns(self._features(encoding, as_table(X, self)))
-        X = encoding.as_matrix(columns, self.matching == "loose")
+        X = self._check_exposure(encoding.as_matrix(columns, self.matching == "loose"))
         many = max(_MANY_ROWS, _MANY_SHARE * len(X))
-        for index, levels in encoding.levels.items():
+        for index, levels in encoding.all_levels.items():
             if (unseen := X[:, index] == UNSEEN).sum() > many and self._is_used()[index]:
                 warn_of_unseen(columns, index, unseen, levels)
         if not has_gaps(X, columns.table):
-            return encoding.close_gaps(X) if encoding.gaps else X
+            return encoding.close_gaps(X) if encoding.gaps or encoding.ordered else X
         for index, count in enumerate(np.isnan(X).sum(axis=0).tolist()):
             if count > many and not encoding.had_gaps(index) and self._is_used()[index]:
                 warn_of_new_gaps(self._feature_names()[index], count, len(X))
@@ -160,7 +190,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         """A new table's features, in the order of training."""
         names = getattr(self, "feature_names_in_", None)
         if self.matching == "loose" and names is not None and isinstance(table, pd.DataFrame):
-            return encoding.source.find_features(table, names, encoding.levels)
+            return encoding.source.find_features(table, names, encoding.all_levels)
         self._match_columns(table := encoding.source.features(table), reset=False)
         if encoding.labels:
             check_labels(table, encoding.labels)
@@ -168,6 +198,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
 
     def _is_used(self) -> Array:
         features = np.concatenate([tree.nodes["feature"] for tree in self._sum().trees])
+        features = np.append(features, -1 if self._loss.exposure is None else self._loss.exposure)
         return np.isin(np.arange(self.n_features_in_), features)
 
     def _match_columns(self, table: Any, reset: bool) -> None:

@@ -1,9 +1,10 @@
-"""Gradient boosting of PILOT trees, for squared error."""
+"""Gradient boosting of PILOT trees."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from pilot.assessed import AssessedModel
 from pilot.encoding import Encoding
@@ -12,9 +13,12 @@ from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count
 from pilot.inputs.columns import as_table
-from pilot.inputs.target import check_target
+from pilot.inputs.parameters import check_choice
+from pilot.inputs.relations import Relations
+from pilot.inputs.target import check_exposure, check_target
 from pilot.inputs.weights import as_rows, check_weights
 from pilot.kernels.layout import Floats
+from pilot.loss import LOSSES
 from pilot.tree import Tree, TreeSum
 
 _START_TREES = 3
@@ -23,7 +27,7 @@ _START_TREES = 3
 class PilotBoostingRegressor(AssessedModel):
     """A sum of small steps, each a PILOT tree on the residuals so far.
 
-    If no training target is negative, neither is any prediction.
+    If no training target is negative, neither is any prediction, unless `truncation` is None.
 
     Parameters
     ----------
@@ -47,7 +51,14 @@ class PilotBoostingRegressor(AssessedModel):
     random_state : int, RandomState or None, default=None
     start : "auto" or "mean", default="auto"
         With early stopping, "auto" starts from refit trees, and lets the held-out rows decide how
-        much those count. Without it, boosting starts from the mean.
+        much those count. Without it, boosting starts from a constant.
+    loss : "squared_error", "absolute_error", "poisson", "gamma" or "quantile"
+        What is predicted: the mean, the median, the mean of a count, the mean of a positive amount,
+        or a quantile. With "poisson" and "gamma", the trees add up to the prediction's logarithm.
+    quantile : float or None, default=None
+        For the loss "quantile": the share of the targets that are to lie below the prediction.
+    exposure : str, int or None, default=None
+        For the loss "poisson": the column of X that the count is proportional to, such as years.
 
     The other parameters are those of `PilotRegressor`. plin is off by default: its free ends
     overfit the residuals.
@@ -56,9 +67,11 @@ class PilotBoostingRegressor(AssessedModel):
     ----------
     trees_ : list of Tree
         The steps, without the start.
+    start_trees_ : list of Tree
+        The trees of the model that those steps started from. They keep the same limits on size.
     n_estimators_ : int
     validation_errors_ : ndarray
-        The held-out MSE after each tree of the first pass; empty without early stopping.
+        The held-out loss after each tree of the first pass; empty without early stopping.
 
     Examples
     --------
@@ -102,6 +115,9 @@ class PilotBoostingRegressor(AssessedModel):
         date_features: Any = None,
         missing_values: Sequence[float | str] = (),
         matching: str = "exact",
+        loss: str = "squared_error",
+        quantile: float | None = None,
+        exposure: str | int | None = None,
     ) -> None:
         self._keep_parameters(locals())
 
@@ -114,17 +130,26 @@ class PilotBoostingRegressor(AssessedModel):
         X_val: Any = None,
         y_val: Any = None,
         sample_weight_val: Any = None,
+        groups: Any = None,
+        time: Any = None,
     ) -> Self:
         """Boost. `weight_type` sets how the weights are read.
 
-        With `X_val` and `y_val`, those rows decide when to stop, and are not trained on. Give the
-        latest rows of ordered data: rows held out at random would flatter the model.
+        Held-out rows decide when to stop. With `groups` they are whole groups, and with `time` the
+        latest rows; each has a value for every row, or names a column of X. With `X_val` and
+        `y_val` they are those rows, which are never trained on.
         """
         if (X_val is None) != (y_val is None) or (X_val is None and sample_weight_val is not None):
             raise ValueError("Give both X_val and y_val, or neither.")
         if X_val is not None and not self.early_stopping:
             raise ValueError("X_val and y_val serve early stopping. Set early_stopping=True.")
-        data, given = self._start_fit(X, y, sample_weight), None
+        check_choice("loss", self.loss, LOSSES)
+        relations, (source, table) = (
+            Relations.of(as_table(X, self), groups, time),
+            self._learn_source(X),
+        )
+        data = self._with_loss(self._prepare(source, table, y, sample_weight), table, y, relations)
+        given = None
         if X_val is not None:
             given = self._validation(data.encoding, X_val, y_val, sample_weight_val)
         plan = Plan(
@@ -138,7 +163,8 @@ class PilotBoostingRegressor(AssessedModel):
         )
         settings, rng = growth_settings(self, data.X.shape[1]), np.random.default_rng(self._seed())
         boosted = Booster(data, settings, plan, rng, progress_for(self.verbose)).run(given)
-        self._set_sum(boosted.model)
+        model = boosted.trusted()
+        self._set_sum(model._replace(floor=-np.inf) if self.truncation is None else model)
         self.validation_errors_, self._encoding = np.array(boosted.errors), data.encoding
         return self
 
@@ -148,7 +174,12 @@ class PilotBoostingRegressor(AssessedModel):
         total = sum((tree.predict(X) for tree in self._opening), np.zeros(len(X)))
         for tree in self.trees_:
             total += tree.predict(X)
-            yield np.maximum(self._start + self._rate * total, self._floor)
+            yield self._finished(np.maximum(self._start + self._rate * total, self._floor), X)
+
+    @property
+    def start_trees_(self) -> list[Tree]:
+        check_is_fitted(self)
+        return list(self._opening)
 
     def _validation(self, encoding: Encoding, X: Any, y: Any, weight: Any) -> Validation:
         try:
@@ -158,7 +189,11 @@ class PilotBoostingRegressor(AssessedModel):
             raise ValueError(f"X_val must have the columns of X. {error}") from None
         weight = check_weights(weight, len(X), "sample_weight_val")
         weight = np.ones(len(X)) if weight is None else as_rows(weight, "relative")[0]
-        return Validation(X, check_target(y, len(X), "y_val"), weight)
+        self._loss.check(y := check_target(y, len(X), "y_val"), "The target y_val")
+        if (exposure := self._loss.exposure) is not None:
+            check_exposure(X[:, exposure], self._feature_names()[exposure], is_training=True)
+            y, weight = y / X[:, exposure], weight * X[:, exposure] / X[:, exposure].mean()
+        return Validation(X, y, weight, self._loss)
 
     def _sum(self) -> TreeSum:
         trees = [*self._opening, *self.trees_]

@@ -9,7 +9,8 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from pilot.assessment.folds import Scheme
-from pilot.assessment.held_out import HeldOut, Rows, hold_out
+from pilot.assessment.held_out import HeldOut, hold_out
+from pilot.assessment.rows import Rows
 from pilot.base import PilotModel
 from pilot.boosting import PilotBoostingRegressor
 from pilot.evidence import Curve
@@ -21,10 +22,13 @@ from pilot.fitting.compact.student import learn_compact_tree
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count
-from pilot.inputs.columns import column_label
+from pilot.inputs.columns import as_table, column_label
+from pilot.inputs.parameters import check_choice
+from pilot.inputs.relations import Relations
 from pilot.inputs.selection import column_mask, column_signs
 from pilot.inputs.source import Source
 from pilot.kernels.layout import Floats
+from pilot.loss import LOG_LOSSES
 from pilot.single_tree import SingleTreeModel
 
 DEFAULT_SIZE, _USUAL_TERMS = 80, 8
@@ -71,7 +75,12 @@ class PilotCompactRegressor(SingleTreeModel):
     clip_features : bool, default=True
         A line levels off somewhat beyond its rows. With False it goes on.
     truncation : float or None, default=1.0
-        Predictions stay within this many half ranges of the middle of y.
+        Predictions stay within this many half ranges of the middle of y, or of its logarithm.
+    loss : "squared_error", "poisson" or "gamma", default="squared_error"
+        "poisson" suits counts, and "gamma" positive amounts. With those the terms add up to the
+        prediction's logarithm, so predictions are positive and the rules give percentages.
+    exposure : str, int or None, default=None
+        For the loss "poisson": the column of X that the count is proportional to, such as years.
 
     The other parameters are those of `PilotRegressor`.
 
@@ -115,6 +124,8 @@ class PilotCompactRegressor(SingleTreeModel):
         date_features: Any = None,
         missing_values: Sequence[float | str] = (),
         matching: str = "exact",
+        loss: str = "squared_error",
+        exposure: str | int | None = None,
     ) -> None:
         self._keep_parameters(locals())
 
@@ -124,18 +135,26 @@ class PilotCompactRegressor(SingleTreeModel):
         terms = _USUAL_TERMS if self.max_terms is None else self.max_terms
         return max(DEFAULT_SIZE, (self.max_leaf_nodes or 0) * (terms + 2))
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Search for the tree. `weight_type` tells how the weights are read."""
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, time: Any = None
+    ) -> Self:
+        """Search for the tree. `weight_type` tells how the weights are read.
+
+        The boosted model is judged on held-out rows. With `groups` those are whole groups, and with
+        `time` the latest rows; each has a value for every row, or names a column of X.
+        """
+        check_choice("loss", self.loss, ("squared_error", *LOG_LOSSES))
+        relations = Relations.of(as_table(X, self), groups, time)
         source, table = self._learn_source(X)
         chosen = self._among_features(source)
         may_split = column_mask(table, chosen["split_features"], "split_features")
         may_slope = column_mask(table, chosen["slope_features"], "slope_features")
         signs = column_signs(table, chosen["slope_signs"], "slope_signs")
-        data = self._prepare(source, table, y, sample_weight)
+        data = self._with_loss(self._prepare(source, table, y, sample_weight), table, y, relations)
         for index in filter(signs.item, data.encoding.levels):
             raise ValueError(
                 f"{column_label(table, index)} is categorical, and has no slope. "
-                "Take it out of slope_signs."
+                "Take it out of slope_signs, or make it an ordered Categorical."
             )
 
         boosting = PilotBoostingRegressor(level_penalty=self.level_penalty)
@@ -193,7 +212,8 @@ class PilotCompactRegressor(SingleTreeModel):
             the same term's effects further up. ``firm`` says that the statement stands out from
             what the search could find in noise. After `assess`, it must also hold in 80% of
             the folds' models, and ``folds`` counts those. A model of an earlier release has no
-            standard errors, and nothing firm.
+            standard errors, and nothing firm. With the loss poisson or gamma, the statements sum to
+            the prediction's logarithm, and ``factor`` is the exponential of ``effect``.
         """
         return effect_table(self._outline())
 
@@ -219,9 +239,12 @@ class PilotCompactRegressor(SingleTreeModel):
             isinstance(model, PilotModel)
             and model.__sklearn_is_fitted__()
             and model._feature_names() == self._feature_names()
+            and model._loss.is_log == self._loss.is_log
             for model in models
         ):
-            raise ValueError("models must be one or more PILOT models, fitted on the columns of X.")
+            raise ValueError(
+                "models must be one or more PILOT models with this loss, fitted on X's columns."
+            )
 
         def predictor(model: PilotModel) -> Predict:
             return lambda rows: model._sum().predict(model._encoding.recode(rows, self._encoding))

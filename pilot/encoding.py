@@ -28,6 +28,12 @@ class Encoding:
     gaps: tuple[int, ...] = ()
     labels: tuple[str, ...] | None = None  # Of columns whose names are not strings.
     source: Source = field(default_factory=Source)
+    # To the trees, these features are numbers: the places of their levels in the order.
+    ordered: dict[int, tuple[Level, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def all_levels(self) -> dict[int, tuple[Level, ...]]:
+        return self.levels | self.ordered
 
     @cached_property
     def owners(self) -> Array:
@@ -81,6 +87,8 @@ class Encoding:
 
     def close_gaps(self, X: Floats) -> Floats:
         missing = np.isnan(X)
+        for feature in self.ordered:
+            missing[:, feature] |= X[:, feature] == UNSEEN
         filled = np.where(missing, self.fill, X)
         return np.hstack([filled, missing[:, self.gaps]]) if self.gaps else filled
 
@@ -94,7 +102,7 @@ class Encoding:
     def as_matrix(self, columns: Columns, is_loose: bool = False) -> Floats:
         """Numbers and codes, with NaN for a missing number. An array of floats is not copied."""
         table, special = columns.table, set(columns.special)
-        if not special and not self.levels:
+        if not special and not self.all_levels:
             return (
                 table.to_numpy(float)
                 if isinstance(table, pd.DataFrame)
@@ -102,10 +110,13 @@ class Encoding:
             )
         X = np.empty(table.shape, order="F")
         for index, column in enumerate(columns.arrays):
-            if index in self.levels:
+            if index in self.all_levels:
                 codes, found = as_levels(columns, index)
-                code_of = self.level_codes(index, is_loose).of
-                X[:, index] = np.array(list(map(code_of, found))).take(codes)
+                matcher = self.level_codes(index, is_loose)
+                values = np.array(list(map(matcher.of, found)), float)
+                if index in self.ordered and matcher.gap == UNSEEN:
+                    values[list(map(matcher.is_gap, found))] = np.nan
+                X[:, index] = values.take(codes)
             else:
                 X[:, index] = (
                     as_numbers(column, columns.label(index)) if index in special else column
@@ -114,7 +125,7 @@ class Encoding:
 
     def level_codes(self, feature: int, is_loose: bool = False) -> LevelCodes:
         if (feature, is_loose) not in self._level_codes:
-            self._level_codes[feature, is_loose] = LevelCodes(self.levels[feature], is_loose)
+            self._level_codes[feature, is_loose] = LevelCodes(self.all_levels[feature], is_loose)
         return self._level_codes[feature, is_loose]
 
     @cached_property
@@ -125,7 +136,9 @@ class Encoding:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        self.__dict__.update({"source": Source()} | state)  # Earlier releases had none.
+        self.__dict__.update(
+            {"source": Source(), "ordered": {}} | state
+        )  # Earlier releases had neither.
 
 
 def has_gaps(X: Floats, table: pd.DataFrame | Array) -> bool:

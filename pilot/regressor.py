@@ -102,6 +102,7 @@ class PilotRegressor(SingleTreeModel):
     """
 
     _most_rows_for_folds = 20_000
+    _uses_order = False  # The paper knows no ordered levels.
 
     def __init__(
         self,

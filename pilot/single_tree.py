@@ -36,7 +36,9 @@ class SingleTreeModel(AssessedModel):
             the equation, the interval outside which it is clipped) and ``bounds`` (the interval
             to which the prediction is truncated). The offset of a level or a gap has a column
             named like ``colour = red`` or ``age is missing``. If training had gaps, ``fills``
-            gives what stands in for each number that can be missing.
+            gives what stands in for each number that can be missing. With the loss poisson or
+            gamma, the coefficients and the bounds are those of the prediction's logarithm. An
+            ordered level counts as its rank, from 0.
         """
         return leaf_table(self._outline())
 
@@ -62,7 +64,7 @@ class SingleTreeModel(AssessedModel):
             raise ValueError(
                 f"feature_names has {len(names)} names for {self.n_features_in_} features."
             )
-        return Outline(self.tree_, names, self._encoding, self._evidence)
+        return Outline(self.tree_, names, self._encoding, self._evidence, self._loss)
 
     def _sum(self) -> TreeSum:
         return TreeSum(0.0, 1.0, [self.tree_])

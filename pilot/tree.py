@@ -71,6 +71,10 @@ class Tree:
             self, nodes=nodes, centre=factor * self.centre, limit=factor * self.limit, bounds=bounds
         )
 
+    def shifted(self, amount: float) -> "Tree":
+        low, high = self.bounds
+        return replace(self, centre=self.centre + amount, bounds=(low + amount, high + amount))
+
     def predict(self, X: Floats) -> Floats:
         """Predict for an encoded matrix, which for numbers without gaps is the matrix itself."""
         totals = self._descend(X)[0]

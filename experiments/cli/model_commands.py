@@ -34,6 +34,14 @@ class Kind(StrEnum):
     boosting = "boosting"
 
 
+class Loss(StrEnum):
+    squared_error = "squared_error"
+    absolute_error = "absolute_error"
+    poisson = "poisson"
+    gamma = "gamma"
+    quantile = "quantile"
+
+
 class Dialect(StrEnum):
     sqlite = "sqlite"
     duckdb = "duckdb"
@@ -75,6 +83,24 @@ def fit(
     model: Annotated[
         Kind, Option(case_sensitive=False, help="What to fit. compact is the one to read.")
     ] = Kind.tree,
+    loss: Annotated[
+        Loss | None,
+        Option(
+            case_sensitive=False,
+            metavar="NAME",
+            help="poisson for counts, or gamma for positive amounts; for boosting also "
+            "absolute_error or quantile.  [default: squared_error]",
+        ),
+    ] = None,
+    quantile: Annotated[
+        float | None, Option(metavar="SHARE", help="Boosting: predict this quantile, such as 0.9.")
+    ] = None,
+    exposure: Annotated[
+        str | None, Option(metavar="COLUMN", help="Poisson: counts are proportional to this.")
+    ] = None,
+    weight: Annotated[
+        str | None, Option(metavar="COLUMN", help="Each row's weight, in the fit and the error.")
+    ] = None,
     size: Annotated[
         int | None,
         Option(min=1, metavar="N", help="Compact: the most numbers to read.  [default: 80]"),
@@ -106,10 +132,17 @@ def fit(
     from experiments.modelling.parameters import ModelOptions
 
     shape = given(compact) | ({"size": size} if size else {})
-    flags = {"max_depth": max_depth, "penalty": penalty}
-    options = ModelOptions(model.value, flags, param or [], extrapolate, shape, seed, jobs)
+    flags = {
+        "max_depth": max_depth,
+        "penalty": penalty,
+        "loss": loss and loss.value,
+        "quantile": quantile,
+    }
+    options = ModelOptions(
+        model.value, flags, param or [], extrapolate, shape, seed, jobs, exposure
+    )
     validation = Validation(not no_validation, folds)
-    fitted = fit_file(file, given(columns), given(reading), options, validation, out)
+    fitted = fit_file(file, given(columns), given(reading), options, validation, out, weight)
     console.show(*fitted.summary)
     console.inform("\n".join(fitted.notes))
 

@@ -3,6 +3,7 @@
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import pilot
 from experiments.modelling.parameters import ModelOptions
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.modelling.saved import check_output, is_one_tree, trees_of
-from experiments.modelling.summary import importance_sheet, r_squared
+from experiments.modelling.summary import importance_sheet, loss_suggestion, training_error
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.folds import check_splittable
 from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare
@@ -23,13 +24,16 @@ from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
 from experiments.support.sheet import Sheet
-from pilot.support.text import counted, significant
+from pilot.support.text import counted
 
 _SHOWN_DEPTH, _SHOWN_TERMS = 2, 4
 _JSON_BYTES_PER_NODE, _LARGE_JSON = 250, 10_000_000
-_CHANCE_REMEDY = (
-    "Either --drop the column, or choose --model compact or refit, which allow for that."
-)
+_REMEDIES = {
+    "ChanceSplitWarning": "Either --drop the column, or choose --model compact or refit, which "
+    "allow for that.",
+    "WeightsAsCountsWarning": "For survey or importance weights, give --param "
+    "weight_type=relative; for counts, --param weight_type=counts.",
+}
 
 
 class Validation(NamedTuple):
@@ -49,6 +53,7 @@ def fit_file(
     options: ModelOptions,
     validation: Validation,
     out: Path,
+    weight: str | None = None,
 ) -> Fitted:
     """`columns` holds the keys of a recipe, and `read` those of the reading options."""
     options.parameters()  # A wrong option should not wait for a large file.
@@ -58,7 +63,9 @@ def fit_file(
     recipe, reading = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
-        loading = pool.submit(load_table, file, recipe, reading)
+        amounts = tuple(filter(None, (weight, options.exposure)))
+        recipe = recipe.model_copy(update={"numeric": (*recipe.numeric, *amounts)})
+        loading = pool.submit(load_table, file, recipe, reading, weight)
         from experiments.support.compiling import on_compile
 
         model = options.build()
@@ -81,6 +88,8 @@ def fit_file(
     if validation.is_wanted and dataset.times is None and record.dates:
         date = next(iter(record.dates))
         notes.insert(0, f"If it is to predict later rows, --time {date!r} tells its error there.")
+    if "loss" not in options.parameters():
+        notes[:0] = loss_suggestion(dataset, hasattr(model, "loss"))
     return Fitted([*_describe_model(model, record), "", *_errors(model, dataset)], notes)
 
 
@@ -91,17 +100,33 @@ def assess(
         name and pd.Series(codes, dtype="category", name=table.find(name))
         for name, codes in ((recipe.group, dataset.groups), (recipe.time, dataset.times))
     )
-    y = pd.Series(dataset.y, name=dataset.target)
-    return model.assess(dataset.X, y, groups, times, folds=folds, random_state=seed)
+    rows = dataset.X, pd.Series(dataset.y, name=dataset.target), groups, times, dataset.weights
+    return model.assess(*rows, folds=folds, random_state=seed)
 
 
-def load_table(file: Path, recipe: Recipe, options: ReadOptions) -> tuple[Dataset, Table]:
+def load_table(
+    file: Path, recipe: Recipe, options: ReadOptions, weight: str | None = None
+) -> tuple[Dataset, Table]:
     with about(file):
         table = open_table(read_bytes(file), options, recipe)
         dataset = prepare(table, recipe, keep_dates=True)
+        if weight:
+            dataset = _with_weights(dataset, table.find(weight))
         notices.inform(describe_reading(file.name, dataset, table))
         dataset.check_size()
     return dataset, table
+
+
+def _with_weights(dataset: Dataset, name: str) -> Dataset:
+    if name not in dataset.X or dataset.X.shape[1] == 1:
+        raise InputError(f"--weight names {name!r}. Name a column that has no other role.")
+    weights = dataset.X[name].to_numpy()
+    if wrong := int(np.sum(~(weights >= 0))):
+        raise InputError(
+            f"the weight {name!r} is missing or negative in {counted(wrong, 'row')}. "
+            "A weight of 0 leaves a row out."
+        )
+    return replace(dataset, X=dataset.X.drop(columns=name), weights=weights)
 
 
 def _fit_with_progress(model: Any, dataset: Dataset) -> float:
@@ -109,11 +134,12 @@ def _fit_with_progress(model: Any, dataset: Dataset) -> float:
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught, notices.progress() as report_progress:
         warnings.simplefilter("always", UserWarning)
-        model.set_params(verbose=report_progress).fit(dataset.X, dataset.y)
+        y, related = pd.Series(dataset.y, name=dataset.target), dataset.fit_arguments(model)
+        model.set_params(verbose=report_progress).fit(dataset.X, y, dataset.weights, **related)
     for warning in (record.message for record in caught):
-        if isinstance(warning, pilot.ChanceSplitWarning):
-            warning = f"{warning.cause} {_CHANCE_REMEDY}"
-        notices.warn(str(warning))
+        remedy = _REMEDIES.get(type(warning).__name__)
+        is_reworded = remedy and isinstance(warning, pilot.PilotWarning)
+        notices.warn(f"{vars(warning)['cause']} {remedy}" if is_reworded else str(warning))
     return time.perf_counter() - started
 
 
@@ -143,9 +169,7 @@ def _describe_model(model: Any, record: ReadingRecord) -> list[Sheet | str]:
 
 
 def _errors(model: Any, dataset: Dataset) -> list[str]:
-    rmse = float(np.sqrt(np.mean((model.predict(dataset.X) - dataset.y) ** 2)))
-    explained = r_squared(rmse, dataset.y.std())
-    training = f"On its own training rows: RMSE {significant(rmse)}, R² {explained}."
+    training = training_error(model, dataset)
     if hasattr(model, "assessment_"):
         return [str(model.assessment_), training]
     return [f"{training} New rows will err more."]

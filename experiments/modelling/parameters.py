@@ -17,6 +17,12 @@ _MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "forest": ("PilotForestRegressor", {}),
     "boosting": ("PilotBoostingRegressor", {}),
 }
+_MODELS_OF_LOSSES = {
+    "poisson": ("compact", "boosting"),
+    "gamma": ("compact", "boosting"),
+    "absolute_error": ("boosting",),
+    "quantile": ("boosting",),
+}
 _BUDGETS = {"size": "max_size", "leaves": "max_leaf_nodes", "terms": "max_terms"}
 _COLUMN_LISTS = {"split_on": "split_features", "slopes_on": "slope_features"}
 _SIGNS = {"rising": 1, "falling": -1}
@@ -24,6 +30,7 @@ _EXTRAPOLATING = {"clip_features": False, "truncation": None}
 _RESERVED = {
     "categorical_features": "Give --categorical.",
     "date_features": "Dates are found in the file.",
+    "exposure": "Give --exposure.",
     "missing_values": "Give --missing.",
     "matching": "A file is always matched loosely.",
     "verbose": "A terminal gets a bar.",
@@ -38,13 +45,23 @@ class ModelOptions(NamedTuple):
     compact: dict[str, Any]  # The options that only a compact tree has.
     seed: int
     jobs: int | None
+    exposure: str | None = None
 
     def parameters(self) -> dict[str, Any]:
         """The estimator's parameters, except those that name columns."""
         for option in self.compact if self.kind != "compact" else ():
             raise InputError(f"{_flag(option)} shapes a compact tree. Add --model compact.")
+        flags = {name: value for name, value in self.flags.items() if value is not None}
+        implied = [{"loss": "quantile"}] if "quantile" in flags else []
+        implied += [{"loss": "poisson"}] if self.exposure else []
+        loss = _combined(flags, *implied).get("loss", "squared_error")
+        if self.kind not in (models := _MODELS_OF_LOSSES.get(loss, _MODELS)):
+            raise InputError(f"The loss {loss} needs --model {' or '.join(models)}.")
+        if loss == "quantile" and not 0 < flags.get("quantile", 0) < 1:
+            raise InputError("Give --quantile, a share between 0 and 1 such as 0.9.")
         return _combined(
-            {name: value for name, value in self.flags.items() if value is not None},
+            flags,
+            *implied,
             {name: self.compact[key] for key, name in _BUDGETS.items() if key in self.compact},
             _EXTRAPOLATING if self.extrapolate else {},
             *map(_parse_assignment, self.assignments),
@@ -55,6 +72,8 @@ class ModelOptions(NamedTuple):
 
         (name, fixed), chosen = _MODELS[self.kind], self.parameters()
         with about(f"--param, for --model {self.kind}"):
+            if self.flags.get("loss") == "squared_error":  # It is every model's default.
+                del chosen["loss"]
             check_names(kind := getattr(pilot, name), chosen)
             model = kind(**fixed | {"n_jobs": self.jobs or -1, "random_state": self.seed} | chosen)
             if self.assignments:
@@ -62,7 +81,7 @@ class ModelOptions(NamedTuple):
         return model
 
     def column_parameters(self, dataset: Dataset, table: Table) -> dict[str, Any]:
-        """All parameters, with those that name columns resolved against the table."""
+        """The parameters that name columns, resolved against the table."""
         columns = {
             option: _predictors(names, option, dataset, table)
             for option, names in self.compact.items()
@@ -77,7 +96,12 @@ class ModelOptions(NamedTuple):
                     raise InputError(f"{name!r} is both --rising and --falling. Choose one.")
                 if name in dataset.X.select_dtypes("category"):
                     raise InputError(f"{name!r} is a category, so it has no slope to rise or fall.")
-        return _combined(parameters, self.parameters())
+        if self.exposure:
+            parameters["exposure"] = table.find(self.exposure)
+            if parameters["exposure"] not in dataset.X:
+                raise InputError(f"--exposure names {self.exposure!r}, which has another role.")
+        _combined(parameters, self.parameters())  # Refuses one that --param sets otherwise.
+        return parameters
 
 
 def _parse_assignment(assignment: str) -> dict[str, Any]:

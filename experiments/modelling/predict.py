@@ -68,6 +68,8 @@ def score_file(
             results[["lower", "upper"]] = model.predict_interval(X, extras.level)
         shares = model.contributions(X) if extras.explain else None
         notes, is_new = novelty_notes(model, X, predictions)
+    if extras.explain and getattr(model, "loss", "") in ("poisson", "gamma"):
+        notes.append("The contributions add up to the natural logarithm of the prediction.")
     if is_new and extras.level:
         notes.append("For such rows, an interval may hold less than it says.")
     if notes:

@@ -22,7 +22,7 @@ from experiments.support.errors import InputError, as_input_error
 from experiments.support.files import write_files
 from experiments.support.sheet import Entry, Row, Sheet
 from pilot.support.plotting import ACCENT, house_style, plain_log_axis, render
-from pilot.support.text import listing, number, printable, significant
+from pilot.support.text import listing, number, printable, share, significant
 
 _BUDGETS = 5, 10, 20, 40, 80, 160, 320
 _PICTURES = "png", "svg", "pdf"
@@ -96,7 +96,7 @@ def _sheet(curve: pd.DataFrame, target: str, scheme: str) -> Sheet:
             Entry(str(budget), strong=budget == enough),
             *(number(value, 0) for value in (line.numbers, line.rules)),
             significant(line.rmse),
-            number(round(line.r2, 3) + 0.0, 3),
+            share(line.r2),
             number(line.square / lowest if lowest else np.nan),
         ]
         for budget, line in curve.iterrows()

@@ -1,6 +1,7 @@
 """A data set that is ready for cross-validation."""
 
 import hashlib
+import inspect
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -28,6 +29,7 @@ class Dataset:
     times: np.ndarray | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
     splits: Splits | None = None
+    weights: np.ndarray | None = None  # Only `fit` has them.
 
     def with_splits(self, splits: Splits, file_rows: int) -> Self:
         """Take splits of the file's rows. Dropped rows leave the others in their folds."""
@@ -40,6 +42,16 @@ class Dataset:
             return rows
 
         return replace(self, splits=[[(kept(a), kept(b)) for a, b in folds] for folds in splits])
+
+    def fit_arguments(self, estimator: Any, rows: Any = slice(None)) -> dict[str, Any]:
+        """Some rows' groups or times, for an estimator whose `fit` has such a parameter."""
+        wanted = inspect.signature(estimator.fit).parameters
+        given = {"groups": self.groups, "time": self.times}
+        return {
+            name: pd.Series(codes[rows], dtype="category")
+            for name, codes in given.items()
+            if codes is not None and name in wanted and np.ptp(codes[rows])
+        }
 
     def check_size(self, folds: int = 0) -> None:
         if len(self.y) < (least := max(MIN_ROWS, folds)):

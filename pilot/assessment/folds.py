@@ -2,56 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
-from pilot.inputs.dates import as_moments
 from pilot.inputs.parameters import check_count
+from pilot.inputs.relations import Relations
 from pilot.kernels.layout import Array, Floats
 from pilot.support.text import counted
 
 FOLDS = 5
-
-
-@dataclass(frozen=True)
-class Relations:
-    """What ties rows together: for each row, the code of its group or the rank of its time."""
-
-    groups: Array | None = None
-    times: Array | None = None
-    name: str = ""
-
-    @classmethod
-    def of(cls, table: Any, groups: Any, time: Any) -> Self:
-        """`groups` and `time` have a value for each row, or name a column of the table."""
-        if groups is not None and time is not None:
-            raise ValueError("Folds follow either groups or time. Give one of them.")
-        if groups is None and time is None:
-            return cls()
-        parameter, given = ("groups", groups) if time is None else ("time", time)
-        if isinstance(given, str):
-            if given not in getattr(table, "columns", ()):
-                raise ValueError(f"{parameter} names {given!r}, which is not a column of X.")
-            given = table[given]
-        if np.shape(given) != (len(table),):
-            raise ValueError(f"{parameter} must have one value for each of the {len(table)} rows.")
-        values = pd.Series(given).infer_objects()
-        name = str(parameter.removesuffix("s") if values.name is None else values.name)
-        if values.dtype != "category" and time is None:
-            values = values.astype(str).mask(values.isna())  # One order, however a file was read.
-        elif values.dtype != "category" and values.dtype.kind == "O":
-            values = as_moments(values.rename(name), None, ())[0]
-        codes = pd.factorize(values, sort=True)[0]
-        if gaps := int((codes < 0).sum()):
-            raise ValueError(f"{parameter} is missing in {counted(gaps, 'row')}. Drop those rows.")
-        return cls(codes, None, name) if time is None else cls(None, codes, name)
-
-    def take(self, rows: Array) -> "Relations":
-        groups, times = (None if c is None else c[rows] for c in (self.groups, self.times))
-        return Relations(groups, times, self.name)
 
 
 @dataclass(frozen=True)

@@ -36,9 +36,17 @@ class Calibration:
 
     @classmethod
     def of(
-        cls, errors: Errors, parts: Array, features: Sequence[int], levels: Collection[int]
+        cls,
+        errors: Errors,
+        training: Errors,
+        parts: Array,
+        features: Sequence[int],
+        levels: Collection[int],
     ) -> Self:
-        """Calibrate on held-out errors. Each row's spread is fitted on the other `parts`."""
+        """Calibrate on held-out errors. Each row's spread is fitted on the other `parts`.
+
+        The model itself may be worse than its folds' models. Its `training` errors then show it.
+        """
         inputs, count = errors.inputs, len(parts)
         if count < FEWEST_FOR_A_SPREAD or not np.ptp(parts) or not errors.values.any():
             return cls._of_scores(np.abs(errors.values), errors.weight)
@@ -61,7 +69,14 @@ class Calibration:
             width *= errors.weight @ (np.exp(scale) * np.cosh(tilt))
             factors = fitter.factors(power * effects)
             trials.append((width, replace(found, spread=factors + evening, skew=skew)))
-        return min(trials, key=lambda trial: trial[0])[1]
+        best = min(trials, key=lambda trial: trial[0])[1]
+        sides = best._sides(training.inputs)[np.arange(count), 1 * (training.values > 0)]
+        least = cls._of_scores(np.abs(training.values) / sides, training.weight).scores
+        return replace(best, scores=np.maximum(best.scores, least).tolist())
+
+    def _sides(self, inputs: Floats) -> Floats:
+        scale, tilt = logarithm(self.spread, inputs), logarithm(self.skew, inputs)
+        return np.exp(scale[:, None] + tilt[:, None] * [-1, 1])
 
     @classmethod
     def _of_scores(cls, scores: Floats, weight: Floats) -> Self:
@@ -72,9 +87,7 @@ class Calibration:
 
     def ends(self, level: float, X: Floats, is_unseen: Array, predictions: Floats) -> Floats:
         """For each row, the lower and the upper end. An unseen level shifts as much as a gap."""
-        inputs, score = np.column_stack([X, predictions]), self._score(level)
-        scale, tilt = logarithm(self.spread, inputs), logarithm(self.skew, inputs)
-        sides = score * np.exp(scale[:, None] + tilt[:, None] * [-1, 1])
+        sides = self._score(level) * self._sides(np.column_stack([X, predictions]))
         if self.shifts:
             from scipy.special import ndtri
 

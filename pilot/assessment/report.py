@@ -9,9 +9,18 @@ import pandas as pd
 
 from pilot.assessment.intervals import Calibration
 from pilot.kernels.layout import Floats
-from pilot.support.text import number, printable, significant
+from pilot.loss import Loss
+from pilot.support.text import printable, share, significant
 
-LABELS = {"model": "This model", "ridge": "Ridge regression", "mean": "The mean"}
+RIVALS = "model", "ridge", "mean"  # With another loss, its linear model and its best constant.
+# For each loss, the names of its measure and of the two rivals.
+_WORDS = {
+    "squared_error": ("MSE", "Ridge regression", "The mean"),
+    "absolute_error": ("MAE", "Median regression", "The median"),
+    "poisson": ("Deviance", "Poisson regression", "The mean"),
+    "gamma": ("Deviance", "Gamma regression", "The mean"),
+    "quantile": ("Pinball loss", "Quantile regression", "The quantile"),
+}
 _TITLE, _WIDTH = "Error on unseen rows", 80
 
 
@@ -26,6 +35,11 @@ class Record:
     points: list[tuple[float, float]]  # A sample: actual, then predicted.
     calibration: Calibration
     target: str | None = None
+    loss: Loss = field(default_factory=Loss)
+    # A record of an earlier release has none of these.
+    losses: dict[str, float | None] | None = None
+    least_constant_loss: float | None = None  # That of the held-out rows' own best constant.
+    share_below: float | None = None  # Of the targets, at or below their predictions.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,8 +50,12 @@ class Assessment:
     ----------
     rmse, r2 : float
         The model's, over all the held-out rows.
+    loss, d2 : float
+        The model's mean loss: the squared or absolute error, the deviance or the pinball loss. And
+        the share of a constant's loss that it removes, which for squared error is `r2`.
     table : DataFrame
-        The columns ``rmse`` and ``r2``, for the rows ``model``, ``ridge`` and ``mean``.
+        Those four as columns. The rows are ``model``; ``linear``, a regularised linear model with
+        the same loss; and ``constant``, the mean, the median or the quantile.
     n_rows : int
         How many rows were held out.
     method : str
@@ -51,10 +69,21 @@ class Assessment:
 
     @property
     def table(self) -> pd.DataFrame:
-        rmse = pd.Series(self._record.rmse, list(LABELS), float)
-        return pd.DataFrame(
-            {"rmse": rmse, "r2": 1 - (rmse / (self._record.deviation or np.nan)) ** 2}
-        )
+        record = self._record
+        rmse = pd.Series(record.rmse, list(RIVALS), float)
+        loss = pd.Series(record.losses, list(RIVALS), float) if record.losses else rmse**2
+        whole = record.least_constant_loss if record.losses else record.deviation**2
+        r2, d2 = 1 - (rmse / (record.deviation or np.nan)) ** 2, 1 - loss / (whole or np.nan)
+        table = pd.DataFrame({"rmse": rmse, "r2": r2, "loss": loss, "d2": d2})
+        return table.set_axis(["model", "linear", "constant"])
+
+    @property
+    def loss(self) -> float:
+        return float(self.table.loss["model"])
+
+    @property
+    def d2(self) -> float:
+        return float(self.table.d2["model"])
 
     @property
     def rmse(self) -> float:
@@ -73,29 +102,48 @@ class Assessment:
         return self._record.scheme
 
     def __repr__(self) -> str:
-        rows = [("", "RMSE", "R²"), *self._figures()]
-        label, rmse, r2 = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = [f"{a:{label}}  {b:>{rmse}}  {c:>{r2}}" for a, b, c in rows]
+        rows = self._cells()
+        label, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = ["  ".join([row[0].ljust(label), *map(str.rjust, row[1:], widths)]) for row in rows]
         return "\n".join([_TITLE, "", *lines, "", *textwrap.wrap(self._notes(), _WIDTH)])
 
     def _repr_html_(self) -> str:
-        line = '<tr><th scope="row">{}</th><td>{}</td><td>{}</td></tr>'
+        header, *rows = self._cells()
+        lines = (
+            f'<tr><th scope="row">{r[0]}</th><td>{"</td><td>".join(r[1:])}</td></tr>' for r in rows
+        )
         return (
-            f"<h2>{_TITLE}</h2><table><thead><tr><th></th><th>RMSE</th><th>R²</th></tr></thead>"
-            f"<tbody>{''.join(line.format(*row) for row in self._figures())}</tbody></table>"
+            f"<h2>{_TITLE}</h2><table><thead><tr><th>{'</th><th>'.join(header)}</th></tr></thead>"
+            f"<tbody>{''.join(lines)}</tbody></table>"
             f'<p class="note">{html.escape(self._notes())}</p>'
         )
 
-    def _figures(self) -> list[tuple[str, str, str]]:
+    def _cells(self) -> list[list[str]]:
+        loss, table = self._record.loss, self.table
+        measure, *rivals = _WORDS[loss.name]
+        columns = {} if loss.name == "squared_error" else {"loss": measure, "d2": "D²"}
+        columns |= {} if loss.name == "quantile" else {"rmse": "RMSE", "r2": "R²"}
+        figures = [
+            [share(value) if name in ("r2", "d2") else significant(value) for value in table[name]]
+            for name in columns
+        ]
         return [
-            (LABELS[name], significant(rmse), number(round(r2, 3) + 0.0, 3))
-            for name, rmse, r2 in self.table.itertuples()
+            ["", *columns.values()],
+            *map(list, zip(["This model", *rivals], *figures, strict=True)),
         ]
 
     def _notes(self) -> str:
-        text, rmse = f"Over {self.n_rows:,} rows, by {printable(self.method)}.", self.table.rmse
-        if rmse["model"] >= rmse["mean"] > 0:
-            return f"{text} The model does no better than the mean."
-        if rmse["model"] > rmse["ridge"]:
-            return f"{text} One linear equation does better than this model."
-        return text
+        record, losses = self._record, self.table.loss
+        sentences = [f"Over {self.n_rows:,} rows, by {printable(self.method)}."]
+        if record.loss.name == "quantile" and record.share_below is not None:
+            sentences.append(
+                f"{record.share_below:.1%} of them lie at or below the predicted "
+                f"{record.loss.quantile:g} quantile."
+            )
+        if losses["model"] >= losses["constant"] > 0:
+            sentences.append(
+                f"The model does no better than {_WORDS[record.loss.name][2].lower()}."
+            )
+        elif losses["model"] > losses["linear"]:
+            sentences.append("One linear equation does better than this model.")
+        return " ".join(sentences)

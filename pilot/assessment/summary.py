@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pilot.assessment.folds import FOLDS, Scheme
-from pilot.assessment.held_out import HeldOut, Rows, ridge_rows
+from pilot.assessment.held_out import HeldOut
 from pilot.assessment.intervals import FEWEST_GAPS, Calibration
-from pilot.assessment.report import LABELS, Record
+from pilot.assessment.report import RIVALS, Record
+from pilot.assessment.rivals import best_constant, linear_rows
+from pilot.assessment.rows import Rows
 from pilot.assessment.spread import USUAL_LEVEL, Errors
 from pilot.kernels.layout import Array, Floats
 
@@ -26,26 +28,38 @@ def summarise(
     def rms(errors: Floats) -> float:
         return float(np.sqrt(np.average(errors**2, weights=tested.weight)))
 
-    rmse = {name: rms(getattr(held, name) - tested.y) for name in LABELS}
+    def mean_loss(predictions: Floats) -> float:
+        return float(np.average(data.loss.of(tested.y, predictions), weights=tested.weight))
+
+    def for_each(measure: Callable[[Floats], float]) -> dict[str, float | None]:
+        values = map(measure, (held.model, held.linear, held.constant))
+        return {n: v if np.isfinite(v) else None for n, v in zip(RIVALS, values, strict=True)}
+
     method, unused = scheme.describe(), np.count_nonzero(held.part == held.part[0])
-    if (most := ridge_rows(data.encoding)) < len(data.y) - unused:
-        method += f". The ridge regression saw {most:,} of the training rows"
+    if (most := linear_rows(data)) < len(data.y) - unused:
+        method += f". The regression saw {most:,} of the training rows"
     ranked = np.argsort(-importances, kind="stable")
     sample = HeldOut(*(values[order[:_MOST_ROWS]] for values in held))
-    calibration = _calibrate(data, sample, scheme, ranked)
+    calibration = _calibrate(data, sample, scheme, ranked, predict)
     used = ranked[importances[ranked] > 0][:_SHIFT_FEATURES]
     return Record(
         scheme=method,
         rows=len(tested.y),
         deviation=rms(tested.y - np.average(tested.y, weights=tested.weight)),
-        rmse={name: error if np.isfinite(error) else None for name, error in rmse.items()},
+        rmse=for_each(lambda predictions: rms(predictions - tested.y)),
+        loss=data.loss,
+        losses=for_each(mean_loss),
+        least_constant_loss=mean_loss(best_constant(tested, tested)),
+        share_below=float(np.average(tested.y <= held.model, weights=tested.weight)),
         points=[(float(tested.y[row]), float(held.model[row])) for row in order[:_POINTS]],
         calibration=replace(calibration, shifts=_shifts(data.X[sample.rows], used, predict)),
     )
 
 
-def _calibrate(data: Rows, held: HeldOut, scheme: Scheme, ranked: Array) -> Calibration:
-    tested, parts, relations = data.take(held.rows), held.part, scheme.relations.take(held.rows)
+def _calibrate(
+    data: Rows, held: HeldOut, scheme: Scheme, ranked: Array, predict: Predict
+) -> Calibration:
+    tested, parts, relations = data.take(held.rows), held.part, data.relations.take(held.rows)
     if not np.ptp(parts):
         units = scheme.originals[held.rows] if relations.groups is None else relations.groups
         parts = pd.factorize(units)[0] % FOLDS
@@ -53,8 +67,12 @@ def _calibrate(data: Rows, held: HeldOut, scheme: Scheme, ranked: Array) -> Cali
         steps = np.diff(tested.X[np.argsort(relations.times)][:, ranked], axis=0)
         ranked = ranked[(steps < 0).any(axis=0) | np.isnan(steps).any(axis=0)]
     weight = np.ones(len(parts)) if tested.weight is None else tested.weight / tested.weight.mean()
-    errors = Errors(np.column_stack([tested.X, held.model]), tested.y - held.model, weight)
-    return Calibration.of(errors, parts, ranked[:_SPREAD_FEATURES].tolist(), data.encoding.levels)
+    errors, training = (
+        Errors(np.column_stack([tested.X, predictions]), tested.y - predictions, weight)
+        for predictions in (held.model, predict(tested.X))
+    )
+    features = ranked[:_SPREAD_FEATURES].tolist()
+    return Calibration.of(errors, training, parts, features, data.encoding.levels)
 
 
 def _shifts(X: Floats, features: Array, predict: Predict) -> list[tuple[int, float]]:

@@ -10,7 +10,7 @@ import numpy as np
 from pilot.evidence import BINS, Curve
 from pilot.explain import wording
 from pilot.explain.outline import Outline
-from pilot.explain.rounding import amount, in_unit, rounded
+from pilot.explain.rounding import amount, in_unit, percentage, rounded
 from pilot.explain.rules.phrases import Phrases
 from pilot.inputs.parameters import check_count
 from pilot.support.text import printable
@@ -82,9 +82,29 @@ def plot_effects(
         axes.set_axis_off()
     if not curves:
         panels[0].set_title("The model uses no feature.", size=10)
+    if phrases.outline.loss.is_log and curves:
+        _mark_percentages(panels[0])
     label = f"Change in {printable(target) if target else 'the prediction'}"
     figure.supylabel(textwrap.fill(label, 28 * rows), size=10, parse_math=False)
     return figure
+
+
+def _mark_percentages(axes: Any) -> None:
+    """Label an axis of logarithms at round factors."""
+    low, high = np.exp(np.clip(ends := axes.get_ylim(), -50, 50))
+    if high / low > 4:
+        step = math.ceil(math.log2(high / low) / 7)
+        factors = 2.0 ** (step * np.arange(-80 // step, 80 // step))
+    else:
+        from matplotlib.ticker import MaxNLocator
+
+        factors = np.add(1, MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low - 1, high - 1))
+    ticks = np.log(factors[(low <= factors) & (factors <= high)])
+    labels = [
+        f"{'−' if t < 0 else '+'}{percentage(t, 0.1)}" if abs(t) > 1e-12 else "0" for t in ticks
+    ]
+    axes.set_yticks(ticks, labels)
+    axes.set_ylim(ends)
 
 
 def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> None:
@@ -113,14 +133,18 @@ def _draw_levels(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> t
         ends = trained.folds.min(axis=0)[order], trained.folds.max(axis=0)[order]
         axes.vlines(places, *ends, color=_BAND, linewidth=8 if is_few else 150 / len(order))
     axes.plot(places, curve.values[order], "o", color=_INK, markersize=5 if is_few else 2)
-    named = np.unique(np.linspace(0, len(order) - 1, _NAMED_LEVELS).round().astype(int))
-    names = [wording.level_name(phrases.outline, curve.feature, codes[k]) for k in named]
+    _name_levels(axes, [wording.level_name(phrases.outline, curve.feature, code) for code in codes])
+    return places, 0.8
+
+
+def _name_levels(axes: Any, levels: Sequence[str]) -> None:
+    named = np.unique(np.linspace(0, len(levels) - 1, _NAMED_LEVELS).round().astype(int))
+    names = [levels[k] for k in named]
     names = [
         name if len(name) <= _LONGEST_LEVEL else name[: _LONGEST_LEVEL - 1] + "…" for name in names
     ]
     rotation = 90 if len(names) * max(map(len, names)) > 32 else 0
     axes.set_xticks(named, names, rotation=rotation, parse_math=False)
-    return places, 0.8
 
 
 def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
@@ -136,7 +160,10 @@ def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> 
     is_binned = len(curve.shares) == BINS
     axes.plot(curve.grid, curve.values, "-" if is_binned else "o-", color=_INK, markersize=3)
     if len(grid) < len(curve.grid):
-        axes.set_xlabel(f"if missing: {amount(rounded(curve.values[-1], 0, 2))}", size=8)
+        change = amount(rounded(gap := curve.values[-1], 0, 2))
+        if phrases.outline.loss.is_log:
+            change = f"{'−' if gap < 0 else '+'}{percentage(gap, 0)}"
+        axes.set_xlabel(f"if missing: {change}", size=8)
     is_whole = unit or not (grid[[0, -1]] % 1).any()
     axes.locator_params("x", nbins=3 if unit else 4, integer=bool(is_whole))
     axes.xaxis.set_major_formatter(
@@ -144,6 +171,8 @@ def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> 
             : 3 if unit in ("weekday", "month") else None
         ]
     )
+    if isinstance(unit, tuple):
+        _name_levels(axes, unit)
     if not is_binned:
         return grid, 0.6 * max(np.diff(grid).min(initial=np.ptp(grid) or 1), np.ptp(grid) / 40)
     width = np.ptp(grid) / BINS

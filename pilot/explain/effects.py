@@ -68,6 +68,8 @@ def effect_table(outline: Outline) -> pd.DataFrame:
         },
         pd.Index(nodes, name="node"),
     )
+    if outline.loss.is_log:
+        table.insert(4, "factor", outline.loss.inverse_link(table.effect.to_numpy()))
     if evidence and evidence.folds is not None:
         judged = [s.node if s.column >= 0 else (s.region.parent or s.region).last for s in found]
         table["folds"] = evidence.folds[judged]

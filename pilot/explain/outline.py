@@ -9,6 +9,7 @@ import numpy as np
 from pilot.encoding import MISSING, Encoding
 from pilot.evidence import Evidence
 from pilot.kernels.layout import BLIN, CON, LEFT, LIN, RIGHT, Record
+from pilot.loss import Loss
 from pilot.tree import Tree
 
 # A column of the encoded table and, if it is categorical, the levels for which the term counts.
@@ -64,6 +65,7 @@ class Outline:
     names: list[str]
     encoding: Encoding
     evidence: Evidence | None = None
+    loss: Loss = field(default_factory=Loss)
 
     def name(self, column: int) -> str:
         return self.names[self.encoding.owners[column]]

@@ -60,12 +60,13 @@ def export_page(
     else:
         size = f"of {counted(len(model.trees_), 'tree')}"
     with house_style():
-        scatter = _predicted_against_actual(points) if assessment else None
+        scatter = _predicted_against_actual(points, model._loss.is_log) if assessment else None
         effects = _effects(model, target, units) if hasattr(model, "effects") else None
     return render_page(
         Path(__file__).with_name("model.html.jinja"),
         title=f"A model of {target}" if target else "A PILOT model",
         summary=f"{kinds[0]} {size}. It uses {len(ranked)} of {counted(len(names), 'predictor')}.",
+        loss=model._loss,
         assessment=assessment,
         scatter=scatter,
         shown=len(points),
@@ -89,19 +90,25 @@ def _effects(model: Any, target: str | None, units: Any) -> dict[str, Any] | Non
     return {"picture": picture, "has_folds": "folds" in effects}
 
 
-def _predicted_against_actual(points: np.ndarray) -> bytes:
+def _predicted_against_actual(points: np.ndarray, is_log: bool) -> bytes:
     from matplotlib.figure import Figure
 
-    from pilot.support.plotting import ACCENT, INK, render
+    from pilot.support.plotting import ACCENT, INK, plain_log_axis, render
 
     figure = Figure(figsize=(4.2, 4.2))
-    axes = figure.subplots()
+    is_log = is_log and points.min(initial=1) > 0
+    axes = figure.add_subplot(**{"xscale": "log", "yscale": "log"} if is_log else {})
     faint = float(np.clip(150 / (len(points) + 1), 0.3, 0.8))
     axes.scatter(points[:, 1], points[:, 0], 12, ACCENT, alpha=faint, linewidths=0)
     ends = np.array([axes.get_xlim(), axes.get_ylim()])
     span = ends.min(), ends.max()
     axes.plot(span, span, color=INK, linewidth=0.8)
     axes.set(xlim=span, ylim=span, xlabel="Predicted", ylabel="Actual", aspect="equal")
+    if is_log:
+        plain_log_axis(axes.xaxis)
+        plain_log_axis(axes.yaxis)
+        axes.tick_params("x", rotation=30 if span[1] > 1e4 else 0)
+        return render(figure)
     axes.locator_params(nbins=4 if len(significant(np.abs(span).max())) > 6 else 5)
     if 1e3 < np.abs(span).max() < 1e9 and span[1] - span[0] > 10:
         for axis in axes.xaxis, axes.yaxis:

@@ -5,6 +5,7 @@ import math
 from datetime import datetime, timedelta
 
 UNITS = ("date", "weekday", "month")
+Unit = str | tuple[str, ...] | None  # One of UNITS, or the names of ordered levels.
 _MOST_DIGITS = 12
 
 
@@ -34,12 +35,32 @@ def amount(value: float) -> str:
     return f"{text[:-3]},{text[-3:]}" if 1000 <= abs(value) < 10_000 and value % 1 == 0 else text
 
 
-def in_unit(value: float, unit: str | None) -> str:
-    """A date is days since 1970, a weekday counts from Monday's 0, and a month from January's 1."""
-    if unit == "weekday" and value in range(7):
-        return calendar.day_name[int(value)]
-    if unit == "month" and value in range(1, 13):
-        return calendar.month_name[int(value)]
+def percentage(change: float, resolution: float) -> str:
+    """A change in a logarithm as the percentage, without its sign, that it adds or takes off."""
+    change = min(change, 100.0)
+    return (
+        f"{amount(abs(rounded(100 * math.expm1(change), 100 * math.exp(change) * resolution, 2)))}%"
+    )
+
+
+def names_in(unit: Unit) -> dict[float, str]:
+    """The values that have names. Weekdays count from Monday's 0, and months from January's 1."""
+    if unit == "month":
+        return dict(enumerate(calendar.month_name[1:], 1))
+    return dict(
+        enumerate(
+            calendar.day_name if unit == "weekday" else unit if isinstance(unit, tuple) else ()
+        )
+    )
+
+
+def in_unit(value: float, unit: Unit) -> str:
+    """A date is days since 1970."""
+    names = names_in(unit)
+    if value in names:
+        return names[value]
+    if isinstance(unit, tuple) and 0 < value < len(unit) - 1:
+        return f"between {unit[int(value)]} and {unit[int(value) + 1]}"
     if unit == "date" and -719_000 < value < 2_900_000:
         moment = datetime(1970, 1, 1) + timedelta(minutes=round(value * 1440))
         return moment.isoformat(" ", "minutes").removesuffix(" 00:00")

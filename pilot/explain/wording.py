@@ -28,7 +28,7 @@ def number(value: float, digits: int | None) -> str:
 
 
 def level_name(outline: Outline, feature: int, code: int) -> str:
-    level = outline.encoding.levels[feature][code]
+    level = outline.encoding.all_levels[feature][code]
     if level is None:
         return "(missing)"
     text = number(level, None) if isinstance(level, float) else printable(level)
@@ -53,7 +53,14 @@ def term_name(outline: Outline, term: Term, most_levels: int | None = None) -> s
 def level_names(outline: Outline, feature: int, codes: Iterable[int]) -> list[str]:
     """The names of some levels in natural order: 9 before 10."""
     names = [level_name(outline, feature, code) for code in sorted(codes)]
+    if feature in outline.encoding.ordered:
+        return names
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+
+
+def ranks_within(outline: Outline, feature: int, interval: Interval) -> list[int]:
+    ranks = range(len(outline.encoding.ordered[feature]))
+    return [rank for rank in ranks if interval.low < rank <= interval.high]
 
 
 def level_set(outline: Outline, feature: int, codes: Iterable[int], most: int | None = None) -> str:
@@ -86,6 +93,9 @@ def rule(outline: Outline, region: Region) -> str:
             low, high = (number(bound, None) for bound in condition)
             text = f"{name} <= {high}" if math.isinf(condition.low) else f"{low} < {name} <= {high}"
             text = f"{name} > {low}" if math.isinf(condition.high) else text
+            if column in outline.encoding.ordered:
+                ranks = ranks_within(outline, column, condition)
+                text = f"{name} in {level_set(outline, column, ranks)}"
             with_gaps = outline.has_gaps(region.conditions, column)
             parts.append(f"({text} or {gap_condition(name, True)})" if with_gaps else text)
         elif outline.is_flag(column):
@@ -120,9 +130,15 @@ def equation_parts(
     for term in shown:
         slope, name = equation.slopes[term], printable(term_name(outline, term, most and 6))
         factor = name if term[1] is None else f"[{name}]"
+        factor = f"rank({name})" if term[0] in outline.encoding.ordered else factor
         parts.append(f"{'-' if slope < 0 else '+'} {number(abs(slope), digits)} * {factor}")
     if len(shown) < len(terms):
         parts.append(f"+ {len(terms) - len(shown)} smaller terms")
+    if outline.loss.is_log:
+        parts[0] = f"exp({parts[0]}"
+        parts[-1] += ")"
+    if outline.loss.exposure is not None:
+        parts.append(f"* {printable(outline.name(outline.loss.exposure))}")
     return parts
 
 

@@ -1,12 +1,16 @@
 """The parameters of growth, resolved to numbers."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pilot.encoding import Encoding
+from pilot.inputs.selection import chosen_columns
 from pilot.kernels.layout import DEGREES_OF_FREEDOM, MODELS
+from pilot.loss import Loss
 
 LEVEL_PENALTY = 0.8
 _HUGE = 2**40  # More than any table has rows or columns.
@@ -43,12 +47,21 @@ def growth_settings(model: Any, n_features: int) -> Settings:
     )
 
 
+def chosen_loss(parameters: Mapping[str, Any], table: Any, encoding: Encoding) -> Loss:
+    name, quantile, column = (parameters.get(key) for key in ("loss", "quantile", "exposure"))
+    if name == "quantile" and quantile is None:
+        raise ValueError("The loss quantile needs a quantile, such as quantile=0.9.")
+    if column is not None:
+        given = encoding.source.among_features([column], "exposure")
+        column, *others = chosen_columns(table, given, "exposure")
+        if name != "poisson" or others or column in encoding.all_levels:
+            raise ValueError("exposure must be a column of numbers, and needs the loss poisson.")
+    return Loss(str(name), float(quantile or 0) if name == "quantile" else 0.5, column)
+
+
 def as_in_the_paper(settings: Settings, n_features: int) -> Settings:
-    """The paper's sizes and node models, with the other settings as they are."""
+    """The paper's node models and penalty, within the same limits on size."""
     return settings._replace(
-        max_depth=12,
-        min_samples_split=10,
-        min_samples_leaf=5,
         extra_freedom=tuple(DEGREES_OF_FREEDOM[name] - 1 for name in MODELS),
         truncation=max(settings.truncation, 3.0),
         max_features=n_features,

@@ -1,6 +1,6 @@
 """The training rows: checked, encoded and sorted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from pilot.encoding import Encoding, has_gaps
 from pilot.fitting.presort import SortedColumns, presort
 from pilot.fitting.threads import useful_threads
 from pilot.inputs.columns import Columns, column_label
-from pilot.inputs.levels import learn_levels
+from pilot.inputs.levels import learn_levels, learn_orders
+from pilot.inputs.relations import Relations
 from pilot.inputs.selection import other_labels
 from pilot.inputs.source import Source
 from pilot.inputs.target import check_target
@@ -18,6 +19,7 @@ from pilot.inputs.weights import as_rows, check_weights
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.machinery.jit import in_python
 from pilot.kernels.ranges import LARGEST, SMALLEST_RANGE, describe_columns, is_extreme, target_range
+from pilot.loss import Loss
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,20 @@ class Training:
     lowest: Floats  # Of each feature; NaN for a categorical one.
     highest: Floats
     target_range: tuple[float, float]
+    loss: Loss = field(default_factory=Loss)
+    relations: Relations = field(default_factory=Relations)
+
+    def with_loss(self, loss: Loss, label: str) -> "Training":
+        """With an exposure, y becomes a rate, and a row weighs as much as its exposure."""
+        loss.check(self.y, label)
+        if loss.is_log and not self.y.any():
+            raise ValueError(f"{label} is 0 in every row, which the loss {loss.name} cannot take.")
+        if loss.exposure is None:
+            return replace(self, loss=loss)
+        exposure, is_exposure = self.X[:, loss.exposure], self.encoding.owners == loss.exposure
+        weight = exposure / np.average(exposure, weights=self.weight)
+        weight *= 1 if self.weight is None else self.weight
+        return replace(self.without(is_exposure), loss=loss, y=self.y / exposure, weight=weight)
 
     def without(self, columns: Array) -> "Training":
         """With the columns of a mask made constant, so that no tree can use them."""
@@ -52,6 +68,7 @@ def prepare(
     categorical: Any,
     weight_type: str,
     threads: int,
+    uses_order: bool,
 ) -> Training:
     y, weight = check_target(y, len(table)), check_weights(sample_weight, len(table))
     kept, counts = np.ones(len(y), bool), True
@@ -63,8 +80,9 @@ def prepare(
         weight = None if (weight == 1).all() else weight
 
     given = Columns(table)
-    levels, p, gaps = learn_levels(given, categorical), table.shape[1], tuple[int, ...]()
-    X = Encoding(levels, np.empty(p)).as_matrix(given)
+    ordered = learn_orders(given, categorical) if uses_order else {}
+    levels, p, gaps = learn_levels(given, categorical, ordered), table.shape[1], tuple[int, ...]()
+    X = Encoding(levels, np.empty(p), ordered=ordered).as_matrix(given)
     if has_gaps(X, table):
         fill, gaps = _fills(X, weight)
         X = Encoding(levels, fill, gaps).close_gaps(X)
@@ -80,7 +98,7 @@ def prepare(
         medians = _medians(columns, weight)[:p]
     for index in levels:
         lowest[index] = highest[index] = np.nan
-    encoding = Encoding(levels, medians, gaps, other_labels(table), source)
+    encoding = Encoding(levels, medians, gaps, other_labels(table), source, ordered)
     return Training(X, y, weight, columns, encoding, kept, counts, lowest, highest, (low, high))
 
 

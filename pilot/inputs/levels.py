@@ -1,6 +1,6 @@
 """Learn the levels of categorical columns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,9 +21,26 @@ from pilot.kernels.layout import Array
 _MANY_NUMBERS, _FEW_WORDS = 5, 5
 
 
-def learn_levels(columns: Columns, choice: Any) -> dict[int, tuple[Level, ...]]:
-    """The levels of each column that `categorical_features` selects."""
-    by_type = [index for index in columns.special if looks_categorical(columns.arrays[index])]
+def learn_orders(columns: Columns, choice: Any) -> dict[int, tuple[Level, ...]]:
+    """The declared levels of each ordered Categorical that `categorical_features` does not name."""
+    typed = [k for k in columns.special if getattr(columns.arrays[k], "ordered", False)]
+    if typed and not isinstance(choice, str | None):
+        typed = sorted(
+            set(typed) - set(chosen_columns(columns.table, choice, "categorical_features"))
+        )
+    return {
+        index: tuple(map(_plain, columns.arrays[index].categories))
+        for index in typed
+        if columns.arrays[index].notna().any()
+    }
+
+
+def learn_levels(
+    columns: Columns, choice: Any, ordered: Collection[int]
+) -> dict[int, tuple[Level, ...]]:
+    """The levels of each other column that `categorical_features` selects."""
+    others = (index for index in columns.special if index not in ordered)
+    by_type = [index for index in others if looks_categorical(columns.arrays[index])]
     is_guess = isinstance(choice, str) and choice == "from_dtype"
     given = [] if choice is None else choice
     chosen = by_type if is_guess else chosen_columns(columns.table, given, "categorical_features")
@@ -117,7 +134,7 @@ def warn_of_unseen(columns: Columns, index: int, unseen: Array, levels: Sequence
         UnseenLevelsWarning,
         f"{columns.label(index)} has levels that training never saw in {count:,} of "
         f"{len(unseen):,} rows, such as {example!r}; training had levels such as {levels[0]!r}. "
-        "Those rows go with the majority.",
+        "Those rows count as the usual ones.",
         "Check the spelling and the type of the levels.",
         feature=column_name(columns.table, index),
         n_unseen=count,

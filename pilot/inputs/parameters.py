@@ -114,6 +114,13 @@ _RULES = {
     "start": _Rule("'auto' or 'mean'", lambda v: _is_among(v, "auto", "mean")),
     "missing_values": _Rule("a list of numbers and strings, such as [-999]", _are_codes),
     "matching": _Rule("'exact' or 'loose'", lambda v: _is_among(v, "exact", "loose")),
+    "quantile": _Rule(
+        "None or a number between 0 and 1", lambda v: v is None or (_is_share(v) and v < 1)
+    ),
+    "exposure": _Rule(
+        "None, or the name or the index of a column of X",
+        lambda v: isinstance(v, str | None) or _is_whole(v, -np.inf),
+    ),
     "date_features": _Rule(
         "None, a list of columns, or a dict such as {'sold': 'dmy'}",
         lambda v: v is None or (isinstance(v, Collection) and not isinstance(v, str)),
@@ -125,6 +132,11 @@ def check_parameters(parameters: Mapping[str, Any]) -> None:
     for name, value in parameters.items():
         if name in _RULES and not _RULES[name].holds(value):
             raise ValueError(f"{name} must be {_RULES[name].wanted}; got {value!r}.")
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not _is_among(value, *choices):
+        raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
 
 
 def check_count(name: str, value: Any, least: int) -> None:

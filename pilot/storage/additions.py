@@ -1,4 +1,4 @@
-"""A saved model's source and assessment. Before version 4, the command kept both as metadata."""
+"""A saved model's source, loss and assessment. Before version 4, two of these were metadata."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -6,10 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-from pilot.assessment.report import LABELS, Assessment, Record
+from pilot.assessment.report import RIVALS, Assessment, Record
 from pilot.assessment.spread import PREDICTION
 from pilot.encoding import Encoding
 from pilot.inputs.source import Source
+from pilot.loss import LOSSES, Loss
 from pilot.support.dates import DOTTED_TIME, ORDERS
 
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
@@ -18,6 +19,7 @@ _MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
 class _Additions(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
     source: Source | None = None
+    loss: Loss | None = None
     assessment: Record | None = None
 
 
@@ -34,6 +36,11 @@ def attach(model: Any, document: dict[str, Any]) -> None:
         if not (is_sound and source.derived.keys() <= numbers):
             raise ValueError("its dates are not those of its features")
         model._encoding = replace(encoding, source=source)
+    if loss := found.loss:
+        exposures = set(range(len(encoding.fill))) - encoding.all_levels.keys()
+        if loss.name not in LOSSES or loss.exposure not in {None, *exposures}:
+            raise ValueError("its loss is unknown, or its exposure is no number")
+        model._loss = loss
     if found.assessment:
         if not _is_sound(found.assessment, encoding):
             raise ValueError("its assessment is not that of its features")
@@ -43,7 +50,8 @@ def attach(model: Any, document: dict[str, Any]) -> None:
 def _is_sound(record: Record, encoding: Encoding) -> bool:
     calibration, width = record.calibration, len(encoding.fill)
     return (
-        set(record.rmse) == set(LABELS)
+        set(record.rmse) == set(RIVALS) == set(record.losses or RIVALS)
+        and record.loss.name in LOSSES
         and calibration.rows > 0
         and min(calibration.scores, default=-1) >= 0
         and all(0 <= feature < width and size >= 0 for feature, size in calibration.shifts)

@@ -15,6 +15,7 @@ from pilot.forest import PilotForestRegressor
 from pilot.inputs.parameters import check_parameters
 from pilot.inputs.source import Source
 from pilot.kernels.layout import CON, Array
+from pilot.loss import Loss
 from pilot.regressor import PilotRegressor
 from pilot.storage.soundness import check_evidence, check_nodes
 from pilot.tree import LeafSummary, Tree, TreeSum
@@ -38,11 +39,7 @@ _ATTRIBUTES = ("oob_score_", "oob_prediction_", "validation_errors_", *_RANGES)
 # Among the attributes, where a reader of version 1 passes over them.
 _SUMMARY = ("leaf_averages", "leaf_features", "leaf_quantiles")
 _NEW_PARAMETERS = ("level_penalty", "weight_type", "verbose", "start", "criterion")
-_TABLE_PARAMETERS: dict[str, Any] = {
-    "date_features": None,
-    "missing_values": [],
-    "matching": "exact",
-}
+_PARAMETERS_OF_4 = {"date_features", "missing_values", "matching", "loss", "quantile", "exposure"}
 
 
 def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -67,15 +64,18 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
     floor = fitted.floor if np.isfinite(fitted.floor) else None
     if evidence := getattr(model, "_evidence", None):
         header["evidence"] = _describe_evidence(evidence)
+    assessment, newest = getattr(model, "assessment_", None), _PARAMETERS_OF_4 & set(defaults)
     if (
-        (assessment := getattr(model, "assessment_", None))
-        or encoding.source != Source()
-        or any(parameters[name] != default for name, default in _TABLE_PARAMETERS.items())
+        assessment
+        or encoding.ordered
+        or (encoding.source, model._loss) != (Source(), Loss())
+        or any(parameters[name] != _plain(defaults[name]) for name in newest)
     ):
-        additions = {"source": encoding.source, "assessment": assessment and assessment._record}
-        additions = {key: part and _plain(asdict(part)) for key, part in additions.items()}
-        return header | {"floor": floor, "opening": fitted.opening} | additions
-    for name in _TABLE_PARAMETERS:
+        added: dict[str, Any] = {"source": encoding.source, "loss": model._loss}
+        added |= {"assessment": assessment._record} if assessment else {}
+        header |= {key: _plain(asdict(part)) for key, part in added.items()}
+        return header | {"floor": floor, "opening": fitted.opening}
+    for name in newest:
         del parameters[name]
     header["format_version"] = 3 if evidence else 2
     if evidence:
@@ -122,6 +122,8 @@ def _describe_feature(encoding: Encoding, index: int, name: str | None) -> dict[
     }
     if index in encoding.flags:
         feature["had_gaps"] = True
+    if index in encoding.ordered:
+        feature["order"] = encoding.ordered[index]
     if encoding.labels:
         feature["label"] = encoding.labels[index]
     return feature
@@ -152,6 +154,7 @@ def encoding_of(saved: "SavedModel[Any]") -> Encoding:
         gaps=tuple(k for k, feature in features.items() if feature.had_gaps),
         labels=tuple(feature.label for feature in saved.features if feature.label is not None)
         or None,
+        ordered={k: tuple(feature.order) for k, feature in features.items() if feature.order},
     )
 
 

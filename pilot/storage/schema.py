@@ -24,6 +24,7 @@ class Feature(_Strict):
     fill: float
     had_gaps: bool = False
     label: str | None = None
+    order: list[str | int | float | bool] | None = None
 
 
 class Node(_Strict):
@@ -89,6 +90,7 @@ class SavedModel(_Strict, Generic[Nodes]):
     opening: int = Field(0, ge=0)
     evidence: SavedEvidence | None = None
     source: dict[str, Any] | None = None
+    loss: dict[str, Any] | None = None
     assessment: dict[str, Any] | None = None
     attributes: dict[str, float | list[float | None] | None]
     metadata: dict[str, Any]
@@ -97,17 +99,17 @@ class SavedModel(_Strict, Generic[Nodes]):
     def _is_sound(self) -> Self:
         if len({(f.name is None, f.label is None) for f in self.features}) > 1:
             raise ValueError("only some features have names")
-        if any(f.had_gaps and f.levels is not None for f in self.features):
-            raise ValueError("a feature with levels is marked had_gaps")
+        if any((f.had_gaps or f.order) and f.levels is not None for f in self.features):
+            raise ValueError("a feature with levels is marked had_gaps, or has an order")
         is_boosting = self.estimator == "PilotBoostingRegressor"
         if self.opening > len(self.trees) or (
             not is_boosting and (self.floor, self.opening) != (None, 0)
         ):
             raise ValueError("its floor or opening does not suit its trees")
-        if any(
-            f.levels is not None and not 0 < len(f.levels) == len(set(f.levels))
-            for f in self.features
-        ):
+        lists = (
+            levels for f in self.features for levels in (f.levels, f.order) if levels is not None
+        )
+        if any(not 0 < len(levels) == len(set(levels)) for levels in lists):
             raise ValueError("a feature's levels are empty or repeated")
         single = len(self.trees) == 1 and (self.constant, self.multiple) == (0, 1)
         if self.estimator in ("PilotRegressor", "PilotCompactRegressor") and not single:

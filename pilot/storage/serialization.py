@@ -76,7 +76,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         if saved.format_version < 4:
             migrate_records(model)
         else:
-            attach(model, {"source": saved.source, "assessment": saved.assessment})
+            attach(
+                model, {"source": saved.source, "loss": saved.loss, "assessment": saved.assessment}
+            )
         return model
 
 

@@ -28,6 +28,11 @@ def number(value: float, digits: int = 2) -> str:
     return f"{value:.{digits}f}" if abs(value) < 1e4 else f"{value:.1e}"
 
 
+def share(value: float) -> str:
+    """An R², with no sign on a zero."""
+    return number(round(value, 3) + 0.0, 3)
+
+
 def significant(value: float, digits: int = 4) -> str:
     if not math.isfinite(value):
         return "–"

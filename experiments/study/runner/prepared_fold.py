@@ -17,7 +17,7 @@ class PreparedFold:
     """Pairs of training and test data. Each call gives a copy, which a method may write into."""
 
     def __init__(self, dataset: Dataset, fold: Fold) -> None:
-        self._X, self._y = dataset.X, dataset.y
+        self._X, self._y, self._dataset = dataset.X, dataset.y, dataset
         if dataset.splits:
             self._rows = dataset.splits[fold.repeat][fold.index]
         else:
@@ -33,6 +33,9 @@ class PreparedFold:
             self._numbers = [transform.transform(part) for part in self._numbers]
             if len(collapsed := self._names[transform.collapsed_]):
                 self.note = f"Yeo-Johnson would collapse {listing(collapsed)}: only standardised"
+
+    def fit_arguments(self, estimator: object) -> dict[str, object]:
+        return self._dataset.fit_arguments(estimator, self._rows[0])
 
     def targets(self) -> list[np.ndarray]:
         return [self._y[rows] for rows in self._rows]

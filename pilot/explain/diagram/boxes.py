@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pilot.encoding import MISSING
 from pilot.explain import wording
-from pilot.explain.outline import Outline, Region, outline_of
+from pilot.explain.outline import Interval, Outline, Region, outline_of
 from pilot.inputs.parameters import check_count
 from pilot.kernels.layout import LEFT, MODELS
 from pilot.support.text import printable
@@ -84,13 +84,18 @@ def _entry_rule(outline: Outline, region: Region, precision: int, most_levels: i
             return wording.gap_condition(name, MISSING in codes)
         others = " or unseen" if getattr(region.conditions[column], "unseen", False) else ""
         return f"{name} in {wording.level_set(outline, column, codes, most_levels)}{others}"
+    gaps = " or missing" if outline.has_gaps(region.conditions, column) else ""
+    if column in outline.encoding.ordered and isinstance(
+        span := region.conditions[column], Interval
+    ):
+        ranks = wording.ranks_within(outline, column, span)
+        return f"{name} in {wording.level_set(outline, column, ranks, most_levels)}{gaps}"
     # Enough digits to place the threshold within the node's range.
     threshold, width = split["threshold"], split["high"] - split["low"]
     digits = precision + int(math.log10(max(abs(threshold) / width, 1))) if width > 0 else precision
     digits += 2 * (
         float(f"{threshold:.{digits + 2}g}") == float(f"{threshold:.14g}")
     )  # Then exact.
-    gaps = " or missing" if outline.has_gaps(region.conditions, column) else ""
     return (
         f"{name} {'<=' if region.side == LEFT else '>'} {wording.number(threshold, digits)}{gaps}"
     )

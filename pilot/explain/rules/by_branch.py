@@ -8,7 +8,7 @@ import numpy as np
 
 from pilot.explain.effects import Statement, statements
 from pilot.explain.outline import Interval, Levels, Region
-from pilot.explain.rounding import amount, in_unit, rounded
+from pilot.explain.rounding import amount, in_unit, names_in, percentage, rounded
 from pilot.explain.rules.phrases import Phrases
 from pilot.explain.rules.wrapping import unbroken
 from pilot.kernels.layout import LEFT, LIN
@@ -29,11 +29,20 @@ def introduction(phrases: Phrases, target: str | None) -> str:
     outline, sentences = phrases.outline, [phrases.opening(target)]
     nodes, evidence = outline.tree.nodes, outline.evidence
     assert evidence
-    if len(nodes) > 1:
+    if len(nodes) > 1 and outline.loss.is_log:
+        sentences.append(
+            "Take the rule's value, and apply each line on the way to it. Percentages compound: "
+            "+ 10% twice is + 21%."
+        )
+    elif len(nodes) > 1:
         sentences.append("Take the rule's value, and add each line on the way to it.")
     if nodes["slope"].any():
-        sentences.append("Below the value that a line names, it counts in reverse.")
-    sentences += ["A rule's error is its RMSE in training.", *phrases.limits()]
+        reverse = "divides instead" if outline.loss.is_log else "counts in reverse"
+        sentences.append(f"Below the value that a line names, it {reverse}.")
+    if outline.loss.exposure is not None:
+        sentences.append(f"Multiply the result by {phrases.name(outline.loss.exposure)}.")
+    scale = ", relative to the prediction" if outline.loss.is_log else ""
+    sentences += [f"A rule's error is its RMSE in training{scale}.", *phrases.limits()]
     if evidence.n_folds:
         sentences.append(
             f"[k/{evidence.n_folds}] counts the folds' models that agree, within a factor of 2."
@@ -48,7 +57,14 @@ def _fill_sentences(phrases: Phrases) -> list[str]:
     sloped = nodes["column"][nodes["slope"].any(axis=1)]
     gaps = (k for k in outline.encoding.gaps if k in sloped)
     fills = [f"{phrases.name(k)} counts as {phrases.fill(k)}" for k in gaps]
-    return [f"Where it is missing, {'; '.join(fills)}."] if fills else []
+    sentences = [f"Where it is missing, {'; '.join(fills)}."] if fills else []
+    for column in outline.encoding.ordered.keys() & set(nodes["column"].tolist()):
+        order = ", ".join(names_in(phrases.unit(column)).values())
+        unseen = "missing" if column in outline.encoding.flags else phrases.fill(column)
+        sentences.append(
+            f"The steps of {phrases.name(column)} are {order}; another counts as {unseen}."
+        )
+    return sentences
 
 
 def blocks(phrases: Phrases) -> list[list[tuple[str, str]]]:
@@ -82,7 +98,7 @@ def entries(phrases: Phrases) -> Iterator[Entry]:
             condition += _mark(phrases, region.parent.last)
         if outline.is_leaf(region):
             constant, fine = found.pop().effect, finest[region.last]
-            value = amount(rounded(constant, fine)) if abs(constant) > fine / 10 else "0"
+            value = phrases.value(constant if abs(constant) > fine / 10 else 0, fine)
             facts = f"{phrases.share(region)} of rows, error {phrases.rounded_error(region)}"
             rule = unbroken(f"Rule {numbers[region.last]}: {value};") + " "
             rule += unbroken(f"{facts} (leaf {region.last})")
@@ -116,7 +132,7 @@ def _term(phrases: Phrases, term: Statement, fine: float) -> tuple[str, str]:
     if term.codes:
         words = phrases.offset(term.column, term.codes)
     elif phrases.is_zero_or_one(term.column) and not term.anchor:
-        words = f"if {phrases.name(term.column)} is 1"
+        words = f"if {phrases.name(term.column)} is {in_unit(1, phrases.unit(term.column))}"
     else:
         spread = phrases.spread(term.column, term.region)
         step, words = phrases.slope(term.column, spread)
@@ -124,11 +140,21 @@ def _term(phrases: Phrases, term: Statement, fine: float) -> tuple[str, str]:
         fine *= step / spread
         unit = phrases.unit(term.column)
         if term.anchor or unit:
-            words += " " + unbroken(f"{'after' if unit else 'above'} {in_unit(term.anchor, unit)}")
-    change = rounded(term.effect * step, fine, 2)
+            words += " " + unbroken(
+                f"{'after' if isinstance(unit, str) else 'above'} {in_unit(term.anchor, unit)}"
+            )
+
+    def size(effect: float) -> str:
+        if phrases.outline.loss.is_log:
+            return percentage(effect * step, fine)
+        return amount(abs(rounded(effect * step, fine, 2)))
+
     if term.total != term.effect:
-        words += " " + unbroken(f"({amount(rounded(term.total * step, fine, 2))} in all)")
-    return "-" if change < 0 else "+", f"{amount(abs(change))} {words}{_mark(phrases, term.node)}"
+        words += " " + unbroken(f"({'-' if term.total < 0 else ''}{size(term.total)} in all)")
+    return (
+        "-" if term.effect < 0 else "+",
+        f"{size(term.effect)} {words}{_mark(phrases, term.node)}",
+    )
 
 
 def _mark(phrases: Phrases, node: int) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from pilot.encoding import MISSING
 from pilot.explain import wording
 from pilot.explain.outline import Interval, Levels, Outline, Region, SingleTree, outline_of
-from pilot.explain.rounding import UNITS, amount, in_unit, rounded, written
+from pilot.explain.rounding import UNITS, Unit, amount, in_unit, names_in, rounded, written
 from pilot.explain.rules.wrapping import unbroken
 from pilot.inputs.parameters import check_count
 from pilot.kernels.layout import CON
@@ -58,8 +58,9 @@ class Phrases:
         tree, sentences = self.outline.tree, []
         low, high = tree.prediction_range
         if np.isfinite(tree.bounds).all():
-            ends = (amount(rounded(end, (high - low) / 1000)) for end in (low, high))
-            sentences.append("Predictions stay between {} and {}.".format(*ends))
+            ends = (self.value(end, (high - low) / 1000) for end in (low, high))
+            what = "Predictions" if self.outline.loss.exposure is None else "The values"
+            sentences.append("{} stay between {} and {}.".format(what, *ends))
         if np.isfinite(tree.nodes["low"][tree.nodes["slope"].any(axis=1)]).any():
             sentences.append("Far outside its training rows, a slope levels off.")
         return sentences
@@ -67,7 +68,16 @@ class Phrases:
     def name(self, column: int) -> str:
         return printable(self.outline.name(column))
 
-    def unit(self, column: int) -> str | None:
+    def value(self, raw: float, resolution: float) -> str:
+        """A sum of the tree's pieces, in the target's unit."""
+        if not self.outline.loss.is_log:
+            return amount(rounded(raw, resolution))
+        value = float(self.outline.loss.inverse_link(np.array(raw)))
+        return amount(rounded(value, value * resolution))
+
+    def unit(self, column: int) -> Unit:
+        if levels := self.outline.encoding.ordered.get(column):
+            return tuple(wording.level_names(self.outline, column, range(len(levels))))
         return self.units.get(self.outline.name(column))
 
     @property
@@ -83,6 +93,8 @@ class Phrases:
 
     def rounded_error(self, leaf: Region) -> str:
         error = self.error(leaf)
+        if self.outline.loss.is_log:
+            return f"{amount(rounded(100 * error, 0, 2)) if error > 1e-9 else 0}%"
         return amount(rounded(error, 0, 2)) if error > 1e-9 * self._spread else "0"
 
     def resolution(self, leaf: Region) -> float:
@@ -104,13 +116,9 @@ class Phrases:
 
     def _interval(self, column: int, interval: Interval, leaf: Region) -> str:
         unit = self.unit(column)
-        if unit in ("weekday", "month"):
-            values = range(7) if unit == "weekday" else range(1, 13)
-            inside = [
-                in_unit(value, unit) for value in values if interval.low < value <= interval.high
-            ]
-            if inside:
-                return " or ".join(inside) if len(inside) < 3 else f"{inside[0]} to {inside[-1]}"
+        names = names_in(unit).items()
+        if inside := [name for value, name in names if interval.low < value <= interval.high]:
+            return " or ".join(inside) if len(inside) < 3 else f"{inside[0]} to {inside[-1]}"
         seen = self._seen(column, leaf)
         if seen == (0, 1) and 0 in interval:  # Only whole numbers are cut at their lowest.
             return "1" if interval.low == 0 else "0"
@@ -126,7 +134,7 @@ class Phrases:
         node = self.outline.node((region or leaf).last)
         return Interval(float(node["low"]), float(node["high"]))
 
-    def _threshold(self, value: float, width: float, unit: str | None) -> str:
+    def _threshold(self, value: float, width: float, unit: Unit) -> str:
         if not math.isfinite(value):
             return ""
         if unit == "date":
@@ -179,8 +187,10 @@ class Phrases:
     def slope(self, column: int, spread: float) -> tuple[float, str]:
         """The amount of a number for which its slope is given, and the words for that."""
         unit, spread = self.unit(column), self._usual_spreads.get(column) or spread
-        step = 1.0 if unit or 1 <= spread < 10_000 else 10.0 ** math.floor(math.log10(spread / 3))
-        each = {"date": "day", "weekday": "day", "month": "month"}.get(unit or "", "unit")
+        widest = 300 if self.outline.loss.is_log else 10_000  # Tiny percentages are hard to add up.
+        step = 1.0 if unit or 1 <= spread < widest else 10.0 ** math.floor(math.log10(spread / 3))
+        words = {None: "unit", "date": "day", "weekday": "day", "month": "month"}
+        each = "step" if isinstance(unit, tuple) else words[unit]
         return step, f"for each {each if step == 1 else amount(step)} of {self.name(column)}"
 
     def fill(self, column: int) -> str:

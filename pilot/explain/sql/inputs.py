@@ -40,6 +40,9 @@ class Inputs:
         name, codes = self.name(column), set(codes)
         if self.outline.is_flag(column):
             return " OR ".join(name if code else f"NOT {name}" for code in sorted(codes))
+        return self._has(column, name, codes)
+
+    def _has(self, column: int, name: str, codes: set[int]) -> str:
         levels, tests = self._levels(column), []
         if texts := [text for text, code in _spellings(levels).items() if code in codes]:
             tests.append(self._cells.among(name, texts))
@@ -54,7 +57,8 @@ class Inputs:
         steps: _Definitions = []
         for column in sorted(self._used):
             is_level = column in self.outline.encoding.levels
-            for place, defined in enumerate((self._level if is_level else self._number)(column)):
+            found = self._level(column, self.name(column)) if is_level else self._number(column)
+            for place, defined in enumerate(found):
                 steps[place:] = steps[place:] or [{}]
                 steps[place] |= defined
         self._check_letter_case()
@@ -84,10 +88,18 @@ class Inputs:
         if date and self.derives_dates and name not in self.expressions:
             steps = self._date(date)
             number = cells.date_part(next(iter(steps[-1])), part)
+        elif feature in encoding.ordered:
+            steps = self._level(feature, alias := f"{_alias(name)}_level_{feature}")
+            ranks = range(len(encoding.ordered[feature]))
+            number = case({self._has(feature, alias, {k}): str(k) for k in ranks}, "NULL")
         else:
             if date:
                 cells = Cells(self.dialect, Source())  # In a date's feature, a code is a number.
             number = cells.number(self._cell(name), name, encoding.fill[feature] in (0, 0.5, 1))
+        if feature == self.outline.loss.exposure:
+            text = f"COALESCE(CAST({self._cell(name)} AS TEXT), 'NULL')"
+            refusal = cells.refusal(f"{name} must be 0 or more, not ", text)
+            return [{self.name(column): case({f"{number} >= 0": number}, refusal)}]
         if feature in encoding.flags:
             steps.append({(given := f"{_alias(name)}_given_{feature}"): number})
             number = given
@@ -107,10 +119,10 @@ class Inputs:
             {since: self._cells.milliseconds(iso, name)},
         ]
 
-    def _level(self, column: int) -> _Definitions:
+    def _level(self, column: int, alias: str) -> _Definitions:
         """The level's text, which is NULL for a gap; and where that matters, its value."""
         levels, cells, name = self._levels(column), self._cells, self.outline.name(column)
-        cell, alias, codes = self._cell(name), self.name(column), cells.source.numeric_codes
+        cell, codes = self._cell(name), cells.source.numeric_codes
         text, value, branches = f"{alias}_text", f"{alias}_value", {}
         as_text = self.dialect.date_text if levels.by_date else "CAST({0} AS TEXT)"
         first = {text: f"{as_text.format(cell)} COLLATE {self.dialect.binary}"}

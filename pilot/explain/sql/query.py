@@ -17,6 +17,7 @@ from pilot.explain.sql.dialects import DIALECTS, FIXED_BREAK, Dialect, quoted
 from pilot.explain.sql.inputs import Inputs
 from pilot.explain.sql.layout import bracketed, case, select, with_tables
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Record
+from pilot.loss import LARGEST_RAW
 from pilot.tree import Tree
 
 # In one part. SQLite's parser holds 100 open constructs, and it and DuckDB 1,000 levels of terms.
@@ -168,7 +169,12 @@ class _Writer:
             steps.append(_Step(total, _by_part(onward)))
         prediction = f"{self.dialect.number(tree.centre)} + {steps[-1].total}"
         prediction = self.dialect.clipped(prediction, *tree.bounds)
-        return [*steps[:-1], _Step(f"CAST({prediction} AS {self.dialect.real})", _DONE)]
+        prediction, loss = f"CAST({prediction} AS {self.dialect.real})", self.inputs.outline.loss
+        if loss.is_log:
+            prediction = f"EXP({self.dialect.clipped(prediction, -LARGEST_RAW, LARGEST_RAW)})"
+        if loss.exposure is not None:
+            prediction += f" * {self.inputs.name(loss.exposure)}"
+        return [*steps[:-1], _Step(prediction, _DONE)]
 
     def _run(self, index: int, reach: _Reach) -> list[_Step]:
         """Parts that follow one another without a split can share a step."""

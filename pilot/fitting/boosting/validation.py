@@ -4,15 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pilot.fitting.training import Training
+from pilot.fitting.tree.sampling import DistinctRows
 from pilot.kernels.layout import Array, Floats
+from pilot.loss import Loss
 from pilot.tree import TreeSum
 
 # The prior variance of a model's share in a blend, and the largest share.
 _SHARE_VARIANCE, _LARGEST_SHARE = 0.017, 0.9
 _NONE, _WEAK, _STRONG = 1.0, 2.3, 3.0  # Evidence, as z-scores.
-_DOUBT, _A_FEW = 1.5, 3
+_A_FEW = 3
 _LITTLE_NOISE = 0.15  # Of the variance.
 _NOTICEABLE, _LARGE = 0.01, 0.04  # Of the MSE.
+_SIGNAL = 1.0, 2.5  # The z-scores of a whole model between which it goes from unused to trusted.
+_PLAIN_SIGNAL = 0.8  # A model with this share of a constant's loss needs no test.
+_FEWEST_ROWS = 3
+_STRETCHES = 8  # Of the held-out times.
 
 
 class Evidence(NamedTuple):
@@ -20,59 +27,122 @@ class Evidence(NamedTuple):
 
     scores: Floats  # A z-score that it helps.
     sizes: Floats  # The variance of its contributions, over the MSE.
+    is_clustered: bool
 
-    def suspects(self, noise: float, is_second_look: bool) -> list[tuple[Array, float]]:
-        """Masks of features to try without, each with the standard errors that it may lose.
+    def suspects(self, noise: float, is_second_look: bool) -> list[Array]:
+        """Masks of features to try without.
 
-        One feature without evidence is likelier useless than not, so its loss must be clear.
         In much noise real features look weak too, and only a few that stand apart are suspects.
+        But any feature can tell groups or times apart, so with those each needs evidence.
         """
         unused = self.sizes == 0
         weakest = unused | (self.scores == self.scores[~unused].min(initial=_WEAK))
-        weak = weakest | (self.scores < (_WEAK if is_second_look else _NONE))
-        count, is_noisy = np.count_nonzero(weak & ~unused), noise > _LITTLE_NOISE
+        weak = weakest | (self.scores < (_WEAK if is_second_look or self.is_clustered else _NONE))
+        count = np.count_nonzero(weak & ~unused)
+        is_noisy = noise > _LITTLE_NOISE and not self.is_clustered
         if weak.all() or self.sizes[weak].sum() < (_LARGE if is_noisy else _NOTICEABLE):
             return []
         if is_noisy and (count > _A_FEW or self.scores[~weak].min() < _STRONG):
             return []
-        alone = count <= _A_FEW and not is_second_look
-        trials = [(weak, 0.0)] if count > 1 else []
-        return [*trials, (weakest, _DOUBT)] if alone else trials
+        trials = [weak] if count > 1 else []
+        return [*trials, weakest] if count <= _A_FEW and not is_second_look else trials
 
 
 class Validation(NamedTuple):
+    """Held-out rows. The models that they judge are given as raw values for those rows."""
+
     X: Floats
     y: Floats
     weight: Floats
+    loss: Loss
     rows: Array | None = None  # Their places in the data, if they were held out from it.
+    clusters: Array | None = None  # Rows of one group, or of one stretch of time, err alike.
 
-    def error(self, predictions: Floats) -> float:
-        return float(self.weight @ (self.y - predictions) ** 2 / self.weight.sum())
+    def error(self, raw: Floats) -> float:
+        return float(self.weight @ self._losses(raw) / self.weight.sum())
 
-    def is_worse(self, new: Floats, old: Floats, standard_errors: float) -> bool:
-        loss = ((self.y - new) ** 2 - (self.y - old) ** 2) / self.error(old)
-        deviation = np.sqrt(self.weight @ (loss - np.average(loss, weights=self.weight)) ** 2)
-        return bool(self.weight @ loss >= standard_errors * deviation)
+    def noise(self, raw: Floats) -> float:
+        """The errors' variance on the raw scale. For squared error it is the MSE."""
+        residual, precision = self.loss.newton_step(self.y, raw, self.weight)
+        return float(np.average(precision * residual**2, weights=self.weight))
 
     def best_share(self, boosted: Floats, other: Floats, usual: float) -> float:
         """The least-squares share of `other` in a blend, pulled to the usual one if unsure."""
-        unit = np.abs(other - boosted).max()
-        if not unit:
+        share, variance = self._slope(boosted, other - boosted)
+        if np.isinf(variance):
             return usual
-        change, error = (other - boosted) / unit, (self.y - boosted) / unit
-        spread = self.weight @ change**2
-        share = self.weight @ (change * error) / spread
-        variance = self.weight @ (change * (error - share * change)) ** 2 / spread**2
         blended = (share * _SHARE_VARIANCE + usual * variance) / (_SHARE_VARIANCE + variance)
         return float(np.clip(blended, 0, _LARGEST_SHARE))
 
-    def evidence(self, model: TreeSum, predictions: Floats, n_features: int) -> Evidence:
+    def trust(self, raw: Floats, constant: float) -> float:
+        """How much of a model's departure from a constant to keep: all, unless it may be chance."""
+        flat = np.full(len(raw), constant)
+        if self.error(raw) <= _PLAIN_SIGNAL * self.error(flat):
+            return 1.0
+        flat += self.loss.best_shift(self.y, flat, self.weight)
+        slope, variance = self._slope(flat, raw - np.average(raw, weights=self.weight))
+        error = max(np.sqrt(variance), 1e-100)
+        return float(np.clip(slope + error, 0, 1) * np.interp(slope / error, _SIGNAL, [0, 1]))
+
+    def evidence(self, model: TreeSum, raw: Floats, n_features: int) -> Evidence:
         """Score each feature by how its contributions correlate with its partial residuals."""
-        weight, unit = self.weight, np.sqrt(self.error(predictions))
+        residual, precision = self.loss.newton_step(self.y, raw, self.weight)
+        weight, unit = self.weight * precision, np.sqrt(self.noise(raw))
         shares = sum(tree.contributions(self.X, n_features)[:, :-1] for tree in model.trees)
         shares = (shares - np.average(shares, 0, weight)) * (model.multiple / unit)
-        residual = (self.y - predictions) / unit
-        products = (shares + (residual - np.average(residual, 0, weight))[:, None]) * shares
-        deviation = np.sqrt(weight @ products**2)
-        scores = weight @ products / np.where(deviation > 0, deviation, np.inf)
-        return Evidence(scores, np.average(shares**2, 0, weight))
+        residual = (residual - np.average(residual, 0, weight)) / unit
+        products = (shares + residual[:, None]) * shares * precision[:, None]
+        deviation = self._deviation(products)
+        scores = self.weight @ products / np.where(deviation > 0, deviation, np.inf)
+        return Evidence(scores, np.average(shares**2, 0, weight), self.clusters is not None)
+
+    def _losses(self, raw: Floats) -> Floats:
+        return self.loss.of(self.y, self.loss.inverse_link(raw))
+
+    def _slope(self, raw: Floats, change: Floats) -> tuple[float, float]:
+        """The multiple of a change that lowers the loss most, and its variance."""
+        if not (unit := np.abs(change).max()):
+            return 0.0, np.inf
+        residual, precision = self.loss.newton_step(self.y, raw, self.weight)
+        change, residual = change / unit, residual / unit
+        spread = self.weight @ (precision * change**2)
+        slope = self.weight @ (precision * change * residual) / spread
+        return slope, float(
+            self._deviation(precision * change * (residual - slope * change)) / spread
+        ) ** 2
+
+    def _deviation(self, values: Floats) -> Floats:
+        """The standard error of a weighted sum over the rows, for each column of `values`."""
+        by_row = np.sqrt(self.weight @ values**2)
+        if self.clusters is None:
+            return by_row
+        sums = np.zeros((self.clusters.max() + 1, *values.shape[1:]))
+        np.add.at(
+            sums, self.clusters, ((values - np.average(values, 0, self.weight)).T * self.weight).T
+        )
+        return np.maximum(by_row, np.sqrt(np.sum(sums**2, axis=0)))
+
+
+def hold_out(
+    data: Training, distinct: DistinctRows, rows: Array, fraction: float, rng: np.random.Generator
+) -> tuple[Array, Validation | None]:
+    """Of the shuffled distinct rows, those to train on; and the others, if there are enough."""
+    count = min(int(fraction * len(rows)), len(rows) - 1)
+    groups, times = data.relations.groups, data.relations.times
+    turns, clusters = None if times is None else -times, None
+    if groups is not None:
+        turns = rng.permutation(groups.max() + 1)[groups]
+    if turns is not None and count:
+        turns = turns[distinct.first[rows]]
+        rows, turns = rows[np.argsort(turns, kind="stable")], np.sort(turns)
+        ends = np.flatnonzero(np.diff(turns)) + 1  # No group or time is cut in two.
+        count = int(ends[np.abs(ends - count).argmin()]) if len(ends) else 0
+        clusters = (
+            turns[:count] if times is None else np.arange(count) * _STRETCHES // max(count, 1)
+        )
+    if count < _FEWEST_ROWS:
+        return rows, None
+    places, weight = distinct.first[rows[:count]], distinct.weight[rows[:count]]
+    return rows[count:], Validation(
+        data.X[places], data.y[places], weight, data.loss, places, clusters
+    )

@@ -33,10 +33,11 @@ def assemble(
             node[name] = value
     nodes["column"] = np.append(distilled.source, -1)[nodes["column"]]
     finish_nodes(nodes, owners, distilled.unit, clip_features=True)
-    bounds = float(distilled.y.min()), float(distilled.y.max())
     summary = _summary(finished, distilled, len(owners))
     codes = np.array(levels, np.int32)
-    return Tree.from_preorder(nodes, codes, distilled.centre, np.inf, bounds, summary), evidence
+    return Tree.from_preorder(
+        nodes, codes, distilled.centre, np.inf, distilled.bounds, summary
+    ), evidence
 
 
 def _summary(finished: Finished, distilled: DistillationSet, width: int) -> LeafSummary:
@@ -74,7 +75,8 @@ class _Assembler:
                 is_reached[index] = is_clear and uncertainty.is_clear_split(index)
                 chain.append(self._split(branch, rows) | {"is_clear": is_reached[index]})
             else:
-                leaf = {"model": CON, "column": -1, "rss": self._squares(rows), "is_clear": True}
+                rss = self._squares(rows) / self._mean(rows, self._problem.precision[rows])
+                leaf = {"model": CON, "column": -1, "rss": rss, "is_clear": True}
                 chain.append(leaf | {"error": next(constant_errors)})
             chain[0] |= {"mean": level, "value": np.add(chain[0].get("value", 0), level)}
             for node in chain:
@@ -90,7 +92,7 @@ class _Assembler:
         return self._mean(rows, self._unexplained[rows])
 
     def _squares(self, rows: Array) -> float:
-        return float(self._weight[rows] @ self._residual[rows] ** 2)
+        return float(self._problem.information[rows] @ self._residual[rows] ** 2)
 
     def _take(self, rows: Array, added: Floats) -> float:
         """Account for what a node adds. Return its mean."""

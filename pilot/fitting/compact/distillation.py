@@ -5,9 +5,11 @@ where it would otherwise follow their noise.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from pilot.fitting.compact.branches import Branch
 from pilot.fitting.compact.problem import ROUNDING, Limits, Problem
 from pilot.fitting.compact.synthetic_rows import synthetic_rows
 from pilot.fitting.many_levels import MANY_LEVELS, levels_differ
@@ -15,9 +17,11 @@ from pilot.fitting.training import Training
 from pilot.fitting.tree.sampling import DistinctRows
 from pilot.kernels.compact.gram import Table
 from pilot.kernels.layout import Array, Floats
+from pilot.loss import Loss
 from pilot.tree import TreeSum
 
 _MOST_COLUMNS = 60
+_BELOW_THE_TEACHER = 2.0  # How far a count's logarithm may go below the teacher's lowest.
 _CLEARLY_USED = 0.02  # A share of the teacher's importance.
 # Synthetic rows: for each number of the budget, within these bounds, and at most for each real row.
 _ROWS_PER_NUMBER, _FEWEST_ROWS, _MOST_ROWS, _ROWS_PER_ROW = 37, 6000, 20_000, 25
@@ -30,28 +34,66 @@ class DistillationSet:
     source: Array  # Each column's number in the encoded table.
     level_counts: Array
     columns: Floats
-    teacher_predictions: Floats
+    teacher_predictions: Floats  # On the raw scale, like `centre` and `unit`.
     y: Floats  # Of the real rows only, like `weight`.
     weight: Floats
     centre: float
     unit: float  # The target's deviation.
     n_features: int
+    loss: Loss
 
     def problem(self, limits: Limits, teacher_weight: float, noise: float) -> Problem:
         """`teacher_weight` is a share of all weight, and `noise` a share of the variance."""
-        n, count = len(self.y), len(self.teacher_predictions if teacher_weight else self.y)
-        real, target = np.zeros(count), self.teacher_predictions[:count].copy()
+        raw = (
+            self.teacher_predictions if teacher_weight else self.teacher_predictions[: len(self.y)]
+        )
+        table, y, precision = self._least_squares(raw, teacher_weight)
+        columns, noise = (
+            (self.source, self.level_counts, self.source >= self.n_features),
+            max(noise, ROUNDING),
+        )
+        return Problem(table, *columns, limits, noise, y, precision, teacher_weight)
+
+    def around(self, problem: Problem, top: Branch) -> Problem:
+        """The problem of Newton's next step, from a tree's fit."""
+        fitted = self.centre + self.unit * top.predict(problem.table.columns, top.rows)
+        table, y, precision = self._least_squares(fitted.clip(*self.bounds), problem.teacher_weight)
+        return problem.variant(table=table, y=y, precision=precision)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """The target's range on the raw scale. Counts of 0 have no logarithm."""
+        if self.loss.is_log and not self.y.all():
+            lowest = min(self.teacher_predictions.min(), np.log(self.y[self.y > 0].min()))
+            return float(lowest) - _BELOW_THE_TEACHER, float(np.log(self.y.max()))
+        raw = self.loss.link(self.y)
+        return float(raw.min()), float(raw.max())
+
+    def _least_squares(self, raw: Floats, teacher_weight: float) -> tuple[Table, Floats, Floats]:
+        """The loss near `raw`: as a table, and as the real rows' own targets and precisions."""
+        n, count = len(self.y), len(raw)
+        real, mixed = (
+            np.zeros(count),
+            self.loss.inverse_link(self.teacher_predictions[:count]).copy(),
+        )
         weight = np.full(count, teacher_weight * self.weight.sum() / count)
         # A real row has both its target and the teacher's.
         real_share = 1 - teacher_weight + teacher_weight * n / count
         real[:n], weight[:n] = self.weight, real_share * self.weight
-        target[:n] += (self.y - target[:n]) * (1 - teacher_weight) / real_share
+        mixed[:n] += (self.y - mixed[:n]) * (1 - teacher_weight) / real_share
+        target, scale = _working_target(self.loss, mixed, raw, weight)
+        y, precision = _working_target(self.loss, self.y, raw[:n], self.weight)
         first_level = np.append(0, np.cumsum(self.level_counts * (self.level_counts > 2)))
         columns = np.ascontiguousarray(self.columns[:, :count])
-        table = Table(columns, (target - self.centre) / self.unit, weight, real, first_level)
-        y, is_flag = (self.y - self.centre) / self.unit, self.source >= self.n_features
-        noise = max(noise, ROUNDING)
-        return Problem(table, self.source, self.level_counts, is_flag, limits, noise, y)
+        table = Table(
+            columns, (target - self.centre) / self.unit, weight * scale, real, first_level
+        )
+        return table, (y - self.centre) / self.unit, precision
+
+
+def _working_target(loss: Loss, y: Floats, raw: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    residual, precision = loss.newton_step(y, raw, weight)
+    return raw + residual if loss.is_log else y, precision
 
 
 def distil(
@@ -67,9 +109,11 @@ def distil(
 
     allowed = (limits.may_split | limits.may_slope) & (np.ptp(X, axis=0) > 0)
     in_doubt = (counts > MANY_LEVELS) & (importance <= _CLEARLY_USED * importance.sum())
+    target, precision = _working_target(data.loss, y, teacher_predictions, weight)
     for column in np.flatnonzero(allowed & in_doubt & bool(limits.level_cost)):
         allowed[column] = any(
-            levels_differ(X[:, column], target, weight) for target in (y, y - teacher_predictions)
+            levels_differ(X[:, column], values, weight * precision)
+            for values in (target, target - teacher_predictions)
         )
     order = np.argsort(-importance, kind="stable")
     source = _first_of_each_kind(order[allowed[order]], limits)
@@ -85,8 +129,9 @@ def distil(
     ):
         parts.append(rows[:, source].T)
         labels.append(teacher.predict(rows))
-    centre = float(np.average(y, weights=weight))
-    unit = float(np.sqrt(np.average((y - centre) ** 2, weights=weight))) if np.ptp(y) else 1.0
+    centre = float(np.average(target, weights=weight * precision))
+    variance = np.average((target - centre) ** 2, weights=weight * precision)
+    unit = float(np.sqrt(variance)) if np.ptp(y) else 1.0
     return DistillationSet(
         source,
         counts[source],
@@ -97,6 +142,7 @@ def distil(
         centre,
         unit,
         len(data.encoding.fill),
+        data.loss,
     )
 
 

@@ -47,6 +47,8 @@ class Problem:
     limits: Limits
     noise: float  # The variance that no model explains. The target's is 1.
     y: Floats  # The real rows' own targets.
+    precision: Floats  # How well each of those is known; 1 on average.
+    teacher_weight: float
     price: float = 0.0  # What a number must gain on top, because the budget is short.
     cancellation: float = 1.0  # The terms' mean variance, where large ones cancel.
 
@@ -58,7 +60,8 @@ class Problem:
         """The same rows, with another target, limits or other fields."""
         table = self.table if target is None else self.table._replace(target=target)
         limits = {name: changes.pop(name) for name in vars(self.limits) if name in changes}
-        other = replace(self, table=table, limits=replace(self.limits, **limits), **changes)
+        changes.setdefault("table", table)
+        other = replace(self, limits=replace(self.limits, **limits), **changes)
         vars(other).update(edges=self.edges, keys=self.keys)
         return other
 
@@ -83,6 +86,11 @@ class Problem:
     @cached_property
     def signs(self) -> Floats:
         return self.limits.signs[self.source]
+
+    @cached_property
+    def information(self) -> Floats:
+        """The real rows' weights in a regression."""
+        return self.table.real[: len(self.y)] * self.precision
 
     @cached_property
     def size(self) -> float:

@@ -18,7 +18,7 @@ from pilot.fitting.progress import Progress, silent
 
 _SIZE_PER_LEAF, _FIRST_TERMS, _NEW_TERMS = 4.5, 8, 5
 _ROUNDS, _PATIENCE, _PROGRESS, _EASINGS = 6, 2, 0.002, 3
-_TOO_MANY, _CYCLES = 1.5, 2  # Terms are added beyond the budget, then taken out, this often.
+_TOO_MANY = 1.5  # Terms are added up to this multiple of the budget, then taken out.
 _NEW_SPLITS = 0.3  # In one round, as a share of the leaves.
 _STAGE = "Rounds of sharing terms"
 
@@ -103,9 +103,8 @@ def _select(problem: Problem, top: Branch) -> _Scored:
             sets = renew_level_sets(problem, top)
         sets = sets or renew_level_sets(problem, top)
     selection = Selection(problem, top, sets)
-    for _ in range(_CYCLES):
-        selection.add_terms(math.ceil(_TOO_MANY * size), spare_terms=1)
-        selection.prune(size)
+    selection.add_terms(math.ceil(_TOO_MANY * size), spare_terms=1)
+    selection.prune(size)
     selection.add_terms(size)
     selection.prune(size)
     return _Scored(selection.write_tree(), selection.price, top)

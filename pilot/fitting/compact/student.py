@@ -20,19 +20,21 @@ _STRONG_SIGNAL = 0.1  # With more noise than this share of the variance, a teach
 # The error, against the distilled tree's, at which a plain one is preferred; and at half the size.
 _FAR_BETTER, _AS_GOOD = 0.5, 1.15
 _NEARLY_EXACT = 1e-3
+_NEWTON_STEPS = 3  # With a log link, from the teacher's fit to the tree's own.
 _FREEDOM = 3  # What a chosen term or threshold counts for, against one that was given.
 
 
 def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence]:
-    model, errors, idle = teacher.run()
-    limits = replace(limits, may_split=limits.may_split & ~idle, may_slope=limits.may_slope & ~idle)
-    distilled = distil(teacher.data, teacher.distinct, model, limits, teacher.rng)
+    boosted, owners = teacher.run(), teacher.data.encoding.owners
+    may_split, may_slope = limits.may_split & ~boosted.idle, limits.may_slope & ~boosted.idle
+    limits = replace(limits, may_split=may_split, may_slope=may_slope)
+    distilled = distil(teacher.data, teacher.distinct, boosted.model, limits, teacher.rng)
 
     def pose(teacher_weight: float, noise: float) -> Problem:
         return allowing_cancellation(distilled.problem(limits, teacher_weight, noise))
 
-    if errors:
-        noise = min(errors) / distilled.unit**2
+    if boosted.errors:
+        noise = boosted.noise / distilled.unit**2
         problem = pose(_TEACHER_WEIGHT, noise)
         top = shared_tree(problem, teacher.report_progress)
         error = _squared_errors(problem, top) / problem.size
@@ -52,7 +54,10 @@ def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence
         # To hold a sign across those splits may cost more than to do without them.
         problem = problem.variant(may_split=limits.may_split & (limits.signs == 0))
         finished = min(finished, finish(problem, shared_tree(problem)), key=lambda done: done.score)
-    return assemble(finished, distilled, teacher.data.encoding.owners)
+    for _ in range(_NEWTON_STEPS if distilled.loss.is_log else 0):
+        problem = distilled.around(finished.design.problem, finished.top)
+        finished = finish(problem, finished.top)
+    return assemble(finished, distilled, owners)
 
 
 def _without_teacher(problem: Problem) -> tuple[float, int]:
@@ -64,6 +69,4 @@ def _without_teacher(problem: Problem) -> tuple[float, int]:
 
 def _squared_errors(problem: Problem, top: Branch) -> float:
     rows = np.arange(len(problem.y))
-    return float(
-        problem.table.real[rows] @ (problem.y - top.predict(problem.table.columns, rows)) ** 2
-    )
+    return float(problem.information @ (problem.y - top.predict(problem.table.columns, rows)) ** 2)

@@ -43,7 +43,7 @@ def test_the_report_is_scikit_learns_and_outlives_saving(houses, model):
     np.testing.assert_allclose(report.predictions, held_out)
     assert report.rmse == pytest.approx(root_mean_squared_error(y, held_out))
     assert report.r2 == pytest.approx(r2_score(y, held_out)) and report.n_rows == 400
-    assert report.table.r2["ridge"] > 0.8 > 0 > report.table.r2["mean"]
+    assert report.table.r2["linear"] > 0.8 > 0 > report.table.r2["constant"]
     assert (model.predict(X) == before).all() and model.predict_interval(X).shape == (400, 2)
     for name in "m.json", "m.pilot":
         pilot.save(model, name)

@@ -89,9 +89,10 @@ def _evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
     form = fold.native if cell.method.categories == "native" else fold.one_hot
     train, test = form(with_gaps=cell.fold.gaps == "keep" and _takes_gaps(estimator))
     y_train, y_test = fold.targets()
+    related = fold.fit_arguments(estimator) if cell.method.is_ours else {}
     started = stopwatch.start()
     try:
-        estimator.fit(train, y_train)
+        estimator.fit(train, y_train, **related)
         fitted = stopwatch.now()
         predictions = estimator.predict(test)
         seconds = round(fitted - started, 6), round(stopwatch.now() - fitted, 6)

@@ -35,7 +35,7 @@ class Design:
         real = self.problem.real(rows)
         for chosen, target, weight in (
             (rows, table.target, table.weight),
-            (real, self.problem.y, table.real),
+            (real, self.problem.y, self.problem.information),
         ):
             parts = []
             for start in range(0, len(chosen), _BATCH_ROWS):

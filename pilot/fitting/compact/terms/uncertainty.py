@@ -31,15 +31,16 @@ class Uncertainty:
                 problem.real(shape.branches[index].rows),
                 shape.contains[terms.branch, index],
             )
-            means, weight = design.real.means[leaf], problem.table.real[rows]
+            means, weight = design.real.means[leaf], problem.information[rows]
+            precision = problem.precision[rows]
             matrix = design.values(terms.candidate[path], rows)[:-1]
             matrix -= means[terms.candidate[path], None]
             residual = problem.y[rows] - means[-1] - fit.effects[path] @ matrix
             leverage = (
                 np.sum(fit.inverse[path][:, path] @ matrix * matrix, axis=0) + 1 / weight.sum()
             )
-            free = np.maximum(1 - leverage * np.minimum(weight, 1), _FREEST)
-            self._squares[rows] = squares = weight * ((residual / free) ** 2 + ROUNDING)
+            free = np.maximum(1 - leverage * np.minimum(weight, precision), _FREEST)
+            self._squares[rows] = squares = weight * precision * ((residual / free) ** 2 + ROUNDING)
             meat[np.ix_(path, path)] += matrix * squares @ matrix.T
             self._leaf_variances[leaf] = squares.sum() / weight.sum() ** 2
         self.covariance = fit.inverse @ meat @ fit.inverse
@@ -98,7 +99,7 @@ class Uncertainty:
         branch, columns = branches[index], problem.table.columns
         assert branch.split
         rows = problem.real(branch.rows)
-        right, weight = branch.split.goes_right(columns, rows), problem.table.real[rows]
+        right, weight = branch.split.goes_right(columns, rows), problem.information[rows]
         left_values, right_values = (child.predict(columns, rows) for child in branch.children)
         change = (right - weight @ right / weight.sum()) * (right_values - left_values)
         residual = problem.y[rows] - branches[0].predict(columns, rows)

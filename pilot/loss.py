@@ -1,0 +1,98 @@
+"""What a model minimises. Its trees add up to a raw value: the prediction, or its logarithm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from pilot.kernels.layout import Floats
+from pilot.support.text import counted
+
+LOSSES = ("squared_error", "absolute_error", "poisson", "gamma", "quantile")
+LOG_LOSSES = ("poisson", "gamma")
+LARGEST_RAW = 700.0  # Its exponential is still a float.
+_ROUNDED_KINK = (
+    3.0  # In scales of the errors. Their signs alone would show little of a tree's shape.
+)
+
+
+@dataclass(frozen=True)
+class Loss:
+    name: str = "squared_error"
+    quantile: float = 0.5
+    exposure: int | None = None  # The feature that multiplies the prediction.
+
+    @property
+    def is_log(self) -> bool:
+        return self.name in LOG_LOSSES
+
+    @property
+    def is_quantile(self) -> bool:
+        return self.name in ("absolute_error", "quantile")
+
+    def check(self, y: Floats, label: str) -> None:
+        is_gamma = self.name == "gamma"
+        if self.is_log and (count := int(np.sum(y <= 0 if is_gamma else y < 0))):
+            other = "poisson" if is_gamma and y.min() == 0 else "squared_error"
+            raise ValueError(
+                f"{label} is {'0 or ' if is_gamma else ''}negative in {counted(count, 'row')}, "
+                f"which the loss {self.name} cannot take. Drop those rows, or use the loss {other}."
+            )
+
+    def link(self, values: Floats) -> Floats:
+        return np.log(values) if self.is_log else values
+
+    def inverse_link(self, raw: Floats) -> Floats:
+        return np.exp(np.clip(raw, -LARGEST_RAW, LARGEST_RAW)) if self.is_log else raw
+
+    def of(self, y: Floats, predictions: Floats) -> Floats:
+        """Each row's loss, as scikit-learn's metrics have it: a deviance, or the pinball loss."""
+        error = y - predictions
+        if self.name == "poisson":
+            return 2 * (xlogy(y, y / np.maximum(predictions, 1e-300)) - error)
+        if self.name == "gamma":
+            return 2 * (np.log(predictions / y) + error / predictions)
+        if self.name == "quantile":
+            return error * (self.quantile - (error < 0))
+        return np.abs(error) if self.name == "absolute_error" else error**2
+
+    def best_shift(self, y: Floats, raw: Floats | float, weight: Floats | None) -> float:
+        """The constant to add to the raw values that gives the lowest loss."""
+        if self.is_quantile:
+            return weighted_quantile(y - raw, self.quantile, weight)
+        if not self.is_log:
+            return float(np.average(y - raw, weights=weight))
+        mean = self.inverse_link(np.broadcast_to(raw, y.shape))
+        if self.name == "poisson":
+            weight = mean if weight is None else mean * weight
+        return float(np.log(max(np.average(y / mean, weights=weight), 1e-300)))
+
+    def first_guess(self, y: Floats, weight: Floats | None) -> Floats:
+        """The target on the raw scale, for a model of least squares to start from."""
+        if self.is_log and not y.all():
+            return np.log(y + min(np.average(y, weights=weight), y[y > 0].min()) / 2)
+        return self.link(y)
+
+    def newton_step(self, y: Floats, raw: Floats, weight: Floats | None) -> tuple[Floats, Floats]:
+        """The loss near `raw` as weighted least squares: each row's residual, and its precision.
+
+        This one step serves every loss. The precisions have a mean of 1.
+        """
+        precision = np.ones(len(y))
+        if self.is_log:
+            mean = self.inverse_link(raw)
+            if self.name == "poisson":
+                precision = mean / np.average(mean, weights=weight)
+            return y / mean - 1, precision
+        if not self.is_quantile:
+            return y - raw, precision
+        # Huber's loss, lopsided. Its scale is one over the errors' density near the quantile.
+        error, near = y - raw, min(self.quantile, 1 - self.quantile) / 2
+        low, high = (weighted_quantile(error, self.quantile + d, weight) for d in (-near, near))
+        scale = (high - low) / (2 * near) or float(np.average(np.abs(error), weights=weight))
+        width = _ROUNDED_KINK * scale
+        return error.clip((self.quantile - 1) * width, self.quantile * width), precision
+
+
+def weighted_quantile(values: Floats, share: float, weight: Floats | None) -> float:
+    return float(np.quantile(values, share, weights=weight, method="inverted_cdf"))
