@@ -42,7 +42,7 @@ BOOSTING: Switches = {
 }
 COMPACT: Switches = {
     "no tree without the teacher": {"compact.student._STRONG_SIGNAL": 0.0},
-    "no favour to a smaller plain tree": {"compact.student._AS_GOOD": 0.5},
+    "the teacher always keeps its weight": {"compact.student._BY_CHANCE": np.inf},
     "no case for a nearly exact tree": {"compact.student._NEARLY_EXACT": 0.0},
     "no allowance for cancelling terms": {"compact.sharing._EASINGS": 0},
     "no ridge": {"compact.problem._PRIOR_ROWS": 1e-6},

@@ -105,6 +105,9 @@ class Booster:
         if data.loss.name == "quantile":  # The training rows lie closer to a model than new ones.
             shift = data.loss.best_shift(check.y, held_out, check.weight)
             model = model._replace(constant=model.constant + shift)
+        elif data.loss.is_log:  # A mean of logarithms is too low.
+            shift = data.loss.best_shift(data.y, model.predict(data.X), data.weight)
+            model = model._replace(constant=model.constant + shift)
         noise, trust = check.noise(first.held_out), check.trust(held_out, self._constant)
         return Boosted(model, first.errors, first.start.idle, self._constant, noise, trust)
 

@@ -54,11 +54,11 @@ class DistillationSet:
         )
         return Problem(table, *columns, limits, noise, y, precision, teacher_weight)
 
-    def around(self, problem: Problem, top: Branch) -> Problem:
-        """The problem of Newton's next step, from a tree's fit."""
+    def around(self, problem: Problem, top: Branch, teacher_weight: float) -> Problem:
+        """The same rows with another share of the teacher, and Newton's step from a tree's fit."""
         fitted = self.centre + self.unit * top.predict(problem.table.columns, top.rows)
-        table, y, precision = self._least_squares(fitted.clip(*self.bounds), problem.teacher_weight)
-        return problem.variant(table=table, y=y, precision=precision)
+        table, y, precision = self._least_squares(fitted.clip(*self.bounds), teacher_weight)
+        return problem.variant(table=table, y=y, precision=precision, teacher_weight=teacher_weight)
 
     @cached_property
     def bounds(self) -> tuple[float, float]:

@@ -9,18 +9,19 @@ from pilot.fitting.boosting.booster import Booster
 from pilot.fitting.compact.assembly import assemble
 from pilot.fitting.compact.branches import Branch
 from pilot.fitting.compact.distillation import distil
-from pilot.fitting.compact.finishing import finish
+from pilot.fitting.compact.finishing import Finished, finish
 from pilot.fitting.compact.problem import ROUNDING, Limits, Problem
 from pilot.fitting.compact.sharing import allowing_cancellation, shared_tree
+from pilot.fitting.compact.terms.regression import Fit
 from pilot.tree import Tree
 
 _TEACHER_WEIGHT = 0.85
 _COST_WITHOUT_TEACHER = 6.0  # All the noise is then in the gains, so costs are this much higher.
 _STRONG_SIGNAL = 0.1  # With more noise than this share of the variance, a teacher always helps.
-# The error, against the distilled tree's, at which a plain one is preferred; and at half the size.
-_FAR_BETTER, _AS_GOOD = 0.5, 1.15
+_FAR_BETTER = 0.5  # The error, against the distilled tree's, at which a plain one is preferred.
 _NEARLY_EXACT = 1e-3
-_NEWTON_STEPS = 3  # With a log link, from the teacher's fit to the tree's own.
+_BY_CHANCE = 2.0  # Noise variances for each number, by which least squares beats the truth.
+_NEWTON_STEPS = 2  # With a log link, from the teacher's fit to the tree's own.
 _FREEDOM = 3  # What a chosen term or threshold counts for, against one that was given.
 
 
@@ -40,13 +41,12 @@ def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence
         error = _squared_errors(problem, top) / problem.size
         # A student that keeps up with its teacher, or is nearly exact, may be held back by it.
         if noise < _STRONG_SIGNAL and error < max(2 * noise, _NEARLY_EXACT):
-            plain_noise, size = _without_teacher(pose(0, _COST_WITHOUT_TEACHER * min(noise, error)))
-            bar = (_AS_GOOD if 2 * size <= top.size() else _FAR_BETTER) * error
-            if plain_noise < bar + ROUNDING:
+            plain_noise = _without_teacher(pose(0, _COST_WITHOUT_TEACHER * min(noise, error)))
+            if plain_noise < _FAR_BETTER * error + ROUNDING:
                 problem = pose(0, _COST_WITHOUT_TEACHER * plain_noise)
                 top = shared_tree(problem)
     else:  # Too few rows to judge a teacher by.
-        problem = pose(0, _COST_WITHOUT_TEACHER * min(_without_teacher(pose(0, 1.0))[0], 1))
+        problem = pose(0, _COST_WITHOUT_TEACHER * min(_without_teacher(pose(0, 1.0)), 1))
         top = shared_tree(problem, teacher.report_progress)
 
     finished = finish(problem, top)
@@ -54,17 +54,35 @@ def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence
         # To hold a sign across those splits may cost more than to do without them.
         problem = problem.variant(may_split=limits.may_split & (limits.signs == 0))
         finished = min(finished, finish(problem, shared_tree(problem)), key=lambda done: done.score)
-    for _ in range(_NEWTON_STEPS if distilled.loss.is_log else 0):
-        problem = distilled.around(finished.design.problem, finished.top)
-        finished = finish(problem, finished.top)
+
+    def refitted(teacher_weight: float) -> Finished:
+        problem = distilled.around(finished.design.problem, finished.top, teacher_weight)
+        return finish(problem, finished.top)
+
+    if distilled.loss.is_log:
+        finished = refitted(problem.teacher_weight)
+    weight = problem.teacher_weight * _teachers_credit(finished)
+    for _ in range(_NEWTON_STEPS if distilled.loss.is_log else weight < problem.teacher_weight):
+        finished = refitted(weight)
     return assemble(finished, distilled, owners)
 
 
-def _without_teacher(problem: Problem) -> tuple[float, int]:
-    """A cautious guess at the error on new rows of a tree on the real rows alone, and its size."""
+def _teachers_credit(finished: Finished) -> float:
+    """1, unless the teacher keeps the tree's numbers further from the rows' own than chance would.
+
+    Boosting stops early, which shrinks every effect. With many rows, that costs more than noise.
+    """
+    design, problem = finished.design, finished.design.problem
+    best, free = Fit(design.real, design.terms).rss, problem.size - design.size
+    excess, chance = _squared_errors(problem, finished.top) - best, _BY_CHANCE * design.size * best
+    return max(chance / (free * excess), 1e-3) ** 2 if excess * free > chance and free > 0 else 1.0
+
+
+def _without_teacher(problem: Problem) -> float:
+    """A cautious guess at the error on new rows of a tree on the real rows alone."""
     top = shared_tree(problem.variant(penalty=1.0), is_rough=True)
     free = problem.size - _FREEDOM * (top.size() - 1) - 1
-    return _squared_errors(problem, top) / free if free > 0 else np.inf, top.size()
+    return _squared_errors(problem, top) / free if free > 0 else np.inf
 
 
 def _squared_errors(problem: Problem, top: Branch) -> float:
