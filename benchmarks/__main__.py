@@ -16,7 +16,19 @@ from experiments.study.runner.fingerprint import library_versions
 from experiments.study.runner.plan import hardware
 from experiments.support.sheet import Sheet, to_markdown
 
-SECTIONS = ["peers", "scaling", "commands", "models", "intervals", "files", "compact", "evidence"]
+SECTIONS = [
+    "peers",
+    "scaling",
+    "commands",
+    "models",
+    "intervals",
+    "files",
+    "losses",
+    "noise_column",
+    "compact",
+    "evidence",
+    "switches",
+]
 ROOT = Path(__file__).parents[1]
 
 

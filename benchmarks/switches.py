@@ -38,6 +38,7 @@ BOOSTING: Switches = {
     "a fixed share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.3, 0.3)},
     "no search for useless columns": {"boosting.validation.Evidence.suspects": lambda *a, **k: []},
     "no caution in noise": {"boosting.validation._LITTLE_NOISE": np.inf},
+    "no doubt about one column": {"boosting.validation._DOUBT": 0.0},
     "no shrinking of a weak model": {"boosting.validation._PLAIN_SIGNAL": np.inf},
 }
 COMPACT: Switches = {

@@ -35,15 +35,14 @@ class PilotBoostingRegressor(AssessedModel):
         The most trees.
     learning_rate : float, default=0.07
     subsample : float or "auto", default="auto"
-        The share of rows that each tree sees. "auto" is 0.55 of up to 50,000 rows, and then as many
-        rows until that is 0.15.
+        The share of rows that each tree sees. "auto" is 27,500 rows, but a share from 0.15 to 0.75.
     max_features : int, float, "sqrt", "log2" or None, default=None
         Features drawn in each node.
     early_stopping : bool, default=True
-        Choose the number of trees on held-out rows. Up to 10,000 rows, that many trees are then
+        Choose the number of trees on held-out rows. Up to 50,000 rows, that many trees are then
         grown again on all rows.
     validation_fraction : float or "auto", default="auto"
-        "auto" is a quarter, or a tenth beyond 10,000 rows.
+        "auto" is 750 rows, but a share from 0.1 to 0.25.
     n_iter_no_change : int, default=30
         Stop when this many trees in a row bring no new lowest validation error.
     n_jobs : int or None, default=None

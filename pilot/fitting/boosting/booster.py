@@ -1,6 +1,7 @@
 """Gradient boosting, from a start that held-out rows choose."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pilot.fitting.boosting.steps import step_tree
-from pilot.fitting.boosting.validation import Validation, hold_out
+from pilot.fitting.boosting.validation import Evidence, Validation, hold_out
 from pilot.fitting.progress import Progress
 from pilot.fitting.settings import Settings, as_in_the_paper
 from pilot.fitting.threads import useful_threads
@@ -18,10 +19,10 @@ from pilot.fitting.tree.sampling import DistinctRows, grow_on_part
 from pilot.kernels.layout import Array, Floats
 from pilot.tree import Tree, TreeSum
 
-_FEW_ROWS = 10_000  # Beyond this, the held-out rows are not worth a second pass.
-_HELD_OUT_IF_SMALL, _HELD_OUT_IF_LARGE = 0.25, 0.1
-_PLENTY_OF_ROWS = 50_000  # Beyond this, a useless column does too little harm to look for.
-_SUBSAMPLE, _LEAST_SUBSAMPLE = 0.55, 0.15  # Of plenty of rows, a tree needs no more than those.
+# Rows to hold out and rows for each tree, each with the least and the most share of all rows.
+_HELD_OUT, _SUBSAMPLE = (750, 0.1, 0.25), (27_500, 0.15, 0.75)
+_FEW_ROWS = 10_000  # Up to this, useless columns are looked for twice.
+_PLENTY_OF_ROWS = 50_000  # Beyond this, neither that search nor a second pass is worth its time.
 # A whole refit tree leaves residuals that are too small to learn from, so the start is a part of
 # the mean of a few. All but the first see only some rows and features.
 _START_SHARE, _START_ROWS, _START_FEATURES = 0.4, 0.9, 0.7
@@ -50,6 +51,7 @@ class Boosted(NamedTuple):
     constant: float  # The best model without features.
     noise: float = np.nan  # The variance of the held-out errors, on the raw scale.
     trust: float = 1.0  # The share of the model, against the constant, that those rows bear out.
+    evidence: Callable[[], Evidence] | None = None  # Of each feature, on those rows.
 
     def trusted(self) -> TreeSum:
         for tree in self.model.trees if not self.trust else ():
@@ -84,7 +86,7 @@ class Booster:
         data, plan, idle = self.data, self.plan, np.zeros(self.data.X.shape[1], bool)
         rows, fraction = self.rng.permutation(len(self.distinct.first)), plan.validation_fraction
         if isinstance(fraction, str):
-            fraction = _HELD_OUT_IF_SMALL if len(rows) <= _FEW_ROWS else _HELD_OUT_IF_LARGE
+            fraction = _share(len(rows), *_HELD_OUT)
         train, check = (
             (rows, given) if given else hold_out(data, self.distinct, rows, fraction, self.rng)
         )
@@ -95,7 +97,7 @@ class Booster:
         share = self._refit_share(first, check)
         model = self._as_sum(first, share)
         held_out, is_timed = model.predict(check.X), data.relations.times is not None
-        if not given and (len(rows) <= _FEW_ROWS or is_timed or first.start.share == 1):
+        if not given and (len(rows) <= _PLENTY_OF_ROWS or is_timed or first.start.share == 1):
             count = min(plan.most_trees, round(len(first.trees) * len(rows) / len(train)))
             second = self._as_sum(
                 self._pass(rows, self._start_like(rows, first.start), count), share
@@ -109,7 +111,13 @@ class Booster:
             shift = data.loss.best_shift(data.y, model.predict(data.X), data.weight)
             model = model._replace(constant=model.constant + shift)
         noise, trust = check.noise(first.held_out), check.trust(held_out, self._constant)
-        return Boosted(model, first.errors, first.start.idle, self._constant, noise, trust)
+        evidence = partial(self._evidence, first, check)
+        return Boosted(
+            model, first.errors, first.start.idle, self._constant, noise, trust, evidence
+        )
+
+    def _evidence(self, done: _Pass, check: Validation) -> Evidence:
+        return check.evidence(self._as_sum(done), done.held_out, len(self.data.encoding.fill))
 
     def _first_pass(self, rows: Array, check: Validation, all_rows: int) -> _Pass:
         idle, most = np.zeros(self.data.X.shape[1], bool), self.plan.most_trees
@@ -119,9 +127,10 @@ class Booster:
             first.errors
         ):
             return self._pass(rows, _Start(start.trees[:1], 1.0, idle), most, check)
-        if all_rows > _PLENTY_OF_ROWS and check.clusters is None:
-            return first
-        return self._without_idle_features(first, rows, check, 2 if all_rows <= _FEW_ROWS else 1)
+        trials = 2 if all_rows <= _FEW_ROWS else 1 if all_rows <= _PLENTY_OF_ROWS else 0
+        if check.clusters is not None:  # Many rows may then be few groups.
+            trials += 1
+        return self._without_idle_features(first, rows, check, trials)
 
     def _noise(self, done: _Pass, check: Validation) -> float:
         """The held-out errors' variance, as a share of a constant's."""
@@ -135,13 +144,14 @@ class Booster:
         encoding, suspects = self.data.encoding, None
         for _ in range(trials):
             if suspects is None and (noise := self._noise(best, check)):
-                evidence = check.evidence(self._as_sum(best), best.held_out, len(encoding.fill))
+                evidence = self._evidence(best, check)
                 suspects = evidence.suspects(noise, is_second_look=bool(best.start.idle.any()))
             if not suspects:
                 break
-            start = best.start._replace(idle=suspects.pop(0)[encoding.owners])
+            weak, doubt = suspects.pop(0)
+            start = best.start._replace(idle=weak[encoding.owners])
             trial = self._pass(rows, self._start_like(rows, start), self.plan.most_trees, check)
-            if min(trial.errors) < min(best.errors):
+            if not check.is_worse(trial.held_out, best.held_out, doubt):
                 best, suspects = trial, None
         return best
 
@@ -206,7 +216,7 @@ class Booster:
         raw += (shift := data.loss.best_shift(data.y, raw, self._weights(rows, 1.0)))
         best = held_out = opening(check.X) + shift if check else np.empty(0)
         if isinstance(subsample, str):
-            subsample = max(_SUBSAMPLE * min(_PLENTY_OF_ROWS / len(rows), 1), _LEAST_SUBSAMPLE)
+            subsample = _share(len(rows), *_SUBSAMPLE)
         grow = partial(self._grow, data, self.settings)
         while len(trees) < most and len(trees) - kept < plan.patience:
             self.report_progress(stage, len(trees), most)
@@ -234,6 +244,10 @@ class Booster:
         floor = 0.0 if self.data.y.min() >= 0 and not self.data.loss.is_log else -np.inf
         constant = (1 - share) * self._constant + pass_share * chosen.shift
         return TreeSum(constant, multiple, opening + chosen.trees, floor, len(opening))
+
+
+def _share(rows: int, wanted: int, least: float, most: float) -> float:
+    return min(max(wanted / rows, least), most)
 
 
 def _averaged(main: TreeSum, other: TreeSum, share: float) -> TreeSum:

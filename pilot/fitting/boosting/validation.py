@@ -14,6 +14,7 @@ from pilot.tree import TreeSum
 _SHARE_VARIANCE, _LARGEST_SHARE = 0.017, 0.9
 _NONE, _WEAK, _STRONG = 1.0, 2.3, 3.0  # Evidence, as z-scores.
 _A_FEW = 3
+_DOUBT = 1.5  # Standard errors.
 _LITTLE_NOISE = 0.15  # Of the variance.
 _NOTICEABLE, _LARGE = 0.01, 0.04  # Of the MSE.
 _SIGNAL = 1.0, 2.5  # The z-scores of a whole model between which it goes from unused to trusted.
@@ -26,26 +27,34 @@ class Evidence(NamedTuple):
     """For each feature, how much it helps on the held-out rows."""
 
     scores: Floats  # A z-score that it helps.
-    sizes: Floats  # The variance of its contributions, over the MSE.
+    sizes: Floats  # The mean square of its contributions, over the MSE.
     is_clustered: bool
 
-    def suspects(self, noise: float, is_second_look: bool) -> list[Array]:
-        """Masks of features to try without.
+    @property
+    def is_borne_out(self) -> Array:
+        return self.scores >= _WEAK
 
+    def suspects(self, noise: float, is_second_look: bool) -> list[tuple[Array, float]]:
+        """Masks of features to try without, each with the standard errors that it may lose.
+
+        One feature without evidence is likelier useless than not, so its loss must be clear.
         In much noise real features look weak too, and only a few that stand apart are suspects.
         But any feature can tell groups or times apart, so with those each needs evidence.
         """
         unused = self.sizes == 0
         weakest = unused | (self.scores == self.scores[~unused].min(initial=_WEAK))
-        weak = weakest | (self.scores < (_WEAK if is_second_look or self.is_clustered else _NONE))
-        count = np.count_nonzero(weak & ~unused)
-        is_noisy = noise > _LITTLE_NOISE and not self.is_clustered
+        if self.is_clustered:
+            masks = {m.sum(): m for m in (self.scores < _WEAK, weakest | (self.scores < _NONE))}
+            return [(m, _DOUBT) for m in masks.values() if (m & ~unused).any() and not m.all()]
+        weak = weakest | (self.scores < (_WEAK if is_second_look else _NONE))
+        count, is_noisy = np.count_nonzero(weak & ~unused), noise > _LITTLE_NOISE
         if weak.all() or self.sizes[weak].sum() < (_LARGE if is_noisy else _NOTICEABLE):
             return []
         if is_noisy and (count > _A_FEW or self.scores[~weak].min() < _STRONG):
             return []
-        trials = [weak] if count > 1 else []
-        return [*trials, weakest] if count <= _A_FEW and not is_second_look else trials
+        alone = count <= _A_FEW and not is_second_look
+        trials = [(weak, 0.0)] if count > 1 else []
+        return [*trials, (weakest, _DOUBT)] if alone else trials
 
 
 class Validation(NamedTuple):
@@ -65,6 +74,11 @@ class Validation(NamedTuple):
         """The errors' variance on the raw scale. For squared error it is the MSE."""
         residual, precision = self.loss.newton_step(self.y, raw, self.weight)
         return float(np.average(precision * residual**2, weights=self.weight))
+
+    def is_worse(self, new: Floats, old: Floats, standard_errors: float) -> bool:
+        rise = (self._losses(new) - self._losses(old)) / self.error(old)
+        deviation = self._deviation(rise - np.average(rise, weights=self.weight))
+        return bool(self.weight @ rise >= standard_errors * deviation)
 
     def best_share(self, boosted: Floats, other: Floats, usual: float) -> float:
         """The least-squares share of `other` in a blend, pulled to the usual one if unsure."""
@@ -89,12 +103,14 @@ class Validation(NamedTuple):
         residual, precision = self.loss.newton_step(self.y, raw, self.weight)
         weight, unit = self.weight * precision, np.sqrt(self.noise(raw))
         shares = sum(tree.contributions(self.X, n_features)[:, :-1] for tree in model.trees)
-        shares = (shares - np.average(shares, 0, weight)) * (model.multiple / unit)
+        shares *= model.multiple / unit
+        sizes = np.average(shares**2, 0, weight)  # On later rows, a trend adds only a constant.
+        shares -= np.average(shares, 0, weight)
         residual = (residual - np.average(residual, 0, weight)) / unit
         products = (shares + residual[:, None]) * shares * precision[:, None]
         deviation = self._deviation(products)
         scores = self.weight @ products / np.where(deviation > 0, deviation, np.inf)
-        return Evidence(scores, np.average(shares**2, 0, weight), self.clusters is not None)
+        return Evidence(scores, sizes, self.clusters is not None)
 
     def _losses(self, raw: Floats) -> Floats:
         return self.loss.of(self.y, self.loss.inverse_link(raw))

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pilot.fitting.boosting.booster import Boosted
 from pilot.fitting.compact.branches import Branch
 from pilot.fitting.compact.problem import ROUNDING, Limits, Problem
 from pilot.fitting.compact.synthetic_rows import synthetic_rows
@@ -18,11 +19,9 @@ from pilot.fitting.tree.sampling import DistinctRows
 from pilot.kernels.compact.gram import Table
 from pilot.kernels.layout import Array, Floats
 from pilot.loss import Loss
-from pilot.tree import TreeSum
 
 _MOST_COLUMNS = 60
 _BELOW_THE_TEACHER = 2.0  # How far a count's logarithm may go below the teacher's lowest.
-_CLEARLY_USED = 0.02  # A share of the teacher's importance.
 # Synthetic rows: for each number of the budget, within these bounds, and at most for each real row.
 _ROWS_PER_NUMBER, _FEWEST_ROWS, _MOST_ROWS, _ROWS_PER_ROW = 37, 6000, 20_000, 25
 
@@ -99,16 +98,19 @@ def _working_target(loss: Loss, y: Floats, raw: Floats, weight: Floats) -> tuple
 def distil(
     data: Training,
     distinct: DistinctRows,
-    teacher: TreeSum,
+    boosted: Boosted,
     limits: Limits,
     rng: np.random.Generator,
 ) -> DistillationSet:
     X, y, weight = data.X[distinct.first], data.y[distinct.first], distinct.weight
-    teacher_predictions, counts = teacher.predict(X), data.encoding.level_counts
+    teacher, counts = boosted.model, data.encoding.level_counts
+    teacher_predictions = teacher.predict(X)
     importance = np.sum([tree.gains("column", X.shape[1]) for tree in teacher.trees], axis=0)
 
     allowed = (limits.may_split | limits.may_slope) & (np.ptp(X, axis=0) > 0)
-    in_doubt = (counts > MANY_LEVELS) & (importance <= _CLEARLY_USED * importance.sum())
+    in_doubt = counts > MANY_LEVELS
+    if in_doubt.any() and boosted.evidence:
+        in_doubt &= ~boosted.evidence().is_borne_out[data.encoding.owners]
     target, precision = _working_target(data.loss, y, teacher_predictions, weight)
     for column in np.flatnonzero(allowed & in_doubt & bool(limits.level_cost)):
         allowed[column] = any(

@@ -28,8 +28,11 @@ _FREEDOM = 3  # What a chosen term or threshold counts for, against one that was
 def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence]:
     boosted, owners = teacher.run(), teacher.data.encoding.owners
     may_split, may_slope = limits.may_split & ~boosted.idle, limits.may_slope & ~boosted.idle
+    if boosted.evidence and teacher.data.relations.as_arguments():
+        # A few splits on any column can single out groups or times, and rows cannot show that.
+        may_split = may_split & boosted.evidence().is_borne_out[owners]
     limits = replace(limits, may_split=may_split, may_slope=may_slope)
-    distilled = distil(teacher.data, teacher.distinct, boosted.model, limits, teacher.rng)
+    distilled = distil(teacher.data, teacher.distinct, boosted, limits, teacher.rng)
 
     def pose(teacher_weight: float, noise: float) -> Problem:
         return allowing_cancellation(distilled.problem(limits, teacher_weight, noise))

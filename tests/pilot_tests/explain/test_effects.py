@@ -88,7 +88,7 @@ def test_folds_count_an_effect_in_sign_and_rough_size(validated):
     top = effects[effects["where"] == "all rows"].set_index("feature")
     assert (top.folds["a"], top.firm["a"], top.folds["b"], top.firm["b"]) == (2, False, 4, True)
     for wrong in [], [PilotRegressor()], [PilotRegressor().fit(X[["a"]], y)]:
-        with pytest.raises(ValueError, match="fitted on the columns"):
+        with pytest.raises(ValueError, match="fitted on X's columns"):
             model.record_folds(wrong, X)
 
 
