@@ -12,7 +12,7 @@ from pilot import (
     PilotForestRegressor,
     PilotRegressor,
 )
-from pilot.fitting.boosting import booster
+from pilot.fitting.boosting.related_rows import Turns
 
 both = pytest.mark.parametrize("kind", [PilotCompactRegressor, PilotBoostingRegressor])
 GRADES = ["poor", "fair", "good", "fine", "best"]
@@ -48,16 +48,20 @@ def test_columns_that_only_drift_do_no_harm_on_later_rows(kind):
 @both
 @pytest.mark.parametrize("role", ["groups", "time"])
 def test_whole_groups_or_the_latest_rows_are_held_out(kind, role, monkeypatch):
-    checks, hold_out = [], booster.hold_out
-    monkeypatch.setattr(booster, "hold_out", lambda *a: checks.append(hold_out(*a)) or checks[-1])
+    found, split = [], Turns.split
+
+    def spy(turns, *shares):
+        rows, check = split(turns, *shares)
+        found.append((turns._data.X[turns._distinct.first[rows], 0], check.X[:, 0], shares))
+        return rows, check
+
+    monkeypatch.setattr(Turns, "split", spy)
     rng = np.random.default_rng(0)
-    X = pd.DataFrame({"unit": rng.integers(0, 12, 240), "x": rng.random(240)})
-    kind().assess(X, X.x + rng.random(240), **{role: "unit"}, folds=2)
-    assert len(checks) == 3
-    held = X.unit.isin(checks[0][1].X[:, 0])
-    assert held.sum() == len(checks[0][1].y) and 0.15 < held.mean() < 0.35
-    assert role == "groups" or X.unit[held].min() > X.unit[~held].max()
-    assert all(check.clusters is not None for _, check in checks)
+    X = pd.DataFrame({"unit": rng.integers(0, 24, 480), "x": rng.random(480)})
+    kind().assess(X, X.x + rng.random(480), **{role: "unit"}, folds=2)
+    assert len(found) >= 12 and 0.15 < len(found[0][1]) / 480 < 0.35
+    for trained, held, _ in found:
+        assert not set(trained) & set(held) and (role == "groups" or trained.max() < held.min())
 
 
 def test_every_tree_of_boosting_keeps_the_limits():

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pilot.fitting.boosting.related_rows import Turns
 from pilot.fitting.boosting.steps import step_tree
-from pilot.fitting.boosting.validation import Evidence, Validation, hold_out
+from pilot.fitting.boosting.validation import Evidence, Validation, contributions
 from pilot.fitting.progress import Progress
 from pilot.fitting.settings import Settings, as_in_the_paper
 from pilot.fitting.threads import useful_threads
@@ -21,6 +22,7 @@ from pilot.tree import Tree, TreeSum
 
 # Rows to hold out and rows for each tree, each with the least and the most share of all rows.
 _HELD_OUT, _SUBSAMPLE = (750, 0.1, 0.25), (27_500, 0.15, 0.75)
+_ROUGH: dict[str, Any] = {"most_trees": 60, "rate": 0.25, "patience": 6}  # To judge features by.
 _FEW_ROWS = 10_000  # Up to this, useless columns are looked for twice.
 _PLENTY_OF_ROWS = 50_000  # Beyond this, neither that search nor a second pass is worth its time.
 # A whole refit tree leaves residuals that are too small to learn from, so the start is a part of
@@ -84,16 +86,18 @@ class Booster:
 
     def run(self, given: Validation | None = None) -> Boosted:
         data, plan, idle = self.data, self.plan, np.zeros(self.data.X.shape[1], bool)
-        rows, fraction = self.rng.permutation(len(self.distinct.first)), plan.validation_fraction
+        turns, fraction = Turns(data, self.distinct, self.rng), plan.validation_fraction
+        rows, screened = turns.rows, None
         if isinstance(fraction, str):
             fraction = _share(len(rows), *_HELD_OUT)
-        train, check = (
-            (rows, given) if given else hold_out(data, self.distinct, rows, fraction, self.rng)
-        )
+        train, check = (rows, given) if given else turns.split(0, fraction)
         if not check:
             model = self._as_sum(self._pass(rows, _Start([], 0.0, idle), plan.most_trees))
             return Boosted(model, [], idle, self._constant)
-        first = self._first_pass(train, check, len(rows))
+        trials = 2 if len(rows) <= _FEW_ROWS else 1 if len(rows) <= _PLENTY_OF_ROWS else 0
+        if turns.are_related:
+            (idle, screened), trials = turns.screen(self._rough_model), 0
+        first = self._first_pass(train, check, idle, trials)
         share = self._refit_share(first, check)
         model = self._as_sum(first, share)
         held_out, is_timed = model.predict(check.X), data.relations.times is not None
@@ -111,25 +115,31 @@ class Booster:
             shift = data.loss.best_shift(data.y, model.predict(data.X), data.weight)
             model = model._replace(constant=model.constant + shift)
         noise, trust = check.noise(first.held_out), check.trust(held_out, self._constant)
-        evidence = partial(self._evidence, first, check)
+
+        def evidence() -> Evidence:
+            return screened or self._evidence(first, check)
+
         return Boosted(
             model, first.errors, first.start.idle, self._constant, noise, trust, evidence
         )
 
     def _evidence(self, done: _Pass, check: Validation) -> Evidence:
-        return check.evidence(self._as_sum(done), done.held_out, len(self.data.encoding.fill))
+        shares = contributions(self._as_sum(done), check.X, len(self.data.encoding.fill))
+        return check.evidence(shares, done.held_out)
 
-    def _first_pass(self, rows: Array, check: Validation, all_rows: int) -> _Pass:
-        idle, most = np.zeros(self.data.X.shape[1], bool), self.plan.most_trees
+    def _rough_model(self, rows: Array, check: Validation, idle: Array) -> TreeSum:
+        rough = replace(self, plan=replace(self.plan, **_ROUGH))
+        vars(rough)["distinct"] = self.distinct
+        return rough._as_sum(rough._pass(rows, _Start([], 0.0, idle), rough.plan.most_trees, check))
+
+    def _first_pass(self, rows: Array, check: Validation, idle: Array, trials: int) -> _Pass:
+        most = self.plan.most_trees
         start = self._start(rows, self.plan.start_trees, _START_SHARE, idle)
         first = self._pass(rows, start, most, check)
         if start.trees and check.error(start.trees[0].predict(check.X)) < _FAR_BETTER * min(
             first.errors
         ):
             return self._pass(rows, _Start(start.trees[:1], 1.0, idle), most, check)
-        trials = 2 if all_rows <= _FEW_ROWS else 1 if all_rows <= _PLENTY_OF_ROWS else 0
-        if check.clusters is not None:  # Many rows may then be few groups.
-            trials += 1
         return self._without_idle_features(first, rows, check, trials)
 
     def _noise(self, done: _Pass, check: Validation) -> float:

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.fitting.training import Training
-from pilot.fitting.tree.sampling import DistinctRows
 from pilot.kernels.layout import Array, Floats
 from pilot.loss import Loss
 from pilot.tree import TreeSum
@@ -19,8 +17,6 @@ _LITTLE_NOISE = 0.15  # Of the variance.
 _NOTICEABLE, _LARGE = 0.01, 0.04  # Of the MSE.
 _SIGNAL = 1.0, 2.5  # The z-scores of a whole model between which it goes from unused to trusted.
 _PLAIN_SIGNAL = 0.8  # A model with this share of a constant's loss needs no test.
-_FEWEST_ROWS = 3
-_STRETCHES = 8  # Of the held-out times.
 
 
 class Evidence(NamedTuple):
@@ -28,7 +24,6 @@ class Evidence(NamedTuple):
 
     scores: Floats  # A z-score that it helps.
     sizes: Floats  # The mean square of its contributions, over the MSE.
-    is_clustered: bool
 
     @property
     def is_borne_out(self) -> Array:
@@ -39,13 +34,9 @@ class Evidence(NamedTuple):
 
         One feature without evidence is likelier useless than not, so its loss must be clear.
         In much noise real features look weak too, and only a few that stand apart are suspects.
-        But any feature can tell groups or times apart, so with those each needs evidence.
         """
         unused = self.sizes == 0
         weakest = unused | (self.scores == self.scores[~unused].min(initial=_WEAK))
-        if self.is_clustered:
-            masks = {m.sum(): m for m in (self.scores < _WEAK, weakest | (self.scores < _NONE))}
-            return [(m, _DOUBT) for m in masks.values() if (m & ~unused).any() and not m.all()]
         weak = weakest | (self.scores < (_WEAK if is_second_look else _NONE))
         count, is_noisy = np.count_nonzero(weak & ~unused), noise > _LITTLE_NOISE
         if weak.all() or self.sizes[weak].sum() < (_LARGE if is_noisy else _NOTICEABLE):
@@ -67,6 +58,12 @@ class Validation(NamedTuple):
     rows: Array | None = None  # Their places in the data, if they were held out from it.
     clusters: Array | None = None  # Rows of one group, or of one stretch of time, err alike.
 
+    @classmethod
+    def joined(cls, parts: "list[Validation]") -> "Validation":
+        X, y, weight, _, rows, clusters = zip(*parts, strict=True)
+        whole = np.concatenate
+        return cls(whole(X), whole(y), whole(weight), parts[0].loss, whole(rows), whole(clusters))
+
     def error(self, raw: Floats) -> float:
         return float(self.weight @ self._losses(raw) / self.weight.sum())
 
@@ -76,7 +73,7 @@ class Validation(NamedTuple):
         return float(np.average(precision * residual**2, weights=self.weight))
 
     def is_worse(self, new: Floats, old: Floats, standard_errors: float) -> bool:
-        rise = (self._losses(new) - self._losses(old)) / self.error(old)
+        rise = (self._losses(new) - self._losses(old)) / (self.error(old) or 1.0)
         deviation = self._deviation(rise - np.average(rise, weights=self.weight))
         return bool(self.weight @ rise >= standard_errors * deviation)
 
@@ -98,19 +95,18 @@ class Validation(NamedTuple):
         error = max(np.sqrt(variance), 1e-100)
         return float(np.clip(slope + error, 0, 1) * np.interp(slope / error, _SIGNAL, [0, 1]))
 
-    def evidence(self, model: TreeSum, raw: Floats, n_features: int) -> Evidence:
+    def evidence(self, shares: Floats, raw: Floats) -> Evidence:
         """Score each feature by how its contributions correlate with its partial residuals."""
         residual, precision = self.loss.newton_step(self.y, raw, self.weight)
-        weight, unit = self.weight * precision, np.sqrt(self.noise(raw))
-        shares = sum(tree.contributions(self.X, n_features)[:, :-1] for tree in model.trees)
-        shares *= model.multiple / unit
+        weight, unit = self.weight * precision, np.sqrt(self.noise(raw)) or 1.0
+        shares = shares / unit
         sizes = np.average(shares**2, 0, weight)  # On later rows, a trend adds only a constant.
         shares -= np.average(shares, 0, weight)
         residual = (residual - np.average(residual, 0, weight)) / unit
         products = (shares + residual[:, None]) * shares * precision[:, None]
         deviation = self._deviation(products)
         scores = self.weight @ products / np.where(deviation > 0, deviation, np.inf)
-        return Evidence(scores, sizes, self.clusters is not None)
+        return Evidence(scores, sizes)
 
     def _losses(self, raw: Floats) -> Floats:
         return self.loss.of(self.y, self.loss.inverse_link(raw))
@@ -139,26 +135,7 @@ class Validation(NamedTuple):
         return np.maximum(by_row, np.sqrt(np.sum(sums**2, axis=0)))
 
 
-def hold_out(
-    data: Training, distinct: DistinctRows, rows: Array, fraction: float, rng: np.random.Generator
-) -> tuple[Array, Validation | None]:
-    """Of the shuffled distinct rows, those to train on; and the others, if there are enough."""
-    count = min(int(fraction * len(rows)), len(rows) - 1)
-    groups, times = data.relations.groups, data.relations.times
-    turns, clusters = None if times is None else -times, None
-    if groups is not None:
-        turns = rng.permutation(groups.max() + 1)[groups]
-    if turns is not None and count:
-        turns = turns[distinct.first[rows]]
-        rows, turns = rows[np.argsort(turns, kind="stable")], np.sort(turns)
-        ends = np.flatnonzero(np.diff(turns)) + 1  # No group or time is cut in two.
-        count = int(ends[np.abs(ends - count).argmin()]) if len(ends) else 0
-        clusters = (
-            turns[:count] if times is None else np.arange(count) * _STRETCHES // max(count, 1)
-        )
-    if count < _FEWEST_ROWS:
-        return rows, None
-    places, weight = distinct.first[rows[:count]], distinct.weight[rows[:count]]
-    return rows[count:], Validation(
-        data.X[places], data.y[places], weight, data.loss, places, clusters
-    )
+def contributions(model: TreeSum, X: Floats, n_features: int) -> Floats:
+    """Each feature's, without the baseline."""
+    shares = (tree.contributions(X, n_features)[:, :-1] for tree in model.trees)
+    return model.multiple * sum(shares, np.zeros((len(X), n_features)))
