@@ -13,7 +13,7 @@ from experiments.modelling.parameters import ModelOptions
 from experiments.preparation.dataset import Dataset
 from experiments.support.sheet import Row, Sheet
 
-_LEVEL, _FEWEST_ROWS, _TEST_ROWS = 0.9, 1000, 2000
+_LEVEL, _FEWEST_ROWS, _MOST_ROWS, _TEST_ROWS = 0.9, 1000, 4000, 2000
 _KINDS = "tree", "refit", "compact"
 _GAP_SHARE, _LOW_FIFTH, _LOW_WITH_GAPS = 0.03, 0.85, 0.8
 
@@ -31,6 +31,7 @@ def test_rows(kind: str, dataset: Dataset, gap_share: float = 0) -> pd.DataFrame
     """A line for each tested row. In training, `gap_share` of the rows lack the main feature."""
     tested, rng = list[pd.DataFrame](), np.random.default_rng(0)
     for train, test in KFold(5, shuffle=True, random_state=0).split(dataset.y):
+        train = rng.permutation(train)[:_MOST_ROWS]
         X, y, new = dataset.X.iloc[train], dataset.y[train], dataset.X.iloc[test]
         model = ModelOptions(kind, {}, [], False, {}, 42, 1).build().fit(X, y)
         main = X.columns[model.feature_importances_.argmax()]
@@ -72,8 +73,9 @@ def _overall(tests: dict[str, list[pd.DataFrame]]) -> Sheet:
     header = ["Model", "Median coverage", "Lowest", "Highest", "Mean width", "Widest"]
     note = (
         f"The {len(means)} data sets with at least {_FEWEST_ROWS:,} rows. Folds of each are "
-        f"tested until {_TEST_ROWS:,} rows have been. Widths are relative to one constant interval "
-        "from the same held-out errors, with the same cut at zero."
+        f"tested until {_TEST_ROWS:,} rows have been, after training on at most {_MOST_ROWS:,}. "
+        "Widths are relative to one constant interval from the same held-out errors, with the same "
+        "cut at zero."
     )
     return Sheet("Intervals of 90%", header, rows, notes=[note])
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
+from pilot.inputs.copies import repeat_by_chance
 from pilot.inputs.parameters import check_count
 from pilot.inputs.relations import Relations
 from pilot.kernels.layout import Array, Floats
@@ -94,11 +95,7 @@ class Scheme:
 
 
 def _originals(X: Floats, y: Floats) -> Array:
-    """For each row, the first that is the same in every column and in the target.
-
-    Columns of few values repeat by chance, and new rows will do the same. So a row that independent
-    columns would give at least once is no copy.
-    """
+    """For each row, the first that has the same features and target, unless by chance."""
     rows = np.arange(len(y))
     if len(np.unique(y)) == len(y):
         return rows
@@ -106,9 +103,6 @@ def _originals(X: Floats, y: Floats) -> Array:
     hashes = pd.factorize(pd.util.hash_pandas_object(table, index=False))[0]
     first = np.unique(hashes, return_index=True)[1][hashes]
     copies = np.flatnonzero(first != rows)
-    expected = np.full(len(copies), float(len(y)))
-    for _, column in table.items() if len(copies) else ():
-        codes = pd.factorize(column, use_na_sentinel=False)[0]
-        expected *= np.bincount(codes)[codes[copies]] / len(y)
-    first[copies[expected >= 1]] = copies[expected >= 1]
+    by_chance = copies[repeat_by_chance([y, *X.T], np.ones(len(y)), copies)]
+    first[by_chance] = by_chance
     return first

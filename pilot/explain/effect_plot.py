@@ -157,7 +157,7 @@ def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> 
             color=_BAND,
             linewidth=0,
         )
-    is_binned = len(curve.shares) == BINS
+    is_binned = len(curve.shares) != len(grid)
     axes.plot(curve.grid, curve.values, "-" if is_binned else "o-", color=_INK, markersize=3)
     if len(grid) < len(curve.grid):
         change = amount(rounded(gap := curve.values[-1], 0, 2))

@@ -16,7 +16,7 @@ from pilot.tree import Tree
 
 Predict = Callable[[Floats], Floats]  # For a matrix in the tree's own encoding.
 _CURVE_ROWS, _ROWS_PER_LEAF, _BATCH_CELLS = 200, 200, 1 << 22
-_FEW_VALUES, _MOST_LEVELS, _TAIL = 13, 100, 0.01
+_FEW_VALUES, _FEW_WHOLE_VALUES, _MOST_LEVELS, _TAIL = 13, 40, 100, 0.01
 _ROUGHLY = 2.0  # The factor within which a fold's effect agrees.
 
 
@@ -77,7 +77,8 @@ class WhatIf:
                 else (values, weight, [])
             )
         distinct = np.unique(values)
-        if len(distinct) <= _FEW_VALUES:
+        # Between two hours, say, a curve would show values that no row can have.
+        if len(distinct) <= (_FEW_VALUES if (distinct % 1).any() else _FEW_WHOLE_VALUES):
             return np.append(distinct, gap), np.bincount(distinct.searchsorted(values), weight)
         low, high = np.quantile(values, [_TAIL, 1 - _TAIL], method="nearest")
         low, high = (low, high) if low < high else distinct[[0, -1]]

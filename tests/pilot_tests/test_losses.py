@@ -119,6 +119,16 @@ def test_the_rules_give_percentages_that_compound(compact):
         assert np.expm1(tick.get_position()[1]) == pytest.approx(change / 100, abs=0.01)
 
 
+@pytest.mark.parametrize("kind", [PilotCompactRegressor, PilotBoostingRegressor])
+def test_rare_counts_on_columns_of_few_values(kind):
+    """Most rows are then equal to many others."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"age": rng.integers(2, 9, 8000), "town": rng.choice(["a", "b"], 8000)})
+    mean = 0.2 * 0.8 ** (X.age - 5) * np.where(X.town == "a", 1.5, 1)
+    model = kind(loss="poisson", random_state=0).fit(X, rng.poisson(mean))
+    assert np.abs(np.log(model.predict(X) / mean)).mean() < 0.08
+
+
 def test_a_count_is_proportional_to_its_exposure(database):
     X, y, _ = simulated("poisson", 1000)
     model = PilotCompactRegressor(**settings("poisson")).fit(X, y)

@@ -177,7 +177,7 @@ class Booster:
 
     @cached_property
     def distinct(self) -> DistinctRows:
-        return DistinctRows.of(self.data)
+        return DistinctRows.of(self.data).with_chance_copies_apart(self.data)
 
     @cached_property
     def _constant(self) -> float:
@@ -186,9 +186,9 @@ class Booster:
     def _weights(self, rows: Array, share: float) -> Floats:
         """Each row's weight in a draw of a share of the distinct `rows`."""
         drawn = self.rng.choice(rows, math.ceil(share * len(rows)), replace=False, shuffle=False)
-        weight = np.zeros(len(self.data.y))
-        weight[self.distinct.first[drawn]] = self.distinct.weight[drawn]
-        return weight
+        return np.bincount(
+            self.distinct.first[drawn], self.distinct.weight[drawn], len(self.data.y)
+        )
 
     def _grow(self, data: Training, rules: Settings, y: Floats, weight: Floats) -> Tree:
         threads = useful_threads(np.count_nonzero(weight) * data.X.shape[1], self.plan.threads)

@@ -8,9 +8,12 @@ from pilot.fitting.settings import Settings
 from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.fitting.training import Training
 from pilot.fitting.tree.grower import grow_tree
+from pilot.inputs.copies import repeat_by_chance
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.ranges import target_range
 from pilot.tree import Tree
+
+_MOST_PIECES = 100_000
 
 
 class DistinctRows(NamedTuple):
@@ -34,6 +37,19 @@ class DistinctRows(NamedTuple):
         index = np.empty(len(order), np.int64)
         index[order] = np.cumsum(is_new) - 1
         return cls(order[is_new], np.bincount(index, data.weight).astype(float), index)
+
+    def with_chance_copies_apart(self, data: Training) -> "DistinctRows":
+        """The same, but a row that repeats by chance stands several times, and shares its weight.
+
+        Otherwise one draw would hold out, say, all the policies of one kind that had no claim.
+        """
+        heavy, pieces = np.flatnonzero(self.weight >= 2), np.ones(len(self.first), np.intp)
+        columns = (column[self.first] for column in (data.y, *data.X.T))
+        heavy = heavy[repeat_by_chance(columns, self.weight, heavy)]
+        share = _MOST_PIECES / max(self.weight[heavy].sum(), _MOST_PIECES)
+        pieces[heavy] = np.ceil(share * self.weight[heavy] - 1e-9).clip(1)
+        first, weight = (np.repeat(values, pieces) for values in (self.first, self.weight / pieces))
+        return DistinctRows(first, weight, (np.cumsum(pieces) - pieces)[self.of_row])
 
     def row_weights(self, weights: Floats) -> Floats:
         """Put a weight for each distinct row on the row that stands for it."""

@@ -14,7 +14,7 @@ import pilot
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
-@pytest.fixture(params=sorted(FIXTURES.glob("pickle-v*/*.pickle")), ids=lambda path: path.stem)
+@pytest.fixture(params=sorted(FIXTURES.glob("pickle-v[12]/*.pickle")), ids=lambda path: path.stem)
 def old(request):
     said = json.loads(request.param.with_name("said.json").read_text("utf-8"))
     model = pickle.loads(request.param.read_bytes())

@@ -1,6 +1,7 @@
 import json
 import operator
 import os
+import pickle
 from functools import reduce
 from pathlib import Path
 
@@ -84,7 +85,7 @@ def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
 
 @pytest.mark.parametrize(
     "path",
-    sorted(path for path in FIXTURES.parent.glob("model-v*/*.json") if path.stem != "rows"),
+    sorted(path for path in FIXTURES.parent.glob("model-v[123]/*.json") if path.stem != "rows"),
     ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def test_released_files_open_and_predict_as_they_did(path):
@@ -159,3 +160,15 @@ def test_a_failed_save_keeps_the_old_file(houses, monkeypatch):
     with pytest.raises(OSError, match=r"model\.json"):
         save(model, "model.json")
     assert [path.read_text("utf-8") for path in Path().iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("name", ["compact", "boosting"])
+def test_version_4_and_its_pickles_keep_dates_order_loss_and_intervals(name):
+    fixtures = Path(__file__).parents[2] / "fixtures"
+    stored = json.loads((fixtures / "model-v4/said.json").read_text("utf-8"))
+    rows, said = pd.DataFrame(stored["rows"]), stored["said"][name]
+    pickled = pickle.loads((fixtures / f"pickle-v3/{name}.pickle").read_bytes())
+    for model in load(fixtures / f"model-v4/{name}.json"), pickled:
+        np.testing.assert_allclose(model.predict(rows), said["predictions"], rtol=1e-12)
+        np.testing.assert_allclose(model.predict_interval(rows), said["intervals"], rtol=1e-12)
+        assert str(model.assessment_) == said["report"]
