@@ -14,7 +14,7 @@ test: .venv/.dev
 	$(BIN)/pytest -q $(PARALLEL)
 
 quick: .venv/.dev
-	$(BIN)/pytest -q -m "not slow and not workers" $(PARALLEL)
+	$(BIN)/pytest -q --first-cases -m "not slow and not workers" $(PARALLEL)
 
 tables: .venv/.base
 	$(RUN) configs/raw.yaml

@@ -107,6 +107,13 @@ def postgresql():
         yield address
 
 
+@pytest.fixture
+def servers(request):
+    """For a test that uses all the dialects at once: each one's server, if it needs one."""
+    found = {"postgresql": request.getfixturevalue("postgresql")} if databases.PG_CTL else {}
+    return {"sqlite": None, "duckdb": None} | found
+
+
 @pytest.fixture(params=databases.DIALECTS)
 def database(request):
     """A function from a frame and a query to its result, with `dialect` and `on_csv`."""

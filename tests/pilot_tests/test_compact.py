@@ -99,6 +99,7 @@ def test_it_beats_a_plain_tree_of_as_many_leaves_on_real_data(name):
     assert ours < 0.85 * plain
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_tree_whatever_the_threads_or_the_order_of_rows():
     X, y = make_friedman1(40_000, 20, noise=1, random_state=0)
     one, two = (compact(3, 3, n_jobs=jobs).fit(X, y).tree_.nodes.tobytes() for jobs in (1, 2))

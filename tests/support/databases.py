@@ -8,6 +8,7 @@ import sqlite3
 import subprocess
 import tempfile
 from contextlib import closing, contextmanager
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -15,6 +16,7 @@ import pandas as pd
 import pytest
 
 DIALECTS = ["sqlite", "duckdb", "postgresql"]
+PG_CTL = next(Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), shutil.which("pg_ctl"))
 TYPES = {"floating": "DOUBLE PRECISION", "integer": "BIGINT", "boolean": "BOOLEAN", "date": "DATE"}
 TYPES |= {"datetime64": "TIMESTAMP", "datetime": "TIMESTAMP"}
 
@@ -25,8 +27,7 @@ def quoted(name):
 
 @contextmanager
 def postgresql_server():
-    programs = [*Path("/usr/lib/postgresql").glob("*/bin/pg_ctl"), shutil.which("pg_ctl")]
-    if not programs[0]:
+    if not PG_CTL:
         pytest.skip("PostgreSQL is not installed.")
     user = "postgres" if hasattr(os, "geteuid") and os.geteuid() == 0 else None  # It refuses root.
     with tempfile.TemporaryDirectory() as folder, socket.socket() as probe:
@@ -37,7 +38,7 @@ def postgresql_server():
             shutil.chown(folder, user)
 
         def control(*arguments):
-            command = [programs[0], "-s", "-D", f"{folder}/data", *arguments]
+            command = [PG_CTL, "-s", "-D", f"{folder}/data", *arguments]
             subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
         control("initdb", "-o", "-A trust -U tester -E UTF8 --no-sync")
@@ -61,13 +62,18 @@ def result_of(cursor, query):
     return pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
 
 
+@cache
+def guessed_types(path, content):
+    with connect("duckdb", None) as guesser:
+        return guesser.execute(f"DESCRIBE FROM read_csv('{path}')").fetchall()
+
+
 def run_on_csv(dialect, server, path, query, is_typed):
     """Import a file as the table `data`, with every column as text or with DuckDB's guesses.
 
     SQLite and PostgreSQL guess nothing, so they are told those types. The session is not in UTC.
     """
-    with connect("duckdb", None) as guesser:
-        guesses = guesser.execute(f"DESCRIBE FROM read_csv('{path}')").fetchall()
+    guesses = guessed_types(Path(path).absolute(), Path(path).read_bytes())
     kinds = [kind.replace("DOUBLE", "DOUBLE PRECISION") for _, kind, *_ in guesses]
     columns = ", ".join(
         f"{quoted(guess[0])} {kind if is_typed else 'TEXT'}"

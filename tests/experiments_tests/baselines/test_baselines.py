@@ -108,6 +108,7 @@ def test_m5_predicts_as_weka_does(name):
 
 
 @needs_weka
+@pytest.mark.slow
 def test_weka_takes_levels_and_gaps_and_errs_with_the_response_first(houses):
     X, y = houses
 
@@ -221,6 +222,7 @@ def test_the_peers_take_a_training_fold_with_nothing_to_learn(houses, name):
     assert model.fit(alike, even).predict(X) == pytest.approx(10, abs=0.1)
 
 
+@pytest.mark.slow
 def test_m5_removes_the_compiled_files_of_its_earlier_versions(tmp_path):
     def start():
         command = [sys.executable, "-c", "import experiments.baselines.m5_kernels"]

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from databases import run_on_csv
 
 import pilot
 
@@ -22,7 +23,7 @@ def policies():
     return table
 
 
-def test_an_exposure_gives_each_rows_count(cli, policies, database):
+def test_an_exposure_gives_each_rows_count(cli, policies):
     options = "--exposure", "years", "--model", "compact", "--drop", "cost,score", "--folds", 2
     printed = cli(*FIT, "claims", *options)
     assert "Poisson regression" in printed.out and "Multiply the result by Years" in " ".join(
@@ -38,8 +39,10 @@ def test_an_exposure_gives_each_rows_count(cli, policies, database):
         "logarithm" in printed.err
         and policies.claims.between(scored.lower, scored.upper).mean() > 0.88
     )
-    query = cli("show", "m.json", "--sql", "--dialect", database.dialect).out
-    np.testing.assert_allclose(database.on_csv("t.csv", query, False).prediction, scored.prediction)
+    query = cli("show", "m.json", "--sql").out
+    np.testing.assert_allclose(
+        run_on_csv("sqlite", None, "t.csv", query, False).prediction, scored.prediction
+    )
 
 
 def test_a_quantile_says_how_many_rows_lie_below(cli, policies):

@@ -1,11 +1,13 @@
 """The command, Python and SQL give one prediction, for tables as people write and load them."""
 
 import io
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from databases import run_on_csv
 
 import pilot
 from experiments import read_table
@@ -89,7 +91,7 @@ def write(path, names, rng, is_new):
 
 @pytest.mark.filterwarnings("ignore::pilot.PilotWarning")
 @pytest.mark.parametrize("seed", range(14))
-def test_any_mix_of_columns(cli, database, seed):
+def test_any_mix_of_columns(cli, servers, seed):
     rng = np.random.default_rng(seed)
     names = list(dict.fromkeys([*list(KINDS)[2 * seed : 2 * seed + 2], rng.choice(list(KINDS))]))
     write("old.csv", names, rng, False)
@@ -97,13 +99,11 @@ def test_any_mix_of_columns(cli, database, seed):
     labels = [f"--categorical={name}" for name in names if name.startswith("label")]
     options = ["--missing=-999", "--missing=unknown", "--no-validation", "--model", "refit"]
     cli("fit", "old.csv", "--target", "y", "--out", "m.json", *options, *labels)
-    model, query = (
-        pilot.load("m.json"),
-        cli("show", "m.json", "--sql", "--dialect", database.dialect),
-    )
+    model = pilot.load("m.json")
+    queries = {name: cli("show", "m.json", "--sql", "--dialect", name).out for name in servers}
     used = model.feature_names_in_[model.feature_importances_ > 0]
     assert {name.partition(" ")[0] for name in used} == set(names)
-    assert query.out == pilot.export_sql(model, dialect=database.dialect) + ";\n"
+    assert queries["duckdb"] == pilot.export_sql(model, dialect="duckdb") + ";\n"
 
     for path in "old.csv", "new.csv":
         expected = pd.read_csv(io.StringIO(cli("predict", "m.json", path).out)).prediction
@@ -115,8 +115,8 @@ def test_any_mix_of_columns(cli, database, seed):
             read_table(path, model),
         ):
             np.testing.assert_allclose(model.predict(frame), expected, rtol=1e-12)
-        for is_typed in False, True:
-            found = database.on_csv(path, query.out, is_typed).prediction
+        for (dialect, server), is_typed in product(servers.items(), [False, True]):
+            found = run_on_csv(dialect, server, path, queries[dialect], is_typed).prediction
             np.testing.assert_allclose(found, expected, rtol=1e-10)
 
 

@@ -254,6 +254,7 @@ def test_the_latex_compiles(awkward):
     assert subprocess.run(command, capture_output=True).returncode == 0
 
 
+@pytest.mark.slow
 def test_the_same_cells_give_the_same_bytes_in_another_process(awkward):
     before = {path: path.read_bytes() for path in Path("out").iterdir()}
     Path("out/report.html").unlink()

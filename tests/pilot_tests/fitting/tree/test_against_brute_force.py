@@ -73,6 +73,7 @@ def test_parameters(seed):
     )
 
 
+@pytest.mark.slow
 def test_a_node_long_enough_for_longer_blocks():
     X, y = make_friedman1(520, 5, noise=0.5, random_state=0)
     y += 8 * (X[:, 4] > 0.5) * (X[:, 3] > 0.3) + 30 * X[:, 2] * (X[:, 2] > 0.7)
