@@ -3,11 +3,9 @@
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 import pilot
@@ -15,11 +13,12 @@ from experiments.modelling.parameters import ModelOptions
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.modelling.saved import check_output, is_one_tree, trees_of
 from experiments.modelling.summary import importance_sheet, loss_suggestion, training_error
+from experiments.modelling.tables import load_table
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.folds import check_splittable
-from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare
+from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, about, read_bytes
+from experiments.reading.table import Table, about
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
@@ -61,10 +60,10 @@ def fit_file(
         raise InputError("--folds shapes the validation. Leave out it or --no-validation.")
     check_output(out, file)
     recipe, reading = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
+    amounts = tuple(filter(None, (weight, options.exposure)))
+    recipe = recipe.model_copy(update={"numeric": (*recipe.numeric, *amounts)})
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
-        amounts = tuple(filter(None, (weight, options.exposure)))
-        recipe = recipe.model_copy(update={"numeric": (*recipe.numeric, *amounts)})
         loading = pool.submit(load_table, file, recipe, reading, weight)
         from experiments.support.compiling import on_compile
 
@@ -104,31 +103,6 @@ def assess(
     return model.assess(*rows, folds=folds, random_state=seed)
 
 
-def load_table(
-    file: Path, recipe: Recipe, options: ReadOptions, weight: str | None = None
-) -> tuple[Dataset, Table]:
-    with about(file):
-        table = open_table(read_bytes(file), options, recipe)
-        dataset = prepare(table, recipe, keep_dates=True)
-        if weight:
-            dataset = _with_weights(dataset, table.find(weight))
-        notices.inform(describe_reading(file.name, dataset, table))
-        dataset.check_size()
-    return dataset, table
-
-
-def _with_weights(dataset: Dataset, name: str) -> Dataset:
-    if name not in dataset.X or dataset.X.shape[1] == 1:
-        raise InputError(f"--weight names {name!r}. Name a column that has no other role.")
-    weights = dataset.X[name].to_numpy()
-    if wrong := int(np.sum(~(weights >= 0))):
-        raise InputError(
-            f"the weight {name!r} is missing or negative in {counted(wrong, 'row')}. "
-            "A weight of 0 leaves a row out."
-        )
-    return replace(dataset, X=dataset.X.drop(columns=name), weights=weights)
-
-
 def _fit_with_progress(model: Any, dataset: Dataset) -> float:
     """Fit, pass the model's warnings on with the command's remedies, and return the seconds."""
     started = time.perf_counter()
@@ -137,9 +111,9 @@ def _fit_with_progress(model: Any, dataset: Dataset) -> float:
         y, related = pd.Series(dataset.y, name=dataset.target), dataset.fit_arguments(model)
         model.set_params(verbose=report_progress).fit(dataset.X, y, dataset.weights, **related)
     for warning in (record.message for record in caught):
-        remedy = _REMEDIES.get(type(warning).__name__)
-        is_reworded = remedy and isinstance(warning, pilot.PilotWarning)
-        notices.warn(f"{vars(warning)['cause']} {remedy}" if is_reworded else str(warning))
+        if isinstance(warning, pilot.PilotWarning):
+            warning = f"{warning.cause} {_REMEDIES.get(type(warning).__name__, warning.remedy)}"
+        notices.warn(str(warning))
     return time.perf_counter() - started
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import pilot
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.recipe import find_all
 from experiments.reading.table import Table, about
@@ -68,8 +69,6 @@ class ModelOptions(NamedTuple):
         )
 
     def build(self) -> Any:
-        import pilot
-
         (name, fixed), chosen = _MODELS[self.kind], self.parameters()
         with about(f"--param, for --model {self.kind}"):
             if self.flags.get("loss") == "squared_error":  # It is every model's default.

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import pilot
 from experiments.support.errors import InputError
 from experiments.support.notices import announce_compiling
 
 
 def load_model(path: Path) -> Any:
-    import pilot
     from experiments.support.compiling import on_compile
 
     on_compile(announce_compiling)

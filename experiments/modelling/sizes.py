@@ -9,9 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.base import clone
 
-from experiments.modelling.fit import assess, load_table
+from experiments.modelling.fit import assess
 from experiments.modelling.parameters import ModelOptions
 from experiments.modelling.saved import check_output
+from experiments.modelling.tables import load_table
 from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import about

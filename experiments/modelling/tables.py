@@ -1,19 +1,22 @@
-"""Read a file in Python, as the commands do."""
+"""Read a user's file for training, and in Python as the commands do."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from experiments.modelling.fit import load_table
 from experiments.modelling.reading_record import ReadingRecord
-from experiments.preparation.recipe import Recipe
+from experiments.preparation.dataset import Dataset
+from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError
+from pilot.support.text import counted
 
 _ROLES = "target", "drop", "categorical", "numeric"
 
@@ -66,3 +69,28 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
     for note in table.notes:
         notices.inform(note)
     return frame
+
+
+def load_table(
+    file: Path, recipe: Recipe, options: ReadOptions, weight: str | None = None
+) -> tuple[Dataset, Table]:
+    with about(file):
+        table = open_table(read_bytes(file), options, recipe)
+        dataset = prepare(table, recipe, keep_dates=True)
+        if weight:
+            dataset = _with_weights(dataset, table.find(weight))
+        notices.inform(describe_reading(file.name, dataset, table))
+        dataset.check_size()
+    return dataset, table
+
+
+def _with_weights(dataset: Dataset, name: str) -> Dataset:
+    if name not in dataset.X or dataset.X.shape[1] == 1:
+        raise InputError(f"--weight names {name!r}. Name a column that has no other role.")
+    weights = dataset.X[name].to_numpy()
+    if wrong := int(np.sum(~(weights >= 0))):
+        raise InputError(
+            f"the weight {name!r} is missing or negative in {counted(wrong, 'row')}. "
+            "A weight of 0 leaves a row out."
+        )
+    return replace(dataset, X=dataset.X.drop(columns=name), weights=weights)

@@ -33,7 +33,10 @@ def hold_out(
         report_progress(_TASK, part, scheme.n_parts)
         known, new = data.take(train), data.take(rows)
         with warnings.catch_warnings(action="ignore"):  # The fit on all rows has given them.
-            ours, linear = fit(known).predict(new.as_frame()), linear_model(known, new)
+            try:
+                ours, linear = fit(known).predict(new.as_frame()), linear_model(known, new)
+            except ValueError as error:
+                raise ValueError(f"Fold {part + 1} has too little to train on. {error}") from None
         found.append(
             HeldOut(rows, np.full(len(rows), part), ours, linear, best_constant(known, new))
         )

@@ -1,13 +1,15 @@
 """Date columns, and the numbers that stand for them."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from pilot.support.date_parts import DatePart
+from pilot.inputs.selection import chosen_columns
+from pilot.kernels.layout import Array
+from pilot.support.date_parts import DatePart, is_date_feature
 from pilot.support.dates import DOTTED_TIME, ORDERS, parse_date
 from pilot.support.gaps import spells_missing
 
@@ -17,7 +19,7 @@ class DateColumn(NamedTuple):
     order: str | None = None  # Of day, month and year, for a text that leaves it open.
 
 
-def holds_dates(column: pd.Series) -> bool:
+def _holds_dates(column: pd.Series) -> bool:
     if column.dtype.kind == "O":
         return infer_dtype(column, skipna=True) in ("date", "datetime", "datetime64")
     return column.dtype.kind == "M"
@@ -66,3 +68,33 @@ def _seconds(texts: list[str], trained: str | None, name: str) -> tuple[list[flo
         )
     order = next(iter(fitting))
     return fitting[order], order if len(fitting) == 1 else trained
+
+
+def date_columns(
+    table: pd.DataFrame | Array, choice: Any, categorical: Any
+) -> dict[str, str | None]:
+    """The columns of a date type and those that `date_features` adds, each with its order."""
+    typed = []
+    if isinstance(table, pd.DataFrame):
+        kinds = table.dtypes.tolist()
+        typed = [k for k, t in enumerate(kinds) if t.kind in "MO" and t != "category"]
+        typed = [index for index in typed if _holds_dates(table.iloc[:, index])]
+    if typed and isinstance(categorical, Collection) and not isinstance(categorical, str):
+        labels = [item for item in categorical if item in table or not is_date_feature(item)]
+        typed = list(set(typed) - set(chosen_columns(table, labels, "categorical_features")))
+    if not typed and (choice is None or not len(choice)):
+        return {}
+    names = list(getattr(table, "columns", [None]))
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise ValueError(
+            "X holds dates or times. Give it as a DataFrame whose columns have distinct names, or "
+            "turn the dates into numbers."
+        )
+    given = dict(choice) if isinstance(choice, Mapping) else {}
+    if set(given.values()) - {None, *ORDERS, DOTTED_TIME}:
+        raise ValueError(f"date_features must give None or an order in {ORDERS}; got {choice!r}.")
+    if isinstance(choice, Mapping):  # A date may be there as its features already.
+        ready = {name.rpartition(" (")[0] for name in names if is_date_feature(name)}
+        choice = [name for name in given if name in names or name not in ready]
+    chosen = {*typed, *chosen_columns(table, [] if choice is None else choice, "date_features")}
+    return {names[index]: given.get(names[index]) for index in sorted(chosen)}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pilot.inputs.columns import as_numbers
-from pilot.inputs.dates import DateColumn, as_moments, holds_dates
+from pilot.inputs.dates import DateColumn, as_moments, date_columns
 from pilot.inputs.selection import chosen_columns, column_signs
 from pilot.inputs.spelling import folded, spelled_value
 from pilot.kernels.layout import Array
 from pilot.support.date_parts import date_feature, expand_dates, is_date_feature, usual_parts
-from pilot.support.dates import DOTTED_TIME, ORDERS, parse_date
+from pilot.support.dates import ORDERS, parse_date
 from pilot.support.gaps import spells_missing
 
 Table: TypeAlias = pd.DataFrame | Array
@@ -38,7 +38,7 @@ class Source:
         source = cls(tuple(str(code).strip() for code in missing_values))
         if source.missing:
             table = source._without_codes(table, may_retype=True)
-        if not (orders := _date_columns(table, date_features, categorical)):
+        if not (orders := date_columns(table, date_features, categorical)):
             return source, table
         assert isinstance(table, pd.DataFrame)
         dates, columns, table = {}, tuple(table.columns), table.copy(deep=False)
@@ -188,31 +188,3 @@ def _as_in_a_file(numbers: pd.Series) -> pd.Series:
     except ValueError as error:
         remedy = "For units and local number formats, use experiments.read_table(path, model)."
         raise ValueError(f"{error} {remedy}") from None
-
-
-def _date_columns(table: Table, choice: Any, categorical: Any) -> dict[str, str | None]:
-    """The columns of a date type and those that `date_features` adds, each with its order."""
-    typed = []
-    if isinstance(table, pd.DataFrame):
-        kinds = table.dtypes.tolist()
-        typed = [k for k, t in enumerate(kinds) if t.kind in "MO" and t != "category"]
-        typed = [index for index in typed if holds_dates(table.iloc[:, index])]
-    if typed and isinstance(categorical, Collection) and not isinstance(categorical, str):
-        labels = [item for item in categorical if item in table or not is_date_feature(item)]
-        typed = list(set(typed) - set(chosen_columns(table, labels, "categorical_features")))
-    if not typed and (choice is None or not len(choice)):
-        return {}
-    names = list(getattr(table, "columns", [None]))
-    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-        raise ValueError(
-            "X holds dates or times. Give it as a DataFrame whose columns have distinct names, or "
-            "turn the dates into numbers."
-        )
-    given = dict(choice) if isinstance(choice, Mapping) else {}
-    if set(given.values()) - {None, *ORDERS, DOTTED_TIME}:
-        raise ValueError(f"date_features must give None or an order in {ORDERS}; got {choice!r}.")
-    if isinstance(choice, Mapping):  # A date may be there as its features already.
-        ready = {name.rpartition(" (")[0] for name in names if is_date_feature(name)}
-        choice = [name for name in given if name in names or name not in ready]
-    chosen = {*typed, *chosen_columns(table, [] if choice is None else choice, "date_features")}
-    return {names[index]: given.get(names[index]) for index in sorted(chosen)}

@@ -103,17 +103,10 @@ class Booster:
         held_out, is_timed = model.predict(check.X), data.relations.times is not None
         if not given and (len(rows) <= _PLENTY_OF_ROWS or is_timed or first.start.share == 1):
             count = min(plan.most_trees, round(len(first.trees) * len(rows) / len(train)))
-            second = self._as_sum(
-                self._pass(rows, self._start_like(rows, first.start), count), share
-            )
+            second = self._pass(rows, self._start_like(rows, first.start), count)
             weight = float(np.interp(self._noise(first, check), _NOISE, _FIRST_PASS_SHARE))
-            model = _averaged(second, model, 0.0 if is_timed else weight)
-        if data.loss.name == "quantile":  # The training rows lie closer to a model than new ones.
-            shift = data.loss.best_shift(check.y, held_out, check.weight)
-            model = model._replace(constant=model.constant + shift)
-        elif data.loss.is_log:  # A mean of logarithms is too low.
-            shift = data.loss.best_shift(data.y, model.predict(data.X), data.weight)
-            model = model._replace(constant=model.constant + shift)
+            model = _averaged(self._as_sum(second, share), model, 0.0 if is_timed else weight)
+        model = model._replace(constant=model.constant + self._last_shift(model, held_out, check))
         noise, trust = check.noise(first.held_out), check.trust(held_out, self._constant)
 
         def evidence() -> Evidence:
@@ -122,6 +115,14 @@ class Booster:
         return Boosted(
             model, first.errors, first.start.idle, self._constant, noise, trust, evidence
         )
+
+    def _last_shift(self, model: TreeSum, held_out: Floats, check: Validation) -> float:
+        data, loss = self.data, self.data.loss
+        if loss.name == "quantile":  # The training rows lie closer to a model than new ones.
+            return loss.best_shift(check.y, held_out, check.weight)
+        if loss.is_log:  # A mean of logarithms is too low.
+            return loss.best_shift(data.y, model.predict(data.X), data.weight)
+        return 0.0
 
     def _evidence(self, done: _Pass, check: Validation) -> Evidence:
         shares = contributions(self._as_sum(done), check.X, len(self.data.encoding.fill))

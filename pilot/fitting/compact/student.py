@@ -8,7 +8,7 @@ from pilot.evidence import Evidence
 from pilot.fitting.boosting.booster import Booster
 from pilot.fitting.compact.assembly import assemble
 from pilot.fitting.compact.branches import Branch
-from pilot.fitting.compact.distillation import distil
+from pilot.fitting.compact.distillation import DistillationSet, distil
 from pilot.fitting.compact.finishing import Finished, finish
 from pilot.fitting.compact.problem import ROUNDING, Limits, Problem
 from pilot.fitting.compact.sharing import allowing_cancellation, shared_tree
@@ -57,17 +57,25 @@ def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence
         # To hold a sign across those splits may cost more than to do without them.
         problem = problem.variant(may_split=limits.may_split & (limits.signs == 0))
         finished = min(finished, finish(problem, shared_tree(problem)), key=lambda done: done.score)
+    return assemble(_last_fit(finished, distilled), distilled, owners)
+
+
+def _last_fit(finished: Finished, distilled: DistillationSet) -> Finished:
+    """Fit the numbers near the tree's own fit, with as much of the teacher as it deserves."""
 
     def refitted(teacher_weight: float) -> Finished:
         problem = distilled.around(finished.design.problem, finished.top, teacher_weight)
         return finish(problem, finished.top)
 
-    if distilled.loss.is_log:
-        finished = refitted(problem.teacher_weight)
-    weight = problem.teacher_weight * _teachers_credit(finished)
-    for _ in range(_NEWTON_STEPS if distilled.loss.is_log else weight < problem.teacher_weight):
+    weight = finished.design.problem.teacher_weight
+    if not distilled.loss.is_log:
+        credit = _teachers_credit(finished)
+        return refitted(credit * weight) if weight and credit < 1 else finished
+    finished = refitted(weight)
+    weight *= _teachers_credit(finished)
+    for _ in range(_NEWTON_STEPS):
         finished = refitted(weight)
-    return assemble(finished, distilled, owners)
+    return finished
 
 
 def _teachers_credit(finished: Finished) -> float:
