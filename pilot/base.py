@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from pilot.encoding import Encoding, has_gaps
 from pilot.explain.wording import unused_name
 from pilot.fitting.settings import chosen_loss
-from pilot.fitting.threads import thread_count
 from pilot.fitting.training import Training, prepare
 from pilot.inputs.columns import Columns, as_table
 from pilot.inputs.levels import warn_of_new_gaps, warn_of_unseen
@@ -153,18 +152,18 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
             check_exposure(X[:, exposure], self._feature_names()[exposure], is_training=False)
         return X
 
-    def _learn_source(self, X: Any) -> tuple[Source, Any]:
+    def _learn_source(self, X: Any) -> tuple[Source, Columns]:
         check_parameters(vars(self))
         choices = self.missing_values, self.date_features, self.categorical_features
         return Source.learn(as_table(X, self), *choices)
 
-    def _prepare(self, source: Source, table: Any, y: Any, sample_weight: Any) -> Training:
+    def _prepare(self, source: Source, columns: Columns, y: Any, sample_weight: Any) -> Training:
         categorical = source.among_features(self.categorical_features, "categorical_features")
-        choices = categorical, self.weight_type, thread_count(self.n_jobs), self._uses_order
-        training = prepare(source, table, y, sample_weight, *choices)
+        choices = categorical, self.weight_type, self.n_jobs, self._uses_order
+        training = prepare(source, columns, y, sample_weight, *choices)
         for name in "_encoding", "metadata_", "assessment_", "oob_score_", "oob_prediction_":
             self.__dict__.pop(name, None)
-        self._match_columns(table, reset=True)
+        self._match_columns(columns.table, reset=True)
         self.data_min_, self.data_max_ = training.lowest, training.highest
         self.target_range_ = np.array(training.target_range)
         return training

@@ -143,12 +143,10 @@ class PilotBoostingRegressor(AssessedModel):
         if X_val is not None and not self.early_stopping:
             raise ValueError("X_val and y_val serve early stopping. Set early_stopping=True.")
         check_choice("loss", self.loss, LOSSES)
-        relations, (source, table) = (
-            Relations.of(as_table(X, self), groups, time),
-            self._learn_source(X),
-        )
-        data = self._with_loss(self._prepare(source, table, y, sample_weight), table, y, relations)
-        given = None
+        relations, given = Relations.of(as_table(X, self), groups, time), None
+        source, columns = self._learn_source(X)
+        data = self._prepare(source, columns, y, sample_weight)
+        data = self._with_loss(data, columns.table, y, relations)
         if X_val is not None:
             given = self._validation(data.encoding, X_val, y_val, sample_weight_val)
         plan = Plan(

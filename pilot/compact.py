@@ -145,12 +145,15 @@ class PilotCompactRegressor(SingleTreeModel):
         """
         check_choice("loss", self.loss, ("squared_error", *LOG_LOSSES))
         relations = Relations.of(as_table(X, self), groups, time)
-        source, table = self._learn_source(X)
+        source, columns = self._learn_source(X)
+        table = columns.table
         chosen = self._among_features(source)
         may_split = column_mask(table, chosen["split_features"], "split_features")
         may_slope = column_mask(table, chosen["slope_features"], "slope_features")
         signs = column_signs(table, chosen["slope_signs"], "slope_signs")
-        data = self._with_loss(self._prepare(source, table, y, sample_weight), table, y, relations)
+        data = self._with_loss(
+            self._prepare(source, columns, y, sample_weight), table, y, relations
+        )
         for index in filter(signs.item, data.encoding.levels):
             raise ValueError(
                 f"{column_label(table, index)} is categorical, and has no slope. "

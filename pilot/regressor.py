@@ -6,7 +6,7 @@ from typing import Any, Self
 from pilot.fitting.many_levels import split_by_chance
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
-from pilot.fitting.threads import thread_count, useful_threads
+from pilot.fitting.threads import useful_threads
 from pilot.fitting.tree.grower import grow_tree
 from pilot.fitting.tree.refit import refit_ridge, settings_before_refit
 from pilot.inputs.parameters import ALL_MODELS
@@ -140,7 +140,7 @@ class PilotRegressor(SingleTreeModel):
         if self.refit:
             settings = settings_before_refit(settings)
         seed = self._seed() if settings.max_features < data.X.shape[1] else 0
-        threads = useful_threads(data.X.size, thread_count(self.n_jobs))
+        threads = useful_threads(data.X.size, self.n_jobs)
         tree = grow_tree(
             data.columns,
             data.encoding,

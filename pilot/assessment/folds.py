@@ -51,7 +51,7 @@ class Scheme:
             folds = max(min(FOLDS - spare * is_one_part, count - spare), 2)
         if count < folds + spare:
             raise ValueError(
-                f"The table has only {counted(count, noun)}, and {folds} folds need {folds + spare}."
+                f"X has only {counted(count, noun)}, and {folds} folds need {folds + spare}."
             )
         return cls(folds, is_one_part, seed, relations, originals)
 

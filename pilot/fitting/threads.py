@@ -20,8 +20,9 @@ def thread_count(n_jobs: int | None) -> int:
     return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
 
 
-def useful_threads(cells: int, threads: int) -> int:
-    return max(1, min(threads, cells // _CELLS_PER_THREAD))
+def useful_threads(cells: int, n_jobs: int | None) -> int:
+    most = cells // _CELLS_PER_THREAD
+    return min(thread_count(n_jobs), most) if most > 1 else 1  # Asking joblib slows a small fit.
 
 
 @contextmanager

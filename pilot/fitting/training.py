@@ -1,6 +1,6 @@
 """The training rows: checked, encoded and sorted."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from pilot.kernels.machinery.jit import in_python
 from pilot.kernels.ranges import LARGEST, SMALLEST_RANGE, describe_columns, is_extreme, target_range
 from pilot.loss import Loss
 
+_SQUARED_ERROR, _UNRELATED = Loss(), Relations()
+
 
 @dataclass(frozen=True)
 class Training:
@@ -36,8 +38,8 @@ class Training:
     lowest: Floats  # Of each feature; NaN for a categorical one.
     highest: Floats
     target_range: tuple[float, float]
-    loss: Loss = field(default_factory=Loss)
-    relations: Relations = field(default_factory=Relations)
+    loss: Loss = _SQUARED_ERROR
+    relations: Relations = _UNRELATED
 
     def with_loss(self, loss: Loss, label: str) -> "Training":
         """With an exposure, y becomes a rate, and a row weighs as much as its exposure."""
@@ -62,31 +64,31 @@ class Training:
 
 def prepare(
     source: Source,
-    table: pd.DataFrame | Array,
+    given: Columns,
     y: Any,
     sample_weight: Any,
     categorical: Any,
     weight_type: str,
-    threads: int,
+    n_jobs: int | None,
     uses_order: bool,
 ) -> Training:
+    table = given.table
     y, weight = check_target(y, len(table)), check_weights(sample_weight, len(table))
     kept, counts = np.ones(len(y), bool), True
     if weight is not None:
         weight, counts = as_rows(weight, weight_type)
         if not (kept := weight > 0).all():
             table = table.iloc[kept] if isinstance(table, pd.DataFrame) else table[kept]
-            y, weight = y[kept], weight[kept]
+            given, y, weight = Columns(table), y[kept], weight[kept]
         weight = None if (weight == 1).all() else weight
 
-    given = Columns(table)
     ordered = learn_orders(given, categorical) if uses_order else {}
     levels, p, gaps = learn_levels(given, categorical, ordered), table.shape[1], tuple[int, ...]()
-    X = Encoding(levels, np.empty(p), ordered=ordered).as_matrix(given)
+    X = Encoding(levels, np.empty(p), source=source, ordered=ordered).as_matrix(given)
     if has_gaps(X, table):
         fill, gaps = _fills(X, weight)
         X = Encoding(levels, fill, gaps).close_gaps(X)
-    columns = presort(X, useful_threads(X.size, threads))
+    columns = presort(X, useful_threads(X.size, n_jobs))
     figures = np.empty((3, X.shape[1]))
     if (extreme := describe_columns(columns.values, figures)) >= 0:
         raise _magnitude_error(column_label(table, extreme))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from pilot.inputs.columns import Columns
 from pilot.inputs.selection import chosen_columns
-from pilot.kernels.layout import Array
 from pilot.support.date_parts import DatePart, is_date_feature
 from pilot.support.dates import DOTTED_TIME, ORDERS, parse_date
 from pilot.support.gaps import spells_missing
@@ -19,7 +19,7 @@ class DateColumn(NamedTuple):
     order: str | None = None  # Of day, month and year, for a text that leaves it open.
 
 
-def _holds_dates(column: pd.Series) -> bool:
+def _holds_dates(column: Any) -> bool:
     if column.dtype.kind == "O":
         return infer_dtype(column, skipna=True) in ("date", "datetime", "datetime64")
     return column.dtype.kind == "M"
@@ -70,15 +70,11 @@ def _seconds(texts: list[str], trained: str | None, name: str) -> tuple[list[flo
     return fitting[order], order if len(fitting) == 1 else trained
 
 
-def date_columns(
-    table: pd.DataFrame | Array, choice: Any, categorical: Any
-) -> dict[str, str | None]:
+def date_columns(columns: Columns, choice: Any, categorical: Any) -> dict[str, str | None]:
     """The columns of a date type and those that `date_features` adds, each with its order."""
-    typed = []
-    if isinstance(table, pd.DataFrame):
-        kinds = table.dtypes.tolist()
-        typed = [k for k, t in enumerate(kinds) if t.kind in "MO" and t != "category"]
-        typed = [index for index in typed if _holds_dates(table.iloc[:, index])]
+    table = columns.table
+    special = columns.special if isinstance(table, pd.DataFrame) else []
+    typed = [index for index in special if _holds_dates(columns.arrays[index])]
     if typed and isinstance(categorical, Collection) and not isinstance(categorical, str):
         labels = [item for item in categorical if item in table or not is_date_feature(item)]
         typed = list(set(typed) - set(chosen_columns(table, labels, "categorical_features")))

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pilot.inputs.columns import as_numbers
+from pilot.inputs.columns import Columns, as_numbers
 from pilot.inputs.dates import DateColumn, as_moments, date_columns
 from pilot.inputs.selection import chosen_columns, column_signs
 from pilot.inputs.spelling import folded, spelled_value
@@ -33,13 +33,13 @@ class Source:
     @classmethod
     def learn(
         cls, table: Table, missing_values: Any, date_features: Any, categorical: Any
-    ) -> tuple[Self, Table]:
+    ) -> tuple[Self, Columns]:
         """The source of a training table, and that table's features."""
         source = cls(tuple(str(code).strip() for code in missing_values))
         if source.missing:
             table = source._without_codes(table, may_retype=True)
-        if not (orders := date_columns(table, date_features, categorical)):
-            return source, table
+        if not (orders := date_columns(given := Columns(table), date_features, categorical)):
+            return source, given
         assert isinstance(table, pd.DataFrame)
         dates, columns, table = {}, tuple(table.columns), table.copy(deep=False)
         for name, order in orders.items():
@@ -48,7 +48,7 @@ class Source:
         source = replace(source, dates=dates, columns=columns)
         for name in source.derived.keys() & set(columns):
             raise ValueError(f"Column {name!r} of X has the name of a date's feature. Rename it.")
-        return source, expand_dates(table, {name: date.parts for name, date in dates.items()})
+        return source, Columns(expand_dates(table, {name: dates[name].parts for name in dates}))
 
     @cached_property
     def derived(self) -> dict[str, tuple[str, str]]:

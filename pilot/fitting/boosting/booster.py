@@ -187,9 +187,8 @@ class Booster:
     def _weights(self, rows: Array, share: float) -> Floats:
         """Each row's weight in a draw of a share of the distinct `rows`."""
         drawn = self.rng.choice(rows, math.ceil(share * len(rows)), replace=False, shuffle=False)
-        return np.bincount(
-            self.distinct.first[drawn], self.distinct.weight[drawn], len(self.data.y)
-        )
+        places, weights = self.distinct.first[drawn], self.distinct.weight[drawn]
+        return np.bincount(places, weights, len(self.data.y)).astype(float, copy=False)
 
     def _grow(self, data: Training, rules: Settings, y: Floats, weight: Floats) -> Tree:
         threads = useful_threads(np.count_nonzero(weight) * data.X.shape[1], self.plan.threads)
