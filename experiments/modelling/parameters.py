@@ -123,14 +123,16 @@ def _combined(*sources: dict[str, Any]) -> dict[str, Any]:
 
 
 def _predictors(given: list[str], option: str, dataset: Dataset, table: Table) -> list[str]:
-    """Each name is that of a column, or of one part of a date."""
+    """A date stands for all the predictors derived from it, but only its days can rise or fall."""
     found, dates = [], dataset.provenance["dates"]
     derived = {date_feature(name, part) for name, parts in dates.items() for part in parts}
     for entry in given:
         pieces = [entry] if entry in dataset.X else entry.split(",")
         found += [piece.strip() for piece in pieces if piece.strip() in derived]
         rest = ",".join(piece for piece in pieces if piece.strip() not in derived)
-        found += find_all(table, [rest])
+        for name in find_all(table, [rest]):
+            parts = dates.get(name, ())[: 1 if option in _SIGNS else None]
+            found += [date_feature(name, part) for part in parts] or [name]
     for name in found:
         if name not in dataset.X and name not in derived:
             raise InputError(

@@ -176,7 +176,8 @@ def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> Pi
     model.missing_values = tuple(model.missing_values)
     if isinstance(signs := saved.parameters.get("slope_signs"), dict):  # JSON's keys are text.
         names = {feature.name for feature in saved.features}
-        model.slope_signs = {key if key in names else int(key): v for key, v in signs.items()}
+        is_index = {key: key not in names and key.lstrip("-").isdecimal() for key in signs}
+        model.slope_signs = {int(key) if is_index[key] else key: v for key, v in signs.items()}
     model.n_features_in_, model.metadata_ = len(saved.features), saved.metadata
     if saved.features[0].name is not None:
         model.feature_names_in_ = np.array([feature.name for feature in saved.features], object)

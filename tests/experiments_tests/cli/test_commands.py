@@ -181,7 +181,7 @@ def test_predict_tells_of_surprises_and_keeps_every_row(cli):
     Path("b.csv").write_text("share\n0.05\n\n0.2\n", "utf-8")
     printed = cli("predict", "m.json", "b.csv")
     assert predictions(printed).prediction.tolist() == pytest.approx([5, 14.5, 20])
-    assert "percent signs in training" in printed.err and "Missing values" in printed.err
+    assert "percent signs in training" in printed.err and "New gaps" in printed.err
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,8 @@ def test_text_dates_keep_the_order_of_training(sales):
 def test_a_date_in_a_parameter_stands_for_its_parts(sales, split_on):
     model = PilotCompactRegressor(split_features=split_on, slope_signs={"sold": -1}, max_size=15)
     model.set_params(categorical_features=[2]).assess(*sales, folds=2)
+    pilot.save(model, "m.json")
+    assert pilot.load("m.json").slope_signs == {"sold": -1}
     effects = model.effects()
     assert effects["where"].str.contains("weekday").any()
     assert not effects["where"].str.contains("area|kind").any()
