@@ -94,7 +94,7 @@ def test_an_ascii_locale_and_a_disabled_compiler_change_nothing(houses):
     plain = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0", "NUMBA_DISABLE_JIT": "1"}
     for command, expected in {
         "fit houses.csv --target price --no-validation --out m.json": "Liège",
-        "show m.json --sql": "'Liège'",
+        "show m.json --sql": "'liège'",
         f"run {write_config(title='Étude', methods=['pilot'])}": "Étude",
     }.items():
         process = launch(*command.split(), env=os.environ | plain)
