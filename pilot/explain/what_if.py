@@ -78,7 +78,7 @@ class WhatIf:
             )
         distinct = np.unique(values)
         # Between two hours, say, a curve would show values that no row can have.
-        if len(distinct) <= (_FEW_VALUES if (distinct % 1).any() else _FEW_WHOLE_VALUES):
+        if len(distinct) <= (_FEW_WHOLE_VALUES if (np.diff(distinct) == 1).all() else _FEW_VALUES):
             return np.append(distinct, gap), np.bincount(distinct.searchsorted(values), weight)
         low, high = np.quantile(values, [_TAIL, 1 - _TAIL], method="nearest")
         low, high = (low, high) if low < high else distinct[[0, -1]]

@@ -166,7 +166,7 @@ def test_python_gives_the_commands_error_intervals_and_page(cli, houses, kind):
 
     X = read_table("t.csv")
     y, site = X.pop("price"), X.pop("site").astype(int)
-    model = getattr(pilot, f"Pilot{kind.title()}Regressor")(random_state=42).fit(X, y)
+    model = getattr(pilot, f"Pilot{kind.title()}Regressor")(random_state=42).fit(X, y, groups=site)
     assert str(model.assess(X, y, groups=site, folds=2)) in printed
     np.testing.assert_allclose(model.predict_interval(X, 0.8), scored[["lower", "upper"]], 1e-12)
     assert pilot.export_page(model) == Path("m.html").read_text("utf-8")

@@ -16,7 +16,9 @@ def problem_of(X, y, weight, terms, signs=0):
     p, allowed = X.shape[1], np.ones(X.shape[1], bool)
     limits = Limits(80, 2, terms, 9, 5, 1, 0, allowed, allowed, np.zeros(p) + signs)
     table = Table(np.ascontiguousarray(X.T), y, weight, weight, np.zeros(p + 1, np.int64))
-    return Problem(table, np.arange(p), np.zeros(p, int), ~allowed, limits, 1e-12, y)
+    return Problem(
+        table, np.arange(p), np.zeros(p, int), ~allowed, limits, 1e-12, y, np.ones(len(y)), 0
+    )
 
 
 def least_squares(X, y, weight):

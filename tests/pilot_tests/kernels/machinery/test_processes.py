@@ -18,7 +18,7 @@ import pilot
 from pilot import PilotRegressor
 
 FIT = """
-import numpy as np, pilot
+import numpy as np, pilot.api
 def fit(jobs=None, n=200):
     X = np.random.default_rng(0).random((n, 10))
     return pilot.PilotRegressor(n_jobs=jobs).fit(X, abs(X[:, 0] - X[0, 0])).predict(X[:1])[0]
