@@ -9,7 +9,7 @@ from experiments.reading.table import Table, about
 from experiments.support.documents import parse_value
 from experiments.support.errors import InputError
 from experiments.support.estimators import check_names, check_values
-from pilot.support.date_parts import date_feature
+from pilot.support.date_parts import date_feature, date_features
 
 _MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "tree": ("PilotRegressor", {}),
@@ -125,7 +125,7 @@ def _combined(*sources: dict[str, Any]) -> dict[str, Any]:
 def _predictors(given: list[str], option: str, dataset: Dataset, table: Table) -> list[str]:
     """A date stands for all the predictors derived from it, but only its days can rise or fall."""
     found, dates = [], dataset.provenance["dates"]
-    derived = {date_feature(name, part) for name, parts in dates.items() for part in parts}
+    derived = date_features(dates)
     for entry in given:
         pieces = [entry] if entry in dataset.X else entry.split(",")
         found += [piece.strip() for piece in pieces if piece.strip() in derived]

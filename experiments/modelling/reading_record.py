@@ -12,7 +12,7 @@ from experiments.reading.grid import EDITION, Purpose
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
 from experiments.support.errors import InputError
-from pilot.support.date_parts import DatePart, date_feature
+from pilot.support.date_parts import DatePart, date_features
 from pilot.support.text import listing
 
 _KEY = "pilot_bench_reading"
@@ -66,7 +66,7 @@ class ReadingRecord(BaseModel):
     @classmethod
     def _of_features(cls, model: Any) -> Self:
         dates = model.date_parts_
-        derived = {date_feature(name, part) for name in dates for part in dates[name]}
+        derived = date_features(dates)
         orders = model.date_features if isinstance(model.date_features, dict) else {}
         columns = {
             name: Spelling("category" if levels else "number")
@@ -108,9 +108,7 @@ class ReadingRecord(BaseModel):
         spellings = {n: replace(s, unit=s.unit or "") for n, s in self.columns.items()}
         frame = table.convert({found[name]: spelling for name, spelling in spellings.items()})
         frame = frame[list(found.values())].set_axis(list(found), axis=1)
-        derived = {
-            date_feature(n, part) for n, parts in model.date_parts_.items() for part in parts
-        }
+        derived = date_features(model.date_parts_)
         if lacking := {*model.feature_names_in_, *model.date_parts_} - {*frame, *derived}:
             raise InputError(f"the model's record lacks {listing(lacking)}. Fit it again.")
         for name, spelling in self.columns.items():

@@ -16,7 +16,7 @@ from experiments.reading.options import ReadOptions
 from experiments.reading.table import Spelling, Table
 from experiments.support.documents import Model
 from experiments.support.errors import InputError
-from pilot.support.date_parts import DatePart, date_feature, expand_dates, usual_parts
+from pilot.support.date_parts import DatePart, date_features, expand_dates, usual_parts
 from pilot.support.text import counted, listing
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
@@ -132,8 +132,7 @@ def from_frame(
         frame[name] = frame[name].astype(object).map({v: float(k) for k, v in enumerate(levels)})
     dates = {name: usual_parts(frame[name]) for name in frame.select_dtypes("datetime")}
     dates |= recipe.dates
-    derived = {date_feature(date, part) for date, parts in dates.items() for part in parts}
-    for name in derived & set(frame):
+    for name in date_features(dates) & set(frame):
         raise InputError(f"column {name!r} has the name of a date's feature. Rename it.")
     frame = frame if keep_dates else expand_dates(frame, dates)
     for name, (dividend, by) in recipe.ratios.items():

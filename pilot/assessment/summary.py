@@ -59,7 +59,8 @@ def summarise(
 def _calibrate(
     data: Rows, held: HeldOut, scheme: Scheme, ranked: Array, predict: Predict
 ) -> Calibration:
-    tested, parts, relations = data.take(held.rows), held.part, data.relations.take(held.rows)
+    tested = data.take(held.rows)
+    parts, relations = held.part, tested.relations
     if not np.ptp(parts):
         units = scheme.originals[held.rows] if relations.groups is None else relations.groups
         parts = pd.factorize(units)[0] % FOLDS

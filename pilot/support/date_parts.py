@@ -13,6 +13,10 @@ def date_feature(name: str, part: str) -> str:
     return f"{name} ({part})"
 
 
+def date_features(parts: Mapping[str, Sequence[str]]) -> set[str]:
+    return {date_feature(name, part) for name in parts for part in parts[name]}
+
+
 def is_date_feature(name: object) -> bool:
     return str(name).endswith(tuple(date_feature("", part) for part in get_args(DatePart)))
 
