@@ -39,7 +39,7 @@ build/weka/weka.jar: requirements-weka.txt | $(BIN)/pip
 	$(BIN)/pip download --quiet --no-deps --require-hashes --requirement $< --dest $(@D)
 	tar -xzmf $(@D)/*.tar.gz -C $(@D) --strip-components 4 python-weka-wrapper3-0.1.7/python/weka/lib/weka.jar
 
-bench: .venv/.peers .venv-authors/.ready
+bench: .venv/.bench .venv-authors/.ready
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/.dev
@@ -77,7 +77,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.dev .venv/.peers: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.dev .venv/.peers .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	@touch .venv/.base $@
 

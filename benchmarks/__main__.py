@@ -23,6 +23,7 @@ SECTIONS = [
     "models",
     "intervals",
     "files",
+    "reading",
     "losses",
     "noise_column",
     "compact",

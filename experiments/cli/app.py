@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from experiments.cli.model_commands import fit, predict, show, sizes
+from experiments.cli.model_commands import fit, inspect, predict, show, sizes
 from experiments.cli.options import with_option_groups
 from experiments.cli.study_commands import compare, datasets, fetch, report, run, simulate
 from experiments.support.errors import Failure
@@ -29,7 +29,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in run, report, datasets, fetch, simulate, compare, fit, sizes, predict, show:
+for command in run, report, datasets, fetch, simulate, inspect, compare, fit, sizes, predict, show:
     app.command(cls=_Command)(with_option_groups(command))
 
 

@@ -12,6 +12,7 @@ from experiments.cli.options import (
     Jobs,
     Reading,
     Seed,
+    Target,
     given,
     list_option,
     split_names,
@@ -72,8 +73,26 @@ class Compact(NamedTuple):
     ] = None
 
 
+def inspect(
+    file: File,
+    *,
+    target: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The column to predict; it helps to find the header."),
+    ] = None,
+    columns: Columns,
+    reading: Reading,
+) -> None:
+    """Show how a table would be read, and what would be left out."""
+    from experiments.cli import console
+    from experiments.modelling.inspection import inspect_file
+
+    console.show(*inspect_file(file, given(columns) | {"target": target}, given(reading)))
+
+
 def fit(
     file: File,
+    target: Target,
     columns: Columns,
     *,
     out: Annotated[
@@ -142,13 +161,16 @@ def fit(
         model.value, flags, param or [], extrapolate, shape, seed, jobs, exposure
     )
     validation = Validation(not no_validation, folds)
-    fitted = fit_file(file, given(columns), given(reading), options, validation, out, weight)
+    fitted = fit_file(
+        file, given(columns) | {"target": target}, given(reading), options, validation, out, weight
+    )
     console.show(*fitted.summary)
     console.inform("\n".join(fitted.notes))
 
 
 def sizes(
     file: File,
+    target: Target,
     columns: Columns,
     *,
     sizes: Annotated[
@@ -170,7 +192,11 @@ def sizes(
 
     options = ModelOptions("compact", {}, [], False, given(compact), seed, jobs)
     budgets = split_names(sizes)
-    console.show(size_curve(file, given(columns), given(reading), options, budgets, folds, plot))
+    console.show(
+        size_curve(
+            file, given(columns) | {"target": target}, given(reading), options, budgets, folds, plot
+        )
+    )
     if plot:
         console.inform(f"Wrote {plot}.")
 

@@ -22,19 +22,28 @@ def split_names(given: list[str] | None) -> list[str]:
     return [name.strip() for option in given or () for name in option.split(",") if name.strip()]
 
 
-File = Annotated[Path, Argument(help="CSV, TSV, text, xlsx, xls, Parquet or ARFF; may be packed.")]
+File = Annotated[
+    Path, Argument(help="CSV, a workbook, Parquet, ARFF, JSON lines, Stata, SPSS or SAS.")
+]
+Target = Annotated[str, _text("COLUMN", "The column to predict.")]
 Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Cores to use.  [default: all]")]
 Seed = Annotated[int, Option(min=0, max=2**31 - 1, metavar="N", help="Seeds all that is random.")]
 
 
 class Columns(NamedTuple):
-    """The roles of a table's columns. The fields are keys of a recipe."""
+    """The roles of a table's other columns. The fields are keys of a recipe."""
 
-    target: Annotated[str, _text("COLUMN", "The column to predict.")]
     drop: Annotated[list[str] | None, list_option("Columns to leave out.")] = None
     categorical: Annotated[list[str] | None, list_option("Columns whose values are labels.")] = None
     numeric: Annotated[
         list[str] | None, list_option("Columns of numbers that look like codes.")
+    ] = None
+    type: Annotated[
+        list[str] | None,
+        _text("COLUMN=TYPE", "number, scaled (1.7K), date, duration or category; repeatable."),
+    ] = None
+    keep_columns: Annotated[
+        list[str] | None, list_option("Columns to use, though they look like ids.")
     ] = None
     group: Annotated[str | None, _text("COLUMN", "Keep rows with one value in one fold.")] = None
     time: Annotated[str | None, _text("COLUMN", "Train on earlier rows, test on later ones.")] = (
@@ -50,6 +59,10 @@ class Reading(NamedTuple):
     header_row: Annotated[
         int | None, Option(min=0, metavar="N", help="The row of names; 0 if there is none.")
     ] = None
+    last_row: Annotated[int | None, Option(min=1, metavar="N", help="The last row to read.")] = None
+    keep_rows: Annotated[
+        bool | None, Option("--keep-rows", help="Skip no row as a total, a remark or a heading.")
+    ] = None
     delimiter: Annotated[str | None, _text("CHAR", "One character, 'tab' or 'space'.")] = None
     encoding: Annotated[str | None, _text("NAME", "Such as utf-8 or cp1250.")] = None
     decimal: Annotated[str | None, _text(".|,", "The decimal mark.")] = None
@@ -58,6 +71,9 @@ class Reading(NamedTuple):
     )
     missing: Annotated[
         list[str] | None, _text("WORD", "A further spelling of missing; repeatable.")
+    ] = None
+    stray_as_missing: Annotated[
+        list[str] | None, list_option("Columns, or all, whose unreadable cells become gaps.")
     ] = None
 
 

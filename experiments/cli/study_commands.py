@@ -11,6 +11,7 @@ from experiments.cli.options import (
     Jobs,
     Reading,
     Seed,
+    Target,
     given,
     list_option,
     split_names,
@@ -139,6 +140,7 @@ def simulate(
 
 def compare(
     file: File,
+    target: Target,
     columns: Columns,
     *,
     methods: Annotated[
@@ -156,7 +158,7 @@ def compare(
     from experiments.cli import console
     from experiments.study.compare import compare_methods
 
-    entry = given(columns) | {"read": given(reading)}
+    entry = given(columns) | {"target": target, "read": given(reading)}
     ranking, finished = compare_methods(
         file, entry, split_names(methods), folds, seed, repeats or 1, out, jobs
     )

@@ -60,11 +60,9 @@ def fit_file(
         raise InputError("--folds shapes the validation. Leave out it or --no-validation.")
     check_output(out, file)
     recipe, reading = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
-    amounts = tuple(filter(None, (weight, options.exposure)))
-    recipe = recipe.model_copy(update={"numeric": (*recipe.numeric, *amounts)})
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
-        loading = pool.submit(load_table, file, recipe, reading, weight)
+        loading = pool.submit(load_table, file, recipe, reading, weight, options.exposure)
         from experiments.support.compiling import on_compile
 
         model = options.build()

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import pilot
 from experiments.preparation.dataset import Dataset
-from experiments.preparation.recipe import find_all
 from experiments.reading.table import Table, about
 from experiments.support.documents import parse_value
 from experiments.support.errors import InputError
@@ -130,7 +129,7 @@ def _predictors(given: list[str], option: str, dataset: Dataset, table: Table) -
         pieces = [entry] if entry in dataset.X else entry.split(",")
         found += [piece.strip() for piece in pieces if piece.strip() in derived]
         rest = ",".join(piece for piece in pieces if piece.strip() not in derived)
-        for name in find_all(table, [rest]):
+        for name in table.find_all([rest]):
             parts = dates.get(name, ())[: 1 if option in _SIGNS else None]
             found += [date_feature(name, part) for part in parts] or [name]
     for name in found:

@@ -10,7 +10,6 @@ from experiments.modelling.novelty import novelty_notes
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.modelling.saved import check_output, load_model
 from experiments.modelling.scored_table import ScoredTable, refuse_workbook
-from experiments.preparation.recipe import find_all
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import about, read_bytes
 from experiments.support import notices
@@ -50,9 +49,9 @@ def score_file(
             )
     options = validate(ReadOptions, read, "Options")
     with about(file):
-        table = record.read(read_bytes(file), options, model)
+        table = record.read(read_bytes(file), options, model, extras.keep)
         keeps_all = any(name.strip().lower() == "all" for name in extras.keep)
-        kept = list(table.columns) if keeps_all else find_all(table, extras.keep)
+        kept = list(table.columns) if keeps_all else table.find_all(extras.keep)
         X = record.predictors(table, model)
     unused = [name for name in table.columns if name not in table.spellings and name not in kept]
     lines = [f"Read {file.name}: {counted(len(X), 'row')}, {len(record.columns)} columns used."]

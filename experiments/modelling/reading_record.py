@@ -1,5 +1,6 @@
 """How a training file was read. It is saved with the model, so that new files are read alike."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
@@ -8,14 +9,16 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from experiments.preparation.dataset import Dataset
+from experiments.reading.columns.kinds import Spelling
 from experiments.reading.grid import EDITION, Purpose
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Spelling, Table
+from experiments.reading.table import Table
 from experiments.support.errors import InputError
 from pilot.support.date_parts import DatePart, date_features
 from pilot.support.text import listing
 
 _KEY = "pilot_bench_reading"
+_LAYOUT = {"sheet", "member", "delimiter", "header_row"}
 
 
 class ReadingRecord(BaseModel):
@@ -26,10 +29,13 @@ class ReadingRecord(BaseModel):
     missing: tuple[str, ...] = ()
     has_header: bool = True
     subheadings: tuple[tuple[str, ...], ...] = ()
+    chosen: ReadOptions = ReadOptions()  # The user's other options.
 
     @classmethod
     def of(cls, dataset: Dataset, table: Table, options: ReadOptions) -> Self:
         dates = dataset.provenance["dates"]
+        lenient = [name for name in table.lenient_columns() if name in dataset.X]
+        chosen = options.model_dump(include={*_LAYOUT, "encoding", "keep_rows"})
         return cls(
             target=dataset.target,
             columns={n: s for n, s in table.spellings.items() if n in dataset.X},
@@ -37,6 +43,7 @@ class ReadingRecord(BaseModel):
             missing=options.missing,
             has_header=options.header_row != 0,
             subheadings=table.subheadings,
+            chosen=ReadOptions(**chosen, stray_as_missing=tuple(lenient)),
         )
 
     @staticmethod
@@ -90,16 +97,39 @@ class ReadingRecord(BaseModel):
         }
 
     def as_metadata(self) -> dict[str, Any]:
-        return {_KEY: self.model_dump(mode="json")}
+        chosen = self.chosen.model_dump(mode="json", exclude_defaults=True)
+        return {_KEY: self.model_dump(mode="json") | {"chosen": chosen}}
 
-    def read(self, content: bytes, options: ReadOptions, model: Any) -> Table:
-        changes: dict[str, Any] = {"missing": (*self.missing, *options.missing)}
+    def read(
+        self, content: bytes, options: ReadOptions, model: Any, kept: Sequence[str] = ()
+    ) -> Table:
+        """The training file's layout holds wherever it shows the model's columns."""
+        changes: dict[str, Any] = {
+            "missing": (*self.missing, *options.missing),
+            "stray_as_missing": (*self.chosen.stray_as_missing, *options.stray_as_missing),
+            "keep_rows": self.chosen.keep_rows or options.keep_rows,
+        }
         if not self.has_header and options.header_row is None:
             changes["header_row"] = 0
         trained = zip(model.feature_names_in_, model.categories_, strict=True)
         levels = {name.casefold(): set(known) for name, known in trained if known}
-        purpose = Purpose(tuple(self.columns), True, self.subheadings, self.version, levels)
-        return Table(content, options.model_copy(update=changes), purpose)
+        purpose = Purpose(
+            tuple(self.columns),
+            True,
+            self.subheadings,
+            self.version,
+            levels,
+            tuple(kept),
+            self.chosen.encoding,
+        )
+        options = options.model_copy(update=changes)
+        unset = {key for key in _LAYOUT if getattr(options, key) is None}
+        if layout := self.chosen.model_dump(include=unset, exclude_none=True):
+            with suppress(InputError):
+                table = Table(content, options.model_copy(update=layout), purpose)
+                if purpose.matches(table.columns) == len(self.columns):
+                    return table
+        return Table(content, options, purpose)
 
     def predictors(self, table: Table, model: Any) -> pd.DataFrame:
         """The model's columns, from every row of the table. Anomalies go to the table's notes."""

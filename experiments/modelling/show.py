@@ -101,7 +101,12 @@ def _query_notes(model: Any, view: View) -> list[str]:
     columns = record.columns.items() if (record := _record(model)) else ()
     forms = {
         "durations as seconds": [name for name, read in columns if read.kind == "duration"],
-        "numbers without their unit": [name for name, read in columns if read.unit],
+        "plain numbers, without units, letters or marks": [
+            name
+            for name, read in columns
+            if read.kind == "number" and (read.unit or read.liberties)
+        ],
+        "stray cells as NULL": record.chosen.stray_as_missing if record else [],
         "numbers with a decimal point, and no mark for thousands": [
             name for name, read in columns if read.convention == ","
         ],

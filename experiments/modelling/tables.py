@@ -10,7 +10,7 @@ import pandas as pd
 
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.preparation.dataset import Dataset
-from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare
+from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare, resolved
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about, read_bytes
 from experiments.support import notices
@@ -18,7 +18,7 @@ from experiments.support.documents import validate
 from experiments.support.errors import InputError
 from pilot.support.text import counted
 
-_ROLES = "target", "drop", "categorical", "numeric"
+_ROLES = "target", "drop", "categorical", "numeric", "type", "keep_columns"
 
 
 def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) -> pd.DataFrame:
@@ -29,15 +29,18 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
     Parameters
     ----------
     path : str or path
-        CSV or other text, a workbook, Parquet or ARFF. It may be packed.
+        CSV or other text, a workbook, Parquet, ARFF, JSON lines, Stata, SPSS or SAS. It may be
+        packed.
     model : a fitted PILOT model or None
         With a model, the result has the model's columns for every row, read as `predict` reads
         them. Without, it has all the columns.
     **options
         Without a model, ``target`` gives the rows and columns that `fit` would use, with the target
-        last. It may come with ``drop``, ``categorical`` and ``numeric``, which are lists.
-        The commands' options for reading: ``sheet``, ``member``, ``header_row``, ``delimiter``,
-        ``encoding``, ``decimal``, ``date_order``, and ``missing``, which is a list.
+        last. ``drop``, ``categorical``, ``numeric`` and ``keep_columns`` are lists of columns, and
+        ``type`` is a dict such as ``{"wait": "duration"}``.
+        The commands' options for reading: ``sheet``, ``member``, ``header_row``, ``last_row``,
+        ``keep_rows``, ``delimiter``, ``encoding``, ``decimal`` and ``date_order``; and ``missing``
+        and ``stray_as_missing``, which are lists.
 
     Returns
     -------
@@ -54,16 +57,19 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
     roles = {key: options.pop(key) for key in _ROLES if key in options and model is None}
     try:
         reading = validate(ReadOptions, options, "Options")
-        if roles:
-            dataset = load_table(Path(path), validate(Recipe, roles, "Options"), reading)[0]
-            return dataset.X.assign(**{dataset.target: dataset.y})
+        if (recipe := validate(Recipe, roles, "Options")).target:
+            dataset = load_table(Path(path), recipe, reading)[0]
+            return pd.concat([dataset.X, pd.Series(dataset.y, name=dataset.target)], axis=1)
         record = None if model is None else ReadingRecord.from_model(model)
         with about(path):
             content = read_bytes(Path(path))
             if record:
                 frame = record.predictors(table := record.read(content, reading, model), model)
             else:
-                frame = (table := Table(content, reading)).convert(dict.fromkeys(table.columns))
+                table = open_table(content, reading, recipe)
+                recipe = resolved(recipe, table)
+                names = (name for name in table.columns if name not in recipe.drop)
+                frame = table.convert({name: recipe.type.get(name) for name in names})
     except InputError as error:
         raise ValueError(str(error)) from None
     for note in table.notes:
@@ -72,11 +78,17 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
 
 
 def load_table(
-    file: Path, recipe: Recipe, options: ReadOptions, weight: str | None = None
+    file: Path,
+    recipe: Recipe,
+    options: ReadOptions,
+    weight: str | None = None,
+    exposure: str | None = None,
 ) -> tuple[Dataset, Table]:
     with about(file):
         table = open_table(read_bytes(file), options, recipe)
-        dataset = prepare(table, recipe, keep_dates=True)
+        dataset = prepare(
+            table, recipe, keep_dates=True, amounts=list(filter(None, (weight, exposure)))
+        )
         if weight:
             dataset = _with_weights(dataset, table.find(weight))
         notices.inform(describe_reading(file.name, dataset, table))

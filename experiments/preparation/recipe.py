@@ -1,36 +1,58 @@
 """Recipes, and how one applies to a table. Nothing is learned from the values, so nothing leaks."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import Field, field_validator
 
 from experiments.preparation.dataset import Dataset
-from experiments.preparation.screening import screen
-from experiments.reading.columns.durations import parse_duration
-from experiments.reading.columns.numbers import looks_numeric
+from experiments.preparation.screening import check_some_left, screen
+from experiments.reading.columns.kinds import Type
 from experiments.reading.grid import Grid, Purpose
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Spelling, Table
-from experiments.support.documents import Model
+from experiments.reading.table import Request, Table
+from experiments.support.documents import Model, Names
 from experiments.support.errors import InputError
 from pilot.support.date_parts import DatePart, date_features, expand_dates, usual_parts
 from pilot.support.text import counted, listing
 
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
-
-class Recipe(Model):
-    """From a file's columns to predictors and a target. The steps run in the order of the keys."""
+class Roles(Model):
+    """What a user can say of the columns, in a command, in a config or in Python."""
 
     target: str | None = None  # OpenML has a default.
     drop: Names = ()
     categorical: Names = ()
     numeric: Names = ()
+    type: dict[str, Type] = Field({})
+    keep_columns: Names = ()
     group: str | None = None
     time: str | None = None
+
+    @field_validator("type", mode="before")
+    @classmethod
+    def _from_assignments(cls, given: Any) -> Any:
+        """A command gives COLUMN=TYPE, where COLUMN may be several."""
+        if isinstance(given, str | list | tuple):
+            pairs = [
+                str(entry).rpartition("=")
+                for entry in ([given] if isinstance(given, str) else given)
+            ]
+            if not all(name for name, _, _ in pairs):
+                raise ValueError("write COLUMN=TYPE, as in wait=duration.")
+            given = {name: kind for name, _, kind in pairs}
+        return (
+            {k: str(v).strip().lower() for k, v in given.items()}
+            if isinstance(given, dict)
+            else given
+        )
+
+
+class Recipe(Roles):
+    """From a file's columns to predictors and a target. The steps run in the order of the keys."""
+
     drop_incomplete: bool = False
     drop_repeated: bool = False
     extract: dict[str, tuple[str, str]] = Field({})  # From a text column, by a pattern's group.
@@ -45,70 +67,88 @@ class Recipe(Model):
 
 def open_table(content: bytes | Grid, options: ReadOptions, recipe: Recipe) -> Table:
     """Read a training file. The target's name helps to find the header."""
-    return Table(content, options, Purpose((recipe.target,) if recipe.target else ()))
+    named = *recipe.keep_columns, *recipe.categorical, *recipe.numeric, *recipe.type, *recipe.drop
+    wanted = (
+        part
+        for name in filter(None, (*named, recipe.group, recipe.time))
+        for part in (name, *name.split(","))
+    )
+    return Table(
+        content, options, Purpose(tuple(filter(None, [recipe.target])), wanted=tuple(wanted))
+    )
 
 
-def prepare(table: Table, recipe: Recipe, keep_dates: bool = False) -> Dataset:
+def resolved(recipe: Recipe, table: Table) -> Recipe:
+    """With the table's own names, and with every type that was given under `type`."""
+    target = recipe.target and table.find(recipe.target, "target column")
+    names: dict[str, Any] = {
+        key: table.find_all(getattr(recipe, key)) for key in ("drop", "keep_columns")
+    }
+    names |= {key: (name := getattr(recipe, key)) and table.find(name) for key in ("group", "time")}
+    given: list[tuple[str, Type]] = [(name, "category") for name in recipe.categorical]
+    given += [(name, "number") for name in recipe.numeric]
+    types: dict[str, Type] = {}
+    for entry, kind in (*given, *recipe.type.items()):
+        for name in table.find_all([entry]):
+            if types.setdefault(name, kind) != kind:
+                raise InputError(f"{name!r} cannot be both {types[name]} and {kind}. Choose one.")
+    others = *names["drop"], names["group"], names["time"]
+    if target and (target in others or types.get(target) in ("category", "date")):
+        raise InputError(f"{target!r} is the target, so no other option can name it.")
+    if recipe.group and recipe.time:
+        raise InputError("folds follow either groups or time. Give one of them.")
+    for name in set(names["drop"]) & set(names["keep_columns"]):
+        raise InputError(f"{name!r} cannot be both dropped and kept. Choose one.")
+    names["keep_columns"] += tuple(types)
+    return recipe.model_copy(update=names | {"target": target, "type": types})
+
+
+def requests(table: Table, recipe: Recipe, amounts: Collection[str] = ()) -> dict[str, Request]:
+    """How to read each column that a resolved recipe uses. `amounts` must hold numbers."""
+    asked: dict[Any, Request] = dict.fromkeys([*recipe.keep_columns, *recipe.keep, recipe.time])
+    asked |= dict.fromkeys([*recipe.codes, recipe.group, *_texts_to_cut(recipe)], "category")
+    if recipe.time and table.columns[recipe.time].plain is not None:
+        asked[recipe.time] = "number"
+    asked |= dict.fromkeys([recipe.target, *amounts], "amount")
+    asked |= recipe.type
+    used = [n for n in table.columns if n not in recipe.drop or n in (recipe.group, recipe.time)]
+    if (index := table.row_index()) in used and index not in asked and len(used) > 2:
+        used.remove(index)
+        table.notes.append(f"Left out as the row index: {index}. --keep-columns keeps it.")
+    if recipe.target and table.columns[recipe.target].declared.kind == "category":
+        table.notes.append(
+            f"Check the target: the file declares {recipe.target} as classes, and they are taken "
+            "for numbers. Regression suits them only if their order and distances count."
+        )
+    return {name: asked.get(name) for name in used}
+
+
+def prepare(
+    table: Table, recipe: Recipe, keep_dates: bool = False, amounts: Collection[str] = ()
+) -> Dataset:
     """Make predictors and a target, and add what the user should know to the table's notes.
 
     Dates become numbers, unless they are kept for a model that does this itself.
     """
     if not recipe.target:
         raise InputError("it has no default target. Give the key `target`.")
-    target = table.find(recipe.target, "target column")
-    recipe = recipe.model_copy(
-        update={
-            "target": target,
-            "drop": find_all(table, recipe.drop),
-            "categorical": find_all(table, recipe.categorical),
-            "numeric": find_all(table, recipe.numeric),
-            "group": recipe.group and table.find(recipe.group),
-            "time": recipe.time and table.find(recipe.time),
-        }
+    recipe = resolved(recipe, table)
+    frame = table.convert(requests(table, recipe, list(map(table.find, amounts))))
+    return from_frame(
+        with_a_target(frame, recipe.target, table.notes), recipe, table.notes, keep_dates
     )
-    if target in (*recipe.drop, *recipe.categorical, recipe.group, recipe.time):
-        raise InputError(f"{target!r} is the target, so no other option can name it.")
-    if recipe.group and recipe.time:
-        raise InputError("folds follow either groups or time. Give one of them.")
 
-    for name in set(recipe.numeric) & set(recipe.categorical):
-        raise InputError(f"{name!r} cannot be both numeric and categorical. Choose one.")
-    labels = {*recipe.categorical, *recipe.codes, recipe.group, *_texts_to_cut(recipe)}
-    used = [n for n in table.columns if n not in recipe.drop or n in (recipe.group, recipe.time)]
-    is_wanted = {target, recipe.time, *labels, *recipe.numeric, *recipe.keep}.__contains__
-    if (index := table.row_index()) in used and not is_wanted(index) and len(used) > 2:
-        used.remove(index)
-        table.notes.append(f"Left out as the row index: {index}. --numeric keeps it.")
-    wanted = {name: Spelling("category") if name in labels else None for name in used}
-    wanted |= {name: Spelling("number") for name in recipe.numeric if name in used}
-    if recipe.time and table.columns[recipe.time].plain is not None:
-        wanted[recipe.time] = Spelling("number")
-    frame = table.convert(wanted | {target: _target_spelling(table, target)})
-    if lost := int(frame[target].isna().sum()):
-        table.notes.append(f"Dropped {counted(lost, 'row')} with no value for the target.")
-        frame = frame[frame[target].notna()]
-    if frame.empty:
+
+def with_a_target(frame: pd.DataFrame, target: Any, notes: list[str]) -> pd.DataFrame:
+    """The rows that have one. A level that only the others have is none."""
+    if (is_lost := frame[target].isna()).all():
         raise InputError(f"the target {target!r} has no values.")
-    return from_frame(frame, recipe, table.notes, keep_dates)
-
-
-def _target_spelling(table: Table, target: str) -> Spelling:
-    kind, column = table.kind(target).kind, table.columns[target]
-    if kind in ("number", "duration"):
-        return Spelling(kind)
-    if kind == "date" and all(parse_duration(word) is not None for word in column.sample):
-        return Spelling("duration")
-    if kind == "category" and 2 * sum(map(looks_numeric, column.sample)) >= len(column.sample):
-        if table.is_declared_category(target):
-            table.notes.append(
-                f"Check the target: the file declares {target} as classes, and they are taken "
-                "for numbers. Regression suits them only if their order and distances count."
-            )
-        return Spelling("number")  # Converting names the cell that is none.
-    raise InputError(
-        f"the target {target!r} holds {'dates' if kind == 'date' else 'text'}, such as "
-        f"{column.example()[:40]!r}. Regression needs a column of numbers."
-    )
+    if is_lost.any():
+        notes.append(f"Dropped {counted(int(is_lost.sum()), 'row')} with no value for the target.")
+        frame = frame[~is_lost].copy()
+        for name in frame.select_dtypes("category"):
+            frame[name] = frame[name].cat.remove_unused_categories()
+    return frame
 
 
 def from_frame(
@@ -146,19 +186,13 @@ def from_frame(
 
     y = frame.pop(recipe.target).to_numpy(float, copy=True)
     frame = frame[list(recipe.keep)] if recipe.keep else frame
-    X = screen(frame, recipe.categorical, recipe.numeric, notes)
+    X = screen(frame, recipe.keep_columns, notes)
+    check_some_left(X, frame)
     return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates, "rows": rows})
 
 
 def _texts_to_cut(recipe: Recipe) -> list[str]:
     return sorted({source for source, _ in recipe.extract.values()})
-
-
-def find_all(table: Table, names: Sequence[str]) -> tuple[str, ...]:
-    """Each entry is a column's name, or else names with commas between them."""
-    known = {name.casefold() for name in table.columns}
-    split = [[name] if name.strip().casefold() in known else name.split(",") for name in names]
-    return tuple(table.find(name) for parts in split for name in parts if name.strip())
 
 
 def _fold_codes(frame: pd.DataFrame, name: str | None) -> np.ndarray | None:

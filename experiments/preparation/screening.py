@@ -16,11 +16,9 @@ _CODE_NAME = re.compile(
 _FEW_ROWS = 20  # With fewer, values are all distinct by chance.
 
 
-def screen(
-    X: pd.DataFrame, categorical: Collection[str], numeric: Collection[str], notes: list[str]
-) -> pd.DataFrame:
+def screen(X: pd.DataFrame, kept: Collection[str], notes: list[str]) -> pd.DataFrame:
     empty = list(X.columns[X.isna().all()])
-    texts = [name for name in X.select_dtypes("category") if name not in categorical]
+    texts = [name for name in X.select_dtypes("category") if name not in kept]
     distinct = {name: X[name].nunique() / len(X) for name in texts if len(X) >= _FEW_ROWS}
     unique = [name for name, share in distinct.items() if share == 1]
     if empty:
@@ -28,19 +26,15 @@ def screen(
     if unique:
         notes.append(
             f"Left out as ids, with another text in every row: {listing(unique)}. "
-            "--categorical keeps one."
+            "--keep-columns keeps one."
         )
     X = X.drop(columns=empty + unique)
-    if not X.shape[1]:
-        raise InputError(
-            "no column is left to predict from. If the file has more, set --delimiter."
-        )
     likely = [name for name, share in distinct.items() if 0.5 < share < 1]
     whole = _whole_columns(X)
     likely += [name for name in whole if _counts_rows(name, X[name].to_numpy())]
     if likely:
         notes.append(f"These look like ids: {listing(likely)}. --drop leaves them out.")
-    unsettled = (name for name in whole if name not in (*likely, *numeric))
+    unsettled = (name for name in whole if name not in (*likely, *kept))
     if codes := [name for name in unsettled if _CODE_NAME.search(name) and X[name].nunique() > 2]:
         notes.append(
             f"These are named like codes, but read as numbers: {listing(codes)}. "
@@ -49,9 +43,24 @@ def screen(
     return X
 
 
+def check_some_left(X: pd.DataFrame, before: pd.DataFrame) -> None:
+    if X.shape[1]:
+        return
+    reason = "If the file has more, set --delimiter."
+    if ids := list(before.columns[before.notna().any()]):
+        reason = (
+            f"Left out as ids, with another text in every row: {listing(ids)}. Such a column says "
+            f"nothing of new rows; --keep-columns {ids[0]!r} uses it all the same."
+        )
+    elif before.shape[1]:
+        reason = f"Left out as empty: {listing(before)}."
+    raise InputError(f"no column is left to predict from. {reason}")
+
+
 def _whole_columns(X: pd.DataFrame) -> list[str]:
     head = X.head(100).select_dtypes("number").fillna(0)
-    return list(head.columns[(head.to_numpy() % 1 == 0).all(axis=0)]) if len(X) >= _FEW_ROWS else []
+    names = head.columns[(head.to_numpy() % 1 == 0).all(axis=0)] if len(X) >= _FEW_ROWS else []
+    return [name for name in names if not (X[name].to_numpy() % 1 > 0).any()]
 
 
 def _counts_rows(name: str, values: np.ndarray) -> bool:

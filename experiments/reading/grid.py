@@ -5,13 +5,14 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
 from experiments.reading import options
 from experiments.support.errors import InputError
 
-EDITION = 2
+EDITION = 3
 BLANKS = " \t\n\xa0\u2007\u202f\u200b\ufeff\u3000"
 
 
@@ -30,6 +31,8 @@ class Purpose:
     subheadings: tuple[tuple[str, ...], ...] = ()  # What stood below the training file's header.
     edition: int = EDITION  # Of the rules. A model reads by those that it was fitted under.
     levels: Mapping[str, Collection[str]] = field(default_factory=dict)  # By casefolded name.
+    wanted: tuple[str, ...] = ()  # Further columns that are asked for by name.
+    code_page: str | None = None  # For text that is not Unicode, in place of a guess.
 
     @cached_property
     def _folded(self) -> set[str]:
@@ -40,16 +43,23 @@ class Purpose:
         return len(self._folded.intersection(map(str.casefold, map(tidy, row))))
 
 
+class Declared(NamedTuple):
+    """What a file's format says of a column."""
+
+    kind: Literal["", "text", "category", "date", "duration", "nested"] = ""
+    levels: Mapping[str, str] = {}  # The label of each cell's text, in the declared order.
+    is_ordered: bool = False
+
+
 @dataclass
 class Grid:
     """Columns of text, or of numbers where the format stores them as such."""
 
     columns: list[pa.ChunkedArray]
     names: list[str] | None = None  # Given by formats that keep them apart from the cells.
-    kinds: dict[int, str] = field(default_factory=dict)  # Of columns whose type the format gives.
+    declared: dict[int, Declared] = field(default_factory=dict)
     original: Callable[[int], pa.ChunkedArray] | None = None  # Where a column was rewritten.
     delimiter: str | None = None
-    is_declared: bool = False  # The format declares every column, and has one mark for a gap.
     field_counts: list[int] | None = None  # Of each row, if they differ.
     notes: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)  # Choices, each with the option that sets it.
@@ -65,6 +75,11 @@ def check_shape(rows: int, columns: int) -> None:
             f"its {rows:,} rows by {columns:,} columns exceed the limit of {options.MAX_COLUMNS:,} "
             f"columns or {options.MAX_CELLS:,} cells. Use a part of it."
         )
+
+
+def check_size(unpacked: float, limit: int | None = None) -> None:
+    if unpacked > (limit := min(limit or options.MAX_BYTES, options.MAX_BYTES)):
+        raise InputError(f"it unpacks to more than the limit of {limit:,} bytes. Use a part of it.")
 
 
 def columns_from_rows(rows: Sequence[Sequence[str]]) -> list[pa.ChunkedArray]:

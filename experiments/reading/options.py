@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from experiments.support.documents import Model
+from experiments.support.documents import Model, Names
 
 MAX_BYTES = 2_000_000_000  # Of a file, and of what it unpacks to.
 MAX_CELLS = 200_000_000
@@ -19,10 +19,13 @@ class ReadOptions(Model):
     encoding: str | None = None
     delimiter: str | None = Field(None, min_length=1)
     header_row: int | None = Field(None, ge=0)  # Counts from 1; 0 is no header.
+    last_row: int | None = Field(None, ge=1)
+    keep_rows: bool = False
     names: tuple[str, ...] = ()
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    missing: tuple[str, ...] = ()
+    missing: Names = ()
+    stray_as_missing: Names = ()  # Columns, or all.
 
     @field_validator("delimiter", mode="before")
     @classmethod

@@ -1,10 +1,13 @@
 """A file as a table of named columns."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,28 +15,24 @@ import pyarrow as pa
 
 from experiments.reading import options as limits
 from experiments.reading.columns.column import Column
-from experiments.reading.columns.conventions import Conventions
-from experiments.reading.columns.kinds import Kind, Verdict, kind_of
-from experiments.reading.formats.detect import UNREADABLE, read_grid
-from experiments.reading.grid import Grid, Purpose, tidy
+from experiments.reading.columns.conversion import Converter, ways_to_numbers
+from experiments.reading.columns.kinds import Spelling, Type, as_amount, asked, judge
+from experiments.reading.columns.measures import Measures
+from experiments.reading.formats.detect import read_grid
+from experiments.reading.grid import Declared, Grid, Purpose, tidy
 from experiments.reading.layout.body import find_body, take
 from experiments.reading.layout.totals import find_totals
 from experiments.reading.options import ReadOptions
 from experiments.support.errors import InputError, numbered_rows, suggest
 from pilot.support.text import listing
 
-_INDEX_NAME = re.compile(r"(?i)unnamed: ?0|index|level_0|row_?names?|\.\.\.1|#")
+# How to read a column: as in training, as a type, as a number or a duration, or by its cells.
+Request = Spelling | Type | Literal["amount"] | None
+_UNNAMED = re.compile(r"(?i)unnamed: ?0|\.\.\.1")
+_INDEX_NAME = re.compile(r"(?i)index|level_0|row_?names?|#")
 _YEARS = range(1800, 2201)
-
-
-@dataclass(frozen=True)
-class Spelling:
-    """How a column's values were read, so that another file's can be read alike."""
-
-    kind: Kind
-    convention: str | None = None  # The decimal mark or the date order, where one mattered.
-    percent: bool = False
-    unit: str | None = None  # What may follow a number. None leaves it to the column.
+_SPARSEST_INDEX = 20  # Its largest number over the number of rows.
+_MANY_ROWS = 50_000
 
 
 @contextmanager
@@ -70,8 +69,14 @@ class Table:
         self._body = find_body(self._grid, options, self._purpose)
         self.notes, self.spellings = self._grid.notes, dict[str, Spelling]()
         self.subheadings, self.columns = self._body.subheadings, self._columns()
+        self._has_flags = any("\\time" in name.lower() for name in self.columns)  # From Eurostat.
         if self._purpose.edition > 1 and self._grid.names is None:  # A typed file keeps its rows.
             self._set_totals_aside()
+
+    @property
+    def row_numbers(self) -> np.ndarray:
+        """Of the data rows in the file, counted from 1."""
+        return self._body.rows + 1
 
     def find(self, name: str, role: str = "column") -> str:
         """The column with this name, in another letter case if that is unambiguous."""
@@ -88,119 +93,139 @@ class Table:
             raise self._grid.layout_error(problem)
         return matches[0]
 
+    def find_all(self, names: Iterable[str]) -> tuple[str, ...]:
+        """Each entry is a column's name, or else names with commas between them."""
+        known = {name.casefold() for name in self.columns}
+        split = [[name] if name.strip().casefold() in known else name.split(",") for name in names]
+        return tuple(self.find(name) for parts in split for name in parts if name.strip())
+
+    def lenient_columns(self, by_name: bool = False) -> Iterable[str]:
+        """Those whose stray cells are to be gaps."""
+        given = self._options.stray_as_missing
+        named = [name for name in given if name.lower() != "all" or name in self.columns]
+        return self.find_all(named) if by_name or len(named) == len(given) else self.columns
+
     def as_typed(self, name: str) -> pa.ChunkedArray:
         """A column's cells as they were typed in the file."""
         grid, place = self._grid, self._body.places[name]
         return take(grid.original(place) if grid.original else grid.columns[place], self._body.rows)
 
-    def kind(self, name: str) -> Verdict:
-        if (given := self._grid.kinds.get(self._body.places[name])) in ("category", "duration"):
-            return Verdict("category" if given == "category" else "duration")
-        return kind_of(self.columns[name])
-
-    def is_declared_category(self, name: str) -> bool:
-        return self._grid.kinds.get(self._body.places[name]) == "category"
+    def skipped_rows(self) -> Iterator[tuple[int, list[str], str]]:
+        """Each row that was left out: its number, its cells, and what it seems to be."""
+        for row, what in sorted(self._body.skipped.items()):
+            yield row + 1, [column[row].as_py() for column in self._body.cells], what
 
     def row_index(self) -> str | None:
-        """The first column, if it has no real name and only numbers the rows, in any order."""
+        """The first column, if it counts the rows. One without a name may have them shuffled."""
         name, column = next(iter(self.columns.items()))
-        is_unnamed = self._body.starts_unnamed or _INDEX_NAME.fullmatch(name)
-        if not is_unnamed or column.plain is None or self._grid.is_declared:
+        is_unnamed = self._body.starts_unnamed or _UNNAMED.fullmatch(name)
+        if not (is_unnamed or _INDEX_NAME.fullmatch(name)) or (values := column.plain) is None:
             return None
-        values = column.plain
-        is_whole = (values % 1 == 0).all() and values.min() >= 0
-        are_years = is_whole and int(values.min()) in _YEARS and int(values.max()) in _YEARS
-        # Tables that were joined end to end count again from the start.
-        counts = (np.diff(values) == 1).mean() > 0.8 if len(values) > 1 else False
-        return (
-            name if is_whole and not are_years and (counts or pd.Index(values).is_unique) else None
-        )
+        if len(values) < 2 or not ((values % 1 == 0) & (values >= 0)).all():
+            return None
+        are_years = int(values.min()) in _YEARS and int(values.max()) in _YEARS
+        if are_years or values.max() > _SPARSEST_INDEX * len(values):
+            return None
+        counts = (np.diff(values) == 1).mean() > 0.8  # Joined tables count again from the start.
+        return name if counts or (is_unnamed and pd.Index(values).is_unique) else None
 
-    def convert(self, wanted: Mapping[str, Spelling | None]) -> pd.DataFrame:
-        """The wanted columns, each as its spelling says or else as its cells suggest."""
-        for name in wanted:
-            if self._grid.kinds.get(self._body.places[name]) == UNREADABLE:
-                raise InputError(f"column {name!r} holds lists, records or bytes. --drop it.")
-        spellings = {name: known or self._guess(name) for name, known in wanted.items()}
-        kinds = {name: spelling.kind for name, spelling in spellings.items()}
-        rules = Conventions(self.columns, kinds, self._options, self._grid.delimiter, self.notes)
-        values = {}
-        for name, known in spellings.items():
-            values[name], self.spellings[name] = self._converted(self.columns[name], known, rules)
-        if percents := [name for name in wanted if self.spellings[name].percent]:
+    def convert(
+        self, wanted: Mapping[str, Request], refusals: dict[str, str] | None = None
+    ) -> pd.DataFrame:
+        """The wanted columns. With `refusals`, one that cannot be read is entered there."""
+        lenient, named = set(self.lenient_columns()), set(self.lenient_columns(by_name=True))
+        spellings, values = dict[Column, Spelling](), dict[str, object]()
+        for name, request in wanted.items():
+            with _entered(refusals, name):
+                column = self.columns[name]
+                spellings[column] = self._spelling(column, request, name in named)
+        converter = Converter(spellings, self._options, self._grid.delimiter, self.row_numbers)
+        for column, spelling in spellings.items():
+            name = column.name
+            if spelling.kind == "category":
+                known = self._purpose.levels.get(name.casefold(), ())
+                values[name], self.spellings[name] = column.as_categories(known), spelling
+                continue
+            way_out = None if name in lenient else partial(_way_out, column, wanted[name])
+            with _entered(refusals, name):
+                values[name], self.spellings[name] = converter.convert(column, spelling, way_out)
+        self.notes += converter.notes
+        if percents := [name for name in values if self.spellings[name].percent]:
             self.notes.append(f"Percentages are divided by 100 in {listing(percents)}.")
         return pd.DataFrame(values, copy=len(values) > 100)  # Many separate columns would be slow.
 
-    def _guess(self, name: str) -> Spelling:
-        kind, reason = self.kind(name)
+    def _spelling(self, column: Column, request: Request, is_lenient: bool) -> Spelling:
+        if column.declared.kind == "nested":
+            raise InputError(f"column {column.name!r} holds lists, records or bytes. --drop it.")
+        if isinstance(request, Spelling):
+            if request.kind == "duration" and self._purpose.edition < 3:
+                return asked(column, "duration", False)
+            if request.kind != "number" or column.plain is not None:
+                return request
+            has_flags = self._has_flags or self._purpose.edition < 3
+            evident = Measures(column).evident(request.unit or "", has_flags)
+            return replace(request, liberties=tuple({*request.liberties, "bare", "mark", *evident}))
+        if request == "amount":
+            return as_amount(column, self._has_flags)
+        if request:
+            return asked(column, request, self._has_flags)
+        spelling, reason = judge(column, self._has_flags, is_lenient)
         if reason:
-            self.notes.append(f"{name} is read as a category: {reason}.")
-        return Spelling(kind)
-
-    def _converted(
-        self, column: Column, known: Spelling, rules: Conventions
-    ) -> tuple[object, Spelling]:
-        if known.kind == "category":
-            if self._purpose.scoring:
-                levels = self._purpose.levels.get(column.name.casefold(), ())
-                return column.as_categories(levels.__contains__), known
-            is_declared = self._grid.is_declared or self.is_declared_category(column.name)
-            return column.as_categories(lambda word: is_declared), known
-        if known.kind == "duration":
-            is_short = column.plain is None and any(word.count(":") == 1 for word in column.words)
-            example = ", and a value like 25:49 as minutes and seconds" if is_short else ""
-            self.notes.append(f"{column.name} is a duration, read in seconds{example}.")
-            return column.as_seconds(), known
-        if known.kind == "date":
-            order = rules.date_order(column, known.convention)
-            dates = column.as_dates(order or "ymd")
-            self._note_the_century(column, dates)
-            return dates, Spelling("date", order)
-        mark = rules.decimal_mark(column, known.convention)
-        unit = column.shared_unit() if known.unit is None else known.unit
-        numbers = column.as_numbers(mark or ".", unit)
-        if unit and known.unit is None:
-            self.notes.append(f"{column.name} is read as numbers, without the unit {unit!r}.")
-        if flags := column.flags(unit):
-            self.notes.append(
-                f"Flags after numbers in {column.name} are dropped: {listing(flags)}."
-            )
-        return numbers, Spelling("number", mark, column.sign() == "%", unit)
-
-    def _note_the_century(self, column: Column, dates: np.ndarray) -> None:
-        if (is_later := dates > np.datetime64("today") + 366).any():
-            text = column.cells[int(is_later.argmax())].as_py()
-            if (year := str(dates[is_later.argmax()])[:4]) not in text:
-                self.notes.append(
-                    f"Check {column.name}: {text!r} is read as of {year}, in the future, like "
-                    f"{is_later.sum():,} of its dates. Years 00 to 68 are from 2000 on; write all "
-                    "four digits to say otherwise."
-                )
+            self.notes.append(f"{column.name} is read as a category: {reason}.")
+        return spelling
 
     def _columns(self) -> dict[str, Column]:
         body, missing = self._body, {word.casefold() for word in self._options.missing}
-        excused = body.doubtful if self._purpose.scoring else None
-        return {
-            name: Column(name, take(body.cells[place], body.rows), body.rows + 1, missing, excused)
+        columns = {
+            name: Column(
+                name,
+                take(body.cells[place], body.rows),
+                missing,
+                body.doubtful,
+                self._grid.declared.get(place, Declared()),
+            )
             for name, place in body.places.items()
         }
+        if len(body.rows) > _MANY_ROWS:  # Arrow parses numbers without holding Python's lock.
+            with ThreadPoolExecutor(pa.cpu_count()) as pool:
+                list(pool.map(lambda column: column.plain, columns.values()))
+        return columns
 
     def _set_totals_aside(self) -> None:
         body, purpose = self._body, self._purpose
-        columns = sorted(
-            self.columns.values(), key=lambda column: not purpose.matches([column.name])
-        )
+        columns = sorted(self.columns.values(), key=lambda c: not purpose.matches([c.name]))
         totals, named = find_totals(columns, body.rows)
-        which = numbered_rows((body.rows[totals] + 1).tolist())
-        if totals and purpose.scoring:
+        which, what = numbered_rows((body.rows[totals] + 1).tolist()), "a total or a summary"
+        if totals and (purpose.scoring or self._options.keep_rows):
             body.doubtful[totals] = True
-            self.notes.append(f"Check {which}: predicted too, though it sums up other rows.")
+            self.notes.append(f"Check {which}: kept, though it sums up other rows.")
         elif totals:
-            self._body = replace(body, rows=np.delete(body.rows, totals))
-            self.columns = self._columns()
-            self.notes.append(f"Skipped {which}, as a total or a summary of other rows.")
+            body.skipped.update(dict.fromkeys(body.rows[totals].tolist(), what))
+            rows, doubtful = (np.delete(part, totals) for part in (body.rows, body.doubtful))
+            self._body = replace(body, rows=rows, doubtful=doubtful)
+            self.notes.append(f"Skipped {which}, as {what} of other rows. --keep-rows keeps all.")
+        self.columns = self._columns() if totals else self.columns
         for row in named if not purpose.scoring else ():
+            switch = f" --last-row {body.rows[row - 1] + 1} leaves it out." if row else ""
             self.notes.append(
                 f"Check row {body.rows[row] + 1}: it is named like a total, but is no sum of the "
-                "others, so it is kept."
+                f"others, so it is kept.{switch}"
             )
+
+
+@contextmanager
+def _entered(refusals: dict[str, str] | None, name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if refusals is None:
+            raise
+        refusals[name] = str(error)
+
+
+def _way_out(column: Column, request: Request, spelling: Spelling) -> str:
+    """The other switches for stray cells. A fitted model has no more choice of its columns."""
+    if isinstance(request, Spelling):
+        return ""
+    labels = f", --categorical {column.name!r} if these are labels, or --drop {column.name!r}"
+    return ways_to_numbers(column, spelling) + ("" if request == "amount" else labels)

@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from experiments.preparation.recipe import Names, Recipe
+from experiments.preparation.recipe import Recipe, Roles
 from experiments.reading.options import ReadOptions
 from experiments.study.data.fetch import Fetcher, UnavailableError
 from experiments.study.data.specs import (
@@ -25,7 +25,7 @@ from experiments.study.data.specs import (
 )
 from experiments.study.methods import PAPER_METHODS, MethodEntry, check_method
 from experiments.support import notices
-from experiments.support.documents import Model, load_yaml, validate
+from experiments.support.documents import Model, as_key, load_yaml, validate
 from experiments.support.errors import InputError, suggest
 from experiments.support.files import bundled
 
@@ -33,7 +33,18 @@ MAX_REPEATS = 10_000
 _SOURCES = ("path", "url", "openml", "openml_task", "openml_suite", "synthetic")
 
 
-class DatasetEntry(Model):
+def _with_read_gathered(entry: Any) -> Any:
+    """A reading option may stand under `read`, or beside the other keys as it does in a command."""
+    if not isinstance(entry, dict) or not isinstance(read := entry.get("read", {}), dict):
+        return entry
+    loose = {
+        k: v for k, v in entry.items() if as_key(k) in ReadOptions.model_fields and k not in read
+    }
+    rest = {key: value for key, value in entry.items() if key not in loose}
+    return rest | {"read": read | loose} if loose else entry
+
+
+class DatasetEntry(Roles):
     """A data set in a config: a registry name alone, or a name with a source of its own."""
 
     name: str = Field("", max_length=100)
@@ -44,12 +55,6 @@ class DatasetEntry(Model):
     openml_task: int | None = Field(None, gt=0)
     openml_suite: SuiteId | None = None
     synthetic: Synthetic | None = None
-    target: str | None = None
-    drop: Names = ()
-    categorical: Names = ()
-    numeric: Names = ()
-    group: str | None = None
-    time: str | None = None
     read: ReadOptions = ReadOptions()
     credit: str = ""
     licence: str = ""
@@ -57,7 +62,7 @@ class DatasetEntry(Model):
     @model_validator(mode="wrap")
     @classmethod
     def _one_source(cls, given: Any, handler: Any) -> Self:
-        entry = handler({"name": given} if isinstance(given, str) else given)
+        entry = handler({"name": given} if isinstance(given, str) else _with_read_gathered(given))
         sources = entry._source_keys
         if not sources and entry.model_fields_set <= {"name"}:
             if entry.id not in registry():
@@ -91,9 +96,7 @@ class DatasetEntry(Model):
         source = {key: getattr(self, key) for key in self._source_keys}
         if self.path:
             source["path"] = folder / self.path.expanduser()
-        steps = {
-            key: getattr(self, key) for key in ("drop", "categorical", "numeric", "group", "time")
-        }
+        roles = {key: getattr(self, key) for key in Roles.model_fields}
         origin = "Synthetic" if self.synthetic else self._openml_name
         return DatasetSpec(
             title=self._title,
@@ -104,7 +107,7 @@ class DatasetEntry(Model):
             sha256=self.sha256,
             sources=(Source(**source),),
             read=self.read,
-            recipe=Recipe(target="target" if self.synthetic else self.target, **steps),
+            recipe=Recipe(**roles | ({"target": "target"} if self.synthetic else {})),
         )
 
     @property

@@ -23,7 +23,8 @@ class Decoded(NamedTuple):
     guess: str | None  # The code page, if the file does not show which it is.
 
 
-def decode(content: bytes, encoding: str | None = None) -> Decoded:
+def decode(content: bytes, encoding: str | None = None, code_page: str | None = None) -> Decoded:
+    """`code_page` is for text that turns out not to be Unicode."""
     guess, encoding = None, encoding or _marked_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
@@ -34,18 +35,22 @@ def decode(content: bytes, encoding: str | None = None) -> Decoded:
             raise InputError(f"it is not valid {encoding} ({error}). Set --encoding.") from None
         _refuse_binary(content[:_SAMPLE].decode("latin-1"))
         _refuse_damaged_utf8(content, error)
-        guess = _code_page(content)
+        guess = code_page or _code_page(content)
         text = content.decode(guess, "replace")
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ends a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x00")
+    if (end := text.rstrip("\r\n")).endswith("\x1a"):  # DOS ends a file with Ctrl-Z.
+        text = end.rstrip("\x1a")
     _refuse_binary(text[:_SAMPLE])
     return Decoded(text, guess)
 
 
-def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str | None]:
+def as_utf8(
+    content: bytes, encoding: str | None, code_page: str | None
+) -> tuple[bytes, str | None]:
     """The text as UTF-8 with plain line ends, and the guess. A large ASCII file is not copied."""
     guess, edges = None, content[:_SAMPLE] + content[-_SAMPLE:]
     if encoding or not content.isascii() or re.search(b"[\x00-\x08\x0e-\x1f]", edges):
-        text, guess = decode(content, encoding)
+        text, guess = decode(content, encoding, code_page)
         content = text.encode(errors="replace")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

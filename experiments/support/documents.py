@@ -2,10 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from experiments.support import notices
 from experiments.support.decoding import decode
@@ -13,6 +13,13 @@ from experiments.support.errors import InputError, suggest
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 250_000, 20, 50_000
 _OTHER_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
+Names = Annotated[  # One stands for a list of one.
+    tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str | int | float) else v)
+]
+
+
+def as_key(written: object) -> str:
+    return str(written).strip().lower().replace("-", "_")
 
 
 class Model(BaseModel):
@@ -27,7 +34,7 @@ class Model(BaseModel):
             return given
         values = {}
         for key, value in given.items():
-            name = str(key).strip().lower().replace("-", "_")
+            name = as_key(key)
             if name not in cls.model_fields:
                 raise ValueError(f"unknown key {key!r}. {suggest(name, cls.model_fields)}")
             if name in values:

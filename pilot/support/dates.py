@@ -1,6 +1,7 @@
 """Dates and times in their usual spellings."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 
@@ -44,6 +45,7 @@ _PERIODS = (
     (re.compile(r"(?P<year>\d{4})(?:[-/]|-?m)(?P<part>\d\d)"), 1),
     (re.compile(r"(?P<part>\d\d?)/(?P<year>(?:19|20)\d\d)"), 1),
 )
+_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)(?:-([1-7]))?")
 _WITHOUT_MARKS = re.compile(
     r"^(\d{4})(\d\d)(\d\d)t(\d\d):?(\d\d):?(\d\d)?"
 )  # ISO 8601's basic form.
@@ -92,7 +94,7 @@ def _parse_day(text: str) -> dict[str, float]:
                 readings["mdy"] = c, a, b
             if separator == "-" and len(a) == len(c) == 2:
                 readings["ymd"] = a, b, c
-    elif named := _period(text) or _with_month_name(text):
+    elif named := _period(text) or _week(text) or _with_month_name(text):
         readings = dict.fromkeys(ORDERS, named)
     days = {order: _start_of(*parts) for order, parts in readings.items()}
     return {order: day for order, day in days.items() if day is not None}
@@ -103,6 +105,15 @@ def _period(text: str) -> tuple[str, str, str] | None:
     for pattern, months in _PERIODS:
         if found := pattern.fullmatch(text):
             return found["year"], str(months * (int(found["part"]) - 1) + 1), "1"
+    return None
+
+
+def _week(text: str) -> tuple[str, str, str] | None:
+    """The Monday of an ISO week, or the day that is named."""
+    with suppress(ValueError):
+        if found := _WEEK.fullmatch(text):
+            day = datetime.fromisocalendar(*map(int, found.groups("1")))
+            return f"{day.year:04}", str(day.month), str(day.day)
     return None
 
 

@@ -12,5 +12,5 @@ _PLACEHOLDER = re.compile(rf"[{MARKS}]+|:( [a-z]{{1,3}})?")
 
 def spells_missing(text: str, among_words: bool = False) -> bool:
     if (word := text.casefold()) in ALWAYS_MISSING or among_words:
-        return word in ALWAYS_MISSING
+        return word in ALWAYS_MISSING and not (among_words and text in ("Nan", "NAN"))  # Names.
     return word in MISSING_NUMBER or bool(_PLACEHOLDER.fullmatch(word))

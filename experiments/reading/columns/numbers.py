@@ -15,11 +15,13 @@ _DRESSED = re.compile(
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _PLAIN |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
 _NOTHING = re.compile(rf"({_CURRENCY}) ?-{{1,2}}|-{{1,2}} ?({_CURRENCY})")  # Accounting's zero.
-_FLAG = r" [bcdefnprsuz]{1,3}| ?(?:\*{1,3}|[†‡]|\[\w{1,3}\]|\([a-z]\))"
+# A footnote, or a statistician's letter for provisional, estimated or revised.
+MARK = re.compile(r" ?(?:\*{1,3}|[†‡]|\[\w{1,3}\]|\([a-z]\))| (?:[per]|ep)")
 _UNIT = r"""(?:°|/?[^\W\d_])(?:[^\W\d_]|[°/.·]){0,11}[23]?(?: [^\W\d_]{1,6}\.?)?|["']"""
-_SUFFIXED = re.compile(rf"(.*?[\d%])({_FLAG}|\s?(?:{_UNIT}))")
+_SUFFIXED = re.compile(rf"(.*?[\d%])({MARK.pattern}|\s?(?:{_UNIT}))")
+INFINITE = re.compile(r"(?i)[-+]?inf(inity)?$")
 _LONGEST = 50
-PLAIN_NUMBER = re.compile(r"^-?[0-9]+(\.[0-9]+)?$")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.(?![0-9]{3}$)[0-9]+)?")  # 1.234 may have thousands.
 # Groups of three, or in India of two before the last.
 _DIGITS = {
     mark: re.compile(
@@ -35,11 +37,18 @@ class Number(NamedTuple):
 
     point: float | None
     comma: float | None
-    unit: str  # A currency, or the percent sign.
+    sign: str = ""  # A currency, or the percent sign.
+    odd_minus: str = ""  # How an accountant wrote it: "()" around the number, or "-" after it.
     suffix: str = ""
+
+    @property
+    def value(self) -> float:
+        return self.point or self.comma or 0.0
 
 
 def parse_number(text: str) -> Number | None:
+    if plain := _PLAIN_NUMBER.fullmatch(text):
+        return Number(float(text), None if plain[1] else float(text))
     text = text.translate(_PLAIN).removeprefix("'")  # A spreadsheet's mark for text.
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
@@ -48,7 +57,8 @@ def parse_number(text: str) -> Number | None:
     if not found:
         nothing = _NOTHING.fullmatch(re.sub(" +", " ", text))
         return nothing and Number(0.0, 0.0, nothing[1] or nothing[2])
-    signs = found["sign"] + found["inner"] + found["trailing"] + ("-" if bracketed else "")
+    trailing = "" if found["digits"][-1] in ".," else found["trailing"]  # 100,- is a round price.
+    signs = found["sign"] + found["inner"] + trailing + ("-" if bracketed else "")
     unit = found["before"] or found["after"] or ""
     power = int(found["power"] or 0) - 2 * (unit == "%")
 
@@ -58,26 +68,21 @@ def parse_number(text: str) -> Number | None:
             return None
         return float(f"{signs}{re.sub('[^0-9]', '', parts[1])}.{parts[2] or 0}e{power}")
 
-    number = Number(under("."), under(","), unit)
+    number = Number(under("."), under(","), unit, "()" if bracketed else trailing)
     return None if number.point is None and number.comma is None else number
 
 
 def looks_numeric(text: str) -> bool:
-    return bool(PLAIN_NUMBER.fullmatch(text) or parse_number(text))
+    return bool(parse_number(text))
 
 
 def parse_measure(text: str) -> Number | None:
-    """A number, which may have a unit or a flag after it."""
+    """A number, which may have a unit or a mark after it."""
     if number := parse_number(text):
         return number
     found = _SUFFIXED.fullmatch(text) if len(text) < _LONGEST else None
     number = parse_number(found[1]) if found else None
     return number._replace(suffix=found[2]) if found and number else None
-
-
-def is_flag(suffix: str) -> bool:
-    """Whether a suffix marks a value as provisional, estimated or the like, as statisticians do."""
-    return bool(re.fullmatch(_FLAG, suffix))
 
 
 def unit_name(suffix: str) -> str:

@@ -14,7 +14,7 @@ from pathlib import PurePosixPath
 from types import ModuleType
 from typing import Any
 
-from experiments.reading import options
+from experiments.reading.grid import check_size
 from experiments.support.errors import InputError, suggest
 from pilot.support.text import listing
 
@@ -114,9 +114,7 @@ def _decompress(content: bytes) -> bytes:
 
 
 def _check_size(unpacked: int, packed: int) -> None:
-    limit = min(options.MAX_BYTES, max(_ALWAYS_ALLOWED, _MAX_RATIO * packed))
-    if unpacked > limit:
-        raise InputError(f"it unpacks to more than the limit of {limit:,} bytes. Use a part of it.")
+    check_size(unpacked, max(_ALWAYS_ALLOWED, _MAX_RATIO * packed))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import arff
 import numpy as np
 import pyarrow as pa
 
-from experiments.reading.grid import Grid, as_text, as_typed, check_shape
+from experiments.reading.grid import Declared, Grid, as_text, as_typed, check_shape
 from experiments.support.errors import InputError
 
 _ATTRIBUTE = r"""(?im)^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)"""
@@ -29,6 +29,7 @@ def read_arff(text: str) -> Grid:
     lines = [line.rstrip(", \t") for line in lines if line and not line.startswith("%")]
     width = len(re.findall(r"(?im)^[ \t]*@attribute", header))
     check_shape(len(lines), width)
+    dates = [bool(date) for _, date in re.findall(rf"{_ATTRIBUTE}(date\b)?", header)]
     for written, known in _TYPES.items():
         header = re.sub(rf"{_ATTRIBUTE}{written}.*$", rf"\1{known}", header)
     lines = [_without_weight(line, row) for row, line in enumerate(lines, 1)]
@@ -44,8 +45,12 @@ def read_arff(text: str) -> Grid:
         values = list(zip(*table["data"], strict=True))
         grid = Grid([_texts(column, as_text) for column in values])
         grid.original = lambda index: _texts(values[index], as_typed)
-    grid.names, grid.is_declared = list(names), True
-    grid.kinds = {index: "category" for index, kind in enumerate(kinds) if isinstance(kind, list)}
+    grid.names = list(names)
+    for index, kind in enumerate(kinds):
+        if isinstance(kind, list):
+            grid.declared[index] = Declared("category", {level: level for level in kind if level})
+        elif kind == "STRING" and not dates[index]:
+            grid.declared[index] = Declared("text")
     return grid
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from experiments.reading.formats.far_cells import Trimmed, without_far_cells
-from experiments.reading.grid import Grid, Purpose, as_text, as_typed, check_shape
+from experiments.reading.grid import Declared, Grid, Purpose, as_text, as_typed, check_shape
 from experiments.support.errors import InputError, suggest
 from pilot.support.text import listing
 
@@ -88,7 +88,7 @@ def _cells(sheet: Any, purpose: Purpose) -> Grid:
     grid = Grid([column_of(index, as_text) for index in range(len(columns))], original=column_of)
     for index, cells in enumerate(columns):
         if 2 * sum(isinstance(cell, timedelta) for cell in cells) > len(cells) - cells.count(""):
-            grid.kinds[index] = "duration"
+            grid.declared[index] = Declared("duration")
     if filled:
         grid.notes.append("Merged cells give their value to each of their rows.")
     return grid

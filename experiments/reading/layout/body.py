@@ -1,13 +1,16 @@
 """Find the table in a grid: its header, and the rows and columns that hold data."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
 
+from experiments.reading.columns.numbers import looks_numeric
 from experiments.reading.grid import Grid, Purpose, tidy
-from experiments.reading.layout import first_edition
+from experiments.reading.layout import first_edition, neighbours
 from experiments.reading.layout.cells import Cells
 from experiments.reading.layout.header import Row, distinct, find_header, joined
 from experiments.reading.layout.margins import Margins
@@ -17,8 +20,8 @@ from pilot.support.text import counted, listing
 
 # The header must stand within this many rows with content; fewer, if they are very long.
 _HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 1000, 10, 50_000
+_TITLE = "above the header"
 _USUAL_HEAD_ROWS = 30  # If these have all the expected names, no more are looked at.
-_NEARLY_EMPTY = 0.3
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,10 @@ class Body:
     cells: list[pa.ChunkedArray]
     places: dict[str, int]  # Of each column in the grid, by its name.
     rows: np.ndarray
-    doubtful: np.ndarray  # When scoring: the rows that would not have been trained on.
+    doubtful: np.ndarray  # The rows that are kept, though they seem to be no data.
     subheadings: tuple[tuple[str, ...], ...] = ()
     starts_unnamed: bool = False
+    skipped: dict[int, str] = field(default_factory=dict)  # What each row left out seems to be.
 
 
 def take(column: pa.ChunkedArray, rows: np.ndarray) -> pa.ChunkedArray:
@@ -42,6 +46,7 @@ def find_body(grid: Grid, options: ReadOptions, purpose: Purpose) -> Body:
         raise InputError("it has no rows.")
     if grid.names is None:
         return _Layout(grid, options, purpose).body()
+    height = min(height, options.last_row or height)
     names = distinct(list(map(tidy, grid.names)), grid.notes)
     places = {name: place for place, name in enumerate(names)}
     return Body(grid.columns, places, np.arange(height), np.zeros(height, bool))
@@ -52,28 +57,36 @@ class _Layout:
         self._grid, self._options, self._purpose = grid, options, purpose
         self._cells = cells = Cells(grid.columns)
         self._keep = np.array(cells.filled.any(axis=0))
+        self._keep[options.last_row or len(self._keep) :] = False
         self._doubtful = np.zeros_like(self._keep)
+        self._keeps_all = options.keep_rows or (purpose.scoring and purpose.edition > 1)
         if not self._keep.any():
             raise InputError("it has no rows.")
         self._start = start = self._header_row()
         if start >= len(self._keep):
             raise grid.layout_error("it has no rows below the header.")
         self._header = cells.rows([start - 1])[start - 1] if start else [""] * len(grid.columns)
-        if start and (skipped := int(self._keep[: start - 1].sum())):
-            grid.notes.append(
-                f"Row {start} is the header; skipped {counted(skipped, 'row')} above it."
-            )
+        self._skipped = dict.fromkeys(
+            np.flatnonzero(self._keep[: max(start - 1, 0)]).tolist(), _TITLE
+        )
+        if self._skipped:
+            above = f"skipped {counted(len(self._skipped), 'row')} above it"
+            grid.notes.append(f"Row {start} is the header; {above}. --header-row says otherwise.")
         self._keep[:start] = False
 
     def body(self) -> Body:
         grid, cells, keep, start = self._grid, self._cells, self._keep, self._start
-        header, subheadings = self._header, dict[int, Row]()
-        repeats = cells.equal_to(header, keep)
-        self._set_aside(np.flatnonzero(repeats).tolist(), "a repeat of the header")
+        subheadings = dict[int, Row]()
+        if self._purpose.edition > 1 and start and keep.any():
+            self._leave_out_neighbours()
+        repeats = np.flatnonzero(cells.equal_to(self._header, keep))
+        self._set_aside(repeats.tolist(), "a repeat of the header")
+        if self._keeps_all:  # With its title, if it has one.
+            lone = cells.filled[:, repeats - 1].sum(axis=0) == 1
+            self._doubtful[(repeats - 1)[lone]] = True
         if self._purpose.edition == 1:
             first_edition.skip_rows(cells, keep, start, grid.notes)
         elif keep.any():
-            self._leave_out_side_notes()
             subheadings = self._set_margins_aside()
         if not keep.any():
             raise grid.layout_error("it has no rows below the header.")
@@ -99,6 +112,7 @@ class _Layout:
             self._doubtful[rows],
             tuple(tuple(filter(None, row)) for row in subheadings.values()),
             starts_unnamed=bool(start) and (not names[0] or is_shifted),
+            skipped=self._skipped,
         )
 
     def _header_row(self) -> int:
@@ -121,30 +135,40 @@ class _Layout:
             return
         first = next(filter(None, self._cells.rows(rows[:1])[rows[0]]))
         which = f"{numbered_rows([row + 1 for row in rows])} ({first[:40]!r})"
-        if self._purpose.scoring and self._purpose.edition > 1:
+        if self._keeps_all:
             self._doubtful[rows] = True
-            self._grid.notes.append(
-                f"Check {which}: predicted too, with gaps for words, though it seems {what}."
-            )
+            self._grid.notes.append(f"Check {which}: kept, with gaps for words. It seems {what}.")
         else:
             self._keep[rows] = False
-            self._grid.notes.append(f"Skipped {which}, as {what}.")
+            self._skipped |= dict.fromkeys(rows, what)
+            self._grid.notes.append(f"Skipped {which}, as {what}. --keep-rows keeps all.")
 
-    def _leave_out_side_notes(self) -> None:
-        """Leave out the columns that have no name, are nearly empty, and follow an empty one."""
-        filled, named = self._cells.filled, [k for k, name in enumerate(self._header) if name]
-        if not named:
+    def _leave_out_neighbours(self) -> None:
+        cells, keep, header, notes = self._cells, self._keep, self._header, self._grid.notes
+        if side := neighbours.beside(cells, header, np.flatnonzero(keep), self._purpose):
+            count = counted(int(cells.filled[side][:, keep].sum()), "cell")
+            names = listing(filter(None, (header[index] for index in side)))
+            switch = f"{names}. --keep-columns keeps them" if names else "no name"
+            notes.append(f"Left out {count} beside the table, under {switch}.")
+            self._header = header = ["" if k in side else name for k, name in enumerate(header)]
+            cells.filled[side] = False
+            keep &= cells.filled.any(axis=0)
+        rows, titles = np.flatnonzero(keep), list(cells.rows(list(self._skipped)).values())
+        if self._options.keep_rows or not (other := neighbours.below(cells, header, rows, titles)):
             return
-        shares = filled[named[-1] + 1 :, self._keep].mean(axis=1)
-        if (
-            len(empty := np.flatnonzero(shares == 0))
-            and 0 < shares[empty[0] :].max() < _NEARLY_EMPTY
-        ):
-            beyond = filled[named[-1] + 1 + empty[0] :]
-            count = counted(int(beyond[:, self._keep].sum()), "cell")
-            self._grid.notes.append(f"Left out {count} beside the table, under no name.")
-            beyond[:] = False
-            self._keep &= filled.any(axis=0)
+        if other.names != header and not self._purpose.matches(other.names):
+            self._skipped |= dict.fromkeys(rows[rows >= other.first].tolist(), "another table")
+            keep[other.first :] = False
+            notes.append(
+                f"Skipped another table, from row {other.first + 1} on. "
+                f"--header-row {other.header + 1} reads it instead; --keep-rows joins the two."
+            )
+        elif not self._purpose.scoring:
+            raise InputError(
+                f"it has two tables; the second starts in row {other.first + 1}. Give --last-row "
+                f"{rows[rows < other.first][-1] + 1} for the first, --header-row "
+                f"{other.header + 1} for the second, or --keep-rows to join them."
+            )
 
     def _set_margins_aside(self) -> dict[int, Row]:
         """Return the rest of the header. When scoring, that is known from training."""
@@ -160,8 +184,9 @@ class _Layout:
         margins = Margins(self._cells, rows, is_strict=not purpose.scoring)
         found = margins.subheadings(self._header) if self._start else {}
         self._set_aside(list(found), "a part of the header")
-        self._set_aside([row for row in margins.remarks() if row not in found], "a remark")
-        return known if purpose.scoring else found
+        remarks = margins.remarks(self._grid.field_counts)
+        self._set_aside([row for row in remarks if row not in found], "a remark")
+        return known if self._keeps_all else found
 
     def _check_lengths(self) -> bool:
         """Refuse rows whose values may have slipped. Return whether the names had to move right."""
@@ -176,6 +201,12 @@ class _Layout:
             self._header, width = [*header[1:], ""], width - 1
         named = max((index for index, name in enumerate(self._header) if name), default=0)
         wrong, short = data & filled[width:].any(axis=0), data & (counts <= named)
+        if remarks := list(
+            takewhile(partial(self._ends_in_a_remark, width), np.flatnonzero(wrong))
+        ):
+            which = numbered_rows([int(row) + 1 for row in remarks])
+            grid.notes.append(f"Left out the words after the last column, in {which}.")
+            wrong[remarks], filled[width:] = False, False
         if grid.delimiter == " ":
             wrong |= short
         if wrong.any():
@@ -190,6 +221,11 @@ class _Layout:
                 f"Rows that end early are read as missing their last values: {numbers}."
             )
         return False
+
+    def _ends_in_a_remark(self, width: int, place: int) -> bool:
+        """Had a value slipped, a number would stand beyond the last name, or a word under it."""
+        row = self._cells.rows([place])[place]
+        return looks_numeric(row[width - 1]) and not re.search(r"\d", "".join(row[width:]))
 
     def _rows(self, width: int, first: int) -> np.ndarray:
         """The data rows. Scoring also keeps rows of gaps and, in a single column, empty lines."""

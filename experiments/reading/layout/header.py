@@ -37,7 +37,11 @@ def find_header(head: dict[int, Row], purpose: Purpose, grid: Grid) -> int:
     if any(matches.values()):
         if purpose.edition == 1:
             return max(matches, key=lambda k: (matches[k], k in wide))
-        return max(matches, key=lambda k: (matches[k], k in wide, -sum(numbers[k]), widths[k]))
+        best = max(matches, key=lambda k: (matches[k], k in wide, -sum(numbers[k]), widths[k]))
+        end = next((index for index in data if index > best), best)
+        return max(
+            k for k in head if best <= k <= end and head[k] == head[best]
+        )  # Nearest the data.
     if not data:
         return wide[0]
     if data[0] == wide[0]:

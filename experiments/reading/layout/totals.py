@@ -1,14 +1,15 @@
-"""Rows that sum up other rows, known by their arithmetic. A label only lowers the proof needed."""
+"""Rows that sum up other rows. Only arithmetic that chance cannot give shows one."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
 from experiments.reading.columns.column import Column
+from experiments.reading.columns.conversion import rough_numbers
 
 _TOTAL = r"(?i)\b(sub-?|zwischen|grand)?(total|totaal|totale|totaux|totals|sum|summe|suma|soma)\b"
 _TOTAL += "|gesamt|итого|всего|razem|celkem|toplam|合计|合計|总计|小计|小計|합계"
@@ -26,223 +27,159 @@ _STATISTIC = re.compile(
     rf"standard (deviation|error)|{'|'.join(_NAMED)})[.:]?"
 )
 _MOST_NUMBERS, _MOST_LABELS, _MOST_CLOSING_ROWS, _FEWEST_ROWS = 16, 4, 10, 5
-# How often a real row may fit by chance: with nothing else to set it apart, and with an odd label.
-_CHANCE, _CHANCE_IF_ODD = 1e-4, 1e-2
+# How often real rows may fit by chance: all the totals of a table together, and any one of them.
+_CHANCE, _CHANCE_OF_ONE = 1e-5, 1e-2
+_LONG_CHAIN = 4  # So many subtotals need not run to the end.
 _TOWERING = 2.2  # Over its largest term. A series that doubles stays below this.
 _ROUNDING = 1e-3
-_MANY_ROWS, _FEW_COLUMNS = 100_000, 4  # A longer block's total is looked for in these columns only.
-_WINDOWS = (
-    64,
-    4096,
-    2**62,
-)  # Most blocks are short, so a look at a few rows usually finds the end.
-
-
-class _Fit(NamedTuple):
-    """How well each of some rows matches the sum of a block."""
-
-    chance: np.ndarray
-    is_towering: np.ndarray
-    share: np.ndarray  # Of its numbers, those that are sums.
+_WINDOWS = 64, 4096, 2**62  # Most blocks are short, so a look at a few rows usually finds the end.
+_MANY_ROWS, _FEW_COLUMNS = 100_000, 4  # A longer table is judged by so many columns.
 
 
 class Totals(NamedTuple):
     rows: list[int]
-    only_named: list[int]  # Called a total, but with values like any other row's.
+    only_named: list[int]  # Called a total, but no sum.
 
 
 def find_totals(columns: Sequence[Column], row_numbers: np.ndarray) -> Totals:
     """Find the total rows. Only the first numeric columns count, so put the target first."""
     numbers, labels = dict[str, np.ndarray](), list[Column]()
     for column in columns:
-        if len(numbers) == _MOST_NUMBERS:
-            break
-        if (values := column.rough_numbers()) is not None:
-            numbers[column.name] = values
-        if column.plain is None and column.is_text:
+        is_full = len(numbers) == (_FEW_COLUMNS if len(row_numbers) > _MANY_ROWS else _MOST_NUMBERS)
+        if not is_full and (values := rough_numbers(column)) is not None:
+            numbers[column.name] = np.where(np.isinf(values), np.nan, values)
+        if column.plain is None:
             labels.append(column)
-    if not numbers or len(row_numbers) < 3:
+    if not numbers:
         return Totals([], [])
     labels.sort(key=lambda column: column.name in numbers)
     with np.errstate(all="ignore"):
-        table = _Table(np.array(list(numbers.values())).T, labels[:_MOST_LABELS], row_numbers)
-        return table.totals()
+        return _Table(np.array(list(numbers.values())), labels[:_MOST_LABELS], row_numbers).totals()
 
 
 class _Table:
     def __init__(self, values: np.ndarray, labels: list[Column], row_numbers: np.ndarray) -> None:
+        """`values` has a row for each column."""
         self._values, self._labels, self._row_numbers = values, labels, row_numbers
-        values[np.isinf(values)] = np.nan
-        self._steps = np.array([_step(column[np.isfinite(column)]) for column in values[:2000].T])
-        self._is_named = np.zeros(len(values), bool)
+        self._steps = np.array([[_digit(column[:2000]).min()] for column in values])
+        self._is_named = np.zeros(len(row_numbers), bool)
         for column in labels:
-            self._is_named |= pc.match_substring_regex(column.cells, _TOTAL).to_numpy()
+            is_named = pc.match_substring_regex(column.cells, _TOTAL).to_numpy()
+            self._is_named |= is_named if is_named.mean() <= 0.5 else False
 
     def totals(self) -> Totals:
-        rows, found = np.arange(len(self._values)), list[int]()
+        rows, found = np.flatnonzero(np.isfinite(self._values).any(axis=0)), list[int]()
         for direction in 1, -1:
-            found += self._sums(np.delete(rows, found)[::direction])
-        found += self._closing(np.delete(rows, found))
-        edges = [row for row in (0, len(rows) - 1) if self._is_named[row] and row not in found]
-        named = [row for row in edges if self._is_named.sum() == 1 + self._is_named[found].sum()]
-        return Totals(sorted(found), named)
+            rest = rows[~np.isin(rows, found)][::direction]
+            chain = self._chain(rest)
+            closing = self._closing(rest[~np.isin(rest, list(chain))]) if direction == 1 else []
+            ends = rest[~np.isin(rest, closing)][-1:].tolist()
+            # A lone sum amid the rows is chance. Totals close the table, or each block of it.
+            is_whole = len(chain) >= _LONG_CHAIN or not chain.keys().isdisjoint(ends)
+            is_sure = is_whole and np.prod(list(chain.values())) < _CHANCE
+            found += [row for row in chain if is_sure or self._is_named[row]] + closing
+        named = set(np.flatnonzero(self._is_named).tolist()).difference(found)
+        if len(named) > 1 and 2 * len(named) >= self._is_named.sum():  # The name is a level.
+            self._is_named[:] = False
+            return self.totals()
+        is_at_edge = len(named) == 1 and named <= {0, len(self._is_named) - 1}
+        return Totals(sorted(found), list(named) if is_at_edge else [])
 
-    def _sums(self, rows: np.ndarray) -> list[int]:
-        """Each total closes a block. The next row may be the total of several blocks."""
-        found, start, blocks = list[int](), 0, list[np.ndarray]()
+    def _chain(self, rows: np.ndarray) -> dict[int, float]:
+        """Each row that closes a block with its sum, or several blocks, and the chance of that."""
+        found, start, blocks = dict[int, float](), 0, list[np.ndarray]()
         while start < len(rows):
-            end, terms = self._block(rows, start, bool(found))
-            if terms is not None:
-                found.append(int(rows[end]))
+            end, chance, terms = self._block(rows[start:])
+            start += end + 1
+            if chance < 1:
+                found[int(rows[start - 1])] = chance
                 blocks.append(terms)
-                while end + 1 < len(rows) and self._is_total(rows, end + 1, _merged(blocks), True):
-                    found.append(int(rows[end := end + 1]))
-            start = end + 1
+            while chance < 1 and start < len(rows):
+                terms = _running(*np.array(blocks[::-1]).transpose(1, 2, 0))
+                if (chance := self._chances(rows[[start]], terms).min()) < 1:
+                    found[int(rows[start])], start = chance, start + 1
         return found
 
-    def _block(self, rows: np.ndarray, start: int, follows: bool) -> tuple[int, np.ndarray | None]:
-        """Where a block ends, and its terms if that row is their total and not just named so."""
-        for size in _WINDOWS if start < len(rows) else ():
-            window = rows[start : start + size]
-            is_named = self._is_named[window] & self._are_names_rare
-            places, terms = self._near_sums(window, is_named)
-            is_likely = self._fit(self._values[window[places]], terms).chance < _CHANCE_IF_ODD
-            for index in np.flatnonzero(is_likely | is_named[places]).tolist():
-                end, block = start + int(places[index]), terms[:, [index]]
-                if self._is_total(rows, end, block, True):
-                    is_sure = follows or self._is_total(rows, end, block, False)
-                    if is_sure or self._block(rows, end + 1, True)[1] is not None:
-                        return end, block[:, 0]
-                if is_named[places[index]]:
-                    return end, None
-            if start + size >= len(rows):
-                break
-        return len(rows), None
+    def _block(self, rows: np.ndarray) -> tuple[int, float, np.ndarray]:
+        """The first row that is a sum or is named so, its chance, and its terms."""
+        for size in _WINDOWS:
+            values = np.nan_to_num(self._values[:, rows[:size]], copy=False)
+            sums = values.cumsum(axis=1) - values
+            is_near = (np.abs(values - sums) < _ROUNDING * np.abs(sums)).any(axis=0)
+            places = np.flatnonzero(is_near | self._is_named[rows[:size]])
+            above = np.pad(values[:, : places.max(initial=0)], ((0, 0), (1, 0)))
+            terms = _running(above, np.abs(above), above != 0)[:, :, places]
+            chances = self._chances(rows[places], terms)
+            for index in np.flatnonzero((chances < 1) | self._is_named[rows[places]])[:1]:
+                return int(places[index]), chances[index], terms[:, :, index]
+        return len(rows), 1, terms
 
-    def _near_sums(self, rows: np.ndarray, marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The places that are marked, or near the sum above them in any column, and their terms.
-
-        The terms are the sums, the largest sizes, and the numbers of values that are not 0.
-        """
-
-        def columns(count: int | None = None) -> Iterator[np.ndarray]:
-            for column in self._values.T[:count]:
-                yield np.append(0, np.where(np.isnan(column := column[rows]), 0, column))
-
-        is_near = marked.copy()
-        for column in columns(_FEW_COLUMNS if len(rows) > _MANY_ROWS else None):
-            sums = column[:-1].cumsum()
-            is_near |= np.abs(column[1:] - sums) < _ROUNDING * np.abs(sums)
-        places, terms = np.flatnonzero(is_near), []
-        rows = rows[: places.max(initial=0)]
-        for column in columns():
-            parts = column.cumsum(), np.maximum.accumulate(np.abs(column)), (column != 0).cumsum()
-            terms.append([part[places] for part in parts])
-        return places, np.array(terms).transpose(1, 2, 0)
-
-    @cached_property
-    def _are_names_rare(self) -> bool:
-        return bool(self._is_named.mean() <= 0.5)
-
-    def _fit(self, values: np.ndarray, terms: np.ndarray) -> _Fit:
-        sums, largest, count = terms
-        size = np.abs(sums)
+    def _chances(self, rows: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """How likely a real row is to match its terms so well, or 1 if it does not match them."""
+        (sums, largest, count), values = terms, self._values[:, rows]
+        size, miss, is_filled = np.abs(sums), np.abs(values - sums), np.isfinite(values)
         slack = np.maximum(np.minimum(self._steps * np.sqrt(count), _ROUNDING * size), 1e-9 * size)
-        miss = np.abs(values - sums)
         is_sum = (miss <= slack) & (count > 1) & (size > 0)
         # A real value is rarely far above all before it, and then has many values to choose from.
-        chances = np.maximum(self._steps, 2 * miss) / size * np.minimum(largest / size, 1) ** 2
-        chance = np.where(is_sum, np.minimum(chances, 1), 1).prod(axis=1)
-        filled = np.maximum(np.isfinite(values).sum(axis=1), 1)
-        is_towering = (is_sum & (size > _TOWERING * largest)).any(axis=1)
-        return _Fit(chance * filled, is_towering, (miss <= slack).sum(axis=1) / filled)
-
-    def _is_total(self, rows: np.ndarray, place: int, terms: np.ndarray, follows: bool) -> bool:
-        """Whether a row is the sum of any of some blocks."""
-        row = rows[place]
-        values = np.broadcast_to(self._values[row], terms[0].shape)
-        chance, is_towering, share = self._fit(values, terms)
-        if self._is_named[row]:  # Then it may also be of one row, or of small counts.
-            is_equal = np.isclose(values, terms[0]) | np.isnan(values)
-            if np.nan_to_num(values).any() and is_equal.all(axis=1).any():
-                return True
-        is_last = place == len(rows) - 1
-        is_complete = (share == 1) & (np.isfinite(values).sum(axis=1) > 1)
-        is_due = is_complete & (follows or (is_last and place >= _FEWEST_ROWS))
-        if ((chance < _CHANCE) & (is_towering | is_due)).any():
-            return True
-        # Where terms cancel, or are mostly 0, each of many rows has its chance.
-        tries = np.where(is_towering | is_last | self._is_named[row], 1, len(rows))
-        is_fair = is_towering | (share >= 0.5) | self._is_named[row]
-        return bool((is_fair & (chance * tries < _CHANCE_IF_ODD)).any()) and self._is_odd(row)
+        each = np.maximum(_digit(values), 2 * miss) / size * np.minimum(largest / size, 1) ** 2
+        chance = np.where(is_sum, np.minimum(each, 1), 1).prod(axis=0) * is_filled.sum(axis=0)
+        is_complete = ((miss <= slack) | ~is_filled).all(axis=0) & (size * is_filled).any(axis=0)
+        is_exact = (miss <= 1e-9 * size) & (count > 2) & is_complete
+        is_clear = (is_sum & (is_exact | (size > _TOWERING * largest))).any(axis=0)
+        is_named, is_broad = self._is_named[rows], is_complete & (is_sum.sum(axis=0) > 1)
+        fits = (chance < _CHANCE_OF_ONE) & (is_clear | is_broad | is_named)
+        # Columns may be multiples of each other, so a few terms are never strong evidence.
+        chance = np.maximum(chance, 0.1 ** np.where(is_sum, count, 0).max(axis=0))
+        return np.where(fits | (is_named & is_complete), np.minimum(chance, 0.5), 1)
 
     def _closing(self, rows: np.ndarray) -> list[int]:
-        """The last rows, if each is a statistic of those above, or a total of even more."""
+        """The last rows, if each is a statistic of those above."""
         for count in range(min(_MOST_CLOSING_ROWS, len(rows) - _FEWEST_ROWS), 0, -1):
-            last = rows[-count:]
-            if not all(map(self._is_odd, last)):
-                continue
-            data = self._values[rows[:-count]]
-            gap = self._row_numbers[last[0]] - self._row_numbers[rows[-count - 1]]
-            if all(self._is_statistic(row, data, gap > 1) for row in last):
-                return last.tolist()
+            last, above = rows[-count:].tolist(), rows[:-count]
+            is_apart = self._row_numbers[last[0]] - self._row_numbers[last[0] - 1] > 1
+            if all(self._is_statistic(row, above, is_apart, count > 1) for row in last):
+                return last
         return []
 
-    def _is_statistic(self, row: int, data: np.ndarray, is_apart: bool) -> bool:
-        values = self._values[row]
-        known = np.isfinite(values) & (np.isfinite(data).sum(axis=0) > 1)
-        values, data = values[known], data[:, known]
-        if not known.any():
-            return False
-        if self._is_named[row]:
-            return bool((values > _TOWERING * np.nanmax(np.abs(data), axis=0)).any())
+    def _is_statistic(self, row: int, above: np.ndarray, is_apart: bool, has_company: bool) -> bool:
         labels = [column.cells[row].as_py() for column in self._labels]
         name = next(filter(_STATISTIC.fullmatch, labels), "").lower().rstrip(".:")
         if name and is_apart:
             return True
+        known = np.isfinite(self._values[:, row])
+        values, rows = self._values[known, row], np.flatnonzero(known)
+        data = self._values[np.ix_(rows, above[:: len(above) // 2000 + 1])]
+        if not np.isfinite(data).sum(axis=1).min() > 1:
+            return False
         named = [statistic for pattern, statistic in _NAMED.items() if re.fullmatch(pattern, name)]
-        statistics, deviation = (
-            [statistic(data, axis=0) for statistic in named or _UNNAMED],
-            np.nanstd(data, 0),
-        )
-        slack = np.array([_last_digit(value) / 2 for value in values]) + 1e-9 * np.abs(values)
-        chance = np.minimum(2 * slack / deviation, 1).prod()
-        fits = (np.abs(np.array(statistics) - values) <= slack).all(axis=1).any()
-        return bool(fits and (name or chance < _CHANCE))
-
-    @cached_property
-    def _usually_filled(self) -> np.ndarray:
-        return np.isfinite(self._values).mean(axis=0) > 0.75
+        slack = np.minimum(_digit(values), 1) / 2 + 1e-9 * np.abs(values)
+        chance = np.minimum(2 * slack / np.nanstd(data, 1), 1).prod()
+        is_sure = not named and chance < (_CHANCE_OF_ONE if name else _CHANCE)
+        is_named = self._is_named[row]
+        if not ((name and has_company) or is_named or (is_sure and (name or self._is_odd(row)))):
+            return False
+        data = self._values[np.ix_(rows, above)]
+        if is_named:  # A table may list only some of what its total counts.
+            return bool((values + slack >= np.nansum(np.abs(data), axis=1)).all())
+        return any((np.abs(of(data, axis=1) - values) <= slack).all() for of in named or _UNNAMED)
 
     def _is_odd(self, row: int) -> bool:
-        """Whether a row is named a total, lacks what others have, or has a label of its own."""
-        if self._is_named[row] or np.isnan(self._values[row, self._usually_filled]).any():
-            return True
+        """Whether a row has a label that is far rarer than most, or lacks one."""
         for column in self._labels:
-            text = column.cells[int(row)].as_py()
-            if _STATISTIC.fullmatch(text) or column.is_unusual(text):
+            counts = column.per_cell(column.counts, len(column.cells) - int(column.counts.sum()))
+            if 2 * counts[row] <= np.median(counts) or not column.cells[row].as_py():
                 return True
         return False
 
 
-def _merged(blocks: list[np.ndarray]) -> np.ndarray:
-    """The terms of the last block, of the last two, and so on."""
-    sums, largest, count = np.array(blocks[::-1]).transpose(1, 0, 2)
-    return np.array([sums.cumsum(axis=0), np.maximum.accumulate(largest), count.cumsum(axis=0)])
+def _running(sums: np.ndarray, largest: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The terms of the first part, of the first two, and so on."""
+    return np.array([sums.cumsum(1), np.maximum.accumulate(largest, 1), count.cumsum(1)])
 
 
-def _last_digit(value: float) -> float:
-    return next((10.0**-k for k in range(10) if round(value, k) == value), 0.0)
-
-
-def _step(values: np.ndarray) -> float:
-    """What all the values are multiples of: 1 for counts, 50 for round prices."""
-    for decimals in range(7):
-        scaled = values * 10**decimals
-        if (
-            len(scaled)
-            and np.abs(scaled).max() < 2**53
-            and np.allclose(scaled, scaled.round(), 1e-12)
-        ):
-            return float(np.gcd.reduce(scaled.round().astype(np.int64))) / 10**decimals
-    return 0.0
+def _digit(values: np.ndarray) -> np.ndarray:
+    """The place of each value's last digit that is not 0: 100 for 400, and 0.01 for 4.25."""
+    found = np.zeros(values.shape)
+    for power in range(-9, 7):
+        found[(np.round(values, -power) == values) | np.isnan(values)] = 10.0**power
+    return found

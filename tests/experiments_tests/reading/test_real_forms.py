@@ -79,7 +79,7 @@ def test_what_surrounds_the_table_is_left_out_aloud(name, note):
         ("two_row_header.csv", "price", "town size_2020 size_2021", "row 2"),
         ("title_and_spaces.csv", "price", "name area rooms", "Row 3"),
         ("world_bank_like.csv", "2020", "Country_Name Indicator_Name 2016 2017 2018 2019", "Row 5"),
-        ("eurostat_like.tsv", "2019", "2021 2020", "Flags after numbers in 2020"),
+        ("eurostat_like.tsv", "2019", "2021 2020", "marks are dropped"),
         ("semicolon_in_header.csv", "price", "name area_(m;_net)", ""),
         ("years_header.csv", "2020", "Country Code 2018 2019", ""),
         ("years_header_group.csv", "2020", "Town 2018 2019", "Row 2"),
@@ -90,7 +90,7 @@ def test_what_surrounds_the_table_is_left_out_aloud(name, note):
         ("sqlcmd.txt", "price", "town area", "row 28"),
         ("numpy_savetxt.txt", "price", "area rooms", ""),
         ("spaces.arff", "price", "area", ""),
-        ("tickets.csv", "price", "area", "mixes numbers and codes"),
+        ("tickets.csv", "price", "area", "'PC 1704' beside numbers"),
         ("versions.csv", "price", "area", "versions"),
         ("thousands_dot_tab.tsv", "price", "area km", "5.240 has decimals"),
     ],
@@ -119,10 +119,10 @@ def days(text):
         ("codes_e.csv", "plate", "1E2", "code"),
         ("seasons.csv", "season", "2002-03", "seasons"),
         ("seasons2.csv", "season", "2007/08", "seasons"),
-        ("below_limit_most.csv", "lead", "2.9", "limits, such as '<0.5'"),
+        ("below_limit_most.csv", "lead", "2.9", "'<0.5' beside numbers"),
         ("pandas_groupby.xlsx", "town", "Cor", "Merged"),
-        ("units_in_cells.csv", "mileage", 10, "unit 'km'"),
-        ("units_in_cells_unique.csv", "mileage", 8100, "unit 'km'"),
+        ("units_in_cells.csv", "mileage", 10, "unit is 'km'"),
+        ("units_in_cells_unique.csv", "mileage", 8100, "unit is 'km'"),
         ("accounting_zero.csv", "fee", 0, ""),
         ("dots_missing.csv", "births", np.nan, ""),
         ("stars_missing.csv", "rate", 7.2, ""),
@@ -186,9 +186,9 @@ def test_spellings(cells, values):
     assert with_column(*cells)[0] == near(values)
 
 
-def test_mixed_units_are_a_category_with_a_warning():
-    values, notes = with_column(*[f"{k} kmpl" for k in range(12)], "9 km/kg")
-    assert values[0] == "0 kmpl" and "several units: 'kmpl', 'km/kg'" in notes
+def test_mixed_units_are_refused():
+    with pytest.raises(InputError, match="'9 km/kg', which is not a number in kmpl"):
+        with_column(*[f"{k} kmpl" for k in range(12)], "9 km/kg")
 
 
 @pytest.mark.parametrize("word", ["oops", "1O", "<5", "12 apples"])
@@ -197,8 +197,9 @@ def test_mixed_units_are_a_category_with_a_warning():
 def test_one_stray_word_is_an_error_wherever_it_stands(word, row, column):
     frame = BASE.astype(object)
     frame.loc[row, column] = word
-    with pytest.raises(InputError, match=f"'{word}'.*row {row + 2}.*--drop"):
+    with pytest.raises(InputError, match=f"'{word}'.*row {row + 2}.*--missing") as refusal:
         load(frame)
+    assert "--type" not in str(refusal.value)
 
 
 def test_options_overrule_the_guesses():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from experiments.preparation.recipe import Recipe, find_all
+from experiments.preparation.recipe import Recipe
 from experiments.reading.grid import tidy
 from experiments.reading.table import Table
 from experiments.study.data.openml.api import Description
@@ -18,19 +18,20 @@ def with_roles(recipe: Recipe, roles: Description, table: Table) -> Recipe:
     target = (
         table.find(recipe.target, "target column") if recipe.target else next(iter(targets), None)
     )
-    wanted = {target, *find_all(table, (*recipe.numeric, *recipe.categorical, *recipe.drop))}
+    named = *recipe.keep_columns, *recipe.numeric, *recipe.categorical, *recipe.type, *recipe.drop
+    wanted = {target, *table.find_all(named)}
     reasons = {"other targets": targets if target in targets else [], "ignored by OpenML": ignored}
     drop = recipe.drop
     for reason, names in reasons.items():
         if unwanted := [name for name in names if name not in wanted]:
             drop += tuple(unwanted)
             table.notes.append(
-                f"Left out as {reason}: {listing(unwanted)}. `numeric` or `categorical` keeps one."
+                f"Left out as {reason}: {listing(unwanted)}. `keep_columns` keeps one."
             )
     # OpenML names its row ids, so a column that only looks like one stays.
     index = table.row_index()
-    numeric = recipe.numeric if index in (None, *wanted, *drop) else (*recipe.numeric, index)
-    return recipe.model_copy(update={"target": target, "drop": drop, "numeric": numeric})
+    kept = recipe.keep_columns + ((index,) if index and index not in drop else ())
+    return recipe.model_copy(update={"target": target, "drop": drop, "keep_columns": kept})
 
 
 def _columns(table: Table, entries: Iterable[str]) -> list[str]:

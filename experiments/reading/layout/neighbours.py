@@ -1,0 +1,70 @@
+"""Other tables on the same sheet: beyond an empty column, or below an empty row."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.reading.columns.numbers import looks_numeric
+from experiments.reading.grid import Purpose
+from experiments.reading.layout.cells import Cells
+from experiments.reading.layout.header import Row
+from experiments.reading.layout.margins import Margins
+
+_NEARLY_EMPTY, _AS_LONG = 0.3, 0.8
+_MOST_BREAKS, _MOST_TITLES = 200, 3
+
+
+class Below(NamedTuple):
+    first: int  # Its first row, which may be a title.
+    header: int
+    names: Row
+
+
+def beside(cells: Cells, header: Row, rows: np.ndarray, purpose: Purpose) -> list[int]:
+    """The columns of blocks that are of another length, or unnamed and nearly empty."""
+    used = np.array(
+        [bool(name) or row[rows].any() for name, row in zip(header, cells.filled, strict=True)]
+    )
+    places = np.flatnonzero(used)
+    blocks = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    if len(blocks) < 2:
+        return []
+    filled = [cells.filled[block][:, rows] for block in blocks]
+    names = [[header[index] for index in block] for block in blocks]
+    lengths = [np.flatnonzero(part.any(axis=0)).max(initial=-1) + 1 for part in filled]
+    main = max(range(len(blocks)), key=lambda k: (purpose.matches(names[k]), filled[k].sum()))
+    asked, found = Purpose(purpose.expected + purpose.wanted), []
+    for block, part, labels, length in zip(blocks, filled, names, lengths, strict=True):
+        is_other = 0 < min(length, lengths[main]) < _AS_LONG * max(length, lengths[main])
+        is_note = not any(labels) and part.mean() < _NEARLY_EMPTY
+        if block is not blocks[main] and (is_other or is_note) and not asked.matches(labels):
+            found += block.tolist()
+    return found
+
+
+def below(cells: Cells, header: Row, rows: np.ndarray, above: list[Row]) -> Below | None:
+    """After a break, names over numbers. The same names under the same title only start a page."""
+    known = set(map(_without_digits, above))
+    for place in (np.flatnonzero(np.diff(rows) > 1) + 1)[:_MOST_BREAKS]:
+        margins = Margins(cells, rows[:place], is_strict=True)
+        block = list(cells.rows(rows[place : place + _MOST_TITLES + 2]).items())
+        for index, (number, row) in enumerate(block[:-1]):
+            if margins.has_values(row):
+                break
+            if row == header:
+                is_new = any(_without_digits(title) not in known for _, title in block[:index])
+            else:
+                is_unique = all(
+                    cells.count(k, text) == 1
+                    for k, text in enumerate(row)
+                    if text != header[k] and text
+                )
+                is_new = len(margins.words_for_values(row)) > 1 and is_unique
+            if is_new and any(map(looks_numeric, block[index + 1][1])):
+                return Below(block[0][0], number, row)
+    return None
+
+
+def _without_digits(row: Row) -> str:
+    return re.sub(r"\d", "", "".join(row))
