@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -177,10 +177,7 @@ def _refuse_two_scales(column: Column, spelling: Spelling) -> None:
 def _code_like(column: Column) -> str:
     """Name a cell that shows the numbers to be codes, such as 007 or 2E3."""
     cells = column.cells
-    if not column.is_text or any(
-        pc.any(pc.match_substring_regex(part, r"\d[.,]\d")).as_py()
-        for part in (cells[:SAMPLE], cells)
-    ):
+    if not column.is_text or _has_decimals(cells[:SAMPLE]):
         return ""
     codes = cells.filter(pc.starts_with(cells, "0"))
     codes = codes.filter(pc.match_substring_regex(codes, r"^0\d+$"))
@@ -188,7 +185,11 @@ def _code_like(column: Column) -> str:
     if all(pc.all(pc.match_substring_regex(part, r"^(\d+E\d+)?$")).as_py() for part in parts):
         codes = cells
     code = next((w for w in codes.unique().to_pylist() if not column.is_missing(w)), None)
-    return f"{code!r} looks like a code" if code else ""
+    return f"{code!r} looks like a code" if code and not _has_decimals(cells) else ""
+
+
+def _has_decimals(cells: Any) -> bool:
+    return pc.any(pc.match_substring_regex(cells, r"\d[.,]\d")).as_py()
 
 
 def _are_codes(column: Column, reading: _Reading, strays: np.ndarray) -> bool:

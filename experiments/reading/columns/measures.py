@@ -127,10 +127,10 @@ class Measures:
         signed = [self.numbers[index] for index in np.flatnonzero(odd)]
         if self.sign or odd.all():
             return bool(self.sign)
-        if all(number.odd_minus == "()" for number in signed):
+        if any(number.point != number.comma for number in signed):
             return True
-        has_mark = any(number.point != number.comma for number in signed)
-        return (has_mark or len(signed) > 2) and not self.column.are_labels(odd)
+        is_clear = len(signed) > 2 or all(number.odd_minus == "()" for number in signed)
+        return is_clear and not self.column.are_labels(odd)
 
     @cached_property
     def decimal_marks(self) -> set[str] | None:

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from experiments.reading.columns.column import Column
@@ -33,6 +34,7 @@ _LONG_CHAIN = 4  # So many subtotals need not run to the end.
 _TOWERING = 2.2  # Over its largest term. A series that doubles stays below this.
 _ROUNDING = 1e-3
 _WINDOWS = 64, 4096, 2**62  # Most blocks are short, so a look at a few rows usually finds the end.
+_LARGE = 100  # Over the mean size. The sum of a block beyond the second window is larger.
 _MANY_ROWS, _FEW_COLUMNS = 100_000, 4  # A longer table is judged by so many columns.
 
 
@@ -64,8 +66,11 @@ class _Table:
         self._steps = np.array([[_digit(column[:2000]).min()] for column in values])
         self._is_named = np.zeros(len(row_numbers), bool)
         for column in labels:
-            is_named = pc.match_substring_regex(column.cells, _TOTAL).to_numpy()
+            words = pa.array(column.words, pa.string())
+            is_named = column.per_cell(pc.match_substring_regex(words, _TOTAL), False)
             self._is_named |= is_named if is_named.mean() <= 0.5 else False
+        sizes = np.nan_to_num(np.abs(values), copy=False)
+        self._is_large = (sizes > _LARGE * sizes.mean(axis=1, keepdims=True)).any(axis=0)
 
     def totals(self) -> Totals:
         rows, found = np.flatnonzero(np.isfinite(self._values).any(axis=0)), list[int]()
@@ -103,6 +108,8 @@ class _Table:
     def _block(self, rows: np.ndarray) -> tuple[int, float, np.ndarray]:
         """The first row that is a sum or is named so, its chance, and its terms."""
         for size in _WINDOWS:
+            if size > _WINDOWS[1] and not (self._is_large | self._is_named)[rows].any():
+                break
             values = np.nan_to_num(self._values[:, rows[:size]], copy=False)
             sums = values.cumsum(axis=1) - values
             is_near = (np.abs(values - sums) < _ROUNDING * np.abs(sums)).any(axis=0)
@@ -156,20 +163,18 @@ class _Table:
         chance = np.minimum(2 * slack / np.nanstd(data, 1), 1).prod()
         is_sure = not named and chance < (_CHANCE_OF_ONE if name else _CHANCE)
         is_named = self._is_named[row]
-        if not ((name and has_company) or is_named or (is_sure and (name or self._is_odd(row)))):
+        if not ((name and has_company) or is_named or (is_sure and (name or self._is_odd[row]))):
             return False
         data = self._values[np.ix_(rows, above)]
         if is_named:  # A table may list only some of what its total counts.
             return bool((values + slack >= np.nansum(np.abs(data), axis=1)).all())
         return any((np.abs(of(data, axis=1) - values) <= slack).all() for of in named or _UNNAMED)
 
-    def _is_odd(self, row: int) -> bool:
-        """Whether a row has a label that is far rarer than most, or lacks one."""
-        for column in self._labels:
-            counts = column.per_cell(column.counts, len(column.cells) - int(column.counts.sum()))
-            if 2 * counts[row] <= np.median(counts) or not column.cells[row].as_py():
-                return True
-        return False
+    @cached_property
+    def _is_odd(self) -> np.ndarray:
+        """Whether each row has a label that is far rarer than most, or lacks one."""
+        counts = (column.per_cell(column.counts, 0) for column in self._labels)
+        return sum((2 * each <= np.median(each) for each in counts), 0 * self._is_named) > 0
 
 
 def _running(sums: np.ndarray, largest: np.ndarray, count: np.ndarray) -> np.ndarray:
