@@ -160,7 +160,8 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     def _prepare(self, source: Source, columns: Columns, y: Any, sample_weight: Any) -> Training:
         categorical = source.among_features(self.categorical_features, "categorical_features")
         choices = categorical, self.weight_type, self.n_jobs, self._uses_order
-        training = prepare(source, columns, y, sample_weight, *choices)
+        approximate = getattr(self, "approximate", False)
+        training = prepare(source, columns, y, sample_weight, *choices, approximate)
         for name in "_encoding", "metadata_", "assessment_", "oob_score_", "oob_prediction_":
             self.__dict__.pop(name, None)
         self._match_columns(columns.table, reset=True)

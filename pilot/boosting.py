@@ -8,10 +8,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from pilot.assessed import AssessedModel
 from pilot.encoding import Encoding
+from pilot.fitting.boosting.batches import usual_batch
 from pilot.fitting.boosting.booster import Booster, Plan, Validation
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
-from pilot.fitting.threads import thread_count
+from pilot.fitting.threads import serial_blas, thread_count
 from pilot.inputs.columns import as_table
 from pilot.inputs.parameters import check_choice
 from pilot.inputs.relations import Relations
@@ -58,6 +59,9 @@ class PilotBoostingRegressor(AssessedModel):
         For the loss "quantile": the share of the targets that are to lie below the prediction.
     exposure : str, int or None, default=None
         For the loss "poisson": the column of X that the count is proportional to, such as years.
+    approximate : bool or "auto", default="auto"
+        Give each tree one batch of the rows, start with coarse trees, and stop sooner. "auto" does
+        so beyond 100,000 rows.
 
     The other parameters are those of `PilotRegressor`. plin is off by default: its free ends
     overfit the residuals.
@@ -117,6 +121,7 @@ class PilotBoostingRegressor(AssessedModel):
         loss: str = "squared_error",
         quantile: float | None = None,
         exposure: str | int | None = None,
+        approximate: bool | str = "auto",
     ) -> None:
         self._keep_parameters(locals())
 
@@ -157,9 +162,11 @@ class PilotBoostingRegressor(AssessedModel):
             patience=self.n_iter_no_change,
             start_trees=_START_TREES if self.start == "auto" else 0,
             threads=thread_count(self.n_jobs),
+            batch_rows=usual_batch(len(data.y)) if data.is_approximate else 0,
         )
         settings, rng = growth_settings(self, data.X.shape[1]), np.random.default_rng(self._seed())
-        boosted = Booster(data, settings, plan, rng, progress_for(self.verbose)).run(given)
+        with serial_blas(len(data.y)):
+            boosted = Booster(data, settings, plan, rng, progress_for(self.verbose)).run(given)
         model = boosted.trusted()
         self._set_sum(model._replace(floor=-np.inf) if self.truncation is None else model)
         self.validation_errors_, self._encoding = np.array(boosted.errors), data.encoding

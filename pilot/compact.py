@@ -16,12 +16,13 @@ from pilot.boosting import PilotBoostingRegressor
 from pilot.evidence import Curve
 from pilot.explain.effects import effect_table
 from pilot.explain.what_if import Predict, WhatIf
+from pilot.fitting.boosting.batches import SMALL_BATCH, with_levels
 from pilot.fitting.boosting.booster import Booster, Plan
 from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
-from pilot.fitting.threads import thread_count
+from pilot.fitting.threads import serial_blas, thread_count
 from pilot.inputs.columns import as_table, column_label
 from pilot.inputs.parameters import check_choice
 from pilot.inputs.relations import Relations
@@ -32,6 +33,7 @@ from pilot.loss import LOG_LOSSES
 from pilot.single_tree import SingleTreeModel
 
 DEFAULT_SIZE, _USUAL_TERMS = 80, 8
+_TEACHERS_ROWS, _CURVE_ROWS = 200_000, 100_000  # At most, if the search is approximate.
 
 
 class PilotCompactRegressor(SingleTreeModel):
@@ -81,6 +83,8 @@ class PilotCompactRegressor(SingleTreeModel):
         prediction's logarithm, so predictions are positive and the rules give percentages.
     exposure : str, int or None, default=None
         For the loss "poisson": the column of X that the count is proportional to, such as years.
+    approximate : bool or "auto", default="auto"
+        Search on samples, then fit the numbers on all rows. "auto" does so beyond 100,000 rows.
 
     The other parameters are those of `PilotRegressor`.
 
@@ -126,6 +130,7 @@ class PilotCompactRegressor(SingleTreeModel):
         matching: str = "exact",
         loss: str = "squared_error",
         exposure: str | int | None = None,
+        approximate: bool | str = "auto",
     ) -> None:
         self._keep_parameters(locals())
 
@@ -151,9 +156,8 @@ class PilotCompactRegressor(SingleTreeModel):
         may_split = column_mask(table, chosen["split_features"], "split_features")
         may_slope = column_mask(table, chosen["slope_features"], "slope_features")
         signs = column_signs(table, chosen["slope_signs"], "slope_signs")
-        data = self._with_loss(
-            self._prepare(source, columns, y, sample_weight), table, y, relations
-        )
+        data = self._prepare(source, columns, y, sample_weight)
+        data = self._with_loss(data, table, y, relations)
         for index in filter(signs.item, data.encoding.levels):
             raise ValueError(
                 f"{column_label(table, index)} is categorical, and has no slope. "
@@ -171,6 +175,8 @@ class PilotCompactRegressor(SingleTreeModel):
             patience=boosting.n_iter_no_change // 2,
             start_trees=2,
             threads=thread_count(self.n_jobs),
+            batch_rows=SMALL_BATCH if data.is_approximate else 0,
+            most_rows=with_levels(_TEACHERS_ROWS, data) if data.is_approximate else np.inf,
         )
         size, signs = self._size_budget(), np.append(signs, np.zeros(len(data.encoding.gaps)))
         limits = Limits(
@@ -188,15 +194,19 @@ class PilotCompactRegressor(SingleTreeModel):
         # What the teacher knew from a forbidden column would be noise to the tree, and unmeasured.
         data = data.without(~(limits.may_split | limits.may_slope))
         rng, report_progress = np.random.default_rng(self._seed()), progress_for(self.verbose)
-        tree, evidence = learn_compact_tree(
-            Booster(data, settings, plan, rng, report_progress), limits
-        )
+        with serial_blas(len(data.y)):
+            tree, evidence = learn_compact_tree(
+                Booster(data, settings, plan, rng, report_progress), limits
+            )
         if not self.clip_features:
             tree.nodes["low"], tree.nodes["high"] = -np.inf, np.inf
         low, high = tree.bounds
         beyond = np.inf if self.truncation is None else (self.truncation - 1) * (high - low) / 2
         self.tree_ = replace(tree, bounds=(low - beyond, high + beyond))
-        curves = WhatIf(self.tree_, data.encoding, data.X, data.weight).curves()
+        is_long = data.is_approximate and len(data.y) > _CURVE_ROWS
+        rows = rng.choice(len(data.y), _CURVE_ROWS, replace=False) if is_long else slice(None)
+        weight = None if data.weight is None else data.weight[rows]
+        curves = WhatIf(self.tree_, data.encoding, data.X[rows], weight).curves()
         self._evidence, self._encoding = replace(evidence, curves=curves), data.encoding
         return self
 

@@ -1,5 +1,6 @@
 """The fitted tree: the one representation that every model predicts, explains and saves from."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -10,6 +11,9 @@ from scipy import sparse
 from pilot.kernels import prediction
 from pilot.kernels.layout import LEFT, NODE, Array, Floats
 from pilot.kernels.nodes import link, name_features, scale_nodes
+
+# Many trees are faster on so many rows at a time, copied by column, which stay in the cache.
+_CACHED_ROWS, _FEW_TREES = 4 * prediction.BATCH, 4
 
 
 class LeafSummary(NamedTuple):
@@ -150,6 +154,9 @@ class TreeSum(NamedTuple):
     opening: int = 0  # How many of the trees make up the model that boosting started from.
 
     def predict(self, X: Floats) -> Floats:
+        if len(X) > _CACHED_ROWS and len(self.trees) > _FEW_TREES:
+            parts = np.array_split(X, math.ceil(len(X) / _CACHED_ROWS))
+            return np.concatenate([self.predict(np.asfortranarray(part)) for part in parts])
         total = self.trees[0].predict(X)
         for tree in self.trees[1:]:
             total += tree.predict(X)

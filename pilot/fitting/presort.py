@@ -24,21 +24,34 @@ class SortedColumns(NamedTuple):
         shape = len(self.values), np.count_nonzero(keep)
         values = np.empty(shape[0] * shape[1] + 1)
         rows = np.empty(len(values), np.uint32)
-        is_long = self.values.size > LONG_STEP
-        run_step(keep_rows, self.values, self.rows, new_row, values, rows, is_long=is_long)
+        is_long, by_row = self.values.size > LONG_STEP, isinstance(self, ColumnOrders)
+        run_step(keep_rows, *self, by_row, new_row, values, rows, is_long=is_long)
         return SortedColumns(values[:-1].reshape(shape), rows[:-1].reshape(shape))
+
+
+class ColumnOrders(SortedColumns):
+    """The values stay in the order of the rows until `select`, so they can be those of X itself."""
+
+
+def by_column(X: Floats, columns: Array | slice = slice(None), threads: int = 1) -> Floats:
+    """A copy of some columns, as (columns, rows). It is made in tiles that fit the cache."""
+    n, p = X.shape
+    values = np.empty((len(X[0, columns]), n))
+    tile = max((_CHUNK_CELLS if X.flags.f_contiguous else _TILE_CELLS) // p, 64)
+
+    def transpose(thread: int) -> None:
+        for start in range(thread * tile, n, threads * tile):
+            values[:, start : start + tile] = X[start : start + tile, columns].T
+
+    thread_map(transpose, range(threads), threads)
+    return values
 
 
 def presort(X: Floats, threads: int = 1) -> SortedColumns:
     """Sort the columns of a finite matrix. NumPy's own sort differs fivefold among processors."""
     n, p = X.shape
-    values, rows = np.empty((p, n)), np.empty((p, n), np.uint32)
-    tile = max((_CHUNK_CELLS if X.flags.f_contiguous else _TILE_CELLS) // p, 64)
+    values, rows = by_column(X, threads=threads), np.empty((p, n), np.uint32)
     chunk = max(min(_CHUNK_CELLS // n, p // threads), 1)
-
-    def transpose(thread: int) -> None:
-        for start in range(thread * tile, n, threads * tile):
-            values[:, start : start + tile] = X[start : start + tile].T
 
     def sort(thread: int) -> None:
         spare = spare_for(n)
@@ -47,6 +60,5 @@ def presort(X: Floats, threads: int = 1) -> SortedColumns:
                 sort_columns, values[start : start + chunk], rows[start : start + chunk], spare
             )
 
-    thread_map(transpose, range(threads), threads)
     thread_map(sort, range(threads), threads)
     return SortedColumns(values, rows)

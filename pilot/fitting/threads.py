@@ -3,13 +3,15 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from joblib import cpu_count, effective_n_jobs
+from threadpoolctl import threadpool_limits
 
 _CELLS_PER_THREAD = 200_000  # With fewer, handing work to a thread costs more than it saves.
 LONG_STEP = 10_000_000  # Values that take a good part of a second to go through.
+_BLAS_ROWS = 10_000
 _this_thread = threading.local()
 
 
@@ -23,6 +25,11 @@ def thread_count(n_jobs: int | None) -> int:
 def useful_threads(cells: int, n_jobs: int | None) -> int:
     most = cells // _CELLS_PER_THREAD
     return min(thread_count(n_jobs), most) if most > 1 else 1  # Asking joblib slows a small fit.
+
+
+def serial_blas(rows: int) -> AbstractContextManager[Any]:
+    """On long vectors BLAS starts threads of its own, which then spin on the cores of ours."""
+    return threadpool_limits(1, "blas") if rows > _BLAS_ROWS else nullcontext()
 
 
 @contextmanager

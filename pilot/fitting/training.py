@@ -22,6 +22,8 @@ from pilot.kernels.ranges import LARGEST, SMALLEST_RANGE, describe_columns, is_e
 from pilot.loss import Loss
 
 _SQUARED_ERROR, _UNRELATED = Loss(), Relations()
+_LARGE_TABLE = 100_000  # Rows, beyond which `approximate="auto"` is True.
+_SKETCHED_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Training:
     lowest: Floats  # Of each feature; NaN for a categorical one.
     highest: Floats
     target_range: tuple[float, float]
+    is_approximate: bool = False  # Then `columns` is empty: each batch of rows sorts its own.
     loss: Loss = _SQUARED_ERROR
     relations: Relations = _UNRELATED
 
@@ -71,6 +74,7 @@ def prepare(
     weight_type: str,
     n_jobs: int | None,
     uses_order: bool,
+    approximate: Any = False,
 ) -> Training:
     table = given.table
     y, weight = check_target(y, len(table)), check_weights(sample_weight, len(table))
@@ -88,7 +92,9 @@ def prepare(
     if has_gaps(X, table):
         fill, gaps = _fills(X, weight)
         X = Encoding(levels, fill, gaps).close_gaps(X)
-    columns = presort(X, useful_threads(X.size, n_jobs))
+    is_approximate = len(y) > _LARGE_TABLE if isinstance(approximate, str) else bool(approximate)
+    described, their_weight = _sketch(X, weight) if is_approximate else (X, weight)
+    columns = presort(described, useful_threads(described.size, n_jobs))
     figures = np.empty((3, X.shape[1]))
     if (extreme := describe_columns(columns.values, figures)) >= 0:
         raise _magnitude_error(column_label(table, extreme))
@@ -96,12 +102,24 @@ def prepare(
     if in_python(is_extreme)(low, high):
         raise _magnitude_error("y")
     lowest, medians, highest = figures[0, :p], figures[1, :p], figures[2, :p]
-    if weight is not None:
-        medians = _medians(columns, weight)[:p]
+    if their_weight is not None:
+        medians = _medians(columns, their_weight)[:p]
     for index in levels:
         lowest[index] = highest[index] = np.nan
     encoding = Encoding(levels, medians, gaps, other_labels(table), source, ordered)
-    return Training(X, y, weight, columns, encoding, kept, counts, lowest, highest, (low, high))
+    if is_approximate:
+        columns = SortedColumns(*(part[:, :0].copy() for part in columns))
+    ranges = lowest, highest, (low, high)
+    return Training(X, y, weight, columns, encoding, kept, counts, *ranges, is_approximate)
+
+
+def _sketch(X: Floats, weight: Floats | None) -> tuple[Floats, Floats | None]:
+    """Some rows with the extremes of all, and about their medians."""
+    if len(X) <= _SKETCHED_ROWS:
+        return X, weight
+    rows = np.sort(np.random.default_rng(0).choice(len(X), _SKETCHED_ROWS, replace=False))
+    sketch = np.vstack([X[rows], X.min(axis=0), X.max(axis=0)])
+    return sketch, None if weight is None else np.append(weight[rows], [0, 0])
 
 
 def _magnitude_error(label: str) -> ValueError:

@@ -111,6 +111,7 @@ _RULES = {
         lambda v: _is_among(v, "auto") or (_is_share(v) and v < 1),
     ),
     "n_iter_no_change": _COUNT,
+    "approximate": _Rule("'auto', True or False", lambda v: _is_among(v, "auto") or _FLAG.holds(v)),
     "start": _Rule("'auto' or 'mean'", lambda v: _is_among(v, "auto", "mean")),
     "missing_values": _Rule("a list of numbers and strings, such as [-999]", _are_codes),
     "matching": _Rule("'exact' or 'loose'", lambda v: _is_among(v, "exact", "loose")),

@@ -173,15 +173,19 @@ def sort_columns(values: Floats, rows: Array, spare: Spare) -> None:
 
 
 @kernel
-def keep_rows(values: Floats, rows: Array, new_row: Array, kept: Floats, kept_rows: Array) -> None:
+def keep_rows(
+    values: Floats, rows: Array, by_row: bool, new_row: Array, kept: Floats, kept_rows: Array
+) -> None:
     """Copy sorted columns end to end, without the rows whose `new_row` is negative.
 
-    Every entry is written and only kept ones advance, so the outputs need one spare place.
+    With `by_row`, only `rows` is sorted. Every entry is written and only kept ones advance, so
+    the outputs need one spare place.
     """
     filled = np.uint64(0)
     for column in range(len(values)):
         column_values, column_rows = values[column], rows[column]
         for position in range(len(column_values)):
-            row = new_row[column_rows[position]]
-            kept[filled], kept_rows[filled] = column_values[position], row
+            old = column_rows[position]
+            row, place = new_row[old], old if by_row else np.uint32(position)
+            kept[filled], kept_rows[filled] = column_values[place], row
             filled += np.uint64(row >= 0)

@@ -40,6 +40,7 @@ _ATTRIBUTES = ("oob_score_", "oob_prediction_", "validation_errors_", *_RANGES)
 _SUMMARY = ("leaf_averages", "leaf_features", "leaf_quantiles")
 _NEW_PARAMETERS = ("level_penalty", "weight_type", "verbose", "start", "criterion")
 _PARAMETERS_OF_4 = {"date_features", "missing_values", "matching", "loss", "quantile", "exposure"}
+_PARAMETERS_OF_4 |= {"approximate"}
 
 
 def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:

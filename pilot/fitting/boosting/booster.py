@@ -1,19 +1,23 @@
 """Gradient boosting, from a start that held-out rows choose."""
 
-import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pilot.fitting.boosting.batches import Batches, Rotation, Turn
 from pilot.fitting.boosting.related_rows import Turns
-from pilot.fitting.boosting.steps import step_tree
+from pilot.fitting.boosting.steps import Stride, step_tree
+from pilot.fitting.boosting.stopping import Watch
 from pilot.fitting.boosting.validation import Evidence, Validation, contributions
+from pilot.fitting.presort import SortedColumns
 from pilot.fitting.progress import Progress
 from pilot.fitting.settings import Settings, as_in_the_paper
-from pilot.fitting.threads import useful_threads
+from pilot.fitting.threads import thread_map, thread_pool, useful_threads
 from pilot.fitting.training import Training
 from pilot.fitting.tree.refit import refit_ridge, settings_before_refit
 from pilot.fitting.tree.sampling import DistinctRows, grow_on_part
@@ -33,6 +37,8 @@ _USUAL_SHARE, _SHARE_IF_WIDE = 0.25, 0.7  # Of the refit trees in the result.
 # The error, as a share of the variance, sets what the first pass adds to the second. Averaging
 # cancels noise, but where there is little, having seen all the rows counts for more.
 _NOISE, _FIRST_PASS_SHARE = (0.03, 0.12), (0.0, 0.3)
+_MOST_HELD_OUT = 60_000
+_BATCH_SHARE = 0.6  # What a starting tree sees of its batch.
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,12 @@ class Plan:
     patience: int
     start_trees: int  # 0 starts from a constant.
     threads: int = 1
+    batch_rows: int = 0  # 0 for exact boosting.
+    most_rows: float = np.inf  # Of a longer table, so many are drawn.
+
+    @property
+    def approximate(self) -> bool:
+        return self.batch_rows > 0
 
 
 class Boosted(NamedTuple):
@@ -86,17 +98,20 @@ class Booster:
 
     def run(self, given: Validation | None = None) -> Boosted:
         data, plan, idle = self.data, self.plan, np.zeros(self.data.X.shape[1], bool)
-        turns, fraction = Turns(data, self.distinct, self.rng), plan.validation_fraction
-        rows, screened = turns.rows, None
+        order, fraction = Turns(data, self.distinct, self.rng), plan.validation_fraction
+        rows, screened = order.rows, None
         if isinstance(fraction, str):
             fraction = _share(len(rows), *_HELD_OUT)
-        train, check = (rows, given) if given else turns.split(0, fraction)
+            fraction = min(fraction, _MOST_HELD_OUT / len(rows)) if plan.approximate else fraction
+        train, check = (rows, given) if given else order.split(0, fraction)
+        if check and plan.approximate:  # Each tree then finds a column's values close together.
+            check = check._replace(X=np.asfortranarray(check.X))
         if not check:
             model = self._as_sum(self._pass(rows, _Start([], 0.0, idle), plan.most_trees))
             return Boosted(model, [], idle, self._constant)
         trials = 2 if len(rows) <= _FEW_ROWS else 1 if len(rows) <= _PLENTY_OF_ROWS else 0
-        if turns.are_related:
-            (idle, screened), trials = turns.screen(self._rough_model), 0
+        if order.are_related:
+            (idle, screened), trials = order.screen(self._rough_model), 0
         first = self._first_pass(train, check, idle, trials)
         share = self._refit_share(first, check)
         model = self._as_sum(first, share)
@@ -117,11 +132,15 @@ class Booster:
         )
 
     def _last_shift(self, model: TreeSum, held_out: Floats, check: Validation) -> float:
-        data, loss = self.data, self.data.loss
+        loss = self.data.loss
         if loss.name == "quantile":  # The training rows lie closer to a model than new ones.
             return loss.best_shift(check.y, held_out, check.weight)
         if loss.is_log:  # A mean of logarithms is too low.
-            return loss.best_shift(data.y, model.predict(data.X), data.weight)
+            parts = self._batches.parts
+            raw = thread_map(lambda part: model.predict(part.X), parts, self.plan.threads)
+            y, weights = zip(*((part.y, part.weight) for part in parts), strict=True)
+            weight = None if weights[0] is None else np.concatenate(weights)
+            return loss.best_shift(np.concatenate(y), np.concatenate(raw), weight)
         return 0.0
 
     def _evidence(self, done: _Pass, check: Validation) -> Evidence:
@@ -130,7 +149,7 @@ class Booster:
 
     def _rough_model(self, rows: Array, check: Validation, idle: Array) -> TreeSum:
         rough = replace(self, plan=replace(self.plan, **_ROUGH))
-        vars(rough)["distinct"] = self.distinct
+        vars(rough).update(distinct=self.distinct, _batches=self._batches)
         return rough._as_sum(rough._pass(rows, _Start([], 0.0, idle), rough.plan.most_trees, check))
 
     def _first_pass(self, rows: Array, check: Validation, idle: Array, trials: int) -> _Pass:
@@ -178,21 +197,33 @@ class Booster:
 
     @cached_property
     def distinct(self) -> DistinctRows:
-        return DistinctRows.of(self.data).with_chance_copies_apart(self.data)
+        rows = DistinctRows.of(self.data, self.plan.approximate).with_chance_copies_apart(self.data)
+        if len(rows.first) <= self.plan.most_rows:
+            return rows
+        drawn = np.sort(self.rng.choice(len(rows.first), int(self.plan.most_rows), replace=False))
+        return rows._replace(first=rows.first[drawn], weight=rows.weight[drawn])
 
     @cached_property
     def _constant(self) -> float:
         return self.data.loss.best_shift(self.data.y, 0.0, self.data.weight)
 
-    def _weights(self, rows: Array, share: float) -> Floats:
-        """Each row's weight in a draw of a share of the distinct `rows`."""
-        drawn = self.rng.choice(rows, math.ceil(share * len(rows)), replace=False, shuffle=False)
-        places, weights = self.distinct.first[drawn], self.distinct.weight[drawn]
-        return np.bincount(places, weights, len(self.data.y)).astype(float, copy=False)
+    @cached_property
+    def _batches(self) -> Batches:
+        if not (plan := self.plan).approximate:
+            return Batches.whole(self.data, self.distinct)
+        return Batches.dealt(self.data, self.distinct, plan.batch_rows, self.rng, plan.threads)
 
-    def _grow(self, data: Training, rules: Settings, y: Floats, weight: Floats) -> Tree:
-        threads = useful_threads(np.count_nonzero(weight) * data.X.shape[1], self.plan.threads)
-        return grow_on_part(data, y, weight, rules, int(self.rng.integers(2**63)), threads)
+    def _grow(
+        self,
+        data: Training,
+        rules: Settings,
+        y: Floats,
+        weight: Floats,
+        columns: SortedColumns | None = None,
+    ) -> Tree:
+        threads = self.plan.threads - (len(self._batches.parts) > 1)  # One prepares the next batch.
+        threads = useful_threads(np.count_nonzero(weight) * data.X.shape[1], max(threads, 1))
+        return grow_on_part(data, y, weight, rules, int(self.rng.integers(2**63)), threads, columns)
 
     def _start_like(self, rows: Array, other: _Start) -> _Start:
         return self._start(rows, len(other.trees), other.share, other.idle)
@@ -200,12 +231,14 @@ class Booster:
     def _start(self, rows: Array, count: int, share: float, idle: Array) -> _Start:
         if not count:
             return _Start([], 0.0, idle)
-        data, columns, trees = self.data.without(idle), int((~idle).sum()), list[Tree]()
+        columns, trees = int((~idle).sum()), list[Tree]()
         rules = settings_before_refit(as_in_the_paper(self.settings, columns))
-        guessed = replace(data, y=data.loss.first_guess(data.y, data.weight))
-        for _ in range(count):
+        for index, own in islice(cycle(self._batches.divide(rows).items()), count):
             self.report_progress("Starting trees", len(trees), count)
-            weight = self._weights(rows, _START_ROWS if trees else 1.0)
+            data = self._batches.parts[index].without(idle)
+            guessed = replace(data, y=data.loss.first_guess(data.y, data.weight))
+            seen = _BATCH_SHARE if len(self._batches.parts) > 1 else _START_ROWS if trees else 1.0
+            weight = self._batches.draw(own, seen, self.rng)
             tree = refit_ridge(self._grow(data, rules, guessed.y, weight), guessed, weight, rules)
             trees.append(tree.shifted(data.loss.best_shift(data.y, tree.predict(data.X), weight)))
             rules = rules._replace(max_features=max(int(_START_FEATURES * columns), 1))
@@ -218,29 +251,39 @@ class Booster:
         def opening(X: Floats) -> Floats:
             share = start.share / max(len(start.trees), 1)
             steps = (share * (tree.predict(X) - self._constant) for tree in start.trees)
-            return sum(steps, np.full(len(X), self._constant))
+            return sum(steps, np.full(len(X), self._constant)) + shift
+
+        def draw(own: Array) -> Floats:
+            share = plan.subsample
+            if isinstance(share, str):
+                wanted, least, most = _SUBSAMPLE
+                share = _share(len(rows), wanted * stride.rows, least * stride.rows, most)
+                share = min(share * (len(rows) / len(own)), 1)
+            return batches.draw(own, share, self.rng)
 
         plan, stage = self.plan, "Trees, until they stop helping" if check else "Trees"
-        data, kept, subsample = self.data.without(start.idle), 0, plan.subsample
-        raw, trees, errors = opening(data.X), list[Tree](), list[float]()
-        raw += (shift := data.loss.best_shift(data.y, raw, self._weights(rows, 1.0)))
-        best = held_out = opening(check.X) + shift if check else np.empty(0)
-        if isinstance(subsample, str):
-            subsample = _share(len(rows), *_SUBSAMPLE)
-        grow = partial(self._grow, data, self.settings)
-        while len(trees) < most and len(trees) - kept < plan.patience:
-            self.report_progress(stage, len(trees), most)
-            trees.append(tree := step_tree(data, raw, self._weights(rows, subsample), grow))
-            step = tree.predict(data.X)
-            raw += plan.rate * step
-            if check:
-                held_out_step = tree.predict(check.X) if check.rows is None else step[check.rows]
-                held_out = held_out + plan.rate * held_out_step
-                errors.append(check.error(held_out))
-            if not (check and kept) or errors[-1] < errors[kept - 1]:
-                kept, best = len(trees), held_out
+        batches, stride, shift = self._batches, Stride(plan.rate, plan.approximate), 0.0
+        index, own = next(iter((divided := batches.divide(rows)).items()))
+        first, weight = batches.parts[index], batches.draw(own, 1.0, self.rng)
+        shift = first.loss.best_shift(first.y, opening(first.X), weight)
+        watch = check and Watch(check, opening(check.X), plan.patience, plan.approximate)
+        with thread_pool(1) if plan.threads > 1 else nullcontext() as helper:
+            rotation = Rotation(batches, divided, start.idle, opening, plan.rate, helper)
+            while len(trees := rotation.trees) < most and not (watch and watch.has_stalled):
+                self.report_progress(stage, len(trees), most)
+                trees.append(tree := self._step(rotation.turn(draw), stride))
+                if watch and (watch.check.rows is None or plan.approximate):
+                    watch.add(watch.raw + plan.rate * tree.predict(watch.check.X), stride.is_coarse)
+                elif watch:  # The held-out rows are in the one batch.
+                    watch.add(rotation.raw(0, len(trees))[watch.check.rows], stride.is_coarse)
         self.report_progress(stage, len(trees), len(trees))
-        return _Pass(start, shift, trees[:kept], errors, best)
+        if not watch:
+            return _Pass(start, shift, trees, [], np.empty(0))
+        return _Pass(start, shift, trees[: watch.kept], watch.errors, watch.best)
+
+    def _step(self, turn: Turn, stride: Stride) -> Tree:
+        grow = partial(self._grow, turn.data, stride.settings(self.settings), columns=turn.columns)
+        return stride.take(step_tree(turn.data, turn.raw, turn.weight, grow))
 
     def _as_sum(self, chosen: _Pass, refit_share: float = 0.0) -> TreeSum:
         """The pass, averaged with its starting trees."""
@@ -256,7 +299,7 @@ class Booster:
         return TreeSum(constant, multiple, opening + chosen.trees, floor, len(opening))
 
 
-def _share(rows: int, wanted: int, least: float, most: float) -> float:
+def _share(rows: int, wanted: float, least: float, most: float) -> float:
     return min(max(wanted / rows, least), most)
 
 

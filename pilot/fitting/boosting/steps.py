@@ -1,15 +1,49 @@
 """One step of boosting, for any loss."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pilot.fitting.settings import Settings, as_in_the_paper
 from pilot.fitting.training import Training
 from pilot.kernels.layout import Array, Floats
 from pilot.tree import Tree
 
 _LARGEST_LOG_STEP = 2.0  # Newton's step overshoots on a target far above its prediction.
+# Shares of the residuals that a tree explains: below which the coarse trees end, and between which
+# the signal becomes clear.
+_FAINT, _CLEAR = 0.005, (0.05, 0.3)
+_LONGEST_STRIDE, _LONGEST_RATE, _FEWEST_ROWS = 1.5, 0.15, 0.5  # On a clear signal.
+
+
+@dataclass
+class Stride:
+    """Approximate boosting starts with coarse trees, which have to pass the paper's BIC.
+
+    While much is left to explain, they learn as much as fine ones, and are grown sooner. While the
+    signal is clear, they also need fewer rows, and hold so little noise that a step can be longer.
+    """
+
+    rate: float
+    is_coarse: bool
+    rows: float = 1.0  # The next tree's share of the usual number.
+
+    def settings(self, fine: Settings) -> Settings:
+        freedom = np.maximum(fine.extra_freedom, as_in_the_paper(fine, 0).extra_freedom)
+        return fine._replace(extra_freedom=tuple(freedom)) if self.is_coarse else fine
+
+    def take(self, tree: Tree) -> Tree:
+        """The tree, scaled by its stride. It also decides on the next one."""
+        if not self.is_coarse:
+            return tree
+        explained = tree.nodes["gain"].sum() / (tree.nodes["rss"][0] or 1.0)
+        self.is_coarse, self.rows = (
+            explained > _FAINT,
+            np.interp(explained, _CLEAR, [1, _FEWEST_ROWS]),
+        )
+        longest = np.clip(_LONGEST_RATE / self.rate, 1, _LONGEST_STRIDE)
+        return tree.scaled(np.interp(explained, _CLEAR, [1, longest]))
 
 
 def step_tree(

@@ -17,6 +17,7 @@ from pilot.fitting.compact.regions.thresholds import round_between
 from pilot.kernels.layout import CON, LIN, NODE, PCON, RIGHT, SUMMARY_SIXTEENTHS, Array, Floats
 from pilot.tree import LeafSummary, Tree, finish_nodes
 
+_SUMMARISED_ROWS = 200_000
 Node = dict[str, Any]  # Fields of NODE, the codes of the levels that it lists, and its evidence.
 
 
@@ -46,6 +47,7 @@ def _summary(finished: Finished, distilled: DistillationSet, width: int) -> Leaf
     for index, leaf in enumerate(leaves):
         rows = finished.design.problem.real(leaf.rows)
         summary.averages[index] = np.average(distilled.y[rows], weights=distilled.weight[rows])
+        rows = rows[:: len(distilled.y) // _SUMMARISED_ROWS + 1]
         places = len(rows) * np.array(SUMMARY_SIXTEENTHS) // 16
         summary.quantiles[index, distilled.source] = np.sort(distilled.columns[:, rows])[:, places]
     return summary

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pilot.evidence import Evidence
-from pilot.fitting.boosting.booster import Booster
+from pilot.fitting.boosting.booster import Boosted, Booster
+from pilot.fitting.compact.all_rows import Found, is_sampled, loss_of, on_all_rows, sample_for
 from pilot.fitting.compact.assembly import assemble
 from pilot.fitting.compact.branches import Branch
 from pilot.fitting.compact.distillation import DistillationSet, distil
@@ -13,6 +14,8 @@ from pilot.fitting.compact.finishing import Finished, finish
 from pilot.fitting.compact.problem import ROUNDING, Limits, Problem
 from pilot.fitting.compact.sharing import allowing_cancellation, shared_tree
 from pilot.fitting.compact.terms.regression import Fit
+from pilot.fitting.progress import Progress, silent
+from pilot.fitting.threads import thread_map
 from pilot.tree import Tree
 
 _TEACHER_WEIGHT = 0.85
@@ -22,6 +25,7 @@ _FAR_BETTER = 0.5  # The error, against the distilled tree's, at which a plain o
 _NEARLY_EXACT = 1e-3
 _BY_CHANCE = 2.0  # Noise variances for each number, by which least squares beats the truth.
 _NEWTON_STEPS = 2  # With a log link, from the teacher's fit to the tree's own.
+_SEARCHES = 2
 _FREEDOM = 3  # What a chosen term or threshold counts for, against one that was given.
 
 
@@ -32,15 +36,40 @@ def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence
         # A few splits on any column can single out groups or times, and rows cannot show that.
         may_split = may_split & boosted.evidence().is_borne_out[owners]
     limits = replace(limits, may_split=may_split, may_slope=may_slope)
+    if is_sampled(teacher, limits):
+        return assemble(*_from_samples(teacher, boosted, limits), owners)
     distilled = distil(teacher.data, teacher.distinct, boosted, limits, teacher.rng)
+    finished = _search(distilled, boosted, limits, teacher.report_progress)
+    return assemble(_last_fit(finished, distilled), distilled, owners)
 
+
+def _from_samples(teacher: Booster, boosted: Boosted, limits: Limits) -> Found:
+    """Where the search ends is partly luck, so the best of a few is kept."""
+
+    def search(rng: np.random.Generator) -> Found:
+        rows, sample_limits = sample_for(teacher, limits, rng)
+        distilled = distil(teacher.data, rows, boosted, sample_limits, rng)
+        return _search(distilled, boosted, sample_limits, silent), distilled
+
+    def report(done: int) -> None:
+        teacher.report_progress("Searches on samples", done, _SEARCHES)
+
+    report(0)
+    found = thread_map(search, teacher.rng.spawn(_SEARCHES), teacher.plan.threads, report)
+    best = min(found, key=lambda one: loss_of(one, teacher))
+    return on_all_rows(best, teacher, limits, _NEWTON_STEPS if teacher.data.loss.is_log else 1)
+
+
+def _search(
+    distilled: DistillationSet, boosted: Boosted, limits: Limits, report_progress: Progress
+) -> Finished:
     def pose(teacher_weight: float, noise: float) -> Problem:
         return allowing_cancellation(distilled.problem(limits, teacher_weight, noise))
 
     if boosted.errors:
         noise = boosted.noise / distilled.unit**2
         problem = pose(_TEACHER_WEIGHT, noise)
-        top = shared_tree(problem, teacher.report_progress)
+        top = shared_tree(problem, report_progress)
         error = _squared_errors(problem, top) / problem.size
         # A student that keeps up with its teacher, or is nearly exact, may be held back by it.
         if noise < _STRONG_SIGNAL and error < max(2 * noise, _NEARLY_EXACT):
@@ -50,14 +79,14 @@ def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence
                 top = shared_tree(problem)
     else:  # Too few rows to judge a teacher by.
         problem = pose(0, _COST_WITHOUT_TEACHER * min(_without_teacher(pose(0, 1.0)), 1))
-        top = shared_tree(problem, teacher.report_progress)
+        top = shared_tree(problem, report_progress)
 
     finished = finish(problem, top)
     if any(branch.split and problem.signs[branch.split.column] for branch in top.walk()):
         # To hold a sign across those splits may cost more than to do without them.
         problem = problem.variant(may_split=limits.may_split & (limits.signs == 0))
         finished = min(finished, finish(problem, shared_tree(problem)), key=lambda done: done.score)
-    return assemble(_last_fit(finished, distilled), distilled, owners)
+    return finished
 
 
 def _last_fit(finished: Finished, distilled: DistillationSet) -> Finished:

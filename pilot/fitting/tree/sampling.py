@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pilot.fitting.presort import SortedColumns
 from pilot.fitting.settings import Settings
 from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.fitting.training import Training
@@ -13,7 +15,7 @@ from pilot.kernels.layout import Array, Floats
 from pilot.kernels.ranges import target_range
 from pilot.tree import Tree
 
-_MOST_PIECES = 100_000
+_MOST_PIECES, _HASHED_ROWS = 100_000, 20_000
 
 
 class DistinctRows(NamedTuple):
@@ -28,10 +30,14 @@ class DistinctRows(NamedTuple):
     of_row: Array  # For each row, the distinct row that it is.
 
     @classmethod
-    def of(cls, data: Training) -> "DistinctRows":
+    def of(cls, data: Training, by_hash: bool = False) -> "DistinctRows":
+        """`by_hash` gives another order, many times faster."""
         order = np.argsort(data.y)
         is_new = np.diff(data.y[order], prepend=-np.inf) != 0
-        if not is_new.all():
+        if not is_new.all() and by_hash:
+            order = np.argsort(hashes := _row_hashes(data), kind="stable")
+            is_new[1:] = np.diff(hashes[order]) != 0
+        elif not is_new.all():
             order = run_step(np.lexsort, [*data.X.T, data.y], is_long=10 * data.X.size > LONG_STEP)
             is_new[1:] |= (np.diff(data.X[order], axis=0) != 0).any(axis=1)
         index = np.empty(len(order), np.int64)
@@ -58,12 +64,33 @@ class DistinctRows(NamedTuple):
         return spread
 
 
+def _row_hashes(data: Training) -> Array:
+    """64 bits each, so that a million rows have one chance in 40 million of a collision."""
+    hashes = np.zeros(len(data.y), np.uint64)
+    for start in range(0, len(hashes), _HASHED_ROWS):
+        rows = slice(start, start + _HASHED_ROWS)
+        for values in (data.y[rows], *data.X[rows].T):
+            hashes[rows] = pd.util.hash_array(hashes[rows] ^ (values + 0.0).view(np.uint64))
+    return hashes
+
+
 def grow_on_part(
-    data: Training, y: Floats, weight: Floats, settings: Settings, seed: int, threads: int = 1
+    data: Training,
+    y: Floats,
+    weight: Floats,
+    settings: Settings,
+    seed: int,
+    threads: int = 1,
+    columns: SortedColumns | None = None,
 ) -> Tree:
-    """Grow a tree on the rows of positive weight, without sorting again."""
+    """Grow a tree on the rows of positive weight, without sorting again.
+
+    `columns` may hold those rows, if they were selected ahead. It is used up.
+    """
     keep = weight > 0
-    columns, y, weight = data.columns.select(keep), y[keep], weight[keep]
+    y, weight = y[keep], weight[keep]
+    if not columns or columns.rows.shape[1] != len(y):  # A precision can underflow to 0.
+        columns = data.columns.select(keep)
     kept_weight = None if (weight == 1).all() else weight
     return grow_tree(
         columns, data.encoding, y, target_range(y), kept_weight, settings, seed, threads

@@ -116,7 +116,7 @@ class Design:
         if not self.problem.has_levels[column]:
             return 0
         if (branch, column) not in self._level_counts:
-            codes = self.problem.keys[0][column][branch.rows]
+            codes = self.problem.table.columns[column][branch.rows].astype(np.intp)
             self._level_counts[branch, column] = int(np.count_nonzero(np.bincount(codes)))
         return self._level_counts[branch, column]
 

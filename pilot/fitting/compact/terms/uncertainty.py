@@ -16,6 +16,7 @@ from pilot.kernels.layout import Array, Floats
 _LEVEL = 0.05  # The chance that anything in pure noise passes.
 _CUTS = 30  # About how many thresholds on one column differ in earnest.
 _LENIENCE = 0.5  # These errors are noisy themselves, so they ask for this share of the least t.
+_PLENTY = 60_000  # Of more rows than this, a part usually shows that a split is clear.
 _FREEST = 0.05  # A row of higher leverage than 1 less this is treated as having that.
 
 
@@ -95,10 +96,16 @@ class Uncertainty:
 
     def is_clear_split(self, index: int) -> bool:
         """Whether the rows do clearly better on their own side than by a mix of both."""
+        rows = self._problem.real(self._design.shape.branches[index].rows)
+        part = rows[:: len(rows) * 4 // _PLENTY + 1]
+        # A second look is a second chance for noise, so the part has to do twice as well.
+        is_plain = len(rows) > _PLENTY and self._is_clear_on(index, part, margin=2)
+        return is_plain or self._is_clear_on(index, rows)
+
+    def _is_clear_on(self, index: int, rows: Array, margin: float = 1) -> bool:
         problem, branches = self._problem, self._design.shape.branches
         branch, columns = branches[index], problem.table.columns
         assert branch.split
-        rows = problem.real(branch.rows)
         right, weight = branch.split.goes_right(columns, rows), problem.information[rows]
         left_values, right_values = (child.predict(columns, rows) for child in branch.children)
         change = (right - weight @ right / weight.sum()) * (right_values - left_values)
@@ -108,7 +115,7 @@ class Uncertainty:
         freedom = max(levels - 1, 1) + sum(len(child.terms) for child in branch.children)
         fewest = min(weight @ right, weight @ ~right)  # The noise is known only from these rows.
         bar = freedom * fdtri(freedom, max(fewest - freedom, 1), 1 - self._level / _CUTS)
-        return bool(gain**2 > bar * (self._squares[rows] @ change**2))
+        return bool(gain**2 > margin * bar * (self._squares[rows] @ change**2))
 
     @property
     def _level(self) -> float:
