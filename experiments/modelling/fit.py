@@ -15,7 +15,6 @@ from experiments.modelling.saved import check_output, is_one_tree, trees_of
 from experiments.modelling.summary import importance_sheet, loss_suggestion, training_error
 from experiments.modelling.tables import load_table
 from experiments.preparation.dataset import Dataset
-from experiments.preparation.folds import check_splittable
 from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, about
@@ -63,6 +62,7 @@ def fit_file(
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
         loading = pool.submit(load_table, file, recipe, reading, weight, options.exposure)
+        from experiments.preparation.folds import check_splittable
         from experiments.support.compiling import on_compile
 
         model = options.build()

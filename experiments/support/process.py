@@ -15,6 +15,8 @@ _M_ARENA_MAX = -8  # In glibc's malloc.h.
 
 def prepare_command() -> None:
     collect_lazily()
+    # A file is read beside the imports. Each of its steps would wait 5 ms for Python's lock.
+    sys.setswitchinterval(1e-4)
     _spare_address_space()
     os.environ.update(COMPILING)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
