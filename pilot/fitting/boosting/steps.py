@@ -13,13 +13,14 @@ from pilot.tree import Tree
 _LARGEST_LOG_STEP = 2.0  # Newton's step overshoots on a target far above its prediction.
 # Shares of the residuals that a tree explains: below which the coarse trees end, and between which
 # the signal becomes clear.
-_FAINT, _CLEAR = 0.005, (0.05, 0.3)
+_FAINT, _CLEAR = 0.015, (0.05, 0.3)
+_COARSE_PENALTY = 0.5  # Of the paper's. All of it saves no more time, and misses detail.
 _LONGEST_STRIDE, _LONGEST_RATE, _FEWEST_ROWS = 1.5, 0.15, 0.5  # On a clear signal.
 
 
 @dataclass
 class Stride:
-    """Approximate boosting starts with coarse trees, which have to pass the paper's BIC.
+    """Approximate boosting starts with coarse trees, whose nodes must gain more.
 
     While much is left to explain, they learn as much as fine ones, and are grown sooner. While the
     signal is clear, they also need fewer rows, and hold so little noise that a step can be longer.
@@ -30,7 +31,8 @@ class Stride:
     rows: float = 1.0  # The next tree's share of the usual number.
 
     def settings(self, fine: Settings) -> Settings:
-        freedom = np.maximum(fine.extra_freedom, as_in_the_paper(fine, 0).extra_freedom)
+        papers = np.array(as_in_the_paper(fine, 0).extra_freedom)
+        freedom = np.maximum(fine.extra_freedom, _COARSE_PENALTY * papers)
         return fine._replace(extra_freedom=tuple(freedom)) if self.is_coarse else fine
 
     def take(self, tree: Tree) -> Tree:

@@ -7,6 +7,7 @@ from pilot.kernels.layout import Floats
 
 # With more held-out rows than this their loss falls smoothly, so less patience will do.
 _SMOOTH_ROWS, _LEAST_PATIENCE = 6000, 1 / 3
+_WAIT = 0.15  # But gains come ever more rarely: wait for this share of the trees so far.
 _LEAST_GAIN = 1e-3  # Of the loss. On a large table, some smaller gain is nearly always to be had.
 
 
@@ -17,7 +18,7 @@ class Watch:
         self.check, self.errors, self.kept = check, list[float](), 0
         self.raw = self.best = raw
         share = np.clip(_SMOOTH_ROWS / len(raw), _LEAST_PATIENCE, 1) if approximate else 1
-        self._patience, self._least_gain = patience * share, _LEAST_GAIN * approximate
+        self._patience, self._least_gain = (patience * share, patience), _LEAST_GAIN * approximate
         self._gained = 0
 
     def add(self, raw: Floats, is_early: bool) -> None:
@@ -32,4 +33,5 @@ class Watch:
 
     @property
     def has_stalled(self) -> bool:
-        return len(self.errors) - self._gained >= self._patience
+        patience = np.clip(_WAIT * self._gained, *self._patience)
+        return bool(len(self.errors) - self._gained >= patience)

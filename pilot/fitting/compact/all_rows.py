@@ -25,7 +25,8 @@ def _sample_size(data: Training, limits: Limits) -> int:
 
 
 def is_sampled(teacher: Booster, limits: Limits) -> bool:
-    most = min(_sample_size(teacher.data, limits), teacher.plan.most_rows - 1)
+    """A sample of more than half the rows would save no time."""
+    most = min(2 * _sample_size(teacher.data, limits), teacher.plan.most_rows - 1)
     return teacher.plan.approximate and len(teacher.distinct.first) > most
 
 
