@@ -19,6 +19,7 @@ from experiments.support.sheet import Sheet, to_markdown
 SECTIONS = [
     "peers",
     "scaling",
+    "large",
     "commands",
     "models",
     "intervals",

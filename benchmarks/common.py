@@ -2,6 +2,7 @@
 
 import os
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
@@ -37,3 +38,12 @@ def seconds(work: Callable[[], Any]) -> float:
 def fastest(*works: Callable[[], Any], rounds: int = 5) -> list[float]:
     """Each work's best time. They take turns, so that a noisy spell hits them alike."""
     return np.min([[seconds(work) for work in works] for _ in range(rounds)], axis=0).tolist()
+
+
+def peak_bytes(model: Any, X: Any, y: np.ndarray) -> int:
+    """Of a fit of ours. The kernels allocate nothing themselves, so NumPy's account is complete."""
+    tracemalloc.start()
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

@@ -1,18 +1,16 @@
 """Time against n and p, threads, memory and vector instructions, on Friedman #1."""
 
 import re
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from sklearn.ensemble import HistGradientBoostingRegressor
 
-from benchmarks.common import fastest, friedman, seconds
+from benchmarks.common import fastest, friedman, peak_bytes, seconds
 from benchmarks.contender import fit
 from experiments.support.sheet import Row, Sheet
-from pilot import PilotBoostingRegressor, PilotRegressor
+from pilot import PilotRegressor
 from pilot.fitting.threads import thread_map
 from pilot.support.plotting import house_style, plain_log_axis, render
 
@@ -30,7 +28,7 @@ def measure(pictures: Path) -> list[Sheet]:
     both = partial(thread_map, lambda _: PilotRegressor().fit(*large), range(2), 2)
     tenth, alone, shared, side_by_side = fastest(*works, both, rounds=9)
     same = one.tree_.nodes.tobytes() == two.tree_.nodes.tobytes()
-    peak = max(_peak(model, *large) for model in (one, two)) / large[0].nbytes
+    peak = max(peak_bytes(model, *large) for model in (one, two)) / large[0].nbytes
     speedup, growth = alone / shared, alone / tenth
     packed, scalar = _arithmetic_instructions()
     rows: list[Row] = [
@@ -43,24 +41,11 @@ def measure(pictures: Path) -> list[Sheet]:
         ["Two threads against one, 5,000 × 20", f"{small_one / small_two:.2f}×"],
         ["1,000,000 rows against 100,000", f"{growth:.1f}×"],
         ["Peak memory over X, 1,000,000 × 20", f"{peak:.2f}×"],
-        _boosting(),
         _lin_chain(),
         ["Arithmetic in the gain loop", f"{packed} vector, {scalar} scalar"],
     ]
     _plot(pictures / "scaling.png")
     return [Sheet("Threads, size and memory", ["Measure", "Measured"], rows)]
-
-
-def _boosting() -> Row:
-    X, y = friedman(250_000, 20)
-    models = (
-        PilotBoostingRegressor(random_state=0),
-        HistGradientBoostingRegressor(max_iter=5000, early_stopping=True, random_state=0),
-    )
-    times = fastest(*(partial(model.fit, X[:200_000], y[:200_000]) for model in models), rounds=2)
-    errors = [np.mean((model.predict(X[200_000:]) - y[200_000:]) ** 2) for model in models]
-    label = "Boosting over HistGradientBoosting with early stopping, 200,000 × 20"
-    return [label, f"{times[0] / times[1]:.2f}× the time, {errors[0] / errors[1]:.3f}× the MSE"]
 
 
 def _lin_chain() -> Row:
@@ -70,15 +55,6 @@ def _lin_chain() -> Row:
     elapsed = seconds(partial(model.fit, X, y))
     label = "A linear target on 300,000 × 40 correlated columns"
     return [label, f"{elapsed:.1f} s, {len(model.tree_.nodes)} nodes"]
-
-
-def _peak(model: PilotRegressor, X: np.ndarray, y: np.ndarray) -> int:
-    """The kernels of a fit allocate nothing themselves, so NumPy's account is complete."""
-    tracemalloc.start()
-    model.fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def _arithmetic_instructions() -> tuple[int, int]:
