@@ -4,7 +4,7 @@ BIN := .venv/bin
 RUN := $(BIN)/pilot-bench run
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: smoke test quick tables repeats wide compact weka bench lint wheel-check floors
+.PHONY: smoke test quick tables repeats wide compact weka bench docs lint wheel-check floors
 .NOTPARALLEL:
 
 smoke: .venv/.base
@@ -42,6 +42,12 @@ build/weka/weka.jar: requirements-weka.txt | $(BIN)/pip
 bench: .venv/.bench .venv-authors/.ready
 	$(BIN)/python -m benchmarks $(ARGS)
 
+# A warning, as for a broken link or an incomplete docstring, fails the build.
+docs: .venv/.docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
+	@echo "The manual is in build/site/index.html."
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -77,7 +83,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.dev .venv/.peers .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.dev .venv/.docs .venv/.peers .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	@touch .venv/.base $@
 

@@ -74,7 +74,7 @@ def _overall(tests: dict[str, list[pd.DataFrame]]) -> Sheet:
     note = (
         f"The {len(means)} data sets with at least {_FEWEST_ROWS:,} rows. Folds of each are "
         f"tested until {_TEST_ROWS:,} rows have been, after training on at most {_MOST_ROWS:,}. "
-        "Widths are relative to one constant interval from the same held-out errors, with the same "
+        "Widths are relative to one constant interval from the same test errors, with the same "
         "cut at zero."
     )
     return Sheet("Intervals of 90%", header, rows, notes=[note])

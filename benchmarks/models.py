@@ -3,6 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from matplotlib.figure import Figure
+
 from benchmarks.common import real_datasets
 from benchmarks.compact import validated_tree
 from experiments.study.report.duels import duel_sheet, size_sheet
@@ -11,14 +14,17 @@ from experiments.study.report.scores import Scores
 from experiments.study.results import read_results
 from experiments.support.sheet import Sheet
 from pilot import PilotRegressor, export_rules, plot_effects, plot_tree
+from pilot.support.plotting import house_style, render
 
 _RESULTS = Path(__file__).parents[1] / "results"
+_COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
 
 
 def measure(pictures: Path) -> list[Sheet]:
     concrete = real_datasets()["concrete"]
     model = PilotRegressor().fit(concrete.X, concrete.y)
     plot_tree(model, max_depth=2).figure.savefig(pictures / "concrete.png", dpi=110)
+    _plot_bills(pictures / "bills.png")
     houses = real_datasets("wide")["king_county"]
     effects = plot_effects(validated_tree(houses), target=houses.target, n_columns=4)
     effects.savefig(pictures / "effects.png", dpi=70)
@@ -29,6 +35,28 @@ def measure(pictures: Path) -> list[Sheet]:
         replace(duel_sheet(compact), title="The compact tree, on those and the paper's 19"),
         size_sheet(compact),
     ]
+
+
+@house_style()
+def _plot_bills(path: Path) -> None:
+    """The README's picture: each rule's rows, and its line through a typical one of them."""
+    bills = real_datasets("wide")["medical_charges"]
+    model = validated_tree(bills)
+    figure, leaves = Figure(figsize=(9, 3.2), layout="constrained"), model.apply(bills.X)
+    panels = dict(zip(["bmi", "age"], figure.subplots(1, 2, sharey=True), strict=True))
+    for number, leaf in enumerate(np.unique(leaves)):
+        X, y, colour = bills.X[leaves == leaf], bills.y[leaves == leaf], _COLOURS[number]
+        typical = X.mode().head(1).assign(**X.median(numeric_only=True))
+        for column, axes in panels.items():
+            grid = np.linspace(X[column].min(), X[column].max())
+            line = model.predict(typical.iloc[[0] * len(grid)].assign(**{column: grid}))
+            axes.scatter(X[column], y, 6, colour, alpha=0.3, linewidths=0)
+            axes.plot(grid, line, color=colour, linewidth=2.5, label=f"Rule {number + 1}")
+            axes.set_xlabel(column)
+    panels["bmi"].set_ylabel(bills.target)
+    panels["bmi"].yaxis.set_major_formatter("{x:,.0f}")
+    panels["age"].legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
+    path.write_bytes(render(figure, "png"))
 
 
 def example() -> str:

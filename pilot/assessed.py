@@ -25,12 +25,14 @@ from pilot.inputs.spelling import UNSEEN
 from pilot.inputs.target import check_target, target_label
 from pilot.inputs.weights import check_weights
 from pilot.kernels.layout import Array, Floats
+from pilot.support.docstrings import documented
 
 
 class AssessedModel(PilotModel):
     # With more rows, one part of them estimates the error well enough.
     _most_rows_for_folds = 3000
 
+    @documented
     def assess(
         self,
         X: Any,
@@ -49,24 +51,25 @@ class AssessedModel(PilotModel):
 
         Parameters
         ----------
-        X, y : array-like or DataFrame
-            The training rows.
-        groups : array-like of shape (n_samples,), a column's name, or None
-            Rows of one group stay in one fold. Without groups or time, copies of a row do.
-        time : array-like of shape (n_samples,), a column's name, or None
-            Numbers or dates. The held-out rows are then always later than the training rows.
-            Groups and time also go to the folds' `fit`, if it takes them.
-        sample_weight : array-like of shape (n_samples,) or None
+        $X $y
+        groups : array-like of shape (n_samples,), str or None, default=None
+            Each row's group, or the name of that column of X. Rows of one group stay in one fold.
+            Without groups or time, copies of a row do.
+        time : array-like of shape (n_samples,), str or None, default=None
+            Numbers or dates, or the name of that column of X. The test rows are then always later
+            than the training rows. Groups and time also go to the folds' `fit`, if it takes them.
+        sample_weight : array-like of shape (n_samples,) or None, default=None
             The weights count in the fits, the errors and the intervals.
         folds : int or None, default=None
-            1 holds out a single fifth. None is 5, or 1 beyond 3,000 rows for an ensemble, 20,000
-            for `PilotRegressor` and 50,000 for the compact tree.
+            The number of folds; 1 tests on a single fifth. None is 5, or 1 beyond 3,000 rows for an
+            ensemble, 20,000 for `PilotRegressor` and 50,000 for the compact tree.
         random_state : int, default=42
             Seeds the folds.
 
         Returns
         -------
         Assessment
+            The error on the test rows, beside those of a linear model and of a constant.
         """
         table = as_table(X, self)
         relations = Relations.of(table, groups, time)
@@ -88,11 +91,18 @@ class AssessedModel(PilotModel):
         self.assessment_ = Assessment(record, predictions)
         return self.assessment_
 
+    @documented
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
         """The intervals that hold a share `level` of the true values. Call `assess` first.
 
-        They are wider where the held-out errors were larger, and for gaps and unseen levels. Their
+        They are wider where the test errors were larger, and for gaps and unseen levels. Their
         two sides may differ. If no training target is negative, they stop at zero.
+
+        Parameters
+        ----------
+        $X.new
+        level : float, default=0.9
+            The share of the true values that the intervals are to hold.
 
         Returns
         -------
@@ -118,6 +128,7 @@ class AssessedModel(PilotModel):
             ends[:, 0] = np.where(predictions >= 0, np.maximum(ends[:, 0], 0), ends[:, 0])
         return ends
 
+    @documented
     def outside_training(self, X: Any, *, by_leaf: bool = False) -> pd.DataFrame:
         """Mark the values that are unlike any in training, in the features that the model uses.
 
@@ -126,7 +137,7 @@ class AssessedModel(PilotModel):
 
         Parameters
         ----------
-        X : array-like or DataFrame
+        $X.new
         by_leaf : bool, default=False
             For a single tree, also mark numbers that are in range, but are clipped in their leaf.
 

@@ -25,6 +25,7 @@ from pilot.inputs.spelling import UNSEEN, Level
 from pilot.inputs.target import check_exposure, target_label
 from pilot.kernels.layout import Array, Floats
 from pilot.loss import Loss
+from pilot.support.docstrings import documented
 from pilot.tree import TreeSum, keep_within
 
 # With more rows than both of these, unseen levels or new gaps are probably a mistake.
@@ -56,13 +57,29 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _set_sum(self, fitted: TreeSum) -> None: ...
 
+    @documented
     def predict(self, X: Any) -> Floats:
-        """Predict a value for each row of X."""
+        """Predict a value for each row.
+
+        Parameters
+        ----------
+        $X.new
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The predictions, in the unit of the target.
+        """
         X = self._encode(X)
         return self._finished(self._sum().predict(X), X)
 
+    @documented
     def contributions(self, X: Any) -> pd.DataFrame:
         """Split each prediction into a baseline and a share for each feature.
+
+        Parameters
+        ----------
+        $X.new
 
         Returns
         -------

@@ -20,51 +20,56 @@ from pilot.inputs.target import check_exposure, check_target
 from pilot.inputs.weights import as_rows, check_weights
 from pilot.kernels.layout import Floats
 from pilot.loss import LOSSES
+from pilot.support.docstrings import documented
 from pilot.tree import Tree, TreeSum
 
 _START_TREES = 3
 
 
+@documented
 class PilotBoostingRegressor(AssessedModel):
     """A sum of small steps, each a PILOT tree on the residuals so far.
 
     If no training target is negative, neither is any prediction, unless `truncation` is None.
+    plin is not among the default node models, since its free ends overfit the residuals.
 
     Parameters
     ----------
     n_estimators : int, default=400
         The most trees.
     learning_rate : float, default=0.07
+        The share of each tree that is added.
     subsample : float or "auto", default="auto"
         The share of rows that each tree sees. "auto" is 27,500 rows, but a share from 0.15 to 0.75.
-    max_features : int, float, "sqrt", "log2" or None, default=None
-        Features drawn in each node.
+        With `approximate` a tree sees one batch at most, and a number is a share of that.
     early_stopping : bool, default=True
-        Choose the number of trees on held-out rows. Up to 50,000 rows, that many trees are then
+        Choose the number of trees on validation rows. Up to 50,000 rows, that many trees are then
         grown again on all rows.
     validation_fraction : float or "auto", default="auto"
-        "auto" is 750 rows, but a share from 0.1 to 0.25.
+        The share of the rows that are validation rows. "auto" is 750 rows, but a share from 0.1 to
+        0.25, and with `approximate` at most 60,000 rows.
     n_iter_no_change : int, default=30
-        Stop when this many trees in a row bring no new lowest validation error.
-    n_jobs : int or None, default=None
-        Threads within each tree, for large tables. The model does not depend on it.
+        Stop when this many trees in a row bring no new lowest validation error. With `approximate`
+        a gain must be 0.1%, and on many validation rows as few as a third of these trees will do.
+    $max_depth $min_samples_split $min_samples_leaf $node_models $degrees_of_freedom $penalty
+    $truncation $clip_features $categorical_features $max_features $n_jobs
     random_state : int, RandomState or None, default=None
-    start : "auto" or "mean", default="auto"
-        With early stopping, "auto" starts from refit trees, and lets the held-out rows decide how
+        Seeds the choice of the validation rows, and each tree's rows and features.
+    $level_penalty $weight_type $verbose
+    start : {"auto", "mean"}, default="auto"
+        With early stopping, "auto" starts from refit trees, and lets the validation rows decide how
         much those count. Without it, boosting starts from a constant.
-    loss : "squared_error", "absolute_error", "poisson", "gamma" or "quantile"
+    $date_features $missing_values $matching
+    loss : {"squared_error", "absolute_error", "poisson", "gamma", "quantile"}, \
+default="squared_error"
         What is predicted: the mean, the median, the mean of a count, the mean of a positive amount,
         or a quantile. With "poisson" and "gamma", the trees add up to the prediction's logarithm.
     quantile : float or None, default=None
         For the loss "quantile": the share of the targets that are to lie below the prediction.
-    exposure : str, int or None, default=None
-        For the loss "poisson": the column of X that the count is proportional to, such as years.
+    $exposure
     approximate : bool or "auto", default="auto"
-        Give each tree one batch of the rows, start with coarse trees, and stop sooner. "auto" does
-        so beyond 100,000 rows.
-
-    The other parameters are those of `PilotRegressor`. plin is off by default: its free ends
-    overfit the residuals.
+        Give each tree one batch of the rows, start with coarse trees, and stop sooner. This is
+        several times as fast on a large table. "auto" does so beyond 100,000 rows.
 
     Attributes
     ----------
@@ -73,8 +78,14 @@ class PilotBoostingRegressor(AssessedModel):
     start_trees_ : list of Tree
         The trees of the model that those steps started from. They keep the same limits on size.
     n_estimators_ : int
+        The length of `trees_`.
     validation_errors_ : ndarray
-        The held-out loss after each tree of the first pass; empty without early stopping.
+        The validation loss after each tree of the first pass; empty without early stopping.
+    $fitted
+
+    See Also
+    --------
+    PilotCompactRegressor : One small tree that learns from this model.
 
     Examples
     --------
@@ -125,6 +136,7 @@ class PilotBoostingRegressor(AssessedModel):
     ) -> None:
         self._keep_parameters(locals())
 
+    @documented
     def fit(
         self,
         X: Any,
@@ -137,11 +149,22 @@ class PilotBoostingRegressor(AssessedModel):
         groups: Any = None,
         time: Any = None,
     ) -> Self:
-        """Boost. `weight_type` sets how the weights are read.
+        """Add trees until they no longer lower the error on validation rows.
 
-        Held-out rows decide when to stop. With `groups` they are whole groups, and with `time` the
-        latest rows; each has a value for every row, or names a column of X. With `X_val` and
-        `y_val` they are those rows, which are never trained on.
+        Parameters
+        ----------
+        $X $y $sample_weight
+        X_val : array-like, DataFrame or None, default=None
+            Validation rows of your own, which are never trained on. None takes some rows of X.
+        y_val : array-like or None, default=None
+            Their targets.
+        sample_weight_val : array-like or None, default=None
+            Their weights, of which only the ratios count.
+        $groups $time
+
+        Returns
+        -------
+        $self
         """
         if (X_val is None) != (y_val is None) or (X_val is None and sample_weight_val is not None):
             raise ValueError("Give both X_val and y_val, or neither.")
@@ -172,8 +195,19 @@ class PilotBoostingRegressor(AssessedModel):
         self.validation_errors_, self._encoding = np.array(boosted.errors), data.encoding
         return self
 
+    @documented
     def staged_predict(self, X: Any) -> Iterator[Floats]:
-        """The predictions after each of `trees_`. The last are those of `predict`."""
+        """Predict after each of `trees_` in turn.
+
+        Parameters
+        ----------
+        $X.new
+
+        Yields
+        ------
+        ndarray of shape (n_samples,)
+            The predictions so far. The last are those of `predict`.
+        """
         X = self._encode(X)
         total = sum((tree.predict(X) for tree in self._opening), np.zeros(len(X)))
         for tree in self.trees_:
@@ -182,6 +216,7 @@ class PilotBoostingRegressor(AssessedModel):
 
     @property
     def start_trees_(self) -> list[Tree]:
+        """The trees of the model that the steps started from."""
         check_is_fitted(self)
         return list(self._opening)
 

@@ -31,11 +31,13 @@ from pilot.inputs.source import Source
 from pilot.kernels.layout import Floats
 from pilot.loss import LOG_LOSSES
 from pilot.single_tree import SingleTreeModel
+from pilot.support.docstrings import documented
 
 DEFAULT_SIZE, _USUAL_TERMS = 80, 8
 _TEACHERS_ROWS, _CURVE_ROWS = 200_000, 100_000  # At most, if the search is approximate.
 
 
+@documented
 class PilotCompactRegressor(SingleTreeModel):
     """A small linear model tree that says each thing once, and says how sure it is.
 
@@ -69,29 +71,32 @@ class PilotCompactRegressor(SingleTreeModel):
         1 for a column that may never lower the prediction as it rises, and -1 for the reverse:
         ``{"area": 1}``. This holds for any row, also across splits. Without `clip_features`, such
         a column does not split.
-    n_jobs : int or None, default=None
-        Threads for the boosted model, on large tables. The tree does not depend on it.
+    $categorical_features $level_penalty $weight_type $n_jobs
     random_state : int, RandomState or None, default=42
         It is fixed, so that one table gives one tree. Another seed gives another tree, usually
         about as accurate and with the same firm effects.
+    $verbose
     clip_features : bool, default=True
         A line levels off somewhat beyond its rows. With False it goes on.
     truncation : float or None, default=1.0
         Predictions stay within this many half ranges of the middle of y, or of its logarithm.
-    loss : "squared_error", "poisson" or "gamma", default="squared_error"
+    $date_features $missing_values $matching
+    loss : {"squared_error", "poisson", "gamma"}, default="squared_error"
         "poisson" suits counts, and "gamma" positive amounts. With those the terms add up to the
         prediction's logarithm, so predictions are positive and the rules give percentages.
-    exposure : str, int or None, default=None
-        For the loss "poisson": the column of X that the count is proportional to, such as years.
+    $exposure
     approximate : bool or "auto", default="auto"
-        Search on samples, then fit the numbers on all rows. "auto" does so beyond 100,000 rows.
-
-    The other parameters are those of `PilotRegressor`.
+        Search for the tree on samples, then fit its numbers on all rows. This is many times as
+        fast on a large table. "auto" does so beyond 100,000 rows.
 
     Attributes
     ----------
-    tree_ : Tree
-    feature_importances_ : ndarray of shape (n_features_in_,)
+    $tree_ $fitted
+
+    See Also
+    --------
+    export_rules : The tree in plain words.
+    plot_effects : Each feature's effect as a picture.
 
     Examples
     --------
@@ -140,13 +145,19 @@ class PilotCompactRegressor(SingleTreeModel):
         terms = _USUAL_TERMS if self.max_terms is None else self.max_terms
         return max(DEFAULT_SIZE, (self.max_leaf_nodes or 0) * (terms + 2))
 
+    @documented
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, time: Any = None
     ) -> Self:
-        """Search for the tree. `weight_type` tells how the weights are read.
+        """Fit a boosted model, judge it on validation rows, and search for the tree.
 
-        The boosted model is judged on held-out rows. With `groups` those are whole groups, and with
-        `time` the latest rows; each has a value for every row, or names a column of X.
+        Parameters
+        ----------
+        $X $y $sample_weight $groups $time
+
+        Returns
+        -------
+        $self
         """
         check_choice("loss", self.loss, ("squared_error", *LOG_LOSSES))
         relations = Relations.of(as_table(X, self), groups, time)
@@ -230,6 +241,7 @@ class PilotCompactRegressor(SingleTreeModel):
         """
         return effect_table(self._outline())
 
+    @documented
     def record_folds(self, models: Sequence[PilotModel], X: Any) -> Self:
         """Note which statements hold in models that were fitted on parts of the training rows.
 
@@ -238,10 +250,14 @@ class PilotCompactRegressor(SingleTreeModel):
 
         Parameters
         ----------
-        models : sequence of fitted PILOT models
-            Such as the ``"estimator"`` of `sklearn.model_selection.cross_validate`.
-        X : array-like or DataFrame
-            The training rows.
+        models : sequence of estimators
+            Fitted models of this package, such as the ``"estimator"`` that
+            `sklearn.model_selection.cross_validate` returns.
+        $X
+
+        Returns
+        -------
+        $self
         """
         return self._record_folds(list(models), self._encode(X))
 
@@ -267,7 +283,13 @@ class PilotCompactRegressor(SingleTreeModel):
         return self
 
     def get_size(self) -> int:
-        """The numbers to read: the terms, each split's threshold and each rule's constant."""
+        """Count the numbers to read.
+
+        Returns
+        -------
+        int
+            The terms, each split's threshold and each rule's constant. It is at most `max_size`.
+        """
         check_is_fitted(self)
         return len(self.tree_.nodes)
 

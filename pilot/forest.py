@@ -15,32 +15,47 @@ from pilot.fitting.tree.sampling import DistinctRows, grow_on_part
 from pilot.inputs.parameters import ALL_MODELS
 from pilot.inputs.warnings import OutOfBagWarning, warn
 from pilot.kernels.layout import Array
+from pilot.support.docstrings import documented
 from pilot.tree import Tree, TreeSum
 
 
+@documented
 class PilotForestRegressor(AssessedModel):
     """The mean of PILOT trees on bootstrap samples, with features drawn in each node.
+
+    The defaults grow larger trees than those of the paper's single tree.
 
     Parameters
     ----------
     n_estimators : int, default=100
+        The number of trees.
+    $max_depth $min_samples_split $min_samples_leaf $node_models $degrees_of_freedom $penalty
+    $truncation $clip_features $categorical_features $max_features
     bootstrap : bool, default=True
         Draw as many rows as the weights sum to, with replacement. Otherwise use every row.
     oob_score : bool, default=False
-        Score each row by the trees that did not see it.
+        Whether to score each row by the trees that did not see it.
     n_jobs : int or None, default=None
-        Threads, each growing whole trees. The forest does not depend on it.
+        The number of threads, each growing whole trees. -1 is every core. The forest does not
+        depend on it.
     random_state : int, RandomState or None, default=None
-
-    The other parameters are those of `PilotRegressor`, with defaults that grow larger trees.
+        Seeds the samples, and the draws of `max_features`.
+    $level_penalty $weight_type $verbose $date_features $missing_values $matching
 
     Attributes
     ----------
     trees_ : list of Tree
+        The fitted trees.
     oob_score_ : float
-        The out-of-bag R².
+        The out-of-bag R². It is present with `oob_score`.
     oob_prediction_ : ndarray of shape (n_samples,)
-        NaN for a row that every tree saw, or whose weight is 0.
+        With `oob_score`, each row's prediction by the trees that did not see it. It is NaN for a
+        row that every tree saw, or whose weight is 0.
+    $fitted
+
+    See Also
+    --------
+    PilotBoostingRegressor : An ensemble that is usually more accurate.
 
     Examples
     --------
@@ -78,8 +93,18 @@ class PilotForestRegressor(AssessedModel):
     ) -> None:
         self._keep_parameters(locals())
 
+    @documented
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Grow the forest. `weight_type` sets how the weights are read."""
+        """Grow the forest.
+
+        Parameters
+        ----------
+        $X $y $sample_weight
+
+        Returns
+        -------
+        $self
+        """
         if self.oob_score is True and not self.bootstrap:
             raise ValueError("oob_score must be False without bootstrap: no row is out of bag.")
         data, report_progress = self._start_fit(X, y, sample_weight), progress_for(self.verbose)

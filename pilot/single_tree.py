@@ -11,6 +11,7 @@ from pilot.evidence import Evidence
 from pilot.explain.equations import leaf_table
 from pilot.explain.outline import Outline
 from pilot.kernels.layout import CON, Array
+from pilot.support.docstrings import documented
 from pilot.tree import Tree, TreeSum
 
 
@@ -20,8 +21,19 @@ class SingleTreeModel(AssessedModel):
     tree_: Tree
     _evidence: Evidence | None = None  # Only a compact tree has it.
 
+    @documented
     def apply(self, X: Any) -> Array:
-        """The number of each row's leaf, as in `leaf_equations` and the exports."""
+        """Find each row's leaf.
+
+        Parameters
+        ----------
+        $X.new
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The leaves' numbers, as in `leaf_equations` and the exports.
+        """
         X = self._encode(X)
         return self.tree_.apply(X)
 
@@ -43,16 +55,34 @@ class SingleTreeModel(AssessedModel):
         return leaf_table(self._outline())
 
     def get_n_leaves(self) -> int:
-        """The number of leaves."""
+        """Count the leaves.
+
+        Returns
+        -------
+        int
+            The number of leaves, which is that of the rules.
+        """
         check_is_fitted(self)
         return int((self.tree_.nodes["model"] == CON).sum())
 
     def get_n_terms(self) -> int:
-        """The slopes and offsets of all the leaves' equations together, without intercepts."""
+        """Count the terms.
+
+        Returns
+        -------
+        int
+            The slopes and offsets of all the leaves' equations together, without intercepts.
+        """
         return sum(len(leaf.equation.slopes) for leaf in self._outline().leaves())
 
     def get_size(self) -> int:
-        """The numbers to read: the distinct slopes and offsets, thresholds and constants."""
+        """Count the numbers to read.
+
+        Returns
+        -------
+        int
+            The distinct slopes and offsets, each split's threshold and each leaf's constant.
+        """
         leaves = self._outline().leaves()
         terms = {term for leaf in leaves for term in leaf.equation.slopes.items()}
         return len(terms) + 2 * len(leaves) - 1

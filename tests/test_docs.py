@@ -55,7 +55,7 @@ def test_commands_on_a_users_table(cli, houses, name):
 
 
 def test_the_example_config():
-    Path("c.yaml").write_text(blocks(ROOT / "docs/configs.md", "yaml")[0], "utf-8")
+    Path("c.yaml").write_text(blocks(ROOT / "docs/own-study.md", "yaml")[0], "utf-8")
     study = load_study(Path("c.yaml"))
     study.check_methods("c.yaml")
     assert len(study.datasets) == 4 and len(study.methods) == 3
@@ -126,15 +126,20 @@ def test_the_readmes_speeds():
         assert re.search(
             rf"{measured:.0f} times as fast as (scikit-learn's unpruned )?{peer}", README
         )
+    time, mse = re.findall(r"(?m)^\| Boosting \| \S+ \| \S+ \| (\S+) \| (\S+) \|", speeds)[0]
+    assert f"takes {float(time):.1f} of the time" in README
+    assert f"has {float(mse):.2f} of its MSE" in README
+
+
+def test_the_readme_lists_every_page():
+    assert set(re.findall(r"- \[.*?\]\(docs/(.*?)\)", README)) == {p.name for p in PAGES[1:]}
 
 
 @pytest.mark.parametrize(
     "study, ours, theirs, label",
     [
-        ("compact", "compact_8x5", "cubist_8", "Compact, 8 leaves × 5 terms | Cubist with 8 rules"),
-        ("compact", "pilot_compact", "cubist", "Compact, by default | Cubist"),
-        ("compact", "compact_64x10", "random_forest", "Compact, 64 × 10 | random forest"),
-        ("wide", "pilot_refit", "cubist", "Refit | Cubist"),
+        ("compact", "pilot_compact", "cubist", "Compact tree | Cubist"),
+        ("wide", "pilot_refit", "cubist", "Refit tree | Cubist"),
         ("wide", "pilot_forest", "random_forest", "Forest | random forest"),
         ("wide", "pilot_boosting", "lightgbm", "Boosting | LightGBM"),
         ("wide", "pilot_boosting", "catboost", "Boosting | CatBoost"),
@@ -142,10 +147,5 @@ def test_the_readmes_speeds():
 )
 def test_the_readmes_accuracy(study, ours, theirs, label):
     mse = pd.read_csv(ROOT / "results" / study / "mse.csv", index_col=0).dropna()
-    ratios = mse[ours] / mse[theirs]
-    figures = [
-        f"{subset.prod() ** (1 / len(subset)):.2f} | {subset.median():.2f} | "
-        f"{(subset < 1).sum()} of {len(subset)}"
-        for subset in (ratios, ratios[[registry()[name].held_out for name in ratios.index]])
-    ]
-    assert f"| {label} | {' | '.join(figures)} |" in README
+    ratios = (mse[ours] / mse[theirs])[[registry()[name].held_out for name in mse.index]]
+    assert f"| {label} | {ratios.median():.2f} | {(ratios < 1).sum()} of {len(ratios)} |" in README

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+import pilot
 from experiments.cli.model_commands import fit, inspect, predict, show, sizes
 from experiments.cli.options import with_option_groups
 from experiments.cli.study_commands import compare, datasets, fetch, report, run, simulate
@@ -35,9 +36,7 @@ for command in run, report, datasets, fetch, simulate, inspect, compare, fit, si
 
 def _print_version(is_given: bool) -> None:
     if is_given:
-        from importlib.metadata import version
-
-        print(f"pilot-bench {version('pilot-bench')}")
+        print(f"pilot-bench {pilot.__version__}")
         raise typer.Exit
 
 

@@ -25,6 +25,7 @@ from experiments.support.sheet import Sheet
 from pilot.support.text import counted
 
 _SHOWN_DEPTH, _SHOWN_TERMS = 2, 4
+_READABLE_SIZE = 80  # The compact tree's default budget.
 _JSON_BYTES_PER_NODE, _LARGE_JSON = 250, 10_000_000
 _REMEDIES = {
     "ChanceSplitWarning": "Either --drop the column, or choose --model compact or refit, which "
@@ -133,11 +134,10 @@ def _describe_model(model: Any, record: ReadingRecord) -> list[Sheet | str]:
     leaves = model.get_n_leaves()
     size = f"A tree with {leaves:,} {'leaf' if leaves == 1 else 'leaves'}"
     top = pilot.export_text(model, max_depth=_SHOWN_DEPTH, max_terms=_SHOWN_TERMS)
-    return [
-        importance_sheet(model, f"{size} for {record.target}"),
-        f"\n{top}\n",
-        "`show --rules` tells it in plain words. `--model compact` is made to be read.",
-    ]
+    advice = "`show --rules` tells it in plain words."
+    if (numbers := model.get_size()) > _READABLE_SIZE:
+        advice = f"Its {numbers:,} numbers are many to read. `--model compact` fits on a page."
+    return [importance_sheet(model, f"{size} for {record.target}"), f"\n{top}\n", advice]
 
 
 def _errors(model: Any, dataset: Dataset) -> list[str]:

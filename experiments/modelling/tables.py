@@ -28,13 +28,13 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
 
     Parameters
     ----------
-    path : str or path
+    path : str or path-like
         CSV or other text, a workbook, Parquet, ARFF, JSON lines, Stata, SPSS or SAS. It may be
         packed.
-    model : a fitted PILOT model or None
-        With a model, the result has the model's columns for every row, read as `predict` reads
-        them. Without, it has all the columns.
-    **options
+    model : estimator or None, default=None
+        With a fitted model, the result has the model's columns for every row, read as `predict`
+        reads them. Without, it has all the columns.
+    **options : dict
         Without a model, ``target`` gives the rows and columns that `fit` would use, with the target
         last. ``drop``, ``categorical``, ``numeric`` and ``keep_columns`` are lists of columns, and
         ``type`` is a dict such as ``{"wait": "duration"}``.

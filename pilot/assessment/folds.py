@@ -84,7 +84,7 @@ class Scheme:
         return fold[units]
 
     def describe(self) -> str:
-        text = "one held-out part" if self.is_one_part else f"{self.folds}-fold cross-validation"
+        text = "one test part" if self.is_one_part else f"{self.folds}-fold cross-validation"
         if self.relations.times is not None:
             return f"{text}, always later in {self.relations.name} than the training rows"
         if self.relations.groups is not None:

@@ -11,7 +11,7 @@ from pilot.assessment.rivals import best_constant, linear_model
 from pilot.assessment.rows import Rows
 from pilot.kernels.layout import Array, Floats
 
-_TASK = "Held-out parts"
+_TASK = "Test parts"
 
 
 class HeldOut(NamedTuple):

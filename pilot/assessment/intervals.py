@@ -102,7 +102,7 @@ class Calibration:
         if rank > self.rows:
             most = math.floor(1e4 * self.rows / (self.rows + 1)) / 1e4
             raise ValueError(
-                f"The model's {counted(self.rows, 'held-out row')} support an interval of at most "
+                f"The model's {counted(self.rows, 'test row')} support an interval of at most "
                 f"{most}. Ask for less, or fit on more rows."
             )
         return self.scores[-(-rank * len(self.scores) // self.rows) - 1]

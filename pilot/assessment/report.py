@@ -46,22 +46,27 @@ class Record:
 class Assessment:
     """A model's error on rows that it had not seen, beside those of two plain rivals.
 
+    `assess` makes it. It prints as a table.
+
     Attributes
     ----------
-    rmse, r2 : float
-        The model's, over all the held-out rows.
-    loss, d2 : float
-        The model's mean loss: the squared or absolute error, the deviance or the pinball loss. And
-        the share of a constant's loss that it removes, which for squared error is `r2`.
+    rmse : float
+        The model's root mean squared error over all the test rows.
+    r2 : float
+        Its R² over those rows.
+    loss : float
+        Its mean loss: the squared or absolute error, the deviance or the pinball loss.
+    d2 : float
+        The share of a constant's loss that it removes, which for squared error is `r2`.
     table : DataFrame
         Those four as columns. The rows are ``model``; ``linear``, a regularised linear model with
         the same loss; and ``constant``, the mean, the median or the quantile.
     n_rows : int
-        How many rows were held out.
+        The number of test rows.
     method : str
-        How they were held out.
+        How they were chosen.
     predictions : ndarray of shape (n_samples,) or None
-        For each row of X, the prediction from when it was held out, or NaN. They are not saved.
+        For each row of X, its prediction as a test row, or NaN. These are not saved.
     """
 
     _record: Record
@@ -69,6 +74,7 @@ class Assessment:
 
     @property
     def table(self) -> pd.DataFrame:
+        """The figures of the model and of its two rivals."""
         record = self._record
         rmse = pd.Series(record.rmse, list(RIVALS), float)
         loss = pd.Series(record.losses, list(RIVALS), float) if record.losses else rmse**2
@@ -79,26 +85,32 @@ class Assessment:
 
     @property
     def loss(self) -> float:
+        """The model's mean loss."""
         return float(self.table.loss["model"])
 
     @property
     def d2(self) -> float:
+        """The share of a constant's loss that the model removes."""
         return float(self.table.d2["model"])
 
     @property
     def rmse(self) -> float:
+        """The model's root mean squared error."""
         return float(self.table.rmse["model"])
 
     @property
     def r2(self) -> float:
+        """The model's R²."""
         return float(self.table.r2["model"])
 
     @property
     def n_rows(self) -> int:
+        """The number of test rows."""
         return self._record.rows
 
     @property
     def method(self) -> str:
+        """How the test rows were chosen."""
         return self._record.scheme
 
     def __repr__(self) -> str:

@@ -13,6 +13,7 @@ from pilot.explain.outline import Outline
 from pilot.explain.rounding import amount, in_unit, percentage, rounded
 from pilot.explain.rules.phrases import Phrases
 from pilot.inputs.parameters import check_count
+from pilot.support.docstrings import documented
 from pilot.support.text import printable
 
 _INK, _BAND, _ROWS = "#1f5fa8", "#1f5fa833", "#00000022"
@@ -27,6 +28,7 @@ class _Compact(Protocol):
     def _curves(self, X: Any) -> tuple[Curve, ...]: ...
 
 
+@documented
 def plot_effects(
     model: _Compact,
     X: Any = None,
@@ -45,19 +47,21 @@ def plot_effects(
 
     Parameters
     ----------
-    model : a fitted PilotCompactRegressor
-    X : array-like, DataFrame or None
-        The rows to average over. By default the training rows, of which the model keeps a summary.
-    target : str or None
-        The name of what is predicted.
-    units : dict or None
-        For features that stand for times, as in `export_rules`.
-    n_columns : int
-        Panels side by side.
-    feature_names : sequence of str or None
-        By default the columns of the training data, or x0, x1, and so on.
-    figure : matplotlib Figure or None
-        An empty figure to draw in. It is resized. By default pyplot makes one.
+    model : PilotCompactRegressor
+        A fitted compact tree.
+    X : array-like, DataFrame or None, default=None
+        The rows to average over. None takes the training rows, of which the model keeps a summary.
+    $target $units
+    n_columns : int, default=3
+        The number of panels side by side.
+    $feature_names
+    figure : matplotlib Figure or None, default=None
+        An empty figure to draw in, which is resized. None lets pyplot make one.
+
+    Returns
+    -------
+    matplotlib Figure
+        The figure with the panels.
     """
     if not hasattr(model, "_curves"):
         raise TypeError(f"plot_effects takes a PilotCompactRegressor; got {type(model).__name__}.")

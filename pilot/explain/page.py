@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from pilot.explain.effect_plot import plot_effects
 from pilot.explain.outline import SingleTree
 from pilot.explain.rules.markup import export_html
+from pilot.support.docstrings import documented
 from pilot.support.text import counted, significant
 
 _SHOWN_FEATURES = 20
@@ -21,6 +22,7 @@ _KINDS = {
 }
 
 
+@documented
 def export_page(
     model: Any,
     *,
@@ -35,13 +37,15 @@ def export_page(
 
     Parameters
     ----------
-    model : a fitted PILOT model
-    target : str or None
-        The name of what is predicted. By default the name of the y that `assess` was given.
-    max_levels : int or None
-        A list of many more levels than this follows the rules. None leaves all in their lines.
-    units : dict or None
-        For features that stand for times: "date" (days since 1970), "weekday" or "month".
+    $model.any
+    target : str or None, default=None
+        The name of what is predicted. None takes the name of the y that `assess` was given.
+    $max_levels $units
+
+    Returns
+    -------
+    str
+        The page.
     """
     from pilot.support.pages import render_page
     from pilot.support.plotting import house_style

@@ -43,7 +43,9 @@ class Relations:
         if gaps := int((codes < 0).sum()):
             raise ValueError(f"{parameter} is missing in {counted(gaps, 'row')}. Drop those rows.")
         if not codes.any():
-            raise ValueError(f"{parameter} has one value only, so no rows could be held out by it.")
+            raise ValueError(
+                f"{parameter} has one value only, so no rows could be set aside by it."
+            )
         return cls(codes, None, name) if time is None else cls(None, codes, name)
 
     def as_arguments(self) -> dict[str, Any]:

@@ -4,14 +4,20 @@ import inspect
 import warnings
 from typing import Any
 
+from pilot.support.docstrings import documented
 
+
+@documented
 class PilotWarning(UserWarning):
     """The base of all our warnings.
 
+    Parameters
+    ----------
+    $message
+
     Attributes
     ----------
-    cause, remedy : str
-        The two parts of the message.
+    $cause $remedy
     """
 
     def __init__(self, cause: str = "", remedy: str = "", **fields: Any) -> None:
@@ -22,15 +28,40 @@ class PilotWarning(UserWarning):
     remedy: str
 
 
+@documented
 class ChanceSplitWarning(PilotWarning):
-    """The paper's tree splits on `feature`, whose `n_levels` levels gain as much by chance."""
+    """The paper's tree splits on a column whose many levels would gain as much by chance.
+
+    Parameters
+    ----------
+    $message
+
+    Attributes
+    ----------
+    $feature $n_levels
+    """
 
     feature: str
     n_levels: int
 
 
+@documented
 class UnseenLevelsWarning(PilotWarning):
-    """In `n_unseen` of `n_rows` rows, `feature` has a level like `example` that training lacked."""
+    """Many rows to predict have a level that training lacked.
+
+    Parameters
+    ----------
+    $message
+
+    Attributes
+    ----------
+    $feature
+    n_unseen : int
+        The number of rows with such a level.
+    $n_rows
+    example : object
+        One of those levels.
+    """
 
     feature: Any
     n_unseen: int
@@ -38,37 +69,96 @@ class UnseenLevelsWarning(PilotWarning):
     example: Any
 
 
+@documented
 class NewGapsWarning(PilotWarning):
-    """In `n_missing` of `n_rows` rows, `feature` is missing, which it never was in training."""
+    """Many rows to predict lack a number that training always had. For intervals, any row does.
+
+    Parameters
+    ----------
+    $message
+
+    Attributes
+    ----------
+    $feature
+    n_missing : int
+        The number of rows that lack it.
+    $n_rows
+    """
 
     feature: Any
     n_missing: int
     n_rows: int
 
 
+@documented
 class NumbersAsLevelsWarning(PilotWarning):
-    """`feature` holds mostly numbers as text, and is taken as a category of `n_levels` levels."""
+    """A text column holds mostly numbers, and is taken as a category.
+
+    Parameters
+    ----------
+    $message
+
+    Attributes
+    ----------
+    $feature $n_levels
+    """
 
     feature: Any
     n_levels: int
 
 
+@documented
 class ColumnLabelWarning(PilotWarning):
-    """A column is labelled `found` where training had `expected`, and is matched by position."""
+    """A column's label is no string and differs from training's, so it is matched by position.
+
+    Parameters
+    ----------
+    $message
+
+    Attributes
+    ----------
+    found : str
+        The label in the new table.
+    expected : str
+        The label in training.
+    """
 
     found: str
     expected: str
 
 
+@documented
 class WeightsAsCountsWarning(PilotWarning):
-    """The weights look like survey weights, but make `n_rows` rows count as `total`."""
+    """Whole weights are taken for counts, but look like survey weights.
+
+    Parameters
+    ----------
+    $message
+
+    Attributes
+    ----------
+    $n_rows
+    total : float
+        The number of rows that they count as.
+    """
 
     n_rows: int
     total: float
 
 
+@documented
 class OutOfBagWarning(PilotWarning):
-    """`n_rows` rows are in every tree's sample, and have no out-of-bag prediction."""
+    """Some rows are in the sample of every tree of a forest, and have no out-of-bag prediction.
+
+    Parameters
+    ----------
+    $message
+
+    Attributes
+    ----------
+    n_rows : int
+        The number of such rows.
+    """
 
     n_rows: int
 

@@ -11,17 +11,25 @@ from sklearn.utils.validation import check_is_fitted
 
 from pilot.base import PilotModel
 from pilot.storage import binary_form, header, json_form
+from pilot.support.docstrings import documented
 from pilot.support.files import replace_files
 
 
+@documented
 def save(
     model: PilotModel, path: str | os.PathLike[str], *, metadata: Mapping[str, Any] | None = None
 ) -> None:
     """Write a fitted model to a file. A failure leaves an existing file as it was.
 
-    The ending ``.pilot`` chooses a binary form, which suits ensembles: it is smaller, and opens
-    much faster. Any other gives JSON. `metadata` is any JSON of your own. `load` gives it back as
-    the attribute ``metadata_``.
+    Parameters
+    ----------
+    $model.any
+    path : str or path-like
+        The ending ``.pilot`` chooses a binary form, which suits ensembles: it is smaller, and opens
+        much faster. Any other gives JSON.
+    metadata : dict or None, default=None
+        Any JSON of your own. `load` gives it back as the attribute ``metadata_``. None keeps what
+        a loaded model has.
 
     Examples
     --------
@@ -44,7 +52,23 @@ def save(
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model that `save` wrote. No code is run, and a damaged file raises ValueError."""
+    """Read a model that `save` wrote, in this release or an earlier one. No code is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, in either form.
+
+    Returns
+    -------
+    estimator
+        The fitted model.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no saved model, or comes from a later release.
+    """
     from pilot.storage.additions import attach, migrate_records
     from pilot.storage.schema import WithCounts, WithNodes
 

@@ -10,6 +10,7 @@ from importlib import metadata
 from itertools import product
 from pathlib import Path
 
+import pilot
 from experiments.preparation.dataset import Dataset
 from experiments.study.config import Study
 from experiments.study.data.specs import DatasetSpec, suite
@@ -111,8 +112,9 @@ def _record(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRec
 
 def _versions(methods: Mapping[str, MethodRecord]) -> dict[str, str]:
     versions = {"python": platform.python_version(), **library_versions()}
+    versions["pilot-bench"] = pilot.__version__  # An editable install's metadata can be stale.
     parts = {part for method in methods.values() for part in method.estimator.split(".")[:-1]}
-    for name in "pilot-bench", *sorted(parts - {"pilot", "experiments", "sklearn"}):
+    for name in sorted(parts - {"pilot", "experiments", "sklearn"}):
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions

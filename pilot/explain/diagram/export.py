@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 from pilot.explain.diagram.boxes import FILLS, boxes
 from pilot.explain.outline import SingleTree
+from pilot.support.docstrings import documented
 
 _BOX_WIDTH = 40
 
 
+@documented
 def export_text(
     model: SingleTree,
     *,
@@ -21,15 +23,12 @@ def export_text(
 
     Parameters
     ----------
-    model : a fitted PilotRegressor
-    max_depth : int or None
-        The most splits to show on a path.
-    max_terms : int or None
-        The most terms to show of an equation, largest first.
-    precision : int
-        Significant digits.
-    feature_names : sequence of str or None
-        By default the columns of the training data, or x0, x1, and so on.
+    $model $max_depth.shown $max_terms.shown $precision $feature_names
+
+    Returns
+    -------
+    str
+        The lines of the tree.
 
     Examples
     --------
@@ -62,6 +61,7 @@ def export_text(
     return "\n".join(lines)
 
 
+@documented
 def export_graphviz(
     model: SingleTree,
     *,
@@ -70,7 +70,17 @@ def export_graphviz(
     precision: int = 3,
     feature_names: Sequence[str] | None = None,
 ) -> str:
-    """The tree in the DOT language. The parameters are those of `export_text`."""
+    """The tree in the DOT language.
+
+    Parameters
+    ----------
+    $model $max_depth.shown $max_terms.shown $precision $feature_names
+
+    Returns
+    -------
+    str
+        A graph that Graphviz can draw.
+    """
     lines = [
         "digraph Tree {",
         "  rankdir=LR; ordering=out;",

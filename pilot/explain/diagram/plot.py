@@ -5,6 +5,7 @@ from typing import Any
 
 from pilot.explain.diagram.boxes import FILLS, Box, boxes
 from pilot.explain.outline import SingleTree
+from pilot.support.docstrings import documented
 
 # In points, at full size.
 _FONT, _LINE, _PAD, _GAP_ACROSS, _GAP_DOWN = 10.0, 13.5, 7.0, 26.0, 9.0
@@ -16,6 +17,7 @@ _MODEL_KEY = "Each box adds: con a constant, lin a line, pcon a step, blin a ben
 _CUT_KEY = "Orange boxes split further than is shown."
 
 
+@documented
 def plot_tree(
     model: SingleTree,
     *,
@@ -25,9 +27,18 @@ def plot_tree(
     feature_names: Sequence[str] | None = None,
     ax: Any = None,
 ) -> Any:
-    """Draw the tree, and return the axes. The parameters are those of `export_text`.
+    """Draw the tree with matplotlib.
 
-    Without `ax`, a figure of the right size is made. With it, the text is scaled to fit.
+    Parameters
+    ----------
+    $model $max_depth.shown $max_terms.shown $precision $feature_names
+    ax : matplotlib Axes or None, default=None
+        The axes to draw in, to which the text is scaled. None makes a figure of the right size.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes with the drawing.
     """
     from matplotlib.collections import LineCollection
     from matplotlib.patches import FancyBboxPatch

@@ -10,6 +10,7 @@ from pilot.explain.rules import by_branch, by_leaf
 from pilot.explain.rules.phrases import Phrases
 from pilot.explain.rules.wrapping import spaced
 from pilot.kernels.layout import RIGHT
+from pilot.support.docstrings import documented
 from pilot.support.text import printable
 
 _FEW_LEAVES, _OPEN_DEPTH = 32, 3  # A larger tree is folded below this depth.
@@ -39,6 +40,7 @@ _STYLE = """<style>
 </style>"""
 
 
+@documented
 def export_html(
     model: SingleTree,
     *,
@@ -49,7 +51,14 @@ def export_html(
 ) -> str:
     """The tree, and each leaf's rule and equation, as HTML to put in a page or a notebook.
 
-    It has no script, and loads nothing. The parameters are those of `export_rules`.
+    Parameters
+    ----------
+    $model $target $max_levels $units $feature_names
+
+    Returns
+    -------
+    str
+        A part of a page. It has no script, and loads nothing.
     """
     phrases = Phrases.of(model, max_levels, units, feature_names)
     leaves, lines = phrases.outline.leaves(), ['<div class="pilot">', _STYLE]

@@ -8,10 +8,12 @@ from pilot.explain.rules import by_branch, by_leaf
 from pilot.explain.rules.phrases import Phrases
 from pilot.explain.rules.wrapping import wrap
 from pilot.inputs.parameters import check_count
+from pilot.support.docstrings import documented
 
 _WIDEST, _NARROWEST = 100, 30
 
 
+@documented
 def export_rules(
     model: SingleTree,
     *,
@@ -29,18 +31,15 @@ def export_rules(
 
     Parameters
     ----------
-    model : a fitted PilotCompactRegressor or PilotRegressor
-    target : str or None
-        The name of what is predicted.
-    width : int or None
-        The longest line. By default the terminal's width, up to 100.
-    max_levels : int or None
-        A list of many more levels than this follows the rules. None leaves all in their lines.
-    units : dict or None
-        For features that stand for times: "date" (days since 1970), "weekday" (Monday is 0) or
-        "month" (January is 1). The features of a date column have theirs already.
-    feature_names : sequence of str or None
-        By default the columns of the training data, or x0, x1, and so on.
+    $model $target
+    width : int or None, default=None
+        The longest line. None takes the terminal's width, up to 100.
+    $max_levels $units $feature_names
+
+    Returns
+    -------
+    str
+        The rules, with a few lines on how to read them.
     """
     phrases = Phrases.of(model, max_levels, units, feature_names)
     check_count("width", width, _NARROWEST)

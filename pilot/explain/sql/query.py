@@ -18,6 +18,7 @@ from pilot.explain.sql.inputs import Inputs
 from pilot.explain.sql.layout import bracketed, case, select, with_tables
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Record
 from pilot.loss import LARGEST_RAW
+from pilot.support.docstrings import documented
 from pilot.tree import Tree
 
 # In one part. SQLite's parser holds 100 open constructs, and it and DuckDB 1,000 levels of terms.
@@ -29,6 +30,7 @@ _WITHOUT_JIT = (
 )
 
 
+@documented
 def export_sql(
     model: SingleTree,
     table: str | Sequence[str] = "data",
@@ -45,18 +47,24 @@ def export_sql(
 
     Parameters
     ----------
-    model : a fitted PilotCompactRegressor or PilotRegressor
-    table : str, or a sequence of str
+    $model
+    table : str, or a sequence of str, default="data"
         The name of a table or view, or a qualified name such as ``("sales", "houses")``.
-    dialect : "sqlite", "duckdb" or "postgresql"
-    expressions : dict or None
+    dialect : {"sqlite", "duckdb", "postgresql"}, default="sqlite"
+        The database that is to run the query.
+    expressions : dict or None, default=None
         SQL for features that are not columns of the table: ``{"area": "pilot_row.width * 2"}``.
         It goes into the query as it is. The table is called ``pilot_row``.
-    feature_names : sequence of str or None
-        By default the columns of the training data, or x0, x1, and so on.
-    derive_dates : bool or None
+    feature_names : sequence of str or None, default=None
+        The table's names for the features. None takes those of training, or x0, x1, and so on.
+    derive_dates : bool or None, default=None
         Whether the table has the dates themselves, or else their features, such as ``sold (days)``.
         By default it has the dates, unless the model was saved in a format before version 4.
+
+    Returns
+    -------
+    str
+        The query.
 
     Examples
     --------

@@ -91,8 +91,8 @@ def test_groups_and_time_expose_a_flattering_error(cli):
     "options, told",
     [
         ((), "Over 400 rows, by 5-fold"),
-        (("--model", "forest"), "Over 80 rows, by one held-out part"),
-        (("--model", "compact", "--time", "z"), "Over 80 rows, by one held-out part, always"),
+        (("--model", "forest"), "Over 80 rows, by one test part"),
+        (("--model", "compact", "--time", "z"), "Over 80 rows, by one test part, always"),
         (("--model", "boosting", "--folds", 2), "Over 400 rows, by 2-fold"),
         (("--group", "town"), "by 2-fold cross-validation, with each town"),
     ],
@@ -345,3 +345,13 @@ def test_wrong_options_of_show(cli, houses, options, message):
     pilot.save(pilot.PilotForestRegressor(2).fit(*houses), "m.json")
     assert message in cli("show", "m.json", *options, status=2).err
     assert json.loads(Path("m.json").read_text("utf-8"))["trees"]
+
+
+def test_only_a_tree_that_is_too_long_to_read_points_to_the_compact_tree(cli):
+    a, b = np.random.default_rng(0).random((2, 2000))
+    write(a=a, b=b, y=3 * a + b)
+    assert "--model compact" not in cli(*FIT, "--no-validation").out
+    write(a=a, b=b, y=np.sin(9 * a * b))
+    printed = cli(*FIT, "--no-validation").out
+    size = pilot.load("m.json").get_size()
+    assert f"Its {size} numbers are many to read. `--model compact` fits on a page." in printed

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+import pilot
 from experiments.study.config import find_config, load_study
 from experiments.support.files import bundled
 
@@ -108,7 +109,7 @@ def test_wrong_calls(cli):
     assert "Did you mean 'smoke'" in cli("run", "smok", status=2).err
     assert "Did you mean 'ridge'" in cli("run", "smoke", "--methods", "rige", status=2).err
     assert "no manifest.json" in cli("report", ".", status=2).err
-    assert cli("--version").out.startswith("pilot-bench 0.")
+    assert cli("--version").out == f"pilot-bench {pilot.__version__}\n"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,42 @@
+"""The scripts in examples/ run, and find what they set out to show."""
+
+import json
+import runpy
+from pathlib import Path
+
+import pytest
+
+import pilot
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def run(name):
+    return runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+
+
+def test_a_readable_model():
+    found = run("readable_model")
+    assert 0.8 < found["coverage"] < 0.98
+    assert "bmi" in set(found["effects"].query("firm").feature)
+    assert "progression" in found["page"].read_text("utf-8")
+
+
+def test_counts_with_exposure():
+    expected = run("counts_with_exposure")["quotes"]["expected claims"]
+    young = 0.2 * 0.98**-25 * 1.5
+    assert expected.tolist() == pytest.approx([young, 2 * young, 0.2 * 0.98**10], rel=0.1)
+
+
+def test_from_a_model_to_sql():
+    found = run("model_to_sql")
+    assert len(found["scored"]) == 500 and found["difference"] < 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.workers
+def test_your_own_method():
+    mse = run("own_method")["mse"]
+    assert mse.shape == (3, 4) and (mse.broken_lines < mse.cart).all()
+    manifest = json.loads(Path("build/own_method/manifest.json").read_text("utf-8"))
+    assert manifest["versions"]["pilot-bench"] == pilot.__version__
