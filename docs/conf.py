@@ -32,7 +32,8 @@ numpydoc_show_class_members = False
 # A missing docstring or summary, and a parameter or result that is missing, misplaced or bare.
 numpydoc_validation_checks = {"GL06", "GL07", "GL08", "SS01", "YD01", "RT01", "RT03"}
 numpydoc_validation_checks |= {"PR01", "PR02", "PR03", "PR04", "PR07", "PR10"}
-numpydoc_validation_exclude = {r"\.(get|set)_params$", r"\.score$"}  # scikit-learn's own.
+# The first three are scikit-learn's own. Users do not call the last: `assess` makes it.
+numpydoc_validation_exclude = {r"\.(get_params|set_params|score|Assessment)$"}
 
 _DOCS = Path(__file__).parent
 _PUBLIC = {
@@ -50,9 +51,9 @@ def _write_reference(app: Sphinx) -> None:
         name = path.partition(".")[2]
         directive = f".. autofunction:: {path}\n"
         if isinstance(thing, type):
-            directive = f".. autoclass:: {path}\n"
+            directive = f".. autoclass:: {path}{'()' * (thing is pilot.Assessment)}\n"
             if methods := _methods(thing):
-                directive += f"   :members: {', '.join(methods)}\n   :inherited-members:\n"
+                directive += f"   :members: {', '.join(methods)}\n"
         (folder / f"{path}.rst").write_text(f"{name}\n{'=' * len(name)}\n\n{directive}", "utf-8")
 
 
@@ -112,6 +113,11 @@ def _link_names(app: Sphinx, page: nodes.document) -> None:
             code.replace_self(addnodes.pending_xref("", code.deepcopy(), **target))
 
 
+def _plain_text(app: Sphinx, env: Any, link: addnodes.pending_xref, text: nodes.Node) -> Any:
+    """scikit-learn's `score` links into its own manual, which an offline build cannot reach."""
+    return text if link["reftarget"] == "r2_score" else None
+
+
 def _write_index(app: Sphinx, error: Exception | None) -> None:
     if not error:
         shutil.copy(app.outdir / "README.html", app.outdir / "index.html")
@@ -121,4 +127,5 @@ def setup(app: Sphinx) -> None:
     app.connect("builder-inited", _write_reference)
     app.connect("source-read", _complete)
     app.connect("doctree-read", _link_names)
+    app.connect("missing-reference", _plain_text)
     app.connect("build-finished", _write_index)

@@ -72,19 +72,19 @@ self : object
     The fitted model.
 tree_ : Tree
     The fitted tree. Its array ``nodes`` has the fields that a saved model has.
-feature_importances_ : ndarray of shape (n_features_in_,)
+feature_importances_ : ndarray of shape (n_features,)
     Each feature's share of the loss that the model removed.
 n_features_in_ : int
     The number of features. A date counts once for each of its parts.
-feature_names_in_ : ndarray of shape (n_features_in_,)
+feature_names_in_ : ndarray of shape (n_features,)
     Present if the columns of X had string names. A date's features come last, in its place.
-categories_ : list of length n_features_in_
+categories_ : list of length n_features
     Each feature's levels, with None for the missing one; or None if the feature is numeric.
 date_parts_ : dict
     For each date column, the parts that are features.
-data_min_ : ndarray of shape (n_features_in_,)
+data_min_ : ndarray of shape (n_features,)
     Each number's lowest value in training; NaN for a categorical feature.
-data_max_ : ndarray of shape (n_features_in_,)
+data_max_ : ndarray of shape (n_features,)
     Each number's highest value in training; NaN for a categorical feature.
 target_range_ : ndarray of shape (2,)
     The lowest and the highest target in training.
