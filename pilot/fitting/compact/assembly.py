@@ -114,13 +114,18 @@ class _Assembler:
         return round(middle) if anchor % 1 and not (values % 1).any() else anchor
 
     def _terms(self, branch: Branch, rows: Array, evidence: list[tuple[Any, ...]]) -> list[Node]:
-        values = [term.of(self._columns[term.column][rows]) for term in branch.terms]
-        means = [self._mean(rows, column) for column in values]
-        added = [e * (v - m) for e, v, m in zip(branch.terms.values(), values, means, strict=True)]
-        rss, whole, nodes = self._squares(rows), sum(added, np.zeros(len(rows))), []
+        def values(term: Term) -> Floats:
+            return term.of(self._columns[term.column][rows])
+
+        def added() -> Iterator[Floats]:  # Made twice, since all at once are a copy of the table.
+            for (term, effect), mean in zip(branch.terms.items(), means, strict=True):
+                yield effect * (values(term) - mean)
+
+        means = [self._mean(rows, values(term)) for term in branch.terms]
+        rss, whole, nodes = self._squares(rows), sum(added(), np.zeros(len(rows))), []
         self._take(rows, whole)
         # Each term's part in the gain is its covariance with what the terms explain together.
-        parts = np.array([max(self._weight[rows] @ (part * whole), 1e-300) for part in added])
+        parts = np.array([max(self._weight[rows] @ (part * whole), 1e-300) for part in added()])
         gains = max(rss - self._squares(rows), 1e-12 * rss) * parts / parts.sum()
         for (term, effect), mean, gain, (anchor, error, is_clear) in zip(
             branch.terms.items(), means, gains, evidence, strict=True

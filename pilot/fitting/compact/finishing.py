@@ -85,11 +85,16 @@ def _set_ranges(problem: Problem, top: Branch) -> None:
     for branch in top.walk():
         lines = [term for term in branch.terms if term.levels is None]
         if new := [term.column for term in lines if term.column not in branch.ranges]:
-            values = np.array([problem.table.columns[term.column][branch.rows] for term in lines])
-            effects = np.array([branch.terms[term] for term in lines])[:, None] * values
+            spans, variances, together = [], [], np.zeros(len(branch.rows))
+            for term in lines:  # One at a time, since all of them would be a copy of the table.
+                values = problem.table.columns[term.column][branch.rows]
+                spans.append((values.min(), values.max()))
+                values *= branch.terms[term]
+                variances.append(values.var())
+                together += values
             # Where large terms cancel, clipping one would do more harm than extrapolating all.
-            cancellation = np.sqrt(effects.var(axis=1).sum() / (effects.sum(axis=0).var() + 1e-300))
-            for term, low, high in zip(lines, values.min(axis=1), values.max(axis=1), strict=True):
+            cancellation = np.sqrt(np.sum(variances) / (together.var() + 1e-300))
+            for term, (low, high) in zip(lines, spans, strict=True):
                 if term.column in new:
                     margin = _MARGIN * np.clip(cancellation, 1, 100) * (high - low)
                     branch.ranges[term.column] = low - margin, high + margin
