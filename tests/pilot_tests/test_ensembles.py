@@ -198,5 +198,5 @@ def test_boosting_leaves_out_a_noise_column_where_it_would_hurt(levels):
 @pytest.mark.parametrize("rows, seen", [(2000, 1500), (100_000, 27_500), (400_000, 60_000)])
 def test_a_boosted_tree_sees_a_falling_share_of_many_rows(rows, seen):
     X = np.random.default_rng(0).random((rows, 1))
-    model = PilotBoostingRegressor(1, early_stopping=False, max_depth=0).fit(X, X[:, 0])
-    assert model.trees_[0].nodes["weight"][0] == pytest.approx(seen, abs=1)
+    model = PilotBoostingRegressor(1, early_stopping=False, max_depth=0, approximate=False)
+    assert model.fit(X, X[:, 0]).trees_[0].nodes["weight"][0] == pytest.approx(seen, abs=1)

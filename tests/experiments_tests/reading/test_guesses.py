@@ -185,7 +185,8 @@ def test_a_config_takes_the_same_keys(cli):
     frame.assign(rooms=BASE.rooms.astype(object).mask(BASE.index == 3, "2 or 3")).to_csv("t.csv")
     Path("c.yaml").write_text(
         "methods: [cart]\ndatasets:\n- {path: t.csv, target: y, type: {area: scaled}, "
-        "keep_columns: id, keep_rows: true, stray_as_missing: [rooms], last_row: 21}\n"
+        "keep_columns: id, keep_rows: true, stray_as_missing: [rooms], last_row: 21}\n",
+        "utf-8",
     )
     told = " ".join(cli("run", "c.yaml", "--out", "r").err.split())
     assert "20 rows, 3 predictors" in told and "1 stray cell became" in told

@@ -130,7 +130,7 @@ def test_noise_gives_next_to_a_constant(model):
 @both
 def test_weights_count_and_the_ranges_are_those_of_all_rows(model):
     is_heavy = np.arange(ROWS) % 2
-    fitted = clone(model).fit(X, y + 10 * is_heavy, 1 + 8 * is_heavy)
+    fitted = variant(model, weight_type="relative").fit(X, y + 10 * is_heavy, 1 + 8 * is_heavy)
     assert np.mean(fitted.predict(X_new) - y_new) == pytest.approx(9, abs=0.6)  # Unweighted, 5.
     assert (fitted.data_min_ == X.min(axis=0)).all() and (fitted.data_max_ == X.max(axis=0)).all()
 
