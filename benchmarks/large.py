@@ -203,7 +203,11 @@ def _plot(found: pd.DataFrame, peers: set[str], path: Path) -> None:
     for name, spent, mse in found.itertuples():
         colour = INK if name in peers else ACCENT
         axes.plot(spent, mse - 1, "o", color=colour, fillstyle="none" if "exact" in name else None)
-        axes.annotate(name, (spent, mse - 1), (7, -3), textcoords="offset points", color=colour)
+        # These two each have a close neighbour on their right.
+        shift, side = (-7, "right") if name in ("Boosting", _HISTOGRAMS) else (7, "left")
+        axes.annotate(
+            name, (spent, mse - 1), (shift, -3), textcoords="offset points", color=colour, ha=side
+        )
     axes.set_xlim(right=4 * found.seconds.max())
     plain_log_axis(axes.xaxis)
     plain_log_axis(axes.yaxis)
