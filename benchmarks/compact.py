@@ -164,8 +164,10 @@ def _beside_ebm(now: pd.DataFrame, datasets: dict[str, Dataset]) -> Sheet:
 
 
 def validated_tree(dataset: Dataset) -> PilotCompactRegressor:
-    folds = [PilotCompactRegressor().fit(*fold) for fold in _training_folds(dataset)]
-    return PilotCompactRegressor().fit(dataset.X, dataset.y).record_folds(folds, dataset.X)
+    """As `pilot-bench fit` makes it."""
+    model = PilotCompactRegressor().fit(dataset.X, dataset.y)
+    model.assess(dataset.X, dataset.y)
+    return model
 
 
 def _lines(datasets: dict[str, Dataset]) -> Sheet:

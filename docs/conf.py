@@ -54,6 +54,9 @@ def _write_reference(app: Sphinx) -> None:
             directive = f".. autoclass:: {path}{'()' * (thing is pilot.Assessment)}\n"
             if methods := _methods(thing):
                 directive += f"   :members: {', '.join(methods)}\n"
+                directive += (
+                    "   :undoc-members:\n"  # Or numpydoc would never see, and refuse, them.
+                )
         (folder / f"{path}.rst").write_text(f"{name}\n{'=' * len(name)}\n\n{directive}", "utf-8")
 
 
