@@ -8,6 +8,7 @@ from sklearn.model_selection import train_test_split
 from pilot import PilotCompactRegressor, export_page, export_rules
 
 X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+X["sex"] = X.sex.astype(int).astype("category")  # Its 1 and 2 are codes.
 X, X_new, y, y_new = train_test_split(X, y.rename("progression"), random_state=0)
 
 # Cross-validation gives the error and the intervals, and counts the folds that agree.
