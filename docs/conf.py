@@ -53,10 +53,8 @@ def _write_reference(app: Sphinx) -> None:
         if isinstance(thing, type):
             directive = f".. autoclass:: {path}{'()' * (thing is pilot.Assessment)}\n"
             if methods := _methods(thing):
-                directive += f"   :members: {', '.join(methods)}\n"
-                directive += (
-                    "   :undoc-members:\n"  # Or numpydoc would never see, and refuse, them.
-                )
+                # numpydoc can refuse a method without a docstring only if autodoc lists it.
+                directive += f"   :members: {', '.join(methods)}\n   :undoc-members:\n"
         (folder / f"{path}.rst").write_text(f"{name}\n{'=' * len(name)}\n\n{directive}", "utf-8")
 
 
