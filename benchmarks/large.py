@@ -17,6 +17,7 @@ from sklearn.model_selection import KFold, cross_val_score
 from threadpoolctl import threadpool_limits
 
 from benchmarks.common import fastest, friedman, peak_bytes, real_datasets, seconds
+from experiments.study.report.figures import label_points
 from experiments.support.sheet import Row, Sheet
 from pilot import PilotBoostingRegressor, PilotCompactRegressor, PilotRegressor
 from pilot.loss import Loss
@@ -196,19 +197,15 @@ def _flights() -> tuple[pd.DataFrame, np.ndarray]:
 
 @house_style()
 def _plot(found: pd.DataFrame, peers: set[str], path: Path) -> None:
-    figure = Figure(figsize=(8, 4.4), layout="constrained")
+    figure = Figure(figsize=(8.6, 4.8))
     axes = figure.subplots()
     axes.set(xscale="log", yscale="log", xlabel="Fit time on two threads (s)")
     axes.set(ylabel="Test MSE, less the noise", title="1,000,000 rows and 20 columns")
     for name, spent, mse in found.itertuples():
         colour = INK if name in peers else ACCENT
         axes.plot(spent, mse - 1, "o", color=colour, fillstyle="none" if "exact" in name else None)
-        # These two each have a close neighbour on their right.
-        shift, side = (-7, "right") if name in ("Boosting", _HISTOGRAMS) else (7, "left")
-        axes.annotate(
-            name, (spent, mse - 1), (shift, -3), textcoords="offset points", color=colour, ha=side
-        )
     axes.set_xlim(right=4 * found.seconds.max())
     plain_log_axis(axes.xaxis)
     plain_log_axis(axes.yaxis)
+    label_points(axes, [(name, spent, mse - 1) for name, spent, mse in found.itertuples()])
     path.write_bytes(render(figure, "png"))

@@ -91,7 +91,7 @@ def against_the_paper(overlap: Overlap) -> dict[str, bytes]:
         far = gaps.index[gaps > np.log(FAR)]
         with matplotlib.rc_context({"font.size": 9}):
             named = [(scores.dataset_title(name), *pairs.loc[name]) for name in far]
-            _label_points(axes, named + [("", *point) for point in pairs.drop(far).to_numpy()])
+            label_points(axes, named + [("", *point) for point in pairs.drop(far).to_numpy()])
         panels[scores.method_title(method)] = render(figure)
     return panels
 
@@ -105,11 +105,11 @@ def _scatter(scores: Scores, costs: pd.Series, errors: pd.Series, label: str) ->
     axes.grid(color="#e5e5e5")
     for axis in axes.xaxis, axes.yaxis:
         plain_log_axis(axis)
-    _label_points(axes, [(_name(scores, m), costs[m], errors[m]) for m in errors.index])
+    label_points(axes, [(_name(scores, m), costs[m], errors[m]) for m in errors.index])
     return figure
 
 
-def _label_points(axes: Any, points: list[tuple[Any, ...]]) -> None:
+def label_points(axes: Any, points: list[tuple[Any, ...]]) -> None:
     """Put each label in the nearest spot that covers no point and no other label."""
     from matplotlib.transforms import Bbox
 
