@@ -54,7 +54,7 @@ def measure(pictures: Path) -> list[Sheet]:
         f"Folds of four are tested until {_TEST_ROWS} rows have been, after training on at most "
         f"{_MOST_ROWS:,}. Poisson takes the targets that are whole and not negative, and gamma the "
         "positive ones whose deviation is above 0.3 of their mean. HistGradientBoosting has the "
-        "same loss, early stopping and up to 1,000 trees. The GLM is the rival of `assess`. For a "
+        "same loss, early stopping and up to 1,000 trees. The GLM is the report's rival. For a "
         "deviance, a squared-error fit is kept above a twentieth of the mean, or the least target.",
         f"Below the {_QUANTILE} quantile lie {below.median():.1%} of new rows in the median, and "
         f"88 to 92% on {below.between(0.88, 0.92).sum()} of {len(below)} data sets. On the "

@@ -10,8 +10,8 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from pilot.assessment.folds import Scheme
-from pilot.assessment.held_out import HeldOut, hold_out
 from pilot.assessment.novelty import beyond_their_leaves, widest_ranges
+from pilot.assessment.out_of_fold import OutOfFold, cross_validate
 from pilot.assessment.report import Assessment
 from pilot.assessment.rows import Rows
 from pilot.assessment.summary import summarise
@@ -83,10 +83,10 @@ class AssessedModel(PilotModel):
         data, most = data.take(kept), self._most_rows_for_folds
         self._loss.check(data.y, label)
         scheme = Scheme.choose(data.X, data.y, data.relations, folds, most, random_state)
-        held = self._hold_out(data, scheme)
-        record = summarise(data, held, scheme, self.feature_importances_, self._predict_with_gaps)
+        found = self._cross_validate(data, scheme)
+        record = summarise(data, found, scheme, self.feature_importances_, self._predict_with_gaps)
         predictions = np.full(len(y), np.nan)
-        predictions[kept[held.rows]] = held.model
+        predictions[kept[found.rows]] = found.model
         record = replace(record, target=name if isinstance(name, str) else None)
         self.assessment_ = Assessment(record, predictions)
         return self.assessment_
@@ -171,8 +171,8 @@ class AssessedModel(PilotModel):
         columns = pd.MultiIndex.from_product([list(marks), self._feature_names()])
         return pd.DataFrame(cells, index, columns.set_names(["reason", "feature"]))
 
-    def _hold_out(self, data: Rows, scheme: Scheme) -> HeldOut:
-        return hold_out(self._fit_alike, data, scheme, progress_for(self.verbose))
+    def _cross_validate(self, data: Rows, scheme: Scheme) -> OutOfFold:
+        return cross_validate(self._fit_alike, data, scheme, progress_for(self.verbose))
 
     def _fit_alike(self, data: Rows) -> Any:
         """A model with these settings, fitted on rows that are features already."""

@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from pilot.assessment.folds import Scheme
-from pilot.assessment.held_out import HeldOut, hold_out
+from pilot.assessment.out_of_fold import OutOfFold, cross_validate
 from pilot.assessment.rows import Rows
 from pilot.base import PilotModel
 from pilot.boosting import PilotBoostingRegressor
@@ -303,17 +303,17 @@ class PilotCompactRegressor(SingleTreeModel):
     def _feature_parameters(self) -> dict[str, Any]:
         return self._among_features(self._encoding.source)
 
-    def _hold_out(self, data: Rows, scheme: Scheme) -> HeldOut:
+    def _cross_validate(self, data: Rows, scheme: Scheme) -> OutOfFold:
         models: list[PilotModel] = []
 
         def fit_and_keep(rows: Rows) -> PilotModel:
             models.append(self._fit_alike(rows))
             return models[-1]
 
-        held = hold_out(fit_and_keep, data, scheme, progress_for(self.verbose))
+        found = cross_validate(fit_and_keep, data, scheme, progress_for(self.verbose))
         if self._evidence:
             self._record_folds(models, self._encoding.close_all_gaps(data.X))
-        return held
+        return found
 
     def _curves(self, X: Any) -> tuple[Curve, ...]:
         check_is_fitted(self)

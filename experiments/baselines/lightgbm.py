@@ -9,11 +9,11 @@ from sklearn.model_selection import train_test_split
 
 from experiments.baselines.common import LevelCodes, TakesGaps, check_counts
 
-_HELD_OUT, _PATIENCE = 0.15, 50
+_VALIDATION, _PATIENCE = 0.15, 50
 
 
 class LightGBM(TakesGaps, RegressorMixin, BaseEstimator):
-    """Held-out rows choose the number of trees, which are then grown again on all rows."""
+    """Validation rows choose the number of trees, which are then grown again on all rows."""
 
     def __init__(
         self,
@@ -42,10 +42,10 @@ class LightGBM(TakesGaps, RegressorMixin, BaseEstimator):
             return lightgbm.Dataset(X[rows], y[rows], categorical_feature=self.codes_.columns)
 
         rows = np.arange(len(y))
-        train, held = train_test_split(rows, test_size=_HELD_OUT, random_state=self.random_state)
+        train, check = train_test_split(rows, test_size=_VALIDATION, random_state=self.random_state)
         stop = lightgbm.early_stopping(_PATIENCE, verbose=False)
-        trial = lightgbm.train(settings, data(train), most, [data(held)], callbacks=[stop])
-        count = max(round(trial.best_iteration / (1 - _HELD_OUT)), 1)
+        trial = lightgbm.train(settings, data(train), most, [data(check)], callbacks=[stop])
+        count = max(round(trial.best_iteration / (1 - _VALIDATION)), 1)
         self.model_ = lightgbm.train(settings, data(rows), min(count, most))
         return self
 

@@ -1,4 +1,4 @@
-"""A compact tree's held-out error against its size."""
+"""A compact tree's test error against its size."""
 
 import warnings
 from pathlib import Path
@@ -28,7 +28,7 @@ from pilot.support.text import listing, number, printable, share, significant
 _BUDGETS = 5, 10, 20, 40, 80, 160, 320
 _PICTURES = "png", "svg", "pdf"
 _UNUSED = 0.6  # A tree that takes less of its budget than this will not grow with a larger one.
-_MANY_ROWS = 3000  # With more, one part is held out.
+_MANY_ROWS = 3000  # With more, one part is tested.
 
 
 def size_curve(

@@ -1,4 +1,4 @@
-"""Split the rows so that nothing in a held-out part was known in training."""
+"""Split the rows so that nothing in a test part was known in training."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ class Scheme:
         most_rows: int,
         seed: int,
     ) -> Self:
-        """Without `folds`, one part is held out of more than `most_rows` rows."""
+        """Without `folds`, a table of more than `most_rows` rows has one test part."""
         check_count("folds", folds, 1)
         is_one_part = folds == 1 or (folds is None and len(y) > most_rows)
         originals, spare = np.arange(len(y)), 0
@@ -60,14 +60,14 @@ class Scheme:
         return 1 if self.is_one_part else self.folds
 
     def splits(self) -> Iterator[tuple[Array, Array]]:
-        """The training and the held-out rows of each part. A single part is the last."""
+        """The training and the test rows of each part. A single part is the last."""
         fold = self._fold_of_rows()
         for part in range(self.folds - self.n_parts, self.folds):
             is_trained = fold != part if self.relations.times is None else fold < part
             yield np.flatnonzero(is_trained), np.flatnonzero(fold == part)
 
     def _fold_of_rows(self) -> Array:
-        """Rows that are never held out get -1. No time is cut in two."""
+        """Rows that are never tested get -1. No time is cut in two."""
         groups, times, units = self.relations.groups, self.relations.times, self.originals
         if times is not None:
             distinct, units = np.unique(times, return_inverse=True)
@@ -79,8 +79,8 @@ class Scheme:
             distinct, units = np.unique(units, return_inverse=True)
             splits = KFold(self.folds, shuffle=True, random_state=self.seed).split(distinct)
         fold = np.full(len(units), -1)
-        for part, (_, held_out) in enumerate(splits):
-            fold[held_out] = part
+        for part, (_, test) in enumerate(splits):
+            fold[test] = part
         return fold[units]
 
     def describe(self) -> str:

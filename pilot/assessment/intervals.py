@@ -1,4 +1,4 @@
-"""Conformal intervals: a quantile of the held-out errors, each measured in its row's spread."""
+"""Conformal intervals: a quantile of the test errors, each measured in its row's spread."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -43,7 +43,7 @@ class Calibration:
         features: Sequence[int],
         levels: Collection[int],
     ) -> Self:
-        """Calibrate on held-out errors. Each row's spread is fitted on the other `parts`.
+        """Calibrate on test errors. Each row's spread is fitted on the other `parts`.
 
         The model itself may be worse than its folds' models. Its `training` errors then show it.
         """

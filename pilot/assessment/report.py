@@ -30,7 +30,7 @@ class Record:
 
     scheme: str
     rows: int
-    deviation: float  # Of the held-out targets.
+    deviation: float  # Of the test targets.
     rmse: dict[str, float | None]
     points: list[tuple[float, float]]  # A sample: actual, then predicted.
     calibration: Calibration
@@ -38,7 +38,7 @@ class Record:
     loss: Loss = field(default_factory=Loss)
     # A record of an earlier release has none of these.
     losses: dict[str, float | None] | None = None
-    least_constant_loss: float | None = None  # That of the held-out rows' own best constant.
+    least_constant_loss: float | None = None  # That of the test rows' own best constant.
     share_below: float | None = None  # Of the targets, at or below their predictions.
 
 

@@ -1,4 +1,4 @@
-"""From held-out predictions to the record of a model's errors."""
+"""From test predictions to the record of a model's errors."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pilot.assessment.folds import FOLDS, Scheme
-from pilot.assessment.held_out import HeldOut
 from pilot.assessment.intervals import FEWEST_GAPS, Calibration
+from pilot.assessment.out_of_fold import OutOfFold
 from pilot.assessment.report import RIVALS, Record
 from pilot.assessment.rivals import best_constant, linear_rows
 from pilot.assessment.rows import Rows
@@ -21,9 +21,9 @@ Predict = Callable[[Floats], Floats]  # For features with NaN for gaps.
 
 
 def summarise(
-    data: Rows, held: HeldOut, scheme: Scheme, importances: Floats, predict: Predict
+    data: Rows, found: OutOfFold, scheme: Scheme, importances: Floats, predict: Predict
 ) -> Record:
-    tested, order = data.take(held.rows), np.random.default_rng(0).permutation(len(held.rows))
+    tested, order = data.take(found.rows), np.random.default_rng(0).permutation(len(found.rows))
 
     def rms(errors: Floats) -> float:
         return float(np.sqrt(np.average(errors**2, weights=tested.weight)))
@@ -32,14 +32,14 @@ def summarise(
         return float(np.average(data.loss.of(tested.y, predictions), weights=tested.weight))
 
     def for_each(measure: Callable[[Floats], float]) -> dict[str, float | None]:
-        values = map(measure, (held.model, held.linear, held.constant))
+        values = map(measure, (found.model, found.linear, found.constant))
         return {n: v if np.isfinite(v) else None for n, v in zip(RIVALS, values, strict=True)}
 
-    method, unused = scheme.describe(), np.count_nonzero(held.part == held.part[0])
+    method, unused = scheme.describe(), np.count_nonzero(found.part == found.part[0])
     if (most := linear_rows(data)) < len(data.y) - unused:
         method += f". The regression saw {most:,} of the training rows"
     ranked = np.argsort(-importances, kind="stable")
-    sample = HeldOut(*(values[order[:_MOST_ROWS]] for values in held))
+    sample = OutOfFold(*(values[order[:_MOST_ROWS]] for values in found))
     calibration = _calibrate(data, sample, scheme, ranked, predict)
     used = ranked[importances[ranked] > 0][:_SHIFT_FEATURES]
     return Record(
@@ -50,19 +50,19 @@ def summarise(
         loss=data.loss,
         losses=for_each(mean_loss),
         least_constant_loss=mean_loss(best_constant(tested, tested)),
-        share_below=float(np.average(tested.y <= held.model, weights=tested.weight)),
-        points=[(float(tested.y[row]), float(held.model[row])) for row in order[:_POINTS]],
+        share_below=float(np.average(tested.y <= found.model, weights=tested.weight)),
+        points=[(float(tested.y[row]), float(found.model[row])) for row in order[:_POINTS]],
         calibration=replace(calibration, shifts=_shifts(data.X[sample.rows], used, predict)),
     )
 
 
 def _calibrate(
-    data: Rows, held: HeldOut, scheme: Scheme, ranked: Array, predict: Predict
+    data: Rows, found: OutOfFold, scheme: Scheme, ranked: Array, predict: Predict
 ) -> Calibration:
-    tested = data.take(held.rows)
-    parts, relations = held.part, tested.relations
+    tested = data.take(found.rows)
+    parts, relations = found.part, tested.relations
     if not np.ptp(parts):
-        units = scheme.originals[held.rows] if relations.groups is None else relations.groups
+        units = scheme.originals[found.rows] if relations.groups is None else relations.groups
         parts = pd.factorize(units)[0] % FOLDS
     if relations.times is not None:  # The later values of a feature that follows time are all new.
         steps = np.diff(tested.X[np.argsort(relations.times)][:, ranked], axis=0)
@@ -70,7 +70,7 @@ def _calibrate(
     weight = np.ones(len(parts)) if tested.weight is None else tested.weight / tested.weight.mean()
     errors, training = (
         Errors(np.column_stack([tested.X, predictions]), tested.y - predictions, weight)
-        for predictions in (held.model, predict(tested.X))
+        for predictions in (found.model, predict(tested.X))
     )
     features = ranked[:_SPREAD_FEATURES].tolist()
     return Calibration.of(errors, training, parts, features, data.encoding.levels)

@@ -1,4 +1,4 @@
-"""Groups and times, which decide what may be held out."""
+"""Groups and times, which decide what may be a test or validation row."""
 
 from dataclasses import dataclass
 from typing import Any, Self

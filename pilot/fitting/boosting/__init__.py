@@ -1,1 +1,1 @@
-"""Gradient boosting, and its use of held-out rows."""
+"""Gradient boosting, and its use of validation rows."""

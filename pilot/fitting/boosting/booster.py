@@ -1,4 +1,4 @@
-"""Gradient boosting, from a start that held-out rows choose."""
+"""Gradient boosting, from a start that validation rows choose."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -24,8 +24,8 @@ from pilot.fitting.tree.sampling import DistinctRows, grow_on_part
 from pilot.kernels.layout import Array, Floats
 from pilot.tree import Tree, TreeSum
 
-# Rows to hold out and rows for each tree, each with the least and the most share of all rows.
-_HELD_OUT, _SUBSAMPLE = (750, 0.1, 0.25), (27_500, 0.15, 0.75)
+# Validation rows and rows for each tree, each with the least and the most share of all rows.
+_VALIDATION, _SUBSAMPLE = (750, 0.1, 0.25), (27_500, 0.15, 0.75)
 _ROUGH: dict[str, Any] = {"most_trees": 60, "rate": 0.25, "patience": 6}  # To judge features by.
 _FEW_ROWS = 10_000  # Up to this, useless columns are looked for twice.
 _PLENTY_OF_ROWS = 50_000  # Beyond this, neither that search nor a second pass is worth its time.
@@ -37,7 +37,7 @@ _USUAL_SHARE, _SHARE_IF_WIDE = 0.25, 0.7  # Of the refit trees in the result.
 # The error, as a share of the variance, sets what the first pass adds to the second. Averaging
 # cancels noise, but where there is little, having seen all the rows counts for more.
 _NOISE, _FIRST_PASS_SHARE = (0.03, 0.12), (0.0, 0.3)
-_MOST_HELD_OUT = 60_000
+_MOST_VALIDATION_ROWS = 60_000
 _BATCH_SHARE = 0.6  # What a starting tree sees of its batch.
 
 
@@ -60,10 +60,10 @@ class Plan:
 
 class Boosted(NamedTuple):
     model: TreeSum
-    errors: list[float]  # On the held-out rows, after each tree of the first pass.
+    errors: list[float]  # On the validation rows, after each tree of the first pass.
     idle: Array  # The encoded columns that it did better without.
     constant: float  # The best model without features.
-    noise: float = np.nan  # The variance of the held-out errors, on the raw scale.
+    noise: float = np.nan  # The variance of the validation errors, on the raw scale.
     trust: float = 1.0  # The share of the model, against the constant, that those rows bear out.
     evidence: Callable[[], Evidence] | None = None  # Of each feature, on those rows.
 
@@ -85,7 +85,7 @@ class _Pass(NamedTuple):
     shift: float
     trees: list[Tree]
     errors: list[float]
-    held_out: Floats  # The raw values of the held-out rows.
+    check_raw: Floats  # The raw values of the validation rows.
 
 
 @dataclass(frozen=True)
@@ -101,8 +101,9 @@ class Booster:
         order, fraction = Turns(data, self.distinct, self.rng), plan.validation_fraction
         rows, screened = order.rows, None
         if isinstance(fraction, str):
-            fraction = _share(len(rows), *_HELD_OUT)
-            fraction = min(fraction, _MOST_HELD_OUT / len(rows)) if plan.approximate else fraction
+            fraction = _share(len(rows), *_VALIDATION)
+            if plan.approximate:
+                fraction = min(fraction, _MOST_VALIDATION_ROWS / len(rows))
         train, check = (rows, given) if given else order.split(0, fraction)
         if check and plan.approximate:  # Each tree then finds a column's values close together.
             check = check._replace(X=np.asfortranarray(check.X))
@@ -115,14 +116,14 @@ class Booster:
         first = self._first_pass(train, check, idle, trials)
         share = self._refit_share(first, check)
         model = self._as_sum(first, share)
-        held_out, is_timed = model.predict(check.X), data.relations.times is not None
+        check_raw, is_timed = model.predict(check.X), data.relations.times is not None
         if not given and (len(rows) <= _PLENTY_OF_ROWS or is_timed or first.start.share == 1):
             count = min(plan.most_trees, round(len(first.trees) * len(rows) / len(train)))
             second = self._pass(rows, self._start_like(rows, first.start), count)
             weight = float(np.interp(self._noise(first, check), _NOISE, _FIRST_PASS_SHARE))
             model = _averaged(self._as_sum(second, share), model, 0.0 if is_timed else weight)
-        model = model._replace(constant=model.constant + self._last_shift(model, held_out, check))
-        noise, trust = check.noise(first.held_out), check.trust(held_out, self._constant)
+        model = model._replace(constant=model.constant + self._last_shift(model, check_raw, check))
+        noise, trust = check.noise(first.check_raw), check.trust(check_raw, self._constant)
 
         def evidence() -> Evidence:
             return screened or self._evidence(first, check)
@@ -131,10 +132,10 @@ class Booster:
             model, first.errors, first.start.idle, self._constant, noise, trust, evidence
         )
 
-    def _last_shift(self, model: TreeSum, held_out: Floats, check: Validation) -> float:
+    def _last_shift(self, model: TreeSum, check_raw: Floats, check: Validation) -> float:
         loss = self.data.loss
         if loss.name == "quantile":  # The training rows lie closer to a model than new ones.
-            return loss.best_shift(check.y, held_out, check.weight)
+            return loss.best_shift(check.y, check_raw, check.weight)
         if loss.is_log:  # A mean of logarithms is too low.
             parts = self._batches.parts
             raw = thread_map(lambda part: model.predict(part.X), parts, self.plan.threads)
@@ -145,7 +146,7 @@ class Booster:
 
     def _evidence(self, done: _Pass, check: Validation) -> Evidence:
         shares = contributions(self._as_sum(done), check.X, len(self.data.encoding.fill))
-        return check.evidence(shares, done.held_out)
+        return check.evidence(shares, done.check_raw)
 
     def _rough_model(self, rows: Array, check: Validation, idle: Array) -> TreeSum:
         rough = replace(self, plan=replace(self.plan, **_ROUGH))
@@ -163,9 +164,9 @@ class Booster:
         return self._without_idle_features(first, rows, check, trials)
 
     def _noise(self, done: _Pass, check: Validation) -> float:
-        """The held-out errors' variance, as a share of a constant's."""
+        """The validation errors' variance, as a share of a constant's."""
         whole = check.noise(np.full(len(check.y), self._constant))
-        return check.noise(done.held_out) / whole if whole else 0.0
+        return check.noise(done.check_raw) / whole if whole else 0.0
 
     def _without_idle_features(
         self, best: _Pass, rows: Array, check: Validation, trials: int
@@ -181,7 +182,7 @@ class Booster:
             weak, doubt = suspects.pop(0)
             start = best.start._replace(idle=weak[encoding.owners])
             trial = self._pass(rows, self._start_like(rows, start), self.plan.most_trees, check)
-            if not check.is_worse(trial.held_out, best.held_out, doubt):
+            if not check.is_worse(trial.check_raw, best.check_raw, doubt):
                 best, suspects = trial, None
         return best
 
@@ -193,7 +194,7 @@ class Booster:
         width = self.data.X.shape[1] / len(self.distinct.first)
         usual = float(np.interp(width, [0, 1], [_USUAL_SHARE, _SHARE_IF_WIDE]))
         refit = np.mean([tree.predict(check.X) for tree in done.start.trees], axis=0)
-        return check.best_share(done.held_out, refit, usual)
+        return check.best_share(done.check_raw, refit, usual)
 
     @cached_property
     def distinct(self) -> DistinctRows:
@@ -274,7 +275,7 @@ class Booster:
                 trees.append(tree := self._step(rotation.turn(draw), stride))
                 if watch and (watch.check.rows is None or plan.approximate):
                     watch.add(watch.raw + plan.rate * tree.predict(watch.check.X), stride.is_coarse)
-                elif watch:  # The held-out rows are in the one batch.
+                elif watch:  # The validation rows are in the one batch.
                     watch.add(rotation.raw(0, len(trees))[watch.check.rows], stride.is_coarse)
         self.report_progress(stage, len(trees), len(trees))
         if not watch:

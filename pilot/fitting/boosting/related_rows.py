@@ -1,7 +1,7 @@
-"""Hold out whole groups or the latest rows, and find the features that only tell those apart.
+"""Validate on whole groups or the latest rows, and find the features that only tell those apart.
 
-Any feature can single out a group or a stretch of time. One held-out part has too few of those to
-show which features do no more, so the features are judged on several.
+Any feature can single out a group or a stretch of time. One validation part has too few of those
+to show which features do no more, so the features are judged on several.
 """
 
 from collections.abc import Callable
@@ -23,7 +23,7 @@ Boost = Callable[[Array, Validation, Array], TreeSum]  # Of some rows, without t
 
 
 class Turns:
-    """The distinct rows, in the order in which they are held out."""
+    """The distinct rows, in the order in which they become validation rows."""
 
     def __init__(self, data: Training, distinct: DistinctRows, rng: np.random.Generator) -> None:
         self._data, self._distinct, self._clusters = data, distinct, None

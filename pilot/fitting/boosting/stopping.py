@@ -5,14 +5,14 @@ import numpy as np
 from pilot.fitting.boosting.validation import Validation
 from pilot.kernels.layout import Floats
 
-# With more held-out rows than this their loss falls smoothly, so less patience will do.
+# With more validation rows than this their loss falls smoothly, so less patience will do.
 _SMOOTH_ROWS, _LEAST_PATIENCE = 6000, 1 / 3
 _WAIT = 0.15  # But gains come ever more rarely: wait for this share of the trees so far.
 _LEAST_GAIN = 1e-3  # Of the loss. On a large table, some smaller gain is nearly always to be had.
 
 
 class Watch:
-    """Follows the held-out loss from tree to tree."""
+    """Follows the validation loss from tree to tree."""
 
     def __init__(self, check: Validation, raw: Floats, patience: int, approximate: bool) -> None:
         self.check, self.errors, self.kept = check, list[float](), 0

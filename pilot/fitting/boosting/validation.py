@@ -1,4 +1,4 @@
-"""Judge a boosted model, and each of its features, on held-out rows."""
+"""Judge a boosted model, and each of its features, on validation rows."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ _PLAIN_SIGNAL = 0.8  # A model with this share of a constant's loss needs no tes
 
 
 class Evidence(NamedTuple):
-    """For each feature, how much it helps on the held-out rows."""
+    """For each feature, how much it helps on the validation rows."""
 
     scores: Floats  # A z-score that it helps.
     sizes: Floats  # The mean square of its contributions, over the MSE.
@@ -49,13 +49,13 @@ class Evidence(NamedTuple):
 
 
 class Validation(NamedTuple):
-    """Held-out rows. The models that they judge are given as raw values for those rows."""
+    """Validation rows. The models that they judge are given as raw values for those rows."""
 
     X: Floats
     y: Floats
     weight: Floats
     loss: Loss
-    rows: Array | None = None  # Their places in the data, if they were held out from it.
+    rows: Array | None = None  # Their places in the data, if they were taken from it.
     clusters: Array | None = None  # Rows of one group, or of one stretch of time, err alike.
 
     @classmethod

@@ -47,7 +47,7 @@ class DistinctRows(NamedTuple):
     def with_chance_copies_apart(self, data: Training) -> "DistinctRows":
         """The same, but a row that repeats by chance stands several times, and shares its weight.
 
-        Otherwise one draw would hold out, say, all the policies of one kind that had no claim.
+        Otherwise one draw would set aside, say, all the policies of one kind that had no claim.
         """
         heavy, pieces = np.flatnonzero(self.weight >= 2), np.ones(len(self.first), np.intp)
         columns = (column[self.first] for column in (data.y, *data.X.T))

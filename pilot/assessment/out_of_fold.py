@@ -14,7 +14,7 @@ from pilot.kernels.layout import Array, Floats
 _TASK = "Test parts"
 
 
-class HeldOut(NamedTuple):
+class OutOfFold(NamedTuple):
     rows: Array
     part: Array
     model: Floats
@@ -22,13 +22,13 @@ class HeldOut(NamedTuple):
     constant: Floats
 
 
-def hold_out(
+def cross_validate(
     fit: Callable[[Rows], Any],
     data: Rows,
     scheme: Scheme,
     report_progress: Callable[[str, int, int], None],
-) -> HeldOut:
-    found = list[HeldOut]()
+) -> OutOfFold:
+    found = list[OutOfFold]()
     for part, (train, rows) in enumerate(scheme.splits()):
         report_progress(_TASK, part, scheme.n_parts)
         known, new = data.take(train), data.take(rows)
@@ -38,7 +38,7 @@ def hold_out(
             except ValueError as error:
                 raise ValueError(f"Fold {part + 1} has too little to train on. {error}") from None
         found.append(
-            HeldOut(rows, np.full(len(rows), part), ours, linear, best_constant(known, new))
+            OutOfFold(rows, np.full(len(rows), part), ours, linear, best_constant(known, new))
         )
     report_progress(_TASK, scheme.n_parts, scheme.n_parts)
-    return HeldOut(*map(np.concatenate, zip(*found, strict=True)))
+    return OutOfFold(*map(np.concatenate, zip(*found, strict=True)))
