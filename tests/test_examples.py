@@ -17,9 +17,11 @@ def run(name):
 
 def test_a_readable_model():
     found = run("readable_model")
-    assert 0.8 < found["coverage"] < 0.98
-    assert "bmi" in set(found["effects"].query("firm").feature)
-    assert "progression" in found["page"].read_text("utf-8")
+    terms = found["model"].effects().dropna(subset="feature").query("firm").sort_values("effect")
+    assert terms.feature.tolist() == ["floor", "km", "km", "weather"]
+    assert terms.effect.tolist() == pytest.approx([1, 2, 4, 6], rel=0.1)
+    assert 0.85 < found["coverage"] < 0.95
+    assert "minutes" in found["page"].read_text("utf-8")
 
 
 def test_counts_with_exposure():
