@@ -178,4 +178,4 @@ def _lines(datasets: dict[str, Dataset]) -> Sheet:
         firm = f"{model.effects().firm.sum()} of {len(model.effects())}"
         rows.append([name, *map(str, (model.get_size(), model.get_n_leaves(), *lines)), firm])
     header = ["Data set", "Size", "Rules", "Lines of 100", "Lines of 80", "Firm statements"]
-    return Sheet("In print, after validation", header, rows)
+    return Sheet("In print, after cross-validation", header, rows)

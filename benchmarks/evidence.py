@@ -68,7 +68,7 @@ def measure(pictures: Path) -> list[Sheet]:
         "Truth",
         "Rows",
         "Firm, but noise",
-        "… after validation",
+        "… after cross-validation",
         "Real effects firm",
         "Within 2 errors",
     ]

@@ -57,7 +57,7 @@ def fit_file(
     """`columns` holds the keys of a recipe, and `read` those of the reading options."""
     options.parameters()  # A wrong option should not wait for a large file.
     if validation.folds and not validation.is_wanted:
-        raise InputError("--folds shapes the validation. Leave out it or --no-validation.")
+        raise InputError("--folds and --no-validation contradict each other. Leave out one.")
     check_output(out, file)
     recipe, reading = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
