@@ -4,7 +4,8 @@ BIN := .venv/bin
 RUN := $(BIN)/pilot-bench run
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: smoke test quick tables repeats wide compact weka bench docs lint wheel-check floors
+.PHONY: smoke test quick tables further ablation simulation repeats extended wide compact weka
+.PHONY: bench docs lint wheel-check floors
 .NOTPARALLEL:
 
 smoke: .venv/.base
@@ -16,17 +17,26 @@ test: .venv/.dev
 quick: .venv/.dev
 	$(BIN)/pytest -q --first-cases -m "not slow and not workers" $(PARALLEL)
 
+# The paper's Tables 1 and 2 are in results/raw, and its Table 3 in results/yeo_johnson.
 tables: .venv/.base
 	$(RUN) configs/raw.yaml
 	$(RUN) configs/yeo_johnson.yaml
-	$(RUN) configs/ablation.yaml
-	$(BIN)/pilot-bench simulate
-	$(MAKE) --no-print-directory .venv/.peers
-	$(RUN) configs/extended.yaml
 
-repeats: .venv/.peers
+# The last three need the peers. `weka` needs Java, and is not among these.
+further: repeats ablation simulation extended wide compact
+
+repeats: .venv/.base
 	$(RUN) configs/raw.yaml --repeats 5 --out results/raw_repeated
 	$(RUN) configs/yeo_johnson.yaml --repeats 5 --out results/yeo_johnson_repeated
+
+ablation: .venv/.base
+	$(RUN) configs/ablation.yaml
+
+simulation: .venv/.base
+	$(BIN)/pilot-bench simulate
+
+extended: .venv/.peers
+	$(RUN) configs/extended.yaml
 	$(RUN) configs/extended.yaml --repeats 2 --out results/extended_repeated
 
 wide compact: .venv/.peers
@@ -83,9 +93,15 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.dev .venv/.docs .venv/.peers .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.dev .venv/.docs .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	@touch .venv/.base $@
+
+# One at a time, since a peer may have no wheel for this system. A study that needs it says so.
+.venv/.peers: .venv/.base
+	@failed=; for peer in $$(sed -n '/^peers = /,/^]/s/^ *"\(.*\)",/\1/p' pyproject.toml); do \
+	    $(BIN)/pip install --quiet "$$peer" || { failed=1; echo "Could not install $$peer."; }; \
+	done; test -n "$$failed" || touch $@
 
 # The authors' package also imports as `pilot`, so it lives apart.
 .venv-authors/.ready:

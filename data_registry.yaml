@@ -283,9 +283,9 @@ riboflavin:
   file: riboflavin.RData
   sha256: ff5c2257a46367992cfb329041ffb5fef77663761811fef8c55043c274d8d2c5
   sources:
-    - url: https://cran.r-project.org/src/contrib/hdi_0.1-10.tar.gz
     - url: https://cran.r-project.org/src/contrib/Archive/hdi/hdi_0.1-10.tar.gz
     - url: https://raw.githubusercontent.com/cran/hdi/3eb71fb52b3c0f5213b1283d5f0317b91f6a133a/data/riboflavin.RData
+    - url: https://cran.r-project.org/src/contrib/hdi_0.1-10.tar.gz  # Not while hdi is archived.
   recipe:
     target: y
   shape: [71, 4088]

@@ -17,7 +17,7 @@ import pilot
 project, release = "pilot-bench", pilot.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/generated/*.rst", "results/*/*.md"]
+include_patterns = ["README.md", "docs/*.md", "docs/generated/*.rst", "results/**.md"]
 exclude_patterns = [".*", "build", "results/smoke"]
 myst_heading_anchors = 3
 smartquotes = False  # They would turn the dashes of an option into one.

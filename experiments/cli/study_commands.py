@@ -17,7 +17,7 @@ from experiments.cli.options import (
     split_names,
 )
 from experiments.support.errors import Failure
-from pilot.support.text import listing
+from pilot.support.text import counted, listing
 
 if TYPE_CHECKING:
     from experiments.study.results import Results
@@ -107,13 +107,19 @@ def fetch(
     strict: Strict = False,
     mirror: Mirror = None,
     offline: Offline = False,
+    each_source: Annotated[
+        bool, Option("--each-source", help="Try every source, name the dead ones, cache nothing.")
+    ] = False,
 ) -> None:
     """Download, verify and cache data sets."""
     from experiments.cli import console
-    from experiments.study.catalogue import fetch_named
+    from experiments.study.catalogue import check_sources, fetch_named
     from experiments.study.data.fetch import Fetcher
 
     fetcher, wanted = Fetcher(mirror, offline), split_names(names)
+    if each_source:
+        console.show(f"Tried {counted(check_sources(wanted, fetcher), 'source')}; none failed.")
+        return
     ready, missing = fetch_named(wanted, fetcher)
     console.show(f"{len(ready)} of {len(ready) + len(missing)} data sets are ready.")
     console.inform(f"Cache: {fetcher.cache}")

@@ -1,5 +1,8 @@
 """Split a data set's rows into folds."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
@@ -22,12 +25,19 @@ def check_splittable(dataset: Dataset, folds: int) -> None:
 
 
 def split(dataset: Dataset, folds: int, seed: int, index: int) -> tuple[np.ndarray, np.ndarray]:
-    """One fold's training and test rows. Ordered rows train on the past; no time is cut in two."""
-    if dataset.times is not None:
-        times = np.unique(dataset.times)
-        past, future = list(TimeSeriesSplit(folds).split(times))[index]
-        train, test = (np.flatnonzero(np.isin(dataset.times, times[p])) for p in (past, future))
-        return train, test
-    kind = KFold if dataset.groups is None else GroupKFold
-    splitter = kind(folds, shuffle=True, random_state=seed)
-    return list(splitter.split(dataset.y, groups=dataset.groups))[index]
+    """One fold's training and test rows."""
+    return next(islice(splits(dataset, folds, seed), index, None))
+
+
+def splits(dataset: Dataset, folds: int, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each fold's training and test rows. Ordered rows train on the past; no time is cut in two."""
+    if dataset.times is None:
+        kind = KFold if dataset.groups is None else GroupKFold
+        splitter = kind(folds, shuffle=True, random_state=seed)
+        yield from splitter.split(dataset.y, groups=dataset.groups)
+        return
+    times = np.unique(dataset.times)
+    for past, future in TimeSeriesSplit(folds).split(times):
+        train = np.flatnonzero(np.isin(dataset.times, times[past]))
+        test = np.flatnonzero(np.isin(dataset.times, times[future]))
+        yield train, test

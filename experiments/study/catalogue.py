@@ -7,9 +7,10 @@ from pathlib import Path
 from experiments.study.config import DatasetEntry, Protocol, Study, find_config, load_study
 from experiments.study.data.fetch import Fetcher
 from experiments.study.data.load import fetch_all
+from experiments.study.data.sources import dead_sources
 from experiments.study.data.specs import DatasetSpec, registry, suite, with_suites_expanded
 from experiments.support.documents import validate
-from experiments.support.errors import InputError, suggest
+from experiments.support.errors import Failure, InputError, suggest
 from experiments.support.sheet import Row, Sheet
 
 _SUITES = {
@@ -32,7 +33,28 @@ def catalogue_sheets(fetcher: Fetcher) -> Iterator[Sheet]:
 
 def fetch_named(names: list[str], fetcher: Fetcher) -> tuple[list[str], list[str]]:
     """Fetch what the names stand for. Return the data sets that are ready, and the others."""
-    specs, missing = dict[str, DatasetSpec](), []
+    specs, missing = _specs_named(names, fetcher)
+    missing += [name for name, content in fetch_all(specs, fetcher).items() if content is None]
+    return [name for name in specs if name not in missing], missing
+
+
+def check_sources(names: list[str], fetcher: Fetcher) -> int:
+    """Return the number of sources that the named data sets have, or raise if one is dead."""
+    if fetcher.offline:
+        raise InputError("--each-source needs the network. Unset --offline or PILOT_BENCH_OFFLINE.")
+    specs, suites = _specs_named(names, fetcher)
+    dead, count = dead_sources(specs)
+    dead += [f"{name}: OpenML does not list its tasks" for name in suites]
+    if dead:
+        lines = "".join(f"\n  {line}" for line in dead)
+        raise Failure(f"{len(dead)} of {count + len(suites)} sources failed:{lines}")
+    return count
+
+
+def _specs_named(names: list[str], fetcher: Fetcher) -> tuple[dict[str, DatasetSpec], list[str]]:
+    """The data sets that the names stand for, and the OpenML suites that cannot be listed."""
+    specs: dict[str, DatasetSpec] = {}
+    missing = []
     for name in with_suites_expanded(names or ["all"]):
         if name.lower() in registry():
             specs[name.lower()] = registry()[name.lower()]
@@ -40,8 +62,7 @@ def fetch_named(names: list[str], fetcher: Fetcher) -> tuple[list[str], list[str
             study = _study_named(name).with_suites_listed(fetcher)
             specs |= study.datasets
             missing += study.unavailable_suites
-    missing += [name for name, content in fetch_all(specs, fetcher).items() if content is None]
-    return [name for name in specs if name not in missing], missing
+    return specs, missing
 
 
 def _study_named(name: str) -> Study:

@@ -12,6 +12,7 @@ from experiments.study.data.load import load_file
 from experiments.study.methods import PAPER_METHODS, MethodEntry
 from experiments.study.report.scores import Scores
 from experiments.study.report.tables import ranking_sheet
+from experiments.study.runner.folder import check_folder
 from experiments.study.runner.lock import locked
 from experiments.study.runner.study import Execution, Run, run_study
 from experiments.support.documents import validate
@@ -54,6 +55,7 @@ def compare_methods(
             search_path=(str(Path.cwd()),),
         )
         study.check_methods("--methods")
+        check_folder(study, [file])
         with locked(study.out):
             finished = run_study(
                 study, study, {entry.id: dataset}, Execution(jobs, report=bool(out))

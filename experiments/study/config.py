@@ -23,6 +23,7 @@ from experiments.study.data.specs import (
     suite,
     with_suites_expanded,
 )
+from experiments.study.importing import searching
 from experiments.study.methods import PAPER_METHODS, MethodEntry, check_method
 from experiments.support import notices
 from experiments.support.documents import Model, as_key, load_yaml, validate
@@ -246,11 +247,16 @@ class Study:
         return [name] if name in self.datasets or not members else members
 
     def check_methods(self, where: str) -> None:
-        for name, entry in self.methods.items():
-            try:
-                check_method(entry.method, self.search_path)
-            except InputError as error:
-                raise InputError(f"{where}: method {name}: {error}") from None
+        with searching(self.search_path):
+            for name, entry in self.methods.items():
+                try:
+                    check_method(entry.method, self.search_path)
+                except InputError as error:
+                    raise InputError(f"{where}: method {name}: {error}") from None
+
+    @property
+    def data_files(self) -> list[Path]:
+        return [path for spec in self.datasets.values() if (path := spec.sources[0].path)]
 
 
 def _pick(entries: dict[str, Any], names: Iterable[str], noun: str) -> dict[str, Any]:

@@ -1,17 +1,15 @@
 """The methods that a config can name, and how to build their estimators."""
 
-import importlib
 import inspect
-import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from experiments.study.importing import import_class, import_failure
 from experiments.support.documents import Model
 from experiments.support.errors import InputError, describe, suggest
-from experiments.support.estimators import check_names, check_values
+from experiments.support.estimators import check_names, check_values, seeded
 
 Categories = Literal["native", "one_hot"]
 
@@ -62,16 +60,14 @@ class Method(NamedTuple):
     def is_ours(self) -> bool:
         return self.path.startswith(("pilot.", f"{_BASELINES}."))
 
-    def load(self, search_path: Sequence[str] = ()) -> Any:
-        sys.path.extend(folder for folder in search_path if folder not in sys.path)
-        module, _, name = self.path.rpartition(".")
-        return getattr(importlib.import_module(module), name)
+    @property
+    def is_users(self) -> bool:
+        """Whether its code is the user's to change, and not that of a release or of a peer."""
+        is_built_in = any(self.path == known.path for known in BUILT_IN.values())
+        return not (self.is_ours or is_built_in or self.path.startswith("sklearn."))
 
     def build(self, seed: int) -> Any:
-        estimator = self.load()(**self.params)
-        if "random_state" not in self.params and "random_state" in estimator.get_params(False):
-            estimator.set_params(random_state=seed)
-        return estimator
+        return seeded(import_class(self.path)(**self.params), seed, self.params)
 
 
 class MethodEntry(Model):
@@ -132,18 +128,9 @@ class MethodEntry(Model):
 def check_method(method: Method, search_path: Sequence[str]) -> None:
     """Refuse a method that cannot be imported or built, before any work."""
     try:
-        kind = method.load(search_path)
-    except Exception as error:
-        is_built_in = any(method.path == known.path for known in BUILT_IN.values())
-        remedy = "Check the path, and install its package."
-        if is_built_in and isinstance(error, ModuleNotFoundError):
-            remedy = "Install the extra: pip install '.[peers]' in the checkout."
-        if hidden := _hidden_module(method.path, search_path):
-            remedy = (
-                f"Your {hidden} is hidden by the installed package of that name. Rename yours, "
-                "or put the estimator's file beside the config."
-            )
-        raise InputError(f"cannot import {method.path} ({describe(error)}). {remedy}") from None
+        kind = import_class(method.path)
+    except (Exception, SystemExit) as error:
+        raise InputError(import_failure(method.path, error, search_path)) from None
     if not (
         inspect.isclass(kind) and all(hasattr(kind, n) for n in ("fit", "predict", "get_params"))
     ):
@@ -157,17 +144,3 @@ def check_method(method: Method, search_path: Sequence[str]) -> None:
         estimator.check_installed()
     if method.params and (method.is_ours or method.path.startswith("sklearn.")):
         check_values(estimator, method.params)
-
-
-def _hidden_module(path: str, search_path: Sequence[str]) -> Path | None:
-    """The user's folder or file that `path` starts with, if another module has taken its name."""
-    top = path.partition(".")[0]
-    if imported := getattr(sys.modules.get(top), "__file__", None):
-        for candidate in (
-            Path(folder, name) for folder in search_path for name in (top, f"{top}.py")
-        ):
-            if candidate.exists() and not Path(imported).resolve().is_relative_to(
-                candidate.resolve()
-            ):
-                return candidate
-    return None

@@ -1,18 +1,22 @@
 """A results folder's record: folds.csv and manifest.json. Everything else is made from it."""
 
 import json
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
+import yaml
 from pydantic import BaseModel, Field, ValidationError
 
 from experiments.support import escaping
 from experiments.support.errors import InputError, describe
 from experiments.support.files import digest, write_files
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CELL = ["dataset", "method", "repeat", "fold"]
 COLUMNS: dict[str, Any] = {
     "dataset": str,
@@ -30,8 +34,9 @@ COLUMNS: dict[str, Any] = {
     "leaves": "Int64",
     "terms": "Int64",
     "size": "Int64",
+    "code": str,
 }
-_SINCE_VERSION = {"leaves": 2, "terms": 2, "size": 3}
+_SINCE_VERSION = {"leaves": 2, "terms": 2, "size": 3, "code": 4}
 STATUSES = ("ok", "timeout", "error", "unavailable")
 _TEXT = [name for name, kind in COLUMNS.items() if kind is str]
 _PARSERS: dict[Any, Any] = {
@@ -41,6 +46,28 @@ _PARSERS: dict[Any, Any] = {
     float: lambda text: float(text or "nan"),
     bool: lambda text: text.lower() == "true",
 }
+
+
+class Place(NamedTuple):
+    """Where a cell stands in a results folder."""
+
+    dataset: str
+    method: str
+    repeat: int
+    fold: int
+
+
+class Identity(NamedTuple):
+    """All that determines a result. Names and titles are no part of it."""
+
+    setup: str  # A digest of the data, the protocol, and the method with its parameters.
+    repeat: int
+    fold: int
+    code: str
+
+    @property
+    def key(self) -> str:
+        return digest(*self)
 
 
 class DatasetRecord(BaseModel):
@@ -58,6 +85,10 @@ class DatasetRecord(BaseModel):
     rows: int | None = None
     predictors: int | None = None
     categorical: int | None = None
+    content: str | None = None  # A digest of the values, whatever their names and order.
+    repeated_rows: int = 0  # Those that equal an earlier row, and can fall in another fold.
+    target_variance: float | None = None  # Over all test rows.
+    repeated_splits: list[int] = []  # The repeats that split the rows as an earlier one did.
     # An OpenML task's, which override the study's.
     task: int | None = None
     folds: int | None = Field(None, ge=1)
@@ -68,8 +99,30 @@ class DatasetRecord(BaseModel):
 class MethodRecord(BaseModel):
     title: str
     estimator: str
-    params: dict[str, Any]
+    params: dict[str, Any]  # Each as `as_json` gives it.
     categories: str
+    code: str = ""  # Its fingerprint in the last run that asked for the method.
+
+
+def as_json(value: Any) -> Any:
+    """A parameter as the manifest holds it. Different values stay different.
+
+    What JSON cannot hold, such as .inf, a date or a number as a key, becomes {"yaml": its text}.
+    """
+    with suppress(TypeError, ValueError):
+        if json.loads(json.dumps(value, allow_nan=False)) == value and not _is_yaml(value):
+            return value
+    text = yaml.safe_dump(value, default_flow_style=True, width=math.inf, allow_unicode=True)
+    return {"yaml": text.removesuffix("...\n").strip()}
+
+
+def as_written(value: Any) -> str:
+    """A parameter of the manifest, as a config would spell it."""
+    return str(value["yaml"]) if _is_yaml(value) else json.dumps(value)
+
+
+def _is_yaml(value: Any) -> bool:
+    return isinstance(value, dict) and list(value) == ["yaml"]
 
 
 class Manifest(BaseModel):
@@ -97,11 +150,13 @@ class Manifest(BaseModel):
     def folds_of(self, dataset: str) -> int:
         return self.datasets[dataset].folds or self.folds
 
-    def setup(self, dataset: str, method: str) -> str:
-        """A digest of what a cell measures. Only cells with this digest belong in the table."""
-        definition = self.methods[method].model_dump(mode="json", exclude={"title"})
-        protocol = self.folds_of(dataset), *self.protocol[1:]
-        return "s" + digest(protocol, self.datasets[dataset].digest, definition)
+    def identity(self, place: Place) -> Identity:
+        """What a cell at this place measures, in the run that this manifest describes."""
+        method = self.methods[place.method]
+        definition = method.model_dump(mode="json", include={"estimator", "params", "categories"})
+        protocol = self.folds_of(place.dataset), *self.protocol[1:]
+        setup = "s" + digest(protocol, self.datasets[place.dataset].digest, definition)
+        return Identity(setup, place.repeat, place.fold, method.code)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +164,36 @@ class Results:
     manifest: Manifest
     cells: pd.DataFrame
     reference: "Results | None" = None
+
+    @classmethod
+    def of(
+        cls,
+        manifest: Manifest,
+        rows: Mapping[Place, dict[str, Any]],
+        first_datasets: Iterable[str] = (),
+        first_methods: Iterable[str] = (),
+    ) -> "Results":
+        """Put the rows in order, and keep the records of just the names that have rows."""
+        datasets = _in_order(manifest.datasets, first_datasets, {place.dataset for place in rows})
+        methods = _in_order(manifest.methods, first_methods, {place.method for place in rows})
+        repeats = [place.repeat + 1 for place in rows if not datasets[place.dataset].task]
+        update = {"datasets": datasets, "methods": methods, "repeats": max(repeats, default=1)}
+
+        cells = as_cells([row | place._asdict() for place, row in rows.items()])
+        ranks = cells.assign(
+            dataset=pd.Categorical(cells.dataset, list(datasets)),
+            method=pd.Categorical(cells.method, list(methods)),
+        )
+        cells = cells.loc[ranks.sort_values(CELL).index].reset_index(drop=True)
+        return cls(manifest.model_copy(update=update), cells)
+
+    def rows(self) -> dict[Place, dict[str, Any]]:
+        records = self.cells.to_dict("records")
+        return {Place(*(row[name] for name in CELL)): row for row in records}
+
+
+def _in_order(records: dict[str, Any], first: Iterable[str], kept: set[str]) -> dict[str, Any]:
+    return {name: records[name] for name in [*first, *records] if name in kept}
 
 
 def as_cells(rows: list[dict[str, Any]]) -> pd.DataFrame:
@@ -132,8 +217,6 @@ def write_results(results: Results, folder: Path) -> None:
     if reference:
         files[folder / "reference.csv"] = to_csv(reference.cells)
     write_files(files | {folder / "manifest.json": manifest.model_dump_json(indent=1) + "\n"})
-    if not reference:
-        (folder / "reference.csv").unlink(missing_ok=True)
 
 
 def has_results(folder: Path) -> bool:
@@ -157,7 +240,8 @@ def read_results(folder: Path) -> Results:
     except (OSError, ValueError, KeyError, TypeError, RecursionError, ValidationError) as error:
         raise InputError(
             f"The results in {folder} are damaged ({describe(error)[:200]}). "
-            "Restore manifest.json and folds.csv, or remove them and run again."
+            "Restore manifest.json and folds.csv, or remove all the files that a run wrote there "
+            "and run again. If no run wrote this manifest.json, choose another folder."
         ) from None
 
 

@@ -146,8 +146,20 @@ def validate(model: type[Validated], values: Any, where: str) -> Validated:
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        lines = [f"{where}: {_explain(problem)}" for problem in error.errors()[:5]]
+        lines = [f"{where}: {_explain(problem)}" for problem in _causes(error.errors())[:5]]
         raise InputError("\n".join(lines)) from None
+
+
+def _causes(problems: list[Any]) -> list[Any]:
+    """One problem for each mistake."""
+    # A list whose entries were refused is reported as too short as well.
+    parents = {problem["loc"][:k] for problem in problems for k in range(len(problem["loc"]))}
+    causes: dict[Any, Any] = {}
+    for problem in (problem for problem in problems if problem["loc"] not in parents):
+        # A list without its inner brackets fails in the same way at each entry.
+        keys = tuple(step for step in problem["loc"] if not isinstance(step, int))
+        causes.setdefault((keys, problem["msg"]), problem)
+    return list(causes.values())
 
 
 def _explain(problem: Any) -> str:

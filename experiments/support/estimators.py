@@ -1,11 +1,29 @@
-"""Check the parameters that a user gives an estimator, before any work."""
+"""Check the parameters that a user gives an estimator, and seed it."""
 
+import copy
 import inspect
+import random
 import warnings
 from collections.abc import Collection
 from typing import Any
 
 from experiments.support.errors import InputError, suggest
+
+
+def seeded(estimator: Any, seed: int, given: Collection[str]) -> Any:
+    """Set its `random_state` unless that is among the `given` parameters, and those of the
+    estimators within it that have none."""
+    params = estimator.get_params(True)
+    seeds = {"random_state": seed} if "random_state" in set(params) - set(given) else {}
+    nested = sorted(name for name in params if name.endswith("__random_state"))
+    if nested:  # They may be default arguments, which all instances share.
+        estimator = copy.deepcopy(estimator)
+    # Each gets a seed of its own, or two members of an ensemble would be the same.
+    draws = random.Random(seed)
+    seeds |= {name: draws.getrandbits(31) for name in nested if params[name] is None}
+    if seeds:
+        estimator.set_params(**seeds)
+    return estimator
 
 
 def check_names(kind: Any, names: Collection[str]) -> None:

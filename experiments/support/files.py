@@ -2,11 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from experiments.support.errors import InputError
 from pilot.support.files import replace_files
+from pilot.support.text import listing
 
 
 def bundled(name: str) -> Path:
@@ -20,6 +23,15 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
     for path in contents:
         path.parent.mkdir(parents=True, exist_ok=True)
     replace_files({p: [c.encode() if isinstance(c, str) else c] for p, c in contents.items()})
+
+
+def refuse_to_overwrite(folder: Path, names: Iterable[str]) -> None:
+    """Raise if the folder has one of these files, which are known not to be a run's."""
+    if taken := sorted(name for name in names if os.path.lexists(folder / name)):
+        raise InputError(
+            f"The run would overwrite {listing(taken, 12)} in {folder}, which no run is known "
+            "to have written. Move what is in the way, or choose another --out."
+        )
 
 
 def sha256(content: bytes) -> str:

@@ -24,6 +24,8 @@ from experiments.support.files import sha256, write_files
 class UnavailableError(Failure):
     """No source gave the data set."""
 
+    last_fault = ""  # What went wrong at the last place that was tried.
+
 
 class Fetched(NamedTuple):
     content: bytes
@@ -75,18 +77,22 @@ class Fetcher:
     ) -> Found:
         """What the first attempt that succeeds gives."""
         tried = []
+        fault = ""
         for label, get in attempts:
             try:
                 if (found := get()) is not None:
                     return found
             except (SourceError, InputError, OSError) as error:
-                tried.append(f"{label}: {getattr(error, 'strerror', None) or error}")
+                fault = getattr(error, "strerror", None) or str(error)
+                tried.append(f"{label}: {fault}")
         if self.offline:
             tried.append("the network: not used, because of --offline or PILOT_BENCH_OFFLINE")
         if file:
             tried.append(f"To add it by hand, put the file at {self.cache / folder / file}")
         lines = "".join(f"\n  {line}" for line in tried)
-        raise UnavailableError(f"{name} is unavailable. Tried:{lines}")
+        unavailable = UnavailableError(f"{name} is unavailable. Tried:{lines}")
+        unavailable.last_fault = fault
+        raise unavailable
 
     def local_state(self, name: str, spec: DatasetSpec) -> str:
         """Whether the file is at hand, without any request."""

@@ -75,12 +75,7 @@ def _warn_of_doubts(name: str, fetched: Fetched) -> None:
 
 def load_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Dataset]:
     """Fetch and read the data sets, leaving out the unavailable ones."""
-    return read_all(specs, fetch_all(specs, fetcher))
-
-
-def read_all(
-    specs: Mapping[str, DatasetSpec], fetched: Mapping[str, Fetched | None]
-) -> dict[str, Dataset]:
+    fetched = fetch_all(specs, fetcher)
     datasets = {}
     for name, spec in specs.items():
         source, is_custom = spec.sources[0], spec != registry().get(name)

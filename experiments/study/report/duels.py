@@ -2,40 +2,50 @@
 
 import pandas as pd
 
+from experiments.study.report import statistics
 from experiments.study.report.scores import Scores, geometric_mean
+from experiments.study.report.summary import zero_notes
 from experiments.support.sheet import Row, Sheet
 from pilot.support.text import number
 
 
 def duel_sheet(scores: Scores) -> Sheet | None:
     held_out = [name for name, record in scores.manifest.datasets.items() if record.held_out]
-    seconds, rows = scores.over_folds("fit_seconds"), list[Row]()
+    rows: list[Row] = []
+    paired = set()
     for first, second in scores.manifest.head_to_head:
         if not {first, second} <= set(scores.mse):
             continue
-        both = (scores.mse[[first, second]] > 0).all(axis=1)
-        ratios = (scores.mse[first] / scores.mse[second])[both]
-        pair = f"{scores.method_title(first)} / {scores.method_title(second)}"
-        apart = ratios[ratios.index.isin(held_out)]
-        for label, subset in (pair, ratios), ("… on the held-out sets", apart):
-            if len(subset) and (subset is ratios or len(subset) < len(ratios)):
-                time = geometric_mean((seconds[first] / seconds[second])[subset.index].clip(1e-6))
-                errors = (
-                    number(geometric_mean(subset), 3),
-                    number(subset.median(), 3),
-                    number(subset.max()),
-                )
-                rows.append(
-                    [label, *errors, f"{(subset < 1).sum()} of {len(subset)}", number(time)]
-                )
+        paired |= {first, second}
+        shared = scores.mse[[first, second]].dropna().index
+        label = f"{scores.pooled_title(first)} / {scores.pooled_title(second)}"
+        if len(shared):
+            rows.append([label, *_duel(scores, first, second, shared)])
+        if 0 < len(apart := shared[shared.isin(held_out)]) < len(shared):
+            rows.append(["… on the held-out sets", *_duel(scores, first, second, apart)])
     notes = [
         "The first method's MSE over the second's, across the data sets. Time is the geometric "
         "mean of the ratio of their fit times."
     ]
     if held_out:
-        notes[0] += " No default was chosen on the held-out sets."
+        notes[0] += " No default of pilot's models was chosen on the held-out sets."
+    notes += zero_notes(scores.mse.filter(paired))
     header = ["MSE ratio", "Geometric mean", "Median", "Worst", "Wins", "Time"]
     return Sheet("Head to head", header, rows, notes=notes) if rows else None
+
+
+def _duel(scores: Scores, first: str, second: str, datasets: pd.Index) -> list[str]:
+    mse = scores.mse.loc[datasets]
+    ratios = statistics.finite_ratios(mse[first], mse[second])
+    wins, ties, _ = statistics.tally(statistics.log_ratios(mse[first], mse[second]))
+    seconds = scores.over_folds("fit_seconds").loc[datasets].clip(lower=1e-6)
+    return [
+        number(geometric_mean(ratios), 3),
+        number(ratios.median(), 3),
+        number(ratios.max()),
+        f"{wins} of {len(datasets)}" + (f", {ties} tied" if ties else ""),
+        number(geometric_mean(seconds[first] / seconds[second])),
+    ]
 
 
 def sizes(scores: Scores) -> pd.DataFrame:
@@ -60,7 +70,7 @@ def size_sheet(scores: Scores) -> Sheet | None:
     table = sizes(scores)
     rows: list[Row] = [
         [
-            scores.method_title(method),
+            scores.pooled_title(method),
             *(f"{table.at[method, column]:,.0f}" for column in ("leaves", "terms", "numbers")),
             number(table.ratio[method]),
         ]
@@ -68,8 +78,7 @@ def size_sheet(scores: Scores) -> Sheet | None:
     ]
     note = (
         "A term is a slope or an offset in a leaf's equation, and a rule of Cubist's is a leaf. "
-        "The "
-        "size is the numbers to read: terms, with a shared one counted once, thresholds, and a "
+        "The size is the numbers to read: terms, with a shared one counted once, thresholds, and a "
         "constant for each leaf. These are medians over the data sets. The ratio is the geometric "
         "mean of the MSE over the best method's."
     )

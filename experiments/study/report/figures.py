@@ -1,5 +1,6 @@
 """The report's figures, as SVG that is the same for the same cells."""
 
+from itertools import product
 from typing import Any
 
 import matplotlib
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from experiments.study.report import duels, statistics
 from experiments.study.report.paper.overlap import FAR, Overlap
@@ -14,13 +16,16 @@ from experiments.study.report.scores import Scores, geometric_mean
 from pilot.support.plotting import INK, house_style, plain_log_axis, render
 from pilot.support.text import printable
 
-_LONGEST_NAME, _NAMED_POINTS = 28, 4
+_LONGEST_NAME = 28
+_NAMED_POINTS = 4
+_LINE_HEIGHT = 15  # In points, of which an inch has 72.
 
 
 @house_style()
 def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes | None:
     table = statistics.ranks(scores.mse)
-    if len(table) < statistics.MIN_DATASETS or table.shape[1] < 2:
+    # Where no pair could differ, one bar through all methods would pass for a finding.
+    if len(table) < statistics.MIN_DATASETS or not any(pair.is_decidable for pair in pairs):
         return None
     means, count = table.mean().sort_values(kind="stable"), table.shape[1]
     groups, half = statistics.cliques(list(means.index), pairs), (count + 1) // 2
@@ -97,7 +102,7 @@ def against_the_paper(overlap: Overlap) -> dict[str, bytes]:
 
 
 def _scatter(scores: Scores, costs: pd.Series, errors: pd.Series, label: str) -> Figure:
-    figure = Figure(figsize=(5.6, 4))
+    figure = Figure(figsize=(5.6, max(4, len(errors) * _LINE_HEIGHT / 60)))
     axes = figure.add_subplot(xscale="log", yscale="log")
     axes.set(xlabel=label, ylabel="MSE ratio")
     axes.scatter(costs, errors, color=INK, zorder=2)
@@ -110,31 +115,59 @@ def _scatter(scores: Scores, costs: pd.Series, errors: pd.Series, label: str) ->
 
 
 def label_points(axes: Any, points: list[tuple[Any, ...]]) -> None:
-    """Put each label in the nearest spot that covers no point and no other label."""
-    from matplotlib.transforms import Bbox
-
+    """Put each label beside its point. If one finds no room, all go in a column at the right."""
     pixels = axes.transData.transform([point[1:] for point in points])
     taken = [Bbox.from_bounds(x - 4, y - 4, 8, 8) for x, y in pixels]
-    spots = [
-        (side * 8, rise) for rise in (0, 13, -13, 26, -26, 39, -39, 52, 65) for side in (1, -1)
-    ]
-    for text, x, y in (point for point in points if point[0]):
-        for right, up in spots:
-            label = axes.annotate(
-                text, (x, y), (right, up), textcoords="offset points", va="center",
-                ha="left" if right > 0 else "right",
-            )  # fmt: skip
-            box = label.get_window_extent()
-            is_inside = axes.bbox.x0 < box.x0 and box.x1 < axes.bbox.x1
-            if (is_inside and not box.count_overlaps(taken)) or (right, up) == spots[-1]:
-                break
-            label.remove()
-        taken.append(box)
-        if up:
-            line = {"arrowstyle": "-", "color": "#999999", "shrinkA": 0}
-            axes.annotate("", (x, y), (right, up), textcoords="offset points", arrowprops=line)
+    named = [point for point in points if point[0]]
+    offsets = []
+    for point in named:
+        if not (offset := _free_offset(axes, point, taken)):
+            _label_in_a_column(axes, named)
+            return
+        offsets.append(offset)
+    for point, offset in zip(named, offsets, strict=True):
+        _label(axes, point, offset)
+        if offset[1]:
+            _leader(axes, point, offset, "offset points")
+
+
+def _free_offset(axes: Any, point: tuple[Any, ...], taken: list[Bbox]) -> tuple[int, int] | None:
+    """The nearest spot at which the label covers nothing in `taken`, to which it is added."""
+    for up, right in product((0, 13, -13, 26, -26, 39, -39, 52, 65), (8, -8)):
+        label = _label(axes, point, (right, up))
+        box = label.get_window_extent()
+        label.remove()
+        is_inside = axes.bbox.x0 < box.x0 and box.x1 < axes.bbox.x1
+        if is_inside and not box.count_overlaps(taken):
+            taken.append(box)
+            return right, up
+    return None
+
+
+def _label_in_a_column(axes: Any, points: list[tuple[Any, ...]]) -> None:
+    inches_high = axes.bbox.height / axes.figure.dpi
+    step = _LINE_HEIGHT / 72 / inches_high
+    for line, point in enumerate(sorted(points, key=lambda point: point[2])):
+        spot = 1.04, 0.5 + step * (line - (len(points) - 1) / 2)
+        _label(axes, point, spot, "axes fraction")
+        _leader(axes, point, spot, "axes fraction")
+
+
+def _label(
+    axes: Any, point: tuple[Any, ...], spot: tuple[float, float], unit: str = "offset points"
+) -> Any:
+    side = "left" if spot[0] > 0 else "right"
+    return axes.annotate(point[0], point[1:], spot, textcoords=unit, va="center", ha=side)
+
+
+def _leader(axes: Any, point: tuple[Any, ...], spot: tuple[float, float], unit: str) -> None:
+    line = {"arrowstyle": "-", "color": "#999999", "shrinkA": 0, "linewidth": 0.7}
+    axes.annotate("", point[1:], spot, textcoords=unit, arrowprops=line, zorder=1.8)
 
 
 def _name(scores: Scores, method: str) -> str:
-    title = printable(scores.method_title(method))
-    return title if len(title) <= _LONGEST_NAME else title[: _LONGEST_NAME - 1] + "…"
+    title = printable(scores.pooled_title(method))
+    if len(title) <= _LONGEST_NAME:
+        return title
+    # The end is kept, since variants of one method often differ only there.
+    return f"{title[: _LONGEST_NAME - 11]}…{title[-10:]}"

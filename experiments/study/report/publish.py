@@ -1,14 +1,16 @@
 """Write every table, and the page, of a results folder."""
 
-import json
+from dataclasses import replace
 from pathlib import Path
 
 from experiments.study.report import duels, figures, statistics, summary, tables
+from experiments.study.report.caveats import carried_notes, caveats
+from experiments.study.report.files import csv_tables
 from experiments.study.report.paper import verdicts
 from experiments.study.report.paper.overlap import Overlap
 from experiments.study.report.paper.weka import weka_sheet
 from experiments.study.report.scores import Scores
-from experiments.study.results import Manifest, Results, read_results, to_csv
+from experiments.study.results import Results, as_written, read_results, to_csv
 from experiments.support.escaping import markdown
 from experiments.support.files import write_files
 from experiments.support.sheet import Row, Sheet, to_latex, to_markdown
@@ -28,20 +30,28 @@ def rewrite_report(folder: Path) -> Results:
 
 def write_report(results: Results, folder: Path) -> None:
     scores = Scores(results)
-    pairs, overlap = statistics.pairs(scores.mse), Overlap.of(scores)
+    pairs = statistics.pairs(scores.mse, scores.distinct_mse)
+    overlap = Overlap.of(scores)
     claims = verdicts.check_claims(scores)
-    findings = summary.headlines(scores, pairs) + verdicts.headlines(claims)
+    findings = summary.headlines(scores, pairs) + verdicts.headlines(claims) + caveats(scores)
     findings += filter(None, [" ".join(tables.reimplementation_notes(scores))])
-    ratios, datasets = tables.ratio_sheet(scores), tables.dataset_sheet(scores)
-    lead = list(filter(None, [weka_sheet(scores, overlap)]))
-    lead += [verdicts.claim_sheet(claims, scores)] if claims else []
+
+    def present(*sheets: Sheet | None) -> list[Sheet]:
+        """Those that apply, each with the key to the rows that were carried over."""
+        key = carried_notes(scores)
+        return [replace(sheet, notes=[*sheet.notes, *key]) for sheet in sheets if sheet]
+
+    ratios = tables.ratio_sheet(scores)
+    datasets = tables.dataset_sheet(scores)
+    lead = present(weka_sheet(scores, overlap), verdicts.claim_sheet(claims, scores))
     if len(scores.mse) == 1:
         lead = [tables.ranking_sheet(scores, scores.mse.index[0])]
-    lead += filter(None, [duels.duel_sheet(scores)])
-    sizes = list(filter(None, [duels.size_sheet(scores)]))
-    beside_paper, mse = overlap.sheets() if overlap else [], tables.mse_sheet(scores)
-    closeness = list(filter(None, [overlap.closeness_sheet() if overlap else None]))
-    tests = [summary.summary_sheet(scores), summary.pair_sheet(scores, pairs)]
+    lead += present(duels.duel_sheet(scores))
+    sizes = present(duels.size_sheet(scores))
+    (mse,) = present(tables.mse_sheet(scores))
+    beside_paper = present(*overlap.sheets()) if overlap else []
+    closeness = present(overlap.closeness_sheet()) if overlap else []
+    tests = present(summary.summary_sheet(scores), summary.pair_sheet(scores, pairs))
 
     page = render_page(
         Path(__file__).with_name("report.html.jinja"),
@@ -57,7 +67,7 @@ def write_report(results: Results, folder: Path) -> None:
         rank_figure=figures.critical_difference(scores, pairs),
         time_figure=figures.accuracy_against_time(scores),
         size_figure=figures.accuracy_against_size(scores),
-        closing=[*sizes, tables.failure_sheet(scores), datasets, _method_sheet(scores.manifest)],
+        closing=[*sizes, tables.failure_sheet(scores), datasets, _method_sheet(scores)],
     )
     sections = [
         f"# {markdown(scores.manifest.title)}: findings\n",
@@ -67,15 +77,11 @@ def write_report(results: Results, folder: Path) -> None:
             for sheet in (*lead, *tests, *sizes, mse, *closeness, *beside_paper)
         ),
     ]
-    frames = {"mse": scores.mse, "ratios": scores.ratios, "ratio_spread": scores.ratio_spread}
-    if not (scores.repeats > 1).any():
-        del frames["ratio_spread"]
-        (folder / "ratio_spread.csv").unlink(missing_ok=True)
     contents = {
-        **{
-            f"{n}.csv": to_csv(frame.rename_axis("dataset").reset_index())
-            for n, frame in frames.items()
-        },
+        name: to_csv(table.rename_axis("dataset").reset_index())
+        for name, table in csv_tables(scores).items()
+    }
+    contents |= {
         "ratios.md": to_markdown(ratios),
         "ratios.tex": to_latex(ratios),
         "datasets.md": to_markdown(datasets),
@@ -85,11 +91,13 @@ def write_report(results: Results, folder: Path) -> None:
     write_files({folder / name: content for name, content in contents.items()})
 
 
-def _method_sheet(manifest: Manifest) -> Sheet:
+def _method_sheet(scores: Scores) -> Sheet:
+    manifest = scores.manifest
+    repeats = scores.repeats[[not record.task for record in manifest.datasets.values()]]
     limit = f"{manifest.time_limit:g} s for each fold" if manifest.time_limit else "none"
     rows: list[Row] = [
         ["Folds", f"{manifest.folds}, seed {manifest.seed} plus the repeat's number"],
-        ["Repeats", str(manifest.repeats)],
+        ["Repeats", str(max(repeats, default=1))],
         ["Preprocessing", manifest.preprocessing.replace("yeo_johnson", "Yeo-Johnson")],
         ["Missing numbers", _GAPS[manifest.gaps]],
         ["Time limit", limit],
@@ -107,7 +115,7 @@ def _method_sheet(manifest: Manifest) -> Sheet:
                 rows.append([record.title, wording.format(column)])
     for method in manifest.methods.values():
         arguments = ", ".join(
-            f"{name}={json.dumps(value)}" for name, value in method.params.items()
+            f"{name}={as_written(value)}" for name, value in method.params.items()
         )
         categories = method.categories.replace("_", "-")
         rows.append([method.title, f"{method.estimator}({arguments}); categories {categories}"])

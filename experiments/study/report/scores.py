@@ -10,6 +10,7 @@ from experiments.study.results import Manifest, Results
 
 # Why an entry has no figure, in the order of precedence.
 GAPS = {"error": "error", "timeout": "**", "unavailable": "unavailable", "absent": "–"}
+CARRIED = "†"
 TIE = 1e-9  # Errors within this share of each other differ only by rounding.
 
 
@@ -36,6 +37,16 @@ class Scores:
         if self.reference:
             counts = np.fmin(counts, self.reference.repeats.reindex(counts.index))
         return counts.fillna(1).astype(int)
+
+    @cached_property
+    def split_counts(self) -> pd.Series:
+        """For each data set, how many different splits its repeats have."""
+        counts = self.repeats.copy()
+        for name, record in self.manifest.datasets.items():
+            counts[name] -= sum(repeat < self.repeats[name] for repeat in record.repeated_splits)
+            if record.recipe.get("time"):  # Older folders do not list their repeated splits.
+                counts[name] = 1
+        return counts
 
     @cached_property
     def cells(self) -> pd.DataFrame:
@@ -66,27 +77,43 @@ class Scores:
         return self.over_folds("mse")
 
     @cached_property
+    def distinct_mse(self) -> pd.DataFrame:
+        """For a test, to which the copies of a data set are no further observations."""
+        return self.mse.drop(list(copies(self.manifest)))
+
+    @cached_property
     def ratios(self) -> pd.DataFrame:
         """MSE over the row's lowest, which is the reference's if there is one."""
-        base = self.mse
-        if self.reference:
-            base = self._by_repeat(self.reference).groupby("dataset").mean()
-        return ratios_to(self.mse, base.min(axis=1))
+        if not self.reference:
+            return ratios_to(self.mse, self.mse.min(axis=1))
+        lowest = self._by_repeat(self.reference).groupby("dataset").mean().min(axis=1)
+        is_partial = (self.reference.gaps == GAPS["absent"]).any(axis=1)
+        return ratios_to(self.mse, lowest.mask(is_partial.reindex(lowest.index)))
+
+    @cached_property
+    def comparable_ratios(self) -> pd.DataFrame:
+        """Without the rows in which a lowest MSE of 0 leaves some method with no ratio."""
+        return self.ratios[(self.ratios.notna() == self.mse.notna()).all(axis=1)].dropna(how="all")
 
     @cached_property
     def complete_ratios(self) -> pd.DataFrame:
         """The rows in which every method has a ratio."""
-        return comparable(self.ratios, self.mse).dropna()
+        return self.comparable_ratios.dropna()
 
     @cached_property
     def ratio_spread(self) -> pd.DataFrame:
         """The standard deviation of each ratio, over the tables that the repeats give singly."""
         mse, lowest = self._by_repeat(self), self._by_repeat(self.reference or self).min(axis=1)
         spread = ratios_to(mse, lowest).groupby("dataset").std()
-        return spread.reindex_like(self.mse).where(self.ratios.notna())
+        spread = spread.reindex_like(self.mse).where(self.ratios.notna())
+        return spread.where(self.split_counts > 1, axis=0)
 
     def method_title(self, name: str) -> str:
         return self.manifest.methods[name].title
+
+    def pooled_title(self, name: str) -> str:
+        """For a figure that pools the data sets: marked if any of its rows was carried over."""
+        return self.method_title(name) + (CARRIED if self.carried[name].any() else "")
 
     def dataset_title(self, name: str) -> str:
         return self.manifest.datasets[name].title
@@ -115,9 +142,17 @@ def ratios_to(mse: pd.DataFrame, lowest: pd.Series) -> pd.DataFrame:
     return ratios.mask(mse.eq(lowest, axis=0), 1.0)
 
 
-def comparable(ratios: pd.DataFrame, mse: pd.DataFrame) -> pd.DataFrame:
-    """Without the rows in which a lowest MSE of 0 leaves some method with no ratio."""
-    return ratios[(ratios.notna() == mse.notna()).all(axis=1)].dropna(how="all")
+def copies(manifest: Manifest) -> dict[str, str]:
+    """For each data set that has the data of an earlier one, that one's name."""
+    first_with: dict[str, str] = {}
+    found = {}
+    for name, record in manifest.datasets.items():
+        marks = list(filter(None, [record.content, record.digest]))
+        original = next((first_with[mark] for mark in marks if mark in first_with), name)
+        first_with |= dict.fromkeys(marks, original)
+        if original != name:
+            found[name] = original
+    return found
 
 
 def are_lowest(values: pd.Series) -> pd.Series:

@@ -1,13 +1,13 @@
 """Compare methods across data sets (Demšar, 2006). Each data set is one observation."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from experiments.study.report.scores import TIE
+from experiments.study.report.scores import TIE, geometric_mean
 
 LEVEL = 0.05
 MIN_DATASETS = 6  # With fewer, even a clean sweep has a two-sided p above the level.
@@ -21,6 +21,18 @@ class Pair:
     ties: int
     losses: int
     p: float  # After Holm's correction; NaN where there are too few data sets.
+    favoured: str | None = None  # The method with the larger sum of ranks.
+    least_p: float = 0.0  # What p would be if one method won on every data set.
+
+    @property
+    def leader(self) -> str | None:
+        """The method that is significantly ahead, if one is."""
+        return self.favoured if self.p < LEVEL else None
+
+    @property
+    def is_decidable(self) -> bool:
+        """Whether any outcome on so many data sets would be significant."""
+        return self.least_p < LEVEL
 
 
 def log_ratios(first: pd.Series, second: pd.Series) -> pd.Series:
@@ -28,6 +40,20 @@ def log_ratios(first: pd.Series, second: pd.Series) -> pd.Series:
     tiny = np.finfo(float).tiny
     logs = (np.log(first.clip(lower=tiny)) - np.log(second.clip(lower=tiny))).dropna()
     return logs.where(logs.abs() > TIE, 0.0)
+
+
+def tally(logs: pd.Series) -> tuple[int, int, int]:
+    """The wins, ties and losses in some log ratios."""
+    return int((logs < 0).sum()), int((logs == 0).sum()), int((logs > 0).sum())
+
+
+def finite_ratios(first: pd.Series, second: pd.Series) -> pd.Series:
+    """On the data sets where both are above 0."""
+    return (first / second)[(first > 0) & (second > 0)]
+
+
+def typical_ratio(first: pd.Series, second: pd.Series) -> float:
+    return float(geometric_mean(finite_ratios(first, second)))
 
 
 def ranks(mse: pd.DataFrame) -> pd.DataFrame:
@@ -39,6 +65,8 @@ def ranks(mse: pd.DataFrame) -> pd.DataFrame:
 
 def friedman(mse: pd.DataFrame) -> tuple[float, float] | None:
     """The statistic and its p-value, or None where the test does not apply."""
+    from scipy import stats
+
     table = ranks(mse)
     if len(table) < MIN_DATASETS or table.shape[1] < 3 or (table.nunique(axis=1) == 1).all():
         return None
@@ -53,18 +81,54 @@ def holm(p: np.ndarray) -> np.ndarray:
     return adjusted
 
 
-def pairs(mse: pd.DataFrame) -> list[Pair]:
-    """Wins, ties and losses, and Wilcoxon's signed-rank test, for every two methods."""
+def pairs(mse: pd.DataFrame, distinct: pd.DataFrame | None = None) -> list[Pair]:
+    """Wins, ties and losses, and Wilcoxon's signed-rank test, for every two methods.
+
+    `distinct` has the rows that the test may count, if those are not all.
+    """
+    distinct = mse if distinct is None else distinct
     names = list(combinations(mse.columns, 2))
-    logs = [log_ratios(mse[first], mse[second]).to_numpy() for first, second in names]
-    adjusted = holm(np.array([_wilcoxon(differences) for differences in logs], float))
-    return [
-        Pair(*pair, int((gaps < 0).sum()), int((gaps == 0).sum()), int((gaps > 0).sum()), float(p))
-        for pair, gaps, p in zip(names, logs, adjusted, strict=True)
-    ]
+    logs = [log_ratios(distinct[first], distinct[second]) for first, second in names]
+    unadjusted = np.array([_wilcoxon(differences.to_numpy()) for differences in logs], float)
+    adjusted = holm(unadjusted)
+    compared = []
+    for index, (first, second) in enumerate(names):
+        differences = logs[index][logs[index] != 0]
+        rank_sum = (np.sign(differences) * differences.abs().rank()).sum()
+        after_a_sweep = unadjusted.copy()
+        after_a_sweep[index] = _p_of_a_sweep(len(logs[index]))
+        pair = Pair(
+            first,
+            second,
+            *tally(log_ratios(mse[first], mse[second])),
+            p=adjusted[index],
+            favoured=first if rank_sum < 0 else second,
+            least_p=np.fmin(holm(after_a_sweep)[index], adjusted[index]),
+        )
+        compared.append(pair)
+    return compared
+
+
+def find(compared: list[Pair], one: str, other: str) -> Pair:
+    return next(pair for pair in compared if {pair.first, pair.second} == {one, other})
+
+
+def datasets_needed(pair_count: int) -> int:
+    """The fewest data sets on which one of so many pairs can differ significantly."""
+    count = MIN_DATASETS
+    while pair_count * _p_of_a_sweep(count) >= LEVEL:
+        count += 1
+    return count
+
+
+@cache
+def _p_of_a_sweep(count: int) -> float:
+    return _wilcoxon(np.arange(1.0, count + 1))
 
 
 def _wilcoxon(differences: np.ndarray) -> float:
+    from scipy import stats
+
     if len(differences) < MIN_DATASETS:
         return np.nan
     return stats.wilcoxon(differences[differences != 0]).pvalue if differences.any() else 1.0
@@ -72,7 +136,7 @@ def _wilcoxon(differences: np.ndarray) -> float:
 
 def cliques(order: list[str], compared: list[Pair]) -> list[tuple[int, int]]:
     """The longest runs of neighbours in `order` among which no pair differs significantly."""
-    differ = {frozenset((pair.first, pair.second)) for pair in compared if pair.p < LEVEL}
+    differ = {frozenset((pair.first, pair.second)) for pair in compared if pair.leader}
     runs: list[tuple[int, int]] = []
     for first in range(len(order)):
         last = first

@@ -2,8 +2,10 @@
 
 import math
 
+import pandas as pd
+
 from experiments.study.report import statistics
-from experiments.study.report.scores import Scores, geometric_mean
+from experiments.study.report.scores import Scores, are_lowest, geometric_mean
 from experiments.study.report.statistics import LEVEL, MIN_DATASETS, Pair
 from experiments.study.report.tables import lowest_marked
 from experiments.support.sheet import Row, Sheet
@@ -16,84 +18,136 @@ def p_value(p: float) -> str:
 
 def summary_sheet(scores: Scores) -> Sheet:
     ratios = scores.complete_ratios
+    ranks = statistics.ranks(scores.mse)
     rows = [
         lowest_marked("Mean ratio", ratios.mean()),
         lowest_marked("Median ratio", ratios.median()),
         lowest_marked("Geometric mean", geometric_mean(ratios)),
         lowest_marked("Worst ratio", ratios.max()),
-        lowest_marked("Mean rank", statistics.ranks(scores.mse).mean()),
+        lowest_marked("Mean rank", ranks.mean()),
     ]
     notes = [
         f"Over the {counted(len(ratios), 'data set')} with a ratio for every method. One exploding "
         "entry dominates the mean; the median and the geometric mean resist it."
     ]
-    if result := statistics.friedman(scores.mse):
+    if len(ranks) != len(ratios):
+        notes.append(f"The ranks are over the {len(ranks)} that every method finished.")
+    if result := statistics.friedman(scores.distinct_mse):
         notes.append(
-            f"Friedman's test of equal ranks: χ² = {result[0]:.1f}, p {_equals(result[1])}."
+            f"Friedman's test of equal ranks: χ² = {result[0]:.1f}, {p_clause(result[1])}."
         )
     else:
         notes.append(
             f"Friedman's test is not made. It needs 3 methods that do not all tie, and "
-            f"{MIN_DATASETS} data sets that every method finished."
+            f"{MIN_DATASETS} different data sets that every method finished."
         )
-    header = ["", *map(scores.method_title, scores.mse)]
+    header = ["", *map(scores.pooled_title, scores.mse)]
     return Sheet("Summary", header, rows if len(ratios) else [], notes=notes)
 
 
 def pair_sheet(scores: Scores, pairs: list[Pair]) -> Sheet:
+    mse = scores.mse
+    title = scores.pooled_title
     rows: list[Row] = [
         [
-            f"{scores.method_title(pair.first)} against {scores.method_title(pair.second)}",
+            f"{title(pair.first)} against {title(pair.second)}",
             *map(str, (pair.wins, pair.ties, pair.losses)),
-            number(_typical_ratio(scores, pair)),
-            p_value(pair.p) + (" *" if pair.p < LEVEL else ""),
+            number(statistics.typical_ratio(mse[pair.first], mse[pair.second])),
+            p_value(pair.p),
+            title(pair.leader) if pair.leader else "",
         ]
         for pair in pairs
     ]
     notes = [
         "Each pair counts the data sets that both finished. The ratio is the geometric mean of the "
         "first's MSE over the second's. p is from Wilcoxon's two-sided signed-rank test on the log "
-        f"ratios, with Holm's correction; * marks those below {LEVEL}."
+        f"ratios, with Holm's correction. Where it is below {LEVEL}, the last column names the "
+        "method that the test puts ahead. A larger p does not show that two methods are equal.",
+        *zero_notes(mse),
+        *too_few_notes(pairs),
     ]
     if any(math.isnan(pair.p) for pair in pairs):
-        notes.append(f"– No test: the pair shares fewer than {MIN_DATASETS} data sets.")
-    header = ["Pair", "Wins", "Ties", "Losses", "Ratio", "p"]
+        notes.append(f"– No test: the pair shares fewer than {MIN_DATASETS} different data sets.")
+    header = ["Pair", "Wins", "Ties", "Losses", "Ratio", "p", "Ahead"]
     return Sheet("Pair by pair", header, rows, notes=notes if rows else ["There is one method."])
+
+
+def zero_notes(mse: pd.DataFrame) -> list[str]:
+    note = "An MSE of 0 counts in the wins, but gives no ratio."
+    return [note] if (mse == 0).any(axis=None) else []
+
+
+def too_few_notes(pairs: list[Pair]) -> list[str]:
+    """Say so if a pair was tested that no outcome could have made significant."""
+    tested = [pair for pair in pairs if not math.isnan(pair.p)]
+    hopeless = sum(not pair.is_decidable for pair in tested)
+    note = (
+        f"There are too few data sets for so many methods. In {hopeless} of the {len(tested)} "
+        "pairs tested, even winning on every data set could not be significant. That takes at "
+        f"least {statistics.datasets_needed(len(tested))} data sets, or fewer methods."
+    )
+    return [note] if hopeless else []
 
 
 def headlines(scores: Scores, pairs: list[Pair]) -> list[str]:
     ratios = scores.complete_ratios
-    if ratios.empty:
-        return ["No data set has a ratio for every method, so the methods are not ranked."]
     if ratios.shape[1] == 1:
         return ["There is one method, so there is nothing to compare."]
-    means, title = geometric_mean(ratios).sort_values(kind="stable"), scores.method_title
-    best, second = means.index[:2]
-    lines = [
-        f"Over {counted(len(ratios), 'data set')}, {title(best)} has the lowest geometric mean "
-        f"ratio, {number(means[best])}. {title(second)} is next, with {number(means[second])}."
-    ]
-    ranks = statistics.ranks(scores.mse).mean()
+    if ratios.empty:
+        return ["No data set has a ratio for every method, so the methods are not ranked."]
+    means = geometric_mean(ratios).sort_values(kind="stable")
+    return _ranking_lines(scores, means) + _test_lines(scores, pairs, list(means.index))
+
+
+def _ranking_lines(scores: Scores, means: pd.Series) -> list[str]:
+    title = scores.pooled_title
+    is_lowest = are_lowest(means)
+    best = means.index[0]
+    leaders = listing(map(title, means.index[is_lowest]), 20)
+    verb = "has" if is_lowest.sum() == 1 else "tie for"
+    line = (
+        f"Over {counted(len(scores.complete_ratios), 'data set')}, {leaders} {verb} the lowest "
+        f"geometric mean ratio, {number(means[best])}."
+    )
+    if len(others := means[~is_lowest]):
+        line += f" {title(others.index[0])} is next, with {number(others.iloc[0])}."
+    lines = [line]
+
+    rank_table = statistics.ranks(scores.mse)
+    ranks = rank_table.mean()
     if ranks.min() < ranks[best]:
+        firsts = ranks.index[are_lowest(ranks)]
         lines.append(
-            f"By mean rank, {title(ranks.idxmin())} is first, with {number(ranks.min())} against "
-            f"{number(ranks[best])} for {title(best)}."
+            f"By mean rank over {counted(len(rank_table), 'data set')}, "
+            f"{listing(map(title, firsts), 20)} {'is' if len(firsts) == 1 else 'are'} first, with "
+            f"{number(ranks.min())} against {number(ranks[best])} for {title(best)}."
         )
-    rivals = {
-        p.second if p.first == best else p.first: p for p in pairs if best in (p.first, p.second)
-    }
-    if all(math.isnan(pair.p) for pair in rivals.values()):
-        return [*lines, f"With fewer than {MIN_DATASETS} data sets, no difference is tested."]
-    for wording, holds in ("is", True), ("is not", False):
-        if names := [title(name) for name in means.index[1:] if (rivals[name].p < LEVEL) == holds]:
-            lines.append(f"{title(best)} {wording} significantly ahead of: {listing(names, 20)}.")
     return lines
 
 
-def _typical_ratio(scores: Scores, pair: Pair) -> float:
-    logs = statistics.log_ratios(scores.mse[pair.first], scores.mse[pair.second])
-    return math.exp(min(logs.mean(), 700)) if len(logs) else math.nan
+def _test_lines(scores: Scores, pairs: list[Pair], order: list[str]) -> list[str]:
+    """How the first method in `order` fares against each of the others."""
+    best, *rivals = order
+    tests = {rival: statistics.find(pairs, best, rival) for rival in rivals}
+    if all(math.isnan(pair.p) for pair in tests.values()):
+        return [f"With fewer than {MIN_DATASETS} different data sets, no difference is tested."]
+
+    def outcome(pair: Pair) -> str:
+        if pair.leader:
+            return "is significantly " + ("ahead of" if pair.leader == best else "behind")
+        if pair.is_decidable:
+            return "is not significantly ahead of"
+        return "shares too few data sets for a verdict with"
+
+    by_outcome: dict[str, list[str]] = {}
+    for rival, pair in tests.items():
+        by_outcome.setdefault(outcome(pair), []).append(scores.pooled_title(rival))
+    lines = [
+        f"{scores.pooled_title(best)} {wording}: {listing(by_outcome[wording], 20)}."
+        for wording in sorted(by_outcome, key=lambda text: not text.startswith("is significantly"))
+    ]
+    return lines + too_few_notes(pairs)
 
 
-def _equals(p: float) -> str:
-    return "< 0.001" if p < 0.001 else f"= {p:.3f}"
+def p_clause(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"

@@ -5,14 +5,14 @@ import math
 import pandas as pd
 
 from experiments.study.methods import BUILT_IN
-from experiments.study.report.scores import GAPS, Scores, are_lowest, comparable
+from experiments.study.report.caveats import caveats
+from experiments.study.report.scores import CARRIED, GAPS, Scores, are_lowest
 from experiments.study.results import DatasetRecord, Manifest
 from experiments.support.sheet import Entry, Row, Sheet
 from pilot.support.text import counted, listing, number, significant
 
 HIGHLIGHT = 1.05
 _DARKEST = 4.0  # The ratio at which shading is full.
-CARRIED = "†"
 _GAP_NOTES = {
     GAPS["timeout"]: "** Over the time limit.",
     GAPS["error"]: "error: a fold failed; folds.csv has the reason.",
@@ -39,7 +39,7 @@ def ratio_sheet(scores: Scores) -> Sheet:
         if (gaps == GAPS["unavailable"]).any() and scores.mse.loc[name].isna().all():
             rows.append([label, GAPS["unavailable"]])
             continue
-        whole_row = carried[gaps != GAPS["absent"]].all()
+        whole_row = carried[gaps != GAPS["absent"]].all() or _has_carried_reference(scores, name)
         row: Row = [f"{label} {CARRIED}" if whole_row else label]
         for method in methods:
             spread = scores.ratio_spread.at[name, method]
@@ -48,29 +48,30 @@ def ratio_sheet(scores: Scores) -> Sheet:
             row.append(gaps[method] or ratio_entry(ratios.at[name, method], suffix))
         rows.append(row)
 
-    usable = comparable(ratios, scores.mse)
+    usable = scores.comparable_ratios
     footer = [lowest_marked("Mean", usable.mean()), lowest_marked("Std", usable.std())]
     if usable.count().nunique() > 1:
         footer.append(["Rows", *map(str, usable.count())])
     header = ["Data set", *map(scores.method_title, methods)]
     title = f"{scores.manifest.title}: MSE relative to the best"
-    notes = [*_ratio_notes(scores, len(usable)), " ".join(reimplementation_notes(scores))]
+    notes = [*_ratio_notes(scores), " ".join(reimplementation_notes(scores))]
     return Sheet(title, header, rows, footer, list(filter(None, notes)))
 
 
+def _has_carried_reference(scores: Scores, dataset: str) -> bool:
+    return bool(scores.reference and scores.reference.carried.any(axis=1).get(dataset))
+
+
 def mse_sheet(scores: Scores) -> Sheet:
-    rows: list[Row] = [
-        [
-            scores.dataset_title(name),
-            *(
-                Entry(gap or significant(mse), lowest)
-                for gap, mse, lowest in zip(
-                    scores.gaps.loc[name], row, are_lowest(row), strict=True
-                )
-            ),
-        ]
-        for name, row in scores.mse.dropna(how="all").iterrows()
-    ]
+    rows: list[Row] = []
+    for name, errors in scores.mse.dropna(how="all").iterrows():
+        row: Row = [scores.dataset_title(name)]
+        for method, is_lowest in are_lowest(errors).items():
+            text = scores.gaps.at[name, method] or significant(errors[method])
+            row.append(
+                Entry(text + (CARRIED if scores.carried.at[name, method] else ""), is_lowest)
+            )
+        rows.append(row)
     note = (
         "The mean over the folds, in the square of each target's unit. The lowest is highlighted."
     )
@@ -89,25 +90,25 @@ def lowest_marked(label: str, values: pd.Series) -> Row:
     return [label, *map(Entry, map(number, values), are_lowest(values))]
 
 
-def _ratio_notes(scores: Scores, covered: int) -> list[str]:
-    manifest, repeats = scores.manifest, scores.repeats[scores.mse.notna().any(axis=1)]
-    base = f" in {scores.reference.manifest.title}" if scores.reference else ""
+def _ratio_notes(scores: Scores) -> list[str]:
+    manifest = scores.manifest
+    covered = scores.mse.notna().any(axis=1).sum()
+    repeats = scores.repeats[scores.ratio_spread.notna().any(axis=1)]
     tasks = [record for record in manifest.datasets.values() if record.task]
     kind = "cross-validated" if tasks else f"{manifest.folds}-fold"
     notes = [
-        f"Each entry is the {kind} MSE over the row's lowest{base}. Entries up to "
-        f"{HIGHLIGHT} are highlighted. The table covers {covered} of "
+        f"Each entry is the {kind} MSE over the row's lowest{_in_reference(scores)}. "
+        f"Entries up to {HIGHLIGHT} are highlighted. The table covers {covered} of "
         f"{counted(len(scores.mse), 'data set')}."
     ]
     notes += _task_notes(manifest)
-    if (repeats > 1).any():
-        count = " to ".join(map(str, sorted({repeats[repeats > 1].min(), repeats.max()})))
+    if len(repeats):
+        count = " to ".join(map(str, sorted({repeats.min(), repeats.max()})))
         notes.append(f"± is the standard deviation of the ratio over {count} repeats.")
     notes += [note for mark, note in _GAP_NOTES.items() if (scores.gaps == mark).any(axis=None)]
     if (scores.ratios.isna() & scores.mse.notna()).any(axis=None):
         notes.append("n/a: the lowest MSE is 0 or unknown, so Mean and Std leave the row out.")
-    if scores.carried.any(axis=None):
-        notes.append(f"{CARRIED} Carried over from an earlier run.")
+    notes += caveats(scores)
     for record in manifest.datasets.values():
         if group := record.recipe.get("group"):
             notes.append(f"The folds of {record.title} keep each {group} whole.")
@@ -118,8 +119,14 @@ def _ratio_notes(scores: Scores, covered: int) -> list[str]:
     remarked = scores.cells[(scores.cells.status == "ok") & (scores.cells.message != "")]
     if len(remarked):
         names = listing(map(scores.dataset_title, remarked.dataset.unique()), 20)
-        notes.append(f"Columns that Yeo-Johnson would collapse were only standardised in: {names}.")
+        notes.append(
+            f"Columns whose values Yeo-Johnson would merge were only standardised in: {names}."
+        )
     return notes
+
+
+def _in_reference(scores: Scores) -> str:
+    return f" in {scores.reference.manifest.title}" if scores.reference else ""
 
 
 def task_splits(record: DatasetRecord) -> str:
@@ -142,7 +149,7 @@ def _task_notes(manifest: Manifest) -> list[str]:
 def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
     """The methods on one data set, best first."""
     mse, seconds = scores.mse.loc[dataset], scores.over_folds("fit_seconds").loc[dataset]
-    explained = 1 - mse / scores.over_folds("test_variance").loc[dataset]
+    explained = 1 - mse / _target_variance(scores, dataset)
     cells = scores.cells[scores.cells.dataset == dataset]
     sizes = [scores.over_folds(name).loc[dataset] for name in ("leaves", "size")]
     spread = (cells.mse**0.5).groupby(cells.method).std()
@@ -164,11 +171,23 @@ def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
     how = "The task's splits" if is_task else f"{scores.manifest.folds}-fold cross-validation"
     header = ["Method", "RMSE", "± folds", "R²", "MSE ratio", "Fit (s)", "Leaves", "Size"]
     notes = [
-        f"{how}. ± is the standard deviation of the folds' "
-        "RMSE. The ratio is the MSE over the lowest. A single tree's size is its numbers to read.",
-        *_ratio_notes(scores, 1)[1:],
+        f"{how}. ± is the standard deviation of the folds' RMSE. R² is over all test rows. "
+        f"The ratio is the MSE over the lowest{_in_reference(scores)}. A single tree's size is its "
+        "numbers to read.",
+        *_ratio_notes(scores)[1:],
     ]
     return Sheet(f"{scores.dataset_title(dataset)}: methods, best first", header, rows, [], notes)
+
+
+def _target_variance(scores: Scores, dataset: str) -> float:
+    record = scores.manifest.datasets[dataset]
+    if record.target_variance is not None:
+        return record.target_variance
+    # An older folder has only each fold's variance about its own mean, which takes Bessel's
+    # correction.
+    variance = scores.cells.test_variance[scores.cells.dataset == dataset].mean()
+    fold_rows = (record.rows or 0) / scores.manifest.folds_of(dataset)
+    return variance * fold_rows / (fold_rows - 1) if fold_rows > 1 else variance
 
 
 def dataset_sheet(scores: Scores) -> Sheet:

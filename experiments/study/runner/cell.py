@@ -19,12 +19,13 @@ class Fold:
 
 @dataclass(frozen=True)
 class Cell:
-    key: str  # A digest of all that determines the outcome.
+    key: str  # Of its `Identity`.
     fold: Fold
     method: Method
     code: str  # The fingerprint of the code that must run.
     time_limit: float | None
     search_path: tuple[str, ...]
+    is_warm_up: bool = False  # If so, it is fitted on a few rows, and its outcome is not kept.
 
 
 @dataclass(frozen=True)

@@ -1,31 +1,41 @@
-"""Hash the code that a method's numbers depend on, so that a change refits just its cells."""
+"""Hash the code that a method's numbers depend on, so that a change refits just its cells.
+
+Modules are found and read, but never imported.
+"""
 
 import ast
 import importlib.util
 import sys
 from functools import cache
 from importlib import metadata
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
+from typing import Any
 
+from experiments.study.importing import searching
 from experiments.support.files import digest, sha256
 
 LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "numba")
-_HERE = Path(__file__).parent
+_KNOWN_BY_VERSION = {"numpy", "scipy", "pandas", "sklearn", "numba", *sys.stdlib_module_names}
+_OURS = ("pilot", "experiments")
 _EVERY_CELL = (
-    "workers/evaluation.py",
-    "prepared_fold.py",
-    "yeo_johnson.py",
-    "../../preparation/folds.py",
+    "study/runner/workers/evaluation.py",
+    "study/runner/prepared_fold.py",
+    "study/runner/yeo_johnson.py",
+    "preparation/dataset.py",
+    "preparation/folds.py",
+    "support/estimators.py",
 )
-_KNOWN = {"numpy", "scipy", "pandas", "sklearn", "numba", *sys.stdlib_module_names}
 
 
 @cache
-def code_fingerprint(estimator_path: str) -> str:
+def code_fingerprint(estimator_path: str, search_path: tuple[str, ...] = ()) -> str:
     """A digest of the estimator's module, what it imports, and the code that prepares a fold."""
     found: dict[str, str] = {}
-    _follow(estimator_path.rpartition(".")[0], found)
-    shared = [_source_hash(_HERE / name) for name in _EVERY_CELL]
+    with searching(search_path):
+        _follow(estimator_path.rpartition(".")[0], found)
+    package = Path(__file__).parents[2]
+    shared = [_source_hash((package / name).read_bytes()) for name in _EVERY_CELL]
     return digest(found, shared, library_versions())
 
 
@@ -34,47 +44,106 @@ def library_versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in LIBRARIES}
 
 
-def _source_hash(path: Path) -> str:
-    return sha256(path.read_bytes().replace(b"\r\n", b"\n"))
-
-
 def _follow(module: str, found: dict[str, str]) -> None:
-    """Add a module and its imports: third-party packages by version, others by their source."""
+    """Add the hash of a module, and of all that it imports, to `found`."""
     top = module.partition(".")[0]
-    if module in found or top in _KNOWN:
+    if module in found or top in _KNOWN_BY_VERSION or not (spec := _find(module)):
         return
+    if top not in _OURS and (library := _library_hash(top, spec.origin)):
+        found[top] = library
+        return
+
+    loader: Any = spec.loader
+    source = loader.get_data(spec.origin) if spec.has_location else b""
+    found[module] = _source_hash(source)
+    is_package = spec.submodule_search_locations is not None
+    parent = module.rpartition(".")[0]
+    # A package's __init__.py runs first. Ours load their names lazily, and so change nothing.
+    if parent and top not in _OURS:
+        _follow(parent, found)
+    for name in _imports(source, module if is_package else parent):
+        imported = name.partition(".")[0]
+        if top not in _OURS or imported in _OURS:
+            _follow(name, found)
+        elif imported not in _KNOWN_BY_VERSION:
+            # Our dependencies' sources can differ between the systems of one cluster.
+            found[f"version of {imported}"] = _version(imported)
+
+
+def _find(module: str) -> ModuleSpec | None:
+    """Unlike `importlib.util.find_spec`, this runs none of the packages above the module."""
+    top, *steps = module.split(".")
     try:
         spec = importlib.util.find_spec(top)
-        installed = {"site-packages", "dist-packages"} & set(Path(str(spec and spec.origin)).parts)
-        if installed and top not in ("pilot", "experiments"):
-            found[top] = _version(top)
-            return
-        spec = importlib.util.find_spec(module)
-    except (ImportError, ValueError, AttributeError):  # A name within a module, not a module.
-        return
-    if spec is None or not spec.has_location:
-        return
-    path = Path(str(spec.origin))
-    found[module] = _source_hash(path)
-    for name in _imports(path, spec.parent) if path.suffix == ".py" else ():
-        _follow(name, found)
+    except ValueError:  # A module such as __main__ has no spec.
+        return None
+    for step in steps:
+        if spec is None or not spec.submodule_search_locations:
+            return None
+        spec = PathFinder.find_spec(step, list(spec.submodule_search_locations))
+    return spec
+
+
+def _source_hash(source: bytes) -> str:
+    return sha256(source.replace(b"\r\n", b"\n"))
 
 
 @cache
-def _imports(path: Path, package: str | None) -> list[str]:
+def _imports(source: bytes, package: str) -> list[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):  # Compiled code, or a file that cannot run either.
+        return []
     names = []
-    for node in ast.walk(ast.parse(path.read_bytes())):
+    for node in nodes:
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
-            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+        elif isinstance(node, ast.ImportFrom) and node.level <= len(package.split(".")):
+            parents = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            base = ".".join(filter(None, [parents, node.module]))
             names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
     return names
 
 
+def _library_hash(top: str, origin: str | None) -> str | None:
+    """For a package from a package index, a hash of its version and of all its source.
+
+    Its imports are not followed: they are many, and often optional. A package that was installed
+    from a folder, a file or a repository is the user's own, and gives None.
+    """
+    if not {"site-packages", "dist-packages"} & set(Path(origin or "").parts):
+        return None
+    return _indexed_package_hash(top)
+
+
 @cache
-def _version(package: str) -> str:
+def _indexed_package_hash(top: str) -> str | None:
+    parts = []
+    for package in _distributions(top):
+        is_from_conda = "conda" in (package.read_text("INSTALLER") or "")
+        if package.read_text("direct_url.json") and not is_from_conda:
+            return None
+        parts.append(package.version)
+        sources = sorted(
+            file
+            for file in package.files or ()
+            if file.suffix == ".py" and Path(file.parts[0]).stem == top
+        )
+        if not sources:
+            return None
+        paths = [Path(str(file.locate())) for file in sources]
+        parts += [_source_hash(path.read_bytes()) for path in paths if path.exists()]
+    return digest(parts) if parts else None
+
+
+@cache
+def _version(top: str) -> str:
+    return " ".join(package.version for package in _distributions(top))
+
+
+@cache
+def _distributions(top: str) -> list[metadata.Distribution]:
     try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return " ".join(map(metadata.version, metadata.packages_distributions().get(package, ())))
+        return [metadata.distribution(top)]
+    except metadata.PackageNotFoundError:  # Searching all of them takes much longer.
+        return list(map(metadata.distribution, metadata.packages_distributions().get(top, ())))

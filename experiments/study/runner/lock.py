@@ -18,7 +18,8 @@ def locked(folder: Path) -> Iterator[None]:
     state = folder / STATE
     try:
         state.mkdir(parents=True, exist_ok=True)
-        (state / ".gitignore").write_bytes(b"*\n")
+        if not (state / ".gitignore").exists():
+            (state / ".gitignore").write_bytes(b"*\n")
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Choose another --out."

@@ -4,40 +4,49 @@ import os
 import platform
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib import metadata
 from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 import pilot
 from experiments.preparation.dataset import Dataset
 from experiments.study.config import Study
 from experiments.study.data.specs import DatasetSpec, suite
-from experiments.study.results import DatasetRecord, Manifest, MethodRecord
+from experiments.study.results import DatasetRecord, Manifest, MethodRecord, Place, Results, as_json
 from experiments.study.runner.cell import Cell, Fold
+from experiments.study.runner.dataset_facts import row_facts, split_facts
 from experiments.study.runner.fingerprint import code_fingerprint, library_versions
 from experiments.support.files import digest
 
-Place = tuple[str, str, int, int]  # Data set, method, repeat, fold.
 
-
-def describe_study(study: Study, datasets: Mapping[str, Dataset]) -> Manifest:
+def describe_study(study: Study, datasets: Mapping[str, Dataset], old: Results | None) -> Manifest:
+    """The run's data sets and methods, and those of the folder that it does not replace."""
     methods = {
         name: MethodRecord(
             title=entry.label,
             estimator=entry.method.path,
-            params=entry.method.params,
+            params={key: as_json(value) for key, value in entry.method.params.items()},
             categories=entry.method.categories,
+            code=code_fingerprint(entry.method.path, study.search_path),
         )
         for name, entry in study.methods.items()
     }
-    records = {n: _record(n, spec, datasets.get(n)) for n, spec in study.datasets.items()}
+    repeats = max(study.repeats, old.manifest.repeats if old else 1)
+    records = {}
+    for name, spec in study.datasets.items():
+        records[name] = record = _record(name, spec, datasets.get(name))
+        if dataset := datasets.get(name):
+            facts = row_facts(dataset) | split_facts(dataset.y, _tests(dataset, study, repeats))
+            records[name] = record.model_copy(update=facts)
     titles = Counter(record.title for record in records.values())
     for record in records.values():
         if record.task and titles[record.title] > 1:
             record.title += f" ({record.task})"
-    return Manifest(
+    manifest = Manifest(
         title=study.title,
         **study.protocol.model_dump(),
         repeats=study.repeats,
@@ -48,25 +57,62 @@ def describe_study(study: Study, datasets: Mapping[str, Dataset]) -> Manifest:
         versions=_versions(methods),
         hardware=hardware(),
     )
+    return _joined(manifest, old.manifest) if old else manifest
 
 
-def plan(study: Study, manifest: Manifest) -> dict[Place, Cell | None]:
-    """Every cell, with a fold's methods side by side. Without its data, a cell is None."""
-    protocol, cells = study.protocol, dict[Place, Cell | None]()
-    methods = {name: entry.method for name, entry in study.methods.items()}
-    for dataset in study.datasets:
-        data, folds = manifest.datasets[dataset].digest, manifest.folds_of(dataset)
-        repeats = manifest.datasets[dataset].repeats or study.repeats
-        setups = {name: manifest.setup(dataset, name) for name in methods}
-        for repeat, index, name in product(range(repeats), range(folds), methods):
-            cells[dataset, name, repeat, index] = None
-            if data:
-                seed, code = protocol.seed + repeat, code_fingerprint(methods[name].path)
-                fold = Fold(data, folds, seed, index, protocol.preprocessing, protocol.gaps, repeat)
-                key = digest(setups[name], repeat, index, code)
-                cell = Cell(key, fold, methods[name], code, study.time_limit, study.search_path)
-                cells[dataset, name, repeat, index] = cell
+def plan(study: Study, manifest: Manifest, available: Collection[str]) -> dict[Place, Cell]:
+    """The cells of the data sets at hand, with a fold's methods side by side."""
+    protocol = study.protocol
+    cells = {}
+    for place in _places(study, manifest, available):
+        fold = Fold(
+            data=str(manifest.datasets[place.dataset].digest),
+            folds=manifest.folds_of(place.dataset),
+            seed=protocol.seed + place.repeat,
+            index=place.fold,
+            preprocessing=protocol.preprocessing,
+            gaps=protocol.gaps,
+            repeat=place.repeat,
+        )
+        identity = manifest.identity(place)
+        method = study.methods[place.method].method
+        cells[place] = Cell(
+            identity.key, fold, method, identity.code, study.time_limit, study.search_path
+        )
     return cells
+
+
+def unavailable_places(study: Study, manifest: Manifest, available: Collection[str]) -> list[Place]:
+    missing = [name for name in study.datasets if name not in available]
+    return list(_places(study, manifest, missing))
+
+
+def _places(study: Study, manifest: Manifest, datasets: Iterable[str]) -> Iterator[Place]:
+    for dataset in datasets:
+        repeats = range(manifest.datasets[dataset].repeats or study.repeats)
+        folds = range(manifest.folds_of(dataset))
+        for repeat, fold, method in product(repeats, folds, study.methods):
+            yield Place(dataset, method, repeat, fold)
+
+
+def _joined(new: Manifest, old: Manifest) -> Manifest:
+    datasets = old.datasets | new.datasets
+    # A data set that is unavailable now keeps its record, and so its rows.
+    for name, record in new.datasets.items():
+        before = old.datasets.get(name)
+        is_same = before and before.definition == record.definition and old.protocol == new.protocol
+        if before and is_same and not record.digest:
+            datasets[name] = before
+    return new.model_copy(update={"datasets": datasets, "methods": old.methods | new.methods})
+
+
+def _tests(dataset: Dataset, study: Study, repeats: int) -> Iterator[list[np.ndarray]]:
+    """For each repeat, the test rows of its folds."""
+    from experiments.preparation.folds import splits
+
+    seeds = range(study.protocol.seed, study.protocol.seed + repeats)
+    for folds in dataset.splits or (splits(dataset, study.protocol.folds, seed) for seed in seeds):
+        yield [test for _, test in folds]
 
 
 def hardware() -> dict[str, str | int]:

@@ -32,9 +32,10 @@ class PreparedFold:
             transform = YeoJohnson().fit(self._numbers[0])
             self._numbers = [transform.transform(part) for part in self._numbers]
             if len(collapsed := self._names[transform.collapsed_]):
-                self.note = f"Yeo-Johnson would collapse {listing(collapsed)}: only standardised"
+                names = listing(collapsed)
+                self.note = f"Yeo-Johnson would merge values of {names}: only standardised"
 
-    def fit_arguments(self, estimator: object) -> dict[str, object]:
+    def fit_arguments(self, estimator: object) -> dict[str, pd.Series]:
         return self._dataset.fit_arguments(estimator, self._rows[0])
 
     def targets(self) -> list[np.ndarray]:

@@ -1,7 +1,7 @@
 """Run a study from its config to its results folder."""
 
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,25 +12,17 @@ from joblib import cpu_count
 from experiments.preparation.dataset import Dataset
 from experiments.reading.table import about
 from experiments.study.config import Study
-from experiments.study.results import (
-    CELL,
-    Manifest,
-    Results,
-    as_cells,
-    has_results,
-    read_results,
-    to_csv,
-    write_results,
-)
+from experiments.study.report.caveats import data_warnings
+from experiments.study.results import Manifest, Place, Results
+from experiments.study.runner import folder
 from experiments.study.runner.cell import Cell, Outcome
 from experiments.study.runner.journal import Journal
-from experiments.study.runner.merge import merge
-from experiments.study.runner.plan import Place, describe_study, plan
+from experiments.study.runner.plan import describe_study, plan, unavailable_places
+from experiments.study.runner.reuse import Row, decide
 from experiments.study.runner.workers.cluster import run_on_cluster
 from experiments.study.runner.workers.local import run_locally
 from experiments.support import notices
 from experiments.support.errors import Failure
-from experiments.support.files import digest
 from pilot.support.text import counted, listing
 
 
@@ -48,15 +40,16 @@ class Execution:
 class Run:
     folder: Path
     results: Results  # The folder's, with rows carried over.
-    errors: pd.DataFrame  # The cells that failed in this run.
     unavailable: Sequence[str] = ()
 
     def check(self, strict: bool = False) -> None:
-        """Raise if a cell failed or, with `strict`, if a data set was unavailable."""
-        if len(self.errors):
-            causes = self.errors.drop_duplicates(["method", "message"]).head(10).itertuples()
+        """Raise if a cell of this run failed or, with `strict`, if a data set was unavailable."""
+        cells = pd.concat([part.cells for part in (self.results, self.results.reference) if part])
+        errors = cells[(cells.status == "error") & ~cells.carried]
+        if len(errors):
+            causes = errors.drop_duplicates(["method", "message"]).head(10).itertuples()
             lines = "".join(f"\n  {c.method} on {c.dataset}: {c.message}" for c in causes)
-            count = counted(len(self.errors), "cell")
+            count = counted(len(errors), "cell")
             raise Failure(f"{count} failed; the next run tries again.{lines}")
         if strict and self.unavailable:
             names = listing(self.unavailable)
@@ -72,89 +65,95 @@ def run_study(
     for name, dataset in datasets.items():
         with about(name):
             check_splittable(dataset, part.protocol.folds)
-    old = read_results(part.out) if has_results(part.out) else None
+    old = folder.earlier_results(part.out)
     journal = Journal(part.out)
-    reference = _measure_reference(part, datasets, journal, execution)
-    new = _measure(part, datasets, journal, execution, old)
-    results, lost = merge(new, old, whole.datasets, whole.methods)
-    if reference:  # The rows carried over keep the reference that they had.
-        base = merge(reference, old and old.reference, (), ())[0]
-        results = replace(results, reference=_unmarked(base))
-    if old and lost:
-        _set_aside(old, lost, part.out)
-    write_results(results, part.out)
+    manifest = describe_study(part, datasets, old)
+    for warning in data_warnings(manifest, datasets):
+        notices.warn(warning)
+
+    reference = _measure_reference(part, datasets, journal, execution, old and old.reference)
+    rows = _measure(part, manifest, datasets, journal, execution, old)
+    results = Results.of(manifest, rows, whole.datasets, whole.methods)
+    results = replace(results, reference=reference)
+
+    if old and (lost := _lost_cells(old, results)):
+        place = folder.set_aside(old, part.out)
+        notices.warn(
+            f"This run has no place for {counted(lost, 'earlier cell')}, which had other data, "
+            f"settings or code, or now fail. The earlier results are kept in {place}."
+        )
+    folder.store(results, old, part.out)
     if execution.report:
         from experiments.study.report.publish import write_report
 
         write_report(results, part.out)
-    measured = pd.concat([run.cells for run in (new, reference) if run])
-    return Run(part.out, results, measured[measured.status == "error"])
+    return Run(part.out, results)
 
 
 def _measure_reference(
-    part: Study, datasets: Mapping[str, Dataset], journal: Journal, execution: Execution
+    part: Study,
+    datasets: Mapping[str, Dataset],
+    journal: Journal,
+    execution: Execution,
+    old: Results | None,
 ) -> Results | None:
     """Measure the reference study. Its folder is only read; new cells are stored in this one."""
     if part.reference is None:
         return None
     study = replace(part.reference, datasets=part.datasets, repeats=part.repeats)
-    finished = {k: o for k, o in Journal(study.out).outcomes.items() if o.status != "error"}
-    journal.outcomes |= finished
-    return _measure(study, datasets, journal, execution)
-
-
-def _unmarked(results: Results) -> Results:
-    return replace(results, cells=results.cells.assign(carried=False))
+    finished = Journal(study.out).outcomes
+    journal.outcomes |= {key: found for key, found in finished.items() if found.status != "error"}
+    manifest = describe_study(study, datasets, old)
+    # A method that has left the reference config must not set its lowest MSE.
+    manifest.methods = {name: manifest.methods[name] for name in study.methods}
+    return Results.of(manifest, _measure(study, manifest, datasets, journal, execution, old))
 
 
 def _measure(
     study: Study,
+    manifest: Manifest,
     datasets: Mapping[str, Dataset],
     journal: Journal,
     execution: Execution,
-    old: Results | None = None,
-) -> Results:
-    manifest = describe_study(study, datasets)
-    places, reused = plan(study, manifest), 0
-    for place in _reusable(study, manifest, old) if old and not execution.fresh else ():
-        if (cell := places.get(place)) and cell.key not in journal.outcomes:
-            del places[place]  # The merge carries its row over.
-            reused += 1
-    cells = {cell.key: cell for cell in places.values() if cell}
-    stored = {} if execution.fresh else journal.outcomes
-    pending = [
-        c for k, c in cells.items() if k not in stored or not stored[k].holds_under(c.time_limit)
-    ]
+    old: Results | None,
+) -> dict[Place, Row]:
+    """Fit what is not stored, and return every row of the table."""
+    cells = plan(study, manifest, datasets)
+    decision = decide(study, manifest, cells, journal.outcomes, old, execution.fresh)
+    pending = list({cell.key: cell for cell in decision.to_fit.values()}.values())
     notices.inform(
         f"{study.title}: {counted(len(pending), 'cell')} to fit, "
-        f"{len(cells) - len(pending) + reused:,} stored."
+        f"{len(cells) - len(decision.to_fit):,} stored."
     )
     if pending:
         _execute(pending, _payloads(pending, manifest, datasets), journal, execution)
 
-    setups = {pair: manifest.setup(*pair) for pair in {place[:2] for place in places}}
-    rows = [
-        dict(zip(CELL, place, strict=True))
-        | vars(journal.outcomes[cell.key] if cell else Outcome("unavailable"))
-        | {"carried": False, "setup": setups[place[:2]]}
-        for place, cell in places.items()
-    ]
-    return Results(manifest, as_cells(rows))
+    def new_row(place: Place, outcome: Outcome) -> Row:
+        return manifest.identity(place)._asdict() | vars(outcome) | {"carried": False}
+
+    missing = unavailable_places(study, manifest, datasets)
+    rows = {place: new_row(place, Outcome("unavailable")) for place in missing}
+    for place, row in decision.carried.items():
+        rows[place] = row | {"carried": row["status"] != "unavailable"}
+    for place, cell in (decision.reused | decision.to_fit).items():
+        rows[place] = new_row(place, journal.outcomes[cell.key])
+    return rows
 
 
-def _reusable(study: Study, manifest: Manifest, old: Results) -> list[Place]:
-    """The folder's good cells of methods marked `reuse`, whatever code measured them."""
-    marked = [name for name, entry in study.methods.items() if entry.reuse]
-    cells = old.cells[old.cells.method.isin(marked) & (old.cells.status == "ok")]
-    return [
-        (row.dataset, row.method, row.repeat, row.fold)
-        for row in cells.itertuples()
-        if row.dataset in manifest.datasets and row.setup == manifest.setup(row.dataset, row.method)
-    ]
+def _lost_cells(old: Results, new: Results) -> int:
+    """How many good rows of `old` are neither kept nor measured again."""
+
+    def good(results: Results) -> set[Place]:
+        return {place for place, row in results.rows().items() if row["status"] == "ok"}
+
+    lost = len(good(old) - good(new))
+    if old.reference and new.reference:
+        lost += _lost_cells(old.reference, new.reference)
+    return lost
 
 
 def _payloads(
-    cells: Sequence[Cell], manifest: Manifest, datasets: Mapping[str, Dataset]
+    cells: Iterable[Cell], manifest: Manifest, datasets: Mapping[str, Dataset]
 ) -> dict[str, bytes]:
     by_digest = {manifest.datasets[name].digest: dataset for name, dataset in datasets.items()}
     return {data: pickle.dumps(by_digest[data]) for data in {cell.fold.data for cell in cells}}
@@ -178,12 +177,3 @@ def _execute(
         except KeyboardInterrupt:
             notices.inform("Interrupted. The finished cells are stored.")
             raise
-
-
-def _set_aside(old: Results, lost: int, folder: Path) -> None:
-    place = folder / "earlier" / digest(to_csv(old.cells))[:8]
-    write_results(old, place)
-    notices.warn(
-        f"This run has no place for {counted(lost, 'earlier cell')}, from another setup or now "
-        f"failing. The earlier results are kept in {place}."
-    )

@@ -10,17 +10,22 @@ from scipy import stats
 
 from experiments.study.methods import BUILT_IN
 from experiments.study.report.paper.overlap import published
-from experiments.study.report.statistics import LEVEL, MIN_DATASETS, log_ratios
+from experiments.study.report.statistics import LEVEL, MIN_DATASETS, log_ratios, tally
 from experiments.study.report.tables import HIGHLIGHT
 from pilot.support.text import listing, number
 
-HOLDS, WEAK, FAILS = "holds", "not established", "does not hold"
+HOLDS = "holds"
+WEAK = "not established"
+FAILS = "does not hold"
+NO_VERDICT = "no verdict"
 _OTHER_TREES, _LINEAR = ["fried", "cart", "m5"], ["ridge", "lasso"]
 _EXTREME, _COMPARABLE, _OFTEN, _FEWEST_OF_A_KIND = 3, 1.15, 1 / 3, 4
 
 RULES = [
-    f"Beating a method on most data sets takes a one-sided sign test with p < {LEVEL}; a majority "
-    "without that is not established. Within a kind of data set, a majority is enough.",
+    "Beating a method on most data sets takes wins on more than half, and a one-sided sign test "
+    f"with p < {LEVEL}; without the second it is not established. Within a kind of data set, a "
+    "majority is enough. A claim that the paper's own figures do not establish on these data sets "
+    "gets no verdict.",
     "The kinds are those of the paper's Table 2. A data set is linear if Ridge or Lasso is within "
     f"{HIGHLIGHT - 1:.0%} of the best, and suits CART if CART beats both.",
     f"An error is extreme if a split's MSE is over {_EXTREME} times that of CART, which cannot "
@@ -38,9 +43,20 @@ class Tables(NamedTuple):
     splits: tuple[pd.DataFrame, ...] = ()  # `now` of each repeat alone, if there are several.
 
 
+class SignTest(NamedTuple):
+    """Whether `method` beats `rival` more often than chance would have it."""
+
+    method: str
+    rival: str
+    wins: int
+    datasets: int
+    p: float
+
+
 class Finding(NamedTuple):
     verdict: str
     evidence: str
+    test: SignTest | None = None
 
 
 Rule = Callable[[Tables], Finding | None]  # None if the tables lack what it needs.
@@ -102,22 +118,22 @@ def _finding(holds: object, evidence: str) -> Finding:
 def _beats(method: str, rival: str, tables: Tables) -> Finding | None:
     if len(rows := _rows(tables.now, [method, rival])) < MIN_DATASETS:
         return None
-    logs = log_ratios(rows[method], rows[rival])
-    wins, losses = int((logs < 0).sum()), int((logs > 0).sum())
+    wins, ties, losses = tally(log_ratios(rows[method], rows[rival]))
+    p = float(stats.binom.sf(wins - 1, wins + losses, 0.5))
     verdict = FAILS
-    if wins > losses:
-        p = stats.binom.sf(wins - 1, wins + losses, 0.5)
+    if 2 * wins > len(rows):
         verdict = HOLDS if p < LEVEL else WEAK
-    ties = len(rows) - wins - losses
     count = f"{wins} of {len(rows)}"
-    return Finding(verdict, f"{count}, with {ties} tied" if ties else count)
+    evidence = f"{count}, with {ties} tied" if ties else count
+    return Finding(verdict, evidence, SignTest(method, rival, wins, len(rows), p))
 
 
 def _pruning_adds_nothing(tables: Tables) -> Finding | None:
-    if not (found := _beats("pruned", "pilot", tables)):
+    if not (found := _beats("pruned", "pilot", tables)) or not found.test:
         return None
-    verdict = {HOLDS: FAILS, WEAK: WEAK, FAILS: HOLDS}[found.verdict]
-    return Finding(verdict, f"pruning wins {found.evidence}")
+    # Pruning often changes nothing, so it can help without winning on most data sets.
+    verdict = FAILS if found.test.p < LEVEL else WEAK if found.test.p < 0.5 else HOLDS
+    return Finding(verdict, f"pruning wins {found.evidence}", found.test)
 
 
 def _is_lowest(statistic: str, tables: Tables) -> Finding | None:

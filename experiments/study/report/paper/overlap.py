@@ -69,7 +69,7 @@ class Overlap:
             return None
         ours, theirs = self.over_ridge
         rows: list[Row] = [
-            [self.scores.method_title(m), *closeness(ours[m], theirs[m])] for m in ours
+            [self.scores.pooled_title(m), *closeness(ours[m], theirs[m])] for m in ours
         ]
         note = (
             f"Each method's MSE over Ridge's, against the same ratio in {CITATION}. "
@@ -106,7 +106,7 @@ class Overlap:
         means = row("Geometric mean", geometric_mean(ours[both]), geometric_mean(theirs[both]))
         notes = [f"{note} ‡ They differ by more than a factor of {FAR}."]
         return Sheet(
-            title, ["Data set", *map(self.scores.method_title, ours)], rows, [means], notes
+            title, ["Data set", *map(self.scores.pooled_title, ours)], rows, [means], notes
         )
 
 

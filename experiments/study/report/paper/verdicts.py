@@ -7,10 +7,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from experiments.study.methods import BUILT_IN
+from experiments.study.report import statistics
 from experiments.study.report.paper import claims
-from experiments.study.report.paper.claims import HOLDS, Rule, Tables
+from experiments.study.report.paper.claims import HOLDS, NO_VERDICT, Rule, SignTest, Tables
 from experiments.study.report.paper.overlap import Overlap, papers_datasets, published
 from experiments.study.report.scores import Scores
+from experiments.study.report.statistics import LEVEL
+from experiments.study.report.summary import p_clause
 from experiments.study.results import Results
 from experiments.support.sheet import Row, Sheet
 from pilot.support.text import counted, listing
@@ -28,6 +31,7 @@ class Verdict(NamedTuple):
     theirs: str
     ours: str
     fragile: str  # What would change it; empty if nothing that was tried does.
+    dissent: str = ""  # How the test of all pairs sees it, if otherwise than the claim's own.
 
     @property
     def label(self) -> str:
@@ -39,21 +43,28 @@ def check_claims(scores: Scores) -> list[Verdict]:
     table_claims = claims.raw_claims() if is_raw else claims.yeo_johnson_claims()
     repeats = _repeats(scores)
     splits = [_one_split(scores, k) for k in range(repeats)] if repeats > 1 else []
-    verdicts = _judge(dict(table_claims), _paper_tables, scores, splits)
-    return verdicts + _judge(dict(claims.ablation_claims()), _variants, scores, splits)
+    verdicts = _judge(dict(table_claims), _paper_tables, scores, splits, {})
+    ablation = dict(claims.ablation_claims())
+    return verdicts + _judge(ablation, _variants, scores, splits, _variant_names(scores))
 
 
-def claim_sheet(verdicts: list[Verdict], scores: Scores) -> Sheet:
-    rows: list[Row] = [[found.claim, found.label, *found[2:]] for found in verdicts]
+def claim_sheet(verdicts: list[Verdict], scores: Scores) -> Sheet | None:
+    if not verdicts:
+        return None
+    rows: list[Row] = [
+        [found.claim, found.label, found.theirs, found.ours, found.fragile] for found in verdicts
+    ]
     count = _repeats(scores)
     notes = [
         "The paper's figures are recomputed from its tables, on the data sets used here. A verdict "
-        "is fragile if leaving out one data set changes it"
+        "is fragile if the test in Pair by pair disagrees, or if leaving out one data set "
+        "changes it"
         + (
             f", or if one of the {count} splits alone gives another."
             if count > 1
             else ". This run has one split; --repeats also tells whether another would."
         ),
+        *(found.dissent for found in verdicts if found.dissent),
         *claims.RULES,
     ]
     header = ["Claim", "Verdict", "Paper", "Here", "It changes"]
@@ -62,13 +73,19 @@ def claim_sheet(verdicts: list[Verdict], scores: Scores) -> Sheet:
 
 def headlines(verdicts: list[Verdict]) -> list[str]:
     """A line for each claim, except those that hold firmly."""
-    return [
-        f"{found.label.capitalize()}: {found.claim} ({found.ours})."
-        for found in sorted(
-            verdicts, key=lambda found: (found.verdict == HOLDS, bool(found.fragile))
-        )
+    judged = [found for found in verdicts if found.verdict != NO_VERDICT]
+    judged.sort(key=lambda found: (found.verdict == HOLDS, bool(found.fragile)))
+    lines = [
+        f"{found.label.capitalize()}: {found.claim} ({found.ours}). {found.dissent}".strip()
+        for found in judged
         if found.verdict != HOLDS or found.fragile
     ]
+    if count := len(verdicts) - len(judged):
+        lines.append(
+            f"No verdict on {counted(count, 'claim')} that the paper's own figures do not "
+            "establish on these data sets."
+        )
+    return lines
 
 
 def _repeats(scores: Scores) -> int:
@@ -91,31 +108,61 @@ def _judge(
     tabulate: Callable[[Scores], Tables | None],
     scores: Scores,
     splits: list[Scores],
+    names: dict[str, str],
 ) -> list[Verdict]:
+    """`names` gives the run's name for each method that the rules call otherwise."""
     if not (tables := tabulate(scores)):
         return []
     by_split, verdicts = list(filter(None, map(tabulate, splits))), []
     tables = tables._replace(splits=tuple(split.now for split in by_split))
     without = {name: _without(tables, name) for name in tables.now.index}
+    pairs = statistics.pairs(scores.mse, scores.distinct_mse)
     for claim, rule in rules.items():
         if not (found := rule(tables)):
+            continue
+        theirs = rule(_as_published(tables))
+        paper = theirs.evidence if theirs else "no figures"
+        if theirs and theirs.verdict != HOLDS:
+            verdicts.append(Verdict(claim, NO_VERDICT, paper, found.evidence, ""))
             continue
 
         def differs(other: Tables, rule: Rule = rule, verdict: str = found.verdict) -> bool:
             return (rule(other) or [verdict])[0] != verdict
 
-        names = [
-            scores.dataset_title(name) for name, reduced in without.items() if differs(reduced)
-        ]
+        pivots = [scores.dataset_title(name) for name, rest in without.items() if differs(rest)]
         count = sum(map(differs, by_split))
-        some = listing(names) if len(names) < 4 else f"any of {counted(len(names), 'data set')}"
-        causes = [f"without {some}"] if names else []
+        some = listing(pivots) if len(pivots) < 4 else f"any of {counted(len(pivots), 'data set')}"
+        causes = [f"without {some}"] if pivots else []
         if count:
             causes.append(f"in {count} of {len(by_split)} splits")
-        theirs = rule(_as_published(tables))
-        paper = theirs.evidence if theirs else "no figures"
-        verdicts.append(Verdict(claim, found.verdict, paper, found.evidence, "; ".join(causes)))
+        dissent = _dissent(found.test, names, pairs, scores) if found.test else ""
+        if dissent:
+            causes.append("by the test of all pairs")
+        verdicts.append(
+            Verdict(claim, found.verdict, paper, found.evidence, "; ".join(causes), dissent)
+        )
     return verdicts
+
+
+def _dissent(
+    test: SignTest, names: dict[str, str], pairs: list[statistics.Pair], scores: Scores
+) -> str:
+    """Explain why a claim's test and the pair's test disagree, or return nothing."""
+    method = names.get(test.method, test.method)
+    rival = names.get(test.rival, test.rival)
+    pair = statistics.find(pairs, method, rival)
+    wins_most = 2 * test.wins > test.datasets
+    is_established = wins_most and test.p < LEVEL
+    if is_established == (pair.leader == method) and not (wins_most and pair.leader == rival):
+        return ""
+    ahead = scores.pooled_title(pair.leader) if pair.leader else "neither"
+    return (
+        f"The two tests disagree on {scores.pooled_title(method)} against "
+        f"{scores.pooled_title(rival)}. The claim's sign test counts only the wins "
+        f"({p_clause(test.p)}). The test in Pair by pair also weighs their sizes, corrects for "
+        f"{counted(len(pairs), 'pair')} and counts every data set of the run; it puts {ahead} "
+        f"significantly ahead ({p_clause(pair.p)})."
+    )
 
 
 def _without(tables: Tables, dataset: str) -> Tables:
@@ -136,13 +183,17 @@ def _paper_tables(scores: Scores) -> Tables | None:
 def _variants(scores: Scores) -> Tables | None:
     if (scores.manifest.preprocessing, scores.manifest.gaps) != ("none", "fill"):
         return None
-    columns = {
-        role: scores.mse[name]
+    columns = {role: scores.mse[name] for role, name in _variant_names(scores).items()}
+    return Tables(pd.DataFrame(columns).reindex(papers_datasets(scores)), is_complete=False)
+
+
+def _variant_names(scores: Scores) -> dict[str, str]:
+    return {
+        role: name
         for role, wanted in _VARIANTS.items()
         for name, record in scores.manifest.methods.items()
         if (record.estimator, record.params) == wanted and record.categories == "native"
     }
-    return Tables(pd.DataFrame(columns).reindex(papers_datasets(scores)), is_complete=False)
 
 
 def _one_split(scores: Scores, repeat: int) -> Scores:

@@ -1,20 +1,23 @@
 """Fit and score one cell. This runs in a worker process."""
 
+import math
 import pickle
+import random
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numba.core import event
 from sklearn.utils import get_tags
 
-from experiments.study.methods import Method
+from experiments.study.importing import extend_path, import_class
 from experiments.study.runner.cell import Cell, Outcome
 from experiments.study.runner.fingerprint import code_fingerprint
 from experiments.study.runner.prepared_fold import PreparedFold
 from experiments.support.errors import describe
+
+_WARM_UP_ROWS = 40
 
 
 class Stopwatch(event.Listener):
@@ -55,7 +58,7 @@ class Evaluator:
     """Runs cells one after another, and keeps the last data set and fold for the next."""
 
     def __init__(self, stopwatch: Stopwatch) -> None:
-        self._stopwatch, self._warm = stopwatch, set[str]()
+        self._stopwatch = stopwatch
         self._dataset: Any = None
         self._fold: Any = None
 
@@ -63,12 +66,14 @@ class Evaluator:
         """`data` is the pickled data set, or None for the last one."""
         try:
             self._dataset = pickle.loads(data) if data else self._dataset
-            cell.method.load(cell.search_path)
-            if code_fingerprint(cell.method.path) != cell.code:
-                raise RuntimeError("this worker's code or library versions differ from the run's")
-            if (name := repr(cell.method)) not in self._warm:
-                self._warm.add(name)
-                _warm_up(cell.method)
+            extend_path(cell.search_path)
+            _seed_generators(0)  # A module may draw numbers as it is imported.
+            import_class(cell.method.path)
+            if code_fingerprint(cell.method.path, cell.search_path) != cell.code:
+                raise RuntimeError(
+                    "this worker's code or library versions differ from the run's, "
+                    "as after an edit while it runs"
+                )
             if cell.fold != self._fold:
                 self._prepared, self._fold = PreparedFold(self._dataset, cell.fold), cell.fold
             return _evaluate(cell, self._prepared, self._stopwatch)
@@ -76,20 +81,24 @@ class Evaluator:
             return Outcome("error", message=f"raised {describe(error)}")
 
 
-def _warm_up(method: Method) -> None:
-    """Import, and load compiled code. Others' methods are not fitted: they might never return."""
-    if method.is_ours:
-        X = np.random.default_rng(0).random((40, 3))
-        with suppress(Exception):  # Parameters may suit only the real data.
-            method.build(seed=0).fit(X, X[:, 0] ** 2).predict(X)
+def _seed_generators(seed: int) -> None:
+    """Seed what an estimator without a `random_state` draws from."""
+    np.random.seed(seed)
+    random.seed(seed)
 
 
 def _evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
+    _seed_generators(cell.fold.seed)
     estimator = cell.method.build(cell.fold.seed)
     form = fold.native if cell.method.categories == "native" else fold.one_hot
     train, test = form(with_gaps=cell.fold.gaps == "keep" and _takes_gaps(estimator))
     y_train, y_test = fold.targets()
-    related = fold.fit_arguments(estimator) if cell.method.is_ours else {}
+    related = fold.fit_arguments(estimator) if _is_one_of_ours(estimator) else {}
+    if cell.is_warm_up:
+        few = slice(None, None, max(2, math.ceil(len(y_train) / _WARM_UP_ROWS)))
+        train = train[few].copy()
+        y_train = y_train[few].copy()
+        related = {name: values[few] for name, values in related.items()}
     started = stopwatch.start()
     try:
         estimator.fit(train, y_train, **related)
@@ -111,6 +120,11 @@ def _evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
     if not np.isfinite(mse):
         return Outcome("error", message="non-finite prediction, or one whose square overflows")
     return Outcome("ok", mse, *seconds, float(y_test.var()), fold.note, *_size(estimator))
+
+
+def _is_one_of_ours(estimator: Any) -> bool:
+    """A subclass counts too. In others' estimators, `groups` may mean something else."""
+    return any(kind.__module__.startswith("pilot.") for kind in type(estimator).__mro__)
 
 
 def _takes_gaps(estimator: Any) -> bool:

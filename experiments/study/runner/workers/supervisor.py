@@ -13,6 +13,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from experiments.study.runner.cell import Cell, Outcome
@@ -23,6 +24,7 @@ _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 _ONE_ORDER = {"PYTHONHASHSEED": "0"}  # Cubist, for one, orders its levels as a set does.
+_WARM_UP_SECONDS = 2, 30  # A warm-up gets the cell's time limit, but within these bounds.
 # Waits until our end of its input closes, as it does however we end, then kills the worker's group.
 _WATCHDOG = 'read _; kill -s KILL -- "-$0" 2>/dev/null'
 
@@ -36,9 +38,27 @@ class Supervisor:
         self._watchdog: Any = None
         self._data: str | None = None
         self._expired = self._aborted = False
+        self._warm: set[str] = set()  # The methods that this process has fitted.
+        self._cannot_warm: set[str] = set()
 
     def run(self, cell: Cell, data: bytes) -> Outcome:
         """`data` is the pickled data set. It is sent only if the worker holds another."""
+        self.start()
+        if repr(cell.method) not in self._warm | self._cannot_warm:
+            self._warm_up(cell, data)
+        return self._request(cell, data)
+
+    def _warm_up(self, cell: Cell, data: bytes) -> None:
+        """Fit on a few rows, so that no cell is charged for a process's first use of a method.
+
+        A method may hang or crash on so few rows. It then runs cold, in a new process.
+        """
+        shortest, longest = _WARM_UP_SECONDS
+        limit = min(max(cell.time_limit or longest, shortest), longest)
+        self._request(replace(cell, is_warm_up=True, time_limit=limit), data)
+        (self._warm if self._process else self._cannot_warm).add(repr(cell.method))
+
+    def _request(self, cell: Cell, data: bytes) -> Outcome:
         self.start()
         self._expired = False
         try:
@@ -91,6 +111,7 @@ class Supervisor:
                     pipe.close()
             process.wait()
         self._process = self._watchdog = self._data = None
+        self._warm.clear()
 
     def _await_outcome(self, limit: float | None) -> Outcome:
         remaining, since = limit or threading.TIMEOUT_MAX, 0.0

@@ -1,0 +1,84 @@
+"""What makes a run's figures say less than they seem to."""
+
+from collections.abc import Collection
+
+import pandas as pd
+
+from experiments.study.report.scores import CARRIED, Scores, copies
+from experiments.study.results import Manifest
+from pilot.support.text import counted, listing
+
+
+def data_warnings(manifest: Manifest, datasets: Collection[str]) -> list[str]:
+    """What a user should hear of their own data before a run."""
+    own = [name for name in datasets if not manifest.datasets[name].in_paper]
+    return _copy_notes(manifest) + _repeated_row_notes(manifest, own)
+
+
+def caveats(scores: Scores) -> list[str]:
+    measured = list(scores.mse.dropna(how="all").index)
+    return [
+        *carried_notes(scores),
+        *_copy_notes(scores.manifest),
+        *_repeated_row_notes(scores.manifest, measured),
+        *_repeated_split_notes(scores),
+    ]
+
+
+def carried_notes(scores: Scores) -> list[str]:
+    """The key to the mark, for each table that uses a row from an earlier run."""
+    parts = _carried_methods(scores)
+    if scores.reference:
+        parts += [f"in the reference, {part}" for part in _carried_methods(scores.reference)]
+    return [f"{CARRIED} Carried over from an earlier run: {'; '.join(parts)}."] if parts else []
+
+
+def _carried_methods(scores: Scores) -> list[str]:
+    carried = scores.cells[scores.cells.carried]
+    codes = {name: record.code for name, record in scores.manifest.methods.items()}
+    by_wording: dict[str, list[str]] = {}
+    for method in scores.carried.columns[scores.carried.any()]:
+        rows = carried[carried.method == method]
+        wording = f"on {counted(rows.dataset.nunique(), 'data set')}"
+        if (rows.code == "").any():
+            wording += ", by an earlier release"
+        elif (rows.code != codes[method]).any():
+            wording += ", by another version of the code"
+        by_wording.setdefault(wording, []).append(scores.manifest.methods[method].title)
+    return [f"{listing(titles, 20)} {wording}" for wording, titles in by_wording.items()]
+
+
+def _copy_notes(manifest: Manifest) -> list[str]:
+    by_original: dict[str, list[str]] = {}
+    for copy, original in copies(manifest).items():
+        by_original.setdefault(original, []).append(manifest.datasets[copy].title)
+    return [
+        f"The same data as {manifest.datasets[original].title}: {listing(titles, 20)}. "
+        "The tables list each copy, and the tests count them once."
+        for original, titles in by_original.items()
+    ]
+
+
+def _repeated_row_notes(manifest: Manifest, datasets: Collection[str]) -> list[str]:
+    records = [manifest.datasets[name] for name in datasets]
+    counts = [f"{r.title} ({r.repeated_rows:,} of {r.rows:,})" for r in records if r.repeated_rows]
+    note = (
+        f"Repeated rows, with the predictors and the target of an earlier row: "
+        f"{listing(counts, 20)}. Where they are copies, a method can be tested on rows that it "
+        "was fitted on, which flatters flexible methods. Remove them, or give them one `group`."
+    )
+    return [note] if counts else []
+
+
+def _repeated_split_notes(scores: Scores) -> list[str]:
+    counts = pd.DataFrame({"repeats": scores.repeats, "splits": scores.split_counts})
+    shared = counts[counts.splits < counts.repeats]
+    notes = []
+    if names := [scores.dataset_title(name) for name in shared.index[shared.splits == 1]]:
+        notes.append(f"All repeats have the same split, and so no ±, in: {listing(names, 20)}.")
+    for name, (repeats, splits) in shared[shared.splits > 1].iterrows():
+        notes.append(
+            f"Some repeats of {scores.dataset_title(name)} have the same split: its {repeats} "
+            f"repeats have {splits} different ones."
+        )
+    return notes
