@@ -1,8 +1,11 @@
+import importlib
 import os
 import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
+import committed
 import databases
 import numpy as np
 import pandas as pd
@@ -12,9 +15,11 @@ from loopback import Server
 from stand_in import API, OpenML
 
 from experiments.cli.console import Terminal
-from experiments.study.runner.fingerprint import code_fingerprint
+from experiments.study.runner import fingerprint
 from experiments.study.runner.workers.evaluation import Evaluator, Stopwatch
 from experiments.support import notices
+
+CACHED = fingerprint.code_fingerprint, fingerprint._indexed_package_hash, fingerprint._distributions
 
 
 @pytest.fixture(autouse=True)
@@ -72,6 +77,14 @@ def cli(request, tmp_path, capsys, monkeypatch):
     from experiments.cli import main
 
     def call(*arguments, status=0):
+        # As in a new process, which would see each edit to the test's own modules.
+        for name, module in list(sys.modules.items()):
+            if str(vars(module).get("__file__")).startswith(str(tmp_path.parent)):
+                del sys.modules[name]
+        importlib.invalidate_caches()
+        for function in CACHED:
+            function.cache_clear()
+        monkeypatch.setattr(sys, "path", list(search_path))
         monkeypatch.setattr(sys, "argv", ["pilot-bench", *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:
             main()
@@ -82,10 +95,16 @@ def cli(request, tmp_path, capsys, monkeypatch):
     if not request.node.get_closest_marker("workers"):
         monkeypatch.setattr("experiments.study.runner.workers.local.Supervisor", InProcess)
         monkeypatch.setattr("experiments.study.runner.study.cpu_count", lambda: 1)
-    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
-    sys.modules.pop("probes", None)  # Each test has its copy, which logs beside itself.
-    code_fingerprint.cache_clear()
+    # Without the support folder, since each test has its own copy of probes.py.
+    search_path = [folder for folder in sys.path if Path(folder).name != "support"]
+    search_path.append(str(tmp_path / "site-packages"))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # It misses an edit within a second.
     return call
+
+
+@pytest.fixture(scope="session")
+def committed_results(tmp_path_factory):
+    return committed.copy_results(tmp_path_factory.mktemp("results"))
 
 
 @pytest.fixture

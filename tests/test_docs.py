@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+import committed
 import pandas as pd
 import pytest
 
@@ -18,9 +19,6 @@ from experiments.study.results import read_results
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 README = " ".join(PAGES[0].read_text("utf-8").split())
-FOLDERS = sorted(
-    path.parent for path in ROOT.glob("results/*/manifest.json") if path.parent.name != "smoke"
-)
 
 
 def blocks(page, language):
@@ -61,7 +59,7 @@ def test_the_example_config():
     assert len(study.datasets) == 4 and len(study.methods) == 3
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "results/README.md"], ids=lambda page: page.name)
 def test_links(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
@@ -72,8 +70,9 @@ def test_links(page):
         ]
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
-def test_committed_tables_are_complete_and_follow_from_their_cells(folder):
+@pytest.mark.parametrize("study", committed.folder_names())
+def test_committed_tables_are_complete_and_follow_from_their_cells(committed_results, study):
+    folder = committed_results / study
     results = read_results(folder)
     assert (results.cells.status[results.cells.dataset != "superconductor"] == "ok").all()
     write_report(results, Path())
@@ -81,24 +80,29 @@ def test_committed_tables_are_complete_and_follow_from_their_cells(folder):
         assert Path(name).read_text("utf-8") == (folder / name).read_text("utf-8")
 
 
-def test_the_readme_shows_the_table_and_the_findings_of_results():
+def test_the_index_lists_every_folder_of_results(committed_results):
+    linked = re.findall(r"\]\((\w+)/", (ROOT / "results/README.md").read_text("utf-8"))
+    assert set(linked) == {path.name for path in committed_results.iterdir() if path.is_dir()}
+
+
+def test_the_readme_shows_the_table_and_the_findings_of_results(committed_results):
     footer = re.findall(
-        r"(?m)^\| (?:Mean|Std) .*", (ROOT / "results/raw/ratios.md").read_text("utf-8")
+        r"(?m)^\| (?:Mean|Std) .*", (committed_results / "raw/ratios.md").read_text("utf-8")
     )
     assert len(footer) == 2 and " ".join(footer) in README
-    findings = (ROOT / "results/raw/findings.md").read_text("utf-8")
+    findings = (committed_results / "raw/findings.md").read_text("utf-8")
     gaps = re.findall(r"(?m)^\| \w+ \| ([\d.]+%) \| \d+ of", findings)
     assert "| Gap to the paper | {} | | {} | {} | {} | {} |".format(*gaps) in README
     wins = re.findall(
         r"PILOT wins, of 19 .* (\d+) \| (\d+) \|",
-        (ROOT / "results/weka/findings.md").read_text("utf-8"),
+        (committed_results / "weka/findings.md").read_text("utf-8"),
     )
     assert "PILOT wins {} of 19, and in the paper {}.".format(*wins[0]) in README
 
 
-def test_the_readmes_claims():
+def test_the_readmes_claims(committed_results):
     folders = (
-        ROOT / "results" / name for name in ("raw_repeated", "yeo_johnson_repeated", "ablation")
+        committed_results / name for name in ("raw_repeated", "yeo_johnson_repeated", "ablation")
     )
     found = {
         found.claim: found
@@ -145,7 +149,7 @@ def test_the_readme_lists_every_page():
         ("wide", "pilot_boosting", "catboost", "Boosting | CatBoost"),
     ],
 )
-def test_the_readmes_accuracy(study, ours, theirs, label):
-    mse = pd.read_csv(ROOT / "results" / study / "mse.csv", index_col=0).dropna()
+def test_the_readmes_accuracy(committed_results, study, ours, theirs, label):
+    mse = pd.read_csv(committed_results / study / "mse.csv", index_col=0).dropna()
     ratios = (mse[ours] / mse[theirs])[[registry()[name].held_out for name in mse.index]]
     assert f"| {label} | {ratios.median():.2f} | {(ratios < 1).sum()} of {len(ratios)} |" in README

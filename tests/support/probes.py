@@ -15,14 +15,17 @@ LOG = Path(__file__).with_name("fits.log")
 
 
 class Probe(RegressorMixin, BaseEstimator):
-    def __init__(self, does="nothing", seconds=0.0, shift=0.0):
+    def __init__(self, does="nothing", seconds=0.0, shift=0.0, fewest_rows=0):
+        self.fewest_rows = fewest_rows  # On fewer, as in a warm-up, it does nothing.
         self.does, self.seconds, self.shift = does, seconds, shift
 
     def fit(self, X, y):
+        self.mean_ = np.mean(y) + self.shift
+        if len(y) < self.fewest_rows:
+            return self
         with LOG.open("a", encoding="utf-8") as log:
             print(os.getpid(), file=log)
         print("noise on standard output")
-        self.mean_ = np.mean(y) + self.shift
         time.sleep(self.seconds)
         getattr(self, f"_{self.does}")(X, y)
         return self

@@ -65,7 +65,8 @@ def _repeated_row_notes(manifest: Manifest, datasets: Collection[str]) -> list[s
     note = (
         f"Repeated rows, with the predictors and the target of an earlier row: "
         f"{listing(counts, 20)}. Where they are copies, a method can be tested on rows that it "
-        "was fitted on, which flatters flexible methods. Remove them, or give them one `group`."
+        "was fitted on, which flatters flexible methods. Remove them, or make the copies of a row "
+        "one group."
     )
     return [note] if counts else []
 

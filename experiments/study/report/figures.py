@@ -24,11 +24,13 @@ _LINE_HEIGHT = 15  # In points, of which an inch has 72.
 @house_style()
 def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes | None:
     table = statistics.ranks(scores.mse)
-    # Where no pair could differ, one bar through all methods would pass for a finding.
-    if len(table) < statistics.MIN_DATASETS or not any(pair.is_decidable for pair in pairs):
+    if len(table) < statistics.MIN_DATASETS or table.shape[1] < 2:
         return None
     means, count = table.mean().sort_values(kind="stable"), table.shape[1]
-    groups, half = statistics.cliques(list(means.index), pairs), (count + 1) // 2
+    groups = statistics.cliques(list(means.index), pairs)
+    if not any(pair.is_decidable for pair in pairs):
+        groups = []  # One bar through all methods would pass for a finding.
+    half = (count + 1) // 2
     top = 0.45 * len(groups) + 1
     figure = Figure(figsize=(4.2, 0.5 + 0.32 * (top + half)))
     axes = figure.add_subplot(xlim=(1, count), ylim=(top + half - 0.5, 0), yticks=[])

@@ -65,6 +65,7 @@ def write_report(results: Results, folder: Path) -> None:
         beside_paper=beside_paper,
         tests=tests if len(scores.mse) > 1 else [],
         rank_figure=figures.critical_difference(scores, pairs),
+        can_differ=any(pair.is_decidable for pair in pairs),
         time_figure=figures.accuracy_against_time(scores),
         size_figure=figures.accuracy_against_size(scores),
         closing=[*sizes, tables.failure_sheet(scores), datasets, _method_sheet(scores)],

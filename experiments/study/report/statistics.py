@@ -136,7 +136,7 @@ def _wilcoxon(differences: np.ndarray) -> float:
 
 def cliques(order: list[str], compared: list[Pair]) -> list[tuple[int, int]]:
     """The longest runs of neighbours in `order` among which no pair differs significantly."""
-    differ = {frozenset((pair.first, pair.second)) for pair in compared if pair.leader}
+    differ = {frozenset((pair.first, pair.second)) for pair in compared if pair.p < LEVEL}
     runs: list[tuple[int, int]] = []
     for first in range(len(order)):
         last = first

@@ -53,7 +53,7 @@ def pair_sheet(scores: Scores, pairs: list[Pair]) -> Sheet:
             f"{title(pair.first)} against {title(pair.second)}",
             *map(str, (pair.wins, pair.ties, pair.losses)),
             number(statistics.typical_ratio(mse[pair.first], mse[pair.second])),
-            p_value(pair.p),
+            p_value(pair.p) + (" *" if pair.leader else ""),
             title(pair.leader) if pair.leader else "",
         ]
         for pair in pairs
@@ -61,8 +61,8 @@ def pair_sheet(scores: Scores, pairs: list[Pair]) -> Sheet:
     notes = [
         "Each pair counts the data sets that both finished. The ratio is the geometric mean of the "
         "first's MSE over the second's. p is from Wilcoxon's two-sided signed-rank test on the log "
-        f"ratios, with Holm's correction. Where it is below {LEVEL}, the last column names the "
-        "method that the test puts ahead. A larger p does not show that two methods are equal.",
+        f"ratios, with Holm's correction. * marks those below {LEVEL}, and the last column names "
+        "the method that is then ahead. A larger p does not show that two methods are equal.",
         *zero_notes(mse),
         *too_few_notes(pairs),
     ]

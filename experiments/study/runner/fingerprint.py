@@ -143,7 +143,7 @@ def _version(top: str) -> str:
 
 @cache
 def _distributions(top: str) -> list[metadata.Distribution]:
-    try:
-        return [metadata.distribution(top)]
-    except metadata.PackageNotFoundError:  # Searching all of them takes much longer.
-        return list(map(metadata.distribution, metadata.packages_distributions().get(top, ())))
+    if named_alike := list(metadata.distributions(name=top)):
+        return named_alike[:1]
+    names = metadata.packages_distributions().get(top, ())  # This takes much longer.
+    return [package for name in sorted(set(names)) for package in metadata.distributions(name=name)]

@@ -26,7 +26,6 @@ from experiments.baselines.pruning import errors_along_path, leaf_spans
 from experiments.baselines.ridge import Ridge
 from experiments.baselines.weka import WekaM5
 from experiments.study.methods import MethodEntry
-from experiments.support.files import bundled
 from pilot import PilotRegressor
 
 X, y = make_friedman1(300, 5, noise=2, random_state=0)
@@ -171,9 +170,11 @@ def test_pruned_pilot_cuts_chains_whole_and_is_pilot_without_pruning(houses):
     [("pilot", "pilot_cpp", 0.03), ("m5", "weka_m5p", 0.03), ("ridge", "ridge", 0.03),
      ("lasso", "lasso", 0.03), ("cart", "cart", 0.05)],
 )  # fmt: skip
-def test_the_committed_results_agree_with_other_implementations(ours, theirs, tolerance):
+def test_the_committed_results_agree_with_other_implementations(
+    committed_results, ours, theirs, tolerance
+):
     measured, peers = (
-        pd.read_csv(path, index_col=0) for path in (bundled("results/raw/mse.csv"), PEER_MSE)
+        pd.read_csv(path, index_col=0) for path in (committed_results / "raw/mse.csv", PEER_MSE)
     )
     ratios = (measured[ours] / peers[theirs]).dropna()
     assert len(ratios) == 19 and np.exp(np.log(ratios).mean()) == pytest.approx(1, abs=tolerance)

@@ -1,10 +1,12 @@
 import codecs
+import sys
 from pathlib import Path
 
 import pytest
 
 import pilot
 from experiments.study.config import find_config, load_study
+from experiments.support.errors import InputError
 from experiments.support.files import bundled
 
 GOOD = "# Résumé\ndatasets: [diabetes, wine]\nmethods:\n  - pilot\n  - m5\nseed: 10\n"
@@ -66,6 +68,15 @@ ONE = "datasets: [diabetes]\n"
         (ONE + "methods: [no_such.Model]", "cannot import no_such.Model"),
         (ONE + "methods: [os.getcwd]", "not a scikit-learn regressor"),
         (ONE + "folds: 1", "folds"),
+        (ONE + "methods: [{nam: pilot}]", "Did you mean 'name'"),
+        (ONE + "methods: [{name: pilot, categories: onehot}]", "'one_hot'"),
+        (ONE + "methods: [sklearn.linear_model.Rigde]", "Did you mean 'Ridge'"),
+        (ONE + "methods: []", "at least 1"),
+        (ONE + "head_to_head: [pilot, m5]", "head_to_head"),
+        (ONE + "head_to_head: [[pilot]]", "head_to_head"),
+        ("dataset: [diabetes]", "Did you mean 'datasets'"),
+        ("datasets: [{synthetic: {function: liner}}]", "'linear'"),
+        ("datasets: [{synthetic: {funktion: linear}}]", "Did you mean 'function'"),
         (ONE + "folds: yes", "cannot be true or false"),
         (ONE + "folds: 3\nrelative_to: raw", "folds must be the same"),
         (ONE + "relative_to: c.yaml", "cannot have relative_to itself"),
@@ -86,6 +97,35 @@ def test_a_wrong_config_is_refused_before_any_work(cli, content, message):
     Path("c.yaml").write_text(content, "utf-8")
     errors = cli("run", "c.yaml", status=2).err
     assert "c.yaml" in errors and message in errors and not Path("results").exists()
+    assert len(errors.splitlines()) == 1
+
+
+def test_two_typos_get_a_line_each(cli):
+    Path("c.yaml").write_text("datasets: [diabtes]\nmethods: [pilto, rigde]", "utf-8")
+    assert len(cli("run", "c.yaml", status=2).err.splitlines()) == 3
+
+
+@pytest.mark.parametrize(
+    "method, source, remedy",
+    [
+        ("lightgbm", "raise ModuleNotFoundError(name='lightgbm')", "pip install lightgbm."),
+        ("lightgbm", "raise OSError('Library not loaded: @rpath/libomp.dylib')", "brew install"),
+        ("lightgbm", "raise OSError('libgomp.so.1: cannot open')", "apt install libgomp1"),
+        ("catboost", "raise ValueError('numpy.dtype size changed')", "--upgrade catboost"),
+        ("cubist", "import not_there", "It imports not_there"),
+        ("mine.Mine", "import not_there", "It imports not_there"),
+        ("mine.Mine", "def broken(:", "comes from mine itself"),
+        ("mine.Mine", "raise SystemExit(0)", "comes from mine itself"),
+    ],
+)
+def test_a_method_that_cannot_be_loaded_gets_the_true_remedy(monkeypatch, method, source, remedy):
+    module = method.partition(".")[0]
+    Path(f"{module}.py").write_text(source, "utf-8")
+    monkeypatch.syspath_prepend(Path.cwd())
+    for name in module, f"experiments.baselines.{module}":
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    with pytest.raises(InputError, match=remedy):
+        load(f"{ONE}methods: [{method}]").check_methods("c.yaml")
 
 
 def test_parameters_keep_their_types():

@@ -197,7 +197,7 @@ def test_a_killed_run_resumes_offline_and_the_users_home_is_untouched(cli, openm
     home = {"HOME": str(Path("home").resolve()), "XDG_CONFIG_HOME": ""}
     config = write_config(datasets=[{"openml_suite": 9}], methods=[probe("slow", seconds=0.2)])
     process = launch("run", config, "--jobs", 1, env=os.environ | home)
-    wait_for(lambda: len(logged_pids()) >= 3)
+    wait_for(lambda: len(logged_pids()) >= 4)  # The first is a warm-up.
     process.kill()
     assert "WARNING" not in process.communicate()[1]
     assert len(list(Path("home").rglob("*"))) == 3 and not any(server.queries)

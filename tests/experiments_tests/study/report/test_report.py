@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from papers import as_paper_run, claims_of
 from studies import launch, results_from
 
 from experiments.study.methods import BUILT_IN
@@ -15,12 +16,10 @@ from experiments.study.report import statistics
 from experiments.study.report.duels import duel_sheet, size_sheet
 from experiments.study.report.paper.claims import raw_claims, yeo_johnson_claims
 from experiments.study.report.paper.overlap import Overlap, published
-from experiments.study.report.paper.verdicts import check_claims
 from experiments.study.report.paper.weka import weka_sheet
 from experiments.study.report.publish import write_report
 from experiments.study.report.scores import Scores
 from experiments.study.results import (
-    DatasetRecord,
     MethodRecord,
     Results,
     read_results,
@@ -94,27 +93,6 @@ def test_wilcoxon_and_holm_by_hand():
 def test_cliques():
     pairs = [statistics.Pair(a, b, 0, 0, 0, 0.01) for a, b in ["ac", "ad", "bd", "cd"]]
     assert statistics.cliques(list("abcd"), pairs) == [(0, 1), (1, 2)]
-
-
-def as_paper_run(table, preprocessing="none"):
-    datasets = {
-        name: DatasetRecord(title=name, definition="", in_paper=True) for name in table.index
-    }
-    methods = {
-        name: MethodRecord(
-            title=method.title, estimator=method.path, params={}, categories=method.categories
-        )
-        for name, method in BUILT_IN.items()
-        if name in table
-    }
-    cells = table.astype(object).fillna("timeout").to_dict("index")
-    return results_from(
-        cells, folds=5, datasets=datasets, methods=methods, preprocessing=preprocessing
-    )
-
-
-def claims_of(results):
-    return {found.claim: found for found in check_claims(Scores(results))}
 
 
 def after_yeo_johnson(before, after):
@@ -262,7 +240,7 @@ def test_the_same_cells_give_the_same_bytes_in_another_process(awkward):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_released_folder_opens(cli, version):
     shutil.copytree(Path(__file__).parents[3] / "fixtures" / f"results-v{version}", "old")
     expected = pd.read_csv("old/ratios.csv")

@@ -88,14 +88,14 @@ def test_results_that_leave_with_their_worker_are_waited_for(cli, cluster, monke
         add(journal, *stored)
 
     monkeypatch.setattr(Journal, "add", lag)
-    cli("run", write_config(folds=20), "--scheduler", address)
+    cli("run", write_config(methods=[probe("p", fewest_rows=50)], folds=20), "--scheduler", address)
     assert read_cells().status.tolist() == ["ok"] * 20 and len(logged_pids()) > 20
 
 
 @pytest.mark.slow
 def test_a_lost_scheduler_ends_the_run_and_keeps_its_cells(cli, cluster):
     address, processes, _ = cluster
-    config = write_config(methods=[probe("slow", seconds=0.3)], folds=20)
+    config = write_config(methods=[probe("slow", seconds=0.3, fewest_rows=50)], folds=20)
     run = launch("run", config, "--scheduler", address)
     wait_for(lambda: len(logged_pids()) >= 6)
     processes[0].kill()

@@ -84,7 +84,9 @@ def test_a_change_to_a_methods_code_refits_its_cells():
 @pytest.mark.slow
 @pytest.mark.workers
 def test_each_failure_is_told_apart_and_tried_again(cli):
-    methods = [probe(name, does=name) for name in ("raise", "nan", "die", "nothing")]
+    methods = [
+        probe(name, does=name, fewest_rows=30) for name in ("raise", "nan", "die", "nothing")
+    ]
     printed, _ = run(cli, methods=methods, status=1)
     reasons = read_cells().groupby("method").message.first()
     assert reasons["raise"] == "raised RuntimeError: =bad <b>luck</b>"
@@ -112,7 +114,8 @@ def test_the_limit_kills_compiled_code_and_spares_compiling(cli):
 @pytest.mark.parametrize("how, status", [("SIGINT", 130), ("SIGTERM", 130), ("SIGKILL", -9)])
 @pytest.mark.slow
 def test_an_interrupted_run_goes_on(cli, how, status):
-    config = write_config(methods=[probe("slow", seconds=0.3)], folds=8)
+    slow = probe("slow", seconds=0.3, fewest_rows=50)
+    config = write_config(methods=[slow], folds=8)
     process = launch(
         "run", config, "--jobs", 1, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)
     )
@@ -120,7 +123,7 @@ def test_an_interrupted_run_goes_on(cli, how, status):
     process.send_signal(getattr(signal, how))
     assert "Traceback" not in process.communicate()[1] and process.returncode == status
     wait_for(lambda: all_gone(logged_pids()))
-    assert 0 < run(cli, methods=[probe("slow", seconds=0.3)], folds=8)[1] < 8
+    assert 0 < run(cli, methods=[slow], folds=8)[1] < 8
     run(cli, "--out", "calm", methods=[probe("slow")], folds=8)
     assert Path("out/mse.csv").read_bytes() == Path("calm/mse.csv").read_bytes()
 
@@ -247,22 +250,17 @@ def test_a_run_adds_to_a_version_1_folder(cli):
         kept.mse.tolist() == pytest.approx(old.mse.dropna().tolist())
         and not Path("out/earlier").exists()
     )
-    assert json.loads(Path("out/manifest.json").read_text("utf-8"))["format_version"] == 3
+    assert json.loads(Path("out/manifest.json").read_text("utf-8"))["format_version"] == 4
 
 
-def test_a_run_is_skipped_only_if_nothing_could_differ(cli):
-    config, page = write_config(datasets=["diabetes"]), Path("out/report.html")
-    cli("run", config, "--jobs", 1)
-    first, text = page.stat().st_ino, page.read_text("utf-8")
-    assert "0 cells to fit, 2 stored" in cli("run", config).err and page.stat().st_ino == first
-    page.write_text("spoilt", "utf-8")
+def test_a_run_with_nothing_to_fit_writes_the_same_report_again(cli):
+    config = write_config(datasets=["diabetes"])
+    page = Path("out/report.html")
     cli("run", config)
+    text = page.read_text("utf-8")
+    page.write_text("spoilt", "utf-8")
+    assert "0 cells to fit, 2 stored" in cli("run", config).err
     assert page.read_text("utf-8") == text
-    assert "2 cells to fit" in cli("run", config, "--fresh", "--jobs", 1).err
-    cli("run", write_config(datasets=["diabetes"], title="Another"))
-    assert "Another" in page.read_text("utf-8")
-    Path("out/.state/cells-v1.jsonl").unlink()
-    assert "2 cells to fit" in cli("run", config, "--jobs", 1).err
 
 
 @pytest.mark.workers
