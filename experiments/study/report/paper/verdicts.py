@@ -8,10 +8,11 @@ import pandas as pd
 
 from experiments.study.methods import BUILT_IN
 from experiments.study.report import statistics
+from experiments.study.report.caveats import carried_notes
 from experiments.study.report.paper import claims
 from experiments.study.report.paper.claims import HOLDS, NO_VERDICT, Rule, SignTest, Tables
 from experiments.study.report.paper.overlap import Overlap, papers_datasets, published
-from experiments.study.report.scores import Scores
+from experiments.study.report.scores import CARRIED, Scores
 from experiments.study.report.statistics import LEVEL
 from experiments.study.report.summary import p_clause
 from experiments.study.results import Results
@@ -117,9 +118,11 @@ def _judge(
     tables = tables._replace(splits=tuple(split.now for split in by_split))
     without = {name: _without(tables, name) for name in tables.now.index}
     pairs = statistics.pairs(scores.mse, scores.distinct_mse)
+    mark = CARRIED if carried_notes(scores) else ""
     for claim, rule in rules.items():
         if not (found := rule(tables)):
             continue
+        found = found._replace(evidence=found.evidence + mark)
         theirs = rule(_as_published(tables))
         paper = theirs.evidence if theirs else "no figures"
         if theirs and theirs.verdict != HOLDS:
