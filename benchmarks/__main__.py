@@ -26,6 +26,7 @@ SECTIONS = [
     "files",
     "reading",
     "losses",
+    "counts",
     "noise_column",
     "compact",
     "evidence",

@@ -26,17 +26,18 @@ _MOST_ROWS, _TEST_ROWS, _FOLDS = 3000, 600, 4
 # For each switch, the constants that it sets: a path below pilot.fitting, and a value.
 Switches = dict[str, dict[str, Any]]
 BOOSTING: Switches = {
-    "no share of the start": {"boosting.booster._START_SHARE": 0.0},
+    "no share of the start": {"boosting.trials._START_SHARE": 0.0},
     "equal starting trees": {
-        "boosting.booster._START_ROWS": 1.0,
-        "boosting.booster._START_FEATURES": 1.0,
+        "boosting.passes._START_ROWS": 1.0,
+        "boosting.passes._START_FEATURES": 1.0,
     },
-    "no start from one whole tree": {"boosting.booster._FAR_BETTER": 0.0},
-    "no higher share if wide": {"boosting.booster._SHARE_IF_WIDE": 0.25},
+    "no start from one whole tree": {"boosting.trials._FAR_BETTER": 0.0},
+    "no higher share if wide": {"boosting.trials._SHARE_IF_WIDE": 0.25},
     "a fixed share in the blend": {"boosting.validation._SHARE_VARIANCE": 1e-12},
     "no share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.0, 0.0)},
     "a fixed share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.3, 0.3)},
     "no search for useless columns": {"boosting.validation.Evidence.suspects": lambda *a, **k: []},
+    "no trials without minor columns": {"boosting.trials._without_minor_features": lambda t: t},
     "no caution in noise": {"boosting.validation._LITTLE_NOISE": np.inf},
     "no doubt about one column": {"boosting.validation._DOUBT": 0.0},
     "no shrinking of a weak model": {"boosting.validation._PLAIN_SIGNAL": np.inf},

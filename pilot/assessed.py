@@ -15,7 +15,7 @@ from pilot.assessment.out_of_fold import OutOfFold, cross_validate
 from pilot.assessment.report import Assessment
 from pilot.assessment.rows import Rows
 from pilot.assessment.summary import summarise
-from pilot.base import PilotModel
+from pilot.base import PilotModel, all_or_nothing
 from pilot.fitting.progress import progress_for
 from pilot.inputs.columns import as_table
 from pilot.inputs.levels import warn_of_new_gaps
@@ -23,7 +23,7 @@ from pilot.inputs.parameters import check_count
 from pilot.inputs.relations import Relations
 from pilot.inputs.spelling import UNSEEN
 from pilot.inputs.target import check_target, target_label
-from pilot.inputs.weights import check_weights
+from pilot.inputs.weights import check_weights, warn_if_weights
 from pilot.kernels.layout import Array, Floats
 from pilot.support.docstrings import documented
 
@@ -33,6 +33,7 @@ class AssessedModel(PilotModel):
     _most_rows_for_folds = 3000
 
     @documented
+    @all_or_nothing
     def assess(
         self,
         X: Any,
@@ -73,6 +74,8 @@ class AssessedModel(PilotModel):
         """
         table = as_table(X, self)
         relations = Relations.of(table, groups, time)
+        if sample_weight is None:
+            warn_if_weights(groups, self._total_weight)
         check_count("random_state", random_state, 0)
         if not self.__sklearn_is_fitted__():
             self.fit(X, y, sample_weight, **self._arguments(relations))

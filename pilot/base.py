@@ -2,8 +2,10 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,7 @@ from pilot.inputs.selection import check_labels
 from pilot.inputs.source import Source
 from pilot.inputs.spelling import UNSEEN, Level
 from pilot.inputs.target import check_exposure, target_label
+from pilot.inputs.weights import check_weights
 from pilot.kernels.layout import Array, Floats
 from pilot.loss import Loss
 from pilot.support.docstrings import documented
@@ -30,6 +33,24 @@ from pilot.tree import TreeSum, keep_within
 
 # With more rows than both of these, unseen levels or new gaps are probably a mistake.
 _MANY_ROWS, _MANY_SHARE = 4, 0.25
+
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def all_or_nothing(method: Method) -> Method:
+    """Leave the model as it was if the method raises, or is interrupted."""
+
+    @wraps(method)
+    def call(model: Any, *arguments: Any, **options: Any) -> Any:
+        before = dict(vars(model))
+        try:
+            return method(model, *arguments, **options)
+        except BaseException:
+            model.__dict__ = before
+            raise
+
+    return cast(Method, call)
 
 
 class PilotModel(RegressorMixin, BaseEstimator, ABC):
@@ -46,6 +67,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     n_features_in_: int
     _encoding: Encoding
     _loss = Loss()
+    _total_weight: float | None = None  # By this, `assess` knows the weights that `fit` was given.
     _uses_order = True  # Of an ordered Categorical.
 
     @abstractmethod
@@ -182,6 +204,8 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         for name in "_encoding", "metadata_", "assessment_", "oob_score_", "oob_prediction_":
             self.__dict__.pop(name, None)
         self._match_columns(columns.table, reset=True)
+        weight = check_weights(sample_weight, len(training.kept))
+        self._total_weight = None if weight is None else float(weight.sum())
         self.data_min_, self.data_max_ = training.lowest, training.highest
         self.target_range_ = np.array(training.target_range)
         return training

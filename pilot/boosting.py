@@ -7,9 +7,12 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from pilot.assessed import AssessedModel
+from pilot.base import all_or_nothing
 from pilot.encoding import Encoding
 from pilot.fitting.boosting.batches import usual_batch
-from pilot.fitting.boosting.booster import Booster, Plan, Validation
+from pilot.fitting.boosting.booster import Booster
+from pilot.fitting.boosting.passes import Plan
+from pilot.fitting.boosting.validation import Validation
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import serial_blas, thread_count
@@ -47,7 +50,8 @@ class PilotBoostingRegressor(AssessedModel):
         grown again on all rows.
     validation_fraction : float or "auto", default="auto"
         The share of the rows that are validation rows. "auto" is 750 rows, but a share from 0.1 to
-        0.25, and with `approximate` at most 60,000 rows.
+        0.25, and with `approximate` at most 60,000 rows. Up to 2,000 rows, "auto" validates on two
+        to four quarters in turn.
     n_iter_no_change : int, default=30
         Stop when this many trees in a row bring no new lowest validation error. With `approximate`
         a gain must be 0.1%, and on many validation rows as few as a third of these trees will do.
@@ -137,6 +141,7 @@ default="squared_error"
         self._keep_parameters(locals())
 
     @documented
+    @all_or_nothing
     def fit(
         self,
         X: Any,
@@ -186,12 +191,16 @@ default="squared_error"
             start_trees=_START_TREES if self.start == "auto" else 0,
             threads=thread_count(self.n_jobs),
             batch_rows=usual_batch(len(data.y)) if data.is_approximate else 0,
+            is_thorough=True,
         )
         settings, rng = growth_settings(self, data.X.shape[1]), np.random.default_rng(self._seed())
+        booster = Booster(data, settings, plan, rng, progress_for(self.verbose))
         with serial_blas(len(data.y)):
-            boosted = Booster(data, settings, plan, rng, progress_for(self.verbose)).run(given)
-        model = boosted.trusted()
-        self._set_sum(model._replace(floor=-np.inf) if self.truncation is None else model)
+            boosted = booster.run(given)
+            model = boosted.trusted()
+            if self.truncation is None:
+                model = model._replace(floor=-np.inf)
+            self._set_sum(booster.balanced(model, boosted.noise))
         self.validation_errors_, self._encoding = np.array(boosted.errors), data.encoding
         return self
 

@@ -11,13 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 from pilot.assessment.folds import Scheme
 from pilot.assessment.out_of_fold import OutOfFold, cross_validate
 from pilot.assessment.rows import Rows
-from pilot.base import PilotModel
+from pilot.base import PilotModel, all_or_nothing
 from pilot.boosting import PilotBoostingRegressor
 from pilot.evidence import Curve
 from pilot.explain.effects import effect_table
 from pilot.explain.what_if import Predict, WhatIf
 from pilot.fitting.boosting.batches import SMALL_BATCH, with_levels
-from pilot.fitting.boosting.booster import Booster, Plan
+from pilot.fitting.boosting.booster import Booster
+from pilot.fitting.boosting.passes import Plan
 from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
 from pilot.fitting.progress import progress_for
@@ -146,6 +147,7 @@ class PilotCompactRegressor(SingleTreeModel):
         return max(DEFAULT_SIZE, (self.max_leaf_nodes or 0) * (terms + 2))
 
     @documented
+    @all_or_nothing
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, time: Any = None
     ) -> Self:
@@ -214,6 +216,9 @@ class PilotCompactRegressor(SingleTreeModel):
         low, high = tree.bounds
         beyond = np.inf if self.truncation is None else (self.truncation - 1) * (high - low) / 2
         self.tree_ = replace(tree, bounds=(low - beyond, high + beyond))
+        if data.loss.is_log:  # Shrinking a logarithm lowers the mean.
+            raw = self.tree_.predict(data.X)
+            self.tree_ = self.tree_.shifted(data.loss.balancing_shift(data.y, raw, data.weight))
         is_long = data.is_approximate and len(data.y) > _CURVE_ROWS
         rows = rng.choice(len(data.y), _CURVE_ROWS, replace=False) if is_long else slice(None)
         weight = None if data.weight is None else data.weight[rows]

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.metrics import r2_score
 
 from pilot.assessed import AssessedModel
+from pilot.base import all_or_nothing
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import thread_count, thread_map
@@ -94,6 +95,7 @@ class PilotForestRegressor(AssessedModel):
         self._keep_parameters(locals())
 
     @documented
+    @all_or_nothing
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Grow the forest.
 

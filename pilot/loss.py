@@ -10,6 +10,8 @@ from pilot.support.text import counted
 
 LOSSES = ("squared_error", "absolute_error", "poisson", "gamma", "quantile")
 LOG_LOSSES = ("poisson", "gamma")
+_NEWTON_STEPS = 8
+_LEAST_FACTOR = 1e-12  # For a fold whose counts are all 0. Its errors must still have squares.
 LARGEST_RAW = 700.0  # Its exponential is still a float.
 _ROUNDED_KINK = (
     3.0  # In scales of the errors. Their signs alone would show little of a tree's shape.
@@ -65,7 +67,24 @@ class Loss:
         mean = self.inverse_link(np.broadcast_to(raw, y.shape))
         if self.name == "poisson":
             weight = mean if weight is None else mean * weight
-        return float(np.log(max(np.average(y / mean, weights=weight), 1e-300)))
+        return float(np.log(np.average(y / mean, weights=weight) or _LEAST_FACTOR))
+
+    def balancing_shift(
+        self, y: Floats, raw: Floats, weight: Floats | None, floor: float = -np.inf
+    ) -> float:
+        """The constant to add to the raw values that makes the predictions add up to the total.
+
+        No raw value counts as lower than `floor`.
+        """
+        mean = np.average(y, weights=weight)
+        if self.is_log:
+            return float(np.log(mean / np.average(self.inverse_link(raw), weights=weight)))
+        shift = mean - np.average(raw, weights=weight)
+        for _ in range(_NEWTON_STEPS):  # The rows at the floor do not follow a shift.
+            if (share := np.average(raw + shift > floor, weights=weight)) in (0, 1):
+                break
+            shift += (mean - np.average(np.maximum(raw + shift, floor), weights=weight)) / share
+        return float(shift)
 
     def first_guess(self, y: Floats, weight: Floats | None) -> Floats:
         """The target on the raw scale, for a model of least squares to start from."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+from pilot.base import all_or_nothing
 from pilot.fitting.many_levels import split_by_chance
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
@@ -90,6 +91,7 @@ class PilotRegressor(SingleTreeModel):
         self._keep_parameters(locals())
 
     @documented
+    @all_or_nothing
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Grow the tree.
 

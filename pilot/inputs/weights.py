@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_array
 
-from pilot.inputs.warnings import WeightsAsCountsWarning, warn
+from pilot.inputs.warnings import PilotWarning, WeightsAsCountsWarning, warn
 from pilot.kernels.layout import Floats
 
 MAX_TOTAL_COUNT = 1e15
@@ -24,6 +24,19 @@ def check_weights(given: Any, n: int, name: str = "sample_weight") -> Floats | N
     if not weight.any():
         raise ValueError(f"{name} is zero for every row. Some weight must be positive.")
     return weight
+
+
+def warn_if_weights(groups: Any, total_weight: float | None) -> None:
+    """The third argument of `fit` is the weights, and that of `assess` is the groups."""
+    values = np.asarray(groups)
+    if values.ndim != 1 or values.dtype.kind not in "iuf" or values.min() < 0:
+        return
+    if (values % 1).any() or values.astype(float).sum() == total_weight:
+        warn(
+            PilotWarning,
+            "groups looks like weights. It decides only the folds, so the error is not weighted.",
+            "Pass weights as sample_weight=. If these are groups, give them as text.",
+        )
 
 
 def as_rows(weight: Floats, weight_type: str) -> tuple[Floats, bool]:

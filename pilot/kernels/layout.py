@@ -42,7 +42,10 @@ NODE = np.dtype(
 )
 
 # A node that waits to be grown: positions start:stop of the sample.
-TASK = np.dtype([("start", "i8"), ("stop", "i8"), ("depth", "i8"), ("seed", "u8")], align=True)
+# `lins` counts the lin nodes that the task's rows have had since their last split.
+TASK = np.dtype(
+    [("start", "i8"), ("stop", "i8"), ("depth", "i8"), ("seed", "u8"), ("lins", "i8")], align=True
+)
 
 RULES = np.dtype(
     [

@@ -174,4 +174,4 @@ def test_awkward_targets_give_sound_predictions(loss, case):
     for model in models + [PilotCompactRegressor(**options)] * (loss in ("poisson", "gamma")):
         predictions = model.fit(X, y).predict(X)
         assert predictions.min() > 0 and predictions.max() < 2 * y.max()
-        assert case not in ("constant", "tiny", "huge") or predictions == pytest.approx(y, rel=0.3)
+        assert case not in ("constant", "tiny", "huge") or np.allclose(predictions, y, 0.3, 0)

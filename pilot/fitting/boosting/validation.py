@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pilot.kernels.layout import Array, Floats
-from pilot.loss import Loss
+from pilot.loss import Loss, weighted_quantile
 from pilot.tree import TreeSum
 
 # The prior variance of a model's share in a blend, and the largest share.
 _SHARE_VARIANCE, _LARGEST_SHARE = 0.017, 0.9
 _NONE, _WEAK, _STRONG = 1.0, 2.3, 3.0  # Evidence, as z-scores.
+_FIRM = 4.0
 _A_FEW = 3
+_USUAL_LOSSES = 0.9  # A quantile.
 _DOUBT = 1.5  # Standard errors.
 _LITTLE_NOISE = 0.15  # Of the variance.
 _NOTICEABLE, _LARGE = 0.01, 0.04  # Of the MSE.
@@ -47,6 +49,18 @@ class Evidence(NamedTuple):
         trials = [(weak, 0.0)] if count > 1 else []
         return [*trials, (weakest, _DOUBT)] if alone else trials
 
+    def minor_features(self, noise: float) -> Array:
+        """A few features without firm evidence, those that move the predictions most first.
+
+        With little noise, the trees fit a useless feature in place of fine detail, and that can
+        earn it a fair score. Only boosting without it tells.
+        """
+        is_minor = (self.scores < _FIRM) & (self.sizes > _NOTICEABLE / 2)
+        if noise > _LITTLE_NOISE or is_minor.all():
+            return np.empty(0, int)
+        largest_first = np.argsort(-self.sizes, kind="stable")
+        return largest_first[is_minor[largest_first]][:_A_FEW]
+
 
 class Validation(NamedTuple):
     """Validation rows. The models that they judge are given as raw values for those rows."""
@@ -60,12 +74,21 @@ class Validation(NamedTuple):
 
     @classmethod
     def joined(cls, parts: "list[Validation]") -> "Validation":
+        if len(parts) == 1:
+            return parts[0]
         X, y, weight, _, rows, clusters = zip(*parts, strict=True)
         whole = np.concatenate
-        return cls(whole(X), whole(y), whole(weight), parts[0].loss, whole(rows), whole(clusters))
+        joined = cls(whole(X), whole(y), whole(weight), parts[0].loss, whole(rows))
+        return joined if clusters[0] is None else joined._replace(clusters=whole(clusters))
 
     def error(self, raw: Floats) -> float:
         return float(self.weight @ self._losses(raw) / self.weight.sum())
+
+    def usual_error(self, raw: Floats) -> float:
+        """The error with its largest losses capped, so that no few rows decide it."""
+        losses = self._losses(raw)
+        cap = weighted_quantile(losses, _USUAL_LOSSES, self.weight)
+        return float(np.average(np.minimum(losses, cap), weights=self.weight))
 
     def noise(self, raw: Floats) -> float:
         """The errors' variance on the raw scale. For squared error it is the MSE."""

@@ -80,7 +80,7 @@ def grow_tree(
         layout.RULES,
     )[0]
     grower = _Grower(sample, rules, max([2, *map(len, encoding.levels.values())]))
-    root = (0, n, 0, seed)
+    root = (0, n, 0, seed, 0)
     report_progress(_STAGE, 0, n)
     parts = (
         [grower.subtree(root, report_progress)]
@@ -113,7 +113,7 @@ def _joined(parts: list[Output]) -> list[Array]:
     return [np.ndarray(len(memory) // layout.NODE.itemsize, layout.NODE, memory), *rest]
 
 
-Task = tuple[int, int, int, int]  # The fields of layout.TASK.
+Task = tuple[int, int, int, int, int]  # The fields of layout.TASK.
 
 
 @dataclass(frozen=True)

@@ -29,11 +29,13 @@ def push_children(stack: Array, height: int, model: int, middle: int) -> int:
     seed = task.seed
     task.seed = next_seed(seed, variable(RIGHT))
     if model == LIN:
+        task.lins += 1
         return height
     left = stack[height]
     left.start, left.stop, left.seed = task.start, middle, next_seed(seed, variable(LEFT))
     task.start = middle
     left.depth = task.depth = task.depth + 1
+    left.lins = task.lins = 0
     return height + 1
 
 

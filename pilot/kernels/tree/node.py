@@ -27,6 +27,8 @@ from pilot.kernels.tree.partition import copy, scatter
 from pilot.kernels.tree.pieces import clip, fit_pieces, piece
 
 _PCON_FREEDOM = DEGREES_OF_FREEDOM["pcon"] - DEGREES_OF_FREEDOM["con"]
+_LARGE_COUNT = 100  # The mean weight of a node's rows, above which its chain of lin has a cap.
+_SPARE_LINS = 20
 
 
 @reduction
@@ -78,6 +80,10 @@ def open_node(sample: Sample, rules: Record, task: Record, search: Record, colum
     rate = cost / search.weight
     for model in range(len(search.penalty_factor)):
         search.penalty_factor[model] = np.exp(rules.extra_freedom[model] * rate)
+    # With large counts the BIC takes any gain, and lines would creep toward an exact fit for ever.
+    rows = stop - start
+    if search.weight > _LARGE_COUNT * rows and task.lins >= rows + _SPARE_LINS:
+        search.penalty_factor[LIN] = np.inf
     update_needed_gains(search)
 
     varying = 0
