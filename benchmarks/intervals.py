@@ -1,4 +1,4 @@
-"""The coverage and width of 90% intervals: overall, by fifths of the predictions, and with gaps."""
+"""The coverage and width of 90% intervals: overall, in parts of the rows, and with gaps."""
 
 import warnings
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binom
 from sklearn.model_selection import KFold
 
 from benchmarks.common import real_datasets
@@ -14,6 +15,7 @@ from experiments.preparation.dataset import Dataset
 from experiments.support.sheet import Row, Sheet
 
 _LEVEL, _FEWEST_ROWS, _MOST_ROWS, _TEST_ROWS = 0.9, 1000, 4000, 2000
+_PART_ROWS = 150
 _KINDS = "tree", "refit", "compact"
 _GAP_SHARE, _LOW_FIFTH, _LOW_WITH_GAPS = 0.03, 0.85, 0.8
 
@@ -24,7 +26,7 @@ def measure(pictures: Path) -> list[Sheet]:
     with warnings.catch_warnings(action="ignore"):  # Of many levels, and of the new gaps.
         tests = {kind: [test_rows(kind, dataset) for dataset in large] for kind in _KINDS}
         with_gaps = [test_rows("tree", dataset, _GAP_SHARE) for dataset in large]
-    return [_overall(tests), _by_fifths(tests), _gaps(tests, with_gaps)]
+    return [_overall(tests), _by_fifths(tests), _by_columns(tests, large), _gaps(tests, with_gaps)]
 
 
 def test_rows(kind: str, dataset: Dataset, gap_share: float = 0) -> pd.DataFrame:
@@ -48,7 +50,7 @@ def test_rows(kind: str, dataset: Dataset, gap_share: float = 0) -> pd.DataFrame
             "width": np.diff(model.predict_interval(new, _LEVEL))[:, 0],
             "constant": predictions + constant - np.maximum(predictions - constant, floor),
         }
-        tested.append(pd.DataFrame(facts))
+        tested.append(pd.DataFrame(facts).set_axis(test))
         if sum(map(len, tested)) >= _TEST_ROWS:
             break
     return pd.concat(tested)
@@ -92,6 +94,32 @@ def _by_fifths(tests: dict[str, list[pd.DataFrame]]) -> Sheet:
         "are over each fifth of each data set, which has 200 rows or more."
     )
     return Sheet("Coverage by fifths of the predictions", header, rows, notes=[note])
+
+
+def _by_columns(tests: dict[str, list[pd.DataFrame]], datasets: list[Dataset]) -> Sheet:
+    rows: list[Row] = []
+    for kind, tables in tests.items():
+        parts = pd.concat(
+            table.inside.groupby(_parts(column.iloc[table.index]).to_numpy()).agg(["mean", "size"])
+            for table, dataset in zip(tables, datasets, strict=True)
+            for _, column in dataset.X.items()
+        )
+        parts = parts[parts["size"] >= _PART_ROWS]
+        by_chance = binom.cdf(np.ceil(_LOW_FIFTH * parts["size"]) - 1, parts["size"], _LEVEL)
+        figures = (parts["mean"] < _LOW_FIFTH).mean(), by_chance.mean(), parts["mean"].min()
+        rows.append([kind, f"{len(parts):,}", *_percents(figures)])
+    header = ["Model", "Parts", f"Below {_LOW_FIFTH:.0%}", "Expected by chance", "Lowest"]
+    note = (
+        f"A part is a level or a tenth of one column, with at least {_PART_ROWS} tested rows. "
+        "Chance is what intervals that hold exactly 90% would give on so few rows."
+    )
+    return Sheet("Coverage in the parts that one column names", header, rows, notes=[note])
+
+
+def _parts(column: pd.Series) -> pd.Series:
+    if column.dtype == "category":
+        return column.cat.codes
+    return np.ceil(10 * column.rank(pct=True)).fillna(0)
 
 
 def _gaps(tests: dict[str, list[pd.DataFrame]], with_gaps: list[pd.DataFrame]) -> Sheet:

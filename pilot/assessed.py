@@ -153,10 +153,7 @@ class AssessedModel(PilotModel):
         """
         index = X.index if isinstance(X, pd.DataFrame) else None
         X, trees = self._with_gaps(X), self._sum().trees
-        if hasattr(self, "data_min_"):
-            low, high = self.data_min_, self.data_max_
-        else:
-            low, high = widest_ranges(trees, self.n_features_in_)
+        low, high = self._training_ranges()
         marks = {
             "range": ((low > X) | (high < X)) & ~self._is_level(),
             "level": (X == UNSEEN) & self._is_level(),
@@ -173,6 +170,11 @@ class AssessedModel(PilotModel):
         cells = np.hstack([marked & is_judged for marked in marks.values()])
         columns = pd.MultiIndex.from_product([list(marks), self._feature_names()])
         return pd.DataFrame(cells, index, columns.set_names(["reason", "feature"]))
+
+    def _training_ranges(self) -> tuple[Floats, Floats]:
+        if hasattr(self, "data_min_"):
+            return self.data_min_, self.data_max_
+        return widest_ranges(self._sum().trees, self.n_features_in_)
 
     def _cross_validate(self, data: Rows, scheme: Scheme) -> OutOfFold:
         return cross_validate(self._fit_alike, data, scheme, progress_for(self.verbose))

@@ -15,7 +15,7 @@ from experiments.reading.table import about, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
-from experiments.support.files import write_files
+from experiments.support.files import write_outputs
 from pilot import PilotWarning
 from pilot.support.text import counted, listing
 
@@ -75,5 +75,5 @@ def score_file(
         (notices.warn if is_new else notices.inform)("\n  ".join(notes))
     scored = ScoredTable.of({name: table.as_typed(name) for name in kept}, results, shares)
     if out:
-        write_files({out: scored.for_file(out)})
+        write_outputs({out: scored.for_file(out)})
     return scored

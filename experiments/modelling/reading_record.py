@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ValidationError
 
 from experiments.preparation.dataset import Dataset
+from experiments.reading.columns.column import Column
 from experiments.reading.columns.kinds import Spelling
 from experiments.reading.grid import EDITION, Purpose
 from experiments.reading.options import ReadOptions
@@ -29,6 +30,7 @@ class ReadingRecord(BaseModel):
     missing: tuple[str, ...] = ()
     has_header: bool = True
     subheadings: tuple[tuple[str, ...], ...] = ()
+    typed_names: dict[str, str] = {}  # Of the columns whose names were tidied.
     chosen: ReadOptions = ReadOptions()  # The user's other options.
 
     @classmethod
@@ -43,6 +45,7 @@ class ReadingRecord(BaseModel):
             missing=options.missing,
             has_header=options.header_row != 0,
             subheadings=table.subheadings,
+            typed_names={n: text for n, text in table.typed_names().items() if n in dataset.X},
             chosen=ReadOptions(**chosen, stray_as_missing=tuple(lenient)),
         )
 
@@ -129,7 +132,16 @@ class ReadingRecord(BaseModel):
                 table = Table(content, options.model_copy(update=layout), purpose)
                 if purpose.matches(table.columns) == len(self.columns):
                     return table
-        return Table(content, options, purpose)
+        table = Table(content, options, purpose)
+        # A model that was fitted in Python does not say which edition read its training file.
+        if self.version > 3 and any(self._was_read_otherwise(c) for c in table.columns.values()):
+            return Table(content, options, replace(purpose, edition=3))
+        return table
+
+    def _was_read_otherwise(self, column: Column) -> bool:
+        """Whether the model has a date as its bare count, or a duration as a time of day."""
+        trained = self.columns[column.name].kind if column.name in self.columns else None
+        return (column.declared.kind, trained) in (("date", "number"), ("duration", "date"))
 
     def predictors(self, table: Table, model: Any) -> pd.DataFrame:
         """The model's columns, from every row of the table. Anomalies go to the table's notes."""

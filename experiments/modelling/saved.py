@@ -1,10 +1,12 @@
 """Open a saved model, and check where a command may write."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import pilot
 from experiments.support.errors import InputError
+from experiments.support.files import check_writable
 from experiments.support.notices import announce_compiling
 
 
@@ -24,6 +26,10 @@ def check_output(out: Path, *inputs: Path) -> None:
     """Refuse, before any work, a file that cannot be written or that would replace an input."""
     if out.is_dir() or not out.absolute().parent.is_dir():
         raise InputError(f"Cannot write {out}. Name a file in a folder that exists.")
+    if out.exists() and not os.access(out, os.W_OK):
+        raise InputError(f"Cannot write {out}, which is read-only. Name another file.")
+    if out.is_file() or not out.exists():
+        check_writable(Path(os.path.realpath(out)).parent)
     if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"{out} is an input of this command. Name another file to write.")
 

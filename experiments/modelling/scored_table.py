@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from experiments.support.errors import InputError
-from experiments.support.escaping import csv_cell
+from experiments.support.escaping import csv_text
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".xltx", ".ods", ".numbers")
 _PARQUET = (".parquet", ".pq", ".parq")
@@ -64,7 +64,7 @@ class ScoredTable(NamedTuple):
             name: list(map(_as_text, column.to_pylist())) for name, column in self.kept.items()
         }
         frame = pd.concat([pd.DataFrame(texts, dtype=object), self.numbers], axis=1)
-        return frame.rename(columns=csv_cell).to_csv(index=False, lineterminator="\n")
+        return csv_text(frame)
 
 
 def _as_text(value: object) -> str:

@@ -12,7 +12,7 @@ from experiments.modelling.summary import importance_sheet
 from experiments.reading.table import about
 from experiments.support import notices
 from experiments.support.errors import InputError, as_input_error
-from experiments.support.files import write_files
+from experiments.support.files import write_outputs
 from experiments.support.sheet import Sheet
 from pilot.support.text import counted, listing
 
@@ -76,7 +76,7 @@ def show_model(saved: Path, view: View) -> Shown:
             shown = Shown(_query(model, view), [], _query_notes(model, view) + shown.notes)
         elif not files:
             shown = _as_text(model, view)
-    write_files(files)
+    write_outputs(files)
     return shown
 
 
@@ -92,8 +92,12 @@ def _wording(model: Any, view: View) -> dict[str, Any]:
 
 def _query(model: Any, view: View) -> str:
     names = ["data"] if view.table is None else view.table.split(".")
+    dialect = view.dialect or "sqlite"
+    typed = record.typed_names if (record := _record(model)) else {}
+    columns = {name: 'pilot_row."' + text.replace('"', '""') + '"' for name, text in typed.items()}
     with as_input_error():
-        return pilot.export_sql(model, names, view.dialect or "sqlite", derive_dates=True) + ";\n"
+        query = pilot.export_sql(model, names, dialect, expressions=columns, derive_dates=True)
+    return query + ";\n"
 
 
 def _query_notes(model: Any, view: View) -> list[str]:

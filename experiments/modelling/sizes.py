@@ -20,7 +20,7 @@ from experiments.support import notices
 from experiments.support.compiling import on_compile
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
-from experiments.support.files import write_files
+from experiments.support.files import write_outputs
 from experiments.support.sheet import Entry, Row, Sheet
 from pilot.support.plotting import ACCENT, house_style, plain_log_axis, render
 from pilot.support.text import listing, number, printable, share, significant
@@ -68,7 +68,7 @@ def size_curve(
                 break
     curve = _summarise(models, dataset.y)
     if plot:
-        write_files({plot: _draw(curve, dataset.target, plot.suffix.lower()[1:])})
+        write_outputs({plot: _draw(curve, dataset.target, plot.suffix.lower()[1:])})
     return _sheet(curve, dataset.target, model.assessment_.method)
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from experiments.reading import options
 from experiments.support.errors import InputError
 
-EDITION = 3
+EDITION = 4
 BLANKS = " \t\n\xa0\u2007\u202f\u200b\ufeff\u3000"
 
 

@@ -110,6 +110,16 @@ class Table:
         grid, place = self._grid, self._body.places[name]
         return take(grid.original(place) if grid.original else grid.columns[place], self._body.rows)
 
+    def typed_names(self) -> dict[str, str]:
+        """For each column whose name was tidied, the name as it was typed."""
+        names, row = self._grid.names, self._body.header_row
+        typed = {
+            name: names[place] if names else self._grid.columns[place][row - 1].as_py()
+            for name, place in self._body.places.items()
+            if names or row
+        }
+        return {name: text for name, text in typed.items() if text != name == tidy(text)}
+
     def skipped_rows(self) -> Iterator[tuple[int, list[str], str]]:
         """Each row that was left out: its number, its cells, and what it seems to be."""
         for row, what in sorted(self._body.skipped.items()):
@@ -162,8 +172,7 @@ class Table:
                 return asked(column, "duration", False)
             if request.kind != "number" or column.plain is not None:
                 return request
-            has_flags = self._has_flags or self._purpose.edition < 3
-            evident = Measures(column).evident(request.unit or "", has_flags)
+            evident = Measures(column).evident(request.unit or "", self._has_flags)
             return replace(request, liberties=tuple({*request.liberties, "bare", "mark", *evident}))
         if request == "amount":
             return as_amount(column, self._has_flags)
@@ -183,6 +192,7 @@ class Table:
                 missing,
                 body.doubtful,
                 self._grid.declared.get(place, Declared()),
+                self._purpose.edition,
             )
             for name, place in body.places.items()
         }

@@ -205,7 +205,7 @@ def to_csv(frame: pd.DataFrame) -> str:
     """CSV at full precision, in which no text can run as a formula."""
     texts = frame.select_dtypes(exclude=["number", "bool"])
     safe = frame.assign(**{name: texts[name].map(escaping.csv_cell) for name in texts})
-    return safe.rename(columns=escaping.csv_cell).to_csv(index=False, lineterminator="\n")
+    return escaping.csv_text(safe)
 
 
 def write_results(results: Results, folder: Path) -> None:

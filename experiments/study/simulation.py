@@ -18,7 +18,7 @@ from experiments.study.data.specs import Synthetic
 from experiments.study.results import to_csv
 from experiments.support import notices
 from experiments.support.compiling import on_compile
-from experiments.support.files import refuse_to_overwrite, write_files
+from experiments.support.files import check_writable, refuse_to_overwrite, write_files
 from experiments.support.notices import announce_compiling
 from experiments.support.sheet import Row, Sheet, to_markdown
 from pilot import PilotRegressor
@@ -48,6 +48,7 @@ def simulate(max_rows: int, seeds: int, out: Path) -> Sheet:
     if not _holds_a_simulation(out):
         refuse_to_overwrite(out, ["errors.csv", "slopes.md", "convergence.png"])
     out.mkdir(parents=True, exist_ok=True)
+    check_writable(out)
     on_compile(announce_compiling)
     sizes = [SMALLEST << step for step in range((max_rows // SMALLEST).bit_length())]
     runs = list(product(_PROBLEMS, range(seeds), sizes))

@@ -57,6 +57,11 @@ def as_utf8(
     return content, guess
 
 
+def guess_encoding(content: bytes) -> str | None:
+    """The code page of some bytes, or None if they are UTF-8."""
+    return _code_page(content) if content.decode(errors="ignore").encode() != content else None
+
+
 def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):

@@ -1,6 +1,8 @@
 """Keep users' text as text, wherever it is written."""
 
+import csv
 import re
+from typing import Any
 
 from pilot.support.text import printable
 
@@ -39,6 +41,15 @@ def latex(text: str) -> str:
 def csv_cell(text: str) -> str:
     """Put an apostrophe before what a spreadsheet would run as a formula."""
     return "'" + text if text.startswith(_FORMULA_START) else text
+
+
+def csv_text(frame: Any) -> str:
+    """A DataFrame as CSV, with its header kept as text."""
+    frame = frame.rename(columns=csv_cell)
+    text = frame.to_csv(index=False, lineterminator="\n")
+    if "\r" in text:  # The writer leaves it without quotes, and every reader ends the row there.
+        text = frame.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return str(text)
 
 
 def from_csv_cell(text: str) -> str:

@@ -3,12 +3,13 @@
 import hashlib
 import json
 import os
+import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from experiments.support.errors import InputError
-from pilot.support.files import replace_files
+from pilot.support.files import replace_files, write_through
 from pilot.support.text import listing
 
 
@@ -22,7 +23,24 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
     """Write all the files, with any missing folders. A full disk changes none."""
     for path in contents:
         path.parent.mkdir(parents=True, exist_ok=True)
-    replace_files({p: [c.encode() if isinstance(c, str) else c] for p, c in contents.items()})
+    replace_files(_encoded(contents))
+
+
+def write_outputs(contents: Mapping[Path, str | bytes]) -> None:
+    """Write the files that a user has named, each of which may be a link or a pipe."""
+    write_through(_encoded(contents))
+
+
+def _encoded(contents: Mapping[Path, str | bytes]) -> dict[Path, list[bytes]]:
+    return {path: [c.encode() if isinstance(c, str) else c] for path, c in contents.items()}
+
+
+def check_writable(folder: Path) -> None:
+    """Try it, since permissions do not tell of a read-only disk."""
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another.") from None
 
 
 def refuse_to_overwrite(folder: Path, names: Iterable[str]) -> None:

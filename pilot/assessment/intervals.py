@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from pilot.assessment.parts import widen_parts
 from pilot.assessment.spread import (
     PREDICTION,
     USUAL_LEVEL,
@@ -15,11 +16,15 @@ from pilot.assessment.spread import (
     SpreadFitter,
     even_coverage,
     logarithm,
+    spread_of_counts,
 )
 from pilot.kernels.layout import Array, Floats
+from pilot.loss import Loss
 from pilot.support.text import counted
 
 _KEPT_SCORES = 1000
+_SPREAD_FEATURES = 12
+_NORMAL_SIDE = 1.645  # In standard deviations, at the usual level.
 FEWEST_FOR_A_SPREAD, FEWEST_GAPS = 50, 20
 _POWERS = (0.5, 0.75, 1.0)  # Of the fitted spread, which is partly noise.
 _USUAL_LEVELS = (0.85, USUAL_LEVEL, 0.95)
@@ -42,14 +47,38 @@ class Calibration:
         parts: Array,
         features: Sequence[int],
         levels: Collection[int],
+        loss: Loss,
+        are_related: bool,
     ) -> Self:
-        """Calibrate on test errors. Each row's spread is fitted on the other `parts`.
+        """Calibrate on test errors. `features` has the most important first.
 
         The model itself may be worse than its folds' models. Its `training` errors then show it.
         """
-        inputs, count = errors.inputs, len(parts)
-        if count < FEWEST_FOR_A_SPREAD or not np.ptp(parts) or not errors.values.any():
+        if not errors.values.any():
             return cls._of_scores(np.abs(errors.values), errors.weight)
+        base = [spread_of_counts(errors)] if loss.is_log else []
+        errors = errors.over(base)
+        if len(parts) < FEWEST_FOR_A_SPREAD or not np.ptp(parts):
+            return replace(cls._of_scores(np.abs(errors.values), errors.weight), spread=base)
+        found, scores = cls._with_spread(errors, parts, features[:_SPREAD_FEATURES], levels)
+        widening, firm = widen_parts(errors, scores, features, levels)
+        # A part may be just a few of the groups or times, which says nothing of new ones.
+        if not are_related:
+            scores = scores / np.exp(logarithm(firm, errors.inputs))
+        spread = [*base, *found.spread, *widening]
+        found = replace(cls._of_scores(scores, errors.weight), spread=spread, skew=found.skew)
+        if loss.exposure is not None:
+            found = replace(found, spread=[*spread, found._beyond_the_counts(errors, base)])
+        sides = found._sides(training.inputs)[np.arange(len(parts)), 1 * (training.values > 0)]
+        least = cls._of_scores(np.abs(training.values) / sides, training.weight).scores
+        return replace(found, scores=np.maximum(found.scores, least).tolist())
+
+    @classmethod
+    def _with_spread(
+        cls, errors: Errors, parts: Array, features: Sequence[int], levels: Collection[int]
+    ) -> tuple[Self, Floats]:
+        """The narrowest of a few, and its scores. A row's spread is fitted on the other `parts`."""
+        inputs, count = errors.inputs, len(parts)
         factors = [
             (Factor.by_level if feature in levels else Factor.through)(feature, inputs)
             for feature in (PREDICTION, *features)
@@ -68,11 +97,22 @@ class Calibration:
             width = np.quantile(found.scores, _USUAL_LEVELS).mean()
             width *= errors.weight @ (np.exp(scale) * np.cosh(tilt))
             factors = fitter.factors(power * effects)
-            trials.append((width, replace(found, spread=factors + evening, skew=skew)))
-        best = min(trials, key=lambda trial: trial[0])[1]
-        sides = best._sides(training.inputs)[np.arange(count), 1 * (training.values > 0)]
-        least = cls._of_scores(np.abs(training.values) / sides, training.weight).scores
-        return replace(best, scores=np.maximum(best.scores, least).tolist())
+            trials.append((width, replace(found, spread=factors + evening, skew=skew), scores))
+        return min(trials, key=lambda trial: trial[0])[1:]
+
+    def _beyond_the_counts(self, errors: Errors, base: list[Factor]) -> Factor:
+        """Widen to a normal interval above the largest test prediction. `errors` are over `base`.
+
+        Rare counts are nearly all 0, so their interval is narrow beside their deviation. That of
+        a far longer exposure is not.
+        """
+        inputs = errors.inputs.copy()
+        inputs[:, PREDICTION] = largest = inputs[:, PREDICTION].max()
+        sides = self._sides(inputs).mean(axis=1) / np.exp(logarithm(base, inputs))
+        side = np.quantile(self.scores, USUAL_LEVEL) * np.median(sides)
+        normal = _NORMAL_SIDE * np.sqrt(np.average(errors.values**2, weights=errors.weight))
+        effect = float(np.log(normal / side)) if 0 < side < normal else 0.0
+        return Factor(PREDICTION, [float(largest), float(2 * largest)], effects=[0.0, effect, 0.0])
 
     def _sides(self, inputs: Floats) -> Floats:
         scale, tilt = logarithm(self.spread, inputs), logarithm(self.skew, inputs)

@@ -14,6 +14,10 @@ PREDICTION = -1  # In the place of a feature. The predictions are the last colum
 _KNOTS, _LEVELS = np.linspace(0.02, 0.98, 7), 12
 _SHRINKAGE = 12.0  # In rows.
 _LARGEST_ERRORS, _SMALLEST_ERROR = 0.98, 0.02  # A quantile, and a share of the mean.
+# In units of the mean prediction: the values of c to choose from, and the range of the knots.
+_BENDS = np.geomspace(0.01, 100, 13)
+_SMALLEST_MEAN = 2.0**-8
+_DOUBLINGS = 32
 
 USUAL_LEVEL = 0.9
 _COVERAGE_KNOTS = np.linspace(0.1, 0.9, 5)  # The middle of each fifth.
@@ -59,6 +63,31 @@ class Errors(NamedTuple):
     inputs: Floats
     values: Floats
     weight: Floats  # Its mean is 1.
+
+    def over(self, factors: Sequence[Factor]) -> "Errors":
+        return self._replace(values=self.values / np.exp(logarithm(factors, self.inputs)))
+
+
+def spread_of_counts(errors: Errors) -> Factor:
+    """For a count or an amount with the mean m, the root of a variance m + c m².
+
+    Chance grows with the root of m, and the error in a rate with m itself. Unlike the fitted
+    factors, this one goes on beyond the test rows, as to a longer exposure.
+    """
+    means = np.maximum(errors.inputs[:, PREDICTION], 1e-300)
+    usual = np.average(means, weights=errors.weight)
+    shares = np.maximum(means / usual, _SMALLEST_MEAN)
+    squares = (errors.values / usual) ** 2
+
+    def deviance(bend: float) -> float:
+        variances = shares + bend * shares**2
+        scale = np.average(squares / variances, weights=errors.weight)
+        return float(np.log(scale) + np.average(np.log(variances), weights=errors.weight))
+
+    bend = min(_BENDS, key=deviance)
+    knots = _SMALLEST_MEAN * 2.0 ** np.arange(_DOUBLINGS)
+    effects = np.log((knots + bend * knots**2) / (1 + bend)) / 2
+    return Factor(PREDICTION, (usual * knots).tolist(), effects=[*effects.tolist(), 0])
 
 
 class SpreadFitter:

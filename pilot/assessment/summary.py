@@ -15,7 +15,8 @@ from pilot.assessment.rows import Rows
 from pilot.assessment.spread import USUAL_LEVEL, Errors
 from pilot.kernels.layout import Array, Floats
 
-_POINTS, _MOST_ROWS, _SPREAD_FEATURES = 1000, 50_000, 12
+_POINTS = 1000
+_MOST_ROWS = 50_000
 _SHIFT_ROWS, _SHIFT_FEATURES = 500, 30
 Predict = Callable[[Floats], Floats]  # For features with NaN for gaps.
 
@@ -72,8 +73,15 @@ def _calibrate(
         Errors(np.column_stack([tested.X, predictions]), tested.y - predictions, weight)
         for predictions in (found.model, predict(tested.X))
     )
-    features = ranked[:_SPREAD_FEATURES].tolist()
-    return Calibration.of(errors, training, parts, features, data.encoding.levels)
+    return Calibration.of(
+        errors,
+        training,
+        parts,
+        ranked.tolist(),
+        data.encoding.levels,
+        data.loss,
+        are_related=relations.groups is not None or relations.times is not None,
+    )
 
 
 def _shifts(X: Floats, features: Array, predict: Predict) -> list[tuple[int, float]]:

@@ -15,7 +15,7 @@ from pilot.inputs.spelling import folded, spelled_value
 from pilot.kernels.layout import Array
 from pilot.support.date_parts import date_feature, expand_dates, is_date_feature, usual_parts
 from pilot.support.dates import ORDERS, parse_date
-from pilot.support.gaps import spells_missing
+from pilot.support.gaps import in_single_precision, spells_missing
 
 Table: TypeAlias = pd.DataFrame | Array
 _UNITS = {"days": "date", "month": "month", "weekday": "weekday"}
@@ -36,6 +36,9 @@ class Source:
     ) -> tuple[Self, Columns]:
         """The source of a training table, and that table's features."""
         source = cls(tuple(str(code).strip() for code in missing_values))
+        rounded = [in_single_precision(code) for code in source.numeric_codes]
+        twins = [repr(code) for code in rounded if code not in source.numeric_codes]
+        source = cls((*source.missing, *twins))
         if source.missing:
             table = source._without_codes(table, may_retype=True)
         if not (orders := date_columns(given := Columns(table), date_features, categorical)):

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TypeAlias, TypeVar
 
 from pilot.support.dates import ORDERS, parse_date
-from pilot.support.gaps import spells_missing
+from pilot.support.gaps import in_single_precision, spells_missing
 
 Level: TypeAlias = str | int | float | bool | None  # None is the level of missing values.
 UNSEEN = -1.0
@@ -91,7 +91,11 @@ class LevelCodes:
 
     @cached_property
     def by_value(self) -> dict[Level, int]:
-        return _unshared(self.values)
+        """The levels by their values, also as a column of 4-byte floats holds those."""
+        floats = [(value, code) for value, code in self.values if isinstance(value, float)]
+        rounded = _unshared((in_single_precision(value), code) for value, code in floats)
+        taken = {value for value, _ in self.values}
+        return _unshared([*self.values, *(p for p in rounded.items() if p[0] not in taken)])
 
     @cached_property
     def by_text(self) -> dict[str, int]:
@@ -99,8 +103,7 @@ class LevelCodes:
         if not self.is_loose:
             return self.by_date | self.texts
         found = {folded(form): code for form, code in self.by_date.items()}
-        found |= _unshared((folded(text), code) for text, code in self.texts.items())
-        return found | {text: code for text, code in self.texts.items() if text == folded(text)}
+        return found | _unshared((folded(text), code) for text, code in self.texts.items())
 
     @cached_property
     def by_date(self) -> dict[str, int]:

@@ -2,8 +2,10 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
+import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from pilot.assessment.report import RIVALS, Assessment, Record
@@ -13,6 +15,7 @@ from pilot.inputs.source import Source
 from pilot.loss import LOSSES, Loss
 from pilot.support.dates import DOTTED_TIME, ORDERS
 
+_DAY = 86_400_000  # In milliseconds.
 _MALFORMED = (ValueError, TypeError, LookupError, AttributeError)
 
 
@@ -70,6 +73,28 @@ def migrate_records(model: Any) -> None:
         _migrate_reading(model, model.metadata_["pilot_bench_reading"])
     with suppress(*_MALFORMED):
         _migrate_held_out(model, model.metadata_["pilot_bench_held_out"])
+
+
+def keep_trained_values(model: Any) -> None:
+    """In a migrated model, forget each code for gaps that training may have kept as a value.
+
+    Those releases matched a code by its text, so `0` made no gap of `0,0`. The command's own
+    record still has every code.
+    """
+    encoding = model._encoding
+    if not encoding.source.is_migrated:
+        return
+    low, high = model._training_ranges()
+    levels = pd.DataFrame({"level": [*chain(*encoding.all_levels.values())]}, dtype=object).dropna()
+
+    def was_kept(code: str) -> bool:
+        alone = Source((code,))
+        values = [*alone.numeric_codes, *(moment / _DAY for moment in alone.date_codes)]
+        is_a_level = pd.DataFrame(alone.features(levels)).isna().any(axis=None)
+        return is_a_level or any(((low <= value) & (value <= high)).any() for value in values)
+
+    missing = tuple(code for code in encoding.source.missing if not was_kept(code))
+    model._encoding = replace(encoding, source=replace(encoding.source, missing=missing))
 
 
 def _migrate_reading(model: Any, record: dict[str, Any]) -> None:

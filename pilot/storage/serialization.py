@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from pilot.base import PilotModel
 from pilot.storage import binary_form, header, json_form
 from pilot.support.docstrings import documented
-from pilot.support.files import replace_files
+from pilot.support.files import write_through
 
 
 @documented
@@ -48,7 +48,7 @@ def save(
     metadata = getattr(model, "metadata_", {}) if metadata is None else metadata
     write = binary_form.write if Path(path).suffix.lower() == ".pilot" else json_form.write
     parts = write(header.describe(model, kinds[0], metadata), model._sum().trees)
-    replace_files({Path(path).resolve(): parts})  # Resolved, so that a link stays a link.
+    write_through({Path(path): parts})
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -69,7 +69,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     ValueError
         If the file is damaged, is no saved model, or comes from a later release.
     """
-    from pilot.storage.additions import attach, migrate_records
+    from pilot.storage.additions import attach, keep_trained_values, migrate_records
     from pilot.storage.schema import WithCounts, WithNodes
 
     content, binary = Path(path).read_bytes(), None
@@ -103,6 +103,7 @@ def load(path: str | os.PathLike[str]) -> Any:
             attach(
                 model, {"source": saved.source, "loss": saved.loss, "assessment": saved.assessment}
             )
+        keep_trained_values(model)
         return model
 
 

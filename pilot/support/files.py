@@ -2,10 +2,24 @@
 
 import errno
 import os
+import stat
 import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
+
+
+def write_through(contents: Mapping[Path, Iterable[bytes]]) -> None:
+    """Like `replace_files`, but a link is followed, and a pipe or a device is written to."""
+    files = {}
+    for path, parts in contents.items():
+        if path.exists() and not path.is_file():
+            with path.open("wb") as stream:
+                stream.writelines(parts)
+        else:
+            files[Path(os.path.realpath(path)) if path.is_symlink() else path] = parts
+    replace_files(files)
 
 
 def replace_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
@@ -14,6 +28,7 @@ def replace_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
     try:
         for path, parts in contents.items():
             with staged[path].open("wb") as file:
+                _copy_permissions(path, staged[path])
                 file.writelines(parts)
                 sync(file)
         for done, (path, temporary) in enumerate(staged.items()):
@@ -30,6 +45,16 @@ def replace_files(contents: Mapping[Path, Iterable[bytes]]) -> None:
         for temporary in staged.values():
             if temporary.exists():
                 temporary.unlink()
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """A file that is written over stays as private as it was."""
+    with suppress(OSError):  # There may be no old file, or no permissions on this file system.
+        before = old.stat()
+        new.chmod(stat.S_IMODE(before.st_mode))
+        if hasattr(os, "chown"):
+            os.chown(new, -1, before.st_gid)
+            os.chown(new, before.st_uid, -1)
 
 
 def sync(file: IO[Any]) -> None:

@@ -1,6 +1,7 @@
 """The usual words for a missing value."""
 
 import re
+import struct
 
 ALWAYS_MISSING = {"", "?", "n/a", "#n/a", "nan", "null", "<na>", "\\n", "(null)", "(blank)"}
 # In a column of words, these can be levels: NA is North America.
@@ -8,6 +9,16 @@ MISSING_NUMBER = {"na", "n.a.", "n.a", "none", "nil", "missing", "nat"}
 MISSING_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#na"}
 MARKS = "-–—.…*_?#"  # A cell of only these is a placeholder.
 _PLACEHOLDER = re.compile(rf"[{MARKS}]+|:( [a-z]{{1,3}})?")
+
+
+def in_single_precision(number: float) -> float:
+    """What a column of 4-byte floats holds for a number such as -999.9 or 1e30.
+
+    A whole number of a usual size stays, since its neighbours may be codes or ids of their own.
+    """
+    if (number % 1 == 0 and abs(number) < 2**53) or not 1e-38 < abs(number) < 3.4028235e38:
+        return number
+    return float(struct.unpack("f", struct.pack("f", number))[0])
 
 
 def spells_missing(text: str, among_words: bool = False) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,8 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from experiments.reading.columns.numbers import INFINITE, parse_number
-from experiments.reading.grid import Declared
-from pilot.support.gaps import spells_missing
+from experiments.reading.grid import EDITION, Declared
+from pilot.support.gaps import in_single_precision, spells_missing
 
 SAMPLE = 200
 _MOST_LABELS = 20
@@ -29,6 +30,7 @@ class Column:
     missing: Collection[str]
     excused: np.ndarray  # The rows in which an unreadable cell counts as a gap.
     declared: Declared
+    edition: int = EDITION
     _parsed: dict[object, Any] = field(default_factory=dict)
 
     @property
@@ -51,13 +53,18 @@ class Column:
         return values if values is None else self.without_codes(values)
 
     def without_codes(self, values: np.ndarray) -> np.ndarray:
+        if self.edition < 3 and self.is_text:  # A text was then a code only as it was given.
+            return values
         return np.where(np.isin(values, self._codes), np.nan, values) if self._codes else values
 
     @cached_property
     def _codes(self) -> list[float]:
         """The numbers that stand for a gap, however a cell spells them."""
         infinite = [float(word) for word in self.missing if INFINITE.match(word)]
-        return [number.value for number in map(parse_number, self.missing) if number] + infinite
+        numbers = filter(None, map(parse_number, self.missing))
+        codes = [n.value for n in numbers if self.edition > 2 or n.point is not None]
+        rounded = map(in_single_precision, codes if self.edition > 3 else ())
+        return [*codes, *rounded, *infinite]
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, list[str]]:
@@ -121,7 +128,7 @@ class Column:
         return spells_missing(text, among_words) or self._is_code(text)
 
     def _is_code(self, text: str) -> bool:
-        if self._codes and (number := parse_number(text)) and not number.sign:
+        if self._codes and self.edition > 2 and (number := parse_number(text)) and not number.sign:
             # A text that the decimal mark could change is a code only as it was given.
             values = {number.point, number.comma} - {None}
             if len(values) == 1 and values.pop() in self._codes:
@@ -134,19 +141,31 @@ class Column:
 
     def as_categories(self, known: Collection[str] = ()) -> pd.Categorical:
         """A known or declared level stays one, even if it is a word for a gap, such as N/A."""
-        (codes, texts), (kind, levels, is_ordered) = self._distinct, self.declared
+        codes, texts = self._distinct
+        kind, labels, is_ordered = self.declared if self.edition > 2 else Declared()
+        order = list(dict.fromkeys([*labels, *texts]))
+        if not self.is_text:
+            order.sort(key=lambda text: float(text or "inf"))
+        if self.edition == 3 and not kind and set(known) <= {*order, None}:
+            labels = {}  # That edition kept the bare codes, unless all had labels.
+        uses = Counter(labels.get(text, text) for text in order)
 
         def level(text: str) -> str | None:
-            if kind:
-                label = levels.get(text, text)
-                return None if not label or self._is_code(text) or self._is_code(label) else label
-            word = unicodedata.normalize("NFC", text).strip()
-            is_gap = self._is_code(word) if word in known else self.is_missing(word, True)
-            return None if is_gap else _one_spelling(word)
+            if not (kind or labels):
+                word = unicodedata.normalize("NFC", text).strip()
+                is_gap = self._is_code(word) if word in known else self.is_missing(word, True)
+                return None if is_gap else _one_spelling(word)
+            label = labels.get(text, text)
+            if not label or self._is_code(text) or self._is_code(label):
+                return None
+            # Codes that share a label are told apart. A model's own name for a code holds.
+            names = [f"{label} ({text})", label, text]
+            usual = names[0] if uses[label] > 1 and text in labels else label
+            return next((name for name in names if name in known), usual)
 
-        found = list(map(level, texts))
-        order = dict.fromkeys(filter(None, [*map(level, levels), *found])) if levels else None
-        return pd.Categorical(found, order and list(order), is_ordered).take(codes)
+        levels = dict(zip(order, map(level, order), strict=True))
+        declared = list(dict.fromkeys(filter(None, levels.values()))) if labels else None
+        return pd.Categorical([levels[text] for text in texts], declared, is_ordered).take(codes)
 
 
 def _one_spelling(word: str) -> str:

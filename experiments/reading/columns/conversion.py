@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from experiments.reading.columns.column import SAMPLE, Column
 from experiments.reading.columns.durations import parse_duration
+from experiments.reading.columns.early_editions import early_numbers
 from experiments.reading.columns.kinds import Spelling, asked
 from experiments.reading.columns.measures import Measures
 from experiments.reading.columns.numbers import parse_measure, parse_number
@@ -88,8 +89,12 @@ class Converter:
                 "--categorical keeps such cells as labels."
             )
         wanted = f"a number in {unit or measures.sign}" if unit or measures.sign else "a number"
+        if column.edition < 3:
+            values = early_numbers(measures, unit, mark or ".")
+        else:
+            values = measures.values(unit, known.liberties, mark or ".")
         return (
-            measures.values(unit, known.liberties, mark or "."),
+            values,
             replace(known, convention=mark, percent=measures.sign == "%"),
             wanted + " with a decimal comma" * (mark == ","),
         )
@@ -115,7 +120,7 @@ class Converter:
         return values, Spelling("date", order), f"a date ({order})" if order else "a date"
 
     def _note_the_century(self, column: Column, dates: np.ndarray) -> None:
-        if (is_later := dates > np.datetime64("today") + 366).any():
+        if (is_later := dates > np.datetime64("today") + np.timedelta64(366, "D")).any():
             text = column.cells[int(is_later.argmax())].as_py()
             if (year := str(dates[is_later.argmax()])[:4]) not in text:
                 self.notes.append(

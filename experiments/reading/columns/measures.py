@@ -20,7 +20,7 @@ POWERS = {"k": 3, "K": 3, "thousand": 3, "lakh": 5, "crore": 7, "T": 12, "tn": 1
 POWERS |= dict.fromkeys(["m", "M", "mn", "mio", "million"], 6)
 POWERS |= dict.fromkeys(["B", "bn", "Bn", "mrd", "billion"], 9)
 ALSO_UNITS = {"K", "m", "M", "mn", "B", "T"}  # Kelvin, metres, molar, minutes, bytes, tesla.
-_FLAG = re.compile(r" [bcdefnprsuz]{1,3}")
+FLAG = re.compile(r" [bcdefnprsuz]{1,3}")
 _RAREST_UNIT = 0.2  # Rarer letters are slips or codes, as in 1O and 15A.
 _WIDEST_STEP = 100  # From the largest number of one scale to the smallest of the next.
 
@@ -54,16 +54,16 @@ class Measures:
             value = (number.point if mark == "." else number.comma) if fits and number else None
             if value and not unit and (power := POWERS.get(unit_name(number.suffix))):
                 value = float(Decimal(repr(value)).scaleb(power))
-            values.append(np.nan if self._is_gap(word, unit) else value)
+            values.append(np.nan if self.is_gap(word, unit) else value)
         return values
 
-    def _is_gap(self, word: str, unit: str) -> bool:
+    def is_gap(self, word: str, unit: str) -> bool:
         """Such as "null kmpl"."""
         return bool(unit) and self.column.is_missing(re.sub(f" ?{re.escape(unit)}s?$", "", word))
 
     def _needs(self, unit: str) -> list[set[str]]:
         return [
-            set() if self._is_gap(word, unit) else self._needs_of(number, unit)
+            set() if self.is_gap(word, unit) else self._needs_of(number, unit)
             for word, number in zip(self.column.words, self.numbers, strict=True)
         ]
 
@@ -82,7 +82,7 @@ class Measures:
         elif name in POWERS and not unit:
             needs.add("scale")
         else:
-            needs.add("flag" if _FLAG.fullmatch(number.suffix) and not unit else "impossible")
+            needs.add("flag" if FLAG.fullmatch(number.suffix) and not unit else "impossible")
         return needs
 
     def evident(self, unit: str, has_flags: bool) -> set[Any]:

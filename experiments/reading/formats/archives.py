@@ -76,7 +76,10 @@ def _members(content: bytes) -> Iterator[tuple[str, bytes]]:
             with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
                 for entry in tar:
                     if entry.isfile() and not entry.issparse():
-                        yield entry.name, content[entry.offset_data :][: entry.size]
+                        yield (
+                            entry.name,
+                            content[entry.offset_data : entry.offset_data + entry.size],
+                        )
 
 
 def _choose(members: dict[str, bytes], wanted: str | None) -> bytes:

@@ -5,6 +5,7 @@ from typing import Any
 
 import arff
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from experiments.reading.grid import Declared, Grid, as_text, as_typed, check_shape
@@ -21,16 +22,21 @@ _TYPES = {
     r"(?:string|date)\b": "string",
     rf"(\{{(?:{_QUOTED}|[^}}\n])*\}})(?=\s*(?:%|$))": r"\2",
 }
+# The letters of Java's patterns for dates, longest first, as Python writes them.
+_DATE_LETTERS = {"y{3,}|y(?!y)": "%Y", "yy": "%y", "M{4,}": "%B", "MMM": "%b", "MM?": "%m"}
+_DATE_LETTERS |= {"dd?": "%d", "HH?": "%H", "hh?": "%I", "mm?": "%M", "ss?": "%S", "SSS": "%f"}
+_DATE_LETTERS |= {"a": "%p", "E{4,}": "%A", "E+": "%a", "[XZ]+": "%z", "z+": "%Z", "D+": "%j"}
 
 
-def read_arff(text: str) -> Grid:
+def read_arff(text: str, edition: int) -> Grid:
     header, *data = re.split(r"(?im)^[ \t]*@data\b.*$", text, maxsplit=1)
     lines = [line.strip() for line in "".join(data).split("\n")]
     lines = [line.rstrip(", \t") for line in lines if line and not line.startswith("%")]
     width = len(re.findall(r"(?im)^[ \t]*@attribute", header))
     check_shape(len(lines), width)
-    dates = [bool(date) for _, date in re.findall(rf"{_ATTRIBUTE}(date\b)?", header)]
-    for written, known in _TYPES.items():
+    dates = re.findall(rf"{_ATTRIBUTE}(date\b)?[ \t]*({_QUOTED}|[^\s%]*)", header)
+    # Before the third edition, an `integer` lost its fractions.
+    for written, known in _TYPES.items() if edition > 2 else [(r"date\b", "string")]:
         header = re.sub(rf"{_ATTRIBUTE}{written}.*$", rf"\1{known}", header)
     lines = [_without_weight(line, row) for row, line in enumerate(lines, 1)]
     is_sparse = bool(lines) and all(line.startswith("{") for line in lines)
@@ -49,9 +55,28 @@ def read_arff(text: str) -> Grid:
     for index, kind in enumerate(kinds):
         if isinstance(kind, list):
             grid.declared[index] = Declared("category", {level: level for level in kind if level})
-        elif kind == "STRING" and not dates[index]:
+        elif kind == "STRING" and not dates[index][1]:
             grid.declared[index] = Declared("text")
+        elif kind == "STRING" and edition > 3 and (pattern := dates[index][2]):
+            grid.columns[index] = _dates(grid.columns[index], pattern)
+            grid.declared[index] = Declared("date")
     return grid
+
+
+def _dates(cells: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
+    """As ISO text. A cell that does not follow the pattern says so, and is then a stray cell."""
+
+    def translated(found: re.Match[str]) -> str:
+        known = (new for old, new in _DATE_LETTERS.items() if re.fullmatch(old, found[0]))
+        return found[0].strip("'") if found[0][0] == "'" else next(known, found[0])
+
+    if re.fullmatch(_QUOTED, pattern):
+        pattern = pattern[1:-1].replace("\\", "")
+    form = re.sub(r"'[^']*'|([A-Za-z])\1*", translated, pattern)
+    texts = cells.to_pandas()
+    moments = pd.to_datetime(texts, format=form, errors="coerce", utc=True)
+    strays = texts.mask(texts != "", texts + f" (not {pattern})")
+    return _texts(moments.dt.strftime("%Y-%m-%d %H:%M:%S.%f").fillna(strays), str)
 
 
 def _without_weight(line: str, row: int) -> str:

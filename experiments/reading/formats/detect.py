@@ -6,17 +6,16 @@ from typing import Any
 from experiments.reading.formats import typed
 from experiments.reading.formats.archives import is_workbook, unwrap
 from experiments.reading.formats.delimited import read_delimited
+from experiments.reading.formats.packages import PACKAGES, read_package
 from experiments.reading.grid import Grid, Purpose
 from experiments.reading.options import ReadOptions
 from experiments.support.decoding import as_utf8
 from experiments.support.errors import InputError, describe
 
-# How each statistics package's files start, by the name that pyreadstat has for them.
-_PACKAGES = {
-    ("Stata", "dta"): rb"<stata_dta>|[h-s][\x01\x02]\x01",
-    ("SPSS", "sav"): rb"\$FL[23]",
-    ("SAS", "xport"): rb"HEADER RECORD\*{7}LIB",
-    ("SAS", "sas7bdat"): rb"\x00{12}\xc2\xea\x81\x60",
+# Formats that would pass for text, and what each is.
+_REFUSED = {
+    rb"(?s).{40}\w+ SPSS PORT FILE|.{450,480}SPSSPORT": "an SPSS portable file. Save it as .sav",
+    rb"\*\*COMPRESSED\*\*": "a file of SAS's PROC CPORT. Export it with the XPORT engine",
 }
 
 
@@ -32,9 +31,13 @@ def read_grid(content: bytes, options: ReadOptions, purpose: Purpose) -> Grid:
         return _parse("Parquet file", typed.read_parquet, content, purpose)
     if content.startswith((b"RDX2\n", b"RDX3\n")):
         return _parse("R data file", typed.read_r_data, content)
-    for (package, form), start in _PACKAGES.items():
+    for (package, form), start in PACKAGES.items():
         if re.match(start, content):
-            return _parse(f"{package} file", typed.read_statistics, content, form, options.encoding)
+            arguments = content, package, form, options.encoding, purpose
+            return _parse(f"{package} file", read_package, *arguments)
+    for start, what in _REFUSED.items():
+        if re.match(start, content):
+            raise InputError(f"it is {what}, or as CSV.")
 
     content, guess = as_utf8(content, options.encoding, purpose.code_page)
     head = re.sub(rb"(?m)^[ \t]*%(?!PDF).*", b"", content[:1_000_000]).lstrip().lower()
@@ -47,7 +50,7 @@ def read_grid(content: bytes, options: ReadOptions, purpose: Purpose) -> Grid:
     elif head.startswith(b"@relation"):
         from experiments.reading.formats.arff_file import read_arff
 
-        grid = _parse("ARFF file", read_arff, content.decode())
+        grid = _parse("ARFF file", read_arff, content.decode(), purpose.edition)
     else:
         grid = read_delimited(content, options.separator, purpose)
     if guess:

@@ -1,6 +1,5 @@
-"""Formats that give each column a type: Parquet, JSON, and those of the statistics packages."""
+"""Formats that give each column a type: Parquet, JSON and R's, and the grid that all share."""
 
-import io
 import json
 import re
 import warnings
@@ -13,7 +12,6 @@ import pyarrow.compute as pc
 
 from experiments.reading.grid import Declared, Grid, Purpose, as_text, check_shape, check_size
 from experiments.support.errors import InputError
-from pilot.support.text import listing
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _BLANK = re.compile(r"\s*")
@@ -22,16 +20,19 @@ _BLANK = re.compile(r"\s*")
 def read_parquet(content: bytes, purpose: Purpose) -> Grid:
     from pyarrow import parquet
 
-    meta = (file := parquet.ParquetFile(pa.BufferReader(content))).metadata
-    check_shape(meta.num_rows, meta.num_columns)
-    check_size(sum(meta.row_group(k).total_byte_size for k in range(meta.num_row_groups)))
+    file = parquet.ParquetFile(pa.BufferReader(content))
+    _check_unpacked_size(content, file.metadata)
     table, columns, notes = file.read(), [], []
-    # Parquet itself keeps the levels of text only.
+    check_count(table.num_rows, file.metadata.num_rows)
+    # Parquet itself keeps the levels of text only. Those of numbers are taken to rise.
     written = (table.schema.pandas_metadata or {}).get("columns", ())
-    labels = {entry["field_name"] for entry in written if entry["pandas_type"] == "categorical"}
+    labels = {e["field_name"]: e["metadata"] for e in written if e["pandas_type"] == "categorical"}
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if name in labels and not pa.types.is_dictionary(column.type):
-            column = column.dictionary_encode()
+        if name in labels and purpose.edition > 2 and not pa.types.is_dictionary(column.type):
+            levels = column.unique().drop_null().sort()
+            codes = pc.index_in(column, levels).combine_chunks()
+            is_ordered = bool(labels[name].get("ordered"))
+            column = as_column(pa.DictionaryArray.from_arrays(codes, levels, ordered=is_ordered))
         if pa.types.is_duration(column.type) and purpose.edition == 1:
             column = column.cast(pa.int64())
         if not name.startswith("__index_level_"):  # An index without a name, from pandas.
@@ -39,43 +40,38 @@ def read_parquet(content: bytes, purpose: Purpose) -> Grid:
         elif not pa.types.is_integer(column.type):
             columns.append(("index", column))
             notes.append("The index has no name, so it is called 'index'.")
-    (grid := _as_grid(columns)).notes += notes
+    (grid := as_grid(columns)).notes += notes
     return grid
 
 
-def read_statistics(content: bytes, form: str, encoding: str | None) -> Grid:
-    """Stata, SPSS or SAS. The library makes gaps of the codes that are declared missing."""
-    import pyreadstat
+def _check_unpacked_size(content: bytes, meta: Any) -> None:
+    """A text that is stored once in a dictionary unpacks again for each of its rows."""
+    from pyarrow import parquet
 
-    def read(**options: Any) -> Any:
-        reader = getattr(pyreadstat, f"read_{form}")
-        return reader(io.BytesIO(content), encoding=encoding, output_format="dict", **options)
+    groups = map(meta.row_group, range(meta.num_row_groups))
+    parts = [group.column(k) for group in groups for k in range(meta.num_columns)]
+    check_shape(meta.num_rows, meta.num_columns)
+    check_size(8 * sum(part.num_values for part in parts))  # Lists have several in a row.
+    check_size(size := sum(part.total_uncompressed_size for part in parts))
+    paths = {
+        part.path_in_schema
+        for part in parts
+        if part.physical_type == "BYTE_ARRAY" and part.has_dictionary_page
+    }
+    paths -= {part.path_in_schema for part in parts if "DELTA" in str(part.encodings)}
+    file = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=list(paths))
+    arrays = [part for column in file.read(list(paths)).columns for part in column.chunks]
+    while arrays:
+        if pa.types.is_dictionary((array := arrays.pop()).type):
+            size += pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
+        elif pa.types.is_nested(array.type):
+            arrays += array.flatten() if pa.types.is_struct(array.type) else [array.values]
+    check_size(size)
 
-    meta = read(metadataonly=True)[1]
-    width = max(8 * meta.number_columns, sum(meta.variable_storage_width.values()), 1)
-    if (rows := meta.number_rows) is None:  # A transport file does not say, but is not packed.
-        rows = len(content) // (sum(meta.variable_storage_width.values()) or 1)
-    check_shape(rows, meta.number_columns)
-    check_size(rows * width)
-    data = read(row_limit=rows + 1)[0]
-    grid = _as_grid((name, _as_column(values)) for name, values in data.items())
-    for place, name in enumerate(data):
-        if not (labels := meta.variable_value_labels.get(name)):
-            continue
-        cells = grid.columns[place]
-        known = [key for key in labels if isinstance(key, str) == pa.types.is_string(cells.type)]
-        codes = pa.array(known).cast(cells.type, safe=False)
-        used = pc.is_in(cells, codes).filter(cells.is_valid()).to_numpy()
-        levels = dict(zip(codes.cast(pa.string()).to_pylist(), map(labels.get, known), strict=True))
-        is_label = used.all() or pa.types.is_string(cells.type)
-        grid.declared[place] = Declared("category" if is_label else "", levels)
-        if used.any() and not is_label:
-            some = listing(f"{code} ({label})" for code, label in levels.items())
-            grid.notes.append(
-                f"{name} has labels for only some values, so it stays numbers: {some}. "
-                "--missing CODE makes one a gap; --categorical makes them all levels."
-            )
-    return grid
+
+def check_count(found: int, declared: int | None) -> None:
+    if declared is not None and found != declared:
+        raise ValueError(f"it declares {declared:,} rows, and holds {found:,}")
 
 
 def read_json(text: str) -> Grid:
@@ -87,13 +83,16 @@ def read_json(text: str) -> Grid:
             records += found if isinstance(found, list) else [found]
     except (ValueError, RecursionError) as error:
         raise InputError(f"its JSON is damaged ({error}). Mend that place.") from None
+    if re.search(r"(?i)\\ud[89a-f]", text):  # JSON allows half an emoji, and UTF-8 does not.
+        halves = json.dumps(records, ensure_ascii=False).encode("utf-16", "surrogatepass")
+        records = json.loads(halves.decode("utf-16", "replace"))
     is_flat = all(isinstance(record, dict) for record in records)
     if not is_flat or all(isinstance(v, dict | list) for row in records for v in row.values()):
         raise InputError("its JSON is no table. Write one object of plain values for each row.")
     names = dict.fromkeys(name for record in records for name in record)
     check_shape(len(records), len(names))
     columns = {name: [record.get(name) for record in records] for name in names}
-    grid = _as_grid((name, _as_column(values)) for name, values in columns.items())
+    grid = as_grid((name, as_column(values)) for name, values in columns.items())
     for place, values in enumerate(columns.values()):
         if (types := set(map(type, values))) & {int, float} and not types & {dict, list}:
             grid.declared[place] = Declared()  # Words among numbers are judged as in a CSV.
@@ -113,10 +112,10 @@ def read_r_data(content: bytes) -> Grid:
             raise InputError(f"column {str(name)!r} of the R data is not numeric. Save it as CSV.")
         labels = [name] if values.ndim == 1 else values.coords[values.dims[1]].values
         columns.update(zip(map(str, labels), np.atleast_2d(np.asarray(values).T), strict=True))
-    return _as_grid((name, _as_column(values)) for name, values in columns.items())
+    return as_grid((name, as_column(values)) for name, values in columns.items())
 
 
-def _as_column(values: Any) -> pa.ChunkedArray:
+def as_column(values: Any) -> pa.ChunkedArray:
     try:
         return pa.chunked_array([pa.array(values, from_pandas=True)])
     except (pa.ArrowException, OverflowError):  # They are of several types.
@@ -124,7 +123,7 @@ def _as_column(values: Any) -> pa.ChunkedArray:
         return pa.chunked_array([[[as_text(v)] if is_nested else as_text(v) for v in values]])
 
 
-def _as_grid(named: Iterable[tuple[str, pa.ChunkedArray]]) -> Grid:
+def as_grid(named: Iterable[tuple[str, pa.ChunkedArray]]) -> Grid:
     columns = list(named)
     grid = Grid([], [name for name, _ in columns], original=lambda place: columns[place][1])
     for place, (_, column) in enumerate(columns):

@@ -32,6 +32,7 @@ class Body:
     doubtful: np.ndarray  # The rows that are kept, though they seem to be no data.
     subheadings: tuple[tuple[str, ...], ...] = ()
     starts_unnamed: bool = False
+    header_row: int = 0  # Counted from 1.
     skipped: dict[int, str] = field(default_factory=dict)  # What each row left out seems to be.
 
 
@@ -112,6 +113,7 @@ class _Layout:
             self._doubtful[rows],
             tuple(tuple(filter(None, row)) for row in subheadings.values()),
             starts_unnamed=bool(start) and (not names[0] or is_shifted),
+            header_row=start,
             skipped=self._skipped,
         )
 
@@ -154,7 +156,8 @@ class _Layout:
             cells.filled[side] = False
             keep &= cells.filled.any(axis=0)
         rows, titles = np.flatnonzero(keep), list(cells.rows(list(self._skipped)).values())
-        if self._options.keep_rows or not (other := neighbours.below(cells, header, rows, titles)):
+        joins_tables = self._options.keep_rows or self._purpose.edition < 3
+        if joins_tables or not (other := neighbours.below(cells, header, rows, titles)):
             return
         if other.names != header and not self._purpose.matches(other.names):
             self._skipped |= dict.fromkeys(rows[rows >= other.first].tolist(), "another table")

@@ -38,6 +38,8 @@ def find_header(head: dict[int, Row], purpose: Purpose, grid: Grid) -> int:
         if purpose.edition == 1:
             return max(matches, key=lambda k: (matches[k], k in wide))
         best = max(matches, key=lambda k: (matches[k], k in wide, -sum(numbers[k]), widths[k]))
+        if purpose.edition < 3:
+            return best
         end = next((index for index in data if index > best), best)
         return max(
             k for k in head if best <= k <= end and head[k] == head[best]

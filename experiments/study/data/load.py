@@ -109,11 +109,9 @@ def load_file(path: Path, spec: DatasetSpec) -> Dataset:
 def read_dataset(fetched: Fetched, spec: DatasetSpec, name: str | None = None) -> Dataset:
     """With a `name`, report under it how the table was read."""
     recipe, copy = spec.recipe, fetched.openml
-    options = (
-        ReadOptions(missing=spec.read.missing, stray_as_missing=spec.read.stray_as_missing)
-        if copy
-        else spec.read
-    )
+    options = spec.read
+    if copy and spec.file:  # The other options describe the original file, and not this copy.
+        options = ReadOptions(missing=options.missing, stray_as_missing=options.stray_as_missing)
     table = open_table((copy and copy.grid) or fetched.content, options, recipe)
     raw_shape = len(next(iter(table.columns.values())).cells), len(table.columns)
     if copy and copy.task_target:

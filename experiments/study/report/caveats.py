@@ -9,9 +9,8 @@ from experiments.study.results import Manifest
 from pilot.support.text import counted, listing
 
 
-def data_warnings(manifest: Manifest, datasets: Collection[str]) -> list[str]:
-    """What a user should hear of their own data before a run."""
-    own = [name for name in datasets if not manifest.datasets[name].in_paper]
+def data_warnings(manifest: Manifest, own: Collection[str]) -> list[str]:
+    """What a user should hear of their own data sets before a run."""
     return _copy_notes(manifest) + _repeated_row_notes(manifest, own)
 
 

@@ -8,7 +8,7 @@ from experiments.study.report.files import PAGES, csv_tables
 from experiments.study.report.scores import Scores
 from experiments.study.results import Results, has_results, read_results, to_csv, write_results
 from experiments.support.errors import InputError
-from experiments.support.files import digest, refuse_to_overwrite
+from experiments.support.files import check_writable, digest, refuse_to_overwrite
 
 _ALWAYS = ("manifest.json", "folds.csv", "mse.csv", "ratios.csv", *PAGES)
 
@@ -19,6 +19,8 @@ def earlier_results(folder: Path) -> Results | None:
 
 def check_folder(study: Study, inputs: Iterable[Path]) -> None:
     """Refuse, before any work, a folder in which the run would overwrite a user's file."""
+    if study.out.is_dir():
+        check_writable(study.out)
     names = set(_ALWAYS)
     if study.reference:
         names.add("reference.csv")

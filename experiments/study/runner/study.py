@@ -12,6 +12,7 @@ from joblib import cpu_count
 from experiments.preparation.dataset import Dataset
 from experiments.reading.table import about
 from experiments.study.config import Study
+from experiments.study.data.specs import registry
 from experiments.study.report.caveats import data_warnings
 from experiments.study.results import Manifest, Place, Results
 from experiments.study.runner import folder
@@ -68,7 +69,8 @@ def run_study(
     old = folder.earlier_results(part.out)
     journal = Journal(part.out)
     manifest = describe_study(part, datasets, old)
-    for warning in data_warnings(manifest, datasets):
+    own = [name for name in datasets if part.datasets[name] != registry().get(name)]
+    for warning in data_warnings(manifest, own):
         notices.warn(warning)
 
     reference = _measure_reference(part, datasets, journal, execution, old and old.reference)

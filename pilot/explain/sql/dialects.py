@@ -23,7 +23,7 @@ class Dialect:
 
     name: str
     real: str
-    try_number: str  # NULL for NaN, and for a text that is no number.
+    try_number: str  # NULL for NaN and infinity, and for a text that is no number.
     is_text: str
     error: str
     binary: str = '"C"'  # The collation that compares exactly.
@@ -39,6 +39,7 @@ class Dialect:
     position: str = "STRPOS"
     ignores_case: bool = True  # In quoted names.
     most_truncations: int = 40  # Within one another.
+    most_columns: float = math.inf  # In one SELECT.
 
     def number(self, value: float) -> str:
         text = repr(float(value) + 0.0)
@@ -84,11 +85,21 @@ DIALECTS = {
         "sqlite",
         "REAL",
         # The comparison turns a text into a number only if all of it is one.
-        try_number="CASE WHEN CAST({0} AS NUMERIC) = {0} THEN CAST({0} AS REAL) END",
+        try_number=(
+            "CASE WHEN CAST({0} AS NUMERIC) = {0} AND ABS(CAST({0} AS REAL)) < 9e999\n"
+            "THEN CAST({0} AS REAL) END"
+        ),
         is_text="TYPEOF({0}) = 'text'",
         error="JSON_EXTRACT('[]', {0})",  # It has no other error that quotes a text.
         binary="BINARY",
-        moments=(("{0} LIKE '____-__-__%'", "ROUND((JULIANDAY({0}) - 2440587.5) * 86400000)"),),
+        # It would move 30 February into March, so the day must come back as it was.
+        moments=(
+            (
+                "DATE(SUBSTR({0}, 1, 10), '+0 days') = SUBSTR({0}, 1, 10)",
+                "ROUND((JULIANDAY({0}) - 2440587.5) * 86400000)",
+            ),
+        ),
+        most_columns=2000,
         least="MIN",
         greatest="MAX",
         character="CHAR",
@@ -98,7 +109,7 @@ DIALECTS = {
     "duckdb": Dialect(
         "duckdb",
         "DOUBLE",
-        try_number="NULLIF(TRY_CAST({0} AS DOUBLE), 'NaN')",
+        try_number="CASE WHEN ISFINITE(TRY_CAST({0} AS DOUBLE)) THEN TRY_CAST({0} AS DOUBLE) END",
         is_text="TYPEOF({0}) = 'VARCHAR'",
         error="CAST(ERROR({0}) AS DOUBLE)",
     ),
@@ -118,6 +129,7 @@ DIALECTS = {
         error="CAST({0} || CONCAT('') AS DOUBLE PRECISION)",
         date_text="(TO_JSON({0}) #>> '{{}}')",  # ISO, whatever the session's DateStyle.
         ignores_case=False,
+        most_columns=1664,
     ),
 }
 

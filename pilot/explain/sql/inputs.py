@@ -52,8 +52,8 @@ class Inputs:
             tests.append(f"{name} IS NULL")
         return " OR ".join(tests)
 
-    def steps(self) -> list[list[str]]:
-        """For each step, its `value AS alias`. A step may use the aliases of those before it."""
+    def steps(self) -> _Definitions:
+        """For each step, the SQL of each alias. A step may use the aliases of those before it."""
         steps: _Definitions = []
         for column in sorted(self._used):
             is_level = column in self.outline.encoding.levels
@@ -62,7 +62,7 @@ class Inputs:
                 steps[place:] = steps[place:] or [{}]
                 steps[place] |= defined
         self._check_letter_case()
-        return [[f"{value} AS {alias}" for alias, value in step.items()] for step in steps]
+        return steps
 
     def gap_words(self) -> str:
         return self._cells.gap_words()
@@ -139,6 +139,10 @@ class Inputs:
             first[tidy] = cells.tidied(first[text], any(" " in tidied(t) for t in levels.texts))
         if exact := _exact_texts(levels):
             branches |= {cells.among(form, exact): form for form in (text, tidy)}
+        if shared_spellings := [t for t in exact if self.is_loose and t == t.lower()]:
+            # Another letter case fits several levels, and so meets none.
+            is_shared = cells.among(f"LOWER({tidy})", shared_spellings)
+            branches[f"{is_shared} AND NOT ({cells.is_gap(tidy)})"] = f"{tidy} || ' '"
         branches[cells.is_gap(tidy)] = "NULL"
         if codes:
             branches[f"{value} IN ({self._numbers(codes)})"] = "NULL"

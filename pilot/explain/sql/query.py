@@ -6,6 +6,7 @@ into parts in which no truncation can take effect, and the query takes each row 
 each step. Every node is written once, and a tree that cannot be truncated is usually one part.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pilot.explain.outline import SingleTree, outline_of
+from pilot.explain.sql.cells import GAP_WORDS
 from pilot.explain.sql.dialects import DIALECTS, FIXED_BREAK, Dialect, quoted
 from pilot.explain.sql.inputs import Inputs
 from pilot.explain.sql.layout import bracketed, case, select, with_tables
@@ -122,17 +124,42 @@ def _in_a_subquery(inputs: Inputs, steps: list[_Step], source: str) -> str:
     value = value or steps[-1].total
     if readings := inputs.steps():
         read = select([inputs.gap_words()])
-        for definitions in readings:
-            read = select(["*", *definitions], f"{bracketed(read, apart)} AS inputs")
+        for columns in _select_lists(readings, value, inputs.dialect):
+            read = select(columns, f"{bracketed(read, apart)} AS inputs")
         value = bracketed(select([value], f"{bracketed(read, apart)} AS inputs"))
     return select([f"{value} AS prediction", f"{inputs.row}.*"], source)
+
+
+def _select_lists(readings: list[dict[str, str]], value: str, dialect: Dialect) -> list[list[str]]:
+    """Each step passes on the columns before it: all, or if those are too many, the needed ones."""
+    lists = []
+    earlier = [GAP_WORDS]
+    for number, definitions in enumerate(readings, 1):
+        passed = ["*"]
+        if len(earlier) + len(definitions) > dialect.most_columns:
+            later = [value, *(sql for step in readings[number:] for sql in step.values())]
+            words = set(re.findall(r"\w+", " ".join(later)))
+            earlier = passed = [alias for alias in earlier if alias in words]
+        lists.append([*passed, *_aliased(definitions)])
+        earlier = [*earlier, *definitions]
+        if len(earlier) > dialect.most_columns:
+            raise ValueError(
+                f"The query needs {len(earlier):,} columns in one SELECT, and {dialect.name} "
+                f"allows {dialect.most_columns:,}. Use a tree with fewer features, or duckdb."
+            )
+    return lists
+
+
+def _aliased(definitions: Mapping[str, str]) -> list[str]:
+    return [f"{sql} AS {alias}" for alias, sql in definitions.items()]
 
 
 def _in_columns(inputs: Inputs, steps: list[_Step], source: str) -> str:
     """The query with a table for each step. DuckDB would turn subqueries into joins."""
     tables, columns = [], ["0e0 AS total", "0 AS part", inputs.row, inputs.gap_words()]
-    for number, definitions in enumerate(inputs.steps() or [[]], 1):
-        tables.append(f"read{number} AS {bracketed(select(columns + definitions, source))}")
+    for number, definitions in enumerate(inputs.steps() or [{}], 1):
+        read = select(columns + _aliased(definitions), source)
+        tables.append(f"read{number} AS {bracketed(read)}")
         columns, source = ["*"], f"read{number}"
     for number, step in enumerate(steps[:-1], 1):
         replaced = bracketed(f"{step.total} AS total,", f"{step.part} AS part")

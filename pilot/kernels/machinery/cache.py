@@ -9,6 +9,23 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+
+
+class _MendingCache(FunctionCache):
+    """A file that a power cut has left empty or short is compiled again."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # On a full disk, say. The next process compiles again.
+            super().save_overload(signature, compiled)
 
 
 def source_digest(paths: Iterable[Path]) -> str:
@@ -19,12 +36,11 @@ def compile_cached(function: Callable[..., Any], digest: str, **options: Any) ->
     """Compile a function, cached under the digest that all kernels of its folder share."""
     # numba watches only the function's own file, and would miss a change to one that it calls.
     function.__qualname__ += f"_{digest}"
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder is writable.
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:
-        _remove_stale(compiled.stats.cache_path, function.__module__.rpartition(".")[2], digest)
+        with suppress(RuntimeError):  # No folder is writable.
+            compiled._cache = stored = _MendingCache(function)
+            _remove_stale(stored.cache_path, function.__module__.rpartition(".")[2], digest)
     return compiled
 
 

@@ -16,6 +16,7 @@ from sklearn.datasets import make_friedman1
 
 import pilot
 from pilot import PilotRegressor
+from pilot.kernels.machinery.cache import compile_cached
 
 FIT = """
 import numpy as np, pilot.api
@@ -144,3 +145,19 @@ print(tree.nodes["threshold"].tolist())
 def test_without_numbas_compiler_the_import_works_and_a_fit_says_why_not():
     code = "try: fit()\nexcept RuntimeError as error: print(error)"
     assert "NUMBA_DISABLE_JIT is set" in output(start(code, NUMBA_DISABLE_JIT="1"))
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("kept", [0, 60])
+def test_a_damaged_cache_is_written_anew(monkeypatch, pattern, kept):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(Path("numba").resolve()))
+
+    def cache_hits():
+        compiled = compile_cached(lambda x: x + 1, "0123456789")
+        assert compiled(1) == 2
+        return sum(compiled.stats.cache_hits.values())
+
+    assert cache_hits() == 0
+    (file,) = Path("numba").rglob(pattern)
+    file.write_bytes(file.read_bytes()[:kept])
+    assert [cache_hits(), cache_hits()] == [0, 1]

@@ -1,0 +1,108 @@
+"""Widen the intervals of any part of the rows, named by one input, in which too few hold.
+
+A part is a level, the gaps of a feature, or a range of a number or of the prediction.
+"""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pilot.assessment.spread import PREDICTION, USUAL_LEVEL, Errors, Factor, logarithm
+from pilot.kernels.layout import Array, Floats
+from pilot.loss import weighted_quantile
+
+_EDGES = [0.01, 0.02, *np.linspace(0.05, 0.95, 19), 0.98, 0.99]  # Quantiles.
+_FEWEST_ROWS = 15
+_FIRM = 2  # Times the excess that calls for a correction.
+_MOST_CORRECTIONS = 40
+_MOST_INPUTS = 25  # After a first look at all of them.
+
+
+class _Part(NamedTuple):
+    excess: float  # Its misses beyond the usual share, in standard errors.
+    first: int  # Its first bin, and its last.
+    last: int
+
+
+class _Bins:
+    """One input's rows, in bins. The last bin has the gaps."""
+
+    def __init__(self, feature: int, errors: Errors, is_level: bool) -> None:
+        values = errors.inputs[:, feature]
+        known = values[~np.isnan(values)]
+        self._feature = feature
+        self._is_level = is_level
+        if is_level or not len(known):
+            self._edges = np.unique(known)
+        else:
+            self._edges = np.unique(np.quantile(known, _EDGES, method="lower"))
+        self._gaps = len(self._edges) + 1
+        self.of_rows = np.where(np.isnan(values), self._gaps, self._edges.searchsorted(values))
+
+        # Neighbouring bins of a number join into ranges. A level stands alone, as the gaps do.
+        singles = np.arange(self._gaps)
+        first, last = (singles, singles) if is_level else np.triu_indices(self._gaps)
+        self._first = np.append(first, self._gaps)
+        self._last = np.append(last, self._gaps)
+        rows = self._sums(np.ones(len(values)))
+        spread = np.sqrt(USUAL_LEVEL * (1 - USUAL_LEVEL) * self._sums(errors.weight**2))
+        is_judged = (rows >= _FEWEST_ROWS) & (rows < len(values)) & (spread > 0)
+        self._standard_errors = np.where(is_judged, spread, np.inf)
+
+    def worst(self, excess_misses: Floats) -> _Part:
+        scores = self._sums(excess_misses) / self._standard_errors
+        index = scores.argmax()
+        return _Part(scores[index], self._first[index], self._last[index])
+
+    def factor(self, part: _Part, effect: float) -> Factor:
+        """It has this logarithm within the part, and 0 elsewhere."""
+        if part.first == self._gaps:
+            return Factor(self._feature, effects=[effect])
+        if self._is_level:
+            return Factor(self._feature, levels=[int(self._edges[part.first])], effects=[effect, 0])
+        knots: list[float] = []
+        effects: list[float] = []
+        for edge, step in (part.first - 1, [0, effect]), (part.last, [effect, 0]):
+            if 0 <= edge < len(self._edges):
+                knots += [float(self._edges[edge]), float(np.nextafter(self._edges[edge], np.inf))]
+                effects += step
+        return Factor(self._feature, knots or [0.0], effects=[*(effects or [effect]), 0])
+
+    def _sums(self, values: Floats) -> Floats:
+        totals = np.cumsum(np.bincount(self.of_rows + 1, values, self._gaps + 2))
+        return totals[self._last + 1] - totals[self._first]
+
+
+def widen_parts(
+    errors: Errors, scores: Floats, features: Sequence[int], levels: Collection[int]
+) -> tuple[list[Factor], list[Factor]]:
+    """Give the worst part its own conformal quantile, until no part misses more than by chance.
+
+    Return all the factors, and the firm ones. Only those may narrow the other rows' intervals,
+    since the rest have partly fitted the luck of these rows.
+    """
+    weight = errors.weight
+    inputs = [_Bins(k, errors, k in levels) for k in (PREDICTION, *features)]
+    # Among more inputs, the worst is worse by chance. A false alarm costs only a little width.
+    least_excess = max(2.0, np.sqrt(2 * np.log(len(inputs))))
+    factors: list[Factor] = []
+    firm: list[Factor] = []
+    bound = weighted_quantile(scores, USUAL_LEVEL, weight)
+    while len(factors) < _MOST_CORRECTIONS:
+        excess_misses = weight * ((scores > bound) - (1 - USUAL_LEVEL))
+        found = [(bins.worst(excess_misses), bins) for bins in inputs]
+        found.sort(key=lambda pair: -pair[0].excess)
+        inputs = [bins for _, bins in found[:_MOST_INPUTS]]
+        part, bins = found[0]
+        if part.excess < least_excess or not bound:
+            break
+        rows: Array = (part.first <= bins.of_rows) & (bins.of_rows <= part.last)
+        level = min(USUAL_LEVEL * (1 + 1 / rows.sum()), 1)
+        own_bound = weighted_quantile(scores[rows], level, weight[rows])
+        factors.append(bins.factor(part, float(np.log(own_bound / bound))))
+        scores = scores / np.exp(logarithm(factors[-1:], errors.inputs))
+        if part.excess > _FIRM * least_excess and len(firm) == len(factors) - 1:
+            firm.append(factors[-1])
+            bound = weighted_quantile(scores, USUAL_LEVEL, weight)
+    return factors, firm
