@@ -100,9 +100,10 @@ def widen_parts(
         rows: Array = (part.first <= bins.of_rows) & (bins.of_rows <= part.last)
         level = min(USUAL_LEVEL * (1 + 1 / rows.sum()), 1)
         own_bound = weighted_quantile(scores[rows], level, weight[rows])
+        is_firm = part.excess > _FIRM * least_excess and len(firm) == len(factors)
+        if is_firm:  # The part's misses had raised the bound of all the others.
+            bound = weighted_quantile(scores[~rows], USUAL_LEVEL, weight[~rows]) or bound
         factors.append(bins.factor(part, float(np.log(own_bound / bound))))
+        firm += factors[-1:] if is_firm else []
         scores = scores / np.exp(logarithm(factors[-1:], errors.inputs))
-        if part.excess > _FIRM * least_excess and len(firm) == len(factors) - 1:
-            firm.append(factors[-1])
-            bound = weighted_quantile(scores, USUAL_LEVEL, weight)
     return factors, firm

@@ -62,7 +62,7 @@ _CALENDARS = {
 _MILLISECONDS = {"milliseconds": 1, "seconds": 1000, "days": 86_400_000}
 _PER_YEAR = {"weeks": 52, "months": 12, "quarters": 4, "halves": 2}
 _YEARS = 1900  # So far from a calendar's start, a number is no date.
-_LARGEST = {unit: _YEARS * count for unit, count in _PER_YEAR.items()}
+_LARGEST: dict[str, float] = {unit: _YEARS * count for unit, count in _PER_YEAR.items()}
 _LARGEST |= {unit: _YEARS * 3.15e10 / size for unit, size in _MILLISECONDS.items()}
 _LARGEST["duration"] = _LARGEST["seconds"]
 
@@ -195,7 +195,8 @@ def _declare_labels(grid: Grid, place: int, labels: dict[Any, str], is_ordinal: 
     known = sorted(code for code in labels if isinstance(code, str) == is_text)
     codes = pa.array(known).cast(cells.type, safe=False)
     is_labelled = pc.is_in(cells, codes).filter(cells.is_valid()).to_numpy()
-    levels = dict(zip(codes.cast(pa.string()).to_pylist(), map(labels.get, known), strict=True))
+    texts = codes.cast(pa.string()).to_pylist()
+    levels = {text: labels[code] for text, code in zip(texts, known, strict=True)}
     is_category = is_labelled.all() or is_text
     grid.declared[place] = Declared("category" if is_category else "", levels, is_ordinal)
     if is_labelled.any() and not is_category:

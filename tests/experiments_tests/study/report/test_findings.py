@@ -61,15 +61,17 @@ def test_the_leader_is_the_one_that_a_one_sided_test_favours(seed):
     assert [pair.leader] == (ahead or [None])
 
 
-@pytest.mark.parametrize("methods, needed", [(3, 7), (6, 10), (30, 15)])
+@pytest.mark.parametrize("methods, needed", [(3, 7), (6, 10), (9, 11)])
 def test_a_sweep_is_significant_or_the_data_sets_are_said_to_be_too_few(methods, needed):
     def sweep(count):
         return headlines({f"m{k}": np.linspace(2, 3, count) ** k for k in range(methods)})
 
-    assert "not significantly" not in sweep(needed - 1)
-    assert f"at least {needed} data sets" in sweep(needed - 1)
-    assert "m0 is significantly ahead of: m1" in sweep(needed)
-    assert "too few" not in sweep(needed)
+    too_few = sweep(needed - 1)
+    assert "not significantly" not in too_few
+    assert f"at least {needed} data sets" in too_few
+    enough = sweep(needed)
+    assert "m0 is significantly ahead of: m1" in enough
+    assert "too few" not in enough
 
 
 def test_a_pair_without_a_test_is_not_called_insignificant():
