@@ -1,5 +1,6 @@
 """A saved model as text, a picture, a page or a query."""
 
+import re
 import warnings
 from io import BytesIO
 from pathlib import Path
@@ -94,10 +95,18 @@ def _query(model: Any, view: View) -> str:
     names = ["data"] if view.table is None else view.table.split(".")
     dialect = view.dialect or "sqlite"
     typed = record.typed_names if (record := _record(model)) else {}
-    columns = {name: 'pilot_row."' + text.replace('"', '""') + '"' for name, text in typed.items()}
+    columns = {name: _column_in_sql(text, dialect) for name, text in typed.items()}
     with as_input_error():
         query = pilot.export_sql(model, names, dialect, expressions=columns, derive_dates=True)
     return query + ";\n"
+
+
+def _column_in_sql(name: str, dialect: str) -> str:
+    if dialect.lower() == "duckdb" and name != name.strip():
+        # Its import of a CSV file strips the names, and its other imports do not.
+        pattern = rf"^[\s\pZ]*{re.escape(name.strip())}[\s\pZ]*$".replace("'", "''")
+        return f"COLUMNS('{pattern}')"
+    return 'pilot_row."' + name.replace('"', '""') + '"'
 
 
 def _query_notes(model: Any, view: View) -> list[str]:

@@ -25,6 +25,7 @@ PACKAGES = {
 # Transport files, and those of Stata before version 14, do not name their encoding.
 _WITHOUT_ENCODING = rb"HEADER|[h-s][\x01\x02]|<stata_dta><header><release>117"
 _TRANSPORT_RECORD = 80  # Bytes.
+_ZLIB_RATIO = 1032  # The most by which it can shrink anything.
 
 # A display format changes the look of a value, but also tells what it counts. Each package has
 # the start of its calendar, and the formats that go with each unit.
@@ -128,9 +129,10 @@ def _read(content: bytes, form: str, encoding: str | None, keeps_numbers: bool) 
         check_size(rows * width)
 
     check(meta.number_rows or 0)
-    # A file need not give its count. Even packed, a value then takes at least a byte.
-    most = min(options.MAX_CELLS // max(meta.number_columns, 1), options.MAX_BYTES // width)
-    most = min(most, len(content)) if form == "xport" else most
+    # A file need not give its count. A value takes at least a byte, unless zlib has packed it.
+    columns = max(meta.number_columns, 1)
+    values = len(content) * (_ZLIB_RATIO if content.startswith(b"$FL3") else 1)
+    most = min(min(values, options.MAX_CELLS) // columns, options.MAX_BYTES // width)
     rows = most if meta.number_rows is None else meta.number_rows
     data = read(row_limit=rows + 1, disable_datetime_conversion=keeps_numbers)[0]
     check(found := max(map(len, data.values()), default=0))

@@ -77,3 +77,14 @@ def test_the_query_asks_for_the_names_as_they_were_typed(cli, database):
     cli(*COMMANDS["predict"], "p.csv")
     found = database(frame, cli("show", "m.json", "--sql", "--dialect", database.dialect).out)
     assert found.prediction.tolist() == pytest.approx(pd.read_csv("p.csv").prediction)
+
+
+@pytest.mark.parametrize("database", ["duckdb"], indirect=True)
+def test_duckdbs_import_strips_the_names_that_the_query_asks_for(cli, database):
+    rows = "".join(f"{k}, {'ab'[k % 2]}, {k + k % 2 * 50}\n" for k in range(40))
+    Path("t.csv").write_text("x, it's (a), y\n" + rows, "utf-8")
+    cli(*FIT, "m.json")
+    cli(*COMMANDS["predict"], "p.csv")
+    query = cli("show", "m.json", "--sql", "--dialect", "duckdb").out
+    found = database.on_csv("t.csv", query, is_typed=True)
+    assert found.prediction.tolist() == pytest.approx(pd.read_csv("p.csv").prediction)
