@@ -95,7 +95,7 @@ $(BIN)/pip:
 
 .venv/.dev .venv/.docs .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
-	@touch .venv/.base $@
+	@touch .venv/.base $@ $(if $(filter dev,$*),.venv/.docs)
 
 # One at a time, since a peer may have no wheel for this system. A study that needs it says so.
 .venv/.peers: .venv/.base

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import real_datasets
 from benchmarks.compact import validated_tree
+from experiments.study.report.caveats import carried_notes
 from experiments.study.report.duels import duel_sheet, size_sheet
 from experiments.study.report.figures import accuracy_against_size
 from experiments.study.report.scores import Scores
@@ -30,10 +31,14 @@ def measure(pictures: Path) -> list[Sheet]:
     effects.savefig(pictures / "effects.png", dpi=70)
     wide, compact = (Scores(read_results(_RESULTS / name)) for name in ("wide", "compact"))
     (pictures / "size.png").write_bytes(accuracy_against_size(compact, "png"))
+    sheets = {
+        "The refit and the ensembles, on the 34 further data sets": (duel_sheet(wide), wide),
+        "The compact tree, on those and the paper's 19": (duel_sheet(compact), compact),
+        "Size of the trees": (size_sheet(compact), compact),
+    }
     return [
-        replace(duel_sheet(wide), title="The refit and the ensembles, on the 34 further data sets"),
-        replace(duel_sheet(compact), title="The compact tree, on those and the paper's 19"),
-        size_sheet(compact),
+        replace(sheet, title=title, notes=[*sheet.notes, *carried_notes(scores)])
+        for title, (sheet, scores) in sheets.items()
     ]
 
 

@@ -9,6 +9,8 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from typing import TypeAlias, TypeVar
 
+import numpy as np
+
 from pilot.support.dates import ORDERS, parse_date
 from pilot.support.gaps import in_single_precision, spells_missing
 
@@ -91,11 +93,11 @@ class LevelCodes:
 
     @cached_property
     def by_value(self) -> dict[Level, int]:
-        """The levels by their values, also as a column of 4-byte floats holds those."""
+        """The levels by their values, also after a change to or from 4-byte floats."""
         floats = [(value, code) for value, code in self.values if isinstance(value, float)]
-        rounded = _unshared((in_single_precision(value), code) for value, code in floats)
+        twins = _unshared((_twin(value), code) for value, code in floats)
         taken = {value for value, _ in self.values}
-        return _unshared([*self.values, *(p for p in rounded.items() if p[0] not in taken)])
+        return _unshared([*self.values, *(p for p in twins.items() if p[0] not in taken)])
 
     @cached_property
     def by_text(self) -> dict[str, int]:
@@ -109,6 +111,16 @@ class LevelCodes:
     def by_date(self) -> dict[str, int]:
         texts = self.texts.items()
         return _unshared((form, code) for text, code in texts for form in _date_forms(text))
+
+
+def _twin(value: float) -> float:
+    """0.1 as a 4-byte float holds it, and the reverse."""
+    rounded = in_single_precision(value)
+    return (
+        float(str(np.float32(value)))
+        if rounded == value and value % 1 and abs(value) > 1e-38
+        else rounded
+    )
 
 
 def _unshared(pairs: Iterable[tuple[_Key, int]]) -> dict[_Key, int]:

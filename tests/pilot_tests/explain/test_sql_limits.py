@@ -23,6 +23,14 @@ def test_codes_and_levels_are_met_in_4_byte_floats(database, values, options):
     assert found.prediction.tolist() == pytest.approx([30, 10, 20])
 
 
+def test_levels_that_were_4_byte_floats_meet_their_decimals(database):
+    X = pd.DataFrame({"x": [0.1, 0.2, 0.3] * 20})
+    model = PilotRegressor(categorical_features=[0]).fit(X.astype("float32"), [30, 10, 20] * 20)
+    assert model.predict(X[:3]) == pytest.approx([30, 10, 20])
+    found = database(X[:3], export_sql(model, dialect=database.dialect))
+    assert found.prediction.tolist() == pytest.approx([30, 10, 20])
+
+
 @pytest.mark.parametrize(
     "sold, area",
     [("2023-02-30", 1), ("2023-04-31 10:00", 1), ("2023-03-01", np.inf), ("2023-03-01", "1e999")],
