@@ -14,7 +14,7 @@ os.environ.update(
 from experiments.cli.console import show
 from experiments.study.runner.fingerprint import library_versions
 from experiments.study.runner.plan import hardware
-from experiments.support.sheet import Sheet, to_markdown
+from experiments.support.text_table import TextTable, to_markdown
 
 SECTIONS = [
     "peers",
@@ -35,11 +35,11 @@ SECTIONS = [
 ROOT = Path(__file__).parents[1]
 
 
-def update_docs(section: str, sheets: list[Sheet]) -> None:
+def update_docs(section: str, tables: list[TextTable]) -> None:
     facts = ", ".join(
         f"{name} {value}" for name, value in (hardware() | library_versions()).items()
     )
-    text = "\n".join(to_markdown(sheet, level=3) for sheet in sheets)
+    text = "\n".join(to_markdown(table, level=3) for table in tables)
     text += f"\nMeasured by `make bench ARGS={section}` on: {facts}.\n"
     between_marks = re.compile(rf"(?<=<!-- bench {section} -->\n).*?(?=<!-- end -->)", re.DOTALL)
     for page in (ROOT / "docs").glob("*.md"):
@@ -68,11 +68,11 @@ def main() -> None:
     pictures = ROOT / ("docs/images" if arguments.update_docs else "build")
     (ROOT / "build").mkdir(exist_ok=True)
     for section in arguments.sections or SECTIONS:
-        sheets = importlib.import_module(f"benchmarks.{section}").measure(pictures)
-        for sheet in sheets:
-            show(sheet)
+        tables = importlib.import_module(f"benchmarks.{section}").measure(pictures)
+        for table in tables:
+            show(table)
         if arguments.update_docs:
-            update_docs(section, sheets)
+            update_docs(section, tables)
         if arguments.update_docs and section == "models":
             update_readme(importlib.import_module("benchmarks.models").example())
 

@@ -11,7 +11,7 @@ import pandas as pd
 import yaml
 
 from benchmarks.common import fastest, friedman, real_datasets, seconds
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotRegressor
 
 _FIRST_FIT = """
@@ -24,7 +24,7 @@ print(time.perf_counter() - start)
 """
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _command("run", "smoke", "--out", folder / "warm")
@@ -42,7 +42,7 @@ def measure(pictures: Path) -> list[Sheet]:
         large = _large_study(folder)
         command, start_up, reading, fitting = _large_csv(folder)
 
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         ["First fit ever, compiling", f"{first:.3g} s"],
         ["First compact fit ever, compiling", f"{first_compact:.3g} s"],
         ["First fit in a later process", f"{min(later):.3g} s"],
@@ -63,7 +63,7 @@ def measure(pictures: Path) -> list[Sheet]:
         ["The same command on its first 1,000 rows", f"{start_up:.1f} s"],
     ]
     note = "A trivial cell's time is the whole command's, on one core, over the number of cells."
-    return [Sheet("Waiting times", ["Measure", "Measured"], rows, notes=[note])]
+    return [TextTable("Waiting times", ["Measure", "Measured"], rows, notes=[note])]
 
 
 def _command(*arguments: object) -> None:

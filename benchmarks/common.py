@@ -12,7 +12,8 @@ from experiments.preparation.dataset import Dataset
 from experiments.study.data import synthetic
 from experiments.study.data.fetch import Fetcher
 from experiments.study.data.load import load_all
-from experiments.study.data.specs import Synthetic, suite
+from experiments.study.data.specs import suite
+from experiments.study.data.synthetic import Synthetic
 
 
 def real_datasets(which: str = "all") -> dict[str, Dataset]:

@@ -26,7 +26,7 @@ from experiments.cli.console import show
 from experiments.preparation.dataset import Dataset
 from experiments.study.data.specs import registry
 from experiments.study.methods import MethodEntry
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotCompactRegressor, export_rules
 
 _ROOT = Path(__file__).parents[1]
@@ -45,7 +45,7 @@ pickle.dump({name: [fit(*fold) for fold in jobs[name]] for name in jobs}, sys.st
 """
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     revision = os.environ.get("PILOT_BENCH_AGAINST")
     with tempfile.TemporaryDirectory() as old, warnings.catch_warnings(action="ignore"):
@@ -109,8 +109,8 @@ def _mean(values: pd.Series) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
-def _summary(now: pd.DataFrame) -> Sheet:
-    rows: list[Row] = [
+def _summary(now: pd.DataFrame) -> TextTable:
+    rows: list[TableRow] = [
         [
             label,
             f"{_mean(part['size']):.0f}",
@@ -123,12 +123,12 @@ def _summary(now: pd.DataFrame) -> Sheet:
     ]
     note = "Geometric means over the data sets, except that the weak slopes are of all together."
     header = ["Data sets", "Size", "Rules", "Weak slopes", "Unrest", "Fit (s)"]
-    return Sheet("The default tree", header, rows, notes=[note])
+    return TextTable("The default tree", header, rows, notes=[note])
 
 
-def _against(now: pd.DataFrame, earlier: pd.DataFrame, revision: str) -> Sheet:
+def _against(now: pd.DataFrame, earlier: pd.DataFrame, revision: str) -> TextTable:
     groups = _groups(now / earlier)
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         [
             name,
             *(f"{f(part[name]):.3f}" for part in groups.values() for f in (_mean, np.median, max)),
@@ -138,7 +138,7 @@ def _against(now: pd.DataFrame, earlier: pd.DataFrame, revision: str) -> Sheet:
     header = [word for label in groups for word in (f"{label}: mean", "median", "worst")]
     weak = earlier.weak.sum() / earlier.slopes.sum()
     note = f"The means are geometric. Weak slopes then: {weak:.1%}."
-    return Sheet(f"Over the default of {revision}", ["Measure", *header], rows, notes=[note])
+    return TextTable(f"Over the default of {revision}", ["Measure", *header], rows, notes=[note])
 
 
 def ebm_measures(datasets: dict[str, Dataset]) -> pd.DataFrame:
@@ -153,14 +153,14 @@ def ebm_measures(datasets: dict[str, Dataset]) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def _beside_ebm(now: pd.DataFrame, datasets: dict[str, Dataset]) -> Sheet:
+def _beside_ebm(now: pd.DataFrame, datasets: dict[str, Dataset]) -> TextTable:
     ebm = ebm_measures(datasets)
     table = pd.concat([now.mse / ebm.mse, now.unrest, ebm.unrest], axis=1).loc[ebm.index]
     table.loc["Median"] = table.median()
     *rows, footer = ([name, *(f"{value:.2f}" for value in row)] for name, row in table.iterrows())
     header = ["Data set", "MSE over EBM's", "Unrest", "EBM's unrest"]
     note = f"EBM has its defaults, in interpret-core {metadata.version('interpret-core')}."
-    return Sheet("Beside the Explainable Boosting Machine", header, rows, [footer], [note])
+    return TextTable("Beside the Explainable Boosting Machine", header, rows, [footer], [note])
 
 
 def validated_tree(dataset: Dataset) -> PilotCompactRegressor:
@@ -170,12 +170,12 @@ def validated_tree(dataset: Dataset) -> PilotCompactRegressor:
     return model
 
 
-def _lines(datasets: dict[str, Dataset]) -> Sheet:
-    rows: list[Row] = []
+def _lines(datasets: dict[str, Dataset]) -> TextTable:
+    rows: list[TableRow] = []
     for name in _PRINTED:
         model = validated_tree(datasets[name])
         lines = (export_rules(model, width=width).count("\n") + 1 for width in (100, 80))
         firm = f"{model.effects().firm.sum()} of {len(model.effects())}"
         rows.append([name, *map(str, (model.get_size(), model.get_n_leaves(), *lines)), firm])
     header = ["Data set", "Size", "Rules", "Lines of 100", "Lines of 80", "Firm statements"]
-    return Sheet("In print, after cross-validation", header, rows)
+    return TextTable("In print, after cross-validation", header, rows)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import KFold
 
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotCompactRegressor
 
 _ROWS, _DRAWS = (200, 1000, 4000), 5
@@ -56,8 +56,8 @@ def tally(problem: str, rows: int, seed: int) -> Counter[str]:
     return counts
 
 
-def measure(pictures: Path) -> list[Sheet]:
-    table: list[Row] = []
+def measure(pictures: Path) -> list[TextTable]:
+    table: list[TableRow] = []
     for problem, rows in ((problem, rows) for problem in PROBLEMS for rows in _ROWS):
         with warnings.catch_warnings(action="ignore"):
             total = sum((tally(problem, rows, seed) for seed in range(_DRAWS)), Counter[str]())
@@ -77,4 +77,4 @@ def measure(pictures: Path) -> list[Sheet]:
         "term or any of its conditions is. The real slopes are 0.3 to 1 deviations of the noise. "
         "The last column counts the stated slopes of the columns whose true slope is constant."
     )
-    return [Sheet("Firm statements in simulation", header, table, notes=[note])]
+    return [TextTable("Firm statements in simulation", header, table, notes=[note])]

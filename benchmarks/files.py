@@ -5,13 +5,13 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.common import fastest, friedman, seconds
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotForestRegressor, load, save
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     X, y = friedman(20_000, 20)
-    forest, rows = PilotForestRegressor(random_state=0), list[Row]()
+    forest, rows = PilotForestRegressor(random_state=0), list[TableRow]()
     (fit,) = fastest(partial(forest.fit, X, y), rounds=2)
     with tempfile.TemporaryDirectory() as folder:
         for path in Path(folder, "model.json"), Path(folder, "model.pilot"):
@@ -19,4 +19,4 @@ def measure(pictures: Path) -> list[Sheet]:
             size = f"{path.stat().st_size / 1e6:.0f} MB"
             rows.append([path.suffix, size, *(f"{elapsed / fit:.2f}" for elapsed in times)])
     note = f"100 trees on 20,000 × 20. Times are over that of the fit, {fit:.1f} s on one thread."
-    return [Sheet("A saved forest", ["Form", "Size", "Save", "Load"], rows, notes=[note])]
+    return [TextTable("A saved forest", ["Form", "Size", "Save", "Load"], rows, notes=[note])]

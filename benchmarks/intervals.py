@@ -12,7 +12,7 @@ from sklearn.model_selection import KFold
 from benchmarks.common import real_datasets
 from experiments.modelling.parameters import ModelOptions
 from experiments.preparation.dataset import Dataset
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 
 _LEVEL, _FEWEST_ROWS, _MOST_ROWS, _TEST_ROWS = 0.9, 1000, 4000, 2000
 _PART_ROWS = 150
@@ -20,7 +20,7 @@ _KINDS = "tree", "refit", "compact"
 _GAP_SHARE, _LOW_FIFTH, _LOW_WITH_GAPS = 0.03, 0.85, 0.8
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     large = [dataset for dataset in datasets.values() if len(dataset.y) >= _FEWEST_ROWS]
     with warnings.catch_warnings(action="ignore"):  # Of many levels, and of the new gaps.
@@ -65,8 +65,8 @@ def _percents(shares: Any) -> list[str]:
     return [f"{share:.1%}" for share in shares]
 
 
-def _overall(tests: dict[str, list[pd.DataFrame]]) -> Sheet:
-    rows: list[Row] = []
+def _overall(tests: dict[str, list[pd.DataFrame]]) -> TextTable:
+    rows: list[TableRow] = []
     for kind, tables in tests.items():
         means = pd.DataFrame([table.mean() for table in tables])
         width = means.width / means.constant
@@ -79,11 +79,11 @@ def _overall(tests: dict[str, list[pd.DataFrame]]) -> Sheet:
         "Widths are relative to one constant interval from the same test errors, with the same "
         "cut at zero."
     )
-    return Sheet("Intervals of 90%", header, rows, notes=[note])
+    return TextTable("Intervals of 90%", header, rows, notes=[note])
 
 
-def _by_fifths(tests: dict[str, list[pd.DataFrame]]) -> Sheet:
-    rows: list[Row] = []
+def _by_fifths(tests: dict[str, list[pd.DataFrame]]) -> TextTable:
+    rows: list[TableRow] = []
     for kind, tables in tests.items():
         fifths = pd.DataFrame([table.groupby("fifth").inside.mean() for table in tables])
         low = f"{(fifths < _LOW_FIFTH).sum().sum()} of {fifths.size}"
@@ -93,11 +93,11 @@ def _by_fifths(tests: dict[str, list[pd.DataFrame]]) -> Sheet:
         "The mean over the same data sets, from the lowest predictions up. The last two columns "
         "are over each fifth of each data set, which has 200 rows or more."
     )
-    return Sheet("Coverage by fifths of the predictions", header, rows, notes=[note])
+    return TextTable("Coverage by fifths of the predictions", header, rows, notes=[note])
 
 
-def _by_columns(tests: dict[str, list[pd.DataFrame]], datasets: list[Dataset]) -> Sheet:
-    rows: list[Row] = []
+def _by_columns(tests: dict[str, list[pd.DataFrame]], datasets: list[Dataset]) -> TextTable:
+    rows: list[TableRow] = []
     for kind, tables in tests.items():
         parts = pd.concat(
             table.inside.groupby(_parts(column.iloc[table.index]).to_numpy()).agg(["mean", "size"])
@@ -113,7 +113,7 @@ def _by_columns(tests: dict[str, list[pd.DataFrame]], datasets: list[Dataset]) -
         f"A part is a level or a tenth of one column, with at least {_PART_ROWS} tested rows. "
         "Chance is what intervals that hold exactly 90% would give on so few rows."
     )
-    return Sheet("Coverage in the parts that one column names", header, rows, notes=[note])
+    return TextTable("Coverage in the parts that one column names", header, rows, notes=[note])
 
 
 def _parts(column: pd.Series) -> pd.Series:
@@ -122,13 +122,13 @@ def _parts(column: pd.Series) -> pd.Series:
     return np.ceil(10 * column.rank(pct=True)).fillna(0)
 
 
-def _gaps(tests: dict[str, list[pd.DataFrame]], with_gaps: list[pd.DataFrame]) -> Sheet:
+def _gaps(tests: dict[str, list[pd.DataFrame]], with_gaps: list[pd.DataFrame]) -> TextTable:
     cases = {f"{kind}, new gaps": tables for kind, tables in tests.items()}
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for label, tables in (cases | {f"tree, {_GAP_SHARE:.0%} of gaps": with_gaps}).items():
         coverage = pd.Series([table.inside_with_gap.mean() for table in tables])
         low = f"{(coverage < _LOW_WITH_GAPS).sum()} of {len(coverage)}"
         rows.append([label, *_percents(coverage.quantile([0.5, 0, 1])), low])
     header = ["Model and training", "Median", "Lowest", "Highest", f"Below {_LOW_WITH_GAPS:.0%}"]
     note = "The same tested rows, each without its value of the model's most important feature."
-    return Sheet("Coverage where the main feature is missing", header, rows, notes=[note])
+    return TextTable("Coverage where the main feature is missing", header, rows, notes=[note])

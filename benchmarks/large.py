@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.common import fastest, friedman, peak_bytes, real_datasets, seconds
 from experiments.study.report.figures import label_points
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotBoostingRegressor, PilotCompactRegressor, PilotRegressor
 from pilot.loss import Loss
-from pilot.support.plotting import ACCENT, INK, house_style, plain_log_axis, render
+from pilot.support.style import ACCENT, INK, house_style, plain_log_axis, render
 
 _TEST_ROWS, _MOST_TREES, _HISTOGRAMS = 100_000, 1000, "HistGradientBoosting"
 _MODELS: dict[str, Callable[..., Any]] = {
@@ -42,7 +42,7 @@ class _LightGBM:
         self.predict = lightgbm.train(self._settings, train, _MOST_TREES, [check]).predict
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     for make in _MODELS.values():  # Nothing may be compiled on the clock.
         make(approximate=True, n_jobs=2).fit(*_waves(60_000))
     with warnings.catch_warnings(action="ignore"):
@@ -68,7 +68,7 @@ def _race(models: dict[str, Any], X: Any, y: np.ndarray, threads: int, rounds: i
     return pd.DataFrame({"seconds": times, "mse": errors}, list(models))
 
 
-def _million(pictures: Path) -> Sheet:
+def _million(pictures: Path) -> TextTable:
     X, y = _waves(1_000_000 + _TEST_ROWS)
     ours = {name: make(n_jobs=2) for name, make in _MODELS.items()}
     ours["PILOT"] = PilotRegressor(n_jobs=2)
@@ -82,7 +82,7 @@ def _million(pictures: Path) -> Sheet:
     X, y = X[_TEST_ROWS:], y[_TEST_ROWS:]
     peaks = {name: f"{peak_bytes(model, X, y) / X.nbytes:.2f}" for name, model in ours.items()}
     ratios = found / found.loc[_HISTOGRAMS]
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for name, spent, mse in found.itertuples():
         figures = map("{:.3f}".format, (mse, *ratios.loc[name]))
         rows.append([name, f"{spent:.1f}", *figures, peaks.get(name, "")])
@@ -93,13 +93,13 @@ def _million(pictures: Path) -> Sheet:
         f'{_MOST_TREES:,} trees. "Exact" is approximate=False.'
     )
     header = ["Model", "Seconds", "Test MSE", "Time ratio", "MSE ratio", "Peak memory over X"]
-    return Sheet("1,000,000 × 20", header, rows, notes=[note])
+    return TextTable("1,000,000 × 20", header, rows, notes=[note])
 
 
-def _stages() -> Sheet:
+def _stages() -> TextTable:
     """From the reports of progress. A stage lasts from its first report to its last."""
     X, y = _waves(1_000_000)
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for name, make in _MODELS.items():
         reports: list[tuple[str, float]] = []
 
@@ -112,11 +112,11 @@ def _stages() -> Sheet:
         spent = {"Checks, and batches": reports[0][1] - started, **(times.max() - times.min())}
         spent["Between and after these"] = total - sum(spent.values())
         rows += [[name, stage, f"{part / total:.0%}"] for stage, part in spent.items()]
-    return Sheet("Where that time goes", ["Model", "Stage", "Share"], rows, prose=(1,))
+    return TextTable("Where that time goes", ["Model", "Stage", "Share"], rows, prose=(1,))
 
 
-def _fifth_of_a_million() -> Sheet:
-    rows: list[Row] = []
+def _fifth_of_a_million() -> TextTable:
+    rows: list[TableRow] = []
     for name, draw in (
         ("Friedman #1", partial(friedman, columns=20)),
         ("With step and wave", _waves),
@@ -127,10 +127,10 @@ def _fifth_of_a_million() -> Sheet:
             ratios = found.loc["ours"] / found.loc["theirs"]
             rows.append([name, str(threads), *map("{:.3f}".format, ratios)])
     title = f"Boosting over {_HISTOGRAMS}, 200,000 × 20"
-    return Sheet(title, ["Target", "Threads", "Time ratio", "MSE ratio"], rows)
+    return TextTable(title, ["Target", "Threads", "Time ratio", "MSE ratio"], rows)
 
 
-def _kinds() -> Sheet:
+def _kinds() -> TextTable:
     X, y = _waves(300_000 + _TEST_ROWS)
     rng, mixed = np.random.default_rng(0), pd.DataFrame(X).add_prefix("x")
     for name, levels in ("x4", 12), ("x7", 40), ("x12", 5):
@@ -145,7 +145,7 @@ def _kinds() -> Sheet:
         "poisson": (X, rng.poisson(3 * mean).astype(float), Loss("poisson")),
         "gamma": (X, rng.gamma(5, mean / 5), Loss("gamma")),
     }
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for kind, (table, target, loss) in problems.items():
         chosen = {"loss": loss.name} | ({"quantile": 0.9} if loss.name == "quantile" else {})
         for name in ["Boosting"] if loss.is_quantile else _MODELS:
@@ -157,11 +157,11 @@ def _kinds() -> Sheet:
                 found.append([spent, loss.of(target[:_TEST_ROWS], predictions).mean()])
             rows.append([kind, name, *map("{:.3f}".format, np.divide(*found))])
     header = ["Table or loss", "Model", "Time ratio", "Test loss ratio"]
-    return Sheet("Approximate over exact, 300,000 × 20", header, rows, prose=(1,))
+    return TextTable("Approximate over exact, 300,000 × 20", header, rows, prose=(1,))
 
 
-def _real() -> Sheet:
-    wide, rows = real_datasets("wide"), list[Row]()
+def _real() -> TextTable:
+    wide, rows = real_datasets("wide"), list[TableRow]()
     tables = {name: (wide[name].X, wide[name].y) for name in ("protein", "house_8l", "king_county")}
     for name, (X, y) in (tables | {"flights": _flights()}).items():
         folds, seeds = list(KFold(5, shuffle=True, random_state=0).split(X)), range(3)
@@ -180,7 +180,7 @@ def _real() -> Sheet:
         "Flights is the delay on arrival in the R package nycflights13, from nine columns."
     )
     title = "The MSE with approximate=True over that with False, on real data"
-    return Sheet(title, ["Data", "Rows", *_MODELS], rows, notes=[note])
+    return TextTable(title, ["Data", "Rows", *_MODELS], rows, notes=[note])
 
 
 def _mse(model: Any, X: pd.DataFrame, y: np.ndarray, folds: list[Any]) -> float:

@@ -13,11 +13,11 @@ from sklearn.model_selection import KFold
 from benchmarks.common import real_datasets
 from experiments.preparation.dataset import Dataset
 from experiments.study.data.specs import registry
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
-from pilot.assessment.rivals import linear_model
-from pilot.assessment.rows import Rows
-from pilot.inputs.relations import Relations
+from pilot.assessment.baselines import linear_model
+from pilot.assessment.folds import AssessedRows
+from pilot.inputs.grouping import Grouping
 from pilot.loss import LOG_LOSSES, Loss
 
 _MOST_ROWS, _TEST_ROWS, _QUANTILE = 6000, 500, 0.9
@@ -35,11 +35,11 @@ _PAIRS = [
 ]
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     with warnings.catch_warnings(action="ignore"):
         found = pd.concat({name: _losses(data) for name, data in datasets.items()})
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for loss in _SUITS:
         table = found.xs(loss, level=1)
         is_held_out = [registry()[name].held_out for name in table.index]
@@ -61,7 +61,7 @@ def measure(pictures: Path) -> list[Sheet]:
         f"{len(large)} with 1,000 tested rows or more: {large.min():.1%} to {large.max():.1%}.",
     ]
     header = ["Loss ratio", "Geometric mean", "Median", "Held out: geometric mean", "Wins"]
-    return [Sheet("Each loss against its peers", header, rows, notes=notes)]
+    return [TextTable("Each loss against its peers", header, rows, notes=notes)]
 
 
 def _mean(ratios: pd.Series) -> float:
@@ -104,7 +104,9 @@ def _fold(
         if loss.is_log:
             model = PilotCompactRegressor(loss=name, random_state=0).fit(X, y)
             known, unknown = (
-                Rows(model._with_gaps(table), target, None, Relations(), model._encoding, [], loss)
+                AssessedRows(
+                    model._encode(table).values, target, None, Grouping(), model._encoding, [], loss
+                )
                 for table, target in ((X, y), (new, truth))
             )
             each |= {"Compact": model.predict(new), "GLM": linear_model(known, unknown)}

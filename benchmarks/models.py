@@ -9,19 +9,19 @@ from matplotlib.figure import Figure
 from benchmarks.common import real_datasets
 from benchmarks.compact import validated_tree
 from experiments.study.report.caveats import carried_notes
-from experiments.study.report.duels import duel_sheet, size_sheet
+from experiments.study.report.comparisons import head_to_head_table, size_table
 from experiments.study.report.figures import accuracy_against_size
 from experiments.study.report.scores import Scores
 from experiments.study.results import read_results
-from experiments.support.sheet import Sheet
+from experiments.support.text_table import TextTable
 from pilot import PilotRegressor, export_rules, plot_effects, plot_tree
-from pilot.support.plotting import house_style, render
+from pilot.support.style import house_style, render
 
 _RESULTS = Path(__file__).parents[1] / "results"
 _COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     concrete = real_datasets()["concrete"]
     model = PilotRegressor().fit(concrete.X, concrete.y)
     plot_tree(model, max_depth=2).figure.savefig(pictures / "concrete.png", dpi=110)
@@ -32,9 +32,12 @@ def measure(pictures: Path) -> list[Sheet]:
     wide, compact = (Scores(read_results(_RESULTS / name)) for name in ("wide", "compact"))
     (pictures / "size.png").write_bytes(accuracy_against_size(compact, "png"))
     sheets = {
-        "The refit and the ensembles, on the 34 further data sets": (duel_sheet(wide), wide),
-        "The compact tree, on those and the paper's 19": (duel_sheet(compact), compact),
-        "Size of the trees": (size_sheet(compact), compact),
+        "The refit and the ensembles, on the 34 further data sets": (
+            head_to_head_table(wide),
+            wide,
+        ),
+        "The compact tree, on those and the paper's 19": (head_to_head_table(compact), compact),
+        "Size of the trees": (size_table(compact), compact),
     }
     return [
         replace(sheet, title=title, notes=[*sheet.notes, *carried_notes(scores)])

@@ -9,15 +9,15 @@ import pandas as pd
 
 from benchmarks.common import real_datasets
 from experiments.preparation.dataset import Dataset
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
 
 _RUNS, _LEVELS = 20, (8, 100)
 _KINDS = {"boosting": PilotBoostingRegressor, "compact": PilotCompactRegressor}
 
 
-def measure(pictures: Path) -> list[Sheet]:
-    datasets, rows = real_datasets() | real_datasets("wide"), list[Row]()
+def measure(pictures: Path) -> list[TextTable]:
+    datasets, rows = real_datasets() | real_datasets("wide"), list[TableRow]()
     for name in "energy", "yacht", "airfoil":
         for label, kind in _KINDS.items():
             with warnings.catch_warnings(action="ignore"):
@@ -27,7 +27,7 @@ def measure(pictures: Path) -> list[Sheet]:
             rows.append([f"{label}, {name}", *(f"{a:+.0%} ± {b:.0%}" for a, b in pairs)])
     header = ["Model and table", "A number", *(f"{count} levels" for count in _LEVELS)]
     note = f"The rise in the MSE over {_RUNS} random splits, with its standard error."
-    return [Sheet("The cost of a column of noise", header, rows, notes=[note])]
+    return [TextTable("The cost of a column of noise", header, rows, notes=[note])]
 
 
 def _errors(kind: Any, data: Dataset, seed: int) -> list[float]:

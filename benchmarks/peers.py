@@ -17,7 +17,7 @@ from benchmarks.common import fastest, friedman, real_datasets
 from benchmarks.contender import fit
 from experiments.cli import console
 from experiments.study.report.scores import geometric_mean
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotRegressor
 from pilot.support.text import significant
 
@@ -27,14 +27,14 @@ _HERE = Path(__file__).parent
 _MIN_CELLS, _ROUNDS = 30_000, 3
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     problems = _problems()
     cells = _contest(problems)
     times, errors, memory = (cells[k].unstack().loc[list(problems), NAMES] for k in cells)
     slower = times.div(times.PILOT, axis=0).drop(SYNTHETIC)
     means = geometric_mean(slower)
     batch, single = zip(*(_prediction(*problem[:2]) for problem in problems.values()), strict=True)
-    speeds: list[Row] = [
+    speeds: list[TableRow] = [
         ["Fit, against the authors' C++", f"{means['C++']:.1f}×"],
         ["Fit, against CART", f"{means['CART']:.1f}×"],
         [f"Fit, against CART, at worst ({slower.CART.idxmin()})", f"{slower.CART.min():.1f}×"],
@@ -48,29 +48,29 @@ def measure(pictures: Path) -> list[Sheet]:
         error = "" if np.isnan(relative) else f" ({significant(relative, 3)})"
         return significant(1000 * times.at[name, method], 3) + error
 
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         [name, significant(errors.PILOT[name]), *(side_by_side(name, method) for method in NAMES)]
         for name in problems
     ]
     relative = geometric_mean(errors.div(errors.PILOT, axis=0).drop(SYNTHETIC))
-    footer: list[Row] = [
+    footer: list[TableRow] = [
         ["Time over PILOT's", "", *(f"{value:.3g}×" for value in means)],
         ["MSE over PILOT's", "", *(f"{value:.2f}" for value in relative.dropna())],
     ]
     sizes = pd.Series({name: problem[0].nbytes for name, problem in problems.items()})
     shares = memory.div(sizes, axis=0).loc[sizes.nlargest(3).index]
-    peaks: list[Row] = [[name, *(f"{v:.1f}" for v in row)] for name, row in shares.iterrows()]
+    peaks: list[TableRow] = [[name, *(f"{v:.1f}" for v in row)] for name, row in shares.iterrows()]
     note = "The last two rows are geometric means over the real data sets."
     return [
-        Sheet("Speed", ["Times as fast", "Measured"], speeds),
-        Sheet(
+        TextTable("Speed", ["Times as fast", "Measured"], speeds),
+        TextTable(
             "Fit in ms (test MSE over PILOT's)",
             ["Data", "PILOT's MSE", *NAMES],
             rows,
             footer,
             [note],
         ),
-        Sheet("Peak memory of a fit, in multiples of X", ["Data", *NAMES], peaks),
+        TextTable("Peak memory of a fit, in multiples of X", ["Data", *NAMES], peaks),
     ]
 
 

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 
 from benchmarks.common import fastest, friedman, peak_bytes, seconds
 from benchmarks.contender import fit
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotRegressor
 from pilot.fitting.threads import thread_map
-from pilot.support.plotting import house_style, plain_log_axis, render
+from pilot.kernels.machinery.lanes import broadcast
+from pilot.support.style import house_style, plain_log_axis, render
 
 _SWEEPS = {
     "Rows (20 columns)": {n: (n, 20) for n in (1000, 3000, 10_000, 30_000, 100_000, 300_000)},
@@ -20,7 +21,7 @@ _SWEEPS = {
 }
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     small, middle, large = (friedman(n, 20) for n in (5000, 100_000, 1_000_000))
     one, two = PilotRegressor().fit(*middle), PilotRegressor(n_jobs=2).fit(*middle)
     small_one, small_two = fastest(partial(one.fit, *small), partial(two.fit, *small), rounds=100)
@@ -31,7 +32,7 @@ def measure(pictures: Path) -> list[Sheet]:
     peak = max(peak_bytes(model, *large) for model in (one, two)) / large[0].nbytes
     speedup, growth = alone / shared, alone / tenth
     packed, scalar = _arithmetic_instructions()
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         [
             "Two threads against one, 1,000,000 × 20",
             f"{speedup:.2f}× ({shared:.2f} s, {alone:.2f} s)",
@@ -45,10 +46,10 @@ def measure(pictures: Path) -> list[Sheet]:
         ["Arithmetic in the gain loop", f"{packed} vector, {scalar} scalar"],
     ]
     _plot(pictures / "scaling.png")
-    return [Sheet("Threads, size and memory", ["Measure", "Measured"], rows)]
+    return [TextTable("Threads, size and memory", ["Measure", "Measured"], rows)]
 
 
-def _lin_chain() -> Row:
+def _lin_chain() -> TableRow:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300_000, 40)) + 1.5 * rng.normal(size=(300_000, 1))
     y, model = X @ rng.normal(size=40) + rng.normal(size=len(X)), PilotRegressor()
@@ -62,17 +63,16 @@ def _arithmetic_instructions() -> tuple[int, int]:
     import numba
 
     from pilot.kernels import layout
-    from pilot.kernels.machinery.lanes import spread
-    from pilot.kernels.tree.cuts import Columns, try_cuts
+    from pilot.kernels.tree.cuts import SearchData, try_cuts
     from pilot.kernels.tree.moments import empty_at
 
     @numba.njit
-    def caller(data: Columns, search: layout.Record, sums: np.ndarray) -> None:
-        nothing = empty_at(spread(0.0))
+    def caller(data: SearchData, search: layout.Struct, sums: np.ndarray) -> None:
+        nothing = empty_at(broadcast(0.0))
         try_cuts(data, (0, 0, 0, 0), len(sums), nothing, nothing, search, sums)
 
     none = np.empty(0)
-    data = Columns(np.empty((1, 0)), np.empty((1, 0), np.uint32), none, none)
+    data = SearchData(np.empty((1, 0)), np.empty((1, 0), np.uint32), none, none)
     caller(data, np.zeros(1, layout.SEARCH)[0], none)
     assembly = next(iter(try_cuts.inspect_asm().values()))
     body = re.findall(

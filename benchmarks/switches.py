@@ -19,7 +19,7 @@ from sklearn.model_selection import KFold
 from benchmarks.common import real_datasets
 from experiments.preparation.dataset import Dataset
 from experiments.study.data.specs import registry
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
 
 _MOST_ROWS, _TEST_ROWS, _FOLDS = 3000, 600, 4
@@ -36,10 +36,12 @@ BOOSTING: Switches = {
     "a fixed share in the blend": {"boosting.validation._SHARE_VARIANCE": 1e-12},
     "no share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.0, 0.0)},
     "a fixed share of the first pass": {"boosting.booster._FIRST_PASS_SHARE": (0.3, 0.3)},
-    "no search for useless columns": {"boosting.validation.Evidence.suspects": lambda *a, **k: []},
+    "no search for useless columns": {
+        "boosting.validation.FeatureScores.doubtful_features": lambda *a, **k: []
+    },
     "no trials without minor columns": {"boosting.trials._without_minor_features": lambda t: t},
     "no caution in noise": {"boosting.validation._LITTLE_NOISE": np.inf},
-    "no doubt about one column": {"boosting.validation._DOUBT": 0.0},
+    "no doubt about one column": {"boosting.validation._TOLERATED_RISE": 0.0},
     "no shrinking of a weak model": {"boosting.validation._PLAIN_SIGNAL": np.inf},
 }
 COMPACT: Switches = {
@@ -59,10 +61,10 @@ COMPACT: Switches = {
 }
 
 
-def measure(pictures: Path) -> list[Sheet]:
+def measure(pictures: Path) -> list[TextTable]:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     tuning = {name: data for name, data in datasets.items() if not registry()[name].held_out}
-    wanted, sheets = re.compile(os.environ.get("PILOT_BENCH_SWITCHES", "")), []
+    wanted, tables = re.compile(os.environ.get("PILOT_BENCH_SWITCHES", "")), []
     for kind, switches in (PilotBoostingRegressor, BOOSTING), (PilotCompactRegressor, COMPACT):
         labels = [label for label in switches if wanted.search(f"{kind.__name__} {label}")]
         if labels:
@@ -75,8 +77,8 @@ def measure(pictures: Path) -> list[Sheet]:
                 print(*rows[-1], sep=" | ", flush=True)
             header = ["Switch", "Geometric mean", "Median", "Worst", "On", "Changed", "Time"]
             note = f"MSE over the default on {len(tuning)} data sets, cut to {_MOST_ROWS:,} rows."
-            sheets.append(Sheet(kind.__name__, header, rows, notes=[note]))
-    return sheets
+            tables.append(TextTable(kind.__name__, header, rows, notes=[note]))
+    return tables
 
 
 def errors(model: Any, datasets: dict[str, Dataset], constants: dict[str, Any]) -> pd.DataFrame:
@@ -99,7 +101,7 @@ def _error(model: Any, data: Dataset) -> tuple[float, float]:
     return float(np.mean(squares)), time.process_time() - started
 
 
-def _row(label: str, found: pd.DataFrame, usual: pd.DataFrame) -> Row:
+def _row(label: str, found: pd.DataFrame, usual: pd.DataFrame) -> TableRow:
     ratios = found.mse / usual.mse
     figures = np.exp(np.log(ratios).mean()), ratios.median(), ratios.max()
     changed, slower = (ratios != 1).sum(), found.seconds.sum() / usual.seconds.sum()

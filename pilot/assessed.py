@@ -1,5 +1,6 @@
-"""What every model says of itself: its error, its intervals, and the rows that are new to it."""
+"""What every estimator can tell of itself: its test error, its intervals, and unusual rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -9,30 +10,25 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from pilot.assessment.folds import Scheme
-from pilot.assessment.novelty import beyond_their_leaves, widest_ranges
-from pilot.assessment.out_of_fold import OutOfFold, cross_validate
+from pilot.assessment.cross_validation import OutOfFold, cross_validate, summarise
+from pilot.assessment.folds import AssessedRows, FoldScheme
 from pilot.assessment.report import Assessment
-from pilot.assessment.rows import Rows
-from pilot.assessment.summary import summarise
 from pilot.base import PilotModel, all_or_nothing
+from pilot.encoding import EncodedRows
 from pilot.fitting.progress import progress_for
 from pilot.inputs.columns import as_table
-from pilot.inputs.levels import warn_of_new_gaps
+from pilot.inputs.grouping import Grouping
 from pilot.inputs.parameters import check_count
-from pilot.inputs.relations import Relations
 from pilot.inputs.spelling import UNSEEN
-from pilot.inputs.target import check_target, target_label
-from pilot.inputs.weights import check_weights, warn_if_weights
+from pilot.inputs.target import check_target, check_weights, target_label, warn_if_weights
 from pilot.kernels.layout import Array, Floats
-from pilot.support.docstrings import documented
+from pilot.tree import Tree
 
 
 class AssessedModel(PilotModel):
-    # With more rows, one part of them estimates the error well enough.
+    # With more rows, `assess` tests on one fold, which then estimates the error well enough.
     _most_rows_for_folds = 3000
 
-    @documented
     @all_or_nothing
     def assess(
         self,
@@ -52,7 +48,10 @@ class AssessedModel(PilotModel):
 
         Parameters
         ----------
-        $X $y
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The training rows. A DataFrame may hold categories, text, dates and missing values.
+        y : array-like of shape (n_samples,)
+            The target, without missing values.
         groups : array-like of shape (n_samples,), str or None, default=None
             Each row's group, or the name of that column of X. Rows of one group stay in one fold.
             Without groups or time, copies of a row do.
@@ -73,28 +72,40 @@ class AssessedModel(PilotModel):
             The error on the test rows, beside those of a linear model and of a constant.
         """
         table = as_table(X, self)
-        relations = Relations.of(table, groups, time)
+        grouping = Grouping.of(table, groups, time)
         if sample_weight is None:
             warn_if_weights(groups, self._total_weight)
         check_count("random_state", random_state, 0)
         if not self.__sklearn_is_fitted__():
-            self.fit(X, y, sample_weight, **self._arguments(relations))
-        name, weight = getattr(y, "name", None), check_weights(sample_weight, len(table))
-        label, y, names = target_label(y), check_target(y, len(table)), self._feature_names()
-        data = Rows(self._with_gaps(table), y, weight, relations, self._encoding, names, self._loss)
-        kept = np.arange(len(y)) if weight is None else np.flatnonzero(weight)
-        data, most = data.take(kept), self._most_rows_for_folds
-        self._loss.check(data.y, label)
-        scheme = Scheme.choose(data.X, data.y, data.relations, folds, most, random_state)
-        found = self._cross_validate(data, scheme)
-        record = summarise(data, found, scheme, self.feature_importances_, self._predict_with_gaps)
-        predictions = np.full(len(y), np.nan)
-        predictions[kept[found.rows]] = found.model
+            self.fit(X, y, sample_weight, **self._fit_arguments(grouping))
+
+        weight = check_weights(sample_weight, len(table))
+        target = check_target(y, len(table))
+        values = self._encode(table).values
+        kept = np.arange(len(target)) if weight is None else np.flatnonzero(weight)
+        data = AssessedRows(
+            values, target, weight, grouping, self._encoding, self._feature_names(), self._loss
+        ).take(kept)
+        self._loss.check(data.y, target_label(y))
+
+        scheme = FoldScheme.choose(
+            data.X, data.y, data.grouping, folds, self._most_rows_for_folds, random_state
+        )
+        out_of_fold = self._cross_validate(data, scheme)
+        record = summarise(
+            data,
+            out_of_fold,
+            scheme,
+            self.feature_importances_,
+            predict=lambda values: self._predict(self._encoding.impute(values)),
+        )
+        name = getattr(y, "name", None)
         record = replace(record, target=name if isinstance(name, str) else None)
+        predictions = np.full(len(target), np.nan)
+        predictions[kept[out_of_fold.rows]] = out_of_fold.model
         self.assessment_ = Assessment(record, predictions)
         return self.assessment_
 
-    @documented
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
         """The intervals that hold a share `level` of the true values. Call `assess` first.
 
@@ -103,7 +114,8 @@ class AssessedModel(PilotModel):
 
         Parameters
         ----------
-        $X.new
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows with the same columns as in training.
         level : float, default=0.9
             The share of the true values that the intervals are to hold.
 
@@ -120,18 +132,20 @@ class AssessedModel(PilotModel):
             msg="Intervals need this %(name)s's errors on unseen rows. Call assess(X, y) with its "
             "training rows first.",
         )
-        X = self._with_gaps(X)
-        for index, count in enumerate(self._new_gaps(X).sum(axis=0).tolist()):
+        rows = self._encode(X)
+        values = rows.values
+        for feature, count in enumerate(self._new_gaps(values).sum(axis=0).tolist()):
             if count:
-                warn_of_new_gaps(self._feature_names()[index], count, len(X))
-        predictions = self._predict_with_gaps(X)
-        calibration = self.assessment_._record.calibration
-        ends = calibration.ends(float(level), X, (X == UNSEEN) & self._is_level(), predictions)
-        if getattr(self, "target_range_", [-1])[0] >= 0:
+                self._warn_of_new_gaps(feature, count, len(values))
+        predictions = self._predict(rows.matrix)
+        is_unseen = (values == UNSEEN) & self._is_level()
+        ends = self.assessment_._record.calibration.ends(
+            float(level), values, is_unseen, predictions
+        )
+        if hasattr(self, "target_range_") and self.target_range_[0] >= 0:
             ends[:, 0] = np.where(predictions >= 0, np.maximum(ends[:, 0], 0), ends[:, 0])
         return ends
 
-    @documented
     def outside_training(self, X: Any, *, by_leaf: bool = False) -> pd.DataFrame:
         """Mark the values that are unlike any in training, in the features that the model uses.
 
@@ -140,7 +154,8 @@ class AssessedModel(PilotModel):
 
         Parameters
         ----------
-        $X.new
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows with the same columns as in training.
         by_leaf : bool, default=False
             For a single tree, also mark numbers that are in range, but are clipped in their leaf.
 
@@ -151,36 +166,43 @@ class AssessedModel(PilotModel):
             ``"range"``, for a number beyond the training range, ``"level"``, for an unseen level,
             ``"gap"``, for a gap where training had none, and with `by_leaf` also ``"leaf"``.
         """
-        index = X.index if isinstance(X, pd.DataFrame) else None
-        X, trees = self._with_gaps(X), self._sum().trees
+        rows = self._encode(X)
+        values = rows.values
         low, high = self._training_ranges()
         marks = {
-            "range": ((low > X) | (high < X)) & ~self._is_level(),
-            "level": (X == UNSEEN) & self._is_level(),
-            "gap": self._new_gaps(X),
+            "range": ((values < low) | (values > high)) & ~self._is_level(),
+            "level": (values == UNSEEN) & self._is_level(),
+            "gap": self._new_gaps(values),
         }
-        if by_leaf:
-            marks["leaf"] = np.zeros(X.shape, bool)
         if by_leaf and hasattr(self, "tree_"):
-            leaves = trees[0].apply(self._encoding.close_all_gaps(X))
-            marks["leaf"] = (
-                beyond_their_leaves(trees[0], X, leaves) & ~marks["range"] & ~marks["level"]
-            )
+            is_clipped = _clipped_on_their_paths(self.tree_, values, self.tree_.apply(rows.matrix))
+            marks["leaf"] = is_clipped & ~marks["range"] & ~marks["level"]
+        elif by_leaf:
+            marks["leaf"] = np.zeros(values.shape, bool)
         is_judged = self._is_used() & (np.arange(self.n_features_in_) != self._loss.exposure)
         cells = np.hstack([marked & is_judged for marked in marks.values()])
         columns = pd.MultiIndex.from_product([list(marks), self._feature_names()])
-        return pd.DataFrame(cells, index, columns.set_names(["reason", "feature"]))
+        return pd.DataFrame(cells, rows.index, columns.set_names(["reason", "feature"]))
 
     def _training_ranges(self) -> tuple[Floats, Floats]:
         if hasattr(self, "data_min_"):
             return self.data_min_, self.data_max_
-        return widest_ranges(self._sum().trees, self.n_features_in_)
+        return _widest_ranges(self._sum().trees, self.n_features_in_)
 
-    def _cross_validate(self, data: Rows, scheme: Scheme) -> OutOfFold:
-        return cross_validate(self._fit_alike, data, scheme, progress_for(self.verbose))
+    def _cross_validate(self, data: AssessedRows, scheme: FoldScheme) -> OutOfFold:
+        def fit_and_predict(train: AssessedRows, test: AssessedRows) -> Floats:
+            return self._fit_fold(train).predict(self._fold_input(test))
 
-    def _fit_alike(self, data: Rows) -> Any:
-        """A model with these settings, fitted on rows that are features already."""
+        return cross_validate(fit_and_predict, data, scheme, progress_for(self.verbose))
+
+    def _fold_input(self, rows: AssessedRows) -> EncodedRows | pd.DataFrame:
+        """A fold's X. Only a subclass with its own `fit` or `predict` needs a table again."""
+        methods = type(self).fit, type(self).predict
+        is_ours = all(method.__module__.startswith("pilot.") for method in methods)
+        return rows.encoded() if is_ours else rows.decoded()
+
+    def _fit_fold(self, data: AssessedRows) -> Any:
+        """A model with these settings, fitted on a fold whose dates are features already."""
         settings = {
             "categorical_features": sorted(self._encoding.levels),
             "date_features": None,
@@ -191,26 +213,47 @@ class AssessedModel(PilotModel):
         model = clone(self).set_params(**settings, **self._feature_parameters())
         if self._loss.exposure is not None:
             model.set_params(exposure=self._loss.exposure)
-        return model.fit(data.as_frame(), data.y, data.weight, **self._arguments(data.relations))
+        X = self._fold_input(data)
+        return model.fit(X, data.y, data.weight, **self._fit_arguments(data.grouping))
 
-    def _arguments(self, relations: Relations) -> dict[str, Any]:
-        return relations.as_arguments() if has_fit_parameter(self, "groups") else {}
+    def _fit_arguments(self, grouping: Grouping) -> dict[str, Any]:
+        return grouping.as_fit_arguments() if has_fit_parameter(self, "groups") else {}
 
     def _feature_parameters(self) -> dict[str, Any]:
         """The other parameters that name columns, with features in the place of dates."""
         return {}
 
-    def _with_gaps(self, X: Any) -> Floats:
-        check_is_fitted(self)
-        table = self._features(self._encoding, as_table(X, self))
-        return self._check_exposure(self._encoding.with_gaps(table, self.matching == "loose"))
-
-    def _predict_with_gaps(self, X: Floats) -> Floats:
-        return self._finished(self._sum().predict(X := self._encoding.close_all_gaps(X)), X)
-
     def _is_level(self) -> Array:
         return np.isin(np.arange(self.n_features_in_), list(self._encoding.all_levels))
 
     def _new_gaps(self, X: Floats) -> Array:
+        """Mark the missing values in features that are used, and were never missing in training."""
         had_gaps = np.array(list(map(self._encoding.had_gaps, range(self.n_features_in_))))
         return np.isnan(X) & ~had_gaps & self._is_used()
+
+
+def _widest_ranges(trees: Sequence[Tree], n_features: int) -> tuple[Floats, Floats]:
+    """Each feature's widest range in any node. Older saved models store no other range."""
+    low, high = np.full((2, n_features + 1), [[np.inf], [-np.inf]])
+    for tree in trees:
+        np.minimum.at(low, tree.nodes["feature"], tree.nodes["low"])
+        np.maximum.at(high, tree.nodes["feature"], tree.nodes["high"])
+    return low[:-1], high[:-1]
+
+
+def _clipped_on_their_paths(tree: Tree, X: Floats, leaves: Array) -> Array:
+    """Mark each value that a line on its row's path clips. `leaves` has each row's leaf."""
+    nodes, order = tree.nodes, np.argsort(leaves, kind="stable")
+    values, marked = X[order], np.zeros(X.shape, bool)
+    # In preorder, the leaves below a node follow it, so its rows are a slice.
+    starts = np.searchsorted(leaves[order], np.arange(len(nodes) + 1))
+    ends = starts[1:].copy()
+    for index, node in reversed(list(enumerate(nodes))):
+        left, right = node["child"]
+        if left >= 0:
+            ends[index] = ends[right]
+            for child, slope in {left: node["slope"][0], right: node["slope"][1]}.items():
+                if slope:
+                    cells = slice(starts[child], ends[child]), node["feature"]
+                    marked[cells] |= (values[cells] < node["low"]) | (values[cells] > node["high"])
+    return marked[np.argsort(order)]

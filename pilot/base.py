@@ -1,4 +1,4 @@
-"""What the models share: their input, importances and contributions."""
+"""What the estimators share: reading their input, predicting, and attributing to features."""
 
 import inspect
 from abc import ABC, abstractmethod
@@ -13,32 +13,31 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pilot.encoding import Encoding, has_gaps
+from pilot.encoding import EncodedRows, Encoding
 from pilot.explain.wording import unused_name
 from pilot.fitting.settings import chosen_loss
 from pilot.fitting.training import Training, prepare
-from pilot.inputs.columns import Columns, as_table
-from pilot.inputs.levels import warn_of_new_gaps, warn_of_unseen
+from pilot.inputs.columns import Columns, as_table, column_name
+from pilot.inputs.grouping import Grouping
 from pilot.inputs.parameters import check_parameters
-from pilot.inputs.relations import Relations
 from pilot.inputs.selection import check_labels
 from pilot.inputs.source import Source
 from pilot.inputs.spelling import UNSEEN, Level
-from pilot.inputs.target import check_exposure, target_label
-from pilot.inputs.weights import check_weights
+from pilot.inputs.target import check_exposure, check_weights, target_label
+from pilot.inputs.warnings import NewGapsWarning, UnseenLevelsWarning, warn
 from pilot.kernels.layout import Array, Floats
 from pilot.loss import Loss
-from pilot.support.docstrings import documented
-from pilot.tree import TreeSum, keep_within
+from pilot.tree import TreeSum, clip_contributions
 
-# With more rows than both of these, unseen levels or new gaps are probably a mistake.
-_MANY_ROWS, _MANY_SHARE = 4, 0.25
-
-
-Method = TypeVar("Method", bound=Callable[..., Any])
+# If more rows than both of these have unseen levels or new missing values, `predict` warns.
+_MANY_ROWS = 4
+_MANY_SHARE = 0.25
 
 
-def all_or_nothing(method: Method) -> Method:
+Decorated = TypeVar("Decorated", bound=Callable[..., Any])
+
+
+def all_or_nothing(method: Decorated) -> Decorated:
     """Leave the model as it was if the method raises, or is interrupted."""
 
     @wraps(method)
@@ -50,7 +49,7 @@ def all_or_nothing(method: Method) -> Method:
             model.__dict__ = before
             raise
 
-    return cast(Method, call)
+    return cast(Decorated, call)
 
 
 class PilotModel(RegressorMixin, BaseEstimator, ABC):
@@ -67,8 +66,9 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     n_features_in_: int
     _encoding: Encoding
     _loss = Loss()
-    _total_weight: float | None = None  # By this, `assess` knows the weights that `fit` was given.
-    _uses_order = True  # Of an ordered Categorical.
+    _takes_a_loss = False  # Whether it has the parameters `loss` and `exposure`.
+    _total_weight: float | None = None  # Lets `assess` recognise the weights that `fit` was given.
+    _uses_order = True  # Whether an ordered Categorical is treated as ranks.
 
     @abstractmethod
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any: ...
@@ -79,29 +79,28 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _set_sum(self, fitted: TreeSum) -> None: ...
 
-    @documented
     def predict(self, X: Any) -> Floats:
         """Predict a value for each row.
 
         Parameters
         ----------
-        $X.new
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows with the same columns as in training.
 
         Returns
         -------
         ndarray of shape (n_samples,)
             The predictions, in the unit of the target.
         """
-        X = self._encode(X)
-        return self._finished(self._sum().predict(X), X)
+        return self._predict(self._encode_and_warn(X).matrix)
 
-    @documented
     def contributions(self, X: Any) -> pd.DataFrame:
         """Split each prediction into a baseline and a share for each feature.
 
         Parameters
         ----------
-        $X.new
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows with the same columns as in training.
 
         Returns
         -------
@@ -109,21 +108,22 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
             The column ``baseline``, then a column a feature. Each row sums to its prediction or,
             with the loss poisson or gamma, to the natural logarithm of its prediction.
         """
-        encoded = self._encode(X)
+        rows = self._encode_and_warn(X)
+        encoded = rows.matrix
         fitted, p = self._sum(), self.n_features_in_
         shares = np.zeros((len(encoded), p + 1))
         for tree in fitted.trees:
             shares += tree.contributions(encoded, p)
         shares *= fitted.multiple
         shares[:, -1] += fitted.constant
-        keep_within(shares, fitted.floor, np.inf)
-        if (exposure := self._loss.exposure) is not None:
+        clip_contributions(shares, fitted.floor, np.inf)
+        exposure = self._loss.exposure
+        if (exposure) is not None:
             with np.errstate(divide="ignore"):
                 shares[:, exposure] = np.log(encoded[:, exposure])
         shares = np.roll(shares, 1, axis=1)
         names = self._feature_names()
-        index = X.index if isinstance(X, pd.DataFrame) else None
-        return pd.DataFrame(shares, index, [unused_name("baseline", names), *names])
+        return pd.DataFrame(shares, rows.index, [unused_name("baseline", names), *names])
 
     @property
     def feature_importances_(self) -> Floats:
@@ -164,80 +164,139 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         }
         super().__setstate__(defaults | state)
 
-    def _keep_parameters(self, arguments: dict[str, Any]) -> None:
-        """Store the arguments of `__init__` unchanged, as scikit-learn asks."""
-        self.__dict__.update({name: value for name, value in arguments.items() if name != "self"})
+    def _predict(self, X: Floats) -> Floats:
+        """Predict for the trees' matrix."""
+        return self._from_raw(self._sum().predict(X), X)
 
-    def _finished(self, raw: Floats, X: Floats) -> Floats:
-        """From the sum of the trees to the prediction."""
+    def _from_raw(self, raw: Floats, X: Floats) -> Floats:
+        """From the sum of the trees to the prediction: the inverse link, then the exposure."""
         values = self._loss.inverse_link(raw)
         return values if self._loss.exposure is None else values * X[:, self._loss.exposure]
 
-    def _start_fit(self, X: Any, y: Any, sample_weight: Any) -> Training:
+    def _start_fit(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any = None, time: Any = None
+    ) -> Training:
         """Validate and encode the input. The model is unfitted until `_encoding` is set again."""
-        return self._prepare(*self._learn_source(X), y, sample_weight)
+        check_parameters(vars(self))
+        features: Columns | EncodedRows
+        if isinstance(X, EncodedRows):
+            grouping = Grouping.of(X.table, groups, time)
+            source = Source()
+            features = X
+        else:
+            table = as_table(X, self)
+            grouping = Grouping.of(table, groups, time)
+            source, features = Source.learn(
+                table, self.missing_values, self.date_features, self.categorical_features
+            )
+        data = prepare(
+            features,
+            y,
+            sample_weight,
+            source=source,
+            categorical=source.among_features(self.categorical_features, "categorical_features"),
+            uses_order=self._uses_order,
+            weight_type=self.weight_type,
+            approximate=getattr(self, "approximate", False),
+            n_jobs=self.n_jobs,
+        )
 
-    def _with_loss(self, data: Training, table: Any, y: Any, relations: Relations) -> Training:
-        """For a model that has the parameters `loss` and `exposure`."""
-        self._loss = chosen_loss(vars(self), table, data.encoding)
-        if (exposure := self._loss.exposure) is not None:
+        for name in "_encoding", "metadata_", "assessment_", "oob_score_", "oob_prediction_":
+            self.__dict__.pop(name, None)
+        self._match_columns(features.table, reset=True)
+        weight = check_weights(sample_weight, len(data.kept))
+        self._total_weight = None if weight is None else float(weight.sum())
+        self.data_min_ = data.lowest
+        self.data_max_ = data.highest
+        self.target_range_ = np.array(data.target_range)
+        if not self._takes_a_loss:
+            return data
+
+        self._loss = chosen_loss(self, data.table, data.encoding)
+        exposure = self._loss.exposure
+        if exposure is not None:
+            # Missing values have been imputed by now, and must still be refused.
             values = np.where(data.encoding.had_gaps(exposure), np.nan, data.X[:, exposure])
             check_exposure(values, self._feature_names()[exposure], is_training=True)
         data = data.with_loss(self._loss, target_label(y))
-        return replace(data, relations=relations.take(data.kept))
+        return replace(data, grouping=grouping.take(data.kept))
 
-    def _check_exposure(self, X: Floats) -> Floats:
-        if (exposure := self._loss.exposure) is not None:
-            check_exposure(X[:, exposure], self._feature_names()[exposure], is_training=False)
-        return X
-
-    def _learn_source(self, X: Any) -> tuple[Source, Columns]:
-        check_parameters(vars(self))
-        choices = self.missing_values, self.date_features, self.categorical_features
-        return Source.learn(as_table(X, self), *choices)
-
-    def _prepare(self, source: Source, columns: Columns, y: Any, sample_weight: Any) -> Training:
-        categorical = source.among_features(self.categorical_features, "categorical_features")
-        choices = categorical, self.weight_type, self.n_jobs, self._uses_order
-        approximate = getattr(self, "approximate", False)
-        training = prepare(source, columns, y, sample_weight, *choices, approximate)
-        for name in "_encoding", "metadata_", "assessment_", "oob_score_", "oob_prediction_":
-            self.__dict__.pop(name, None)
-        self._match_columns(columns.table, reset=True)
-        weight = check_weights(sample_weight, len(training.kept))
-        self._total_weight = None if weight is None else float(weight.sum())
-        self.data_min_, self.data_max_ = training.lowest, training.highest
-        self.target_range_ = np.array(training.target_range)
-        return training
-
-    def _encode(self, X: Any) -> Floats:
-        if not self.__sklearn_is_fitted__():
+    def _encode(self, X: Any) -> EncodedRows:
+        """The one entry for new rows. Each method that takes X also takes the result of this."""
+        if not self.__sklearn_is_fitted__():  # This is much faster than `check_is_fitted`.
             check_is_fitted(self)
-        encoding = self._encoding
-        columns = Columns(self._features(encoding, as_table(X, self)))
-        X = self._check_exposure(encoding.as_matrix(columns, self.matching == "loose"))
-        many = max(_MANY_ROWS, _MANY_SHARE * len(X))
-        for index, levels in encoding.all_levels.items():
-            if (unseen := X[:, index] == UNSEEN).sum() > many and self._is_used()[index]:
-                warn_of_unseen(columns, index, unseen, levels)
-        if not has_gaps(X, columns.table):
-            return encoding.close_gaps(X) if encoding.gaps or encoding.ordered else X
-        for index, count in enumerate(np.isnan(X).sum(axis=0).tolist()):
-            if count > many and not encoding.had_gaps(index) and self._is_used()[index]:
-                warn_of_new_gaps(self._feature_names()[index], count, len(X))
-        return encoding.close_gaps(X)
+        rows = self._encode_with(self._encoding, X)
+        exposure = self._loss.exposure
+        if exposure is not None:
+            check_exposure(
+                rows.values[:, exposure], self._feature_names()[exposure], is_training=False
+            )
+        return rows
 
-    def _features(self, encoding: Encoding, table: Any) -> Any:
-        """A new table's features, in the order of training."""
+    def _encode_with(self, encoding: Encoding, X: Any) -> EncodedRows:
+        """Find the training features in X, in their order, and encode them."""
+        if isinstance(X, EncodedRows):
+            return X.in_encoding(encoding)
+        table = as_table(X, self)
+        is_loose = self.matching == "loose"
         names = getattr(self, "feature_names_in_", None)
-        if self.matching == "loose" and names is not None and isinstance(table, pd.DataFrame):
-            return encoding.source.find_features(table, names, encoding.all_levels)
-        self._match_columns(table := encoding.source.features(table), reset=False)
-        if encoding.labels:
-            check_labels(table, encoding.labels)
-        return table
+        if is_loose and names is not None and isinstance(table, pd.DataFrame):
+            table = encoding.source.find_features(table, names, encoding.all_levels)
+        else:
+            table = encoding.source.features(table)
+            self._match_columns(table, reset=False)
+            if encoding.labels:
+                check_labels(table, encoding.labels)
+        return EncodedRows(encoding, encoding.encode(Columns(table), is_loose), table)
+
+    def _encode_and_warn(self, X: Any) -> EncodedRows:
+        """Encode new rows, and warn if many have values that training never had."""
+        rows = self._encode(X)
+        encoding = self._encoding
+        many = max(_MANY_ROWS, _MANY_SHARE * len(rows.values))
+        for feature in encoding.all_levels:
+            # In a categorical feature that was never missing, a missing value is an unseen level.
+            codes = rows.matrix if feature in encoding.levels else rows.values
+            is_unseen = codes[:, feature] == UNSEEN
+            if is_unseen.sum() > many and self._is_used()[feature]:
+                self._warn_of_unseen_levels(rows, feature, is_unseen)
+        if not rows.is_complete:
+            for feature, count in enumerate(np.isnan(rows.values).sum(axis=0).tolist()):
+                is_new = feature not in encoding.levels and not encoding.had_gaps(feature)
+                if count > many and is_new and self._is_used()[feature]:
+                    self._warn_of_new_gaps(feature, count, len(rows.values))
+        return rows
+
+    def _warn_of_unseen_levels(self, rows: EncodedRows, feature: int, is_unseen: Array) -> None:
+        columns = Columns(rows.table)
+        example = np.asarray(columns.arrays[feature], object)[is_unseen.argmax()]
+        count = int(is_unseen.sum())
+        warn(
+            UnseenLevelsWarning,
+            f"{columns.label(feature)} has levels that training never saw in {count:,} of "
+            f"{len(is_unseen):,} rows, such as {example!r}; training had levels such as "
+            f"{self._encoding.all_levels[feature][0]!r}. Those rows count as the usual ones.",
+            "Check the spelling and the type of the levels.",
+            feature=column_name(rows.table, feature),
+            n_unseen=count,
+            n_rows=len(is_unseen),
+            example=example,
+        )
+
+    def _warn_of_new_gaps(self, feature: int, count: int, n_rows: int) -> None:
+        name = self._feature_names()[feature]
+        warn(
+            NewGapsWarning,
+            f"Column {name!r} of X is missing in {count:,} of {n_rows:,} rows, and never was in "
+            "training. A usual value stands in, so those predictions err more.",
+            "Fill the gaps, or train on rows that have some.",
+            feature=name,
+            n_missing=count,
+            n_rows=n_rows,
+        )
 
     def _is_used(self) -> Array:
+        """For each feature, whether a prediction can depend on it."""
         features = np.concatenate([tree.nodes["feature"] for tree in self._sum().trees])
         features = np.append(features, -1 if self._loss.exposure is None else self._loss.exposure)
         return np.isin(np.arange(self.n_features_in_), features)
@@ -249,11 +308,14 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
                 self.n_features_in_ = table.shape[1]
             if not hasattr(self, "feature_names_in_") and self.n_features_in_ == table.shape[1]:
                 return
-        elif set(map(type, names := np.array(table.columns, object).tolist())) == {str}:
-            if reset and len(set(names)) == len(names):
-                self.feature_names_in_, self.n_features_in_ = np.array(names, object), len(names)
+        else:
+            names = np.array(table.columns, object).tolist()
+            are_strings = set(map(type, names)) == {str}
+            if are_strings and reset and len(set(names)) == len(names):
+                self.feature_names_in_ = np.array(names, object)
+                self.n_features_in_ = len(names)
                 return
-            if not reset and names == list(getattr(self, "feature_names_in_", ())):
+            if are_strings and not reset and names == list(getattr(self, "feature_names_in_", ())):
                 return
         validate_data(self, table, reset=reset, skip_check_array=True)
 

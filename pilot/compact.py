@@ -8,44 +8,42 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from pilot.assessment.folds import Scheme
-from pilot.assessment.out_of_fold import OutOfFold, cross_validate
-from pilot.assessment.rows import Rows
+from pilot.assessment.cross_validation import OutOfFold, cross_validate
+from pilot.assessment.folds import AssessedRows, FoldScheme
 from pilot.base import PilotModel, all_or_nothing
 from pilot.boosting import PilotBoostingRegressor
 from pilot.evidence import Curve
 from pilot.explain.effects import effect_table
 from pilot.explain.what_if import Predict, WhatIf
-from pilot.fitting.boosting.batches import SMALL_BATCH, with_levels
+from pilot.fitting.boosting.batches import SMALL_BATCH, enough_for_levels
 from pilot.fitting.boosting.booster import Booster
-from pilot.fitting.boosting.passes import Plan
+from pilot.fitting.boosting.passes import BoostingPlan
 from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import growth_settings
 from pilot.fitting.threads import serial_blas, thread_count
-from pilot.inputs.columns import as_table, column_label
+from pilot.inputs.columns import column_label
 from pilot.inputs.parameters import check_choice
-from pilot.inputs.relations import Relations
 from pilot.inputs.selection import column_mask, column_signs
 from pilot.inputs.source import Source
 from pilot.kernels.layout import Floats
 from pilot.loss import LOG_LOSSES
 from pilot.single_tree import SingleTreeModel
-from pilot.support.docstrings import documented
 
 DEFAULT_SIZE, _USUAL_TERMS = 80, 8
-_TEACHERS_ROWS, _CURVE_ROWS = 200_000, 100_000  # At most, if the search is approximate.
+# An approximate fit uses at most so many rows for the teacher, and for the effect curves.
+_TEACHERS_ROWS = 200_000
+_CURVE_ROWS = 100_000
 
 
-@documented
 class PilotCompactRegressor(SingleTreeModel):
-    """A small linear model tree that says each thing once, and says how sure it is.
+    """A small linear model tree, whose rules share their terms, each with a standard error.
 
     A term may stand at any branch, and holds for all the rows below it. The tree learns from the
-    data and from a boosted model of them. Its budget is a ceiling: a term that the rows do not bear
-    out is left out, so little signal gives a small tree. Read it with `export_rules`, `effects`
-    and `plot_effects`.
+    data and from a boosted model of them. Its size is only a limit: a term that is not significant
+    is left out, so a weak signal gives a small tree. Read it with `export_rules`, `effects` and
+    `plot_effects`.
 
     Parameters
     ----------
@@ -72,27 +70,63 @@ class PilotCompactRegressor(SingleTreeModel):
         1 for a column that may never lower the prediction as it rises, and -1 for the reverse:
         ``{"area": 1}``. This holds for any row, also across splits. Without `clip_features`, such
         a column does not split.
-    $categorical_features $level_penalty $weight_type $n_jobs
+    categorical_features : "from_dtype", None, or names, indices or a mask, default="from_dtype"
+        The categorical columns. See `PilotRegressor`.
+    level_penalty : float or "auto", default="auto"
+        The cost of a split on many levels. "auto" is 0.8. See `PilotRegressor`.
+    weight_type : {"auto", "counts", "relative"}, default="auto"
+        How `fit` reads `sample_weight`. See `PilotRegressor`.
+    n_jobs : int or None, default=None
+        The number of threads. It changes no result. See `PilotRegressor`.
     random_state : int, RandomState or None, default=42
         It is fixed, so that one table gives one tree. Another seed gives another tree, usually
         about as accurate and with the same firm effects.
-    $verbose
+    verbose : bool or callable, default=False
+        Whether to report the fit's progress. See `PilotRegressor`.
     clip_features : bool, default=True
         A line levels off somewhat beyond its rows. With False it goes on.
     truncation : float or None, default=1.0
         Predictions stay within this many half ranges of the middle of y, or of its logarithm.
-    $date_features $missing_values $matching
+    date_features : None, names, indices, a mask or a dict, default=None
+        Text columns that hold dates. See `PilotRegressor`.
+    missing_values : sequence of numbers and strings, default=()
+        Codes that stand for a missing value in any column of X, such as ``[-999]``.
+    matching : {"exact", "loose"}, default="exact"
+        How a new DataFrame is matched to the training data. See `PilotRegressor`.
     loss : {"squared_error", "poisson", "gamma"}, default="squared_error"
         "poisson" suits counts, and "gamma" positive amounts. With those the terms add up to the
         prediction's logarithm, so predictions are positive and the rules give percentages.
-    $exposure
+    exposure : str, int or None, default=None
+        For the loss "poisson": the column of X that the count is proportional to, such as the years
+        insured.
     approximate : bool or "auto", default="auto"
         Search for the tree on samples, then fit its numbers on all rows. This is many times as
         fast on a large table. "auto" does so beyond 100,000 rows.
 
     Attributes
     ----------
-    $tree_ $fitted
+    tree_ : Tree
+        The fitted tree. Its array ``nodes`` has the fields that a saved model has.
+    feature_importances_ : ndarray of shape (n_features,)
+        Each feature's share of the reduction in the loss.
+    n_features_in_ : int
+        The number of features. A date counts once for each of its parts.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The features' names, if X had any. See `PilotRegressor`.
+    categories_ : list of length n_features
+        The levels of each categorical feature. See `PilotRegressor`.
+    date_parts_ : dict
+        For each date column, the parts that are features.
+    data_min_ : ndarray of shape (n_features,)
+        Each feature's minimum in training; NaN if it is categorical.
+    data_max_ : ndarray of shape (n_features,)
+        Each feature's maximum in training; NaN if it is categorical.
+    target_range_ : ndarray of shape (2,)
+        The lowest and the highest target in training.
+    assessment_ : Assessment
+        The error on test rows. It is present after `assess`, until the next `fit`.
+    metadata_ : dict
+        What `save` was given as `metadata`. It is present after `load`, until the next `fit`.
 
     See Also
     --------
@@ -109,7 +143,8 @@ class PilotCompactRegressor(SingleTreeModel):
     (True, True)
     """
 
-    _most_rows_for_folds = 50_000  # It is slow too, but the folds' models judge its statements.
+    _most_rows_for_folds = 50_000  # Folds are slow, but their models show which terms are stable.
+    _takes_a_loss = True
 
     def __init__(
         self,
@@ -138,7 +173,29 @@ class PilotCompactRegressor(SingleTreeModel):
         exposure: str | int | None = None,
         approximate: bool | str = "auto",
     ) -> None:
-        self._keep_parameters(locals())
+        self.max_leaf_nodes = max_leaf_nodes
+        self.max_terms = max_terms
+        self.max_size = max_size
+        self.max_depth = max_depth
+        self.min_samples_leaf = min_samples_leaf
+        self.penalty = penalty
+        self.split_features = split_features
+        self.slope_features = slope_features
+        self.slope_signs = slope_signs
+        self.categorical_features = categorical_features
+        self.level_penalty = level_penalty
+        self.weight_type = weight_type
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.clip_features = clip_features
+        self.truncation = truncation
+        self.date_features = date_features
+        self.missing_values = missing_values
+        self.matching = matching
+        self.loss = loss
+        self.exposure = exposure
+        self.approximate = approximate
 
     def _size_budget(self) -> int:
         if not isinstance(self.max_size, str):
@@ -146,7 +203,6 @@ class PilotCompactRegressor(SingleTreeModel):
         terms = _USUAL_TERMS if self.max_terms is None else self.max_terms
         return max(DEFAULT_SIZE, (self.max_leaf_nodes or 0) * (terms + 2))
 
-    @documented
     @all_or_nothing
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, time: Any = None
@@ -155,41 +211,50 @@ class PilotCompactRegressor(SingleTreeModel):
 
         Parameters
         ----------
-        $X $y $sample_weight $groups $time
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The training rows. A DataFrame may hold categories, text, dates and missing values.
+        y : array-like of shape (n_samples,)
+            The target, without missing values.
+        sample_weight : array-like of shape (n_samples,) or None, default=None
+            The rows' weights, read as `weight_type` says. A weight of 0 leaves a row out.
+        groups : array-like of shape (n_samples,), str or None, default=None
+            Each row's group, or the name of that column of X. The validation rows are then whole
+            groups.
+        time : array-like of shape (n_samples,), str or None, default=None
+            Each row's time, or the name of that column of X. The validation rows are then the
+            latest.
 
         Returns
         -------
-        $self
+        self : object
+            The fitted model.
         """
         check_choice("loss", self.loss, ("squared_error", *LOG_LOSSES))
-        relations = Relations.of(as_table(X, self), groups, time)
-        source, columns = self._learn_source(X)
-        table = columns.table
-        chosen = self._among_features(source)
-        may_split = column_mask(table, chosen["split_features"], "split_features")
-        may_slope = column_mask(table, chosen["slope_features"], "slope_features")
-        signs = column_signs(table, chosen["slope_signs"], "slope_signs")
-        data = self._prepare(source, columns, y, sample_weight)
-        data = self._with_loss(data, table, y, relations)
-        for index in filter(signs.item, data.encoding.levels):
-            raise ValueError(
-                f"{column_label(table, index)} is categorical, and has no slope. "
-                "Take it out of slope_signs, or make it an ordered Categorical."
-            )
+        data = self._start_fit(X, y, sample_weight, groups, time)
+        chosen = self._among_features(data.encoding.source)
+        may_split = column_mask(data.table, chosen["split_features"], "split_features")
+        may_slope = column_mask(data.table, chosen["slope_features"], "slope_features")
+        signs = column_signs(data.table, chosen["slope_signs"], "slope_signs")
+        for feature in data.encoding.levels:
+            if signs[feature]:
+                raise ValueError(
+                    f"{column_label(data.table, feature)} is categorical, and has no slope. "
+                    "Take it out of slope_signs, or make it an ordered Categorical."
+                )
 
         boosting = PilotBoostingRegressor(level_penalty=self.level_penalty)
         settings, owners = growth_settings(boosting, data.X.shape[1]), data.encoding.owners
-        # Twice boosting's steps teach as well, in half the time.
-        plan = Plan(
-            most_trees=boosting.n_estimators // 2,
-            rate=2 * boosting.learning_rate,
+        # The teacher takes half of boosting's trees at twice its rate, which serves as well here.
+        plan = BoostingPlan(
+            max_trees=boosting.n_estimators // 2,
+            learning_rate=2 * boosting.learning_rate,
             subsample=boosting.subsample,
             validation_fraction=boosting.validation_fraction,
             patience=boosting.n_iter_no_change // 2,
             start_trees=2,
             threads=thread_count(self.n_jobs),
             batch_rows=SMALL_BATCH if data.is_approximate else 0,
-            most_rows=with_levels(_TEACHERS_ROWS, data) if data.is_approximate else np.inf,
+            most_rows=enough_for_levels(_TEACHERS_ROWS, data) if data.is_approximate else np.inf,
         )
         size, signs = self._size_budget(), np.append(signs, np.zeros(len(data.encoding.gaps)))
         limits = Limits(
@@ -204,7 +269,7 @@ class PilotCompactRegressor(SingleTreeModel):
             may_slope=may_slope[owners],
             signs=signs,
         )
-        # What the teacher knew from a forbidden column would be noise to the tree, and unmeasured.
+        # The teacher must not use a forbidden column. The tree could only treat that part as noise.
         data = data.without(~(limits.may_split | limits.may_slope))
         rng, report_progress = np.random.default_rng(self._seed()), progress_for(self.verbose)
         with serial_blas(len(data.y)):
@@ -246,7 +311,6 @@ class PilotCompactRegressor(SingleTreeModel):
         """
         return effect_table(self._outline())
 
-    @documented
     def record_folds(self, models: Sequence[PilotModel], X: Any) -> Self:
         """Note which statements hold in models that were fitted on parts of the training rows.
 
@@ -258,13 +322,15 @@ class PilotCompactRegressor(SingleTreeModel):
         models : sequence of estimators
             Fitted models of this package, such as the ``"estimator"`` that
             `sklearn.model_selection.cross_validate` returns.
-        $X
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The training rows. A DataFrame may hold categories, text, dates and missing values.
 
         Returns
         -------
-        $self
+        self : object
+            The fitted model.
         """
-        return self._record_folds(list(models), self._encode(X))
+        return self._record_folds(list(models), self._encode_and_warn(X).matrix)
 
     def _record_folds(self, models: list[PilotModel], X: Floats) -> Self:
         if not self._evidence:
@@ -308,22 +374,22 @@ class PilotCompactRegressor(SingleTreeModel):
     def _feature_parameters(self) -> dict[str, Any]:
         return self._among_features(self._encoding.source)
 
-    def _cross_validate(self, data: Rows, scheme: Scheme) -> OutOfFold:
+    def _cross_validate(self, data: AssessedRows, scheme: FoldScheme) -> OutOfFold:
         models: list[PilotModel] = []
 
-        def fit_and_keep(rows: Rows) -> PilotModel:
-            models.append(self._fit_alike(rows))
-            return models[-1]
+        def fit_and_predict(train: AssessedRows, test: AssessedRows) -> Floats:
+            models.append(self._fit_fold(train))
+            return models[-1].predict(self._fold_input(test))
 
-        found = cross_validate(fit_and_keep, data, scheme, progress_for(self.verbose))
+        out_of_fold = cross_validate(fit_and_predict, data, scheme, progress_for(self.verbose))
         if self._evidence:
-            self._record_folds(models, self._encoding.close_all_gaps(data.X))
-        return found
+            self._record_folds(models, self._encoding.impute(data.X))
+        return out_of_fold
 
     def _curves(self, X: Any) -> tuple[Curve, ...]:
         check_is_fitted(self)
         if X is not None:
-            return WhatIf(self.tree_, self._encoding, self._encode(X)).curves()
+            return WhatIf(self.tree_, self._encoding, self._encode_and_warn(X).matrix).curves()
         if not self._evidence:
             raise ValueError("This model is from an earlier release, and has no curves. Give X.")
         return self._evidence.curves

@@ -1,4 +1,4 @@
-"""How sure a compact tree's statements are, and each feature's effect as a curve."""
+"""How certain a compact tree's terms and splits are, and each feature's effect as a curve."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from pilot.kernels.layout import Array, Floats
 
 BINS = 20  # Of a number's histogram.
-_MOST_FOLDS = 0.8
+_MOST_FOLDS = 0.8  # The share of the folds' models that must agree with a firm statement.
 
 
 class Curve(NamedTuple):
@@ -23,7 +23,7 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The arrays go by node. A lin node states a term, a split its condition, a leaf a constant."""
+    """Each array has an entry for each node: for its term, its split, or its leaf's constant."""
 
     std_errors: Floats  # 0 at a split.
     is_clear: Array  # Whether it stands out from what the search could have found in noise.

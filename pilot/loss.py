@@ -10,12 +10,12 @@ from pilot.support.text import counted
 
 LOSSES = ("squared_error", "absolute_error", "poisson", "gamma", "quantile")
 LOG_LOSSES = ("poisson", "gamma")
-_NEWTON_STEPS = 8
-_LEAST_FACTOR = 1e-12  # For a fold whose counts are all 0. Its errors must still have squares.
+_NEWTON_STEPS = 8  # At most, in `balancing_shift`.
+_LEAST_FACTOR = 1e-12  # Replaces a mean of 0, as in a fold with no count, so that it has a log.
 LARGEST_RAW = 700.0  # Its exponential is still a float.
-_ROUNDED_KINK = (
-    3.0  # In scales of the errors. Their signs alone would show little of a tree's shape.
-)
+# The quantile loss is made quadratic within this many error scales of its kink. Without that, a
+# tree would be fitted to the errors' signs, which show little of the shape.
+_ROUNDED_KINK = 3.0
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,11 @@ class Loss:
     def check(self, y: Floats, label: str) -> None:
         is_gamma = self.name == "gamma"
         if self.is_log and (count := int(np.sum(y <= 0 if is_gamma else y < 0))):
-            other = "poisson" if is_gamma and y.min() == 0 else "squared_error"
+            remedy = "poisson" if is_gamma and y.min() == 0 else "squared_error"
             raise ValueError(
                 f"{label} is {'0 or ' if is_gamma else ''}negative in {counted(count, 'row')}, "
-                f"which the loss {self.name} cannot take. Drop those rows, or use the loss {other}."
+                f"which the loss {self.name} cannot take. "
+                f"Drop those rows, or use the loss {remedy}."
             )
 
     def link(self, values: Floats) -> Floats:
@@ -81,21 +82,23 @@ class Loss:
             return float(np.log(mean / np.average(self.inverse_link(raw), weights=weight)))
         shift = mean - np.average(raw, weights=weight)
         for _ in range(_NEWTON_STEPS):  # The rows at the floor do not follow a shift.
-            if (share := np.average(raw + shift > floor, weights=weight)) in (0, 1):
+            share = np.average(raw + shift > floor, weights=weight)
+            if share in (0, 1):
                 break
             shift += (mean - np.average(np.maximum(raw + shift, floor), weights=weight)) / share
         return float(shift)
 
     def first_guess(self, y: Floats, weight: Floats | None) -> Floats:
-        """The target on the raw scale, for a model of least squares to start from."""
+        """The target on the raw scale, to fit by least squares. Zeros are shifted to have a log."""
         if self.is_log and not y.all():
             return np.log(y + min(np.average(y, weights=weight), y[y > 0].min()) / 2)
         return self.link(y)
 
     def newton_step(self, y: Floats, raw: Floats, weight: Floats | None) -> tuple[Floats, Floats]:
-        """The loss near `raw` as weighted least squares: each row's residual, and its precision.
+        """Approximate the loss near `raw` by weighted least squares.
 
-        This one step serves every loss. The precisions have a mean of 1.
+        Return each row's working residual, and its weight, here called its precision. The
+        precisions have a mean of 1.
         """
         precision = np.ones(len(y))
         if self.is_log:
@@ -105,9 +108,11 @@ class Loss:
             return y / mean - 1, precision
         if not self.is_quantile:
             return y - raw, precision
-        # Huber's loss, lopsided. Its scale is one over the errors' density near the quantile.
-        error, near = y - raw, min(self.quantile, 1 - self.quantile) / 2
-        low, high = (weighted_quantile(error, self.quantile + d, weight) for d in (-near, near))
+        # An asymmetric Huber loss. Its scale is one over the errors' density near the quantile.
+        error = y - raw
+        near = min(self.quantile, 1 - self.quantile) / 2
+        low = weighted_quantile(error, self.quantile - near, weight)
+        high = weighted_quantile(error, self.quantile + near, weight)
         scale = (high - low) / (2 * near) or float(np.average(np.abs(error), weights=weight))
         width = _ROUNDED_KINK * scale
         return error.clip((self.quantile - 1) * width, self.quantile * width), precision

@@ -11,7 +11,6 @@ from pilot.evidence import Evidence
 from pilot.explain.equations import leaf_table
 from pilot.explain.outline import Outline
 from pilot.kernels.layout import CON, Array
-from pilot.support.docstrings import documented
 from pilot.tree import Tree, TreeSum
 
 
@@ -21,21 +20,21 @@ class SingleTreeModel(AssessedModel):
     tree_: Tree
     _evidence: Evidence | None = None  # Only a compact tree has it.
 
-    @documented
     def apply(self, X: Any) -> Array:
         """Find each row's leaf.
 
         Parameters
         ----------
-        $X.new
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows with the same columns as in training.
 
         Returns
         -------
         ndarray of shape (n_samples,)
             The leaves' numbers, as in `leaf_equations` and the exports.
         """
-        X = self._encode(X)
-        return self.tree_.apply(X)
+        rows = self._encode_and_warn(X)
+        return self.tree_.apply(rows.matrix)
 
     def leaf_equations(self) -> pd.DataFrame:
         """Each leaf's rule and its one linear equation, in the units of X and y.

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from pilot.kernels import prediction
-from pilot.kernels.layout import LEFT, NODE, Array, Floats
-from pilot.kernels.nodes import link, name_features, scale_nodes
+from pilot.kernels.layout import LEFT, MODELS, NODE, Array, Floats
+from pilot.kernels.nodes import link, scale_nodes, set_features
 
-# Many trees are faster on so many rows at a time, copied by column, which stay in the cache.
-_CACHED_ROWS, _FEW_TREES = 4 * prediction.BATCH, 4
+# A sum of more than a few trees predicts so many rows at a time, which then stay in the cache.
+_CACHED_ROWS = 4 * prediction.BATCH
+_FEW_TREES = 4
 
 
 class LeafSummary(NamedTuple):
@@ -27,8 +28,9 @@ class LeafSummary(NamedTuple):
 class Tree:
     """Nodes in preorder. docs/model-format.md describes their fields.
 
-    A row starts at 0. Each node on its path adds a piece, after which the sum is clipped to
-    plus and minus `limit`. The prediction is `centre` plus that sum, clipped to `bounds`.
+    A row starts with a running sum of 0. Each node on its path adds a piece, after which the sum is
+    truncated to plus and minus `limit`, the paper's 3B. The prediction is `centre` plus that sum,
+    clipped to `bounds`.
     """
 
     nodes: Array
@@ -53,12 +55,18 @@ class Tree:
         return cls(nodes, levels, centre, limit, bounds, summary)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Writable copies: a memory-mapped array would compile every kernel once more.
+        # The arrays are copied, because numba would compile again for read-only, memory-mapped
+        # ones.
         stored, nodes = state["nodes"], np.zeros(len(state["nodes"]), NODE)
-        nodes["column"] = stored["feature"]  # The first release had no flags for gaps.
+        nodes["column"] = stored["feature"]  # Older pickles lack this field.
         for name in stored.dtype.names:
             nodes[name] = stored[name]
         self.__dict__.update(state | {"nodes": nodes, "levels": np.array(state["levels"])})
+
+    @property
+    def model_names(self) -> Array:
+        """Each node's model by its name, such as "lin"."""
+        return np.array(MODELS)[self.nodes["model"]]
 
     @property
     def prediction_range(self) -> tuple[float, float]:
@@ -94,7 +102,7 @@ class Tree:
         shares = np.zeros((len(X), n_features + 1))
         prediction.attribute(self.nodes, self.levels, self.limit, *self._flatten(X), shares)
         shares[:, -1] += self.centre
-        keep_within(shares, *self.bounds)
+        clip_contributions(shares, *self.bounds)
         return shares
 
     def path_predictions(self, X: Floats) -> sparse.csr_array:
@@ -133,8 +141,9 @@ class Tree:
         return int(self.nodes["column"].max()) + 1
 
     def _flatten(self, X: Floats) -> tuple[Floats, tuple[int, int]]:
+        """X as a flat array, and the steps from one row and from one column to the next."""
         X = np.asarray(X, np.float64)
-        if X.shape[1] < self._width:  # Numbers without gaps may come without their flags.
+        if X.shape[1] < self._width:  # A caller whose numbers are complete may leave out the flags.
             if X.shape[1] <= self.nodes["feature"].max():
                 raise ValueError(f"X has {X.shape[1]} columns, fewer than the tree was fitted on.")
             X = np.pad(X, [(0, 0), (0, self._width - X.shape[1])])
@@ -151,7 +160,8 @@ class TreeSum(NamedTuple):
     multiple: float
     trees: list[Tree]
     floor: float = -np.inf
-    opening: int = 0  # How many of the trees make up the model that boosting started from.
+    # How many of the first trees are the model that boosting started from.
+    n_initial_trees: int = 0
 
     def predict(self, X: Floats) -> Floats:
         if len(X) > _CACHED_ROWS and len(self.trees) > _FEW_TREES:
@@ -165,8 +175,11 @@ class TreeSum(NamedTuple):
         return total if self.floor == -np.inf else np.maximum(total, self.floor)
 
 
-def keep_within(shares: Floats, low: float, high: float) -> None:
-    """Shrink the features' shares where a row's sum is out of bounds. The baseline is last."""
+def clip_contributions(shares: Floats, low: float, high: float) -> None:
+    """Scale the features' contributions down where a row's sum is out of bounds.
+
+    The last column is the baseline, which stays.
+    """
     effect, baseline = shares[:, :-1].sum(axis=1), shares[:, -1]
     allowed = effect.clip(low - baseline, high - baseline)
     over = (allowed != effect) & (effect != 0)
@@ -174,8 +187,11 @@ def keep_within(shares: Floats, low: float, high: float) -> None:
 
 
 def finish_nodes(nodes: Array, owners: Array, unit: float, clip_features: bool) -> None:
-    """Name each column's feature, scale from y / unit back to y, and open ranges if none clips."""
-    name_features(nodes, owners)
+    """Finish new nodes: set their features, and undo the division of y by `unit`.
+
+    Without `clip_features`, their ranges become infinite, which turns the second truncation off.
+    """
+    set_features(nodes, owners)
     scale_nodes(nodes, unit)
     if not clip_features:
         nodes["low"], nodes["high"] = -np.inf, np.inf

@@ -10,6 +10,8 @@ from experiments.baselines.pruning import GrownTree, PrunedTree
 
 
 class Cart(PrunedTree):
+    """A regression tree with constant leaves, pruned by cross-validation."""
+
     def grow(self, X: np.ndarray, y: np.ndarray) -> GrownTree:
         model = DecisionTreeRegressor(**self.get_params()).fit(X, y)
         tree = model.tree_

@@ -15,6 +15,7 @@ def inner_folds(rows: int, random_state: Any) -> KFold:
 
 
 def check_counts(estimator: Any, **least: int) -> None:
+    """Check that each named parameter is an integer of at least the given value."""
     for name, bound in least.items():
         value = getattr(estimator, name)
         if not isinstance(value, Integral) or int(value) < bound:
@@ -22,7 +23,7 @@ def check_counts(estimator: Any, **least: int) -> None:
 
 
 class TakesGaps:
-    """Tells scikit-learn, and so the runner, that missing values may go in as they are."""
+    """A mixin that tells scikit-learn, and so the runner, that X may have missing values."""
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
@@ -31,7 +32,7 @@ class TakesGaps:
 
 
 class LevelCodes:
-    """Numbers the training levels, for libraries that are strict about names and types."""
+    """Replaces levels by integer codes, for libraries that are strict about names and types."""
 
     def __init__(self, X: Any) -> None:
         labels = pd.DataFrame(X).select_dtypes(exclude="number")
@@ -40,6 +41,7 @@ class LevelCodes:
             for name, column in labels.items()
         }
         self.columns = [pd.DataFrame(X).columns.get_loc(name) for name in labels]
+        # The categorical columns with fewer than two levels.
         counts = map(len, self._levels.values())
         self.without_choice = [k for k, n in zip(self.columns, counts, strict=True) if n < 2]
 

@@ -13,10 +13,11 @@ from experiments.baselines.common import LevelCodes, TakesGaps, check_counts
 
 
 class Cubist(TakesGaps, RegressorMixin, BaseEstimator):
-    """The C library parses names and levels from text, so it gets plain ones.
+    """Cubist, behind an encoding that its C library accepts.
 
-    It refuses a level that it has not seen, which therefore goes in as missing. It also refuses a
-    category with fewer than two levels, which therefore goes in as a constant.
+    The library parses names and levels from text, so it gets plain ones. It refuses an unseen
+    level, which is therefore passed as missing. It also refuses a category with fewer than two
+    levels, which is therefore passed as a constant.
     """
 
     def __init__(

@@ -5,13 +5,12 @@ import numpy as np
 from experiments.baselines.pruning import GrownTree, PrunedTree
 from pilot import PilotRegressor
 
-_PLIN = 4
-
 
 class Fried(PrunedTree):
-    """Each node takes the two lines of least RSS, or two constants where values are too few.
+    """FRIED: each node takes the two lines of least RSS, or two constants if values are too few.
 
-    That is PILOT with no penalty, so that the BIC ranks by RSS alone, and with no truncation.
+    That is PILOT with only plin and pcon, no truncation, and no penalty, so that the BIC ranks by
+    RSS alone. The tree is then pruned like CART.
     """
 
     def grow(self, X: np.ndarray, y: np.ndarray) -> GrownTree:
@@ -24,5 +23,5 @@ class Fried(PrunedTree):
         )
         tree = model.fit(X, y).tree_
         nodes = tree.nodes
-        slope_on = np.where(nodes["model"] == _PLIN, nodes["feature"], -1)
+        slope_on = np.where(tree.model_names == "plin", nodes["feature"], -1)
         return GrownTree(nodes["child"], nodes["rss"] / len(y), tree.path_predictions, slope_on)

@@ -1,4 +1,8 @@
-"""The lasso on standardised predictors."""
+"""The lasso on standardised predictors.
+
+scikit-learn's solvers do the work. `LassoCV` alone would be slower, and often stops short of the
+optimum on correlated columns; `make bench ARGS=libraries` measures both.
+"""
 
 import warnings
 from typing import Any, Self
@@ -12,8 +16,8 @@ from sklearn.utils.validation import validate_data
 
 from experiments.baselines.common import check_counts, inner_folds
 
-_MOST_FOR_LARS = 500  # Its cost grows with the cube of the rank.
-_SLACK = 1e-3  # Of the penalty: how far a solution may miss the conditions of the optimum.
+_MOST_FOR_LARS = 500  # A limit on the rank of X, since the cost of LARS grows with its cube.
+_SLACK = 1e-3  # How far a solution may miss the optimality conditions, as a share of the penalty.
 
 
 class Lasso(RegressorMixin, BaseEstimator):
@@ -28,13 +32,14 @@ class Lasso(RegressorMixin, BaseEstimator):
         X, y = validate_data(self, X, y, dtype=float, y_numeric=True)
         scaler, unit = StandardScaler().fit(X), y.std() or 1.0
         X, y = scaler.transform(X), y / unit
-        # With more columns than rows, the fit interpolates long before the path ends.
-        depth = 1e-4 if len(y) > X.shape[1] else 1e-3
+        # With more columns than rows, the fit interpolates early, so the path can be shorter.
+        smallest_share = 1e-4 if len(y) > X.shape[1] else 1e-3
         largest = max(np.abs((y - y.mean()) @ X).max() / len(y), 1e-12)
-        alphas, errors = largest * np.geomspace(1, depth, self.n_alphas), 0.0
+        alphas, errors = largest * np.geomspace(1, smallest_share, self.n_alphas), 0.0
         for train, test in inner_folds(len(y), self.random_state).split(X):
             slopes, intercepts = _path(X[train], y[train], alphas)
             errors += np.mean((X[test] @ slopes + intercepts - y[test, None]) ** 2, axis=0)
+        # Among penalties that tie, the largest.
         best = int(np.argmax(errors <= np.min(errors) * (1 + 1e-9)))
         slopes, intercepts = _path(X, y, alphas[: best + 1])
         self.alpha_, self.coef_ = unit * alphas[best], unit * slopes[:, -1] / scaler.scale_
@@ -54,22 +59,32 @@ def _path(X: np.ndarray, y: np.ndarray, alphas: np.ndarray) -> tuple[np.ndarray,
     on collinear ones, so its solutions are checked, and coordinate descent does the rest.
     """
     (n, p), centre = X.shape, X.mean(axis=0)
-    X, level, y = X - centre, y.mean(), y - y.mean()
-    gram, pulls = X.T @ X if n > p else None, y @ X
-    slopes, good = np.zeros((p, len(alphas))), 0
+    X, mean, y = X - centre, y.mean(), y - y.mean()
+    gram, correlations = X.T @ X if n > p else None, y @ X
+    slopes, n_solved = np.zeros((p, len(alphas))), 0
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         if min(n, p) <= _MOST_FOR_LARS:
             options = {"alpha_min": 0.99 * alphas[-1], "method": "lasso", "max_iter": 5000}
-            knots, _, at_knots = lars_path(X, y, pulls, Gram=gram, **options)
+            knots, _, at_knots = lars_path(X, y, correlations, Gram=gram, **options)
             at_knots[np.abs(at_knots) < 1e-13] = 0  # What rounding leaves of a dropped column.
             for column in np.flatnonzero(at_knots.any(axis=1)):
                 slopes[column] = np.interp(-alphas, -knots, at_knots[column])
-            left = pulls[:, None] - (X.T @ (X @ slopes) if gram is None else gram @ slopes)
-            left /= n * alphas
-            misses = np.where(slopes, np.abs(left - np.sign(slopes)), np.abs(left) - 1).max(axis=0)
-            good = int(np.argmin(np.append(misses <= _SLACK, False)))
-        if good < len(alphas):
-            start = slopes[:, good - 1].copy() if good else None
+            # At the optimum, a column's correlation with the residuals is the penalty times the
+            # sign of its slope, or no larger than the penalty if that slope is 0.
+            residual_correlations = correlations[:, None] - (
+                X.T @ (X @ slopes) if gram is None else gram @ slopes
+            )
+            residual_correlations /= n * alphas
+            violations = np.where(
+                slopes,
+                np.abs(residual_correlations - np.sign(slopes)),
+                np.abs(residual_correlations) - 1,
+            ).max(axis=0)
+            n_solved = int(np.argmin(np.append(violations <= _SLACK, False)))
+        if n_solved < len(alphas):
+            start = slopes[:, n_solved - 1].copy() if n_solved else None
             options = {"precompute": False if gram is None else gram, "max_iter": 5000}
-            slopes[:, good:] = lasso_path(X, y, alphas=alphas[good:], coef_init=start, **options)[1]
-    return slopes, level - centre @ slopes
+            slopes[:, n_solved:] = lasso_path(
+                X, y, alphas=alphas[n_solved:], coef_init=start, **options
+            )[1]
+    return slopes, mean - centre @ slopes

@@ -9,7 +9,8 @@ from sklearn.model_selection import train_test_split
 
 from experiments.baselines.common import LevelCodes, TakesGaps, check_counts
 
-_VALIDATION, _PATIENCE = 0.15, 50
+_VALIDATION = 0.15  # The share of the rows.
+_PATIENCE = 50  # Trees.
 
 
 class LightGBM(TakesGaps, RegressorMixin, BaseEstimator):
@@ -36,17 +37,21 @@ class LightGBM(TakesGaps, RegressorMixin, BaseEstimator):
         self.codes_ = LevelCodes(X)
         X, y = self._encode(X), np.asarray(y, float)
         settings = self.get_params() | {"subsample_freq": 1, "n_jobs": 1, "verbose": -1}
-        most = settings.pop("n_estimators")
+        max_trees = settings.pop("n_estimators")
 
         def data(rows: Any) -> lightgbm.Dataset:
             return lightgbm.Dataset(X[rows], y[rows], categorical_feature=self.codes_.columns)
 
         rows = np.arange(len(y))
-        train, check = train_test_split(rows, test_size=_VALIDATION, random_state=self.random_state)
+        train, validation = train_test_split(
+            rows, test_size=_VALIDATION, random_state=self.random_state
+        )
         stop = lightgbm.early_stopping(_PATIENCE, verbose=False)
-        trial = lightgbm.train(settings, data(train), most, [data(check)], callbacks=[stop])
+        trial = lightgbm.train(
+            settings, data(train), max_trees, [data(validation)], callbacks=[stop]
+        )
         count = max(round(trial.best_iteration / (1 - _VALIDATION)), 1)
-        self.model_ = lightgbm.train(settings, data(rows), min(count, most))
+        self.model_ = lightgbm.train(settings, data(rows), min(count, max_trees))
         return self
 
     def predict(self, X: Any) -> np.ndarray:

@@ -11,13 +11,15 @@ NODE = np.dtype(
     [(name, "i8") for name in ("start", "stop", "parent", "left", "column")] + [("threshold", "f8")]
 )  # The right child follows the left, and `left` is 0 at a leaf.
 
-_SMALL_SPREAD = 0.05  # Of the whole target's standard deviation: such a node is not split.
-_EXACT = 1e-5  # Likewise: a model this good needs no subtree.
+# A node with less than this share of the target's standard deviation is not split.
+_SMALL_SPREAD = 0.05
+_EXACT = 1e-5  # A model whose error is below this share of it needs no subtree.
 _RIDGE = 1e-8
 _COLLINEAR = 1.5  # A larger standardised coefficient marks a column as collinear.
-# Where rounding would decide. The fifth root would blow a constant side's 1e-17 up to 4e-4, and
-# equal columns get coefficients that differ in their last digits. A tie goes to the first.
-_NO_VARIANCE, _SAME_SCORE, _SAME_COEFFICIENT = 1e-12, 1e-9, 1e-4
+# Relative tolerances, which keep rounding error from deciding. A tie goes to the first candidate.
+_NO_VARIANCE = 1e-12  # The fifth root would turn a constant side's 1e-17 into 4e-4.
+_SAME_SCORE = 1e-9
+_SAME_COEFFICIENT = 1e-4  # Equal columns get coefficients that differ in their last digits.
 
 
 _compiled = partial(compile_cached, digest=source_digest([Path(__file__)]), error_model="numpy")
@@ -38,7 +40,7 @@ def _mean_and_squares(y: np.ndarray, rows: np.ndarray) -> tuple[float, float]:
 def _best_cut(
     X: np.ndarray, column: int, y: np.ndarray, rows: np.ndarray, mean: float, squares: float
 ) -> tuple[float, int]:
-    """The cut that most lowers the fifth root of the variance, and that drop."""
+    """The largest drop in the fifth root of the variance on one column, and its cut."""
     n = len(rows)
     least = max(1, n // 5) + 1
     best, best_cut, left_sum, left_squares = -np.inf, 0, 0.0, 0.0
@@ -70,7 +72,11 @@ def _partition(rows: np.ndarray, goes_left: np.ndarray, spare: np.ndarray) -> No
 
 @_compiled
 def grow(X: np.ndarray, y: np.ndarray, order: np.ndarray, min_split: int) -> np.ndarray:
-    """`order` has each column's sorted rows, then all rows. A node owns start:stop of each."""
+    """Grow the unpruned tree, breadth first.
+
+    `order` has each column's sorted rows, and then a list of all rows. A node owns start:stop of
+    each.
+    """
     n, p = X.shape
     tree, goes_left, spare = np.zeros(2 * n, NODE), np.zeros(n, np.int64), np.zeros(n, np.int64)
     smallest_variance = _SMALL_SPREAD**2 * _mean_and_squares(y, order[p])[1] / n
@@ -206,6 +212,7 @@ def _evaluate(model: np.ndarray, x: np.ndarray) -> float:
 
 @_compiled
 def _adjusted_error(squares: float, n: int, parameters: int) -> float:
+    """The RMSE, inflated by Weka's factor for the number of parameters."""
     inflation = (n + 2 * parameters) / (n - parameters) if n > parameters else 10.0
     return np.sqrt(squares / n) * inflation
 
@@ -248,7 +255,8 @@ def predict(X: np.ndarray, tree: np.ndarray, models: np.ndarray, smoothing: floa
             index = tree[index].left + (X[row, tree[index].column] > tree[index].threshold)
         value = _evaluate(models[index], X[row])
         while index:
-            size, index = tree[index].stop - tree[index].start, tree[index].parent
+            size = tree[index].stop - tree[index].start
+            index = tree[index].parent
             above = _evaluate(models[index], X[row])
             value = (size * value + smoothing * above) / (size + smoothing)
         predictions[row] = value

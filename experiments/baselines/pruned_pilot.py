@@ -1,4 +1,4 @@
-"""PILOT with the cost-complexity pruning that its paper considers, and does without."""
+"""PILOT with cost-complexity pruning, which the paper considers and rejects (section 2.5)."""
 
 from functools import partial
 from typing import Any, Self
@@ -11,12 +11,11 @@ from experiments.baselines.common import LevelCodes
 from experiments.baselines.pruning import GrownTree, PrunedTree
 from pilot import PilotRegressor
 
-_CON, _LIN = 0, 1
-
 
 class PrunedPilot(PrunedTree):
     """As the paper says, a chain of lin nodes stays or goes as a whole. It costs as one split."""
 
+    # The pruning sees each chain as a split, so its counts of leaves and terms would be wrong.
     get_n_leaves = get_n_terms = None  # type: ignore[assignment]
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -30,11 +29,11 @@ class PrunedPilot(PrunedTree):
         model = PilotRegressor(**self.get_params(), level_penalty=0)
         model.set_params(categorical_features=self.codes_.columns).fit(X, y)
         nodes = model.tree_.nodes
-        is_lin = nodes["model"] == _LIN
+        is_lin = model.tree_.model_names == "lin"
+        is_leaf = model.tree_.model_names == "con"
+        # The first node of each chain stands for the whole chain.
         kept = np.flatnonzero(~(is_lin & np.append(False, is_lin[:-1])))
-        children = np.where(
-            nodes["model"][kept, None] == _CON, -1, kept.searchsorted(nodes["child"][kept])
-        )
+        children = np.where(is_leaf[kept, None], -1, kept.searchsorted(nodes["child"][kept]))
         # The pruning wants two children, so each chain gets a second one that no row reaches.
         chains = np.flatnonzero(is_lin[kept])
         children[chains, 1] = len(kept) + np.arange(len(chains))
@@ -44,6 +43,7 @@ class PrunedPilot(PrunedTree):
 
 
 def _paths(model: PilotRegressor, kept: np.ndarray, X: np.ndarray) -> sparse.csr_array:
+    """The path predictions at the kept nodes. X's codes are first mapped to the tree's own."""
     X = X.copy()
     for column, levels in enumerate(model.categories_):
         if levels:

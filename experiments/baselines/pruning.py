@@ -29,8 +29,9 @@ class GrownTree(NamedTuple):
 def leaf_spans(tree: GrownTree) -> tuple[np.ndarray, np.ndarray]:
     """For each node, the penalties low <= alpha < high under which it is a leaf.
 
-    From the bottom up, a split absorbs the strongest links below it as long as they gain more for
-    each leaf than it does, since those go only when it goes.
+    This is weakest-link pruning, done in one pass from the bottom up. A split is pruned at its gain
+    for each split that goes with it. A split below it that would last longer goes at the same time,
+    so its gain and its count are merged in.
     """
     children, cost = tree.children.tolist(), tree.cost.tolist()
     low, high = [0.0] * len(cost), [np.inf] * len(cost)
@@ -50,7 +51,8 @@ def leaf_spans(tree: GrownTree) -> tuple[np.ndarray, np.ndarray]:
         links[node] = below
     for node in inner:
         for child in children[node]:
-            low[child], high[child] = min(low[child], low[node]), low[node]
+            low[child] = min(low[child], low[node])
+            high[child] = low[node]
     return np.array(low), np.array(high)
 
 
@@ -70,6 +72,8 @@ def errors_along_path(
 
 
 class PrunedTree(RegressorMixin, BaseEstimator, ABC):
+    """A tree whose penalty for pruning is chosen by 5-fold cross-validation."""
+
     def __init__(
         self,
         max_depth: int = 12,
@@ -90,7 +94,8 @@ class PrunedTree(RegressorMixin, BaseEstimator, ABC):
         X, y = validate_data(self, X, y, dtype=float, y_numeric=True)
         self.tree_ = self.grow(X, y)
         low, high = leaf_spans(self.tree_)
-        # Each subtree is stood for by the geometric middle of its penalties (Breiman et al.).
+        # Each subtree is represented by the geometric mean of its range of penalties (Breiman et
+        # al.).
         roots = np.sqrt(np.unique(low))
         alphas = np.append(roots[:-1] * roots[1:], np.finfo(float).max)
         errors = sum(

@@ -31,8 +31,9 @@ _OUTPUT = "weka.classifiers.evaluation.output.prediction.CSV -decimals 17"
 
 
 class WekaM5(RegressorMixin, BaseEstimator):
-    """`response` is the target's place among the attributes. RWeka puts it first.
+    """Weka's M5P.
 
+    `response` is the target's place among the attributes: "first", as RWeka has it, or "last".
     `jar` is the path of weka.jar, by default from the environment. With `version`, any other
     version is refused, so that stored results say which one made them.
     """
@@ -53,10 +54,12 @@ class WekaM5(RegressorMixin, BaseEstimator):
         if not shutil.which("java"):
             raise InputError("Weka needs Java. Install it, and put `java` on the PATH.")
         remedy = f"Set {JAR_VARIABLE} or the parameter `jar` to its path; `make weka` gets one."
-        if not (jar := self.jar or os.environ.get(JAR_VARIABLE)):
+        jar = self.jar or os.environ.get(JAR_VARIABLE)
+        if not jar:
             raise InputError(f"Weka needs weka.jar. {remedy}")
+        path = Path(jar).expanduser().absolute()
         try:
-            with zipfile.ZipFile(path := Path(jar).expanduser().absolute()) as archive:
+            with zipfile.ZipFile(path) as archive:
                 found = archive.read("weka/core/version.txt").decode().strip().replace("-", ".")
         except (OSError, KeyError, zipfile.BadZipFile):
             raise InputError(f"{jar} is not a weka.jar. {remedy}") from None
@@ -106,7 +109,8 @@ class WekaM5(RegressorMixin, BaseEstimator):
         table: pd.DataFrame = (self.codes_.encode(X).astype(float) - self.centre_) / self.scale_
         kinds = dict.fromkeys(table, "numeric")
         for index, count in self.counts_.items():
-            codes = table[name := table.columns[index]]
+            name = table.columns[index]
+            codes = table[name]
             table[name] = codes.where(codes >= 0).astype("Int64")
             kinds[name] = "{" + ",".join(map(str, range(max(count, 1)))) + "}"
         target = pd.DataFrame({"y": np.asarray(y, float)}, table.index)

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from experiments.support import notices
-from experiments.support.sheet import Sheet
+from experiments.support.text_table import TextTable
 from pilot.support.text import printable
 
 _WIDEST_LABEL = 30
@@ -42,7 +42,7 @@ class Terminal(notices.Listener):
         warn(message)
 
     @contextmanager
-    def progress(self, in_bytes: bool) -> Iterator[notices.Progress]:
+    def progress(self, in_bytes: bool) -> Iterator[notices.TaskProgress]:
         """A bar for each unfinished task. A log has no bars, so it gets a line for a download."""
         amounts = [bars.MofNCompleteColumn(), bars.TimeElapsedColumn()]
         display = bars.Progress(
@@ -68,17 +68,17 @@ class Terminal(notices.Listener):
             yield report_progress
 
 
-def show(*parts: Sheet | str) -> None:
+def show(*parts: TextTable | str) -> None:
     """Print results: tables, and text that is already wrapped."""
     for part in parts:
-        if isinstance(part, Sheet):
-            _show_sheet(part)
+        if isinstance(part, TextTable):
+            _show_table(part)
         else:
             print(_printable_lines(part))
 
 
 def write_exactly(text: str) -> None:
-    """Print CSV or SQL. A program gets UTF-8, since another encoding could spoil a level."""
+    """Print CSV or SQL. A pipe or a file gets UTF-8, since another encoding may lack letters."""
     if sys.stdout.isatty():
         print(_printable_lines(text), end="")
     else:
@@ -89,36 +89,37 @@ def _printable_lines(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
 
 
-def _show_sheet(sheet: Sheet) -> None:
+def _show_table(table: TextTable) -> None:
     """Print a sheet, in several parts if it is wider than the terminal."""
-    out.print(Text(printable(sheet.title), style="bold"))
-    for columns in _fitting_columns(sheet, out.width):
-        table = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
+    out.print(Text(printable(table.title), style="bold"))
+    for columns in _fitting_columns(table, out.width):
+        grid = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
         for column in columns:
-            table.add_column(
-                Text(printable(sheet.header[column])),
-                justify="left" if sheet.is_left(column) else "right",
+            grid.add_column(
+                Text(printable(table.header[column])),
+                justify="left" if table.is_left(column) else "right",
                 overflow="fold",
                 max_width=None if column else _WIDEST_LABEL,
             )
-        for rows in sheet.rows, sheet.footer:
-            table.add_section()
-            for row in sheet.entries(rows, columns):
-                table.add_row(
+        for rows in table.rows, table.footer:
+            grid.add_section()
+            for row in table.entries(rows, columns):
+                grid.add_row(
                     *(Text(printable(e.text), "bold blue" if e.strong else "") for e in row)
                 )
-        out.print("", table, "")
-    for note in sheet.notes:
+        out.print("", grid, "")
+    for note in table.notes:
         out.print(printable(note))
 
 
-def _fitting_columns(sheet: Sheet, width: int) -> Iterator[list[int]]:
-    rows = sheet.entries([[*sheet.header], *sheet.rows, *sheet.footer])
+def _fitting_columns(table: TextTable, width: int) -> Iterator[list[int]]:
+    """Divide a table's columns into parts that fit the width. Each starts with the labels."""
+    rows = table.entries([[*table.header], *table.rows, *table.footer])
     widths = [max(cell_len(entry.text) for entry in column) for column in zip(*rows, strict=True)]
     widths[0], part = min(widths[0], _WIDEST_LABEL), [0]
     for column in range(1, len(widths)):
         too_wide = sum(widths[c] + 2 for c in (*part, column)) - 2 > width
-        if too_wide and len(part) > 1 and not sheet.prose:
+        if too_wide and len(part) > 1 and not table.prose:
             yield part
             part = [0]
         part.append(column)

@@ -7,10 +7,10 @@ from typing import Annotated, NamedTuple
 from typer import Argument, Option
 
 from experiments.cli.options import (
-    Columns,
+    ColumnOptions,
     File,
+    FileOptions,
     Jobs,
-    Reading,
     Seed,
     Target,
     given,
@@ -18,7 +18,7 @@ from experiments.cli.options import (
     split_names,
 )
 
-Saved = Annotated[Path, Argument(help="A model that `fit` saved.")]
+ModelFile = Annotated[Path, Argument(help="A model that `fit` saved.")]
 
 
 Folds = Annotated[
@@ -27,7 +27,7 @@ Folds = Annotated[
 ]
 
 
-class Kind(StrEnum):
+class ModelName(StrEnum):
     tree = "tree"
     compact = "compact"
     refit = "refit"
@@ -35,7 +35,7 @@ class Kind(StrEnum):
     boosting = "boosting"
 
 
-class Loss(StrEnum):
+class LossName(StrEnum):
     squared_error = "squared_error"
     absolute_error = "absolute_error"
     poisson = "poisson"
@@ -43,13 +43,13 @@ class Loss(StrEnum):
     quantile = "quantile"
 
 
-class Dialect(StrEnum):
+class DialectName(StrEnum):
     sqlite = "sqlite"
     duckdb = "duckdb"
     postgresql = "postgresql"
 
 
-class Compact(NamedTuple):
+class CompactOptions(NamedTuple):
     """The options that shape a compact tree."""
 
     leaves: Annotated[int | None, Option(min=1, metavar="N", help="Compact: the most rules.")] = (
@@ -80,8 +80,8 @@ def inspect(
         str | None,
         Option(metavar="COLUMN", help="The column to predict; it helps to find the header."),
     ] = None,
-    columns: Columns,
-    reading: Reading,
+    columns: ColumnOptions,
+    reading: FileOptions,
 ) -> None:
     """Show how a table would be read, and what would be left out."""
     from experiments.cli import console
@@ -93,17 +93,17 @@ def inspect(
 def fit(
     file: File,
     target: Target,
-    columns: Columns,
+    columns: ColumnOptions,
     *,
     out: Annotated[
         Path,
         Option(metavar="MODEL", help="The file to write: JSON, or binary if it ends in .pilot."),
     ],
     model: Annotated[
-        Kind, Option(case_sensitive=False, help="What to fit. compact is the one to read.")
-    ] = Kind.tree,
+        ModelName, Option(case_sensitive=False, help="What to fit. compact is the one to read.")
+    ] = ModelName.tree,
     loss: Annotated[
-        Loss | None,
+        LossName | None,
         Option(
             case_sensitive=False,
             metavar="NAME",
@@ -124,7 +124,7 @@ def fit(
         int | None,
         Option(min=1, metavar="N", help="Compact: the most numbers to read.  [default: 80]"),
     ] = None,
-    compact: Compact,
+    compact: CompactOptions,
     max_depth: Annotated[
         int | None, Option(min=0, metavar="N", help="The most splits on a path.")
     ] = None,
@@ -143,11 +143,11 @@ def fit(
     ] = False,
     seed: Seed = 42,
     jobs: Jobs = None,
-    reading: Reading,
+    reading: FileOptions,
 ) -> None:
     """Fit and save a model of a table; print it and its error."""
     from experiments.cli import console
-    from experiments.modelling.fit import Validation, fit_file
+    from experiments.modelling.fit import AssessOptions, fit_file
     from experiments.modelling.parameters import ModelOptions
 
     shape = given(compact) | ({"size": size} if size else {})
@@ -160,7 +160,7 @@ def fit(
     options = ModelOptions(
         model.value, flags, param or [], extrapolate, shape, seed, jobs, exposure
     )
-    validation = Validation(not no_validation, folds)
+    validation = AssessOptions(not no_validation, folds)
     fitted = fit_file(
         file, given(columns) | {"target": target}, given(reading), options, validation, out, weight
     )
@@ -171,7 +171,7 @@ def fit(
 def sizes(
     file: File,
     target: Target,
-    columns: Columns,
+    columns: ColumnOptions,
     *,
     sizes: Annotated[
         list[str] | None, list_option("The budgets to try.  [default: 5, 10, 20 and so on]")
@@ -179,11 +179,11 @@ def sizes(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the curve, as .png, .svg or .pdf.")
     ] = None,
-    compact: Compact,
+    compact: CompactOptions,
     folds: Folds = None,
     seed: Seed = 42,
     jobs: Jobs = None,
-    reading: Reading,
+    reading: FileOptions,
 ) -> None:
     """Show what a smaller or larger compact tree would cost in error."""
     from experiments.cli import console
@@ -202,7 +202,7 @@ def sizes(
 
 
 def predict(
-    model: Saved,
+    model: ModelFile,
     file: File,
     *,
     out: Annotated[
@@ -219,7 +219,7 @@ def predict(
         float | None,
         Option(metavar="SHARE", help="Add lower and upper, to hold this share of values: 0.9."),
     ] = None,
-    reading: Reading,
+    reading: FileOptions,
 ) -> None:
     """Predict for each row of a table, in order."""
     from experiments.cli import console
@@ -233,7 +233,7 @@ def predict(
 
 
 def show(
-    model: Saved,
+    model: ModelFile,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw it, as .png, .svg, .pdf or .dot.")
     ] = None,
@@ -256,7 +256,7 @@ def show(
     ] = None,
     sql: Annotated[bool, Option("--sql", help="Print a SELECT that predicts.")] = False,
     dialect: Annotated[
-        Dialect | None, Option(case_sensitive=False, help="Of the query.  [default: sqlite]")
+        DialectName | None, Option(case_sensitive=False, help="Of the query.  [default: sqlite]")
     ] = None,
     table: Annotated[
         str | None, Option(metavar="[SCHEMA.]NAME", help="The query's table.  [default: data]")
@@ -264,9 +264,11 @@ def show(
 ) -> None:
     """Print a saved model, draw it, or make a page or a query of it."""
     from experiments.cli import console
-    from experiments.modelling.show import View, show_model
+    from experiments.modelling.show import ShowOptions, show_model
 
-    shown = show_model(model, View(plot, page, sql, dialect, table, max_depth, rules, all_levels))
+    shown = show_model(
+        model, ShowOptions(plot, page, sql, dialect, table, max_depth, rules, all_levels)
+    )
     console.write_exactly(shown.query)
     console.show(*shown.summary)
     for note in shown.notes:

@@ -30,7 +30,7 @@ Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Cores to use.  [de
 Seed = Annotated[int, Option(min=0, max=2**31 - 1, metavar="N", help="Seeds all that is random.")]
 
 
-class Columns(NamedTuple):
+class ColumnOptions(NamedTuple):
     """The roles of a table's other columns. The fields are keys of a recipe."""
 
     drop: Annotated[list[str] | None, list_option("Columns to leave out.")] = None
@@ -51,7 +51,7 @@ class Columns(NamedTuple):
     )
 
 
-class Reading(NamedTuple):
+class FileOptions(NamedTuple):
     """How to read a file. The fields are keys of `ReadOptions`."""
 
     sheet: Annotated[str | None, _text("NAME", "The workbook's sheet, by name or number.")] = None
@@ -83,16 +83,16 @@ def given(group: Any) -> dict[str, Any]:
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer each parameter that is a NamedTuple as that tuple's fields."""
+    """Let a command take a group of options as one NamedTuple. typer sees the tuple's fields."""
     parameters = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in parameters if hasattr(p.annotation, "_fields")}
-    flat = [
-        field.replace(kind=field.KEYWORD_ONLY)
-        for p in parameters
-        for field in (
-            inspect.signature(p.annotation).parameters.values() if p.name in groups else [p]
-        )
-    ]
+    groups = {}
+    flat = []
+    for parameter in parameters:
+        fields = [parameter]
+        if hasattr(parameter.annotation, "_fields"):
+            groups[parameter.name] = parameter.annotation
+            fields = list(inspect.signature(parameter.annotation).parameters.values())
+        flat += [field.replace(kind=field.KEYWORD_ONLY) for field in fields]
 
     @wraps(command)
     def call(**values: Any) -> None:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from experiments.cli.options import (
-    Columns,
+    ColumnOptions,
     File,
+    FileOptions,
     Jobs,
-    Reading,
     Seed,
     Target,
     given,
@@ -81,20 +81,20 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folde
 
 def _print_results(results: "Results", folder: Path) -> None:
     from experiments.cli import console
-    from experiments.study.run import headline_sheets
+    from experiments.study.run import headline_tables
 
-    console.show(*headline_sheets(results))
+    console.show(*headline_tables(results))
     console.inform(f"Wrote {folder}; open report.html there.")
 
 
 def datasets(mirror: Mirror = None, offline: Offline = False) -> None:
     """List the built-in data sets, and what is cached."""
     from experiments.cli import console
-    from experiments.study.catalogue import catalogue_sheets
+    from experiments.study.catalogue import catalogue_tables
     from experiments.study.data.fetch import Fetcher
 
     fetcher = Fetcher(mirror, offline)
-    console.show(*catalogue_sheets(fetcher), f"Cache: {fetcher.cache}")
+    console.show(*catalogue_tables(fetcher), f"Cache: {fetcher.cache}")
 
 
 def fetch(
@@ -147,7 +147,7 @@ def simulate(
 def compare(
     file: File,
     target: Target,
-    columns: Columns,
+    columns: ColumnOptions,
     *,
     methods: Annotated[
         list[str] | None,
@@ -158,7 +158,7 @@ def compare(
     repeats: Repeats = None,
     out: Out = None,
     jobs: Jobs = None,
-    reading: Reading,
+    reading: FileOptions,
 ) -> None:
     """Rank the methods on a table of your own."""
     from experiments.cli import console

@@ -6,27 +6,30 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 import pilot
 from experiments.modelling.parameters import ModelOptions
 from experiments.modelling.reading_record import ReadingRecord
-from experiments.modelling.saved import check_output, is_one_tree, trees_of
-from experiments.modelling.summary import importance_sheet, loss_suggestion, training_error
+from experiments.modelling.saved import check_output, importance_table, is_one_tree, trees_of
 from experiments.modelling.tables import load_table
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, about
+from experiments.reading.table import Table, naming_source
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
-from experiments.support.sheet import Sheet
-from pilot.support.text import counted
+from experiments.support.text_table import TextTable
+from pilot.support.text import counted, share, significant
 
 _SHOWN_DEPTH, _SHOWN_TERMS = 2, 4
 _READABLE_SIZE = 80  # The compact tree's default budget.
-_JSON_BYTES_PER_NODE, _LARGE_JSON = 250, 10_000_000
+_JSON_BYTES_PER_NODE = 250
+_LARGE_JSON = 10_000_000  # Bytes.
+_SKEWED = 1.0  # A target is skewed if its skewness is above that of a Poisson count with mean 1.
+
 _REMEDIES = {
     "ChanceSplitWarning": "Either --drop the column, or choose --model compact or refit, which "
     "allow for that.",
@@ -35,13 +38,13 @@ _REMEDIES = {
 }
 
 
-class Validation(NamedTuple):
+class AssessOptions(NamedTuple):
     is_wanted: bool
     folds: int | None
 
 
-class Fitted(NamedTuple):
-    summary: list[Sheet | str]
+class FitOutput(NamedTuple):
+    summary: list[TextTable | str]
     notes: list[str]
 
 
@@ -50,10 +53,10 @@ def fit_file(
     columns: dict[str, Any],
     read: dict[str, Any],
     options: ModelOptions,
-    validation: Validation,
+    validation: AssessOptions,
     out: Path,
     weight: str | None = None,
-) -> Fitted:
+) -> FitOutput:
     """`columns` holds the keys of a recipe, and `read` those of the reading options."""
     options.parameters()  # A wrong option should not wait for a large file.
     if validation.folds and not validation.is_wanted:
@@ -64,13 +67,12 @@ def fit_file(
     with ThreadPoolExecutor(1) as pool:
         loading = pool.submit(load_table, file, recipe, reading, weight, options.exposure)
         from experiments.preparation.folds import check_splittable
-        from experiments.support.compiling import on_compile
 
         model = options.build()
     dataset, table = loading.result()
     record = ReadingRecord.of(dataset, table, reading)
-    on_compile(notices.announce_compiling)
-    with about(file), as_input_error():
+    notices.on_compile(notices.announce_compiling)
+    with naming_source(file), as_input_error():
         model.set_params(**options.column_parameters(dataset, table), **record.model_parameters())
         if validation.is_wanted:
             check_splittable(dataset, validation.folds or 2)
@@ -87,19 +89,25 @@ def fit_file(
         date = next(iter(record.dates))
         notes.insert(0, f"If it is to predict later rows, --time {date!r} tells its error there.")
     if "loss" not in options.parameters():
-        notes[:0] = loss_suggestion(dataset, hasattr(model, "loss"))
-    return Fitted([*_describe_model(model, record), "", *_errors(model, dataset)], notes)
+        notes[:0] = _loss_suggestion(dataset, hasattr(model, "loss"))
+    return FitOutput([*_describe_model(model, record), "", *_errors(model, dataset)], notes)
 
 
 def assess(
     model: Any, dataset: Dataset, table: Table, recipe: Recipe, folds: int | None, seed: int
 ) -> Any:
-    groups, times = (
-        name and pd.Series(codes, dtype="category", name=table.find(name))
-        for name, codes in ((recipe.group, dataset.groups), (recipe.time, dataset.times))
+    def named(codes: np.ndarray | None, column: str | None) -> pd.Series | None:
+        return pd.Series(codes, dtype="category", name=table.find(column)) if column else None
+
+    return model.assess(
+        dataset.X,
+        pd.Series(dataset.y, name=dataset.target),
+        groups=named(dataset.groups, recipe.group),
+        time=named(dataset.times, recipe.time),
+        sample_weight=dataset.weights,
+        folds=folds,
+        random_state=seed,
     )
-    rows = dataset.X, pd.Series(dataset.y, name=dataset.target), groups, times, dataset.weights
-    return model.assess(*rows, folds=folds, random_state=seed)
 
 
 def _fit_with_progress(model: Any, dataset: Dataset) -> float:
@@ -125,23 +133,50 @@ def _suggest_the_binary_form(model: Any, out: Path) -> None:
         )
 
 
-def _describe_model(model: Any, record: ReadingRecord) -> list[Sheet | str]:
+def _describe_model(model: Any, record: ReadingRecord) -> list[TextTable | str]:
     if isinstance(model, pilot.PilotCompactRegressor):
         return [pilot.export_rules(model, target=record.target)]
     if not is_one_tree(model):
         size = f"An ensemble of {counted(len(model.trees_), 'tree')}"
-        return [importance_sheet(model, f"{size} for {record.target}")]
+        return [importance_table(model, f"{size} for {record.target}")]
     leaves = model.get_n_leaves()
     size = f"A tree with {leaves:,} {'leaf' if leaves == 1 else 'leaves'}"
     top = pilot.export_text(model, max_depth=_SHOWN_DEPTH, max_terms=_SHOWN_TERMS)
     advice = "`show --rules` tells it in plain words."
-    if (numbers := model.get_size()) > _READABLE_SIZE:
+    numbers = model.get_size()
+    if (numbers) > _READABLE_SIZE:
         advice = f"Its {numbers:,} numbers are many to read. `--model compact` fits on a page."
-    return [importance_sheet(model, f"{size} for {record.target}"), f"\n{top}\n", advice]
+    return [importance_table(model, f"{size} for {record.target}"), f"\n{top}\n", advice]
 
 
 def _errors(model: Any, dataset: Dataset) -> list[str]:
-    training = training_error(model, dataset)
+    training = _training_error(model, dataset)
     if hasattr(model, "assessment_"):
         return [str(model.assessment_), training]
     return [f"{training} New rows will err more."]
+
+
+def _training_error(model: Any, data: Dataset) -> str:
+    predictions, weight = model.predict(data.X), data.weights
+    if getattr(model, "loss", "") == "quantile":
+        below = np.average(data.y <= predictions, weights=weight)
+        return f"Of its own training rows, {below:.1%} lie at or below their prediction."
+    mse = np.average((predictions - data.y) ** 2, weights=weight)
+    variance = np.average((data.y - np.average(data.y, weights=weight)) ** 2, weights=weight)
+    explained = share(1 - mse / variance if variance else np.nan)
+    return f"On its own training rows: RMSE {significant(mse**0.5)}, R² {explained}."
+
+
+def _loss_suggestion(data: Dataset, takes_a_loss: bool) -> list[str]:
+    """A line, if the target is plainly a count or a skewed amount."""
+    y = data.y
+    if y.min() < 0 or len(np.unique(y)) < 3:
+        return []
+    skewness = np.mean(((y - y.mean()) / y.std()) ** 3)
+    if skewness < _SKEWED:
+        return []
+    kind, loss = "a skewed amount", "gamma" if y.min() > 0 else "poisson"
+    if y.min() <= 1 and not (y % 1).any():
+        kind, loss = "a count", "poisson"
+    where = "" if takes_a_loss else ", with --model compact or boosting"
+    return [f"{data.target} looks like {kind}. --loss {loss} may suit it better{where}."]

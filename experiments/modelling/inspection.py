@@ -8,26 +8,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.preparation.recipe import Recipe, open_table, requests, resolved, with_a_target
+from experiments.preparation.recipe import (
+    Recipe,
+    column_requests,
+    open_table,
+    resolved,
+    with_a_target,
+)
 from experiments.preparation.screening import screen
 from experiments.reading.grid import as_typed
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, about, read_bytes
+from experiments.reading.table import Table, naming_source, read_bytes
 from experiments.support.documents import validate
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import counted
 
-_MOST_ROWS, _LOOKED_AT, _LONGEST_CELL = 50, 2000, 24
+_MOST_ROWS = 50  # Of those left out, to list.
+_LOOKED_AT = 2000  # The cells of a column among which an example is chosen.
+_LONGEST_CELL = 24
 
 
-def inspect_file(file: Path, columns: dict[str, Any], read: dict[str, Any]) -> list[Sheet | str]:
+def inspect_file(
+    file: Path, columns: dict[str, Any], read: dict[str, Any]
+) -> list[TextTable | str]:
     """A column that `fit` would refuse is shown as such, so that one run names them all."""
     recipe, options = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
     refusals: dict[str, str] = {}
-    with about(file):
+    with naming_source(file):
         table = open_table(read_bytes(file), options, recipe)
         recipe = resolved(recipe, table)
-        frame = used = table.convert(requests(table, recipe), refusals)
+        frame = used = table.convert(column_requests(table, recipe), refusals)
         skipped = list(islice(table.skipped_rows(), _MOST_ROWS + 1))
         if recipe.target in frame:
             used = with_a_target(frame, recipe.target, table.notes)
@@ -45,52 +55,48 @@ def inspect_file(file: Path, columns: dict[str, Any], read: dict[str, Any]) -> l
             return "time" if name == recipe.time else "left out: --drop"
         if name in roles or name in predictors:
             return roles.get(name, "predictor")
-        return "left out: " + (
-            "row index" if name not in frame else "id" if used[name].count() else "empty"
-        )
+        if name not in frame:
+            return "left out: row index"
+        return "left out: id" if used[name].count() else "left out: empty"
 
-    rows: list[Row] = [
-        [name, *_reading(table, frame, name), use_of(name)] for name in table.columns
+    rows: list[TableRow] = [
+        [name, *_describe_column(table, frame, name), use_of(name)] for name in table.columns
     ]
     height = len(used) if len(used.columns) else len(table.row_numbers)
     title = f"{file.name}: {counted(height, 'row')}, {counted(len(rows), 'column')}"
     header = ["Column", "Read as", "Cell", "Value", "Gaps", "Use"]
-    parts: list[Sheet | str] = [Sheet(title, header, rows, prose=(1, 2, 3, 5))]
+    parts: list[TextTable | str] = [TextTable(title, header, rows, prose=(1, 2, 3, 5))]
     if skipped:
-        parts.append(_skipped_sheet(sorted(skipped)))
+        parts.append(_skipped_table(sorted(skipped)))
     return [*parts, *table.notes, *(f"Refused: {reason}" for reason in refusals.values())]
 
 
-def _reading(table: Table, frame: pd.DataFrame, name: str) -> list[str]:
-    """A column's type, a cell beside its value, and its gaps. A cell that changes tells most."""
+def _describe_column(table: Table, frame: pd.DataFrame, name: str) -> list[str]:
+    """A column's type, an example cell, its value, and the number of missing values.
+
+    The example is a cell that differs from its value, if there is one.
+    """
     cells = table.as_typed(name)
     if name not in frame:
-        return [
-            "",
-            _cut(next(filter(None, map(as_typed, cells[:_LOOKED_AT].to_pylist())), "")),
-            "",
-            "",
-        ]
-    values, spelling = frame[name], table.spellings[name]
-    kind = {"duration": "seconds"}.get(spelling.kind, spelling.kind)
-    if spelling.kind == "category":
+        texts = map(as_typed, cells[:_LOOKED_AT].to_pylist())
+        return ["", _shortened(next(filter(None, texts), "")), "", ""]
+    values, column_format = frame[name], table.formats[name]
+    kind = {"duration": "seconds"}.get(column_format.kind, column_format.kind)
+    if column_format.kind == "category":
         kind = counted(values.nunique(), "level")
-    elif spelling.unit:
-        kind = f"number in {spelling.unit}"
+    elif column_format.unit:
+        kind = f"number in {column_format.unit}"
     known = np.flatnonzero(values.notna())
     places = known[:: len(known) // _LOOKED_AT + 1]
-    pairs = list(
-        zip(
-            map(as_typed, cells.take(places).to_pylist()),
-            map(_shown, values.iloc[places]),
-            strict=True,
-        )
-    )
+    texts = map(as_typed, cells.take(places).to_pylist())
+    pairs = list(zip(texts, map(_shown, values.iloc[places]), strict=True))
     changed = (
-        pair for pair in pairs if pair[0] != pair[1] and not re.fullmatch(r"-?\d+\.\d*0", pair[0])
+        (text, value)
+        for text, value in pairs
+        if text != value and not re.fullmatch(r"-?\d+\.\d*0", text)
     )
     example = next(changed, pairs[0] if pairs else ("", ""))
-    return [kind, *map(_cut, example), f"{len(values) - len(known):,}"]
+    return [kind, *map(_shortened, example), f"{len(values) - len(known):,}"]
 
 
 def _shown(value: object) -> str:
@@ -99,14 +105,20 @@ def _shown(value: object) -> str:
     )
 
 
-def _cut(text: str, most: int = _LONGEST_CELL) -> str:
+def _shortened(text: str, most: int = _LONGEST_CELL) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def _skipped_sheet(skipped: list[tuple[int, list[Any], str]]) -> Sheet:
-    rows: list[Row] = [
-        [str(number), _cut(" | ".join(filter(None, map(as_typed, cells))), 2 * _LONGEST_CELL), what]
+def _skipped_table(skipped: list[tuple[int, list[Any], str]]) -> TextTable:
+    rows: list[TableRow] = [
+        [
+            str(number),
+            _shortened(" | ".join(filter(None, map(as_typed, cells))), 2 * _LONGEST_CELL),
+            what,
+        ]
         for number, cells, what in skipped[:_MOST_ROWS]
     ]
-    title = "Rows left out" + f" (the first {_MOST_ROWS})" * (len(skipped) > _MOST_ROWS)
-    return Sheet(title, ["Row", "Cells", "Why"], rows, prose=(1, 2))
+    title = "Rows left out"
+    if len(skipped) > _MOST_ROWS:
+        title += f" (the first {_MOST_ROWS})"
+    return TextTable(title, ["Row", "Cells", "Why"], rows, prose=(1, 2))

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import pilot
 from experiments.preparation.dataset import Dataset
-from experiments.reading.table import Table, about
+from experiments.reading.table import Table, naming_source
 from experiments.support.documents import parse_value
 from experiments.support.errors import InputError
 from experiments.support.estimators import check_names, check_values
-from pilot.support.date_parts import date_feature, date_features
+from pilot.support.dates import date_feature, date_features
 
 _MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "tree": ("PilotRegressor", {}),
@@ -49,13 +49,15 @@ class ModelOptions(NamedTuple):
 
     def parameters(self) -> dict[str, Any]:
         """The estimator's parameters, except those that name columns."""
-        for option in self.compact if self.kind != "compact" else ():
+        if self.compact and self.kind != "compact":
+            option = next(iter(self.compact))
             raise InputError(f"{_flag(option)} shapes a compact tree. Add --model compact.")
         flags = {name: value for name, value in self.flags.items() if value is not None}
         implied = [{"loss": "quantile"}] if "quantile" in flags else []
         implied += [{"loss": "poisson"}] if self.exposure else []
         loss = _combined(flags, *implied).get("loss", "squared_error")
-        if self.kind not in (models := _MODELS_OF_LOSSES.get(loss, _MODELS)):
+        models = _MODELS_OF_LOSSES.get(loss, _MODELS)
+        if self.kind not in models:
             raise InputError(f"The loss {loss} needs --model {' or '.join(models)}.")
         if loss == "quantile" and not 0 < flags.get("quantile", 0) < 1:
             raise InputError("Give --quantile, a share between 0 and 1 such as 0.9.")
@@ -68,12 +70,15 @@ class ModelOptions(NamedTuple):
         )
 
     def build(self) -> Any:
-        (name, fixed), chosen = _MODELS[self.kind], self.parameters()
-        with about(f"--param, for --model {self.kind}"):
+        name, fixed = _MODELS[self.kind]
+        estimator_class = getattr(pilot, name)
+        chosen = self.parameters()
+        with naming_source(f"--param, for --model {self.kind}"):
             if self.flags.get("loss") == "squared_error":  # It is every model's default.
                 del chosen["loss"]
-            check_names(kind := getattr(pilot, name), chosen)
-            model = kind(**fixed | {"n_jobs": self.jobs or -1, "random_state": self.seed} | chosen)
+            check_names(estimator_class, chosen)
+            defaults = fixed | {"n_jobs": self.jobs or -1, "random_state": self.seed}
+            model = estimator_class(**defaults | chosen)
             if self.assignments:
                 check_values(model, chosen)
         return model
@@ -98,7 +103,7 @@ class ModelOptions(NamedTuple):
             parameters["exposure"] = table.find(self.exposure)
             if parameters["exposure"] not in dataset.X:
                 raise InputError(f"--exposure names {self.exposure!r}, which has another role.")
-        _combined(parameters, self.parameters())  # Refuses one that --param sets otherwise.
+        _combined(parameters, self.parameters())  # Raises if --param contradicts one.
         return parameters
 
 
@@ -106,12 +111,14 @@ def _parse_assignment(assignment: str) -> dict[str, Any]:
     name, _, text = (part.strip() for part in assignment.partition("="))
     if not name or not text:
         raise InputError(f"--param takes NAME=VALUE, as in max_depth=4; got {assignment!r}.")
-    if (name := name.lower().replace("-", "_")) in _RESERVED:
+    name = name.lower().replace("-", "_")
+    if name in _RESERVED:
         raise InputError(f"--param cannot set {name}. {_RESERVED[name]}")
     return {name: parse_value(text, f"--param {name}")}
 
 
 def _combined(*sources: dict[str, Any]) -> dict[str, Any]:
+    """Merge dicts of parameters. Two different values for one name are an error."""
     params: dict[str, Any] = {}
     for name, value in (item for source in sources for item in source.items()):
         if params.setdefault(name, value) != value:
@@ -122,22 +129,25 @@ def _combined(*sources: dict[str, Any]) -> dict[str, Any]:
 
 
 def _predictors(given: list[str], option: str, dataset: Dataset, table: Table) -> list[str]:
-    """A date stands for all the predictors derived from it, but only its days can rise or fall."""
-    found, dates = [], dataset.provenance["dates"]
+    """The predictors that an option names. A date stands for all its features.
+
+    For --rising and --falling it stands only for the first, its days.
+    """
+    predictors, dates = [], dataset.provenance["dates"]
     derived = date_features(dates)
     for entry in given:
         pieces = [entry] if entry in dataset.X else entry.split(",")
-        found += [piece.strip() for piece in pieces if piece.strip() in derived]
+        predictors += [piece.strip() for piece in pieces if piece.strip() in derived]
         rest = ",".join(piece for piece in pieces if piece.strip() not in derived)
         for name in table.find_all([rest]):
             parts = dates.get(name, ())[: 1 if option in _SIGNS else None]
-            found += [date_feature(name, part) for part in parts] or [name]
-    for name in found:
+            predictors += [date_feature(name, part) for part in parts] or [name]
+    for name in predictors:
         if name not in dataset.X and name not in derived:
             raise InputError(
                 f"{_flag(option)} names {name!r}, which is not a predictor. Remove it."
             )
-    return found
+    return predictors
 
 
 def _flag(option: str) -> str:

@@ -1,17 +1,22 @@
-"""Open a saved model, and check where a command may write."""
+"""What the commands on a saved model share: opening it, summing it up, and checking outputs."""
 
 import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import pilot
 from experiments.support.errors import InputError
 from experiments.support.files import check_writable
-from experiments.support.notices import announce_compiling
+from experiments.support.notices import announce_compiling, on_compile
+from experiments.support.text_table import TableRow, TextTable
+from pilot.support.text import counted
+
+_SHOWN_FEATURES = 10
 
 
 def load_model(path: Path) -> Any:
-    from experiments.support.compiling import on_compile
 
     on_compile(announce_compiling)
     try:
@@ -40,3 +45,12 @@ def is_one_tree(model: Any) -> bool:
 
 def trees_of(model: Any) -> list[Any]:
     return [model.tree_] if is_one_tree(model) else model.trees_
+
+
+def importance_table(model: Any, title: str) -> TextTable:
+    shares = model.feature_importances_
+    names = getattr(model, "feature_names_in_", [f"x{index}" for index in range(len(shares))])
+    used = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
+    rows: list[TableRow] = [[names[k], f"{shares[k]:.1%}"] for k in used[:_SHOWN_FEATURES]]
+    note = f"It uses {len(used)} of {counted(len(shares), 'predictor')}."
+    return TextTable(title, ["Predictor", "Importance"], rows, notes=[note])

@@ -56,7 +56,8 @@ class ScoredTable(NamedTuple):
         from pyarrow import parquet
 
         numbers = {name: column.to_numpy() for name, column in self.numbers.items()}
-        parquet.write_table(pa.table(self.kept | numbers), buffer := io.BytesIO())
+        buffer = io.BytesIO()
+        parquet.write_table(pa.table(self.kept | numbers), buffer)
         return buffer.getvalue()
 
     def as_csv(self) -> str:
@@ -68,6 +69,7 @@ class ScoredTable(NamedTuple):
 
 
 def _as_text(value: object) -> str:
+    """A cell for CSV. An apostrophe keeps a spreadsheet from running it as a formula."""
     text = "" if value is None else str(value)
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _HARMLESS.fullmatch(text)
     return "'" + text if is_formula else text

@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 import pilot
 from experiments.modelling.reading_record import ReadingRecord
-from experiments.modelling.saved import check_output, is_one_tree, load_model
-from experiments.modelling.summary import importance_sheet
-from experiments.reading.table import about
+from experiments.modelling.saved import check_output, importance_table, is_one_tree, load_model
+from experiments.reading.table import naming_source
 from experiments.support import notices
 from experiments.support.errors import InputError, as_input_error
 from experiments.support.files import write_outputs
-from experiments.support.sheet import Sheet
+from experiments.support.text_table import TextTable
 from pilot.support.text import counted, listing
 
 _PICTURES = ("png", "svg", "pdf", "dot")
 _PLOT_DEPTH = 3
 
 
-class View(NamedTuple):
+class ShowOptions(NamedTuple):
+    """The options of `show`."""
+
     plot: Path | None
     page: Path | None
     sql: bool
@@ -49,13 +50,13 @@ class View(NamedTuple):
             )
 
 
-class Shown(NamedTuple):
+class ShowOutput(NamedTuple):
     query: str
-    summary: list[Sheet | str]
+    summary: list[TextTable | str]
     notes: list[str]
 
 
-def show_model(saved: Path, view: View) -> Shown:
+def show_model(saved: Path, view: ShowOptions) -> ShowOutput:
     """Write the files that the view asks for, and return what is to be printed."""
     view.check()
     for out in filter(None, (view.plot, view.page)):
@@ -69,12 +70,12 @@ def show_model(saved: Path, view: View) -> Shown:
     files: dict[Path, str | bytes] = {}
     if view.plot:
         files[view.plot] = _draw(model, view.plot.suffix.lower().lstrip("."), view.max_depth)
-    shown = Shown("", [], [f"Wrote {out}." for out in (view.plot, view.page) if out])
-    with about(saved):
+    shown = ShowOutput("", [], [f"Wrote {out}." for out in (view.plot, view.page) if out])
+    with naming_source(saved):
         if view.page:
             files[view.page] = pilot.export_page(model, **_wording(model, view))
         if view.sql:
-            shown = Shown(_query(model, view), [], _query_notes(model, view) + shown.notes)
+            shown = ShowOutput(_query(model, view), [], _query_notes(model, view) + shown.notes)
         elif not files:
             shown = _as_text(model, view)
     write_outputs(files)
@@ -86,15 +87,16 @@ def _record(model: Any) -> ReadingRecord | None:
     return ReadingRecord.from_model(model) if ReadingRecord.is_in(model) else None
 
 
-def _wording(model: Any, view: View) -> dict[str, Any]:
+def _wording(model: Any, view: ShowOptions) -> dict[str, Any]:
     record = _record(model)
     return {"target": record and record.target} | ({"max_levels": None} if view.all_levels else {})
 
 
-def _query(model: Any, view: View) -> str:
+def _query(model: Any, view: ShowOptions) -> str:
     names = ["data"] if view.table is None else view.table.split(".")
     dialect = view.dialect or "sqlite"
-    typed = record.typed_names if (record := _record(model)) else {}
+    record = _record(model)
+    typed = record.typed_names if record else {}
     columns = {name: _column_in_sql(text, dialect) for name, text in typed.items()}
     with as_input_error():
         query = pilot.export_sql(model, names, dialect, expressions=columns, derive_dates=True)
@@ -103,21 +105,22 @@ def _query(model: Any, view: View) -> str:
 
 def _column_in_sql(name: str, dialect: str) -> str:
     if dialect.lower() == "duckdb" and name != name.strip():
-        # Its import of a CSV file strips the names, and its other imports do not.
+        # DuckDB strips the names when it imports a CSV file, but not for other formats.
         pattern = rf"^[\s\pZ]*{re.escape(name.strip())}[\s\pZ]*$".replace("'", "''")
         return f"COLUMNS('{pattern}')"
     return 'pilot_row."' + name.replace('"', '""') + '"'
 
 
-def _query_notes(model: Any, view: View) -> list[str]:
+def _query_notes(model: Any, view: ShowOptions) -> list[str]:
     """Where the query takes a column in another form than the file's."""
-    columns = record.columns.items() if (record := _record(model)) else ()
+    record = _record(model)
+    columns = record.columns.items() if record else ()
     forms = {
         "durations as seconds": [name for name, read in columns if read.kind == "duration"],
         "plain numbers, without units, letters or marks": [
             name
             for name, read in columns
-            if read.kind == "number" and (read.unit or read.liberties)
+            if read.kind == "number" and (read.unit or read.notations)
         ],
         "stray cells as NULL": record.chosen.stray_as_missing if record else [],
         "numbers with a decimal point, and no mark for thousands": [
@@ -133,15 +136,15 @@ def _query_notes(model: Any, view: View) -> list[str]:
     return notes
 
 
-def _as_text(model: Any, view: View) -> Shown:
+def _as_text(model: Any, view: ShowOptions) -> ShowOutput:
     is_compact = isinstance(model, pilot.PilotCompactRegressor)
     if not is_one_tree(model):
-        sheet = importance_sheet(model, f"An ensemble of {counted(len(model.trees_), 'tree')}")
+        table = importance_table(model, f"An ensemble of {counted(len(model.trees_), 'tree')}")
         hint = "`predict --explain` splits each prediction among the predictors."
-        return Shown("", [sheet, hint], [])
+        return ShowOutput("", [table, hint], [])
     if not (view.wants_rules or (is_compact and view.rules is None and view.max_depth is None)):
-        return Shown("", [pilot.export_text(model, max_depth=view.max_depth)], [])
-    return Shown("", [pilot.export_rules(model, **_wording(model, view))], [])
+        return ShowOutput("", [pilot.export_text(model, max_depth=view.max_depth)], [])
+    return ShowOutput("", [pilot.export_rules(model, **_wording(model, view))], [])
 
 
 def _draw(model: Any, kind: str, max_depth: int | None) -> str | bytes:

@@ -15,19 +15,19 @@ from experiments.modelling.saved import check_output
 from experiments.modelling.tables import load_table
 from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import about
+from experiments.reading.table import naming_source
 from experiments.support import notices
-from experiments.support.compiling import on_compile
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
 from experiments.support.files import write_outputs
-from experiments.support.sheet import Entry, Row, Sheet
-from pilot.support.plotting import ACCENT, house_style, plain_log_axis, render
+from experiments.support.notices import on_compile
+from experiments.support.text_table import Entry, TableRow, TextTable
+from pilot.support.style import ACCENT, house_style, plain_log_axis, render
 from pilot.support.text import listing, number, printable, share, significant
 
 _BUDGETS = 5, 10, 20, 40, 80, 160, 320
 _PICTURES = "png", "svg", "pdf"
-_UNUSED = 0.6  # A tree that takes less of its budget than this will not grow with a larger one.
+_UNUSED = 0.6  # A tree that takes a smaller share of its budget would not grow with a larger one.
 _MANY_ROWS = 3000  # With more, one part is tested.
 
 
@@ -39,7 +39,7 @@ def size_curve(
     budgets: list[str],
     folds: int | None,
     plot: Path | None,
-) -> Sheet:
+) -> TextTable:
     """Cross-validate a compact tree at each budget, on the same folds. With `plot`, draw it too."""
     if not all(budget.isdecimal() and int(budget) for budget in budgets):
         raise InputError(f"--sizes takes whole numbers, such as 10,20,40; got {listing(budgets)}.")
@@ -57,11 +57,12 @@ def size_curve(
         sorted(map(int, budgets)),
     )
     models: dict[int, Any] = {}
-    with about(file), as_input_error(), notices.progress() as report_progress:
+    with naming_source(file), as_input_error(), notices.progress() as report_progress:
         settings = options.build().set_params(**options.column_parameters(dataset, table))
         for budget in dict.fromkeys(planned or _BUDGETS):
             report_progress("Sizes", len(models), len(planned or _BUDGETS))
-            models[budget] = model = clone(settings).set_params(max_size=budget)
+            model = clone(settings).set_params(max_size=budget)
+            models[budget] = model
             with warnings.catch_warnings(action="ignore"):
                 assess(model, dataset, table, recipe, folds, options.seed)
             if not planned and model.get_size() < _UNUSED * budget:
@@ -69,7 +70,7 @@ def size_curve(
     curve = _summarise(models, dataset.y)
     if plot:
         write_outputs({plot: _draw(curve, dataset.target, plot.suffix.lower()[1:])})
-    return _sheet(curve, dataset.target, model.assessment_.method)
+    return _curve_table(curve, dataset.target, model.assessment_.method)
 
 
 def _summarise(models: dict[int, Any], y: np.ndarray) -> pd.DataFrame:
@@ -89,10 +90,10 @@ def _summarise(models: dict[int, Any], y: np.ndarray) -> pd.DataFrame:
     )
 
 
-def _sheet(curve: pd.DataFrame, target: str, scheme: str) -> Sheet:
+def _curve_table(curve: pd.DataFrame, target: str, scheme: str) -> TextTable:
     lowest = curve.square.min()
     enough = (curve.square <= lowest + curve.excess_error).idxmax()
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         [
             Entry(str(budget), strong=budget == enough),
             *(number(value, 0) for value in (line.numbers, line.rules)),
@@ -107,7 +108,7 @@ def _sheet(curve: pd.DataFrame, target: str, scheme: str) -> Sheet:
         f"--size {enough} is the smallest whose error is within one standard error of the lowest.",
     ]
     header = ["--size", "Size", "Rules", "RMSE", "R²", "MSE ratio"]
-    return Sheet(f"Error on unseen rows against size, for {target}", header, rows, notes=notes)
+    return TextTable(f"Error on unseen rows against size, for {target}", header, rows, notes=notes)
 
 
 @house_style()

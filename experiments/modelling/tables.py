@@ -12,7 +12,7 @@ from experiments.modelling.reading_record import ReadingRecord
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare, resolved
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, about, read_bytes
+from experiments.reading.table import Table, naming_source, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError
@@ -52,19 +52,22 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
     ValueError
         If the file cannot be read. The message names the option that settles it, as a flag.
     """
-    if isinstance(codes := options.get("missing"), list | tuple):
+    codes = options.get("missing")
+    if isinstance(codes, list | tuple):
         options["missing"] = list(map(str, codes))
     roles = {key: options.pop(key) for key in _ROLES if key in options and model is None}
     try:
         reading = validate(ReadOptions, options, "Options")
-        if (recipe := validate(Recipe, roles, "Options")).target:
+        recipe = validate(Recipe, roles, "Options")
+        if recipe.target:
             dataset = load_table(Path(path), recipe, reading)[0]
             return pd.concat([dataset.X, pd.Series(dataset.y, name=dataset.target)], axis=1)
         record = None if model is None else ReadingRecord.from_model(model)
-        with about(path):
+        with naming_source(path):
             content = read_bytes(Path(path))
             if record:
-                frame = record.predictors(table := record.read(content, reading, model), model)
+                table = record.read(content, reading, model)
+                frame = record.predictors(table, model)
             else:
                 table = open_table(content, reading, recipe)
                 recipe = resolved(recipe, table)
@@ -84,7 +87,7 @@ def load_table(
     weight: str | None = None,
     exposure: str | None = None,
 ) -> tuple[Dataset, Table]:
-    with about(file):
+    with naming_source(file):
         table = open_table(read_bytes(file), options, recipe)
         dataset = prepare(
             table, recipe, keep_dates=True, amounts=list(filter(None, (weight, exposure)))

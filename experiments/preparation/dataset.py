@@ -17,9 +17,9 @@ Splits = list[list[tuple[np.ndarray, np.ndarray]]]  # By repeat and fold: traini
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Columns of X are floats or categories. `groups` and `times` shape the folds.
+    """A data set whose columns of X are floats or categories.
 
-    `splits` replace the folds altogether.
+    `groups` and `times` decide how it is split into folds. `splits` are fixed folds, used instead.
     """
 
     X: pd.DataFrame
@@ -37,7 +37,8 @@ class Dataset:
         place[self.provenance["rows"]] = np.arange(len(self.y))
 
         def kept(rows: np.ndarray) -> np.ndarray:
-            if not len(rows := place[rows][place[rows] >= 0]):
+            rows = place[rows][place[rows] >= 0]
+            if not len(rows):
                 raise InputError("a fold has no training or no test row with a target.")
             return rows
 
@@ -54,7 +55,8 @@ class Dataset:
         }
 
     def check_size(self, folds: int = 0) -> None:
-        if len(self.y) < (least := max(MIN_ROWS, folds)):
+        least = max(MIN_ROWS, folds)
+        if len(self.y) < least:
             rows = counted(len(self.y), "usable row")
             raise InputError(f"it has {rows}; at least {least} are needed.")
 

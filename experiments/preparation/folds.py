@@ -17,8 +17,12 @@ def check_splittable(dataset: Dataset, folds: int) -> None:
     if dataset.splits:
         return
     dataset.check_size(folds)
-    for codes, noun, least in (dataset.groups, "group", folds), (dataset.times, "time", folds + 1):
-        if codes is not None and (count := len(np.unique(codes))) < least:
+    needs = [(dataset.groups, "group", folds), (dataset.times, "time", folds + 1)]
+    for codes, noun, least in needs:
+        if codes is None:
+            continue
+        count = len(np.unique(codes))
+        if count < least:
             raise InputError(f"it has {counted(count, noun)}, and {folds} folds need {least}.")
     if dataset.times is not None and len(split(dataset, folds, seed=0, index=0)[0]) < 2:
         raise InputError("its first fold would train on one row. Use fewer folds.")
@@ -30,7 +34,7 @@ def split(dataset: Dataset, folds: int, seed: int, index: int) -> tuple[np.ndarr
 
 
 def splits(dataset: Dataset, folds: int, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each fold's training and test rows. Ordered rows train on the past; no time is cut in two."""
+    """Each fold's training and test rows. With times, it trains on the past and tests later."""
     if dataset.times is None:
         kind = KFold if dataset.groups is None else GroupKFold
         splitter = kind(folds, shuffle=True, random_state=seed)

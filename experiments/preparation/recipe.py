@@ -1,4 +1,7 @@
-"""Recipes, and how one applies to a table. Nothing is learned from the values, so nothing leaks."""
+"""A recipe says how a table's columns become predictors and a target.
+
+It learns nothing from the values, so it can be applied before the rows are split into folds.
+"""
 
 from collections.abc import Collection
 from typing import Any
@@ -10,16 +13,16 @@ from pydantic import Field, field_validator
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.screening import check_some_left, screen
 from experiments.reading.columns.kinds import Type
-from experiments.reading.grid import Grid, Purpose
+from experiments.reading.grid import Grid, ReadContext
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Request, Table
-from experiments.support.documents import Model, Names
+from experiments.reading.table import ColumnRequest, Table
+from experiments.support.documents import ConfigModel, Names
 from experiments.support.errors import InputError
-from pilot.support.date_parts import DatePart, date_features, expand_dates, usual_parts
+from pilot.support.dates import DatePart, date_features, expand_dates, usual_parts
 from pilot.support.text import counted, listing
 
 
-class Roles(Model):
+class Roles(ConfigModel):
     """What a user can say of the columns, in a command, in a config or in Python."""
 
     target: str | None = None  # OpenML has a default.
@@ -36,18 +39,14 @@ class Roles(Model):
     def _from_assignments(cls, given: Any) -> Any:
         """A command gives COLUMN=TYPE, where COLUMN may be several."""
         if isinstance(given, str | list | tuple):
-            pairs = [
-                str(entry).rpartition("=")
-                for entry in ([given] if isinstance(given, str) else given)
-            ]
+            entries = [given] if isinstance(given, str) else given
+            pairs = [str(entry).rpartition("=") for entry in entries]
             if not all(name for name, _, _ in pairs):
                 raise ValueError("write COLUMN=TYPE, as in wait=duration.")
             given = {name: kind for name, _, kind in pairs}
-        return (
-            {k: str(v).strip().lower() for k, v in given.items()}
-            if isinstance(given, dict)
-            else given
-        )
+        if not isinstance(given, dict):
+            return given
+        return {name: str(kind).strip().lower() for name, kind in given.items()}
 
 
 class Recipe(Roles):
@@ -68,23 +67,21 @@ class Recipe(Roles):
 def open_table(content: bytes | Grid, options: ReadOptions, recipe: Recipe) -> Table:
     """Read a training file. The target's name helps to find the header."""
     named = *recipe.keep_columns, *recipe.categorical, *recipe.numeric, *recipe.type, *recipe.drop
-    wanted = (
-        part
-        for name in filter(None, (*named, recipe.group, recipe.time))
-        for part in (name, *name.split(","))
-    )
-    return Table(
-        content, options, Purpose(tuple(filter(None, [recipe.target])), wanted=tuple(wanted))
-    )
+    wanted = []
+    for entry in filter(None, (*named, recipe.group, recipe.time)):
+        wanted += [entry, *entry.split(",")]
+    expected = (recipe.target,) if recipe.target else ()
+    return Table(content, options, ReadContext(expected, wanted=tuple(wanted)))
 
 
 def resolved(recipe: Recipe, table: Table) -> Recipe:
-    """With the table's own names, and with every type that was given under `type`."""
+    """The recipe with the table's own column names, and with all given types under `type`."""
     target = recipe.target and table.find(recipe.target, "target column")
     names: dict[str, Any] = {
         key: table.find_all(getattr(recipe, key)) for key in ("drop", "keep_columns")
     }
-    names |= {key: (name := getattr(recipe, key)) and table.find(name) for key in ("group", "time")}
+    names["group"] = recipe.group and table.find(recipe.group)
+    names["time"] = recipe.time and table.find(recipe.time)
     given: list[tuple[str, Type]] = [(name, "category") for name in recipe.categorical]
     given += [(name, "number") for name in recipe.numeric]
     types: dict[str, Type] = {}
@@ -97,22 +94,27 @@ def resolved(recipe: Recipe, table: Table) -> Recipe:
         raise InputError(f"{target!r} is the target, so no other option can name it.")
     if recipe.group and recipe.time:
         raise InputError("folds follow either groups or time. Give one of them.")
-    for name in set(names["drop"]) & set(names["keep_columns"]):
-        raise InputError(f"{name!r} cannot be both dropped and kept. Choose one.")
+    if both := set(names["drop"]) & set(names["keep_columns"]):
+        raise InputError(f"{min(both)!r} cannot be both dropped and kept. Choose one.")
     names["keep_columns"] += tuple(types)
     return recipe.model_copy(update=names | {"target": target, "type": types})
 
 
-def requests(table: Table, recipe: Recipe, amounts: Collection[str] = ()) -> dict[str, Request]:
+def column_requests(
+    table: Table, recipe: Recipe, amounts: Collection[str] = ()
+) -> dict[str, ColumnRequest]:
     """How to read each column that a resolved recipe uses. `amounts` must hold numbers."""
-    asked: dict[Any, Request] = dict.fromkeys([*recipe.keep_columns, *recipe.keep, recipe.time])
-    asked |= dict.fromkeys([*recipe.codes, recipe.group, *_texts_to_cut(recipe)], "category")
+    asked: dict[Any, ColumnRequest] = dict.fromkeys(
+        [*recipe.keep_columns, *recipe.keep, recipe.time]
+    )
+    asked |= dict.fromkeys([*recipe.codes, recipe.group, *_extraction_sources(recipe)], "category")
     if recipe.time and table.columns[recipe.time].plain is not None:
         asked[recipe.time] = "number"
     asked |= dict.fromkeys([recipe.target, *amounts], "amount")
     asked |= recipe.type
     used = [n for n in table.columns if n not in recipe.drop or n in (recipe.group, recipe.time)]
-    if (index := table.row_index()) in used and index not in asked and len(used) > 2:
+    index = table.row_index()
+    if index in used and index not in asked and len(used) > 2:
         used.remove(index)
         table.notes.append(f"Left out as the row index: {index}. --keep-columns keeps it.")
     if recipe.target and table.columns[recipe.target].declared.kind == "category":
@@ -133,19 +135,22 @@ def prepare(
     if not recipe.target:
         raise InputError("it has no default target. Give the key `target`.")
     recipe = resolved(recipe, table)
-    frame = table.convert(requests(table, recipe, list(map(table.find, amounts))))
+    frame = table.convert(column_requests(table, recipe, list(map(table.find, amounts))))
     return from_frame(
         with_a_target(frame, recipe.target, table.notes), recipe, table.notes, keep_dates
     )
 
 
 def with_a_target(frame: pd.DataFrame, target: Any, notes: list[str]) -> pd.DataFrame:
-    """The rows that have one. A level that only the others have is none."""
-    if (is_lost := frame[target].isna()).all():
+    """The rows that have a target, without the levels that only the other rows have."""
+    is_missing = frame[target].isna()
+    if is_missing.all():
         raise InputError(f"the target {target!r} has no values.")
-    if is_lost.any():
-        notes.append(f"Dropped {counted(int(is_lost.sum()), 'row')} with no value for the target.")
-        frame = frame[~is_lost].copy()
+    if is_missing.any():
+        notes.append(
+            f"Dropped {counted(int(is_missing.sum()), 'row')} with no value for the target."
+        )
+        frame = frame[~is_missing].copy()
         for name in frame.select_dtypes("category"):
             frame[name] = frame[name].cat.remove_unused_categories()
     return frame
@@ -154,12 +159,14 @@ def with_a_target(frame: pd.DataFrame, target: Any, notes: list[str]) -> pd.Data
 def from_frame(
     frame: pd.DataFrame, recipe: Recipe, notes: list[str], keep_dates: bool = False
 ) -> Dataset:
+    """Apply a recipe's steps to converted columns."""
     if recipe.drop_incomplete:
         frame = frame.dropna()
     if recipe.drop_repeated:
         frame = frame.drop_duplicates()
     rows, frame = frame.index, frame.reset_index(drop=True)
-    groups, times = (_fold_codes(frame, name) for name in (recipe.group, recipe.time))
+    groups = _fold_codes(frame, recipe.group)
+    times = _fold_codes(frame, recipe.time)
     if recipe.time and isinstance(frame[recipe.time].dtype, pd.CategoricalDtype):
         raise InputError(f"the time column {recipe.time!r} must hold dates or numbers.")
     frame = frame.drop(columns=[*recipe.drop, recipe.group], errors="ignore")
@@ -167,13 +174,13 @@ def from_frame(
     for name, (source, pattern) in recipe.extract.items():
         part = frame[source].astype(str).str.extract(pattern, expand=False).str.strip()
         frame[name] = part.astype(float if part.str.isdecimal().all() else "category")
-    frame = frame.drop(columns=_texts_to_cut(recipe))
+    frame = frame.drop(columns=_extraction_sources(recipe))
     for name, levels in recipe.codes.items():
         frame[name] = frame[name].astype(object).map({v: float(k) for k, v in enumerate(levels)})
     dates = {name: usual_parts(frame[name]) for name in frame.select_dtypes("datetime")}
     dates |= recipe.dates
-    for name in date_features(dates) & set(frame):
-        raise InputError(f"column {name!r} has the name of a date's feature. Rename it.")
+    if clashes := date_features(dates) & set(frame):
+        raise InputError(f"column {min(clashes)!r} has the name of a date's feature. Rename it.")
     frame = frame if keep_dates else expand_dates(frame, dates)
     for name, (dividend, by) in recipe.ratios.items():
         frame[name] = frame[dividend] / frame[by]
@@ -191,7 +198,7 @@ def from_frame(
     return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates, "rows": rows})
 
 
-def _texts_to_cut(recipe: Recipe) -> list[str]:
+def _extraction_sources(recipe: Recipe) -> list[str]:
     return sorted({source for source, _ in recipe.extract.values()})
 
 
@@ -208,7 +215,7 @@ def describe_reading(name: str, dataset: Dataset, table: Table) -> str:
     """How the columns were read, and what was left out."""
     X, dates = dataset.X, dataset.provenance["dates"]
     levels = {column: X[column].nunique() for column in X.select_dtypes("category")}
-    numbers = [n for n, s in table.spellings.items() if s.kind in ("number", "duration") and n in X]
+    numbers = [n for n, s in table.formats.items() if s.kind in ("number", "duration") and n in X]
     kinds = {
         "numbers": numbers,
         "categories": [f"{column} ({counted(count, 'level')})" for column, count in levels.items()],

@@ -17,6 +17,7 @@ _FEW_ROWS = 20  # With fewer, values are all distinct by chance.
 
 
 def screen(X: pd.DataFrame, kept: Collection[str], notes: list[str]) -> pd.DataFrame:
+    """Drop empty columns and text ids, and add a note on columns that look like ids or codes."""
     empty = list(X.columns[X.isna().all()])
     texts = [name for name in X.select_dtypes("category") if name not in kept]
     distinct = {name: X[name].nunique() / len(X) for name in texts if len(X) >= _FEW_ROWS}
@@ -58,12 +59,14 @@ def check_some_left(X: pd.DataFrame, before: pd.DataFrame) -> None:
 
 
 def _whole_columns(X: pd.DataFrame) -> list[str]:
+    """The columns of whole numbers. The first rows rule out most others quickly."""
     head = X.head(100).select_dtypes("number").fillna(0)
     names = head.columns[(head.to_numpy() % 1 == 0).all(axis=0)] if len(X) >= _FEW_ROWS else []
     return [name for name in names if not (X[name].to_numpy() % 1 > 0).any()]
 
 
 def _counts_rows(name: str, values: np.ndarray) -> bool:
+    """Whether whole numbers look like row numbers: all distinct, and dense or named like an id."""
     if name.endswith(("(days)", "(hour)")) or np.isnan(values).any():
         return False
     dense = np.ptp(values) < 1.05 * len(values)

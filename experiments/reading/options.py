@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from experiments.support.documents import Model, Names
+from experiments.support.documents import ConfigModel, Names
 
 MAX_BYTES = 2_000_000_000  # Of a file, and of what it unpacks to.
 MAX_CELLS = 200_000_000
@@ -13,7 +13,7 @@ MAX_COLUMNS = 100_000
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-class ReadOptions(Model):
+class ReadOptions(ConfigModel):
     member: str | None = None
     sheet: str | None = None
     encoding: str | None = None

@@ -15,29 +15,36 @@ import pyarrow as pa
 
 from experiments.reading import options as limits
 from experiments.reading.columns.column import Column
-from experiments.reading.columns.conversion import Converter, ways_to_numbers
-from experiments.reading.columns.kinds import Spelling, Type, as_amount, asked, judge
-from experiments.reading.columns.measures import Measures
+from experiments.reading.columns.conversion import Converter, options_for_numbers
+from experiments.reading.columns.kinds import (
+    ColumnFormat,
+    Type,
+    amount_format,
+    infer_format,
+    requested_format,
+)
+from experiments.reading.columns.number_cells import NumberCells
 from experiments.reading.formats.detect import read_grid
-from experiments.reading.grid import Declared, Grid, Purpose, tidy
+from experiments.reading.grid import Declared, Grid, ReadContext, tidy
 from experiments.reading.layout.body import find_body, take
 from experiments.reading.layout.totals import find_totals
 from experiments.reading.options import ReadOptions
 from experiments.support.errors import InputError, numbered_rows, suggest
 from pilot.support.text import listing
 
-# How to read a column: as in training, as a type, as a number or a duration, or by its cells.
-Request = Spelling | Type | Literal["amount"] | None
+# How to read a column: in its training format, as a given type, as an "amount" (a number or a
+# duration), or with None as its cells suggest.
+ColumnRequest = ColumnFormat | Type | Literal["amount"] | None
 _UNNAMED = re.compile(r"(?i)unnamed: ?0|\.\.\.1")
 _INDEX_NAME = re.compile(r"(?i)index|level_0|row_?names?|#")
 _YEARS = range(1800, 2201)
-_SPARSEST_INDEX = 20  # Its largest number over the number of rows.
-_MANY_ROWS = 50_000
+_SPARSEST_INDEX = 20  # A row index goes up to at most this many times the number of rows.
+_MANY_ROWS = 50_000  # With more, the columns are parsed on several threads.
 
 
 @contextmanager
-def about(source: object) -> Iterator[None]:
-    """Put the file's name in front of what is wrong with it."""
+def naming_source(source: object) -> Iterator[None]:
+    """Put a file's name in front of the message of any InputError."""
     try:
         yield
     except InputError as error:
@@ -57,25 +64,27 @@ def read_bytes(path: Path) -> bytes:
 
 
 class Table:
-    """Columns are converted only when asked for, so one that is dropped can hold anything."""
+    """A file's named columns. They are converted on request, so an unused one can hold anything."""
 
     def __init__(
-        self, content: bytes | Grid, options: ReadOptions, purpose: Purpose | None = None
+        self, content: bytes | Grid, options: ReadOptions, context: ReadContext | None = None
     ) -> None:
-        self._options, self._purpose = options, purpose or Purpose()
+        self._options, self._context = options, context or ReadContext()
         if isinstance(content, bytes):
-            content = read_grid(content, options, self._purpose)
+            content = read_grid(content, options, self._context)
         self._grid = content
-        self._body = find_body(self._grid, options, self._purpose)
-        self.notes, self.spellings = self._grid.notes, dict[str, Spelling]()
-        self.subheadings, self.columns = self._body.subheadings, self._columns()
+        self._body = find_body(self._grid, options, self._context)
+        self.notes, self.formats = self._grid.notes, dict[str, ColumnFormat]()
+        self.subheadings = self._body.subheadings
+        self.columns = self._columns()
         self._has_flags = any("\\time" in name.lower() for name in self.columns)  # From Eurostat.
-        if self._purpose.edition > 1 and self._grid.names is None:  # A typed file keeps its rows.
+        # A typed file keeps its rows.
+        if self._context.rules_version > 1 and self._grid.names is None:
             self._set_totals_aside()
 
     @property
     def row_numbers(self) -> np.ndarray:
-        """Of the data rows in the file, counted from 1."""
+        """The data rows' numbers in the file, counted from 1."""
         return self._body.rows + 1
 
     def find(self, name: str, role: str = "column") -> str:
@@ -94,13 +103,13 @@ class Table:
         return matches[0]
 
     def find_all(self, names: Iterable[str]) -> tuple[str, ...]:
-        """Each entry is a column's name, or else names with commas between them."""
+        """The columns for some entries, each one name or several with commas between them."""
         known = {name.casefold() for name in self.columns}
         split = [[name] if name.strip().casefold() in known else name.split(",") for name in names]
         return tuple(self.find(name) for parts in split for name in parts if name.strip())
 
     def lenient_columns(self, by_name: bool = False) -> Iterable[str]:
-        """Those whose stray cells are to be gaps."""
+        """The columns whose stray cells become missing. With `by_name`, "all" adds none."""
         given = self._options.stray_as_missing
         named = [name for name in given if name.lower() != "all" or name in self.columns]
         return self.find_all(named) if by_name or len(named) == len(given) else self.columns
@@ -118,7 +127,7 @@ class Table:
             for name, place in self._body.places.items()
             if names or row
         }
-        return {name: text for name, text in typed.items() if text != name == tidy(text)}
+        return {name: text for name, text in typed.items() if text != name and tidy(text) == name}
 
     def skipped_rows(self) -> Iterator[tuple[int, list[str], str]]:
         """Each row that was left out: its number, its cells, and what it seems to be."""
@@ -140,48 +149,54 @@ class Table:
         return name if counts or (is_unnamed and pd.Index(values).is_unique) else None
 
     def convert(
-        self, wanted: Mapping[str, Request], refusals: dict[str, str] | None = None
+        self, wanted: Mapping[str, ColumnRequest], refusals: dict[str, str] | None = None
     ) -> pd.DataFrame:
-        """The wanted columns. With `refusals`, one that cannot be read is entered there."""
+        """Convert the wanted columns. With `refusals`, an error is recorded there, not raised."""
         lenient, named = set(self.lenient_columns()), set(self.lenient_columns(by_name=True))
-        spellings, values = dict[Column, Spelling](), dict[str, object]()
+        formats, values = dict[Column, ColumnFormat](), dict[str, object]()
         for name, request in wanted.items():
-            with _entered(refusals, name):
+            with _recording_refusal(refusals, name):
                 column = self.columns[name]
-                spellings[column] = self._spelling(column, request, name in named)
-        converter = Converter(spellings, self._options, self._grid.delimiter, self.row_numbers)
-        for column, spelling in spellings.items():
+                formats[column] = self._format_of(column, request, name in named)
+        converter = Converter(formats, self._options, self._grid.delimiter, self.row_numbers)
+        for column, column_format in formats.items():
             name = column.name
-            if spelling.kind == "category":
-                known = self._purpose.levels.get(name.casefold(), ())
-                values[name], self.spellings[name] = column.as_categories(known), spelling
+            if column_format.kind == "category":
+                known = self._context.levels.get(name.casefold(), ())
+                values[name], self.formats[name] = column.as_categories(known), column_format
                 continue
-            way_out = None if name in lenient else partial(_way_out, column, wanted[name])
-            with _entered(refusals, name):
-                values[name], self.spellings[name] = converter.convert(column, spelling, way_out)
+            other_options = (
+                None if name in lenient else partial(_other_options, column, wanted[name])
+            )
+            with _recording_refusal(refusals, name):
+                values[name], self.formats[name] = converter.convert(
+                    column, column_format, other_options
+                )
         self.notes += converter.notes
-        if percents := [name for name in values if self.spellings[name].percent]:
+        if percents := [name for name in values if self.formats[name].percent]:
             self.notes.append(f"Percentages are divided by 100 in {listing(percents)}.")
         return pd.DataFrame(values, copy=len(values) > 100)  # Many separate columns would be slow.
 
-    def _spelling(self, column: Column, request: Request, is_lenient: bool) -> Spelling:
+    def _format_of(self, column: Column, request: ColumnRequest, is_lenient: bool) -> ColumnFormat:
         if column.declared.kind == "nested":
             raise InputError(f"column {column.name!r} holds lists, records or bytes. --drop it.")
-        if isinstance(request, Spelling):
-            if request.kind == "duration" and self._purpose.edition < 3:
-                return asked(column, "duration", False)
+        if isinstance(request, ColumnFormat):
+            if request.kind == "duration" and self._context.rules_version < 3:
+                return requested_format(column, "duration", False)
             if request.kind != "number" or column.plain is not None:
                 return request
-            evident = Measures(column).evident(request.unit or "", self._has_flags)
-            return replace(request, liberties=tuple({*request.liberties, "bare", "mark", *evident}))
+            plausible = NumberCells(column).plausible(request.unit or "", self._has_flags)
+            return replace(
+                request, notations=tuple({*request.notations, "bare", "mark", *plausible})
+            )
         if request == "amount":
-            return as_amount(column, self._has_flags)
+            return amount_format(column, self._has_flags)
         if request:
-            return asked(column, request, self._has_flags)
-        spelling, reason = judge(column, self._has_flags, is_lenient)
+            return requested_format(column, request, self._has_flags)
+        column_format, reason = infer_format(column, self._has_flags, is_lenient)
         if reason:
             self.notes.append(f"{column.name} is read as a category: {reason}.")
-        return spelling
+        return column_format
 
     def _columns(self) -> dict[str, Column]:
         body, missing = self._body, {word.casefold() for word in self._options.missing}
@@ -192,7 +207,7 @@ class Table:
                 missing,
                 body.doubtful,
                 self._grid.declared.get(place, Declared()),
-                self._purpose.edition,
+                self._context.rules_version,
             )
             for name, place in body.places.items()
         }
@@ -202,11 +217,11 @@ class Table:
         return columns
 
     def _set_totals_aside(self) -> None:
-        body, purpose = self._body, self._purpose
-        columns = sorted(self.columns.values(), key=lambda c: not purpose.matches([c.name]))
+        body, context = self._body, self._context
+        columns = sorted(self.columns.values(), key=lambda c: not context.matches([c.name]))
         totals, named = find_totals(columns, body.rows)
         which, what = numbered_rows((body.rows[totals] + 1).tolist()), "a total or a summary"
-        if totals and (purpose.scoring or self._options.keep_rows):
+        if totals and (context.scoring or self._options.keep_rows):
             body.doubtful[totals] = True
             self.notes.append(f"Check {which}: kept, though it sums up other rows.")
         elif totals:
@@ -215,7 +230,9 @@ class Table:
             self._body = replace(body, rows=rows, doubtful=doubtful)
             self.notes.append(f"Skipped {which}, as {what} of other rows. --keep-rows keeps all.")
         self.columns = self._columns() if totals else self.columns
-        for row in named if not purpose.scoring else ():
+        if context.scoring:
+            return
+        for row in named:
             switch = f" --last-row {body.rows[row - 1] + 1} leaves it out." if row else ""
             self.notes.append(
                 f"Check row {body.rows[row] + 1}: it is named like a total, but is no sum of the "
@@ -224,7 +241,7 @@ class Table:
 
 
 @contextmanager
-def _entered(refusals: dict[str, str] | None, name: str) -> Iterator[None]:
+def _recording_refusal(refusals: dict[str, str] | None, name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -233,9 +250,9 @@ def _entered(refusals: dict[str, str] | None, name: str) -> Iterator[None]:
         refusals[name] = str(error)
 
 
-def _way_out(column: Column, request: Request, spelling: Spelling) -> str:
-    """The other switches for stray cells. A fitted model has no more choice of its columns."""
-    if isinstance(request, Spelling):
+def _other_options(column: Column, request: ColumnRequest, column_format: ColumnFormat) -> str:
+    """Further remedies for stray cells. There are none if a fitted model fixes the format."""
+    if isinstance(request, ColumnFormat):
         return ""
     labels = f", --categorical {column.name!r} if these are labels, or --drop {column.name!r}"
-    return ways_to_numbers(column, spelling) + ("" if request == "amount" else labels)
+    return options_for_numbers(column, column_format) + ("" if request == "amount" else labels)

@@ -1,17 +1,24 @@
-"""List the built-in data sets, and fetch data sets by name or by config."""
+"""List the built-in data sets, fetch data sets by name or by config, and check their sources."""
 
 import re
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from experiments.study.config import DatasetEntry, Protocol, Study, find_config, load_study
-from experiments.study.data.fetch import Fetcher
-from experiments.study.data.load import fetch_all
-from experiments.study.data.sources import dead_sources
-from experiments.study.data.specs import DatasetSpec, registry, suite, with_suites_expanded
+from experiments.study.data.fetch import Fetcher, UnavailableError
+from experiments.study.data.load import fetch_all, read_dataset
+from experiments.study.data.specs import (
+    DatasetSpec,
+    DataSource,
+    registry,
+    suite,
+    with_suites_expanded,
+)
+from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import Failure, InputError, suggest
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 
 _SUITES = {
     "all": "The paper's data sets (the suite `all`)",
@@ -20,15 +27,15 @@ _SUITES = {
 }
 
 
-def catalogue_sheets(fetcher: Fetcher) -> Iterator[Sheet]:
+def catalogue_tables(fetcher: Fetcher) -> Iterator[TextTable]:
     header = ["Name", "Rows", "Predictors", "Source", "Here"]
     for suite_name, title in _SUITES.items():
-        rows: list[Row] = []
+        rows: list[TableRow] = []
         for name, spec in suite(suite_name).items():
             n, p = spec.shape or (None, None)
             size = f"≤{spec.raw_shape[0]}" if n is None and spec.raw_shape else str(n)
             rows.append([name, size, str(p), spec.origin, fetcher.local_state(name, spec)])
-        yield Sheet(title, header, rows, prose=(3, 4))
+        yield TextTable(title, header, rows, prose=(3, 4))
 
 
 def fetch_named(names: list[str], fetcher: Fetcher) -> tuple[list[str], list[str]]:
@@ -43,7 +50,7 @@ def check_sources(names: list[str], fetcher: Fetcher) -> int:
     if fetcher.offline:
         raise InputError("--each-source needs the network. Unset --offline or PILOT_BENCH_OFFLINE.")
     specs, suites = _specs_named(names, fetcher)
-    dead, count = dead_sources(specs)
+    dead, count = _dead_sources(specs)
     dead += [f"{name}: OpenML does not list its tasks" for name in suites]
     if dead:
         lines = "".join(f"\n  {line}" for line in dead)
@@ -76,3 +83,37 @@ def _study_named(name: str) -> Study:
         nearest = suggest(name.lower(), registry())
         raise InputError(f"There is no data set or config {name!r}. {nearest}") from None
     return load_study(path)
+
+
+def _dead_sources(specs: Mapping[str, DatasetSpec]) -> tuple[list[str], int]:
+    """A line for each source that does not give its data set, and how many were tried."""
+    remote = [
+        (name, source)
+        for name, spec in specs.items()
+        for source in spec.sources
+        if source.url or source.openml or source.openml_task
+    ]
+    dead = []
+    with notices.progress() as report_progress:
+        for done, (name, source) in enumerate(remote):
+            report_progress("Trying the sources", done, len(remote))
+            if fault := _fault_of_source(name, specs[name], source):
+                place = source.url or f"OpenML {source.openml or source.openml_task}"
+                dead.append(f"{name}: {place}: {fault}")
+    return dead, len(remote)
+
+
+def _fault_of_source(name: str, spec: DatasetSpec, source: DataSource) -> str:
+    """Why one source does not give its data set, or nothing if it does."""
+    alone = spec.model_copy(update={"sources": (source,)})
+    # With an empty cache and no mirror, nothing else can answer for the source.
+    with tempfile.TemporaryDirectory() as cache:
+        try:
+            fetched = Fetcher(cache=Path(cache)).fetch(name, alone, lambda done, total: None)
+            if fetched.openml:  # It has no checksum of ours, so its recipe and shape check it.
+                read_dataset(fetched, alone)
+        except UnavailableError as error:
+            return error.last_fault
+        except InputError as error:
+            return str(error)
+    return ""

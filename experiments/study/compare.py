@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from experiments.preparation.folds import check_splittable
-from experiments.reading.table import about
+from experiments.reading.table import naming_source
 from experiments.study.config import DatasetEntry, Protocol, Study
 from experiments.study.data.load import load_file
 from experiments.study.methods import PAPER_METHODS, MethodEntry
 from experiments.study.report.scores import Scores
-from experiments.study.report.tables import ranking_sheet
+from experiments.study.report.tables import ranking_table
 from experiments.study.runner.folder import check_folder
-from experiments.study.runner.lock import locked
+from experiments.study.runner.state import locked
 from experiments.study.runner.study import Execution, Run, run_study
 from experiments.support.documents import validate
 from experiments.support.errors import InputError
-from experiments.support.sheet import Sheet
+from experiments.support.text_table import TextTable
 
 
 def compare_methods(
@@ -29,7 +29,7 @@ def compare_methods(
     repeats: int,
     out: Path | None,
     jobs: int | None,
-) -> tuple[Sheet, Run]:
+) -> tuple[TextTable, Run]:
     """`description` holds the keys of a config's data set entry."""
     # With its suffix, the file's name cannot be taken for one of the paper's data sets.
     title = file.name[-90:] if "." in file.name else f"{file.name[-90:]} (file)"
@@ -40,7 +40,7 @@ def compare_methods(
     ]
     spec = entry.spec(Path())
     dataset = load_file(file, spec)
-    with about(file):
+    with naming_source(file):
         check_splittable(dataset, folds)
     if spec.recipe.time and repeats > 1:
         raise InputError("Folds by --time are the same every time. Leave out --repeats.")
@@ -57,7 +57,5 @@ def compare_methods(
         study.check_methods("--methods")
         check_folder(study, [file])
         with locked(study.out):
-            finished = run_study(
-                study, study, {entry.id: dataset}, Execution(jobs, report=bool(out))
-            )
-    return ranking_sheet(Scores(finished.results), entry.id), finished
+            run = run_study(study, study, {entry.id: dataset}, Execution(jobs, report=bool(out)))
+    return ranking_table(Scores(run.results), entry.id), run

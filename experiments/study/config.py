@@ -15,18 +15,18 @@ from experiments.study.data.fetch import Fetcher, UnavailableError
 from experiments.study.data.specs import (
     Checksum,
     DatasetSpec,
-    Source,
+    DataSource,
     SuiteId,
-    Synthetic,
     Url,
     registry,
     suite,
     with_suites_expanded,
 )
+from experiments.study.data.synthetic import Synthetic
 from experiments.study.importing import searching
 from experiments.study.methods import PAPER_METHODS, MethodEntry, check_method
 from experiments.support import notices
-from experiments.support.documents import Model, as_key, load_yaml, validate
+from experiments.support.documents import ConfigModel, as_key, load_yaml, validate
 from experiments.support.errors import InputError, suggest
 from experiments.support.files import bundled
 
@@ -35,7 +35,7 @@ _SOURCES = ("path", "url", "openml", "openml_task", "openml_suite", "synthetic")
 
 
 def _with_read_gathered(entry: Any) -> Any:
-    """A reading option may stand under `read`, or beside the other keys as it does in a command."""
+    """Move an entry's reading options under `read`. They may also stand beside its other keys."""
     if not isinstance(entry, dict) or not isinstance(read := entry.get("read", {}), dict):
         return entry
     loose = {
@@ -63,7 +63,8 @@ class DatasetEntry(Roles):
     @model_validator(mode="wrap")
     @classmethod
     def _one_source(cls, given: Any, handler: Any) -> Self:
-        entry = handler({"name": given} if isinstance(given, str) else _with_read_gathered(given))
+        fields = {"name": given} if isinstance(given, str) else _with_read_gathered(given)
+        entry = handler(fields)
         sources = entry._source_keys
         if not sources and entry.model_fields_set <= {"name"}:
             if entry.id not in registry():
@@ -72,7 +73,8 @@ class DatasetEntry(Roles):
                 )
         elif len(sources) != 1:
             raise ValueError(f"give exactly one of {', '.join(_SOURCES)}.")
-        elif "." not in entry.id and entry.id in suite():  # A file's name need not load it.
+        # The first test avoids loading the registry.
+        elif "." not in entry.id and entry.id in suite():
             raise ValueError(f"{entry.id!r} is one of the paper's data sets. Give another name.")
         elif entry.url and not entry.sha256:
             raise ValueError("a url needs the file's sha256.")
@@ -106,7 +108,7 @@ class DatasetEntry(Roles):
             licence=self.licence,
             file=self._file_name if self.url else "",
             sha256=self.sha256,
-            sources=(Source(**source),),
+            sources=(DataSource(**source),),
             read=self.read,
             recipe=Recipe(**roles | ({"target": "target"} if self.synthetic else {})),
         )
@@ -134,7 +136,7 @@ class DatasetEntry(Roles):
         return "".join(f"OpenML {kind}{number}" for kind, number in kinds.items() if number)
 
 
-class Protocol(Model):
+class Protocol(ConfigModel):
     """The settings that all cells of one table share."""
 
     folds: int = Field(5, ge=2, le=1000)
@@ -208,7 +210,8 @@ class Study:
         }
         datasets, suites = {}, dict[str, list[str]]()
         for name, spec in self.datasets.items():
-            if not (suite_id := spec.sources[0].openml_suite):
+            suite_id = spec.sources[0].openml_suite
+            if not (suite_id):
                 datasets[name] = spec
                 continue
             try:
@@ -217,7 +220,8 @@ class Study:
                 notices.warn(str(error))
                 tasks = []
             for entry in (DatasetEntry(openml_task=task) for task in tasks if task not in names):
-                names[entry.openml_task], datasets[entry.id] = entry.id, entry.spec(Path())
+                names[entry.openml_task] = entry.id
+                datasets[entry.id] = entry.spec(Path())
             suites[name] = [names[task] for task in tasks]
         return replace(self, datasets=datasets, suites=suites)
 
@@ -239,6 +243,7 @@ class Study:
         return [name for name, tasks in self.suites.items() if not tasks]
 
     def _meant_by(self, name: str) -> list[str]:
+        """The data sets that a name on the command line stands for: itself, or a suite's."""
         if name in self.suites:
             return self.suites[name]
         members = [
@@ -269,7 +274,8 @@ def _pick(entries: dict[str, Any], names: Iterable[str], noun: str) -> dict[str,
 
 def find_config(name: str, folder: Path = Path()) -> Path:
     """A path, or else the name of a bundled config."""
-    if (path := folder / name).exists() and not path.is_dir():
+    path = folder / name
+    if path.exists() and not path.is_dir():
         return path
     known = {path.stem: path for path in sorted(bundled("configs").glob("*.yaml"))}
     wanted = name.lower().replace("-", "_").removeprefix("configs/").removesuffix(".yaml")
@@ -279,6 +285,7 @@ def find_config(name: str, folder: Path = Path()) -> Path:
 
 
 def load_study(path: Path, is_reference: bool = False) -> Study:
+    """Read a config, and the config that its `relative_to` names."""
     config = validate(ConfigFile, load_yaml(path), str(path))
     study = Study(
         title=config.title or path.stem,

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import Field, field_validator, model_validator
 
 from experiments.study.importing import import_class, import_failure
-from experiments.support.documents import Model
+from experiments.support.documents import ConfigModel
 from experiments.support.errors import InputError, describe, suggest
 from experiments.support.estimators import check_names, check_values, seeded
 
@@ -70,7 +70,7 @@ class Method(NamedTuple):
         return seeded(import_class(self.path)(**self.params), seed, self.params)
 
 
-class MethodEntry(Model):
+class MethodEntry(ConfigModel):
     """A method in a config: a name alone, or a name with an estimator and parameters."""
 
     name: str = Field("", max_length=100)
@@ -118,11 +118,9 @@ class MethodEntry(Model):
 
     @property
     def _given_name(self) -> str:
-        return (
-            self.name
-            if self.name and self.estimator
-            else (self.name or self.estimator).rpartition(".")[2]
-        )
+        if self.name and self.estimator:
+            return self.name
+        return (self.name or self.estimator).rpartition(".")[2]
 
 
 def check_method(method: Method, search_path: Sequence[str]) -> None:

@@ -48,7 +48,7 @@ _PARSERS: dict[Any, Any] = {
 }
 
 
-class Place(NamedTuple):
+class CellPlace(NamedTuple):
     """Where a cell stands in a results folder."""
 
     dataset: str
@@ -150,7 +150,7 @@ class Manifest(BaseModel):
     def folds_of(self, dataset: str) -> int:
         return self.datasets[dataset].folds or self.folds
 
-    def identity(self, place: Place) -> Identity:
+    def identity(self, place: CellPlace) -> Identity:
         """What a cell at this place measures, in the run that this manifest describes."""
         method = self.methods[place.method]
         definition = method.model_dump(mode="json", include={"estimator", "params", "categories"})
@@ -161,6 +161,8 @@ class Manifest(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Results:
+    """A study's manifest, its cells as in folds.csv, and those of its reference study."""
+
     manifest: Manifest
     cells: pd.DataFrame
     reference: "Results | None" = None
@@ -169,7 +171,7 @@ class Results:
     def of(
         cls,
         manifest: Manifest,
-        rows: Mapping[Place, dict[str, Any]],
+        rows: Mapping[CellPlace, dict[str, Any]],
         first_datasets: Iterable[str] = (),
         first_methods: Iterable[str] = (),
     ) -> "Results":
@@ -187,9 +189,9 @@ class Results:
         cells = cells.loc[ranks.sort_values(CELL).index].reset_index(drop=True)
         return cls(manifest.model_copy(update=update), cells)
 
-    def rows(self) -> dict[Place, dict[str, Any]]:
+    def rows(self) -> dict[CellPlace, dict[str, Any]]:
         records = self.cells.to_dict("records")
-        return {Place(*(row[name] for name in CELL)): row for row in records}
+        return {CellPlace(*(row[name] for name in CELL)): row for row in records}
 
 
 def _in_order(records: dict[str, Any], first: Iterable[str], kept: set[str]) -> dict[str, Any]:

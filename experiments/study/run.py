@@ -7,17 +7,17 @@ from typing import NamedTuple
 from experiments.study.config import find_config, load_study
 from experiments.study.data.fetch import Fetcher
 from experiments.study.data.load import load_all
-from experiments.study.report.duels import duel_sheet
-from experiments.study.report.paper.overlap import Overlap
-from experiments.study.report.paper.weka import weka_sheet
+from experiments.study.report.comparisons import head_to_head_table
+from experiments.study.report.paper.overlap import PaperOverlap
+from experiments.study.report.paper.weka import weka_table
 from experiments.study.report.scores import Scores
-from experiments.study.report.tables import ratio_sheet
+from experiments.study.report.tables import ratio_table
 from experiments.study.results import Results
 from experiments.study.runner.folder import check_folder
-from experiments.study.runner.lock import locked
+from experiments.study.runner.state import locked
 from experiments.study.runner.study import Execution, Run, run_study
 from experiments.support.errors import Failure
-from experiments.support.sheet import Sheet
+from experiments.support.text_table import TextTable
 
 
 class Overrides(NamedTuple):
@@ -48,8 +48,8 @@ def run_config(config: str, overrides: Overrides, fetcher: Fetcher, execution: E
     return replace(finished, unavailable=part.unavailable_suites + missing)
 
 
-def headline_sheets(results: Results) -> list[Sheet | str]:
+def headline_tables(results: Results) -> list[TextTable | str]:
     """The tables that a run prints, with an empty line between them."""
     scores = Scores(results)
-    others = filter(None, [duel_sheet(scores), weka_sheet(scores, Overlap.of(scores))])
-    return [ratio_sheet(scores), *(part for sheet in others for part in ("", sheet))]
+    others = filter(None, [head_to_head_table(scores), weka_table(scores, PaperOverlap.of(scores))])
+    return [ratio_table(scores), *(part for table in others for part in ("", table))]

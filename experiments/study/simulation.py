@@ -14,15 +14,14 @@ from sklearn.linear_model import LinearRegression
 
 from experiments.baselines.cart import Cart
 from experiments.study.data import synthetic
-from experiments.study.data.specs import Synthetic
+from experiments.study.data.synthetic import Synthetic
 from experiments.study.results import to_csv
 from experiments.support import notices
-from experiments.support.compiling import on_compile
 from experiments.support.files import check_writable, refuse_to_overwrite, write_files
-from experiments.support.notices import announce_compiling
-from experiments.support.sheet import Row, Sheet, to_markdown
+from experiments.support.notices import announce_compiling, on_compile
+from experiments.support.text_table import TableRow, TextTable, to_markdown
 from pilot import PilotRegressor
-from pilot.support.plotting import house_style, plain_log_axis, render
+from pilot.support.style import house_style, plain_log_axis, render
 from pilot.support.text import number, significant
 
 SMALLEST, _COLUMNS, _TEST_ROWS = 250, 5, 20_000
@@ -44,7 +43,7 @@ _PROBLEMS: dict[str, tuple[Any, list[str]]] = {
 }
 
 
-def simulate(max_rows: int, seeds: int, out: Path) -> Sheet:
+def simulate(max_rows: int, seeds: int, out: Path) -> TextTable:
     if not _holds_a_simulation(out):
         refuse_to_overwrite(out, ["errors.csv", "slopes.md", "convergence.png"])
     out.mkdir(parents=True, exist_ok=True)
@@ -58,15 +57,15 @@ def simulate(max_rows: int, seeds: int, out: Path) -> Sheet:
             report_progress("Simulating", done, len(runs))
             rows += _excess_errors(*run)
     errors = pd.DataFrame(rows)
-    sheet = _slope_sheet(errors)
+    table = _slope_table(errors)
     write_files(
         {
             out / "errors.csv": to_csv(errors),
-            out / "slopes.md": to_markdown(sheet),
+            out / "slopes.md": to_markdown(table),
             out / "convergence.png": _plot(errors),
         }
     )
-    return sheet
+    return table
 
 
 def _holds_a_simulation(folder: Path) -> bool:
@@ -94,10 +93,11 @@ def _excess_errors(problem: str, seed: int, n: int) -> list[dict[str, Any]]:
     return [common | {"method": method, "excess_error": error} for method, error in errors.items()]
 
 
-def _slope_sheet(errors: pd.DataFrame) -> Sheet:
-    rows: list[Row] = []
+def _slope_table(errors: pd.DataFrame) -> TextTable:
+    rows: list[TableRow] = []
     for (problem, method), runs in errors.groupby(["problem", "method"], sort=False):
-        means, (slope, error) = runs.groupby("n").excess_error.mean(), log_log_slope(runs)
+        means = runs.groupby("n").excess_error.mean()
+        slope, error = log_log_slope(runs)
         ends = [significant(means.iloc[place], 3) for place in (0, -1)]
         rows.append([problem, method, *ends, f"{number(slope)} ± {number(error)}"])
     header = ["Truth", "Method", f"n = {errors.n.min():,}", f"n = {errors.n.max():,}", "Slope"]
@@ -106,7 +106,9 @@ def _slope_sheet(errors: pd.DataFrame) -> Sheet:
         "of variance 1. The slope is that of log error on log n, ± its standard error. "
         "A consistent method's error keeps falling; -1 is the rate of a correct parametric model."
     )
-    return Sheet("Excess test error against n", header, rows, notes=[note, _DEPTH_NOTE], prose=(1,))
+    return TextTable(
+        "Excess test error against n", header, rows, notes=[note, _DEPTH_NOTE], prose=(1,)
+    )
 
 
 @house_style()
@@ -117,10 +119,8 @@ def _plot(errors: pd.DataFrame) -> bytes:
     for axes, problem in zip(panels, _PROBLEMS, strict=True):
         runs = errors[errors.problem == problem]
         for method, rows in runs.groupby("method", sort=False):
-            by_size, colour = (
-                rows.groupby("n").excess_error.agg(["mean", "min", "max"]),
-                _COLOURS[method],
-            )
+            by_size = rows.groupby("n").excess_error.agg(["mean", "min", "max"])
+            colour = _COLOURS[method]
             (lines[method],) = axes.loglog(by_size["mean"], "o-", color=colour, markersize=4)
             axes.fill_between(sizes, by_size["min"], by_size["max"], color=colour, alpha=0.15, lw=0)
         starts = 2 * runs[runs.n == sizes[0]].groupby("method").excess_error.mean()
@@ -138,7 +138,7 @@ def _plot(errors: pd.DataFrame) -> bytes:
         axes.set(
             title=f"{problem} truth", xlabel="Training rows", xlim=(sizes[0] / 1.2, sizes[-1] * 1.6)
         )
-        shown = sizes[:: -(-len(sizes) // 4)]
+        shown = sizes[:: (len(sizes) + 3) // 4]
         axes.set_xticks(shown, [f"{size:,}" for size in shown])
         axes.tick_params(which="minor", bottom=False, labelbottom=False)
     panels[0].set_ylabel("Excess error (band: all seeds)")

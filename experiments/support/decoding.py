@@ -38,7 +38,8 @@ def decode(content: bytes, encoding: str | None = None, code_page: str | None = 
         guess = code_page or _code_page(content)
         text = content.decode(guess, "replace")
     text = text.lstrip("\ufeff").rstrip("\x00")
-    if (end := text.rstrip("\r\n")).endswith("\x1a"):  # DOS ends a file with Ctrl-Z.
+    end = text.rstrip("\r\n")
+    if end.endswith("\x1a"):  # DOS ends a file with Ctrl-Z.
         text = end.rstrip("\x1a")
     _refuse_binary(text[:_SAMPLE])
     return Decoded(text, guess)
@@ -63,6 +64,7 @@ def guess_encoding(content: bytes) -> str | None:
 
 
 def _marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte order mark shows, or the zero bytes of UTF-16."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -90,7 +92,11 @@ def _refuse_damaged_utf8(content: bytes, error: Any) -> None:
 
 
 def _code_page(content: bytes) -> str:
-    """Lone accents are taken as Western European, on which detectors often go wrong."""
+    """Guess the code page of text that is not UTF-8.
+
+    Text with only single accented letters is taken as Western European, since detectors often get
+    that wrong.
+    """
     from charset_normalizer import from_bytes
 
     lines = [line for line in content.splitlines() if not line.isascii()][:500]

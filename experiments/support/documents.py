@@ -22,7 +22,7 @@ def as_key(written: object) -> str:
     return str(written).strip().lower().replace("-", "_")
 
 
-class Model(BaseModel):
+class ConfigModel(BaseModel):
     """A part of a document. Its keys may be in any letter case, with - for _."""
 
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
@@ -49,9 +49,12 @@ Validated = TypeVar("Validated", bound=BaseModel)
 
 
 class _Loader(yaml.SafeLoader):
+    """A safe loader that refuses a key that is given twice."""
+
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
-        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+        pairs = node.value if isinstance(node, yaml.MappingNode) else []
+        for key, _ in pairs:
             if isinstance(key, yaml.ScalarNode):
                 if key.value in seen:
                     problem = f"the key {key.value!r} is given twice. Remove one"
@@ -104,8 +107,9 @@ def _parse(text: str) -> Any:
         _check_size(text)
         return yaml.load(text, _Loader)
     except yaml.MarkedYAMLError:
-        # Text from a web page has spaces that YAML takes for letters. In a sound file they stay.
-        if (plain := _OTHER_SPACE.sub(" ", text)) == text:
+        # Text copied from a web page has spaces that YAML takes for letters. Try without those.
+        plain = _OTHER_SPACE.sub(" ", text)
+        if plain == text:
             raise
         return _parse(plain)
 
@@ -121,17 +125,21 @@ def _check_size(text: str) -> None:
             size, depth = 0, 0
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, size, inner = open_nodes.pop()
-            anchors[anchor] = size, depth = size, inner + 1
+            depth = inner + 1
+            anchors[anchor] = size, depth
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in anchors:
                 raise InputError(f"the alias *{event.anchor} names nothing that ends before it.")
             size, depth = anchors[event.anchor]
         elif isinstance(event, yaml.ScalarEvent):
-            anchors[event.anchor] = size, depth = 1 + len(event.value) // 100, 0
+            size = 1 + len(event.value) // 100
+            depth = 0
+            anchors[event.anchor] = size, depth
         else:
             continue
         parent = open_nodes[-1]
-        parent[1], parent[2] = parent[1] + size, max(parent[2], depth)
+        parent[1] += size
+        parent[2] = max(parent[2], depth)
         if len(open_nodes) - 1 + depth > MAX_DEPTH:
             raise InputError(f"it is nested deeper than the limit of {MAX_DEPTH} levels.")
         if parent[1] > MAX_VALUES:
@@ -151,7 +159,7 @@ def validate(model: type[Validated], values: Any, where: str) -> Validated:
 
 
 def _causes(problems: list[Any]) -> list[Any]:
-    """One problem for each mistake."""
+    """Reduce pydantic's list of problems to one for each mistake."""
     # A list whose entries were refused is reported as too short as well.
     parents = {problem["loc"][:k] for problem in problems for k in range(len(problem["loc"]))}
     causes: dict[Any, Any] = {}

@@ -11,8 +11,10 @@ from experiments.support.errors import InputError, suggest
 
 
 def seeded(estimator: Any, seed: int, given: Collection[str]) -> Any:
-    """Set its `random_state` unless that is among the `given` parameters, and those of the
-    estimators within it that have none."""
+    """Give an estimator, and the estimators within it, a `random_state`.
+
+    One that is among the `given` parameters, or that an inner estimator already has, is kept.
+    """
     params = estimator.get_params(True)
     seeds = {"random_state": seed} if "random_state" in set(params) - set(given) else {}
     nested = sorted(name for name in params if name.endswith("__random_state"))
@@ -27,6 +29,7 @@ def seeded(estimator: Any, seed: int, given: Collection[str]) -> Any:
 
 
 def check_names(kind: Any, names: Collection[str]) -> None:
+    """Refuse a parameter that the class does not take."""
     accepted = inspect.signature(kind).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
     for name in names:
@@ -35,10 +38,15 @@ def check_names(kind: Any, names: Collection[str]) -> None:
 
 
 def check_values(estimator: Any, names: Collection[str]) -> None:
-    """Fit on nothing: our estimators and scikit-learn's check parameters before data."""
+    """Refuse a wrong value of one of the named parameters, without fitting.
+
+    Our estimators and scikit-learn's check their parameters before their data, so `fit(None, None)`
+    shows it.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             estimator.fit(None, None)
     except Exception as error:
-        if str(error).startswith(tuple(s for n in names for s in (f"{n} must", f"The {n!r} par"))):
-            raise InputError(str(error)) from None
+        for name in names:
+            if str(error).startswith((f"{name} must", f"The {name!r} parameter")):
+                raise InputError(str(error)) from None

@@ -15,13 +15,14 @@ _M_ARENA_MAX = -8  # In glibc's malloc.h.
 
 def prepare_command() -> None:
     collect_lazily()
-    # A file is read beside the imports. Each of its steps would wait 5 ms for Python's lock.
+    # One thread reads the file while another imports. By default, each of the reader's steps would
+    # wait 5 ms for the global interpreter lock.
     sys.setswitchinterval(1e-4)
     _spare_address_space()
     os.environ.update(COMPILING)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for name in "stdout", "stderr":
-        _outlive_reader(name)
+        _ignore_broken_pipe(name)
         stream = getattr(sys, name)
         # A file or a pipe would get the locale's encoding, which may lack a level's letters.
         is_chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
@@ -38,7 +39,7 @@ class _Pipe(io.FileIO):
             return len(content)
 
 
-def _outlive_reader(name: str) -> None:
+def _ignore_broken_pipe(name: str) -> None:
     """Once a reader such as `head` has left, drop the output and finish the work."""
     stream = getattr(sys, name)
     if stream is getattr(sys, f"__{name}__") and not stream.isatty():
@@ -53,7 +54,7 @@ def collect_lazily() -> None:
 
 
 def _spare_address_space() -> None:
-    """Under `ulimit -v`, what the libraries only reserve, over a gigabyte, would count as used."""
+    """Under `ulimit -v`, keep the libraries from reserving over a gigabyte that they never use."""
     if sys.platform != "linux":
         return
     import resource

@@ -1,1 +1,1 @@
-"""A model's test error, its intervals, and rows unlike its training rows."""
+"""A model's test error by cross-validation, and its prediction intervals."""

@@ -1,74 +1,123 @@
-"""Split the rows so that nothing in a test part was known in training."""
+"""The rows that a model is assessed on, and their folds. No fold tests on what it trained on."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
-from pilot.inputs.copies import repeat_by_chance
+from pilot.encoding import EncodedRows, Encoding
+from pilot.inputs.grouping import Grouping, repeat_by_chance
 from pilot.inputs.parameters import check_count
-from pilot.inputs.relations import Relations
+from pilot.inputs.spelling import UNSEEN
 from pilot.kernels.layout import Array, Floats
+from pilot.loss import Loss
 from pilot.support.text import counted
 
 FOLDS = 5
 
 
+class AssessedRows(NamedTuple):
+    """The rows that a model is assessed on. X is encoded, with NaN for missing values."""
+
+    X: Floats
+    y: Floats
+    weight: Floats | None
+    grouping: Grouping
+    encoding: Encoding
+    names: list[str]
+    loss: Loss
+
+    def take(self, rows: Array) -> "AssessedRows":
+        weight, grouping = (
+            None if self.weight is None else self.weight[rows],
+            self.grouping.take(rows),
+        )
+        return self._replace(X=self.X[rows], y=self.y[rows], weight=weight, grouping=grouping)
+
+    @property
+    def exposure(self) -> Floats:
+        return np.ones(len(self.y)) if self.loss.exposure is None else self.X[:, self.loss.exposure]
+
+    def encoded(self) -> EncodedRows:
+        """The features for a fold's model, to which a level without a code is missing."""
+        values = self.X
+        for feature in self.encoding.all_levels:
+            is_unseen = values[:, feature] == UNSEEN
+            if is_unseen.any():
+                values = values.copy()
+                values[is_unseen, feature] = np.nan
+        return EncodedRows(
+            self.encoding, values, pd.DataFrame(values, columns=self.names, copy=False)
+        )
+
+    def decoded(self) -> pd.DataFrame:
+        """The features as a table again, for a subclass whose own `fit` expects one."""
+        frame = pd.DataFrame(self.X, columns=self.names, copy=False)
+        for feature, levels in self.encoding.all_levels.items():
+            known = pd.Index([level for level in levels if level is not None], object)
+            codes = np.nan_to_num(self.X[:, feature], nan=-1).astype(int)
+            is_ordered = feature in self.encoding.ordered
+            frame.isetitem(feature, pd.Categorical.from_codes(codes, known, is_ordered))
+        return frame
+
+
 @dataclass(frozen=True)
-class Scheme:
+class FoldScheme:
+    """How the rows are split: by time, by group, or with the copies of a row kept together."""
+
     folds: int
-    is_one_part: bool
+    is_holdout: bool  # Whether only the last fold is tested.
     seed: int
-    relations: Relations
-    originals: Array  # For each row, the first of its copies.
+    grouping: Grouping
+    first_copies: Array  # For each row, the first of its copies.
 
     @classmethod
     def choose(
         cls,
         X: Floats,
         y: Floats,
-        relations: Relations,
+        grouping: Grouping,
         folds: int | None,
-        most_rows: int,
+        max_rows: int,
         seed: int,
     ) -> Self:
-        """Without `folds`, a table of more than `most_rows` rows has one test part."""
+        """Without `folds`, a table of more than `max_rows` rows is tested on one fold only."""
         check_count("folds", folds, 1)
-        is_one_part = folds == 1 or (folds is None and len(y) > most_rows)
-        originals, spare = np.arange(len(y)), 0
-        if relations.times is not None:  # The first block of times is only trained on.
-            units, noun, spare = relations.times, "time", 1
-        elif relations.groups is not None:
-            units, noun = relations.groups, "group"
+        is_holdout = folds == 1 or (folds is None and len(y) > max_rows)
+        first_copies, untested = np.arange(len(y)), 0
+        if grouping.times is not None:  # The first block of times is only trained on.
+            units, noun, untested = grouping.times, "time", 1
+        elif grouping.groups is not None:
+            units, noun = grouping.groups, "group"
         else:
-            units = originals = _originals(X, y)
+            units = first_copies = _first_copies(X, y)
             noun = "distinct row"
         count = len(np.unique(units))
         if folds is None or folds == 1:
-            folds = max(min(FOLDS - spare * is_one_part, count - spare), 2)
-        if count < folds + spare:
+            folds = max(min(FOLDS - untested * is_holdout, count - untested), 2)
+        if count < folds + untested:
             raise ValueError(
-                f"X has only {counted(count, noun)}, and {folds} folds need {folds + spare}."
+                f"X has only {counted(count, noun)}, and {folds} folds need {folds + untested}."
             )
-        return cls(folds, is_one_part, seed, relations, originals)
+        return cls(folds, is_holdout, seed, grouping, first_copies)
 
     @property
     def n_parts(self) -> int:
-        return 1 if self.is_one_part else self.folds
+        return 1 if self.is_holdout else self.folds
 
     def splits(self) -> Iterator[tuple[Array, Array]]:
-        """The training and the test rows of each part. A single part is the last."""
+        """The training rows and the test rows of each fold that is tested."""
         fold = self._fold_of_rows()
         for part in range(self.folds - self.n_parts, self.folds):
-            is_trained = fold != part if self.relations.times is None else fold < part
+            is_trained = fold != part if self.grouping.times is None else fold < part
             yield np.flatnonzero(is_trained), np.flatnonzero(fold == part)
 
     def _fold_of_rows(self) -> Array:
-        """Rows that are never tested get -1. No time is cut in two."""
-        groups, times, units = self.relations.groups, self.relations.times, self.originals
+        """Each row's fold, or -1 if it is never tested. Rows with one time share a fold."""
+        groups, times, units = self.grouping.groups, self.grouping.times, self.first_copies
         if times is not None:
             distinct, units = np.unique(times, return_inverse=True)
             splits = TimeSeriesSplit(self.folds).split(distinct)
@@ -84,18 +133,21 @@ class Scheme:
         return fold[units]
 
     def describe(self) -> str:
-        text = "one test part" if self.is_one_part else f"{self.folds}-fold cross-validation"
-        if self.relations.times is not None:
-            return f"{text}, always later in {self.relations.name} than the training rows"
-        if self.relations.groups is not None:
-            return f"{text}, with each {self.relations.name} kept whole"
-        if copies := int(np.sum(self.originals != np.arange(len(self.originals)))):
+        text = "one test part" if self.is_holdout else f"{self.folds}-fold cross-validation"
+        if self.grouping.times is not None:
+            return f"{text}, always later in {self.grouping.name} than the training rows"
+        if self.grouping.groups is not None:
+            return f"{text}, with each {self.grouping.name} kept whole"
+        if copies := int(np.sum(self.first_copies != np.arange(len(self.first_copies)))):
             return f"{text}, with {counted(copies, 'repeated row')} kept beside the original"
         return text
 
 
-def _originals(X: Floats, y: Floats) -> Array:
-    """For each row, the first that has the same features and target, unless by chance."""
+def _first_copies(X: Floats, y: Floats) -> Array:
+    """For each row, the first with the same features and target.
+
+    Rows that are equal only by chance do not count as copies.
+    """
     rows = np.arange(len(y))
     if len(np.unique(y)) == len(y):
         return rows

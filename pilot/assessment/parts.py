@@ -1,6 +1,7 @@
-"""Widen the intervals of any part of the rows, named by one input, in which too few hold.
+"""Widen the intervals in any part of the rows where they miss too often.
 
-A part is a level, the gaps of a feature, or a range of a number or of the prediction.
+A part is defined by one input: a level, a feature's missing values, or a range of a feature or of
+the prediction.
 """
 
 from collections.abc import Collection, Sequence
@@ -8,25 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.assessment.spread import PREDICTION, USUAL_LEVEL, Errors, Factor, logarithm
+from pilot.assessment.spread import PREDICTION, USUAL_LEVEL, Errors, Factor, log_spread
 from pilot.kernels.layout import Array, Floats
 from pilot.loss import weighted_quantile
 
-_EDGES = [0.01, 0.02, *np.linspace(0.05, 0.95, 19), 0.98, 0.99]  # Quantiles.
+_EDGES = [0.01, 0.02, *np.linspace(0.05, 0.95, 19), 0.98, 0.99]  # The bins' edges, as quantiles.
 _FEWEST_ROWS = 15
-_FIRM = 2  # Times the excess that calls for a correction.
+_SIGNIFICANT = 2  # A part is significant if its z-score is this multiple of the least that counts.
 _MOST_CORRECTIONS = 40
-_MOST_INPUTS = 25  # After a first look at all of them.
+_MOST_INPUTS = 25  # After the first round, only the inputs with the worst parts are kept.
 
 
 class _Part(NamedTuple):
-    excess: float  # Its misses beyond the usual share, in standard errors.
+    z_score: float  # Its misses beyond the usual share, in standard errors.
     first: int  # Its first bin, and its last.
     last: int
 
 
-class _Bins:
-    """One input's rows, in bins. The last bin has the gaps."""
+class _BinnedInput:
+    """One input's rows in bins, and the parts that those form. The last bin has the NaNs."""
 
     def __init__(self, feature: int, errors: Errors, is_level: bool) -> None:
         values = errors.inputs[:, feature]
@@ -56,7 +57,7 @@ class _Bins:
         return _Part(scores[index], self._first[index], self._last[index])
 
     def factor(self, part: _Part, effect: float) -> Factor:
-        """It has this logarithm within the part, and 0 elsewhere."""
+        """A factor whose logarithm is `effect` within the part, and 0 elsewhere."""
         if part.first == self._gaps:
             return Factor(self._feature, effects=[effect])
         if self._is_level:
@@ -70,6 +71,7 @@ class _Bins:
         return Factor(self._feature, knots or [0.0], effects=[*(effects or [effect]), 0])
 
     def _sums(self, values: Floats) -> Floats:
+        """The sum of a value over the rows of each part."""
         totals = np.cumsum(np.bincount(self.of_rows + 1, values, self._gaps + 2))
         return totals[self._last + 1] - totals[self._first]
 
@@ -79,31 +81,34 @@ def widen_parts(
 ) -> tuple[list[Factor], list[Factor]]:
     """Give the worst part its own conformal quantile, until no part misses more than by chance.
 
-    Return all the factors, and the firm ones. Only those may narrow the other rows' intervals,
-    since the rest have partly fitted the luck of these rows.
+    Return all the factors, and those that are significant. Only the latter may narrow the other
+    rows' intervals, since the rest are partly fitted to the noise of these rows.
     """
     weight = errors.weight
-    inputs = [_Bins(k, errors, k in levels) for k in (PREDICTION, *features)]
+    inputs = [_BinnedInput(k, errors, k in levels) for k in (PREDICTION, *features)]
     # Among more inputs, the worst is worse by chance. A false alarm costs only a little width.
-    least_excess = max(2.0, np.sqrt(2 * np.log(len(inputs))))
+    least_z_score = max(2.0, np.sqrt(2 * np.log(len(inputs))))
     factors: list[Factor] = []
-    firm: list[Factor] = []
+    significant: list[Factor] = []
     bound = weighted_quantile(scores, USUAL_LEVEL, weight)
     while len(factors) < _MOST_CORRECTIONS:
         excess_misses = weight * ((scores > bound) - (1 - USUAL_LEVEL))
-        found = [(bins.worst(excess_misses), bins) for bins in inputs]
-        found.sort(key=lambda pair: -pair[0].excess)
-        inputs = [bins for _, bins in found[:_MOST_INPUTS]]
-        part, bins = found[0]
-        if part.excess < least_excess or not bound:
+        worst_parts = [(bins.worst(excess_misses), bins) for bins in inputs]
+        worst_parts.sort(key=lambda pair: -pair[0].z_score)
+        inputs = [bins for _, bins in worst_parts[:_MOST_INPUTS]]
+        part, bins = worst_parts[0]
+        if part.z_score < least_z_score or not bound:
             break
         rows: Array = (part.first <= bins.of_rows) & (bins.of_rows <= part.last)
         level = min(USUAL_LEVEL * (1 + 1 / rows.sum()), 1)
         own_bound = weighted_quantile(scores[rows], level, weight[rows])
-        is_firm = part.excess > _FIRM * least_excess and len(firm) == len(factors)
-        if is_firm:  # The part's misses had raised the bound of all the others.
+        is_significant = part.z_score > _SIGNIFICANT * least_z_score and len(significant) == len(
+            factors
+        )
+        if is_significant:  # The part's misses had raised the bound of all the others.
             bound = weighted_quantile(scores[~rows], USUAL_LEVEL, weight[~rows]) or bound
         factors.append(bins.factor(part, float(np.log(own_bound / bound))))
-        firm += factors[-1:] if is_firm else []
-        scores = scores / np.exp(logarithm(factors[-1:], errors.inputs))
-    return factors, firm
+        if is_significant:
+            significant.append(factors[-1])
+        scores = scores / np.exp(log_spread(factors[-1:], errors.inputs))
+    return factors, significant

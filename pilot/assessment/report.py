@@ -12,9 +12,11 @@ from pilot.kernels.layout import Floats
 from pilot.loss import Loss
 from pilot.support.text import printable, share, significant
 
-RIVALS = "model", "ridge", "mean"  # With another loss, its linear model and its best constant.
-# For each loss, the names of its measure and of the two rivals.
-_WORDS = {
+# The keys under which a record stores the model's error and those of its two baselines. With
+# another loss, "ridge" is that loss's linear model, and "mean" its best constant.
+COMPARED = "model", "ridge", "mean"
+# For each loss, the names of its measure and of the two baselines.
+_LABELS = {
     "squared_error": ("MSE", "Ridge regression", "The mean"),
     "absolute_error": ("MAE", "Median regression", "The median"),
     "poisson": ("Deviance", "Poisson regression", "The mean"),
@@ -30,7 +32,7 @@ class Record:
 
     scheme: str
     rows: int
-    deviation: float  # Of the test targets.
+    deviation: float  # The standard deviation of the test targets.
     rmse: dict[str, float | None]
     points: list[tuple[float, float]]  # A sample: actual, then predicted.
     calibration: Calibration
@@ -44,7 +46,7 @@ class Record:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment:
-    """A model's error on rows that it had not seen, beside those of two plain rivals.
+    """A model's error on rows that it had not seen, beside those of two baselines.
 
     `assess` makes it. It prints as a table.
 
@@ -74,12 +76,13 @@ class Assessment:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The figures of the model and of its two rivals."""
+        """The figures of the model and of its two baselines."""
         record = self._record
-        rmse = pd.Series(record.rmse, list(RIVALS), float)
-        loss = pd.Series(record.losses, list(RIVALS), float) if record.losses else rmse**2
-        whole = record.least_constant_loss if record.losses else record.deviation**2
-        r2, d2 = 1 - (rmse / (record.deviation or np.nan)) ** 2, 1 - loss / (whole or np.nan)
+        rmse = pd.Series(record.rmse, list(COMPARED), float)
+        loss = pd.Series(record.losses, list(COMPARED), float) if record.losses else rmse**2
+        constant_loss = record.least_constant_loss if record.losses else record.deviation**2
+        r2 = 1 - (rmse / (record.deviation or np.nan)) ** 2
+        d2 = 1 - loss / (constant_loss or np.nan)
         table = pd.DataFrame({"rmse": rmse, "r2": r2, "loss": loss, "d2": d2})
         return table.set_axis(["model", "linear", "constant"])
 
@@ -114,15 +117,19 @@ class Assessment:
         return self._record.scheme
 
     def __repr__(self) -> str:
-        rows = self._cells()
-        label, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = ["  ".join([row[0].ljust(label), *map(str.rjust, row[1:], widths)]) for row in rows]
+        rows = self._text_rows()
+        label_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = [
+            "  ".join([label.ljust(label_width), *map(str.rjust, figures, widths)])
+            for label, *figures in rows
+        ]
         return "\n".join([_TITLE, "", *lines, "", *textwrap.wrap(self._notes(), _WIDTH)])
 
     def _repr_html_(self) -> str:
-        header, *rows = self._cells()
+        header, *rows = self._text_rows()
         lines = (
-            f'<tr><th scope="row">{r[0]}</th><td>{"</td><td>".join(r[1:])}</td></tr>' for r in rows
+            f'<tr><th scope="row">{label}</th><td>{"</td><td>".join(figures)}</td></tr>'
+            for label, *figures in rows
         )
         return (
             f"<h2>{_TITLE}</h2><table><thead><tr><th>{'</th><th>'.join(header)}</th></tr></thead>"
@@ -130,9 +137,9 @@ class Assessment:
             f'<p class="note">{html.escape(self._notes())}</p>'
         )
 
-    def _cells(self) -> list[list[str]]:
+    def _text_rows(self) -> list[list[str]]:
         loss, table = self._record.loss, self.table
-        measure, *rivals = _WORDS[loss.name]
+        measure, *baselines = _LABELS[loss.name]
         columns = {} if loss.name == "squared_error" else {"loss": measure, "d2": "D²"}
         columns |= {} if loss.name == "quantile" else {"rmse": "RMSE", "r2": "R²"}
         figures = [
@@ -141,7 +148,7 @@ class Assessment:
         ]
         return [
             ["", *columns.values()],
-            *map(list, zip(["This model", *rivals], *figures, strict=True)),
+            *map(list, zip(["This model", *baselines], *figures, strict=True)),
         ]
 
     def _notes(self) -> str:
@@ -154,7 +161,7 @@ class Assessment:
             )
         if losses["model"] >= losses["constant"] > 0:
             sentences.append(
-                f"The model does no better than {_WORDS[record.loss.name][2].lower()}."
+                f"The model does no better than {_LABELS[record.loss.name][2].lower()}."
             )
         elif losses["model"] > losses["linear"]:
             sentences.append("One linear equation does better than this model.")

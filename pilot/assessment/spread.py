@@ -1,4 +1,7 @@
-"""How large a row's error tends to be: a product of one factor for each of a few inputs."""
+"""The spread: how large a row's error tends to be.
+
+It is a product of factors. Each depends on one input, which is a feature or the prediction.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -10,21 +13,26 @@ from scipy.special import expit
 
 from pilot.kernels.layout import Array, Floats
 
-PREDICTION = -1  # In the place of a feature. The predictions are the last column of the inputs.
-_KNOTS, _LEVELS = np.linspace(0.02, 0.98, 7), 12
-_SHRINKAGE = 12.0  # In rows.
-_LARGEST_ERRORS, _SMALLEST_ERROR = 0.98, 0.02  # A quantile, and a share of the mean.
-# In units of the mean prediction: the values of c to choose from, and the range of the knots.
-_BENDS = np.geomspace(0.01, 100, 13)
+PREDICTION = -1  # The index of the predictions, which are the last column of the inputs.
+_KNOTS = np.linspace(0.02, 0.98, 7)  # The quantiles at which a numeric factor may bend.
+_LEVELS = 12  # So many of a category's commonest levels get an effect.
+_SHRINKAGE = 12.0  # The ridge penalty, which weighs as much as this many rows.
+_LARGEST_ERRORS = 0.98  # The quantile at which the errors' sizes are capped.
+_SMALLEST_ERROR = 0.02  # A share of the mean size, which keeps a size of 0 from deciding a fit.
+# For `spread_of_counts`, in units of the mean prediction: the values of c to choose from, the
+# first knot, and how often the knots double.
+_DISPERSIONS = np.geomspace(0.01, 100, 13)
 _SMALLEST_MEAN = 2.0**-8
 _DOUBLINGS = 32
 
-USUAL_LEVEL = 0.9
+USUAL_LEVEL = 0.9  # The coverage for which the spread is fitted.
 _COVERAGE_KNOTS = np.linspace(0.1, 0.9, 5)  # The middle of each fifth.
-# Ridge penalties of the coverage's fit: on the prediction, a gap, the skew, and the skew's changes.
+# The ridge penalties in `even_coverage`: on the effects of the prediction, on those of a missing
+# value, on the mean skew, and on how the skew varies with the prediction.
 _PENALTIES = 2.0, 0.2, 2.0, 8.0
-_SMOOTHING = 0.15  # Of the quantile loss, on the scale of logarithms.
-_LONGER_SIDE = 3.0  # The sides share the misses as this power of their lengths, which saves width.
+_SMOOTHING = 0.15  # The width over which the quantile loss is smoothed, on the log scale.
+# The two sides share the misses in proportion to this power of their lengths, which saves width.
+_LONGER_SIDE = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,10 +42,11 @@ class Factor:
     feature: int
     knots: list[float] = field(default_factory=list)
     levels: list[int] = field(default_factory=list)
-    effects: list[float] = field(default_factory=list)  # The last is that of a gap.
+    effects: list[float] = field(default_factory=list)  # One for each of those, then one for NaN.
 
     @classmethod
     def through(cls, feature: int, inputs: Floats, quantiles: Floats = _KNOTS) -> Self:
+        """A broken line with knots at some quantiles of a feature, and no effects yet."""
         known = inputs[~np.isnan(inputs[:, feature]), feature]
         return cls(feature, np.unique(np.quantile(known, quantiles)).tolist() if len(known) else [])
 
@@ -48,55 +57,61 @@ class Factor:
         return cls(feature, levels=common.astype(int).tolist())
 
     def basis(self, inputs: Floats) -> Floats:
-        gaps = np.isnan(values := inputs[:, self.feature])
+        """The design matrix, with a column for each entry of `effects`."""
+        values = inputs[:, self.feature]
+        gaps = np.isnan(values)
         columns = [values == level for level in self.levels]
         for hat in np.eye(len(self.knots)):
             columns.append(np.where(gaps, 0, np.interp(values, self.knots, hat)))
         return np.column_stack([*columns, gaps]).astype(float)
 
 
-def logarithm(factors: Sequence[Factor], inputs: Floats) -> Floats:
-    return sum((f.basis(inputs) @ f.effects for f in factors), np.zeros(len(inputs)))
+def log_spread(factors: Sequence[Factor], inputs: Floats) -> Floats:
+    """For each row, the logarithm of the factors' product."""
+    effects = (factor.basis(inputs) @ factor.effects for factor in factors)
+    return sum(effects, np.zeros(len(inputs)))
 
 
 class Errors(NamedTuple):
+    """Each row's inputs, and its target less its prediction."""
+
     inputs: Floats
     values: Floats
     weight: Floats  # Its mean is 1.
 
-    def over(self, factors: Sequence[Factor]) -> "Errors":
-        return self._replace(values=self.values / np.exp(logarithm(factors, self.inputs)))
+    def divided_by(self, factors: Sequence[Factor]) -> "Errors":
+        return self._replace(values=self.values / np.exp(log_spread(factors, self.inputs)))
 
 
 def spread_of_counts(errors: Errors) -> Factor:
-    """For a count or an amount with the mean m, the root of a variance m + c m².
+    """The standard deviation of a count or an amount with mean m: the root of m + c m².
 
-    Chance grows with the root of m, and the error in a rate with m itself. Unlike the fitted
-    factors, this one goes on beyond the test rows, as to a longer exposure.
+    Sampling noise gives the first term, and the error in the rate gives the second. Unlike the
+    fitted factors, this one extrapolates beyond the test rows, for example to a longer exposure.
     """
     means = np.maximum(errors.inputs[:, PREDICTION], 1e-300)
     usual = np.average(means, weights=errors.weight)
     shares = np.maximum(means / usual, _SMALLEST_MEAN)
     squares = (errors.values / usual) ** 2
 
-    def deviance(bend: float) -> float:
-        variances = shares + bend * shares**2
+    def deviance(dispersion: float) -> float:
+        variances = shares + dispersion * shares**2
         scale = np.average(squares / variances, weights=errors.weight)
         return float(np.log(scale) + np.average(np.log(variances), weights=errors.weight))
 
-    bend = min(_BENDS, key=deviance)
+    dispersion = min(_DISPERSIONS, key=deviance)
     knots = _SMALLEST_MEAN * 2.0 ** np.arange(_DOUBLINGS)
-    effects = np.log((knots + bend * knots**2) / (1 + bend)) / 2
+    effects = np.log((knots + dispersion * knots**2) / (1 + dispersion)) / 2
     return Factor(PREDICTION, (usual * knots).tolist(), effects=[*effects.tolist(), 0])
 
 
 class SpreadFitter:
-    """A gamma regression of the errors' sizes."""
+    """Fits the factors' effects, by a gamma regression of the errors' sizes."""
 
     def __init__(self, errors: Errors, factors: list[Factor]) -> None:
         self._factors, self._weight = factors, errors.weight
         self.design = _design(factors, errors.inputs)
-        # An interval is about the usual errors. Neither the few huge ones nor zeros may decide.
+        # An interval should follow the usual errors, so the largest and the smallest are limited.
         sizes = np.abs(errors.values)
         sizes = np.minimum(sizes, np.quantile(sizes, _LARGEST_ERRORS))
         self._sizes = sizes / (sizes.mean() or 1.0) + _SMALLEST_ERROR
@@ -115,39 +130,49 @@ class SpreadFitter:
 def even_coverage(
     errors: Errors, spread: Floats, gaps: Sequence[int]
 ) -> tuple[list[Factor], list[Factor]]:
-    """The factors that make the coverage the same for all predictions, and for rows with `gaps`.
+    """Fit factors that give the same coverage at every prediction, and where `gaps` are missing.
 
-    The first multiply both sides. The second are the skew, which multiplies the upper side and
-    divides the lower. They come from a quantile regression of the logarithms of the errors' sizes,
-    less `spread`.
+    Return two lists. The first multiplies both sides of an interval. The second is the skew, which
+    multiplies the upper side and divides the lower. They come from a smoothed quantile regression
+    of the logarithms of the errors' sizes, less `spread`.
     """
     from scipy.optimize import minimize
 
-    along = Factor.through(PREDICTION, errors.inputs, _COVERAGE_KNOTS)
-    factors, weight = [along, *map(Factor, gaps)], errors.weight
-    ones, curve = np.ones((len(spread), 1)), along.basis(errors.inputs)
-    both, skew = np.hstack([ones, _design(factors, errors.inputs)]), np.hstack([ones, curve])
+    by_prediction = Factor.through(PREDICTION, errors.inputs, _COVERAGE_KNOTS)
+    factors, weight = [by_prediction, *map(Factor, gaps)], errors.weight
+    ones, curve = np.ones((len(spread), 1)), by_prediction.basis(errors.inputs)
+    scale_design, skew_design = (
+        np.hstack([ones, _design(factors, errors.inputs)]),
+        np.hstack([ones, curve]),
+    )
     counts = 1, curve.shape[1], len(gaps), 1, curve.shape[1]
-    penalty, cut = np.repeat([0, *_PENALTIES], counts), both.shape[1]
+    penalty, n_scale_effects = np.repeat([0, *_PENALTIES], counts), scale_design.shape[1]
     sizes, side = np.abs(errors.values), np.where(errors.values > 0, 1, -1)
     sizes = np.log(np.maximum(sizes / sizes.mean(), _SMALLEST_ERROR)) - spread
 
     def loss(effects: Floats) -> tuple[float, Floats]:
-        scale, tilt = both @ effects[:cut], skew @ effects[cut:]
-        excess, miss = (sizes - scale - side * tilt) / _SMOOTHING, 1 - USUAL_LEVEL
-        width = scale + np.logaddexp(_LONGER_SIDE * tilt, -_LONGER_SIDE * tilt) / _LONGER_SIDE
+        scale, log_skew = (
+            scale_design @ effects[:n_scale_effects],
+            skew_design @ effects[n_scale_effects:],
+        )
+        excess, miss = (sizes - scale - side * log_skew) / _SMOOTHING, 1 - USUAL_LEVEL
+        width = (
+            scale + np.logaddexp(_LONGER_SIDE * log_skew, -_LONGER_SIDE * log_skew) / _LONGER_SIDE
+        )
         value = weight @ (_SMOOTHING * np.logaddexp(0, excess) + miss * width)
         outside = expit(excess)
-        slopes = [
-            (weight * (miss - outside)) @ both,
-            (weight * (miss * np.tanh(_LONGER_SIDE * tilt) - side * outside)) @ skew,
+        gradient = [
+            (weight * (miss - outside)) @ scale_design,
+            (weight * (miss * np.tanh(_LONGER_SIDE * log_skew) - side * outside)) @ skew_design,
         ]
-        return value + penalty @ effects**2 / 2, np.concatenate(slopes) + penalty * effects
+        return value + penalty @ effects**2 / 2, np.concatenate(gradient) + penalty * effects
 
     start = np.append(np.quantile(sizes, USUAL_LEVEL), np.zeros(len(penalty) - 1))
     effects = minimize(loss, start, jac=True, method="L-BFGS-B").x
-    tilts = effects[cut] + effects[cut + 1 :]
-    return _with_effects(factors, effects[1:cut]), _with_effects([along], tilts)
+    skew_effects = effects[n_scale_effects] + effects[n_scale_effects + 1 :]
+    return _with_effects(factors, effects[1:n_scale_effects]), _with_effects(
+        [by_prediction], skew_effects
+    )
 
 
 def _design(factors: list[Factor], inputs: Floats) -> Floats:

@@ -13,24 +13,22 @@ from pilot.explain.outline import Outline
 from pilot.explain.rounding import amount, in_unit, percentage, rounded
 from pilot.explain.rules.phrases import Phrases
 from pilot.inputs.parameters import check_count
-from pilot.support.docstrings import documented
 from pilot.support.text import printable
 
-_INK, _BAND, _ROWS = "#1f5fa8", "#1f5fa833", "#00000022"
+_LINE_COLOUR, _BAND_COLOUR, _BAR_COLOUR = "#1f5fa8", "#1f5fa833", "#00000022"
 _PANEL = 3.1, 2.4  # Inches.
 _NAMED_LEVELS, _LONGEST_LEVEL, _TITLE_WIDTH = 12, 12, 32
-_ROWS_HEIGHT = 0.2  # Of a panel.
+_BAR_HEIGHT = 0.2  # The tallest bar's share of a panel.
 
 
-class _Compact(Protocol):
+class _CompactTree(Protocol):
     def _outline(self, feature_names: Sequence[str] | None = None) -> Outline: ...
 
     def _curves(self, X: Any) -> tuple[Curve, ...]: ...
 
 
-@documented
 def plot_effects(
-    model: _Compact,
+    model: _CompactTree,
     X: Any = None,
     *,
     target: str | None = None,
@@ -51,10 +49,14 @@ def plot_effects(
         A fitted compact tree.
     X : array-like, DataFrame or None, default=None
         The rows to average over. None takes the training rows, of which the model keeps a summary.
-    $target $units
+    target : str or None, default=None
+        The name of what is predicted.
+    units : dict or None, default=None
+        The units of features that stand for times. See `export_rules`.
     n_columns : int, default=3
         The number of panels side by side.
-    $feature_names
+    feature_names : sequence of str or None, default=None
+        The names to show. None takes the columns of the training data, or x0, x1, and so on.
     figure : matplotlib Figure or None, default=None
         An empty figure to draw in, which is resized. None lets pyplot make one.
 
@@ -95,7 +97,8 @@ def plot_effects(
 
 def _mark_percentages(axes: Any) -> None:
     """Label an axis of logarithms at round factors."""
-    low, high = np.exp(np.clip(ends := axes.get_ylim(), -50, 50))
+    ends = axes.get_ylim()
+    low, high = np.exp(np.clip(ends, -50, 50))
     if high / low > 4:
         step = math.ceil(math.log2(high / low) / 7)
         factors = 2.0 ** (step * np.arange(-80 // step, 80 // step))
@@ -112,7 +115,10 @@ def _mark_percentages(axes: Any) -> None:
 
 
 def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> None:
-    """`trained` is the curve on the training rows, which has the folds'."""
+    """Draw one feature.
+
+    `trained` is its curve on the training rows, which has the folds' curves.
+    """
     axes.set_title(
         textwrap.fill(phrases.name(curve.feature), _TITLE_WIDTH), size=10, parse_math=False
     )
@@ -121,22 +127,26 @@ def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> No
     axes.tick_params(labelsize=8)
     axes.yaxis.set_major_formatter(lambda value, _: amount(rounded(value, 0, 6)))
     is_level = curve.feature in phrases.outline.encoding.levels
-    places, width = (_draw_levels if is_level else _draw_numbers)(axes, phrases, curve, trained)
-    heights = _ROWS_HEIGHT * curve.shares / curve.shares.max()
+    draw = _draw_levels if is_level else _draw_numbers
+    places, width = draw(axes, phrases, curve, trained)
+    heights = _BAR_HEIGHT * curve.shares / curve.shares.max()
     if is_level:
         heights = heights[np.argsort(curve.values, kind="stable")]
     # The bars stand on the panel's floor, whatever its scale.
     for place, height in zip(places, heights, strict=True):
-        axes.axvspan(place - width / 2, place + width / 2, 0, height, color=_ROWS, linewidth=0)
+        axes.axvspan(
+            place - width / 2, place + width / 2, 0, height, color=_BAR_COLOUR, linewidth=0
+        )
 
 
 def _draw_levels(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
+    """A point for each level, lowest first. Return the bars' positions and width."""
     order, places = np.argsort(curve.values, kind="stable"), np.arange(len(curve.grid))
     codes, is_few = curve.grid[order].astype(int), len(order) <= _NAMED_LEVELS
     if len(trained.folds) and np.array_equal(trained.grid, curve.grid):
         ends = trained.folds.min(axis=0)[order], trained.folds.max(axis=0)[order]
-        axes.vlines(places, *ends, color=_BAND, linewidth=8 if is_few else 150 / len(order))
-    axes.plot(places, curve.values[order], "o", color=_INK, markersize=5 if is_few else 2)
+        axes.vlines(places, *ends, color=_BAND_COLOUR, linewidth=8 if is_few else 150 / len(order))
+    axes.plot(places, curve.values[order], "o", color=_LINE_COLOUR, markersize=5 if is_few else 2)
     _name_levels(axes, [wording.level_name(phrases.outline, curve.feature, code) for code in codes])
     return places, 0.8
 
@@ -152,29 +162,30 @@ def _name_levels(axes: Any, levels: Sequence[str]) -> None:
 
 
 def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
+    """A line over the feature's values. Return the bars' positions and width."""
     grid, unit = curve.grid[~np.isnan(curve.grid)], phrases.unit(curve.feature)
     if len(trained.folds):
         axes.fill_between(
             trained.grid,
             trained.folds.min(axis=0),
             trained.folds.max(axis=0),
-            color=_BAND,
+            color=_BAND_COLOUR,
             linewidth=0,
         )
     is_binned = len(curve.shares) != len(grid)
-    axes.plot(curve.grid, curve.values, "-" if is_binned else "o-", color=_INK, markersize=3)
+    axes.plot(
+        curve.grid, curve.values, "-" if is_binned else "o-", color=_LINE_COLOUR, markersize=3
+    )
     if len(grid) < len(curve.grid):
-        change = amount(rounded(gap := curve.values[-1], 0, 2))
+        gap = curve.values[-1]
+        change = amount(rounded(gap, 0, 2))
         if phrases.outline.loss.is_log:
             change = f"{'−' if gap < 0 else '+'}{percentage(gap, 0)}"
         axes.set_xlabel(f"if missing: {change}", size=8)
     is_whole = unit or not (grid[[0, -1]] % 1).any()
     axes.locator_params("x", nbins=3 if unit else 4, integer=bool(is_whole))
-    axes.xaxis.set_major_formatter(
-        lambda value, _: in_unit(rounded(value, 0, 12), unit)[
-            : 3 if unit in ("weekday", "month") else None
-        ]
-    )
+    letters = 3 if unit in ("weekday", "month") else None
+    axes.xaxis.set_major_formatter(lambda value, _: in_unit(rounded(value, 0, 12), unit)[:letters])
     if isinstance(unit, tuple):
         _name_levels(axes, unit)
     if not is_binned:

@@ -17,7 +17,7 @@ class Statement(NamedTuple):
     column: int  # -1 for a constant.
     codes: tuple[int, ...] | None  # The levels of an offset.
     effect: float
-    total: float  # With the same term's effects further up.
+    total: float  # The effect, plus those of the same term further up the tree.
     anchor: float  # The value from which a slope is counted.
     is_firm: bool
 
@@ -30,7 +30,8 @@ def statements(outline: Outline) -> Iterator[Statement]:
     for region in outline.regions():
         constant, totals = tree.centre, dict[Term, float]()
         if region.parent:
-            constant, totals = above[region.parent.last][0], dict(above[region.parent.last][1])
+            constant, totals_above = above[region.parent.last]
+            totals = dict(totals_above)
             constant += outline.node(region.parent.last)["value"][region.side]
         for index in range(region.first, region.last):
             node, codes = outline.node(index), None
@@ -45,32 +46,38 @@ def statements(outline: Outline) -> Iterator[Statement]:
         if outline.is_leaf(region):
             value = float(constant + outline.node(region.last)["value"][LEFT])
             # A constant is as firm as the split that sets its rule apart.
-            is_apart = is_firm[(region.parent or region).last]
-            yield Statement(region.last, region, -1, None, value, value, np.nan, is_apart)
+            split_is_firm = is_firm[(region.parent or region).last]
+            yield Statement(region.last, region, -1, None, value, value, np.nan, split_is_firm)
 
 
 def effect_table(outline: Outline) -> pd.DataFrame:
-    found, evidence = list(statements(outline)), outline.evidence
-    nodes = [statement.node for statement in found]
-    table = pd.DataFrame(
-        {
-            "where": [wording.rule(outline, s.region) for s in found],
-            "feature": [outline.name(s.column) if s.column >= 0 else None for s in found],
-            "term": [
-                wording.term_name(outline, s[2:4]) if s.column >= 0 else "constant" for s in found
-            ],
-            "effect": [s.effect for s in found],
-            "std_error": evidence.std_errors[nodes] if evidence else np.nan,
-            "rows": outline.tree.nodes["weight"][nodes],
-            "total": [s.total for s in found],
-            "anchor": [s.anchor for s in found],
-            "firm": [s.is_firm for s in found],
-        },
-        pd.Index(nodes, name="node"),
-    )
+    all_statements, evidence = list(statements(outline)), outline.evidence
+    nodes = [statement.node for statement in all_statements]
+    columns = "where", "feature", "term", "effect", "std_error", "rows", "total", "anchor", "firm"
+    rows = []
+    for statement in all_statements:
+        is_constant = statement.column < 0
+        term = statement.column, statement.codes
+        rows.append(
+            (
+                wording.rule(outline, statement.region),
+                None if is_constant else outline.name(statement.column),
+                "constant" if is_constant else wording.term_name(outline, term),
+                statement.effect,
+                evidence.std_errors[statement.node] if evidence else np.nan,
+                outline.node(statement.node)["weight"],
+                statement.total,
+                statement.anchor,
+                statement.is_firm,
+            )
+        )
+    table = pd.DataFrame(rows, pd.Index(nodes, name="node"), columns)
     if outline.loss.is_log:
         table.insert(4, "factor", outline.loss.inverse_link(table.effect.to_numpy()))
     if evidence and evidence.folds is not None:
-        judged = [s.node if s.column >= 0 else (s.region.parent or s.region).last for s in found]
+        # A constant is judged by the split above its leaf.
+        judged = [
+            s.node if s.column >= 0 else (s.region.parent or s.region).last for s in all_statements
+        ]
         table["folds"] = evidence.folds[judged]
     return table.sort_values("firm", ascending=False, kind="stable")

@@ -49,7 +49,7 @@ def leaf_table(outline: Outline) -> pd.DataFrame:
 
 
 def _slopes_by_level(equation: Equation) -> dict[Term, float]:
-    """With the term of a set of levels spread over a term for each."""
+    """The coefficients, with the term of a set of levels replaced by one term for each level."""
     slopes: dict[Term, float] = {}
     for (column, codes), slope in equation.slopes.items():
         for level in [None] if codes is None else [(code,) for code in codes]:

@@ -1,4 +1,7 @@
-"""A tree as people read it: regions, each with its conditions and its summed equation."""
+"""A tree as people read it: regions, each with its conditions and its summed equation.
+
+A region is the set of rows between two splits. Every export starts from these.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +11,7 @@ import numpy as np
 
 from pilot.encoding import MISSING, Encoding
 from pilot.evidence import Evidence
-from pilot.kernels.layout import BLIN, CON, LEFT, LIN, RIGHT, Record
+from pilot.kernels.layout import BLIN, CON, LEFT, LIN, RIGHT, Struct
 from pilot.loss import Loss
 from pilot.tree import Tree
 
@@ -43,7 +46,8 @@ Conditions = dict[int, Interval | Levels]  # By column of the encoded table.
 class Equation:
     intercept: float
     slopes: dict[Term, float] = field(default_factory=dict)
-    ranges: dict[int, Interval] = field(default_factory=dict)  # Where no node clips the feature.
+    # For each feature, the range in which no node on the path clips it.
+    ranges: dict[int, Interval] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,8 @@ class Region:
 
 @dataclass(frozen=True)
 class Outline:
+    """A fitted tree, with the names and the encoding that are needed to describe it."""
+
     tree: Tree
     names: list[str]
     encoding: Encoding
@@ -71,14 +77,16 @@ class Outline:
         return self.names[self.encoding.owners[column]]
 
     def is_flag(self, column: int) -> bool:
+        """Whether a column indicates a feature's missing values."""
         return column >= len(self.names)
 
     def has_only_gaps(self, conditions: Conditions, column: int) -> bool:
+        """Whether the conditions hold only where a number is missing."""
         flag = conditions.get(self.encoding.flags.get(column, -1))
         return isinstance(flag, Levels) and flag.codes == {MISSING}
 
     def has_gaps(self, conditions: Conditions, column: int) -> bool:
-        """Whether a number had gaps in training, and rows with a gap meet the conditions."""
+        """Whether a number was ever missing in training, and such rows meet the conditions."""
         if column not in self.encoding.flags:
             return False
         if self.encoding.flags[column] in conditions:
@@ -88,7 +96,7 @@ class Outline:
         return not isinstance(condition, Interval) or condition.low < fill <= condition.high
 
     def fills(self, region: Region) -> dict[int, float]:
-        """What stands in for each of the equation's numbers that can be missing here."""
+        """The imputed value of each number in the region's equation that can be missing there."""
         return {
             column: float(np.clip(self.encoding.fill[column], *span))
             for column, span in region.equation.ranges.items()
@@ -98,7 +106,7 @@ class Outline:
     def leaves(self) -> list[Region]:
         return [region for region in self.regions() if self.is_leaf(region)]
 
-    def node(self, index: int) -> Record:
+    def node(self, index: int) -> Struct:
         return self.tree.nodes[index]
 
     def is_leaf(self, region: Region) -> bool:
@@ -125,15 +133,16 @@ class Outline:
                 waiting += [self._child(region, chain, side) for side in (RIGHT, LEFT)]
 
     def _child(self, parent: Region, chain: Equation, side: int) -> Region:
+        """The region on one side of a split, before its own chain of lin nodes is added."""
         node = self.node(parent.last)
         column, first = int(node["column"]), int(node["child"][side])
         condition: Interval | Levels
         if node["level_count"][LEFT]:
-            others = bool(node["unseen_side"] == side)
+            takes_others = bool(node["unseen_side"] == side)
             listed = frozenset(self.tree.side_levels(parent.last)[1 - node["unseen_side"]].tolist())
             everything = frozenset(range(self.encoding.level_counts[column]))
-            unseen = others and not self.is_flag(column)
-            condition = Levels(everything - listed if others else listed, unseen)
+            unseen = takes_others and not self.is_flag(column)
+            condition = Levels(everything - listed if takes_others else listed, unseen)
         else:
             cut = _short_threshold(node)
             condition = Interval(cut, np.inf) if side == RIGHT else Interval(-np.inf, cut)
@@ -148,9 +157,9 @@ class Outline:
         intercept, slopes, ranges = equation.intercept, dict(equation.slopes), dict(equation.ranges)
         nodes = self.tree.nodes[part]
         fields = "model", "column", "low", "high", "anchor", "value", "slope"
-        for index, (model, column, low, high, anchor, value, slope) in enumerate(
-            zip(*(nodes[name].tolist() for name in fields), strict=True), part.start
-        ):
+        records = zip(*(nodes[name].tolist() for name in fields), strict=True)
+        for index, record in enumerate(records, part.start):
+            model, column, low, high, anchor, value, slope = record
             if model == LIN and self.encoding.level_counts[column]:
                 term = column, tuple(self.tree.side_levels(index)[LEFT].tolist())
                 intercept += value[RIGHT]
@@ -202,7 +211,7 @@ def summed(effect: float, change: float) -> float:
     return effect + change if abs(effect + change) > 1e-13 * abs(change) else 0.0
 
 
-def _short_threshold(node: Record) -> float:
+def _short_threshold(node: Struct) -> float:
     """A midpoint without its rounding error, such as 6.941 for 6.941000000000001."""
     threshold = float(node["threshold"])
     short = float(f"{threshold:.12g}")

@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 from pilot.explain.effect_plot import plot_effects
 from pilot.explain.outline import SingleTree
 from pilot.explain.rules.markup import export_html
-from pilot.support.docstrings import documented
 from pilot.support.text import counted, significant
 
 _SHOWN_FEATURES = 20
@@ -22,7 +21,6 @@ _KINDS = {
 }
 
 
-@documented
 def export_page(
     model: Any,
     *,
@@ -37,20 +35,24 @@ def export_page(
 
     Parameters
     ----------
-    $model.any
+    model : estimator
+        Any fitted model of this package.
     target : str or None, default=None
         The name of what is predicted. None takes the name of the y that `assess` was given.
-    $max_levels $units
+    max_levels : int or None, default=6
+        How many levels a line may list. See `export_rules`.
+    units : dict or None, default=None
+        The units of features that stand for times. See `export_rules`.
 
     Returns
     -------
     str
         The page.
     """
-    from pilot.support.pages import render_page
-    from pilot.support.plotting import house_style
+    from pilot.support.style import house_style, render_page
 
-    if not (kinds := [_KINDS[c.__name__] for c in type(model).__mro__ if c.__name__ in _KINDS]):
+    kinds = [_KINDS[base.__name__] for base in type(model).__mro__ if base.__name__ in _KINDS]
+    if not kinds:
         raise TypeError(f"export_page takes a PILOT model; got {type(model).__name__}.")
     check_is_fitted(model)
     assessment, shares = getattr(model, "assessment_", None), model.feature_importances_
@@ -85,7 +87,7 @@ def _effects(model: Any, target: str | None, units: Any) -> dict[str, Any] | Non
     """The picture of a compact tree's effects. One of an earlier release has none."""
     from matplotlib.figure import Figure
 
-    from pilot.support.plotting import render
+    from pilot.support.style import render
 
     effects = model.effects()
     if effects.std_error.isna().all() or not model.feature_importances_.any():
@@ -97,13 +99,13 @@ def _effects(model: Any, target: str | None, units: Any) -> dict[str, Any] | Non
 def _predicted_against_actual(points: np.ndarray, is_log: bool) -> bytes:
     from matplotlib.figure import Figure
 
-    from pilot.support.plotting import ACCENT, INK, plain_log_axis, render
+    from pilot.support.style import ACCENT, INK, plain_log_axis, render
 
     figure = Figure(figsize=(4.2, 4.2))
     is_log = is_log and points.min(initial=1) > 0
     axes = figure.add_subplot(**{"xscale": "log", "yscale": "log"} if is_log else {})
-    faint = float(np.clip(150 / (len(points) + 1), 0.3, 0.8))
-    axes.scatter(points[:, 1], points[:, 0], 12, ACCENT, alpha=faint, linewidths=0)
+    opacity = float(np.clip(150 / (len(points) + 1), 0.3, 0.8))
+    axes.scatter(points[:, 1], points[:, 0], 12, ACCENT, alpha=opacity, linewidths=0)
     ends = np.array([axes.get_xlim(), axes.get_ylim()])
     span = ends.min(), ends.max()
     axes.plot(span, span, color=INK, linewidth=0.8)

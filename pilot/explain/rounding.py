@@ -38,24 +38,21 @@ def amount(value: float) -> str:
 def percentage(change: float, resolution: float) -> str:
     """A change in a logarithm as the percentage, without its sign, that it adds or takes off."""
     change = min(change, 100.0)
-    return (
-        f"{amount(abs(rounded(100 * math.expm1(change), 100 * math.exp(change) * resolution, 2)))}%"
-    )
+    percent = rounded(100 * math.expm1(change), 100 * math.exp(change) * resolution, 2)
+    return f"{amount(abs(percent))}%"
 
 
 def names_in(unit: Unit) -> dict[float, str]:
     """The values that have names. Weekdays count from Monday's 0, and months from January's 1."""
     if unit == "month":
         return dict(enumerate(calendar.month_name[1:], 1))
-    return dict(
-        enumerate(
-            calendar.day_name if unit == "weekday" else unit if isinstance(unit, tuple) else ()
-        )
-    )
+    if unit == "weekday":
+        return dict(enumerate(calendar.day_name))
+    return dict(enumerate(unit)) if isinstance(unit, tuple) else {}
 
 
 def in_unit(value: float, unit: Unit) -> str:
-    """A date is days since 1970."""
+    """A value as the name of its level, month or weekday, or as a date, if its unit is such."""
     names = names_in(unit)
     if value in names:
         return names[value]

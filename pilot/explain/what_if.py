@@ -1,6 +1,7 @@
-"""What a prediction would be if one feature had another value, by a tree and by its folds' models.
+"""Partial dependence for a compact tree, and whether its folds' models agree with its terms.
 
-The folds' models have other splits and terms, so they can be compared only by what they predict.
+The folds' models have other splits and terms, so they can only be compared by their predictions. We
+swap one feature's values among rows, and see whether each model's predictions change alike.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,8 +16,14 @@ from pilot.kernels.layout import CON, LEFT, LIN, PCON, Array, Floats
 from pilot.tree import Tree
 
 Predict = Callable[[Floats], Floats]  # For a matrix in the tree's own encoding.
-_CURVE_ROWS, _ROWS_PER_LEAF, _BATCH_CELLS = 200, 200, 1 << 22
-_FEW_VALUES, _FEW_WHOLE_VALUES, _MOST_LEVELS, _TAIL = 13, 40, 100, 0.01
+_CURVE_ROWS = 200  # A curve averages over so many rows.
+_ROWS_PER_LEAF = 200  # The swaps in each leaf.
+_BATCH_CELLS = 1 << 22  # The most values in a matrix to predict for.
+# A feature with at most so many distinct values, or consecutive integers, is shown at each.
+_FEW_VALUES = 13
+_FEW_WHOLE_VALUES = 40
+_MOST_LEVELS = 100
+_TAIL = 0.01  # The share of the rows at each end that a curve leaves out.
 _ROUGHLY = 2.0  # The factor within which a fold's effect agrees.
 
 
@@ -34,19 +41,15 @@ class WhatIf:
         used = sorted(
             set(nodes["feature"][nodes["model"] != CON].tolist()), key=lambda k: -gains[k]
         )
-        grids = [(feature, *self._grid(feature)) for feature in used]
-        return tuple(
-            Curve(
-                k,
-                grid,
-                self._dependence(self.tree.predict, k, grid),
-                shares,
-                np.empty((0, len(grid))),
-            )
-            for k, grid, shares in grids
-        )
+        curves = []
+        for feature in used:
+            grid, shares = self._grid(feature)
+            values = self._dependence(self.tree.predict, feature, grid)
+            curves.append(Curve(feature, grid, values, shares, folds=np.empty((0, len(grid)))))
+        return tuple(curves)
 
     def with_folds(self, evidence: Evidence, folds: Sequence[Predict]) -> Evidence:
+        """Add each fold's curves, and count for each node the folds that agree with it."""
         curves = tuple(
             curve._replace(folds=np.array([self._dependence(fold, *curve[:2]) for fold in folds]))
             for curve in evidence.curves
@@ -71,11 +74,10 @@ class WhatIf:
         gap = []
         if feature in self.encoding.flags:
             is_known = self.X[:, self.encoding.flags[feature]] == 0
-            values, weight, gap = (
-                (values[is_known], weight[is_known], [np.nan])
-                if is_known.any()
-                else (values, weight, [])
-            )
+            if is_known.any():
+                values = values[is_known]
+                weight = weight[is_known]
+                gap = [np.nan]
         distinct = np.unique(values)
         # Between two hours, say, a curve would show values that no row can have.
         if len(distinct) <= (_FEW_WHOLE_VALUES if (np.diff(distinct) == 1).all() else _FEW_VALUES):
@@ -97,10 +99,10 @@ class WhatIf:
         return self.X[order[mass.searchsorted((np.arange(count) + 0.5) / count * mass[-1])]]
 
     def _dependence(self, predict: Predict, feature: int, grid: Floats) -> Floats:
+        """The mean change in the prediction when the feature is set to each value of the grid."""
         sample, means = self._sample, list[float]()
-        for part in np.array_split(
-            grid, min(len(grid) * sample.size // _BATCH_CELLS + 1, len(grid))
-        ):
+        n_batches = min(len(grid) * sample.size // _BATCH_CELLS + 1, len(grid))
+        for part in np.array_split(grid, n_batches):
             rows, values = np.tile(sample, (len(part), 1)), np.repeat(part, len(sample))
             rows[:, feature] = np.where(np.isnan(values), self.encoding.fill[feature], values)
             if feature in self.encoding.flags:
@@ -113,6 +115,10 @@ class WhatIf:
         return self.tree.apply(self.X)
 
     def _is_below(self, index: int, leaves: Array) -> Array:
+        """Whether each of `leaves` is below a node.
+
+        In preorder, those follow it without a break.
+        """
         last = index
         while self.tree.nodes["model"][last] != CON:
             last = self.tree.nodes["child"][last].max()
@@ -138,8 +144,13 @@ class WhatIf:
         return np.flatnonzero((nodes["model"] == LIN) & (nodes["feature"] == feature)).tolist()
 
     def _compare_terms(self, feature: int, folds: Sequence[Predict], ratios: Floats) -> None:
-        """Swap a feature within the leaves, and regress each fold's changes on the terms' own."""
-        if not (terms := self._terms_on(feature)):
+        """For each term on a feature, write the ratio of each fold's effect to ours into `ratios`.
+
+        The feature is swapped within the leaves, and the changes in a fold's predictions are
+        regressed on the changes in our terms.
+        """
+        terms = self._terms_on(feature)
+        if not (terms):
             return
         rng = np.random.default_rng(0)
         groups = [np.flatnonzero(self._leaves == leaf) for leaf in np.unique(self._leaves)]
@@ -153,12 +164,15 @@ class WhatIf:
             for k in terms
         ]
         changes = [fold(after) - fold(before) for fold in folds]
-        ratios[terms] = np.linalg.lstsq(root * np.transpose(design), root * np.transpose(changes))[
-            0
-        ]
+        solution = np.linalg.lstsq(root * np.transpose(design), root * np.transpose(changes))
+        ratios[terms] = solution[0]
 
     def _compare_split(self, index: int, folds: Sequence[Predict]) -> Floats:
-        """The same across a split, beyond a straight line and the terms above it."""
+        """The ratio of each fold's effect to ours across a split.
+
+        The feature is swapped among the rows that reach the split. Only the change that a straight
+        line and the terms above do not explain counts.
+        """
         feature, reaching = self.tree.nodes["feature"][index], self._is_below(index, self._leaves)
         if not reaching.any():
             return np.zeros(len(folds))

@@ -1,4 +1,4 @@
-"""Numbers, rules and equations as text."""
+"""Numbers, conditions and equations as exact text. `rules.phrases` has the rounded forms."""
 
 import math
 import re
@@ -7,15 +7,6 @@ from collections.abc import Iterable
 from pilot.encoding import MISSING
 from pilot.explain.outline import Conditions, Equation, Interval, Outline, Region, Term
 from pilot.support.text import printable
-
-_RIGHT_TO_LEFT = re.compile(
-    "{0}+(?:[ _]+{0}+)*".format("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
-)
-
-
-def isolated(text: str, frame: str) -> str:
-    """Put words that run from right to left in a frame, or they would turn an equation around."""
-    return _RIGHT_TO_LEFT.sub(lambda found: frame.format(found[0]), text)
 
 
 def number(value: float, digits: int | None) -> str:
@@ -40,7 +31,8 @@ def gap_condition(name: str, is_missing: bool) -> str:
 
 
 def term_name(outline: Outline, term: Term, most_levels: int | None = None) -> str:
-    (column, codes), name = term, outline.name(term[0])
+    column, codes = term
+    name = outline.name(column)
     if codes is None:
         return name
     if outline.is_flag(column):
@@ -71,17 +63,21 @@ def level_set(outline: Outline, feature: int, codes: Iterable[int], most: int | 
 
 
 def essential_conditions(outline: Outline, conditions: Conditions) -> Conditions:
-    """The conditions that others do not imply. A range implies that a number is not missing."""
-    return {
-        column: condition
-        for column, condition in conditions.items()
-        if not outline.has_only_gaps(conditions, column)
-        and not (
-            outline.is_flag(column)
-            and (feature := outline.encoding.owners[column]) in conditions
-            and not outline.has_only_gaps(conditions, feature)
-        )
-    }
+    """Leave out the conditions that others imply.
+
+    If a number must be missing, its range adds nothing. Otherwise its range implies its flag.
+    """
+    essential = {}
+    for column, condition in conditions.items():
+        feature = outline.encoding.owners[column]
+        must_be_missing = outline.has_only_gaps(conditions, feature)
+        if outline.is_flag(column):
+            is_implied = feature in conditions and not must_be_missing
+        else:
+            is_implied = must_be_missing
+        if not is_implied:
+            essential[column] = condition
+    return essential
 
 
 def rule(outline: Outline, region: Region) -> str:
@@ -113,18 +109,18 @@ def equation_parts(
 ) -> list[str]:
     """The intercept, then the signed terms, from the one that moves the prediction most."""
 
-    def reach(term: Term) -> float:
+    def effect_size(term: Term) -> float:
         low, high = equation.ranges.get(term[0], Interval(0, 1))
         return abs(equation.slopes[term]) * (high - low if math.isfinite(high - low) else 1)
 
-    # A feature far from 0 cancels against the intercept, which takes as many more digits.
+    # The term of a feature far from 0 nearly cancels the intercept, so both need more digits.
     spans = [
         (abs(low), high - low)
         for low, high in equation.ranges.values()
         if 0 < high - low < math.inf
     ]
     digits += max((int(math.log10(max(start / width, 1))) for start, width in spans), default=0)
-    terms = sorted(equation.slopes, key=reach, reverse=True)
+    terms = sorted(equation.slopes, key=effect_size, reverse=True)
     shown = terms if most is None or len(terms) <= most + 1 else terms[:most]
     parts = [number(equation.intercept, digits)]
     for term in shown:

@@ -1,4 +1,4 @@
-"""Sort each column once. Every node, and every tree of an ensemble, reuses the order."""
+"""Sort each column once, as in the paper's Algorithm 1. All nodes and trees reuse the order."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from pilot.fitting.threads import LONG_STEP, run_step, thread_map
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.sorting import keep_rows, sort_columns, spare_for
+from pilot.kernels.sorting import keep_rows, sort_buffers, sort_columns
 
-_CHUNK_CELLS = 1 << 20  # between two checks for Ctrl-C.
-_TILE_CELLS = 1 << 15
+_CHUNK_CELLS = 1 << 20  # The values that are sorted between two checks for Ctrl-C.
+_TILE_CELLS = 1 << 15  # The values that are transposed at a time. They fit the cache.
 
 
 class SortedColumns(NamedTuple):
@@ -30,7 +30,7 @@ class SortedColumns(NamedTuple):
 
 
 class ColumnOrders(SortedColumns):
-    """The values stay in the order of the rows until `select`, so they can be those of X itself."""
+    """Only `rows` is sorted. `values` stays in the order of the rows, so it can be a view of X."""
 
 
 def by_column(X: Floats, columns: Array | slice = slice(None), threads: int = 1) -> Floats:
@@ -48,16 +48,19 @@ def by_column(X: Floats, columns: Array | slice = slice(None), threads: int = 1)
 
 
 def presort(X: Floats, threads: int = 1) -> SortedColumns:
-    """Sort the columns of a finite matrix. NumPy's own sort differs fivefold among processors."""
+    """Sort the columns of a finite matrix.
+
+    It has its own kernel, because the speed of NumPy's sort differs fivefold among processors.
+    """
     n, p = X.shape
     values, rows = by_column(X, threads=threads), np.empty((p, n), np.uint32)
     chunk = max(min(_CHUNK_CELLS // n, p // threads), 1)
 
     def sort(thread: int) -> None:
-        spare = spare_for(n)
+        buffers = sort_buffers(n)
         for start in range(thread * chunk, p, threads * chunk):
             run_step(
-                sort_columns, values[start : start + chunk], rows[start : start + chunk], spare
+                sort_columns, values[start : start + chunk], rows[start : start + chunk], buffers
             )
 
     thread_map(sort, range(threads), threads)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-Progress = Callable[[str, int, int], None]  # A stage, how much of it is done, and of how much.
+Progress = Callable[[str, int, int], None]  # Takes a stage's name, the work done, and its total.
 _SECONDS_BETWEEN_LINES = 1.0
 
 
@@ -13,6 +13,7 @@ def silent(stage: str, done: int, total: int) -> None:
 
 
 def progress_for(verbose: Any) -> Progress:
+    """The function that the parameter `verbose` asks for."""
     return verbose if callable(verbose) else _Printer() if verbose else silent
 
 

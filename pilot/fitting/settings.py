@@ -1,7 +1,6 @@
 """The parameters of growth, resolved to numbers."""
 
 import math
-from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -9,37 +8,34 @@ import numpy as np
 
 from pilot.encoding import Encoding
 from pilot.inputs.selection import chosen_columns
-from pilot.kernels.layout import DEGREES_OF_FREEDOM, MODELS
+from pilot.kernels.tree.bic import extra_freedom
 from pilot.loss import Loss
 
-LEVEL_PENALTY = 0.8
+LEVEL_PENALTY = 0.8  # What level_penalty="auto" stands for.
 _HUGE = 2**40  # More than any table has rows or columns.
 
 
 class Settings(NamedTuple):
+    """An estimator's parameters of growth, with None and "auto" resolved."""
+
     max_depth: int
     min_samples_split: int
     min_samples_leaf: int
-    extra_freedom: tuple[float, ...]
+    extra_freedom: tuple[float, ...]  # For each node model, its degrees of freedom above con's.
     level_cost: float
     truncation: float
     clip_features: bool
     max_features: int
-    summarises: bool = False
+    summarises: bool = False  # Whether to record each leaf's mean target and quantiles.
     uses_aic: bool = False
 
 
 def growth_settings(model: Any, n_features: int) -> Settings:
-    freedom = DEGREES_OF_FREEDOM | dict(model.degrees_of_freedom or {})
-    allowed = {"con", *model.node_models}
     return Settings(
         max_depth=_HUGE if model.max_depth is None else min(model.max_depth, _HUGE),
         min_samples_split=model.min_samples_split,
         min_samples_leaf=model.min_samples_leaf,
-        extra_freedom=tuple(
-            model.penalty * (freedom[name] - freedom["con"]) if name in allowed else np.inf
-            for name in MODELS
-        ),
+        extra_freedom=extra_freedom(model.node_models, model.penalty, model.degrees_of_freedom),
         level_cost=LEVEL_PENALTY if model.level_penalty == "auto" else float(model.level_penalty),
         truncation=np.inf if model.truncation is None else float(model.truncation),
         clip_features=model.clip_features,
@@ -47,22 +43,26 @@ def growth_settings(model: Any, n_features: int) -> Settings:
     )
 
 
-def chosen_loss(parameters: Mapping[str, Any], table: Any, encoding: Encoding) -> Loss:
-    name, quantile, column = (parameters.get(key) for key in ("loss", "quantile", "exposure"))
-    if name == "quantile" and quantile is None:
-        raise ValueError("The loss quantile needs a quantile, such as quantile=0.9.")
-    if column is not None:
-        given = encoding.source.among_features([column], "exposure")
-        column, *others = chosen_columns(table, given, "exposure")
-        if name != "poisson" or others or column in encoding.all_levels:
+def chosen_loss(model: Any, table: Any, encoding: Encoding) -> Loss:
+    """The loss that the parameters `loss`, `quantile` and `exposure` describe."""
+    quantile = 0.5
+    if model.loss == "quantile":
+        if model.quantile is None:
+            raise ValueError("The loss quantile needs a quantile, such as quantile=0.9.")
+        quantile = float(model.quantile)
+    exposure = None
+    if model.exposure is not None:
+        features = encoding.source.among_features([model.exposure], "exposure")
+        exposure, *others = chosen_columns(table, features, "exposure")
+        if model.loss != "poisson" or others or exposure in encoding.all_levels:
             raise ValueError("exposure must be a column of numbers, and needs the loss poisson.")
-    return Loss(str(name), float(quantile or 0) if name == "quantile" else 0.5, column)
+    return Loss(str(model.loss), quantile, exposure)
 
 
 def as_in_the_paper(settings: Settings, n_features: int) -> Settings:
     """The paper's node models and penalty, within the same limits on size."""
     return settings._replace(
-        extra_freedom=tuple(DEGREES_OF_FREEDOM[name] - 1 for name in MODELS),
+        extra_freedom=extra_freedom(),
         truncation=max(settings.truncation, 3.0),
         max_features=n_features,
     )

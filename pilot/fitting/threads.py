@@ -10,7 +10,7 @@ from joblib import cpu_count, effective_n_jobs
 from threadpoolctl import threadpool_limits
 
 _CELLS_PER_THREAD = 200_000  # With fewer, handing work to a thread costs more than it saves.
-LONG_STEP = 10_000_000  # Values that take a good part of a second to go through.
+LONG_STEP = 10_000_000  # A kernel takes a good part of a second to go through so many values.
 _BLAS_ROWS = 10_000
 _this_thread = threading.local()
 
@@ -23,18 +23,19 @@ def thread_count(n_jobs: int | None) -> int:
 
 
 def useful_threads(cells: int, n_jobs: int | None) -> int:
+    """The threads that are worth starting for a table of so many cells."""
     most = cells // _CELLS_PER_THREAD
     return min(thread_count(n_jobs), most) if most > 1 else 1  # Asking joblib slows a small fit.
 
 
 def serial_blas(rows: int) -> AbstractContextManager[Any]:
-    """On long vectors BLAS starts threads of its own, which then spin on the cores of ours."""
+    """Keep BLAS on one thread. On long vectors, its own threads would compete with ours."""
     return threadpool_limits(1, "blas") if rows > _BLAS_ROWS else nullcontext()
 
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[Executor]:
-    """On leaving, as after Ctrl-C, work that still runs ends at its next `run_step`."""
+    """A pool whose running tasks stop at their next `run_step` once the block is left."""
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(
         threads, initializer=setattr, initargs=(_this_thread, "abandoned", abandoned)
@@ -52,6 +53,7 @@ def thread_map(
     threads: int,
     report_progress: Callable[[int], None] = lambda done: None,
 ) -> list[Any]:
+    """Like `map`, in order, on some threads. It reports how many items are done."""
     results = []
     with thread_pool(threads) if threads > 1 else nullcontext() as pool:
         for result in (pool.map if pool else map)(function, items):
@@ -61,10 +63,11 @@ def thread_map(
 
 
 def run_step(kernel: Callable[..., Any], *arguments: Any, is_long: bool = False) -> Any:
-    """Call compiled code, which cannot see Ctrl-C, as one step of work that can be stopped.
+    """Call compiled code as one step of a fit that Ctrl-C can stop.
 
-    A step that is long and cannot be cut up runs on a thread of its own. If the wait for it is
-    interrupted, it is left to end there, so it must write only to arrays that nothing else uses.
+    Compiled code cannot see Ctrl-C, so a step that `is_long` runs on a thread of its own while this
+    one waits. If the wait is interrupted, the step runs on to its end unobserved. It must therefore
+    write only to arrays that nothing else uses.
     """
     if not is_long:
         _stop_if_abandoned()

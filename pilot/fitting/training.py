@@ -4,26 +4,31 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pilot.encoding import Encoding, has_gaps
+from pilot.encoding import EncodedRows, Encoding
 from pilot.fitting.presort import SortedColumns, presort
 from pilot.fitting.threads import useful_threads
 from pilot.inputs.columns import Columns, column_label
+from pilot.inputs.grouping import Grouping
 from pilot.inputs.levels import learn_levels, learn_orders
-from pilot.inputs.relations import Relations
 from pilot.inputs.selection import other_labels
 from pilot.inputs.source import Source
-from pilot.inputs.target import check_target
-from pilot.inputs.weights import as_rows, check_weights
+from pilot.inputs.target import as_row_counts, check_target, check_weights
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.machinery.jit import in_python
-from pilot.kernels.ranges import LARGEST, SMALLEST_RANGE, describe_columns, is_extreme, target_range
+from pilot.kernels.sorting import (
+    LARGEST,
+    SMALLEST_RANGE,
+    describe_columns,
+    is_extreme,
+    target_range,
+)
 from pilot.loss import Loss
 
-_SQUARED_ERROR, _UNRELATED = Loss(), Relations()
+_SQUARED_ERROR = Loss()
+_UNGROUPED = Grouping()
 _LARGE_TABLE = 100_000  # Rows, beyond which `approximate="auto"` is True.
-_SKETCHED_ROWS = 50_000
+_SAMPLED_ROWS = 50_000  # An approximate fit takes the medians from so many rows.
 
 
 @dataclass(frozen=True)
@@ -37,15 +42,16 @@ class Training:
     encoding: Encoding
     kept: Array  # For each row that was given, whether it is here.
     counts: bool  # Whether a weight stands for copies of its row.
-    lowest: Floats  # Of each feature; NaN for a categorical one.
+    lowest: Floats  # Each feature's minimum; NaN for a categorical one.
     highest: Floats
     target_range: tuple[float, float]
+    table: Any  # The features as they were given. Only its column labels are used.
     is_approximate: bool = False  # Then `columns` is empty: each batch of rows sorts its own.
     loss: Loss = _SQUARED_ERROR
-    relations: Relations = _UNRELATED
+    grouping: Grouping = _UNGROUPED
 
     def with_loss(self, loss: Loss, label: str) -> "Training":
-        """With an exposure, y becomes a rate, and a row weighs as much as its exposure."""
+        """Set the loss. With an exposure, y becomes a rate, and the exposure becomes a weight."""
         loss.check(self.y, label)
         if loss.is_log and not self.y.any():
             raise ValueError(f"{label} is 0 in every row, which the loss {loss.name} cannot take.")
@@ -66,60 +72,107 @@ class Training:
 
 
 def prepare(
-    source: Source,
-    given: Columns,
+    features: Columns | EncodedRows,
     y: Any,
     sample_weight: Any,
+    *,
+    source: Source,
     categorical: Any,
-    weight_type: str,
-    n_jobs: int | None,
     uses_order: bool,
-    approximate: Any = False,
+    weight_type: str,
+    approximate: bool | str,
+    n_jobs: int | None,
 ) -> Training:
-    table = given.table
-    y, weight = check_target(y, len(table)), check_weights(sample_weight, len(table))
-    kept, counts = np.ones(len(y), bool), True
+    """Check y and the weights, learn the encoding of the features, and sort them."""
+    y = check_target(y, len(features.table))
+    weight = check_weights(sample_weight, len(y))
+    kept = np.ones(len(y), bool)
+    counts = True
     if weight is not None:
-        weight, counts = as_rows(weight, weight_type)
-        if not (kept := weight > 0).all():
-            table = table.iloc[kept] if isinstance(table, pd.DataFrame) else table[kept]
-            given, y, weight = Columns(table), y[kept], weight[kept]
-        weight = None if (weight == 1).all() else weight
+        weight, counts = as_row_counts(weight, weight_type)
+        kept = weight > 0
+        if not kept.all():
+            features = features.take(kept)
+            y = y[kept]
+            weight = weight[kept]
+        if (weight == 1).all():
+            weight = None
 
-    ordered = learn_orders(given, categorical) if uses_order else {}
-    levels, p, gaps = learn_levels(given, categorical, ordered), table.shape[1], tuple[int, ...]()
-    X = Encoding(levels, np.empty(p), source=source, ordered=ordered).as_matrix(given)
-    if has_gaps(X, table):
-        fill, gaps = _fills(X, weight)
-        X = Encoding(levels, fill, gaps).close_gaps(X)
+    rows = _encode(features, categorical, uses_order)
+    X = rows.values
+    encoding = rows.encoding
+    if not rows.is_complete:
+        encoding = _with_medians_of_incomplete(rows, weight)
+        X = encoding.impute(X)
+
     is_approximate = len(y) > _LARGE_TABLE if isinstance(approximate, str) else bool(approximate)
-    described, their_weight = _sketch(X, weight) if is_approximate else (X, weight)
-    columns = presort(described, useful_threads(described.size, n_jobs))
-    figures = np.empty((3, X.shape[1]))
-    if (extreme := describe_columns(columns.values, figures)) >= 0:
-        raise _magnitude_error(column_label(table, extreme))
-    low, high = target_range(y)
-    if in_python(is_extreme)(low, high):
+    sample, weight_of_sample = _sample(X, weight) if is_approximate else (X, weight)
+    columns = presort(sample, useful_threads(sample.size, n_jobs))
+    statistics = np.empty((3, X.shape[1]))
+    extreme_column = describe_columns(columns.values, statistics)
+    if extreme_column >= 0:
+        raise _magnitude_error(column_label(rows.table, extreme_column))
+    y_range = target_range(y)
+    if in_python(is_extreme)(*y_range):
         raise _magnitude_error("y")
-    lowest, medians, highest = figures[0, :p], figures[1, :p], figures[2, :p]
-    if their_weight is not None:
-        medians = _medians(columns, their_weight)[:p]
-    for index in levels:
-        lowest[index] = highest[index] = np.nan
-    encoding = Encoding(levels, medians, gaps, other_labels(table), source, ordered)
+
+    n_features = rows.values.shape[1]
+    lowest, medians, highest = statistics[:, :n_features]
+    if weight_of_sample is not None:
+        medians = _medians(columns, weight_of_sample)[:n_features]
+    for feature in encoding.levels:
+        lowest[feature] = highest[feature] = np.nan
     if is_approximate:
-        columns = SortedColumns(*(part[:, :0].copy() for part in columns))
-    ranges = lowest, highest, (low, high)
-    return Training(X, y, weight, columns, encoding, kept, counts, *ranges, is_approximate)
+        columns = SortedColumns(columns.values[:, :0].copy(), columns.rows[:, :0].copy())
+    labels = other_labels(rows.table)
+    return Training(
+        X=X,
+        y=y,
+        weight=weight,
+        columns=columns,
+        encoding=Encoding(
+            encoding.levels, medians, encoding.gaps, labels, source, encoding.ordered
+        ),
+        kept=kept,
+        counts=counts,
+        lowest=lowest,
+        highest=highest,
+        target_range=y_range,
+        table=rows.table,
+        is_approximate=is_approximate,
+    )
 
 
-def _sketch(X: Floats, weight: Floats | None) -> tuple[Floats, Floats | None]:
-    """Some rows with the extremes of all, and about their medians."""
-    if len(X) <= _SKETCHED_ROWS:
+def _encode(features: Columns | EncodedRows, categorical: Any, uses_order: bool) -> EncodedRows:
+    """Learn the levels that these rows have, and give each its code."""
+    if isinstance(features, EncodedRows):
+        return features.in_encoding(features.encoding.restricted_to(features.values))
+    ordered = learn_orders(features, categorical) if uses_order else {}
+    levels = learn_levels(features, categorical, ordered)
+    encoding = Encoding(levels, np.empty(features.table.shape[1]), ordered=ordered)
+    return EncodedRows(encoding, encoding.encode(features), features.table)
+
+
+def _with_medians_of_incomplete(rows: EncodedRows, weight: Floats | None) -> Encoding:
+    """The encoding, with a flag and a median for each number that is missing in only some rows."""
+    is_missing = np.isnan(rows.values)
+    incomplete = np.flatnonzero(is_missing.any(axis=0) & ~is_missing.all(axis=0)).tolist()
+    gaps = tuple(feature for feature in incomplete if feature not in rows.encoding.levels)
+    fill = np.zeros(rows.values.shape[1])
+    for feature in gaps:
+        is_known = ~is_missing[:, feature]
+        known_weight = np.ones(is_known.sum()) if weight is None else weight[is_known]
+        fill[feature] = _medians(presort(rows.values[is_known, feature, None]), known_weight)[0]
+    return replace(rows.encoding, fill=fill, gaps=gaps)
+
+
+def _sample(X: Floats, weight: Floats | None) -> tuple[Floats, Floats | None]:
+    """Some rows, for the medians, and two rows without weight that hold each column's extremes."""
+    if len(X) <= _SAMPLED_ROWS:
         return X, weight
-    rows = np.sort(np.random.default_rng(0).choice(len(X), _SKETCHED_ROWS, replace=False))
-    sketch = np.vstack([X[rows], X.min(axis=0), X.max(axis=0)])
-    return sketch, None if weight is None else np.append(weight[rows], [0, 0])
+    rows = np.sort(np.random.default_rng(0).choice(len(X), _SAMPLED_ROWS, replace=False))
+    sample = np.vstack([X[rows], X.min(axis=0), X.max(axis=0)])
+    return sample, None if weight is None else np.append(weight[rows], [0, 0])
 
 
 def _magnitude_error(label: str) -> ValueError:
@@ -128,23 +181,11 @@ def _magnitude_error(label: str) -> ValueError:
     )
 
 
-def _fills(X: Floats, weight: Floats | None) -> tuple[Floats, tuple[int, ...]]:
-    """The median of each column that has both gaps and values, and the numbers of those."""
-    fill, missing = np.zeros(X.shape[1]), np.isnan(X)
-    gaps = np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)).tolist()
-    for index in gaps:
-        known = ~missing[:, index]
-        kept_weight = np.ones(known.sum()) if weight is None else weight[known]
-        (fill[index],) = _medians(presort(X[known, index, None]), kept_weight)
-    return fill, tuple(gaps)
-
-
 def _medians(columns: SortedColumns, weight: Floats) -> Floats:
     """The median of each column, with each row counted `weight` times."""
-    medians, around_half = (
-        np.empty(len(columns.values)),
-        weight.sum() / 2 * np.array([1 - 1e-12, 1 + 1e-12]),
-    )
+    medians = np.empty(len(columns.values))
+    # If half the weight falls between two values, these find both, and the median is their mean.
+    around_half = weight.sum() / 2 * np.array([1 - 1e-12, 1 + 1e-12])
     for index, (values, rows) in enumerate(zip(*columns, strict=True)):
         medians[index] = np.sum(values[np.searchsorted(np.cumsum(weight[rows]), around_half)] / 2)
     return medians

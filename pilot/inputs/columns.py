@@ -1,4 +1,4 @@
-"""Users' input, column by column: what kind each column is, and its values as numbers."""
+"""A user's table, column by column: what kind each column is, and its values as numbers."""
 
 from functools import cached_property
 from typing import Any
@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_array
 
 from pilot.kernels.layout import Array, Floats
 
+# Results of pandas' infer_dtype.
 _TEXT = {"string", "bytes", "boolean", "mixed", "mixed-integer"}
 _TIME = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
 
@@ -33,34 +34,36 @@ class Columns:
     """A table's columns as arrays. They are cached, because indexing a DataFrame is slow."""
 
     def __init__(self, table: pd.DataFrame | Array) -> None:
-        self.table, self._found = table, dict[int, tuple[Array, list[Any]]]()
+        self.table, self._distinct = table, dict[int, tuple[Array, list[Any]]]()
 
     @cached_property
-    def special(self) -> list[int]:
+    def non_numeric(self) -> list[int]:
         """The indices of the columns whose type is not a NumPy integer or float."""
         if not isinstance(self.table, pd.DataFrame):
             return [] if self.table.dtype.kind in "biuf" else list(range(self.table.shape[1]))
-        kinds = self.table.dtypes.tolist()
         return [
-            k
-            for k, kind in enumerate(kinds)
-            if not (isinstance(kind, np.dtype) and kind.kind in "iuf")
+            index
+            for index, dtype in enumerate(self.table.dtypes.tolist())
+            if not (isinstance(dtype, np.dtype) and dtype.kind in "iuf")
         ]
 
     @cached_property
     def arrays(self) -> list[Any]:
         if not isinstance(self.table, pd.DataFrame):
             return list(self.table.T)
-        if hasattr(self.table, "_iter_column_arrays"):  # pandas' own way, without a Series each.
+        if hasattr(self.table, "_iter_column_arrays"):  # Faster: it makes no Series for each.
             return list(self.table._iter_column_arrays())
         return [column.array for _, column in self.table.items()]
 
     def label(self, index: int) -> str:
         return column_label(self.table, index)
 
+    def take(self, rows: Array) -> "Columns":
+        return Columns(take_rows(self.table, rows))
+
     def distinct(self, index: int) -> tuple[Array, list[Any]]:
-        """Each row's index into the values that occur, or -1 for a missing one."""
-        if index not in self._found:
+        """Each row's index into the distinct values, or -1 if it is missing; and those values."""
+        if index not in self._distinct:
             column = self.arrays[index]
             if isinstance(column, pd.Categorical):
                 codes, values = column.codes.astype(np.intp), column.categories.tolist()
@@ -70,8 +73,12 @@ class Columns:
             else:
                 codes, uniques = pd.factorize(column)
                 values = uniques.tolist()
-            self._found[index] = codes, values
-        return self._found[index]
+            self._distinct[index] = codes, values
+        return self._distinct[index]
+
+
+def take_rows(table: pd.DataFrame | Array, rows: Array) -> pd.DataFrame | Array:
+    return table.iloc[rows] if isinstance(table, pd.DataFrame) else table[rows]
 
 
 def column_name(table: pd.DataFrame | Array, index: int) -> Any:
@@ -95,15 +102,15 @@ def looks_categorical(column: pd.Series | Array) -> bool:
     if is_declared_category(column):
         return True
     if isinstance(column, np.ndarray) and column.dtype.kind in "US":
-        # An array has one type, so its numbers are strings as soon as one column is.
-        return not all(_parses(text) for text in np.unique(column))
+        # An array has one type, so one column of text makes strings of all its numbers too.
+        return not all(_is_number(text) for text in np.unique(column))
     kind = infer_dtype(column, skipna=True)
     if kind.startswith("mixed") and kind in _TEXT:
         return any(isinstance(value, str) for value in column)
     return kind in _TEXT
 
 
-def _parses(text: str) -> bool:
+def _is_number(text: str) -> bool:
     try:
         float(text)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Date columns, and the numbers that stand for them."""
+"""Find the date columns of a table, and parse them."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,9 +9,8 @@ from pandas.api.types import infer_dtype
 
 from pilot.inputs.columns import Columns
 from pilot.inputs.selection import chosen_columns
-from pilot.support.date_parts import DatePart, is_date_feature
-from pilot.support.dates import DOTTED_TIME, ORDERS, parse_date
-from pilot.support.gaps import spells_missing
+from pilot.support.dates import DOTTED_TIME, ORDERS, DatePart, is_date_feature, parse_date
+from pilot.support.missing import spells_missing
 
 
 class DateColumn(NamedTuple):
@@ -25,12 +24,13 @@ def _holds_dates(column: Any) -> bool:
     return column.dtype.kind == "M"
 
 
-def as_moments(
+def as_datetimes(
     column: pd.Series, order: str | None, codes: Sequence[int]
 ) -> tuple[pd.Series, str | None]:
-    """Dates or their texts, in UTC and to the millisecond; and the order that the texts had.
+    """Parse dates or their texts, in UTC and to the millisecond.
 
-    `codes` are the milliseconds that stand for a gap.
+    Also return the order of day, month and year that the texts had. `codes` are the dates that
+    stand for a missing value, in milliseconds since 1970.
     """
     if column.dtype.kind == "M":
         moments = pd.DatetimeIndex(pd.to_datetime(column, utc=True)).tz_localize(None).round("ms")
@@ -38,26 +38,29 @@ def as_moments(
     else:
         places, cells = pd.factorize(column)
         texts = [str(cell).strip() for cell in cells]
-        is_gap = list(map(spells_missing, texts))
-        dates = [text for text, gap in zip(texts, is_gap, strict=True) if not gap]
+        is_missing = list(map(spells_missing, texts))
+        dates = [text for text, missing in zip(texts, is_missing, strict=True) if not missing]
         seconds = np.full(len(texts) + 1, np.nan)
-        seconds[np.flatnonzero(np.logical_not(is_gap))], order = _seconds(dates, order, column.name)
+        seconds[np.flatnonzero(np.logical_not(is_missing))], order = _seconds(
+            dates, order, column.name
+        )
         values = (seconds * 1000).round().astype("datetime64[ms]")[places]
-    return pd.Series(values, column.index).mask(np.isin(values.astype(np.int64), codes)), order
+    is_code = np.isin(values.astype(np.int64), codes)
+    return pd.Series(values, column.index).mask(is_code), order
 
 
 def _seconds(texts: list[str], trained: str | None, name: str) -> tuple[list[float], str | None]:
-    """The order is the one that fits all the texts, or else that of training."""
-    readings = [parse_date(text) for text in texts]
-    if not all(readings):
+    """Seconds since 1970, and the order used: that of training, or else the one that fits all."""
+    parses = [parse_date(text) for text in texts]
+    if not all(parses):
         raise ValueError(
-            f"Column {name!r} of X has {texts[readings.index({})][:60]!r}, which is not a date. "
+            f"Column {name!r} of X has {texts[parses.index({})][:60]!r}, which is not a date. "
             "Mend it, or parse the column with pandas.to_datetime."
         )
     fitting = {
-        order: [reading[order] for reading in readings]
+        order: [parse[order] for parse in parses]
         for order in (*ORDERS, DOTTED_TIME)
-        if all(order in reading for reading in readings)
+        if all(order in parse for parse in parses)
     }
     if trained in fitting:
         return fitting[trained], trained
@@ -73,8 +76,8 @@ def _seconds(texts: list[str], trained: str | None, name: str) -> tuple[list[flo
 def date_columns(columns: Columns, choice: Any, categorical: Any) -> dict[str, str | None]:
     """The columns of a date type and those that `date_features` adds, each with its order."""
     table = columns.table
-    special = columns.special if isinstance(table, pd.DataFrame) else []
-    typed = [index for index in special if _holds_dates(columns.arrays[index])]
+    non_numeric = columns.non_numeric if isinstance(table, pd.DataFrame) else []
+    typed = [index for index in non_numeric if _holds_dates(columns.arrays[index])]
     if typed and isinstance(categorical, Collection) and not isinstance(categorical, str):
         labels = [item for item in categorical if item in table or not is_date_feature(item)]
         typed = list(set(typed) - set(chosen_columns(table, labels, "categorical_features")))

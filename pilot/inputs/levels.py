@@ -1,6 +1,6 @@
 """Learn the levels of categorical columns."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,23 +15,24 @@ from pilot.inputs.columns import (
 )
 from pilot.inputs.selection import chosen_columns
 from pilot.inputs.spelling import Level, spelled_value
-from pilot.inputs.warnings import NewGapsWarning, NumbersAsLevelsWarning, UnseenLevelsWarning, warn
+from pilot.inputs.warnings import NumbersAsLevelsWarning, warn
 from pilot.kernels.layout import Array
 
-_MANY_NUMBERS, _FEW_WORDS = 5, 5
+# A text column with so many distinct numbers, and with few words, was probably meant as numeric.
+_MANY_NUMBERS = 5
+_FEW_WORDS = 5
 
 
 def learn_orders(columns: Columns, choice: Any) -> dict[int, tuple[Level, ...]]:
     """The declared levels of each ordered Categorical that `categorical_features` does not name."""
-    typed = [k for k in columns.special if getattr(columns.arrays[k], "ordered", False)]
-    if typed and not isinstance(choice, str | None):
-        typed = sorted(
-            set(typed) - set(chosen_columns(columns.table, choice, "categorical_features"))
-        )
+    arrays = columns.arrays if columns.non_numeric else []
+    ordered = {index for index in columns.non_numeric if getattr(arrays[index], "ordered", False)}
+    if ordered and not isinstance(choice, str | None):
+        ordered -= set(chosen_columns(columns.table, choice, "categorical_features"))
     return {
-        index: tuple(map(_plain, columns.arrays[index].categories))
-        for index in typed
-        if columns.arrays[index].notna().any()
+        index: tuple(map(_plain, arrays[index].categories))
+        for index in sorted(ordered)
+        if arrays[index].notna().any()
     }
 
 
@@ -39,11 +40,11 @@ def learn_levels(
     columns: Columns, choice: Any, ordered: Collection[int]
 ) -> dict[int, tuple[Level, ...]]:
     """The levels of each other column that `categorical_features` selects."""
-    others = (index for index in columns.special if index not in ordered)
+    others = (index for index in columns.non_numeric if index not in ordered)
     by_type = [index for index in others if looks_categorical(columns.arrays[index])]
-    is_guess = isinstance(choice, str) and choice == "from_dtype"
+    by_dtype = isinstance(choice, str) and choice == "from_dtype"
     given = [] if choice is None else choice
-    chosen = by_type if is_guess else chosen_columns(columns.table, given, "categorical_features")
+    chosen = by_type if by_dtype else chosen_columns(columns.table, given, "categorical_features")
     for index in set(by_type) - set(chosen):
         try:
             as_numbers(columns.arrays[index], columns.label(index))
@@ -51,10 +52,11 @@ def learn_levels(
             raise ValueError(f"{error} Or add it to categorical_features.") from None
     levels = {}
     for index in chosen:
-        codes, found = as_levels(columns, index)
-        if is_guess and not is_declared_category(columns.arrays[index]):
-            _warn_if_numbers(codes, found[:-1], columns, index)
-        levels[index] = _sorted_once(found if codes.min() < 0 else found[:-1])
+        codes, distinct = as_levels(columns, index)
+        if by_dtype and not is_declared_category(columns.arrays[index]):
+            _warn_if_numbers(codes, distinct[:-1], columns, index)
+        has_missing = codes.min() < 0
+        levels[index] = _sorted_once(distinct if has_missing else distinct[:-1])
     return levels
 
 
@@ -83,7 +85,7 @@ def _warn_if_numbers(codes: Array, levels: list[Level], columns: Columns, index:
 
 
 def as_levels(columns: Columns, index: int) -> tuple[Array, list[Level]]:
-    """Each row's index into a list of plain values, which need not be distinct."""
+    """Each row's index into a list of plain values, and that list. Its last entry is None."""
     try:
         codes, values = columns.distinct(index)
     except TypeError as error:
@@ -114,30 +116,3 @@ def _sorted_once(levels: Iterable[Level]) -> tuple[Level, ...]:
             if isinstance(level, str) and spelled_value(level) in numbers
         }
     return tuple(sorted(distinct, key=lambda v: (v is None, isinstance(v, str), v)))
-
-
-def warn_of_new_gaps(feature: str, count: int, rows: int) -> None:
-    warn(
-        NewGapsWarning,
-        f"Column {feature!r} of X is missing in {count:,} of {rows:,} rows, and never was in "
-        "training. A usual value stands in, so those predictions err more.",
-        "Fill the gaps, or train on rows that have some.",
-        feature=feature,
-        n_missing=count,
-        n_rows=rows,
-    )
-
-
-def warn_of_unseen(columns: Columns, index: int, unseen: Array, levels: Sequence[Level]) -> None:
-    example, count = np.asarray(columns.arrays[index], object)[unseen.argmax()], int(unseen.sum())
-    warn(
-        UnseenLevelsWarning,
-        f"{columns.label(index)} has levels that training never saw in {count:,} of "
-        f"{len(unseen):,} rows, such as {example!r}; training had levels such as {levels[0]!r}. "
-        "Those rows count as the usual ones.",
-        "Check the spelling and the type of the levels.",
-        feature=column_name(columns.table, index),
-        n_unseen=count,
-        n_rows=len(unseen),
-        example=example,
-    )

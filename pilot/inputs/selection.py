@@ -47,12 +47,13 @@ def check_labels(table: pd.DataFrame | Array, expected: Sequence[str]) -> None:
     if not isinstance(table, pd.DataFrame):
         return
     labels = list(map(str, table.columns.tolist()))
-    changed = [(label, then) for label, then in zip(labels, expected, strict=True) if label != then]
-    for label, then in changed:
+    pairs = zip(labels, expected, strict=True)
+    changed = [(label, trained) for label, trained in pairs if label != trained]
+    for label, trained in changed:
         if label in expected:
             raise ValueError(
-                f"X has the column {label} where training had {then}. Put the columns in the same "
-                "order as in fit, or pass an array to match them by position."
+                f"X has the column {label} where training had {trained}. Put the columns in the "
+                "same order as in fit, or pass an array to match them by position."
             )
     if changed:
         found, trained = changed[0]

@@ -1,4 +1,8 @@
-"""From a user's table to a table of the model's features: dates, and codes for gaps."""
+"""From a user's table to a table of the model's features.
+
+Two things change on the way: a date column becomes a few numeric features, and a code such as -999
+becomes a missing value.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,48 +13,59 @@ import numpy as np
 import pandas as pd
 
 from pilot.inputs.columns import Columns, as_numbers
-from pilot.inputs.dates import DateColumn, as_moments, date_columns
+from pilot.inputs.dates import DateColumn, as_datetimes, date_columns
 from pilot.inputs.selection import chosen_columns, column_signs
 from pilot.inputs.spelling import folded, spelled_value
 from pilot.kernels.layout import Array
-from pilot.support.date_parts import date_feature, expand_dates, is_date_feature, usual_parts
-from pilot.support.dates import ORDERS, parse_date
-from pilot.support.gaps import in_single_precision, spells_missing
+from pilot.support.dates import (
+    ORDERS,
+    date_feature,
+    expand_dates,
+    is_date_feature,
+    parse_date,
+    usual_parts,
+)
+from pilot.support.missing import in_single_precision, spells_missing
 
-Table: TypeAlias = pd.DataFrame | Array
+TableLike: TypeAlias = pd.DataFrame | Array
 _UNITS = {"days": "date", "month": "month", "weekday": "weekday"}
 
 
 @dataclass(frozen=True)
 class Source:
-    """Where the features differ from the columns of the training table."""
+    """The date columns and the missing-value codes of the training table."""
 
-    missing: tuple[str, ...] = ()  # Codes for gaps, as text.
+    missing: tuple[str, ...] = ()  # The codes for a missing value, as text.
     dates: dict[str, DateColumn] = field(default_factory=dict)
     columns: tuple[str, ...] = ()  # Of the training table, if it had dates.
-    is_migrated: bool = False  # From a release in which only the command derived date features.
+    is_migrated: bool = False  # Whether it comes from a model saved before format version 4.
 
     @classmethod
     def learn(
-        cls, table: Table, missing_values: Any, date_features: Any, categorical: Any
+        cls, table: TableLike, missing_values: Any, date_features: Any, categorical: Any
     ) -> tuple[Self, Columns]:
-        """The source of a training table, and that table's features."""
+        """Learn the dates and the codes of a training table, and return its features too."""
         source = cls(tuple(str(code).strip() for code in missing_values))
+        # In a column of 4-byte floats, a code such as -999.9 has a slightly different value.
         rounded = [in_single_precision(code) for code in source.numeric_codes]
-        twins = [repr(code) for code in rounded if code not in source.numeric_codes]
-        source = cls((*source.missing, *twins))
+        variants = [repr(code) for code in rounded if code not in source.numeric_codes]
+        source = cls((*source.missing, *variants))
         if source.missing:
-            table = source._without_codes(table, may_retype=True)
-        if not (orders := date_columns(given := Columns(table), date_features, categorical)):
+            table = source._without_codes(table, may_become_numeric=True)
+        given = Columns(table)
+        orders = date_columns(given, date_features, categorical)
+        if not orders:
             return source, given
         assert isinstance(table, pd.DataFrame)
         dates, columns, table = {}, tuple(table.columns), table.copy(deep=False)
         for name, order in orders.items():
-            table[name], order = as_moments(table[name], order, source.date_codes)
+            table[name], order = as_datetimes(table[name], order, source.date_codes)
             dates[name] = DateColumn(usual_parts(table[name]), order)
         source = replace(source, dates=dates, columns=columns)
-        for name in source.derived.keys() & set(columns):
-            raise ValueError(f"Column {name!r} of X has the name of a date's feature. Rename it.")
+        if clashes := source.derived.keys() & set(columns):
+            raise ValueError(
+                f"Column {min(clashes)!r} of X has the name of a date's feature. Rename it."
+            )
         return source, Columns(expand_dates(table, {name: dates[name].parts for name in dates}))
 
     @cached_property
@@ -73,37 +88,39 @@ class Source:
 
     @cached_property
     def date_codes(self) -> list[int]:
-        """The codes that are dates in any order, in milliseconds since 1970."""
-        readings = ({parse_date(code).get(order) for order in ORDERS} for code in self.missing)
-        return [
-            round(1000 * s)
-            for found in readings
-            for s in found
-            if s is not None and len(found) == 1
-        ]
+        """The codes that are the same date in every order, in milliseconds since 1970."""
+        codes = []
+        for code in self.missing:
+            seconds, *others = {parse_date(code).get(order) for order in ORDERS}
+            if seconds is not None and not others:
+                codes.append(round(1000 * seconds))
+        return codes
 
-    def features(self, table: Table) -> Table:
+    def features(self, table: TableLike) -> TableLike:
         """A new table's features. In place of a date, it may have the features of that date."""
         if self.missing:
-            table = self._without_codes(table, may_retype=False)
+            table = self._without_codes(table, may_become_numeric=False)
         if not self.dates or not isinstance(table, pd.DataFrame):
             return table
         present = {name: date for name, date in self.dates.items() if name in table}
         given = [name for name, (date, _) in self.derived.items() if date in present]
         table = table.drop(columns=given, errors="ignore")
         for name, date in present.items():
-            table[name] = as_moments(table[name], date.order, self.date_codes)[0]
+            table[name] = as_datetimes(table[name], date.order, self.date_codes)[0]
         return expand_dates(table, {name: date.parts for name, date in present.items()})
 
     def find_features(
         self, table: pd.DataFrame, names: Sequence[str], levels: Collection[int]
     ) -> Any:
-        """The same for a table as a file has it: with other columns, and words for gaps."""
+        """Like `features`, for `matching="loose"`: find the named features among other columns.
+
+        Letter case and spaces in a name are ignored, unless that makes two columns alike.
+        """
         labels = {folded(str(label)): label for label in table.columns}
-        is_clear = len(labels) == table.shape[1]
+        are_distinct = len(labels) == table.shape[1]
 
         def find(name: str) -> Any:
-            return labels.get(folded(name)) if is_clear and name not in table else name
+            return labels.get(folded(name)) if are_distinct and name not in table else name
 
         columns, numbers = {}, {name for k, name in enumerate(names) if k not in levels}
         for name in names:
@@ -112,12 +129,14 @@ class Source:
             if find(name) not in table or table[find(name)].ndim > 1:
                 raise ValueError(f"X must have one column named {name!r}, as in training.")
             columns[name] = table[find(name)].array
-        found = pd.DataFrame(self.features(pd.DataFrame(columns, copy=False)), copy=False)
-        columns = {n: _as_in_a_file(found[n]) if n in numbers else found[n] for n in names}
+        features = pd.DataFrame(self.features(pd.DataFrame(columns, copy=False)), copy=False)
+        columns = {
+            n: _as_numbers_loosely(features[n]) if n in numbers else features[n] for n in names
+        }
         return pd.DataFrame(columns, copy=False)
 
     def among_features(self, choice: Any, parameter: str) -> Any:
-        """A list of the table's columns as one of features. A date stands for all its parts."""
+        """Translate a parameter's columns into features. A date stands for all its parts."""
         if not self.dates or not isinstance(choice, Collection) or isinstance(choice, str):
             return choice
         names = [item for item in choice if item in self.derived]
@@ -127,7 +146,7 @@ class Source:
         return names
 
     def signs_of_features(self, choice: Any, parameter: str) -> Any:
-        """The same for signs. Of a date's parts, only the first can rise or fall."""
+        """Translate `slope_signs` likewise. A date's sign goes to its first part, the days."""
         if not self.dates or choice is None:
             return choice
         names = {}
@@ -140,9 +159,11 @@ class Source:
     def _features_of(self, column: str) -> list[str]:
         return [name for name, (date, _) in self.derived.items() if date == column] or [column]
 
-    def _without_codes(self, table: Table, may_retype: bool) -> Table:
+    def _without_codes(self, table: TableLike, may_become_numeric: bool) -> TableLike:
         if not isinstance(table, pd.DataFrame):
-            return pd.DataFrame(self._without_codes(pd.DataFrame(table), may_retype)).to_numpy()
+            return pd.DataFrame(
+                self._without_codes(pd.DataFrame(table), may_become_numeric)
+            ).to_numpy()
         table, words = table.copy(deep=False), {code.casefold() for code in self.missing}
 
         def is_code(cell: Any) -> bool:
@@ -157,22 +178,25 @@ class Source:
             if column.dtype.kind in "iuf":
                 is_gap = column.isin(self.numeric_codes).to_numpy()
             else:
-                is_gap = _where(column, is_code)
+                is_gap = _cells_where(column, is_code)
             if is_gap.any():
                 column = column.mask(is_gap)
-                table.isetitem(index, _retyped(column) if may_retype else column)
+                table.isetitem(
+                    index, _numbers_if_possible(column) if may_become_numeric else column
+                )
         return table
 
     def __getstate__(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
 
-def _where(column: pd.Series, test: Any) -> Array:
+def _cells_where(column: pd.Series, test: Any) -> Array:
+    """Apply a test to each distinct value once, and return its result for each row."""
     places, cells = pd.factorize(column)
     return np.array([*map(test, cells), False])[places]
 
 
-def _retyped(column: pd.Series) -> pd.Series:
+def _numbers_if_possible(column: pd.Series) -> pd.Series:
     """Numbers, if only the codes made the column text."""
     if column.dtype.kind != "O" or column.dtype == "category":
         return column
@@ -180,12 +204,13 @@ def _retyped(column: pd.Series) -> pd.Series:
     return numbers if numbers.count() == column.count() else column
 
 
-def _as_in_a_file(numbers: pd.Series) -> pd.Series:
+def _as_numbers_loosely(numbers: pd.Series) -> pd.Series:
+    """A column as numbers. Durations become seconds, and words such as "?" become NaN."""
     if numbers.dtype.kind == "m":
         return numbers.dt.total_seconds()
     if numbers.dtype.kind in "biuf":
         return numbers
-    numbers = numbers.mask(_where(numbers, lambda cell: spells_missing(str(cell).strip())))
+    numbers = numbers.mask(_cells_where(numbers, lambda cell: spells_missing(str(cell).strip())))
     try:
         return pd.Series(as_numbers(numbers, f"Column {numbers.name!r} of X"), numbers.index)
     except ValueError as error:

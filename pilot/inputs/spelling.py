@@ -1,4 +1,4 @@
-"""Which level a cell means. `predict` and the SQL follow the same tables of spellings."""
+"""Match a cell to a level of training, however it is spelled. `predict` and the SQL share this."""
 
 import math
 import unicodedata
@@ -12,10 +12,10 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from pilot.support.dates import ORDERS, parse_date
-from pilot.support.gaps import in_single_precision, spells_missing
+from pilot.support.missing import in_single_precision, spells_missing
 
 Level: TypeAlias = str | int | float | bool | None  # None is the level of missing values.
-UNSEEN = -1.0
+UNSEEN = -1.0  # The code of a level that training did not have.
 _Key = TypeVar("_Key")
 # A database's import turns these into truth values.
 _TRUTH_WORDS = dict.fromkeys(["yes", "y", "t", "on"], 1) | dict.fromkeys(["no", "n", "f", "off"], 0)
@@ -34,19 +34,27 @@ def spelled_value(text: str) -> int | float | None:
 
 
 def tidied(text: str) -> str:
+    """The text with its accents composed, and single spaces between its words."""
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def folded(text: str) -> str:
+    """The tidied text, in a form that ignores letter case."""
     return tidied(text).casefold()
 
 
-class LevelCodes:
-    """Maps a cell to the index of its level. A spelling that two levels share meets neither.
+class LevelMatcher:
+    """Maps a cell to the code of its level, which is the level's index.
 
-    In this order, a cell meets the level that it is, the missing level if it is a word for a gap,
-    the level that has its value, and the level that is its date. With `is_loose`, spaces and letter
-    case do not count.
+    The first of these that applies decides:
+
+    1. The cell is a level.
+    2. It is a word for a missing value, such as "?".
+    3. It has the value of a level, as "1.0" has that of 1.
+    4. It is the date of a level, in another format.
+
+    A spelling that fits two levels matches neither. With `is_loose`, spaces and letter case are
+    ignored.
     """
 
     def __init__(self, levels: Sequence[Level], is_loose: bool = False) -> None:
@@ -57,13 +65,16 @@ class LevelCodes:
     def of(self, cell: Level) -> float:
         if cell in self.exact:
             return self.exact[cell]
-        if isinstance(cell, str) and self.is_loose and (cell := tidied(cell)) in self.exact:
-            return self.exact[cell]
+        if isinstance(cell, str) and self.is_loose:
+            cell = tidied(cell)
+            if cell in self.exact:
+                return self.exact[cell]
         if self.is_gap(cell):
             return self.gap
         if not isinstance(cell, str):
             return self.by_value.get(cell, UNSEEN)
-        if (value := spelled_value(cell)) in self.by_value:
+        value = spelled_value(cell)
+        if (value) in self.by_value:
             return self.by_value[value]
         return self.by_text.get(folded(cell) if self.is_loose else cell, UNSEEN)
 
@@ -75,55 +86,68 @@ class LevelCodes:
 
     @cached_property
     def gap(self) -> float:
-        """The code of a gap. In a file, the level None or NA is what pandas reads as one."""
+        """The code of a missing value: that of the missing level, or else UNSEEN.
+
+        pandas reads a level such as "None" or "NA" from a file as missing. So with `is_loose`, a
+        missing value matches that level, if there is just one.
+        """
+        if None in self.exact:
+            return self.exact[None]
         words = [code for text, code in self.texts.items() if text in _GAPS_TO_PANDAS]
-        return self.exact.get(None, words[0] if self.is_loose and len(words) == 1 else UNSEEN)
+        return words[0] if self.is_loose and len(words) == 1 else UNSEEN
+
+    def code_or_nan(self, cell: Level) -> float:
+        """Like `of`, but NaN for a value that is missing, and matches no level such as "NA"."""
+        is_missing = self.is_gap(cell) and self.gap == self.exact.get(None, UNSEEN)
+        return np.nan if is_missing else self.of(cell)
 
     @cached_property
     def values(self) -> list[tuple[Level, int]]:
-        """The number that each level is or spells. A word like yes gives way to a true number."""
-        found = [
+        """The number that each level is or spells, with its code.
+
+        A word like "yes" counts as 1, unless another level has that value.
+        """
+        values = [
             (spelled_value(level) if isinstance(level, str) else level, code)
             for level, code in self.exact.items()
         ]
-        taken = {value for value, _ in found}
+        taken = {value for value, _ in values}
         words = [(_TRUTH_WORDS.get(text.lower()), code) for text, code in self.texts.items()]
-        found += [(value, code) for value, code in words if value not in taken]
-        return [(value, code) for value, code in found if value is not None]
+        values += [(value, code) for value, code in words if value not in taken]
+        return [(value, code) for value, code in values if value is not None]
 
     @cached_property
     def by_value(self) -> dict[Level, int]:
         """The levels by their values, also after a change to or from 4-byte floats."""
         floats = [(value, code) for value, code in self.values if isinstance(value, float)]
-        twins = _unshared((_twin(value), code) for value, code in floats)
+        converted = _unambiguous((_other_precision(value), code) for value, code in floats)
         taken = {value for value, _ in self.values}
-        return _unshared([*self.values, *(p for p in twins.items() if p[0] not in taken)])
+        further = [(value, code) for value, code in converted.items() if value not in taken]
+        return _unambiguous([*self.values, *further])
 
     @cached_property
     def by_text(self) -> dict[str, int]:
-        """The levels by each text that meets them. With `is_loose`, the texts are folded."""
+        """The codes by each text that matches a level. With `is_loose`, the texts are folded."""
         if not self.is_loose:
             return self.by_date | self.texts
-        found = {folded(form): code for form, code in self.by_date.items()}
-        return found | _unshared((folded(text), code) for text, code in self.texts.items())
+        dates = {folded(form): code for form, code in self.by_date.items()}
+        return dates | _unambiguous((folded(text), code) for text, code in self.texts.items())
 
     @cached_property
     def by_date(self) -> dict[str, int]:
         texts = self.texts.items()
-        return _unshared((form, code) for text, code in texts for form in _date_forms(text))
+        return _unambiguous((form, code) for text, code in texts for form in _date_forms(text))
 
 
-def _twin(value: float) -> float:
-    """0.1 as a 4-byte float holds it, and the reverse."""
+def _other_precision(value: float) -> float:
+    """Turn 0.1 into the value that a 4-byte float holds for it, and that value back into 0.1."""
     rounded = in_single_precision(value)
-    return (
-        float(str(np.float32(value)))
-        if rounded == value and value % 1 and abs(value) > 1e-38
-        else rounded
-    )
+    was_rounded = rounded == value and value % 1 and abs(value) > 1e-38
+    return float(str(np.float32(value))) if was_rounded else rounded
 
 
-def _unshared(pairs: Iterable[tuple[_Key, int]]) -> dict[_Key, int]:
+def _unambiguous(pairs: Iterable[tuple[_Key, int]]) -> dict[_Key, int]:
+    """The pairs as a dict, without the keys that have more than one code."""
     distinct = list(dict.fromkeys(pairs))
     counts = Counter(key for key, _ in distinct)
     return {key: code for key, code in distinct if counts[key] == 1}

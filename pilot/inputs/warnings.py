@@ -1,23 +1,28 @@
-"""The library's warnings. Each has fields, so that a program need not parse its text."""
+"""The library's warnings. Each has attributes, so that a program need not parse its text."""
 
 import inspect
 import warnings
 from typing import Any
 
-from pilot.support.docstrings import documented
 
-
-@documented
 class PilotWarning(UserWarning):
     """The base of all our warnings.
 
     Parameters
     ----------
-    $message
+    cause : str, default=""
+        The message's first part, which says what is wrong.
+    remedy : str, default=""
+        Its second part, which says what to do.
+    **fields : dict
+        The values of the other attributes.
 
     Attributes
     ----------
-    $cause $remedy
+    cause : str
+        The message's first part, which says what is wrong.
+    remedy : str
+        Its second part, which says what to do.
     """
 
     def __init__(self, cause: str = "", remedy: str = "", **fields: Any) -> None:
@@ -28,37 +33,50 @@ class PilotWarning(UserWarning):
     remedy: str
 
 
-@documented
 class ChanceSplitWarning(PilotWarning):
-    """The paper's tree splits on a column whose many levels would gain as much by chance.
+    """The tree splits on a column with so many levels that noise would gain about as much.
 
     Parameters
     ----------
-    $message
+    cause : str, default=""
+        The message's first part, which says what is wrong.
+    remedy : str, default=""
+        Its second part, which says what to do.
+    **fields : dict
+        The values of the other attributes.
 
     Attributes
     ----------
-    $feature $n_levels
+    feature : str or int
+        The column's name or number.
+    n_levels : int
+        The number of the column's levels.
     """
 
     feature: str
     n_levels: int
 
 
-@documented
 class UnseenLevelsWarning(PilotWarning):
     """Many rows to predict have a level that training lacked.
 
     Parameters
     ----------
-    $message
+    cause : str, default=""
+        The message's first part, which says what is wrong.
+    remedy : str, default=""
+        Its second part, which says what to do.
+    **fields : dict
+        The values of the other attributes.
 
     Attributes
     ----------
-    $feature
+    feature : str or int
+        The column's name or number.
     n_unseen : int
         The number of rows with such a level.
-    $n_rows
+    n_rows : int
+        The number of rows that were given.
     example : object
         One of those levels.
     """
@@ -69,20 +87,26 @@ class UnseenLevelsWarning(PilotWarning):
     example: Any
 
 
-@documented
 class NewGapsWarning(PilotWarning):
     """Many rows to predict lack a number that training always had. For intervals, any row does.
 
     Parameters
     ----------
-    $message
+    cause : str, default=""
+        The message's first part, which says what is wrong.
+    remedy : str, default=""
+        Its second part, which says what to do.
+    **fields : dict
+        The values of the other attributes.
 
     Attributes
     ----------
-    $feature
+    feature : str or int
+        The column's name or number.
     n_missing : int
         The number of rows that lack it.
-    $n_rows
+    n_rows : int
+        The number of rows that were given.
     """
 
     feature: Any
@@ -90,30 +114,41 @@ class NewGapsWarning(PilotWarning):
     n_rows: int
 
 
-@documented
 class NumbersAsLevelsWarning(PilotWarning):
     """A text column holds mostly numbers, and is taken as a category.
 
     Parameters
     ----------
-    $message
+    cause : str, default=""
+        The message's first part, which says what is wrong.
+    remedy : str, default=""
+        Its second part, which says what to do.
+    **fields : dict
+        The values of the other attributes.
 
     Attributes
     ----------
-    $feature $n_levels
+    feature : str or int
+        The column's name or number.
+    n_levels : int
+        The number of the column's levels.
     """
 
     feature: Any
     n_levels: int
 
 
-@documented
 class ColumnLabelWarning(PilotWarning):
     """A column's label is no string and differs from training's, so it is matched by position.
 
     Parameters
     ----------
-    $message
+    cause : str, default=""
+        The message's first part, which says what is wrong.
+    remedy : str, default=""
+        Its second part, which says what to do.
+    **fields : dict
+        The values of the other attributes.
 
     Attributes
     ----------
@@ -127,17 +162,22 @@ class ColumnLabelWarning(PilotWarning):
     expected: str
 
 
-@documented
 class WeightsAsCountsWarning(PilotWarning):
     """Whole weights are taken for counts, but look like survey weights.
 
     Parameters
     ----------
-    $message
+    cause : str, default=""
+        The message's first part, which says what is wrong.
+    remedy : str, default=""
+        Its second part, which says what to do.
+    **fields : dict
+        The values of the other attributes.
 
     Attributes
     ----------
-    $n_rows
+    n_rows : int
+        The number of rows that were given.
     total : float
         The number of rows that they count as.
     """
@@ -146,13 +186,17 @@ class WeightsAsCountsWarning(PilotWarning):
     total: float
 
 
-@documented
 class OutOfBagWarning(PilotWarning):
     """Some rows are in the sample of every tree of a forest, and have no out-of-bag prediction.
 
     Parameters
     ----------
-    $message
+    cause : str, default=""
+        The message's first part, which says what is wrong.
+    remedy : str, default=""
+        Its second part, which says what to do.
+    **fields : dict
+        The values of the other attributes.
 
     Attributes
     ----------

@@ -7,15 +7,15 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Array: TypeAlias = NDArray[Any]
-Record: TypeAlias = Any  # One element of a structured array.
+Struct: TypeAlias = Any  # One element of a structured array.
 
-# From simple to complex, which is the order in which ties are settled.
+# The five node models of the paper's section 2.2. They are a closed set: the kernels and the saved
+# formats rely on these codes. They go from simple to complex, and a tie goes to the simpler.
 MODELS = ("con", "lin", "pcon", "blin", "plin")
 CON, LIN, PCON, BLIN, PLIN = range(5)
-DEGREES_OF_FREEDOM = {"con": 1.0, "lin": 2.0, "pcon": 5.0, "blin": 5.0, "plin": 7.0}
 LEFT, RIGHT = 0, 1
-SUMMARY_SIXTEENTHS = (1, 8, 15)  # The quantiles that summarise a leaf's rows.
-MIN_DISTINCT = 5  # Values that a fitted line needs.
+SUMMARY_SIXTEENTHS = (1, 8, 15)  # The quantiles that summarise a leaf's rows, in sixteenths.
+MIN_DISTINCT = 5  # The distinct values of x that a fitted line needs (section 2.2).
 
 # The fields are described in docs/model-format.md.
 NODE = np.dtype(
@@ -32,7 +32,7 @@ NODE = np.dtype(
         ("first_level", "i8"),
         ("level_count", "i4", 2),
         ("unseen_side", "i4"),
-        ("column", "i4"),  # Of the encoded matrix. It differs from `feature` for a gap's flag.
+        ("column", "i4"),  # Differs from `feature` only for an indicator of missing values.
         ("weight", "f8"),
         ("mean", "f8"),
         ("rss", "f8"),
@@ -41,30 +41,32 @@ NODE = np.dtype(
     align=True,
 )
 
-# A node that waits to be grown: positions start:stop of the sample.
-# `lins` counts the lin nodes that the task's rows have had since their last split.
+# A node that waits to be grown. It owns the positions start:stop of the sample, and `lins` counts
+# the lin nodes that its rows have had since their last split.
 TASK = np.dtype(
     [("start", "i8"), ("stop", "i8"), ("depth", "i8"), ("seed", "u8"), ("lins", "i8")], align=True
 )
 
+# The parameters of growth. The paper calls the first three limits K_max, n_fit and n_leaf.
 RULES = np.dtype(
     [
         ("max_depth", "i8"),
         ("max_features", "i8"),
         ("min_split", "f8"),
         ("min_leaf", "f8"),
-        ("extra_freedom", "f8", 5),  # Above con's; infinite for a model that is turned off.
-        ("level_cost", "f8"),  # Variances off the gain, for each level beyond two.
-        ("limit", "f8"),  # The running sum stays within plus and minus this.
+        ("extra_freedom", "f8", 5),  # Degrees of freedom above con's. Infinity turns a model off.
+        ("level_cost", "f8"),  # Residual variances taken off the gain for each level beyond two.
+        ("limit", "f8"),  # The first truncation, 3B: the running sum stays within ± this.
         ("noise", "f8"),  # A mean squared residual this small is rounding error.
         ("weighted", "?"),
-        ("summarises", "?"),  # Whether to note what each leaf's rows are like.
+        ("summarises", "?"),  # Whether to record each leaf's mean target and quantiles.
         ("uses_aic", "?"),
     ],
     align=True,
 )
 
-# One side of a candidate. `offset` is the mean of x less `first`; the last two are centred sums.
+# The rows on one side of a candidate: the first and the last x, their weight, the mean of x less
+# `first`, the mean residual, and the centred sums of x² and of x times the residual.
 SIDE = np.dtype(
     [(name, "f8") for name in ("first", "last", "weight", "offset", "mean", "xx", "xr")]
 )
@@ -81,14 +83,14 @@ SEARCH = np.dtype(
         ("level_cost", "f8"),
         ("weighted", "?"),
         ("penalty_factor", "f8", 5),
-        ("sampled", "i8"),  # Columns to try first.
-        ("varying", "i8"),  # Columns that are not constant here.
+        ("sampled", "i8"),  # The number of columns that `max_features` has drawn.
+        ("varying", "i8"),  # The number of columns that are not constant in this node.
         ("score", "f8"),
         ("model", "i8"),
         ("column", "i8"),
         ("cut", "i8"),  # The first position on the right, or the number of levels on the left.
-        ("needs", "f8", 5),  # With a smaller gain, a model loses to the best.
-        ("needed", "f8"),  # The least that any split needs.
+        ("needs", "f8", 5),  # For each model, the gain that it needs to beat the best so far.
+        ("needed", "f8"),  # The smallest of those among pcon, blin and plin.
         ("queue", "i8", 8),  # Blocks that wait to be searched row by row.
         ("left", SIDE),
         ("right", SIDE),
@@ -105,19 +107,19 @@ LEVEL = np.dtype(
 class Sample(NamedTuple):
     """The training rows. A node owns the same slice of each column and of each row array.
 
-    Rows are renumbered at every split, so that a node's lookups stay within its own slice, and so
-    within the cache.
+    Rows are renumbered at every split, so that a node's lookups stay within its own slice. That
+    keeps them in the processor's cache.
     """
 
     values: Floats  # (columns, rows), sorted within each node.
     rows: Array  # The row that each value belongs to.
     categorical: Array
-    flag: Array  # For each column, the one that flags its gaps, or -1.
+    flag: Array  # For each column, the one that indicates its missing values, or -1.
     target: Floats
     weight: Floats
-    fitted: Floats  # The running sum.
+    fitted: Floats  # The running sum: what the nodes above have added up to for each row.
     residual: Floats  # Centred in the node; scratch space once its model is chosen.
-    new_row: Array
+    new_row: Array  # After a split, each row's number in its child.
 
 
 class Scratch(NamedTuple):

@@ -1,4 +1,4 @@
-"""Short passes over a tree's nodes. NumPy's overhead would weigh on a small fit."""
+"""Passes over a tree's nodes. They are compiled because NumPy's overhead slows a small fit."""
 
 from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array
 from pilot.kernels.machinery.jit import kernel
@@ -6,7 +6,11 @@ from pilot.kernels.machinery.jit import kernel
 
 @kernel
 def link(nodes: Array, waiting: Array) -> None:
-    """Fill in the children and level offsets of nodes that stand in preorder."""
+    """Fill in the children and the level offsets of nodes that stand in preorder.
+
+    A left child follows its parent. A right child follows the last leaf of its left sibling, so
+    `waiting` is a stack of the splits whose right child has not come yet.
+    """
     height, levels = 0, 0
     for index in range(len(nodes)):
         node = nodes[index]
@@ -23,6 +27,7 @@ def link(nodes: Array, waiting: Array) -> None:
 
 @kernel
 def scale_nodes(nodes: Array, factor: float) -> None:
+    """Rescale the nodes as if the target had been multiplied by `factor`."""
     for index in range(len(nodes)):
         node = nodes[index]
         for side in range(2):
@@ -34,7 +39,8 @@ def scale_nodes(nodes: Array, factor: float) -> None:
 
 
 @kernel
-def name_features(nodes: Array, owners: Array) -> None:
+def set_features(nodes: Array, owners: Array) -> None:
+    """Set each node's feature from its column. `owners` gives the feature of each column."""
     for index in range(len(nodes)):
         node = nodes[index]
         node.feature = owners[node.column] if node.column >= 0 else -1

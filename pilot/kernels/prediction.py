@@ -1,23 +1,31 @@
-"""Walking rows down a fitted tree.
+"""Walk rows down a fitted tree: the paper's Algorithm 4.
 
-`x` is a matrix as a flat array: entry (row, column) is at row * steps[0] + column * steps[1].
-One compiled version then serves both memory orders.
+A row starts with a running sum of 0. Each node on its path truncates the feature, adds its piece,
+and truncates the sum.
+
+`x` is a matrix as a flat array: entry (row, column) is at row * steps[0] + column * steps[1]. One
+compiled version then serves both memory orders. Indices are cast to unsigned integers, so that
+numba leaves out its test for negative ones.
 """
 
 from typing import Any
 
 import numpy as np
 
-from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Floats, Record
+from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Floats, Struct
 from pilot.kernels.machinery.jit import inline, kernel, variable
-from pilot.kernels.tree.pieces import clip, piece
+from pilot.kernels.tree.pieces import clip, piece, truncate_feature, truncate_prediction
 
 BATCH = 4096  # Rows that go down the tree together.
 
 
 @inline
-def _level_side(node: Record, levels: Array, code: float) -> int:
-    """Bisect the levels of the smaller child. Every other level goes to the larger."""
+def _level_side(node: Struct, levels: Array, code: float) -> int:
+    """The side to which a level goes at a categorical split.
+
+    The smaller child's levels are searched by bisection. Every other level, also one that the node
+    never saw, goes to the larger child.
+    """
     smaller = 1 - node.unseen_side
     place = node.first_level + smaller * node.level_count[LEFT]
     count = np.int64(node.level_count[smaller])
@@ -29,13 +37,13 @@ def _level_side(node: Record, levels: Array, code: float) -> int:
 
 
 @inline
-def _step(node: Record, levels: Array, x: float) -> tuple[Any, float]:
+def _step(node: Struct, levels: Array, x: float) -> tuple[Any, float]:
     """The side to which a value goes, and what the node adds for it."""
     if node.level_count[LEFT]:
         side = np.uint64(_level_side(node, levels, x))
         return side, node.value[side]
     side = np.uint64(x > node.threshold)
-    return side, piece(node, side, clip(x, node.low, node.high))
+    return side, piece(node, side, truncate_feature(node, x))
 
 
 @kernel
@@ -49,10 +57,11 @@ def predict(
     leaves: Array,
     work: Array,
 ) -> None:
-    """Write each row's running sum at its leaf into `totals`, which starts as zeros.
+    """Fill in each row's final running sum and its leaf. `totals` must start as zeros.
 
-    A batch visits one node at a time, and is partitioned at each split. No step then waits for the
-    one before it, and no branch depends on a row.
+    The rows go down in batches. A batch visits one node at a time, and is partitioned at each
+    split, while its right part waits on a stack. This is faster than one row at a time, because no
+    row waits for the one before it, and no branch depends on a row.
     """
     batch, spill, stack = work[0], work[1], work[2]
     for first in range(0, len(totals), BATCH):
@@ -65,7 +74,7 @@ def predict(
             if node.model == CON:
                 for place in range(len(rows)):
                     row = np.uint64(rows[place])
-                    totals[row] = clip(totals[row] + node.value[LEFT], -limit, limit)
+                    totals[row] = truncate_prediction(totals[row] + node.value[LEFT], limit)
                     leaves[row] = index
                 if not height:
                     break
@@ -75,14 +84,14 @@ def predict(
 
             column = node.column * steps[1]
             if node.model == LIN and not node.level_count[LEFT]:
+                # A line needs no partition. Its fields are read once, outside the loop.
                 low, high, anchor = node.low, node.high, node.anchor[LEFT]
                 value, slope = node.value[LEFT], node.slope[LEFT]
                 for place in range(len(rows)):
                     row = np.uint64(rows[place])
                     clipped = clip(x[np.uint64(rows[place] * steps[0] + column)], low, high)
-                    totals[row] = clip(
-                        totals[row] + (value + slope * (clipped - anchor)), -limit, limit
-                    )
+                    added = value + slope * (clipped - anchor)
+                    totals[row] = truncate_prediction(totals[row] + added, limit)
                 index += 1
                 continue
 
@@ -90,7 +99,9 @@ def predict(
             for place in range(len(rows)):
                 number = rows[place]
                 side, added = _step(node, levels, x[np.uint64(number * steps[0] + column)])
-                totals[np.uint64(number)] = clip(totals[np.uint64(number)] + added, -limit, limit)
+                row = np.uint64(number)
+                totals[row] = truncate_prediction(totals[row] + added, limit)
+                # The row is written to both sides, and only its own side advances.
                 rows[left] = spill[right] = number
                 left += np.uint64(1) - side
                 right += side
@@ -107,21 +118,21 @@ def predict(
 def attribute(
     nodes: Array, levels: Array, limit: float, x: Floats, steps: tuple[int, int], shares: Floats
 ) -> None:
-    """Add each change of the running sum to a feature's column of `shares`, which starts as zeros.
+    """Split each row's running sum among the features. `shares` starts as zeros.
 
-    A node's mean residual is owed to the step that led there, and the rest to its own feature.
-    The root's mean goes to the last column.
+    A node's mean residual is credited to the feature of the node above it, which led the row there.
+    The rest of its piece is credited to its own feature. The root's mean goes to the last column.
     """
     for row in range(len(shares)):
         node, total, previous = nodes[0], 0.0, shares.shape[1] - 1
         while node.model != CON:
             side, added = _step(node, levels, x[row * steps[0] + node.column * steps[1]])
-            centred = clip(total + node.mean, -limit, limit)
+            centred = truncate_prediction(total + node.mean, limit)
             shares[row, previous] += centred - total
-            total = clip(total + added, -limit, limit)
+            total = truncate_prediction(total + added, limit)
             shares[row, node.feature] += total - centred
             previous, node = node.feature, nodes[node.child[side]]
-        shares[row, previous] += clip(total + node.value[LEFT], -limit, limit) - total
+        shares[row, previous] += truncate_prediction(total + node.value[LEFT], limit) - total
 
 
 @kernel
@@ -135,12 +146,12 @@ def trace(
     visited: Array,
     totals: Floats,
 ) -> None:
-    """From starts[row] on, list the nodes on the row's path and its sum if each were a leaf."""
+    """List the nodes on each row's path, from starts[row] on, with its sum if each were a leaf."""
     for row in range(len(starts) - 1):
         index, total = 0, 0.0
         for place in range(starts[row], starts[row + 1]):
             node = nodes[index]
-            visited[place], totals[place] = index, clip(total + node.mean, -limit, limit)
+            visited[place], totals[place] = index, truncate_prediction(total + node.mean, limit)
             if node.model != CON:
                 side, added = _step(node, levels, x[row * steps[0] + node.column * steps[1]])
-                index, total = node.child[side], clip(total + added, -limit, limit)
+                index, total = node.child[side], truncate_prediction(total + added, limit)

@@ -1,9 +1,9 @@
-"""Sort each column, and select rows from the sorted columns.
+"""Sort each column once (the paper's Algorithm 1), and read ranges and subsets off the result.
 
-It is a bucket sort. Values go into buckets of equal width, a large bucket is distributed again,
-and one insertion sort finishes the rest. Where a bucket stays large, as with values of very
-different sizes, the buckets follow the floats' bits instead. Each such pass takes at least four
-bits off a range of 64, so the number of passes is bounded. Ties keep their order.
+It is a bucket sort. Values go into buckets of equal width, a large bucket is distributed again, and
+one insertion sort finishes the rest. If a bucket stays large, as with values of very different
+sizes, the buckets follow the floats' bits instead. Each such pass takes at least four bits off a
+range of 64, so the number of passes is bounded. Ties keep their order.
 """
 
 from typing import NamedTuple
@@ -12,40 +12,43 @@ import numpy as np
 
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.machinery.jit import inline, kernel, routine
-from pilot.kernels.machinery.lanes import WIDTH, lane, load, spread, where
-from pilot.kernels.machinery.prefetch import prefetch
+from pilot.kernels.machinery.lanes import WIDTH, broadcast, lane, load, prefetch, where
 
-_LARGE_BUCKET = 16  # More values than this are not left to insertion.
-_LINEAR_PASSES = 3
-# Twice as many buckets as values leave little to insert. Beyond the cache, fewer and fuller ones
-# are faster, since each is then sorted within it.
-_CACHED, _FEW_BUCKETS = 2**14, 2**10
-_FAR = 2**17  # With more values, a bucket's next lines must be asked for in advance.
+_LARGE_BUCKET = 16  # A bucket with more values is distributed again.
+_LINEAR_PASSES = 3  # After so many passes with buckets of equal width, they follow the bits.
+# Up to _CACHED values get two buckets each, which leaves the insertion sort little to do. More
+# values get _FEW_BUCKETS, which is faster, because each bucket then fits the processor's cache.
+_CACHED = 2**14
+_FEW_BUCKETS = 2**10
+# With more values, it pays to prefetch the memory that each bucket will write next.
+_PREFETCH_ABOVE = 2**17
 _MAGNITUDE = 2**63 - 1
 
 
-class Spare(NamedTuple):
+class SortBuffers(NamedTuple):
     """Working memory for columns of some length."""
 
     values: Floats
     rows: Array
-    buckets: Array  # Of each value.
-    places: Array  # Of each bucket.
-    large_buckets: Array  # The start, the stop and the number of passes so far.
+    buckets: Array  # The bucket of each value.
+    places: Array  # The position at which each bucket is written next.
+    large_buckets: Array  # A stack of (start, stop, passes so far).
 
 
-def spare_for(n: int) -> Spare:
+def sort_buffers(n: int) -> SortBuffers:
     places, large_buckets = (
         np.empty(2 * _CACHED + 1, np.uint32),
         np.empty((n // _LARGE_BUCKET + 2, 3), np.int64),
     )
-    return Spare(np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint16), places, large_buckets)
+    return SortBuffers(
+        np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint16), places, large_buckets
+    )
 
 
 @routine
 def value_range(values: Floats) -> tuple[float, float]:
     """The least and the greatest of finite values. LLVM does not vectorise this by itself."""
-    lows = highs = spread(values[0])
+    lows = highs = broadcast(values[0])
     for slot in range(len(values) // WIDTH):
         vector = load(values, slot)
         lows, highs = where(vector < lows, vector, lows), where(highs < vector, vector, highs)
@@ -75,25 +78,28 @@ def _bucket_by_bits(values: Floats, count: int, buckets: Array) -> None:
 
 
 @inline
-def _move_to_buckets(values: Floats, rows: Array, spare: Spare, is_far: bool) -> None:
+def _move_to_buckets(values: Floats, rows: Array, buffers: SortBuffers, prefetches: bool) -> None:
     for position in range(len(values)):
-        place = spare.places[spare.buckets[position]]
-        spare.places[spare.buckets[position]] = place + 1
-        values[place], rows[place] = spare.values[position], spare.rows[position]
-        if is_far:
+        place = buffers.places[buffers.buckets[position]]
+        buffers.places[buffers.buckets[position]] = place + 1
+        values[place], rows[place] = buffers.values[position], buffers.rows[position]
+        if prefetches:
             prefetch(values, place + 16)
             prefetch(rows, place + 32)
 
 
 @routine
 def _distribute(
-    values: Floats, rows: Array, start: int, passes: int, spare: Spare, height: int
+    values: Floats, rows: Array, start: int, passes: int, buffers: SortBuffers, height: int
 ) -> int:
-    """Bucket the values at `start`. Push the large buckets, and return the stack's height."""
+    """Move a slice's values into buckets, and push the large buckets on the stack.
+
+    `start` is the slice's position in its column. Return the new height of the stack.
+    """
     low, high = value_range(values)
     if low == high:
         return height
-    n, buckets, places = len(values), spare.buckets, spare.places
+    n, buckets, places = len(values), buffers.buckets, buffers.places
     count = 2 * n if n <= _CACHED else _FEW_BUCKETS
     scale = (count - 1) / (high - low)
     if passes < _LINEAR_PASSES and 0 < scale < np.inf:
@@ -104,35 +110,40 @@ def _distribute(
     for bucket in range(count):
         places[bucket] = 0
     for position in range(n):
-        spare.values[position] = values[position]
+        buffers.values[position] = values[position]
     for position in range(n):
-        spare.rows[position] = rows[position]
-    large_buckets, earlier = spare.large_buckets, height
+        buffers.rows[position] = rows[position]
+    large_buckets, earlier = buffers.large_buckets, height
     for position in range(n):
-        places[buckets[position]] = size = places[buckets[position]] + 1
+        size = places[buckets[position]] + 1
+        places[buckets[position]] = size
         if size == _LARGE_BUCKET + 1:
             large_buckets[height, 0] = buckets[position]
             height += 1
     filled = 0
     for bucket in range(count):
-        places[bucket], filled = filled, filled + places[bucket]
+        size = places[bucket]
+        places[bucket] = filled
+        filled += size
     places[count] = filled
     for index in range(earlier, height):
-        large, bucket = large_buckets[index], large_buckets[index, 0]
+        large = large_buckets[index]
+        bucket = large[0]
         large[0], large[1], large[2] = (
             start + places[bucket],
             start + places[bucket + 1],
             passes + 1,
         )
-    if n > _FAR:
-        _move_to_buckets(values, rows, spare, True)
+    # A constant argument compiles each case without the test in its loop.
+    if n > _PREFETCH_ABOVE:
+        _move_to_buckets(values, rows, buffers, True)
     else:
-        _move_to_buckets(values, rows, spare, False)
+        _move_to_buckets(values, rows, buffers, False)
     return height
 
 
 @routine
-def _insert(values: Floats, rows: Array) -> None:
+def _insertion_sort(values: Floats, rows: Array) -> None:
     one, highest = np.uint64(1), values[0]
     for position in range(1, len(values)):
         place = np.uint64(position)
@@ -148,13 +159,13 @@ def _insert(values: Floats, rows: Array) -> None:
 
 
 @kernel
-def sort_columns(values: Floats, rows: Array, spare: Spare) -> None:
+def sort_columns(values: Floats, rows: Array, buffers: SortBuffers) -> None:
     """Sort each column of finite values in place, and fill in where each value came from."""
     for column in range(len(values)):
         column_values, column_rows, height = values[column], rows[column], 1
         for row in range(len(column_values)):
             column_rows[row] = row
-        spare.large_buckets[0, 0], spare.large_buckets[0, 1], spare.large_buckets[0, 2] = (
+        buffers.large_buckets[0, 0], buffers.large_buckets[0, 1], buffers.large_buckets[0, 2] = (
             0,
             len(column_values),
             0,
@@ -162,24 +173,25 @@ def sort_columns(values: Floats, rows: Array, spare: Spare) -> None:
         while height:
             height -= 1
             start, stop, passes = (
-                spare.large_buckets[height, 0],
-                spare.large_buckets[height, 1],
-                spare.large_buckets[height, 2],
+                buffers.large_buckets[height, 0],
+                buffers.large_buckets[height, 1],
+                buffers.large_buckets[height, 2],
             )
             height = _distribute(
-                column_values[start:stop], column_rows[start:stop], start, passes, spare, height
+                column_values[start:stop], column_rows[start:stop], start, passes, buffers, height
             )
-        _insert(column_values, column_rows)
+        _insertion_sort(column_values, column_rows)
 
 
 @kernel
 def keep_rows(
     values: Floats, rows: Array, by_row: bool, new_row: Array, kept: Floats, kept_rows: Array
 ) -> None:
-    """Copy sorted columns end to end, without the rows whose `new_row` is negative.
+    """Copy sorted columns end to end, leaving out the rows whose `new_row` is negative.
 
-    With `by_row`, only `rows` is sorted. Every entry is written and only kept ones advance, so
-    the outputs need one spare place.
+    With `by_row`, `values` is still in the order of the rows, and only `rows` is sorted. To avoid a
+    branch, every entry is written and only a kept one advances, so the outputs need one spare
+    place.
     """
     filled = np.uint64(0)
     for column in range(len(values)):
@@ -189,3 +201,35 @@ def keep_rows(
             row, place = new_row[old], old if by_row else np.uint32(position)
             kept[filled], kept_rows[filled] = column_values[place], row
             filled += np.uint64(row >= 0)
+
+
+# Within these limits on a column or on the target, no square or slope overflows or vanishes.
+LARGEST = 1e100
+SMALLEST_RANGE = 1e-100
+
+
+@inline
+def is_extreme(low: float, high: float) -> bool:
+    too_close = low < high and high / 2 - low / 2 < SMALLEST_RANGE / 2
+    return low < -LARGEST or high > LARGEST or too_close
+
+
+@kernel
+def describe_columns(values: Floats, low_median_high: Floats) -> int:
+    """Write each sorted column's minimum, median and maximum into the three rows of an array.
+
+    Return the first column whose values are beyond the limits, or -1.
+    """
+    n = values.shape[1]
+    for column in range(len(values)):
+        ordered = values[column]
+        if is_extreme(ordered[0], ordered[n - 1]):
+            return column
+        low_median_high[0, column], low_median_high[2, column] = ordered[0], ordered[n - 1]
+        low_median_high[1, column] = ordered[(n - 1) // 2] / 2 + ordered[n // 2] / 2
+    return -1
+
+
+@kernel
+def target_range(y: Floats) -> tuple[float, float]:
+    return value_range(y)

@@ -1,4 +1,7 @@
-"""A saved model's source, loss and assessment. Before version 4, two of these were metadata."""
+"""Load a saved model's source, loss and assessment, and migrate those of older versions.
+
+Before format version 4, the `fit` command kept the source and the assessment in the metadata.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +11,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from pilot.assessment.report import RIVALS, Assessment, Record
+from pilot.assessment.report import COMPARED, Assessment, Record
 from pilot.assessment.spread import PREDICTION
 from pilot.encoding import Encoding
 from pilot.inputs.source import Source
@@ -27,33 +30,34 @@ class _Additions(BaseModel):
 
 
 def attach(model: Any, document: dict[str, Any]) -> None:
-    found, encoding = _Additions.model_validate(document), model._encoding
-    if source := found.source:
+    """Check the parts of a document that version 4 added, and put them on the model."""
+    additions, encoding = _Additions.model_validate(document), model._encoding
+    if source := additions.source:
         numbers = {
             name for k, name in enumerate(model._feature_names()) if k not in encoding.levels
         }
-        is_sound = all(
+        dates_are_valid = all(
             date.parts and date.order in (None, DOTTED_TIME, *ORDERS)
             for date in source.dates.values()
         )
-        if not (is_sound and source.derived.keys() <= numbers):
+        if not (dates_are_valid and source.derived.keys() <= numbers):
             raise ValueError("its dates are not those of its features")
         model._encoding = replace(encoding, source=source)
-    if loss := found.loss:
+    if loss := additions.loss:
         exposures = set(range(len(encoding.fill))) - encoding.all_levels.keys()
         if loss.name not in LOSSES or loss.exposure not in {None, *exposures}:
             raise ValueError("its loss is unknown, or its exposure is no number")
         model._loss = loss
-    if found.assessment:
-        if not _is_sound(found.assessment, encoding):
+    if additions.assessment:
+        if not _is_valid(additions.assessment, encoding):
             raise ValueError("its assessment is not that of its features")
-        model.assessment_ = Assessment(found.assessment)
+        model.assessment_ = Assessment(additions.assessment)
 
 
-def _is_sound(record: Record, encoding: Encoding) -> bool:
+def _is_valid(record: Record, encoding: Encoding) -> bool:
     calibration, width = record.calibration, len(encoding.fill)
     return (
-        set(record.rmse) == set(RIVALS) == set(record.losses or RIVALS)
+        set(record.rmse) == set(COMPARED) == set(record.losses or COMPARED)
         and record.loss.name in LOSSES
         and calibration.rows > 0
         and min(calibration.scores, default=-1) >= 0
@@ -68,7 +72,10 @@ def _is_sound(record: Record, encoding: Encoding) -> bool:
 
 
 def migrate_records(model: Any) -> None:
-    """Take over the command's records. Metadata can be anything, so others are passed over."""
+    """Take the source and the assessment from an older model's metadata.
+
+    Users can store anything there, so a record that does not fit is ignored.
+    """
     with suppress(*_MALFORMED):
         _migrate_reading(model, model.metadata_["pilot_bench_reading"])
     with suppress(*_MALFORMED):
@@ -76,10 +83,10 @@ def migrate_records(model: Any) -> None:
 
 
 def keep_trained_values(model: Any) -> None:
-    """In a migrated model, forget each code for gaps that training may have kept as a value.
+    """In a migrated model, forget each missing-value code that training may have used as a value.
 
-    Those releases matched a code by its text, so `0` made no gap of `0,0`. The command's own
-    record still has every code.
+    Older releases matched a code by its text, so the code `0` did not match a cell `0,0`. The
+    command's reading record still has every code.
     """
     encoding = model._encoding
     if not encoding.source.is_migrated:
@@ -113,22 +120,22 @@ def _migrate_reading(model: Any, record: dict[str, Any]) -> None:
 
 def _migrate_held_out(model: Any, record: dict[str, Any]) -> None:
     def migrated(factor: dict[str, Any]) -> dict[str, Any]:
-        """A factor named its column and its levels."""
+        """In version 1, a factor gave its column and its levels by name."""
         name = factor["column"]
         feature = PREDICTION if name is None else model._feature_names().index(name)
         # A level of a dropped row is none of the model's, and gets a code that no row has.
         known = {level: code for code, level in enumerate(model._encoding.levels.get(feature, ()))}
         codes = [known.get(level, len(known)) for level in factor["levels"]]
-        return {key: factor[key] for key in ("knots", "effects")} | {
+        return {
             "feature": feature,
+            "knots": factor["knots"],
             "levels": codes,
+            "effects": factor["effects"],
         }
 
     if record["version"] == 1:
         spread = list(map(migrated, record["calibration"]["spread"]["factors"]))
         kept = {key: record[key] for key in ("scheme", "rows", "deviation", "rmse", "points")}
         kept["target"] = model.metadata_["pilot_bench_reading"].get("target")
-        attach(
-            model,
-            {"assessment": kept | {"calibration": record["calibration"] | {"spread": spread}}},
-        )
+        kept["calibration"] = record["calibration"] | {"spread": spread}
+        attach(model, {"assessment": kept})

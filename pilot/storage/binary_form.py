@@ -12,9 +12,10 @@ from pilot.kernels.layout import NODE, Array
 from pilot.tree import Tree
 
 MAGIC, VERSION = b"\x89PILOT\r\n", 1
-_OPENING, _CHECKSUM = struct.Struct("<8sIQ"), struct.Struct("<I")
-_WHOLE, _REAL = np.dtype("<i4"), np.dtype("<f8")
-_LEAST_NODE_BYTES = 8  # Its weight, which is never 0.
+_PREAMBLE = struct.Struct("<8sIQ")  # MAGIC, VERSION and the length of the header.
+_CHECKSUM = struct.Struct("<I")
+_INTEGER, _FLOAT = np.dtype("<i4"), np.dtype("<f8")
+_LEAST_NODE_BYTES = 8  # Every node stores its weight, since that is never 0.
 
 # Each field, with what it usually equals: 0, -1 or an earlier field. Only exceptions are stored.
 _Field = tuple[str] | tuple[str, int]
@@ -47,7 +48,7 @@ def _fields(nodes: Array) -> Iterator[tuple[Array, Array | int, np.dtype[Any]]]:
         return nodes[field[0]][(slice(None), *field[1:])]
 
     for field, usual in _FIELDS.items():
-        kind = _REAL if view(field).dtype.kind == "f" else _WHOLE
+        kind = _FLOAT if view(field).dtype.kind == "f" else _INTEGER
         yield view(field), usual if isinstance(usual, int) else view(usual), kind
 
 
@@ -62,16 +63,17 @@ def write(header: dict[str, Any], trees: list[Tree]) -> Iterator[bytes]:
 
 
 def _parts(header: bytes, trees: list[Tree]) -> Iterator[bytes]:
-    yield _OPENING.pack(MAGIC, VERSION, len(header)) + header
+    yield _PREAMBLE.pack(MAGIC, VERSION, len(header)) + header
     for tree in trees:
         for values, usual, kind in _fields(tree.nodes):
             is_unusual = values != usual
             yield np.packbits(is_unusual).tobytes() + values[is_unusual].astype(kind).tobytes()
-        yield tree.levels.astype(_WHOLE).tobytes()
+        yield tree.levels.astype(_INTEGER).tobytes()
 
 
 def version_of(content: bytes) -> int:
-    return _OPENING.unpack(content[: _OPENING.size].ljust(_OPENING.size, b"\0"))[1] or VERSION
+    """The version in a file's preamble. One that is cut short is left for `Reader` to refuse."""
+    return _PREAMBLE.unpack(content[: _PREAMBLE.size].ljust(_PREAMBLE.size, b"\0"))[1] or VERSION
 
 
 class Reader:
@@ -81,7 +83,7 @@ class Reader:
         self._rest, checksum = memoryview(content)[: -_CHECKSUM.size], content[-_CHECKSUM.size :]
         if zlib.crc32(self._rest) != _CHECKSUM.unpack(checksum)[0]:
             raise ValueError("its checksum is wrong, so it was cut short or changed")
-        length = _OPENING.unpack(self._take(_OPENING.size))[2]
+        length = _PREAMBLE.unpack(self._take(_PREAMBLE.size))[2]
         self.header = bytes(self._take(length))
 
     def tree(self, count: int) -> tuple[Array, Array]:
@@ -89,12 +91,16 @@ class Reader:
         self._need(count * _LEAST_NODE_BYTES)
         nodes = np.zeros(count, NODE)
         for values, usual, kind in _fields(nodes):
-            is_unusual = np.unpackbits(self._array(-(-count // 8), np.dtype("u1")), count=count) > 0
+            is_unusual = (
+                np.unpackbits(self._array((count + 7) // 8, np.dtype("u1")), count=count) > 0
+            )
             values[:] = usual
             values[is_unusual] = self._array(np.count_nonzero(is_unusual), kind)
         if (nodes["level_count"] < 0).any():
             raise ValueError("a node has a negative number of levels")
-        return nodes, self._array(nodes["level_count"].sum(dtype=np.int64), _WHOLE).astype(np.int32)
+        return nodes, self._array(nodes["level_count"].sum(dtype=np.int64), _INTEGER).astype(
+            np.int32
+        )
 
     def finish(self) -> None:
         if len(self._rest):

@@ -1,4 +1,4 @@
-"""All of a saved model but its nodes, which the JSON and the binary form each hold in their way."""
+"""The header of a saved model: everything but its nodes. The JSON and the binary form share it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
@@ -17,7 +17,7 @@ from pilot.inputs.source import Source
 from pilot.kernels.layout import CON, Array
 from pilot.loss import Loss
 from pilot.regressor import PilotRegressor
-from pilot.storage.soundness import check_evidence, check_nodes
+from pilot.storage.validation import check_evidence, check_nodes
 from pilot.tree import LeafSummary, Tree, TreeSum
 
 if TYPE_CHECKING:
@@ -36,11 +36,19 @@ ESTIMATORS: dict[str, Any] = {
 }
 _RANGES = ("data_min_", "data_max_", "target_range_")
 _ATTRIBUTES = ("oob_score_", "oob_prediction_", "validation_errors_", *_RANGES)
-# Among the attributes, where a reader of version 1 passes over them.
+# The leaves' summary is stored among the attributes, where a reader of version 1 ignores it.
 _SUMMARY = ("leaf_averages", "leaf_features", "leaf_quantiles")
-_NEW_PARAMETERS = ("level_penalty", "weight_type", "verbose", "start", "criterion")
-_PARAMETERS_OF_4 = {"date_features", "missing_values", "matching", "loss", "quantile", "exposure"}
-_PARAMETERS_OF_4 |= {"approximate"}
+# The parameters that came with format versions 2 and 4.
+_PARAMETERS_OF_2 = ("level_penalty", "weight_type", "verbose", "start", "criterion")
+_PARAMETERS_OF_4 = {
+    "date_features",
+    "missing_values",
+    "matching",
+    "loss",
+    "quantile",
+    "exposure",
+    "approximate",
+}
 
 
 def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,46 +70,63 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         "multiple": fitted.multiple,
         "trees": list(map(_describe_tree, fitted.trees)),
     }
-    floor = fitted.floor if np.isfinite(fitted.floor) else None
-    if evidence := getattr(model, "_evidence", None):
+    of_boosting = {
+        "floor": fitted.floor if np.isfinite(fitted.floor) else None,
+        "opening": fitted.n_initial_trees,
+    }
+    evidence = getattr(model, "_evidence", None)
+    if evidence:
         header["evidence"] = _describe_evidence(evidence)
-    assessment, newest = getattr(model, "assessment_", None), _PARAMETERS_OF_4 & set(defaults)
-    if (
+    assessment = getattr(model, "assessment_", None)
+    parameters_of_4 = _PARAMETERS_OF_4 & set(defaults)
+    needs_version_4 = (
         assessment
         or encoding.ordered
-        or (encoding.source, model._loss) != (Source(), Loss())
-        or any(parameters[name] != _plain(defaults[name]) for name in newest)
-    ):
-        added: dict[str, Any] = {"source": encoding.source, "loss": model._loss}
-        added |= {"assessment": assessment._record} if assessment else {}
-        header |= {key: _plain(asdict(part)) for key, part in added.items()}
-        return header | {"floor": floor, "opening": fitted.opening}
-    for name in newest:
+        or encoding.source != Source()
+        or model._loss != Loss()
+        or any(parameters[name] != _plain(defaults[name]) for name in parameters_of_4)
+    )
+    if needs_version_4:
+        header["source"] = _plain(asdict(encoding.source))
+        header["loss"] = _plain(asdict(model._loss))
+        if assessment:
+            header["assessment"] = _plain(asdict(assessment._record))
+        return header | of_boosting
+
+    for name in parameters_of_4:
         del parameters[name]
-    header["format_version"] = 3 if evidence else 2
     if evidence:
-        return header
-    if parameters.get("max_size") == "auto":  # A compact tree of the release that had none.
+        return header | {"format_version": 3}
+
+    if parameters.get("max_size") == "auto":  # A compact tree of version 2 had no such parameter.
         del parameters["max_size"]
-    if (
+    needs_version_2 = (
         estimator == "PilotCompactRegressor"
         or encoding.gaps
         or encoding.labels
-        or (fitted.floor, fitted.opening) != (-np.inf, 0)
+        or fitted.floor != -np.inf
+        or fitted.n_initial_trees
         or "auto" in (parameters.get("validation_fraction"), parameters.get("subsample"))
-        or any(parameters.get(name) != defaults.get(name) for name in _NEW_PARAMETERS)
-    ):
-        return header | {"floor": floor, "opening": fitted.opening}
-    older = {name: value for name, value in parameters.items() if name not in _NEW_PARAMETERS}
-    return header | {"format_version": 1, "parameters": older}
+        or any(parameters.get(name) != defaults.get(name) for name in _PARAMETERS_OF_2)
+    )
+    if needs_version_2:
+        return header | {"format_version": 2} | of_boosting
+
+    for name in _PARAMETERS_OF_2:
+        parameters.pop(name, None)
+    return header | {"format_version": 1}
 
 
 def bounded(pair: Iterable[float]) -> list[float] | None:
+    """A range for JSON, which has no infinity: None if it is unbounded."""
     return None if list(pair) == UNBOUNDED else list(pair)
 
 
 def _plain(value: Any) -> Any:
-    """A parameter as JSON. Generators and functions have none, and prediction needs neither."""
+    """A value as JSON holds it.
+
+    A function or a generator is dropped, since no prediction needs it.
+    """
     if callable(value):
         return False
     if isinstance(value, Mapping):
@@ -170,12 +195,15 @@ def build_tree(
 
 
 def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> PilotModel:
+    """The fitted estimator that a header and its trees describe."""
     check_parameters(saved.parameters)
     model = ESTIMATORS[saved.estimator](**saved.parameters)
     if "node_models" in saved.parameters:
         model.node_models = tuple(model.node_models)
     model.missing_values = tuple(model.missing_values)
-    if isinstance(signs := saved.parameters.get("slope_signs"), dict):  # JSON's keys are text.
+    # JSON has turned its indices into text.
+    signs = saved.parameters.get("slope_signs")
+    if isinstance(signs, dict):
         names = {feature.name for feature in saved.features}
         is_index = {key: key not in names and key.lstrip("-").isdecimal() for key in signs}
         model.slope_signs = {int(key) if is_index[key] else key: v for key, v in signs.items()}
@@ -215,9 +243,11 @@ def _evidence(saved: "SavedEvidence") -> Evidence:
 
 
 def _summary(saved: "SavedModel[Any]", tree: Tree) -> LeafSummary | None:
+    """The leaves' summary, which is stored either with the first tree or among the attributes."""
     nested, width = saved.trees[0].summary, len(saved.features)
     parts = [nested.averages, nested.features, nested.quantiles] if nested else []
-    if not (parts := parts or [saved.attributes[n] for n in _SUMMARY if n in saved.attributes]):
+    parts = parts or [saved.attributes[name] for name in _SUMMARY if name in saved.attributes]
+    if not parts:
         return None
     averages, features, quantiles = (np.array(part, float).ravel() for part in parts)
     leaves = np.count_nonzero(tree.nodes["model"] == CON)

@@ -12,7 +12,7 @@ from pilot.storage.header import UNBOUNDED, bounded
 from pilot.tree import Tree
 
 if TYPE_CHECKING:
-    from pilot.storage.schema import Node
+    from pilot.storage.schema import SavedNode
 
 
 def write(header: dict[str, Any], trees: list[Tree]) -> Iterator[bytes]:
@@ -48,7 +48,7 @@ def _describe(tree: Tree) -> Iterator[dict[str, Any]]:
         yield node | {key: fields[key] for key in keys}
 
 
-def read_nodes(saved: "list[Node]", encoding: Encoding, tree: str) -> tuple[Array, Array]:
+def read_nodes(saved: "list[SavedNode]", encoding: Encoding, tree: str) -> tuple[Array, Array]:
     """A tree's nodes and level codes as arrays. `check_nodes` does the remaining checks."""
     _check_children(saved, tree)
     for index, node in enumerate(saved):
@@ -66,7 +66,7 @@ def read_nodes(saved: "list[Node]", encoding: Encoding, tree: str) -> tuple[Arra
     return nodes, np.array([code for pair in sides for side in pair for code in side], np.int32)
 
 
-def _check_children(nodes: "list[Node]", tree: str) -> None:
+def _check_children(nodes: "list[SavedNode]", tree: str) -> None:
     """A walk from the root must meet the nodes in the order of the list."""
     waiting, expected = [0], 0
     while waiting:

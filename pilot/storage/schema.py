@@ -9,16 +9,16 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pilot.inputs.spelling import Level
 
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+TwoFloats = Annotated[list[float], Field(min_length=2, max_length=2)]
 Index = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Nodes = TypeVar("Nodes")
 
 
-class _Strict(BaseModel):
+class _StrictModel(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="forbid")
 
 
-class Feature(_Strict):
+class Feature(_StrictModel):
     name: str | None
     levels: list[Level] | None
     fill: float
@@ -27,9 +27,9 @@ class Feature(_Strict):
     order: list[str | int | float | bool] | None = None
 
 
-class Node(_Strict):
+class SavedNode(_StrictModel):
     model: Literal["con", "lin", "pcon", "blin", "plin"]
-    value: Pair
+    value: TwoFloats
     weight: float
     mean: float
     rss: float
@@ -37,21 +37,21 @@ class Node(_Strict):
     on_gap: bool = False
     children: list[int] = []
     threshold: float = 0.0
-    range: Pair | None = None
-    anchor: Pair = [0.0, 0.0]
-    slope: Pair = [0.0, 0.0]
+    range: TwoFloats | None = None
+    anchor: TwoFloats = [0.0, 0.0]
+    slope: TwoFloats = [0.0, 0.0]
     levels: Annotated[list[list[Index]], Field(min_length=2, max_length=2)] | None = None
     unseen_side: Index = 0
     gain: float = 0.0
 
 
-class Summary(_Strict):
+class Summary(_StrictModel):
     averages: list[float]
     features: list[int]
     quantiles: list[list[Annotated[list[float], Field(min_length=3, max_length=3)]]]
 
 
-class SavedCurve(_Strict):
+class SavedCurve(_StrictModel):
     feature: Index
     grid: list[float | None] = Field(min_length=1)
     values: list[float]
@@ -59,7 +59,7 @@ class SavedCurve(_Strict):
     folds: list[list[float]]
 
 
-class SavedEvidence(_Strict):
+class SavedEvidence(_StrictModel):
     std_errors: list[Annotated[float, Field(ge=0)]]
     is_clear: list[bool]
     curves: list[SavedCurve]
@@ -67,15 +67,15 @@ class SavedEvidence(_Strict):
     folds: list[Index] | None
 
 
-class SavedTree(_Strict, Generic[Nodes]):
+class SavedTree(_StrictModel, Generic[Nodes]):
     centre: float
     limit: float | None = Field(ge=0)
-    bounds: Pair | None
+    bounds: TwoFloats | None
     nodes: Nodes
     summary: Summary | None = None
 
 
-class SavedModel(_Strict, Generic[Nodes]):
+class SavedModel(_StrictModel, Generic[Nodes]):
     format: str
     format_version: int
     estimator: Literal[
@@ -87,7 +87,7 @@ class SavedModel(_Strict, Generic[Nodes]):
     multiple: float
     trees: list[SavedTree[Nodes]] = Field(min_length=1)
     floor: float | None = None
-    opening: int = Field(0, ge=0)
+    opening: int = Field(0, ge=0)  # The number of boosting's initial trees.
     evidence: SavedEvidence | None = None
     source: dict[str, Any] | None = None
     loss: dict[str, Any] | None = None
@@ -96,7 +96,7 @@ class SavedModel(_Strict, Generic[Nodes]):
     metadata: dict[str, Any]
 
     @model_validator(mode="after")
-    def _is_sound(self) -> Self:
+    def _is_consistent(self) -> Self:
         if len({(f.name is None, f.label is None) for f in self.features}) > 1:
             raise ValueError("only some features have names")
         if any((f.had_gaps or f.order) and f.levels is not None for f in self.features):
@@ -121,5 +121,5 @@ class SavedModel(_Strict, Generic[Nodes]):
 
 
 # JSON lists each tree's nodes. The binary form only counts them here.
-WithNodes = SavedModel[Annotated[list[Node], Field(min_length=1)]]
+WithNodes = SavedModel[Annotated[list[SavedNode], Field(min_length=1)]]
 WithCounts = SavedModel[Annotated[int, Field(ge=1)]]

@@ -11,11 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from pilot.base import PilotModel
 from pilot.storage import binary_form, header, json_form
-from pilot.support.docstrings import documented
 from pilot.support.files import write_through
 
 
-@documented
 def save(
     model: PilotModel, path: str | os.PathLike[str], *, metadata: Mapping[str, Any] | None = None
 ) -> None:
@@ -23,7 +21,8 @@ def save(
 
     Parameters
     ----------
-    $model.any
+    model : estimator
+        Any fitted model of this package.
     path : str or path-like
         The ending ``.pilot`` chooses a binary form, which suits ensembles: it is smaller, and opens
         much faster. Any other gives JSON.

@@ -1,1 +1,1 @@
-"""Helpers that the command shares. They import nothing else of pilot, and so load fast."""
+"""Helpers that `experiments` shares. They import no other part of pilot, and so load fast."""

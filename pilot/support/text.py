@@ -7,9 +7,19 @@ from collections.abc import Iterable
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 
 
+_RIGHT_TO_LEFT = re.compile(
+    "{0}+(?:[ _]+{0}+)*".format("[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]")
+)
+
+
 def printable(text: object) -> str:
     """The text on one line. Control characters are spelled out, so that none reaches a terminal."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def isolated(text: str, frame: str) -> str:
+    """Wrap each run of right-to-left words in `frame`, or it would reverse the text around it."""
+    return _RIGHT_TO_LEFT.sub(lambda found: frame.format(found[0]), text)
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:

@@ -12,7 +12,7 @@ from pilot import (
     PilotForestRegressor,
     PilotRegressor,
 )
-from pilot.fitting.boosting.related_rows import Turns
+from pilot.fitting.boosting.splitting import ValidationSplitter
 
 both = pytest.mark.parametrize("kind", [PilotCompactRegressor, PilotBoostingRegressor])
 GRADES = ["poor", "fair", "good", "fine", "best"]
@@ -48,14 +48,14 @@ def test_columns_that_only_drift_do_no_harm_on_later_rows(kind):
 @both
 @pytest.mark.parametrize("role", ["groups", "time"])
 def test_whole_groups_or_the_latest_rows_are_held_out(kind, role, monkeypatch):
-    found, split = [], Turns.split
+    found, split = [], ValidationSplitter.split
 
     def spy(turns, *shares):
         rows, check = split(turns, *shares)
         found.append((turns._data.X[turns._distinct.first[rows], 0], check.X[:, 0], shares))
         return rows, check
 
-    monkeypatch.setattr(Turns, "split", spy)
+    monkeypatch.setattr(ValidationSplitter, "split", spy)
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"unit": rng.integers(0, 24, 480), "x": rng.random(480)})
     kind().assess(X, X.x + rng.random(480), **{role: "unit"}, folds=2)

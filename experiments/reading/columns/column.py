@@ -1,4 +1,4 @@
-"""A column's cells: which are gaps, which texts the rest have, and whether they are like labels."""
+"""One column's cells: which are missing, which distinct texts the rest have, and how often."""
 
 import re
 import unicodedata
@@ -15,11 +15,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from experiments.reading.columns.numbers import INFINITE, parse_number
-from experiments.reading.grid import EDITION, Declared
-from pilot.support.gaps import in_single_precision, spells_missing
+from experiments.reading.grid import RULES_VERSION, Declared
+from pilot.support.missing import in_single_precision, spells_missing
 
-SAMPLE = 200
-_MOST_LABELS = 20
+SAMPLE = 200  # The cells that a quick first test looks at.
+_MOST_LABELS = 20  # A column with more distinct texts is not taken for a few labels.
 _USUAL_GAPS = pa.array(["", "NA", "N/A", "?", "null", "NULL"])
 
 
@@ -27,10 +27,10 @@ _USUAL_GAPS = pa.array(["", "NA", "N/A", "?", "null", "NULL"])
 class Column:
     name: str
     cells: pa.ChunkedArray
-    missing: Collection[str]
-    excused: np.ndarray  # The rows in which an unreadable cell counts as a gap.
+    missing: Collection[str]  # The user's codes for a missing value, casefolded.
+    tolerated: np.ndarray  # The rows in which an unreadable cell counts as missing.
     declared: Declared
-    edition: int = EDITION
+    rules_version: int = RULES_VERSION
     _parsed: dict[object, Any] = field(default_factory=dict)
 
     @property
@@ -39,8 +39,9 @@ class Column:
 
     @property
     def plain(self) -> np.ndarray | None:
-        """The values, if every cell is a gap or a number as a program writes it."""
-        if "plain" not in self._parsed:  # Until Python 3.12, cached_property lets in one thread.
+        """The values, if every cell is missing or is a number as a program writes it."""
+        # Before Python 3.12, cached_property would serialise threads.
+        if "plain" not in self._parsed:
             self._parsed["plain"] = self._parse_plain()
         return self._parsed["plain"]
 
@@ -53,17 +54,19 @@ class Column:
         return values if values is None else self.without_codes(values)
 
     def without_codes(self, values: np.ndarray) -> np.ndarray:
-        if self.edition < 3 and self.is_text:  # A text was then a code only as it was given.
+        """The values, with NaN for the user's missing-value codes."""
+        # Those versions matched a code only by its exact text.
+        if self.rules_version < 3 and self.is_text:
             return values
         return np.where(np.isin(values, self._codes), np.nan, values) if self._codes else values
 
     @cached_property
     def _codes(self) -> list[float]:
-        """The numbers that stand for a gap, however a cell spells them."""
+        """The numbers that stand for a missing value, however a cell spells them."""
         infinite = [float(word) for word in self.missing if INFINITE.match(word)]
         numbers = filter(None, map(parse_number, self.missing))
-        codes = [n.value for n in numbers if self.edition > 2 or n.point is not None]
-        rounded = map(in_single_precision, codes if self.edition > 3 else ())
+        codes = [n.value for n in numbers if self.rules_version > 2 or n.point is not None]
+        rounded = map(in_single_precision, codes if self.rules_version > 3 else ())
         return [*codes, *rounded, *infinite]
 
     @cached_property
@@ -75,6 +78,7 @@ class Column:
 
     @cached_property
     def _known(self) -> tuple[np.ndarray, list[str]]:
+        """Each cell's index into `words`, or -1 if it is missing; and those words."""
         codes, texts = self._distinct
         texts = [unicodedata.normalize("NFC", text).strip() for text in texts]
         is_known = np.array([not self.is_missing(text) for text in texts])
@@ -82,13 +86,13 @@ class Column:
 
     @property
     def words(self) -> list[str]:
-        """The distinct texts that are no gap."""
+        """The distinct texts that are not missing values. Parsing works on these, not on cells."""
         return self._known[1]
 
     @cached_property
     def counts(self) -> np.ndarray:
-        """How often each word stands, outside the excused rows."""
-        places = self._known[0][~self.excused]
+        """How many cells have each word, outside the tolerated rows."""
+        places = self._known[0][~self.tolerated]
         return np.bincount(places[places >= 0], minlength=len(self.words))
 
     def per_cell(self, values: Any, gap: Any = np.nan) -> np.ndarray:
@@ -96,19 +100,20 @@ class Column:
         return np.append(np.array(values, type(gap)), gap)[self._known[0]]
 
     def parsed(self, parse: Callable[[str], Any]) -> list[Any]:
+        """A parser's result for each word, cached."""
         if parse not in self._parsed:
             self._parsed[parse] = list(map(parse, self.words))
         return self._parsed[parse]
 
     def share(self, chosen: np.ndarray) -> float:
-        """Of some words, among the cells or among the distinct words, whichever is larger."""
+        """The share of some words, among the cells or the distinct words, whichever is larger."""
         counts = self.counts[self.counts > 0]
         chosen = chosen[self.counts > 0]
         of_words = chosen.mean() if chosen.sum() > 2 else 0
         return max(of_words, counts[chosen].sum() / counts.sum()) if len(counts) else 1.0
 
     def may_be(self, parse: Callable[[str], Any]) -> bool:
-        """False if a draw from the whole column shows that far fewer than half would parse."""
+        """A quick test: False if a random sample shows that far fewer than half would parse."""
         if len(self.words) < 2 * SAMPLE or not self.counts.any():
             return True
         random = np.random.default_rng(0)
@@ -117,7 +122,7 @@ class Column:
         return sum(bool(parse(self.words[index])) for index in drawn) > SAMPLE / 5
 
     def are_labels(self, chosen: np.ndarray) -> bool:
-        """Whether the column has few words, and the chosen ones recur as the others do."""
+        """Whether the column looks like a few labels, among which the chosen words recur."""
         counts = self.counts
         ours, others = counts[chosen & (counts > 0)], counts[~chosen & (counts > 0)]
         is_few = len(ours) + len(others) <= _MOST_LABELS
@@ -128,26 +133,32 @@ class Column:
         return spells_missing(text, among_words) or self._is_code(text)
 
     def _is_code(self, text: str) -> bool:
-        if self._codes and self.edition > 2 and (number := parse_number(text)) and not number.sign:
-            # A text that the decimal mark could change is a code only as it was given.
+        if (
+            self._codes
+            and self.rules_version > 2
+            and (number := parse_number(text))
+            and not number.sign
+        ):
+            # If its value depends on the decimal mark, only its exact text can match a code.
             values = {number.point, number.comma} - {None}
             if len(values) == 1 and values.pop() in self._codes:
                 return True
         return text.casefold() in self.missing
 
     def example(self) -> str:
+        """A word to show in a message, if possible one with a mark between digits."""
         decisive = (word for word in self.words if re.search(r"\d[-/.,]\d", word))
         return next(decisive, next(iter(self.words), ""))
 
     def as_categories(self, known: Collection[str] = ()) -> pd.Categorical:
-        """A known or declared level stays one, even if it is a word for a gap, such as N/A."""
+        """The column as levels. A level that the model or the file knows is never missing."""
         codes, texts = self._distinct
-        kind, labels, is_ordered = self.declared if self.edition > 2 else Declared()
+        kind, labels, is_ordered = self.declared if self.rules_version > 2 else Declared()
         order = list(dict.fromkeys([*labels, *texts]))
         if not self.is_text:
             order.sort(key=lambda text: float(text or "inf"))
-        if self.edition == 3 and not kind and set(known) <= {*order, None}:
-            labels = {}  # That edition kept the bare codes, unless all had labels.
+        if self.rules_version == 3 and not kind and set(known) <= {*order, None}:
+            labels = {}  # That version kept the codes as levels, unless all had labels.
         uses = Counter(labels.get(text, text) for text in order)
 
         def level(text: str) -> str | None:
@@ -158,7 +169,7 @@ class Column:
             label = labels.get(text, text)
             if not label or self._is_code(text) or self._is_code(label):
                 return None
-            # Codes that share a label are told apart. A model's own name for a code holds.
+            # Codes that share a label get the code added. A name that the model knows comes first.
             names = [f"{label} ({text})", label, text]
             usual = names[0] if uses[label] > 1 and text in labels else label
             return next((name for name in names if name in known), usual)
@@ -169,7 +180,7 @@ class Column:
 
 
 def _one_spelling(word: str) -> str:
-    """For what programs write differently: 3 and 3.0, TRUE and true."""
+    """One spelling for what programs write differently, such as 3 and 3.0, or TRUE and true."""
     if word.lower() in ("true", "false"):
         return word.lower()
     word = " ".join(word.split())
@@ -185,6 +196,9 @@ def _as_floats(cells: pa.ChunkedArray) -> np.ndarray | None:
 
 
 def _without_gaps(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """With nulls for the usual gaps. Some releases' `if_else` garbles a slice of strings."""
+    """The cells, with nulls for the usual words for missing.
+
+    It uses `take`, because `if_else` garbles a slice of strings in some releases of Arrow.
+    """
     is_gap = pc.is_in(cells, _USUAL_GAPS).to_numpy()
     return cells.take(pa.array(np.arange(len(cells)), mask=is_gap))

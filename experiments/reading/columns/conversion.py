@@ -1,4 +1,4 @@
-"""From cells to values, by a column's spelling. A cell that does not fit it is an error."""
+"""Convert a column's cells to values, by its format. A cell that does not fit is an error."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,17 +9,16 @@ import numpy as np
 import pyarrow.compute as pc
 
 from experiments.reading.columns.column import SAMPLE, Column
-from experiments.reading.columns.durations import parse_duration
-from experiments.reading.columns.early_editions import early_numbers
-from experiments.reading.columns.kinds import Spelling, asked
-from experiments.reading.columns.measures import Measures
-from experiments.reading.columns.numbers import parse_measure, parse_number
+from experiments.reading.columns.kinds import ColumnFormat, requested_format
+from experiments.reading.columns.number_cells import NumberCells
+from experiments.reading.columns.numbers import parse_duration, parse_measure, parse_number
+from experiments.reading.old_rules import early_numbers
 from experiments.reading.options import ReadOptions
 from experiments.support.errors import InputError
 from pilot.support.dates import DOTTED_TIME, ORDERS, parse_date
 from pilot.support.text import counted, listing
 
-_LIBERTIES = {
+_NOTATION_NOTES = {
     "scale": "letters such as K and M multiply",
     "bare": "a bare number has that unit too",
     "minus": "brackets or a closing dash make a number negative",
@@ -29,108 +28,137 @@ _LIBERTIES = {
 
 
 class Converter:
-    """The decimal mark and the order of dates follow the option, column, file or training."""
+    """Converts the columns of one file.
+
+    A column's decimal mark or date order comes from the first of these that settles it: the user's
+    option, the column's own cells, the file's other columns, and the training file.
+    """
 
     def __init__(
         self,
-        spellings: Mapping[Column, Spelling],
+        formats: Mapping[Column, ColumnFormat],
         options: ReadOptions,
         delimiter: str | None,
         row_numbers: np.ndarray,
     ) -> None:
         self._options, self._delimiter, self._row_numbers = options, delimiter, row_numbers
-        self._marks = {c: _decimal_marks(c) for c, s in spellings.items() if s.kind == "number"}
-        self._orders = {c: _date_orders(c) for c, s in spellings.items() if s.kind == "date"}
+        self._marks = {c: _decimal_marks(c) for c, s in formats.items() if s.kind == "number"}
+        self._orders = {c: _date_orders(c) for c, s in formats.items() if s.kind == "date"}
         self.notes = list[str]()
 
     def convert(
-        self, column: Column, known: Spelling, way_out: Callable[[Spelling], str] | None
-    ) -> tuple[np.ndarray, Spelling]:
-        """`way_out` ends the error about stray cells. Without it, they become gaps."""
+        self,
+        column: Column,
+        known: ColumnFormat,
+        other_options: Callable[[ColumnFormat], str] | None,
+    ) -> tuple[np.ndarray, ColumnFormat]:
+        """Return the values, and the format with the conventions that were settled.
+
+        A stray cell, one that does not fit, raises an error that ends with `other_options`. If that
+        is None, such cells become missing values.
+        """
         convert = {"number": self._numbers, "date": self._dates, "duration": self._seconds}
-        values, spelling, wanted = convert[known.kind](column, known)
+        values, column_format, expected = convert[known.kind](column, known)
         strays: Any = False
         if isinstance(values, list):
             strays = column.per_cell([value is None for value in values], False)
             values = column.per_cell(values)
         values = column.without_codes(values) if known.kind == "number" else values
-        if (strays := strays | np.isinf(values)).any():
-            if len(rows := np.flatnonzero(strays & ~column.excused)):
-                self._report(column, rows, wanted, way_out and way_out(known))
+        strays = strays | np.isinf(values)
+        if strays.any():
+            rows = np.flatnonzero(strays & ~column.tolerated)
+            if len(rows):
+                self._report(column, rows, expected, other_options and other_options(known))
             values = np.where(strays, np.nan, values)
         if known.kind == "date":
             values = (values * 1000).round().astype("datetime64[ms]")
             self._note_the_century(column, values)
-        return values, spelling
+        return values, column_format
 
-    def _report(self, column: Column, rows: np.ndarray, wanted: str, way_out: str | None) -> None:
+    def _report(
+        self, column: Column, rows: np.ndarray, expected: str, other_options: str | None
+    ) -> None:
         words = [repr(str(cell)[:60]) for cell in column.cells.take(rows).unique().to_pylist()]
-        if way_out is None:
+        if other_options is None:
             count = counted(len(rows), "stray cell")
             self.notes.append(f"In {column.name}, {count} became gaps: {listing(words, 5)}.")
             return
+        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
         others = f" Like it: {listing(words[1:])}." if len(words) > 1 else ""
         raise InputError(
-            f"column {column.name!r} has {words[0]}, which is not {wanted}, in row "
-            f"{self._row_numbers[rows[0]]}{f' and {len(rows) - 1:,} more' * (len(rows) > 1)}."
+            f"column {column.name!r} has {words[0]}, which is not {expected}, in row "
+            f"{self._row_numbers[rows[0]]}{more}."
             f"{others} Mend it, or give --missing {words[0]} if it stands for no value, "
-            f"--stray-as-missing {column.name!r} if all such cells do{way_out}."
+            f"--stray-as-missing {column.name!r} if all such cells do{other_options}."
         )
 
-    def _numbers(self, column: Column, known: Spelling) -> tuple[Any, Spelling, str]:
+    def _numbers(self, column: Column, known: ColumnFormat) -> tuple[Any, ColumnFormat, str]:
         mark, unit = self._decimal_mark(column, known.convention), known.unit or ""
         if column.plain is not None and not unit and (mark != "," or not self._marks[column]):
             return column.plain, replace(known, convention=mark, percent=False), "a finite number"
-        measures = Measures(column)
-        taken = [_LIBERTIES[k] for k in known.liberties if k in measures.needed(unit)]
-        if how := [f"its unit is {unit!r}"] * bool(unit) + taken:
+        cells_as_numbers = NumberCells(column)
+        how = [f"its unit is {unit!r}"] if unit else []
+        needed = cells_as_numbers.needed(unit)
+        how += [_NOTATION_NOTES[notation] for notation in known.notations if notation in needed]
+        if how:
             self.notes.append(
                 f"{column.name} is read as numbers: {', and '.join(how)}. "
                 "--categorical keeps such cells as labels."
             )
-        wanted = f"a number in {unit or measures.sign}" if unit or measures.sign else "a number"
-        if column.edition < 3:
-            values = early_numbers(measures, unit, mark or ".")
+        expected = (
+            f"a number in {unit or cells_as_numbers.sign}"
+            if unit or cells_as_numbers.sign
+            else "a number"
+        )
+        if column.rules_version < 3:
+            values = early_numbers(cells_as_numbers, unit, mark or ".")
         else:
-            values = measures.values(unit, known.liberties, mark or ".")
+            values = cells_as_numbers.values(unit, known.notations, mark or ".")
+        if mark == ",":
+            expected += " with a decimal comma"
         return (
             values,
-            replace(known, convention=mark, percent=measures.sign == "%"),
-            wanted + " with a decimal comma" * (mark == ","),
+            replace(known, convention=mark, percent=cells_as_numbers.sign == "%"),
+            expected,
         )
 
-    def _seconds(self, column: Column, known: Spelling) -> tuple[Any, Spelling, str]:
+    def _seconds(self, column: Column, known: ColumnFormat) -> tuple[Any, ColumnFormat, str]:
         is_short = column.is_text and any(word.count(":") == 1 for word in column.words)
         example = ", and a value like 25:49 as minutes and seconds" if is_short else ""
         self.notes.append(
             f"{column.name} is a duration, read in seconds{example}. --type says otherwise."
         )
-        if column.plain is not None and "bare" in known.liberties:
+        if column.plain is not None and "bare" in known.notations:
             return column.plain, known, "finite"
         pairs = zip(column.parsed(parse_duration), column.parsed(parse_number), strict=True)
         values = [
-            number.point if number and ("bare" in known.liberties or not number.value) else seconds
+            number.point if number and ("bare" in known.notations or not number.value) else seconds
             for seconds, number in pairs
         ]
         return values, known, "a duration"
 
-    def _dates(self, column: Column, known: Spelling) -> tuple[Any, Spelling, str]:
+    def _dates(self, column: Column, known: ColumnFormat) -> tuple[Any, ColumnFormat, str]:
         order = self._date_order(column, known.convention)
         values = [readings.get(order or "ymd") for readings in column.parsed(parse_date)]
-        return values, Spelling("date", order), f"a date ({order})" if order else "a date"
+        return values, ColumnFormat("date", order), f"a date ({order})" if order else "a date"
 
     def _note_the_century(self, column: Column, dates: np.ndarray) -> None:
-        if (is_later := dates > np.datetime64("today") + np.timedelta64(366, "D")).any():
-            text = column.cells[int(is_later.argmax())].as_py()
-            if (year := str(dates[is_later.argmax()])[:4]) not in text:
-                self.notes.append(
-                    f"Check {column.name}: {text!r} is read as of {year}, in the future, like "
-                    f"{is_later.sum():,} of its dates. Years 00 to 68 are from 2000 on; write all "
-                    "four digits to say otherwise."
-                )
+        """Add a note if a two-digit year puts a date more than a year in the future."""
+        is_later = dates > np.datetime64("today") + np.timedelta64(366, "D")
+        if not is_later.any():
+            return
+        text = column.cells[int(is_later.argmax())].as_py()
+        year = str(dates[is_later.argmax()])[:4]
+        if year not in text:
+            self.notes.append(
+                f"Check {column.name}: {text!r} is read as of {year}, in the future, like "
+                f"{is_later.sum():,} of its dates. Years 00 to 68 are from 2000 on; write all "
+                "four digits to say otherwise."
+            )
 
     def _decimal_mark(self, column: Column, trained: str | None) -> str | None:
-        if (marks := self._marks[column]) is None or self._options.decimal:
+        marks = self._marks[column]
+        if marks is None or self._options.decimal:
             return self._options.decimal
         if len(marks) == 1:
             return next(iter(marks))
@@ -171,46 +199,51 @@ class Converter:
         )
 
 
-def ways_to_numbers(column: Column, known: Spelling) -> str:
-    """Offer each switch that makes numbers of all the cells, with what it makes of an odd one."""
+def options_for_numbers(column: Column, known: ColumnFormat) -> str:
+    """Offer each --type that would read all the cells, with its value for a stray one."""
     if known.kind != "number" or column.plain is not None:
         return ""
-    measures, offers = Measures(column), ""
-    mark = max(measures.decimal_marks or ".")
-    odd = int(measures.fitting(known.unit or "", known.liberties).argmin())
-    for wanted in "number", "scaled":
-        other = asked(column, wanted, False)
-        values = measures.values(other.unit or "", other.liberties, mark)
+    cells_as_numbers, offers = NumberCells(column), ""
+    mark = max(cells_as_numbers.decimal_marks or ".")
+    odd = int(cells_as_numbers.fitting(known.unit or "", known.notations).argmin())
+    for expected in "number", "scaled":
+        other = requested_format(column, expected, False)
+        values = cells_as_numbers.values(other.unit or "", other.notations, mark)
         if None not in compress(values, column.counts):
             offers += (
-                f", --type {column.name + '=' + wanted!r} if {column.words[odd]!r} is "
-                f"{values[odd]:,.12g}{f' {other.unit}' * bool(other.unit)}"
+                f", --type {column.name + '=' + expected!r} if {column.words[odd]!r} is "
+                f"{values[odd]:,.12g} {other.unit or ''}".rstrip()
             )
     return offers
 
 
 def rough_numbers(column: Column) -> np.ndarray | None:
-    """The numbers, with NaN for other cells; None unless most cells are numbers."""
+    """A quick reading, for finding totals: NaN for other cells, or None if most are such."""
     if column.plain is not None or not column.may_be(parse_measure):
         return column.plain
-    measures = Measures(column)
-    if column.share(np.array(list(map(bool, measures.numbers)), bool)) <= 0.5:
+    cells_as_numbers = NumberCells(column)
+    if column.share(np.array(list(map(bool, cells_as_numbers.numbers)), bool)) <= 0.5:
         return None
-    marks = measures.decimal_marks or {"."}
+    marks = cells_as_numbers.decimal_marks or {"."}
     has_comma = marks == {","} or (len(marks) > 1 and "," not in column.example())
-    return column.per_cell([n and (n.comma if has_comma else n.point) for n in measures.numbers])
+    return column.per_cell(
+        [n and (n.comma if has_comma else n.point) for n in cells_as_numbers.numbers]
+    )
 
 
 def _decimal_marks(column: Column) -> set[str] | None:
+    """The marks under which every number reads, or None if the mark makes no difference."""
     if column.plain is None:
-        return Measures(column).decimal_marks
-    for cells in (column.cells[:SAMPLE], column.cells) if column.is_text else ():
+        return NumberCells(column).decimal_marks
+    if not column.is_text:
+        return None
+    # A dot may mark thousands only if every cell with a dot looks like 12.345.
+    for cells in column.cells[:SAMPLE], column.cells:
         dotted = cells.filter(pc.match_substring(cells, "."))
-        if not pc.all(
-            pc.match_substring_regex(dotted, r"^[-+]?[1-9]\d{0,2}\.\d{3}$"), min_count=0
-        ).as_py():
+        may_have_thousands = pc.match_substring_regex(dotted, r"^[-+]?[1-9]\d{0,2}\.\d{3}$")
+        if not pc.all(may_have_thousands, min_count=0).as_py():
             return {"."}
-    return {".", ","} if column.is_text and len(dotted) else None
+    return {".", ","} if len(dotted) else None
 
 
 def _date_orders(column: Column) -> set[str] | None:

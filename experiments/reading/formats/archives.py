@@ -21,10 +21,10 @@ from pilot.support.text import listing
 _ZIP = b"PK\x03\x04", b"PK\x05\x06"
 _COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
 _MAX_NESTING = 4
-_MAX_RATIO = 500  # Tables shrink some 10 times; only a bomb nears deflate's limit of 1,032.
-_ALWAYS_ALLOWED = 100_000_000
+_MAX_RATIO = 500  # Tables shrink some 10 times. Only a zip bomb nears deflate's limit of 1,032.
+_ALWAYS_ALLOWED = 100_000_000  # Bytes, whatever the ratio.
 _ARCHIVE_SUFFIXES = (".zip", ".gz", ".tgz", ".tar")
-_NOTES = ("readme", "license", "licence", ".")
+_NOTES = ("readme", "license", "licence", ".")  # Files whose names start so are not the table.
 
 
 def is_workbook(content: bytes) -> bool:
@@ -103,15 +103,18 @@ def _compression(content: bytes) -> ModuleType | None:
 
 
 def _decompress(content: bytes) -> bytes:
-    """What is large is first only measured, so that a refusal takes no memory."""
+    """Decompress. A large file is first only measured, so that refusing it takes no memory."""
     library: Any = _compression(content)
     with _unpacking(), library.open(io.BytesIO(content)) as file:
-        if (size := len(start := file.read(_ALWAYS_ALLOWED))) < _ALWAYS_ALLOWED:
+        start = file.read(_ALWAYS_ALLOWED)
+        size = len(start)
+        if size < _ALWAYS_ALLOWED:
             _check_size(size, len(content))
             return start
         del start
         while part := file.read(1 << 22):
-            _check_size(size := size + len(part), len(content))
+            size += len(part)
+            _check_size(size, len(content))
         file.seek(0)
         return file.read(size)
 

@@ -1,4 +1,4 @@
-"""ARFF, with the liberties that Weka allows and the library does not."""
+"""Read ARFF. Weka accepts more than the `arff` library does, so the text is tidied first."""
 
 import re
 from typing import Any
@@ -28,15 +28,16 @@ _DATE_LETTERS |= {"dd?": "%d", "HH?": "%H", "hh?": "%I", "mm?": "%M", "ss?": "%S
 _DATE_LETTERS |= {"a": "%p", "E{4,}": "%A", "E+": "%a", "[XZ]+": "%z", "z+": "%Z", "D+": "%j"}
 
 
-def read_arff(text: str, edition: int) -> Grid:
+def read_arff(text: str, rules_version: int) -> Grid:
     header, *data = re.split(r"(?im)^[ \t]*@data\b.*$", text, maxsplit=1)
     lines = [line.strip() for line in "".join(data).split("\n")]
     lines = [line.rstrip(", \t") for line in lines if line and not line.startswith("%")]
     width = len(re.findall(r"(?im)^[ \t]*@attribute", header))
     check_shape(len(lines), width)
     dates = re.findall(rf"{_ATTRIBUTE}(date\b)?[ \t]*({_QUOTED}|[^\s%]*)", header)
-    # Before the third edition, an `integer` lost its fractions.
-    for written, known in _TYPES.items() if edition > 2 else [(r"date\b", "string")]:
+    # Before version 3 of the rules, an `integer` lost its fractions.
+    types = _TYPES if rules_version > 2 else {r"date\b": "string"}
+    for written, known in types.items():
         header = re.sub(rf"{_ATTRIBUTE}{written}.*$", rf"\1{known}", header)
     lines = [_without_weight(line, row) for row, line in enumerate(lines, 1)]
     is_sparse = bool(lines) and all(line.startswith("{") for line in lines)
@@ -57,14 +58,14 @@ def read_arff(text: str, edition: int) -> Grid:
             grid.declared[index] = Declared("category", {level: level for level in kind if level})
         elif kind == "STRING" and not dates[index][1]:
             grid.declared[index] = Declared("text")
-        elif kind == "STRING" and edition > 3 and (pattern := dates[index][2]):
+        elif kind == "STRING" and rules_version > 3 and (pattern := dates[index][2]):
             grid.columns[index] = _dates(grid.columns[index], pattern)
             grid.declared[index] = Declared("date")
     return grid
 
 
 def _dates(cells: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
-    """As ISO text. A cell that does not follow the pattern says so, and is then a stray cell."""
+    """Dates in a Java pattern, as ISO text. A cell that does not fit is marked, and so is stray."""
 
     def translated(found: re.Match[str]) -> str:
         known = (new for old, new in _DATE_LETTERS.items() if re.fullmatch(old, found[0]))
@@ -80,7 +81,8 @@ def _dates(cells: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
 
 
 def _without_weight(line: str, row: int) -> str:
-    if not (line.endswith("}") and (weight := _WEIGHT.search(line))):
+    weight = _WEIGHT.search(line) if line.endswith("}") else None
+    if not weight:
         return line
     if float(weight[1]) != 1:
         raise InputError(

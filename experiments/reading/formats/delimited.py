@@ -11,23 +11,27 @@ from pyarrow import csv as arrow_csv
 
 from experiments.reading import options
 from experiments.reading.formats.splitting import Splitter
-from experiments.reading.grid import Grid, Purpose, check_shape, columns_from_rows
+from experiments.reading.grid import Grid, ReadContext, check_shape, columns_from_rows
 from experiments.support.errors import InputError
 
 _CANDIDATES = "\t;|, "  # In the order that settles a tie: a comma may be a decimal mark.
 _NO_DELIMITER = "\x1f"
 _NAMES = {"\t": "tab", " ": "space", _NO_DELIMITER: "none"}
-_HEAD_ROWS, _HEAD_BYTES, _LONGEST_LINE = 1000, 1_000_000, 20_000_000
-_USUAL_HEAD_ROWS, _ROWS_BELOW = 50, 12
+# Limits on the start of a file, from which its delimiter is guessed.
+_HEAD_ROWS = 1000
+_HEAD_BYTES = 1_000_000
+_LONGEST_LINE = 20_000_000
+_USUAL_HEAD_ROWS = 50  # These are tried first.
+_ROWS_BELOW = 12  # A header must be about as wide as most of so many rows below it.
 
 
-def read_delimited(content: bytes, delimiter: str | None, purpose: Purpose) -> Grid:
+def read_delimited(content: bytes, delimiter: str | None, context: ReadContext) -> Grid:
     """Split `content`, which is UTF-8 with plain line ends, into cells."""
     if declared := re.match(rb'"?sep=([\t -~])"?\n', content, re.IGNORECASE):  # Excel's hint.
         delimiter, content = delimiter or declared[1].decode(), content[declared.end() - 1 :]
     end = content.find(b"\n", _HEAD_BYTES, _LONGEST_LINE)
     head = content[: end if end > 0 else _LONGEST_LINE].decode(errors="ignore")
-    delimiter = delimiter or _choose_delimiter(head, purpose)
+    delimiter = delimiter or _choose_delimiter(head, context)
     first_rows = _head_rows(head, delimiter)
     width = _usual_width(first_rows)
     estimate = (head.count("\n") + 1) * width * len(content) / (len(head) + 1)
@@ -35,7 +39,7 @@ def read_delimited(content: bytes, delimiter: str | None, purpose: Purpose) -> G
         check_shape(content.count(b"\n"), width)
     grid = Grid([], delimiter=delimiter)
     grid.assumed.append(f"the delimiter {_NAMES.get(delimiter) or repr(delimiter)} (--delimiter)")
-    if delimiter != " " and (columns := _read_rectangle(content, first_rows, delimiter, purpose)):
+    if delimiter != " " and (columns := _read_rectangle(content, first_rows, delimiter, context)):
         grid.columns = columns
         return grid
 
@@ -49,20 +53,25 @@ def read_delimited(content: bytes, delimiter: str | None, purpose: Purpose) -> G
     return grid
 
 
-def _choose_delimiter(head: str, purpose: Purpose) -> str:
+def _choose_delimiter(head: str, context: ReadContext) -> str:
     """The delimiter that reveals the expected names, or else the one that splits rows alike."""
     for count in _USUAL_HEAD_ROWS, _HEAD_ROWS:
         ranks = {}
         for candidate in _CANDIDATES:
             rows = _head_rows(head, candidate, count) if candidate in head else []
-            found = _revealed(rows, purpose)
-            ranks[candidate] = found, bool(found) and candidate != " ", *_fitness(rows, candidate)
-        if max(ranks.values())[:2] == (len(purpose.expected), True):
+            n_names = _expected_names_found(rows, context)
+            ranks[candidate] = (
+                n_names,
+                bool(n_names) and candidate != " ",
+                *_fitness(rows, candidate),
+            )
+        if max(ranks.values())[:2] == (len(context.expected), True):
             break
     best = max(_CANDIDATES, key=ranks.__getitem__)
-    if purpose.scoring and len(purpose.expected) == 1 and not ranks[best][0]:
+    # A file for a model of one column may need no delimiter at all.
+    if context.scoring and len(context.expected) == 1 and not ranks[best][0]:
         has_row_names = re.search(f'(?m)^"[^"\n]*"{re.escape(best)}', head)
-        if not has_row_names and any(map(purpose.matches, _head_rows(head, _NO_DELIMITER))):
+        if not has_row_names and any(map(context.matches, _head_rows(head, _NO_DELIMITER))):
             return _NO_DELIMITER
     return best
 
@@ -79,33 +88,44 @@ def _usual_width(rows: list[list[str]]) -> int:
     return max(counts, key=lambda width: (counts[width], width), default=0)
 
 
-def _revealed(rows: list[list[str]], purpose: Purpose) -> int:
+def _expected_names_found(rows: list[list[str]], context: ReadContext) -> int:
     """The most expected names in a row that is about as wide as the rows below it."""
-    rows, most = [row for row in rows if len(row) > 1], 0
-    for index, row in enumerate(rows if purpose.expected else ()):
-        if most < len(purpose.expected) and (found := purpose.matches(row)) > most:
+    if not context.expected:
+        return 0
+    rows = [row for row in rows if len(row) > 1]
+    most = 0
+    for index, row in enumerate(rows):
+        n_names = context.matches(row)
+        if n_names > most:
             below = rows[index + 1 : index + 1 + _ROWS_BELOW]
-            if 2 * sum(abs(len(later) - len(row)) <= 1 for later in below) >= max(len(below), 1):
-                most = found
+            as_wide = sum(abs(len(later) - len(row)) <= 1 for later in below)
+            if 2 * as_wide >= max(len(below), 1):
+                most = n_names
+        if most == len(context.expected):
+            break
     return most
 
 
 def _fitness(rows: list[list[str]], delimiter: str) -> tuple[bool, bool, float]:
-    """Whether a delimiter splits the rows alike, whether it finds a header, and for how many."""
+    """A key to rank delimiters by.
+
+    It tells whether the delimiter splits the rows alike, whether the first such row has words, and
+    how many rows it splits.
+    """
     rows = [row for row in rows if row and not (row[0].startswith("#") and len(row) == 1)]
     width = _usual_width(rows)
     alike = [row for row in rows if len(row) == width]
-    splits = width > 1 and len(alike) >= len(rows) / 3
-    words = sum(bool(re.search(r"[^\W\d_]", cell)) for cell in alike[0]) if splits else 0
+    is_regular = width > 1 and len(alike) >= len(rows) / 3
+    words = sum(bool(re.search(r"[^\W\d_]", cell)) for cell in alike[0]) if is_regular else 0
     if delimiter != " ":
-        return splits, words > width / 4, len(alike) if splits else delimiter == ","
+        return is_regular, words > width / 4, len(alike) if is_regular else delimiter == ","
     # Titles, names and dates hold spaces by chance.
-    is_split_by_another = splits and any(re.search("[,;|]", cell) for cell in alike[0])
-    return splits, words > width / 2 and not is_split_by_another, splits * len(alike) / 2
+    is_split_by_another = is_regular and any(re.search("[,;|]", cell) for cell in alike[0])
+    return is_regular, words > width / 2 and not is_split_by_another, is_regular * len(alike) / 2
 
 
 def _read_rectangle(
-    content: bytes, rows: list[list[str]], delimiter: str, purpose: Purpose
+    content: bytes, rows: list[list[str]], delimiter: str, context: ReadContext
 ) -> list[pa.ChunkedArray] | None:
     """Parse with Arrow, ten times as fast, if all rows below a title have the same length."""
     width = _usual_width(rows)
@@ -115,7 +135,7 @@ def _read_rectangle(
     quoted = b'"' in content
     if quoted and (f'{delimiter} "'.encode() in content or content.count(b'"') % 2):
         return None
-    if purpose.scoring:  # Arrow does not distinguish an empty line from a row of gaps.
+    if context.scoring:  # Arrow does not distinguish an empty line from a row of gaps.
         start = sum(len(line) + 1 for line in content[:_HEAD_BYTES].split(b"\n", title)[:title])
         if 0 <= content.find(b"\n\n", start) < len(content) - 2:
             return None
@@ -143,5 +163,6 @@ def _read_rectangle(
 
 
 def _may_hold_rows(cells: pa.ChunkedArray, delimiter: str, width: int) -> bool:
+    """Whether a cell with a line break has enough delimiters to be rows behind a stray quote."""
     broken = cells.filter(pc.match_substring(cells, "\n"))
     return (pc.max(pc.count_substring(broken, delimiter)).as_py() or 0) >= width - 1

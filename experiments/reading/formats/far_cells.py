@@ -1,4 +1,8 @@
-"""A stray cell far from an xlsx sheet's table, which would make the reader fill all in between."""
+"""Remove stray cells that lie far from an xlsx sheet's table.
+
+The workbook reader fills the whole rectangle that holds a sheet's cells. One cell in the last row
+would make that too large for memory.
+"""
 
 import io
 import re
@@ -13,9 +17,14 @@ from pilot.support.text import listing
 _PLACE = rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d+)["']"""
 _FILLED_CELL = re.compile(_PLACE + rb"[^>]*(?<!/)>.*?</(?:\w+:)?c>", re.DOTALL)
 _LETTERS, _ROW = re.compile(rb"""r=["']([A-Z]{1,3})\d"""), re.compile(rb"""r=["'][A-Z]+(\d+)""")
-# An area of cells, and the area for each filled cell, beyond which to look closer; and to refuse.
-_SPARSE, _HOPELESS = (1_000_000, 3), (10_000_000, 50)
-_FAR_ROWS, _FAR_COLUMNS, _FEW = 1000, 100, 20
+# Limits on a sheet's rectangle, as (cells in all, cells for each filled one). Beyond both figures
+# of the first, stray cells are looked for. Beyond both of the second, the sheet is refused.
+_SPARSE = 1_000_000, 3
+_HOPELESS = 10_000_000, 50
+# A cell is far if so many empty rows or columns lie between. At most _FEW are removed.
+_FAR_ROWS = 1000
+_FAR_COLUMNS = 100
+_FEW = 20
 _CHUNK = 1 << 23
 
 
@@ -34,10 +43,12 @@ def without_far_cells(content: bytes) -> Trimmed:
         return trimmed
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for name, path in _sheet_paths(archive).items():
-            if _may_be_sparse(xml := archive.read(path)) and (rest := _trim(xml, name, trimmed)):
+            xml = archive.read(path)
+            if _may_be_sparse(xml) and (rest := _trim(xml, name, trimmed)):
                 changed[path] = rest
         if changed:
-            with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
+            buffer = io.BytesIO()
+            with zipfile.ZipFile(buffer, "w") as copy:
                 for path in archive.namelist():
                     copy.writestr(path, changed.get(path) or archive.read(path))
             trimmed.content = buffer.getvalue()
@@ -68,6 +79,7 @@ def _is_sparse(shape: np.ndarray, cells: int, limits: tuple[int, int] = _SPARSE)
 
 
 def _may_be_sparse(xml: bytes) -> bool:
+    """A quick test, by the largest row and column that the sheet's XML names."""
     rows = columns = 0
     for start in range(0, len(xml), _CHUNK):
         part = start, start + _CHUNK + 20
@@ -77,6 +89,7 @@ def _may_be_sparse(xml: bytes) -> bool:
 
 
 def _trim(xml: bytes, sheet: str, trimmed: Trimmed) -> bytes | None:
+    """The sheet's XML without its far cells, or None if none are removed."""
     cells = list(_FILLED_CELL.finditer(xml))
     places = np.array([(int(cell[2]), _column_number(cell[1])) for cell in cells]).reshape(-1, 2)
     if not cells or not _is_sparse(np.ptp(places, axis=0) + 1, len(cells)):
@@ -90,7 +103,8 @@ def _trim(xml: bytes, sheet: str, trimmed: Trimmed) -> bytes | None:
             f"{(corner[1] + corner[2]).decode()}. Delete those outside the table."
         )
         return None
-    if not (strays := [cells[index] for index in np.flatnonzero(far)]):
+    strays = [cells[index] for index in np.flatnonzero(far)]
+    if not strays:
         return None
     names = listing((cell[1] + cell[2]).decode() for cell in strays)
     trimmed.notes[sheet] = f"Left out, as far from the table: cell {names}."

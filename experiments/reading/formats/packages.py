@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from experiments.reading import options
 from experiments.reading.formats.typed import as_column, as_grid, check_count
-from experiments.reading.grid import Declared, Grid, Purpose, as_typed, check_shape, check_size
+from experiments.reading.grid import Declared, Grid, ReadContext, as_typed, check_shape, check_size
 from experiments.support.decoding import decode, guess_encoding
 from experiments.support.errors import InputError
 from pilot.support.text import listing
@@ -69,16 +69,16 @@ _LARGEST["duration"] = _LARGEST["seconds"]
 
 
 def read_package(
-    content: bytes, package: str, form: str, encoding: str | None, purpose: Purpose
+    content: bytes, package: str, form: str, encoding: str | None, context: ReadContext
 ) -> Grid:
-    """The library makes gaps of the codes that are declared missing."""
+    """Read a file of one of `PACKAGES`. pyreadstat turns declared missing codes into NaN."""
     if form == "xport":
         _check_transport(content)
-    is_unnamed = purpose.edition > 3 and re.match(_WITHOUT_ENCODING, content)
-    encoding = encoding or (purpose.code_page if is_unnamed else None)
+    is_unnamed = context.rules_version > 3 and re.match(_WITHOUT_ENCODING, content)
+    encoding = encoding or (context.code_page if is_unnamed else None)
     # Latin-1 keeps every byte, so that Python's codecs can decode the texts afterwards.
     as_bytes = bool(encoding or is_unnamed)
-    data, meta = _read(content, form, "ISO-8859-1" if as_bytes else None, purpose.edition > 3)
+    data, meta = _read(content, form, "ISO-8859-1" if as_bytes else None, context.rules_version > 3)
     labels = [meta.variable_value_labels.get(name, {}) for name in data]
     table = [list(data), list(data.values()), labels]
     notes = []
@@ -91,13 +91,17 @@ def read_package(
 
     names, values, labels = table
     columns = list(map(as_column, values))
-    for place, name in enumerate(data if purpose.edition > 3 else ()):
-        columns[place] = _in_its_unit(columns[place], package, meta.original_variable_types[name])
+    if context.rules_version > 3:
+        for place, name in enumerate(data):
+            display = meta.original_variable_types[name]
+            columns[place] = _in_its_unit(columns[place], package, display)
     grid = as_grid(zip(names, columns, strict=True))
     grid.notes += notes
     for place, name in enumerate(data):
-        # An empty label says nothing. The third edition took it for a gap.
-        given = {code: text for code, text in labels[place].items() if text or purpose.edition < 4}
+        # An empty label says nothing. Version 3 of the rules took it for a missing value.
+        given = {
+            code: text for code, text in labels[place].items() if text or context.rules_version < 4
+        }
         if given and not pa.types.is_temporal(columns[place].type):
             _declare_labels(grid, place, given, meta.variable_measure.get(name) == "ordinal")
     return grid
@@ -107,7 +111,8 @@ def _check_transport(content: bytes) -> None:
     if len(content) % _TRANSPORT_RECORD:
         raise ValueError("its last record is cut short")
     starts = [found.start() for found in re.finditer(rb"HEADER RECORD\*{7}MEMB", content)]
-    if (count := sum(start % _TRANSPORT_RECORD == 0 for start in starts)) > 1:
+    count = sum(start % _TRANSPORT_RECORD == 0 for start in starts)
+    if count > 1:
         raise InputError(
             f"this transport file holds {count} tables. Export the one you need alone."
         )
@@ -135,7 +140,8 @@ def _read(content: bytes, form: str, encoding: str | None, keeps_numbers: bool) 
     most = min(min(values, options.MAX_CELLS) // columns, options.MAX_BYTES // width)
     rows = most if meta.number_rows is None else meta.number_rows
     data = read(row_limit=rows + 1, disable_datetime_conversion=keeps_numbers)[0]
-    check(found := max(map(len, data.values()), default=0))
+    found = max(map(len, data.values()), default=0)
+    check(found)
     check_count(found, meta.number_rows)
     return data, meta
 
@@ -171,7 +177,8 @@ def _in_its_unit(column: pa.ChunkedArray, package: str, display: str | None) -> 
     if not unit or pa.types.is_string(column.type):
         return column
     numbers = column.cast(pa.float64()).to_numpy()
-    if (is_stray := np.abs(numbers) > _LARGEST[unit]).any():  # Such as a code for a gap.
+    is_stray = np.abs(numbers) > _LARGEST[unit]  # Such as a code for a missing value.
+    if is_stray.any():
         known = _in_its_unit(as_column(np.where(is_stray, np.nan, numbers)), package, display)
         cells = zip(is_stray, numbers.tolist(), known.to_pylist(), strict=True)
         return as_column([as_typed(number if stray else cell) for stray, number, cell in cells])
@@ -192,6 +199,7 @@ def _in_its_unit(column: pa.ChunkedArray, package: str, display: str | None) -> 
 
 
 def _declare_labels(grid: Grid, place: int, labels: dict[Any, str], is_ordinal: bool) -> None:
+    """Record a column's value labels. It is a category if it is text, or all of it is labelled."""
     cells = grid.columns[place]
     is_text = pa.types.is_string(cells.type)
     known = sorted(code for code in labels if isinstance(code, str) == is_text)

@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from experiments.reading.grid import Declared, Grid, Purpose, as_text, check_shape, check_size
+from experiments.reading.grid import Declared, Grid, ReadContext, as_text, check_shape, check_size
 from experiments.support.errors import InputError
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _BLANK = re.compile(r"\s*")
 
 
-def read_parquet(content: bytes, purpose: Purpose) -> Grid:
+def read_parquet(content: bytes, context: ReadContext) -> Grid:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(content))
@@ -28,31 +28,36 @@ def read_parquet(content: bytes, purpose: Purpose) -> Grid:
     written = (table.schema.pandas_metadata or {}).get("columns", ())
     labels = {e["field_name"]: e["metadata"] for e in written if e["pandas_type"] == "categorical"}
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if name in labels and purpose.edition > 2 and not pa.types.is_dictionary(column.type):
+        if name in labels and context.rules_version > 2 and not pa.types.is_dictionary(column.type):
             levels = column.unique().drop_null().sort()
             codes = pc.index_in(column, levels).combine_chunks()
             is_ordered = bool(labels[name].get("ordered"))
             column = as_column(pa.DictionaryArray.from_arrays(codes, levels, ordered=is_ordered))
-        if pa.types.is_duration(column.type) and purpose.edition == 1:
+        if pa.types.is_duration(column.type) and context.rules_version == 1:
             column = column.cast(pa.int64())
         if not name.startswith("__index_level_"):  # An index without a name, from pandas.
             columns.append((name, column))
         elif not pa.types.is_integer(column.type):
             columns.append(("index", column))
             notes.append("The index has no name, so it is called 'index'.")
-    (grid := as_grid(columns)).notes += notes
+    grid = as_grid(columns)
+    grid.notes += notes
     return grid
 
 
 def _check_unpacked_size(content: bytes, meta: Any) -> None:
-    """A text that is stored once in a dictionary unpacks again for each of its rows."""
+    """Refuse a Parquet file that would be too large in memory, before unpacking it.
+
+    A text that is stored once in a dictionary is counted once for each of its rows.
+    """
     from pyarrow import parquet
 
     groups = map(meta.row_group, range(meta.num_row_groups))
     parts = [group.column(k) for group in groups for k in range(meta.num_columns)]
     check_shape(meta.num_rows, meta.num_columns)
     check_size(8 * sum(part.num_values for part in parts))  # Lists have several in a row.
-    check_size(size := sum(part.total_uncompressed_size for part in parts))
+    size = sum(part.total_uncompressed_size for part in parts)
+    check_size(size)
     paths = {
         part.path_in_schema
         for part in parts
@@ -62,7 +67,8 @@ def _check_unpacked_size(content: bytes, meta: Any) -> None:
     file = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=list(paths))
     arrays = [part for column in file.read(list(paths)).columns for part in column.chunks]
     while arrays:
-        if pa.types.is_dictionary((array := arrays.pop()).type):
+        array = arrays.pop()
+        if pa.types.is_dictionary(array.type):
             size += pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
         elif pa.types.is_nested(array.type):
             arrays += array.flatten() if pa.types.is_struct(array.type) else [array.values]
@@ -94,7 +100,8 @@ def read_json(text: str) -> Grid:
     columns = {name: [record.get(name) for record in records] for name in names}
     grid = as_grid((name, as_column(values)) for name, values in columns.items())
     for place, values in enumerate(columns.values()):
-        if (types := set(map(type, values))) & {int, float} and not types & {dict, list}:
+        types = set(map(type, values))
+        if types & {int, float} and not types & {dict, list}:
             grid.declared[place] = Declared()  # Words among numbers are judged as in a CSV.
     return grid
 

@@ -9,22 +9,22 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from experiments.reading.formats.far_cells import Trimmed, without_far_cells
-from experiments.reading.grid import Declared, Grid, Purpose, as_text, as_typed, check_shape
+from experiments.reading.grid import Declared, Grid, ReadContext, as_text, as_typed, check_shape
 from experiments.support.errors import InputError, suggest
 from pilot.support.text import listing
 
 _HEAD_ROWS = 100
 
 
-def read_workbook(content: bytes, wanted: str | None, purpose: Purpose) -> Grid:
+def read_workbook(content: bytes, wanted: str | None, context: ReadContext) -> Grid:
     trimmed = without_far_cells(content)
     book = CalamineWorkbook.from_filelike(io.BytesIO(trimmed.content))
-    names = _named(book.sheet_names, wanted) if wanted else _in_order_of_choice(book, purpose)
-    sheet = _choose(_filled_sheets(book, names, trimmed), purpose)
+    names = _named(book.sheet_names, wanted) if wanted else _in_order_of_choice(book, context)
+    sheet = _choose(_filled_sheets(book, names, trimmed), context)
     if sheet is None:
         refusals = (trimmed.refusals[name] for name in names if name in trimmed.refusals)
         raise InputError(next(refusals, "it is empty."))
-    grid = _cells(sheet, purpose)
+    grid = _cells(sheet, context)
     grid.notes += filter(None, [trimmed.notes.get(sheet.name)])
     if others := [name for name in names if name != sheet.name]:
         grid.notes.append(f"Read sheet {sheet.name!r}. --sheet chooses {listing(others)}.")
@@ -40,9 +40,9 @@ def _named(names: list[str], wanted: str) -> list[str]:
     return matches or numbered
 
 
-def _in_order_of_choice(book: Any, purpose: Purpose) -> list[str]:
+def _in_order_of_choice(book: Any, context: ReadContext) -> list[str]:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if purpose.edition > 1:
+    if context.rules_version > 1:
         sheets.sort(key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)
     return [sheet.name for sheet in sheets]
 
@@ -53,29 +53,31 @@ def _filled_sheets(book: Any, names: list[str], trimmed: Trimmed) -> Iterator[An
             yield sheet
 
 
-def _choose(sheets: Iterator[Any], purpose: Purpose) -> Any:
-    """The first sheet with the expected names in a row above values, so not a cover sheet."""
+def _choose(sheets: Iterator[Any], context: ReadContext) -> Any:
+    """The first sheet that has the expected names above values. That skips a cover sheet."""
     best, best_rank = None, (-1, False, False)
     for sheet in sheets:
         head = [list(map(as_typed, row)) for row in sheet.to_python(nrows=_HEAD_ROWS)]
-        found = list(map(purpose.matches, head))
-        below = sheet.to_python(nrows=found.index(max(found)) + 6)[found.index(max(found)) + 1 :]
+        matches = list(map(context.matches, head))
+        header = matches.index(max(matches))
+        below = sheet.to_python(nrows=header + 6)[header + 1 :]
         has_values = any(not isinstance(cell, str) for row in below for cell in row)
         is_table = sheet.height > 3 and sheet.width > 1
-        rank = max(found), has_values or purpose.scoring, is_table
+        rank = max(matches), has_values or context.scoring, is_table
         if rank > best_rank:
             best, best_rank = sheet, rank
-        if rank == (len(purpose.expected), True, True):
+        if rank == (len(context.expected), True, True):
             break
     return best
 
 
-def _cells(sheet: Any, purpose: Purpose) -> Grid:
+def _cells(sheet: Any, context: ReadContext) -> Grid:
     top, left = sheet.start
     check_shape(top + sheet.height, sheet.width)
     columns = [list(column) for column in zip(*sheet.to_python(), strict=True)]
     filled = 0
-    for (first, column), (last, _) in (purpose.edition > 1 and sheet.merged_cell_ranges) or ():
+    merged_ranges = sheet.merged_cell_ranges if context.rules_version > 1 else None
+    for (first, column), (last, _) in merged_ranges or ():
         if first >= top and 0 <= column - left < len(columns) and last > first:
             cells, part = columns[column - left], slice(first - top, last - top + 1)
             cells[part] = cells[part][:1] * len(cells[part])

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from experiments.reading.columns.numbers import looks_numeric
-from experiments.reading.grid import Grid, Purpose, tidy
-from experiments.reading.layout import first_edition, neighbours
-from experiments.reading.layout.cells import Cells
-from experiments.reading.layout.header import Row, distinct, find_header, joined
+from experiments.reading.grid import Grid, ReadContext, TextGrid, tidy
+from experiments.reading.layout import neighbours
+from experiments.reading.layout.header import TextRow, distinct, find_header, joined
 from experiments.reading.layout.margins import Margins
+from experiments.reading.old_rules import skip_rows_as_version_1
 from experiments.reading.options import ReadOptions
 from experiments.support.errors import InputError, numbered_rows
 from pilot.support.text import counted, listing
@@ -26,12 +26,14 @@ _USUAL_HEAD_ROWS = 30  # If these have all the expected names, no more are looke
 
 @dataclass(frozen=True)
 class Body:
+    """Where the table lies in a grid."""
+
     cells: list[pa.ChunkedArray]
     places: dict[str, int]  # Of each column in the grid, by its name.
     rows: np.ndarray
-    doubtful: np.ndarray  # The rows that are kept, though they seem to be no data.
+    doubtful: np.ndarray  # For each row, whether it is kept although it does not look like data.
     subheadings: tuple[tuple[str, ...], ...] = ()
-    starts_unnamed: bool = False
+    starts_unnamed: bool = False  # Whether the first column has no name, as a row index has.
     header_row: int = 0  # Counted from 1.
     skipped: dict[int, str] = field(default_factory=dict)  # What each row left out seems to be.
 
@@ -41,29 +43,33 @@ def take(column: pa.ChunkedArray, rows: np.ndarray) -> pa.ChunkedArray:
     return column[rows[0] : rows[-1] + 1] if is_unbroken else column.take(rows)
 
 
-def find_body(grid: Grid, options: ReadOptions, purpose: Purpose) -> Body:
+def find_body(grid: Grid, options: ReadOptions, context: ReadContext) -> Body:
     """Find the header and the data. What is skipped is added to the grid's notes."""
     if not grid.columns or not (height := len(grid.columns[0])):
         raise InputError("it has no rows.")
     if grid.names is None:
-        return _Layout(grid, options, purpose).body()
+        return _BodyFinder(grid, options, context).body()
     height = min(height, options.last_row or height)
     names = distinct(list(map(tidy, grid.names)), grid.notes)
     places = {name: place for place, name in enumerate(names)}
     return Body(grid.columns, places, np.arange(height), np.zeros(height, bool))
 
 
-class _Layout:
-    def __init__(self, grid: Grid, options: ReadOptions, purpose: Purpose) -> None:
-        self._grid, self._options, self._purpose = grid, options, purpose
-        self._cells = cells = Cells(grid.columns)
+class _BodyFinder:
+    """Starts with all the rows that have text, and removes those that are not data."""
+
+    def __init__(self, grid: Grid, options: ReadOptions, context: ReadContext) -> None:
+        self._grid, self._options, self._context = grid, options, context
+        cells = TextGrid(grid.columns)
+        self._cells = cells
         self._keep = np.array(cells.filled.any(axis=0))
         self._keep[options.last_row or len(self._keep) :] = False
         self._doubtful = np.zeros_like(self._keep)
-        self._keeps_all = options.keep_rows or (purpose.scoring and purpose.edition > 1)
+        self._keeps_all = options.keep_rows or (context.scoring and context.rules_version > 1)
         if not self._keep.any():
             raise InputError("it has no rows.")
-        self._start = start = self._header_row()
+        start = self._header_row()
+        self._start = start  # The header's number, counted from 1, is also the first data index.
         if start >= len(self._keep):
             raise grid.layout_error("it has no rows below the header.")
         self._header = cells.rows([start - 1])[start - 1] if start else [""] * len(grid.columns)
@@ -77,23 +83,23 @@ class _Layout:
 
     def body(self) -> Body:
         grid, cells, keep, start = self._grid, self._cells, self._keep, self._start
-        subheadings = dict[int, Row]()
-        if self._purpose.edition > 1 and start and keep.any():
+        subheadings = dict[int, TextRow]()
+        if self._context.rules_version > 1 and start and keep.any():
             self._leave_out_neighbours()
         repeats = np.flatnonzero(cells.equal_to(self._header, keep))
         self._set_aside(repeats.tolist(), "a repeat of the header")
-        if self._keeps_all:  # With its title, if it has one.
+        if self._keeps_all:  # A repeated header may have a repeated title above it.
             lone = cells.filled[:, repeats - 1].sum(axis=0) == 1
             self._doubtful[(repeats - 1)[lone]] = True
-        if self._purpose.edition == 1:
-            first_edition.skip_rows(cells, keep, start, grid.notes)
+        if self._context.rules_version == 1:
+            skip_rows_as_version_1(cells, keep, start, grid.notes)
         elif keep.any():
             subheadings = self._set_margins_aside()
         if not keep.any():
             raise grid.layout_error("it has no rows below the header.")
         is_shifted = bool(grid.field_counts and start) and self._check_lengths()
         header = self._header
-        if self._purpose.edition > 1 and start and not is_shifted:
+        if self._context.rules_version > 1 and start and not is_shifted:
             above = cells.rows([start - 2])[start - 2] if start > 1 else None
             header = joined(header, above, next(iter(subheadings.values()), None))
 
@@ -124,15 +130,16 @@ class _Layout:
             rows = np.flatnonzero(self._keep)
             most = np.clip(_HEAD_CELLS // len(self._cells.columns), _FEWEST_HEAD_ROWS, _HEAD_ROWS)
             head = self._cells.rows(rows[: min(_USUAL_HEAD_ROWS, most)])
-            if max(map(self._purpose.matches, head.values())) < max(len(self._purpose.expected), 1):
+            if max(map(self._context.matches, head.values())) < max(len(self._context.expected), 1):
                 head = self._cells.rows(rows[:most])
-            start = find_header(head, self._purpose, self._grid) + 1
+            start = find_header(head, self._context, self._grid) + 1
         self._grid.assumed.append(
             f"row {start} as the header (--header-row)" if start else "no header"
         )
         return start or 0
 
     def _set_aside(self, rows: list[int], what: str) -> None:
+        """Skip some rows with a note, or only mark them as doubtful if all rows are kept."""
         if not rows:
             return
         first = next(filter(None, self._cells.rows(rows[:1])[rows[0]]))
@@ -146,45 +153,52 @@ class _Layout:
             self._grid.notes.append(f"Skipped {which}, as {what}. --keep-rows keeps all.")
 
     def _leave_out_neighbours(self) -> None:
+        """Leave out other tables beside and below this one."""
         cells, keep, header, notes = self._cells, self._keep, self._header, self._grid.notes
-        if side := neighbours.beside(cells, header, np.flatnonzero(keep), self._purpose):
+        if side := neighbours.beside(cells, header, np.flatnonzero(keep), self._context):
             count = counted(int(cells.filled[side][:, keep].sum()), "cell")
             names = listing(filter(None, (header[index] for index in side)))
             switch = f"{names}. --keep-columns keeps them" if names else "no name"
             notes.append(f"Left out {count} beside the table, under {switch}.")
-            self._header = header = ["" if k in side else name for k, name in enumerate(header)]
+            header = ["" if k in side else name for k, name in enumerate(header)]
+            self._header = header
             cells.filled[side] = False
             keep &= cells.filled.any(axis=0)
         rows, titles = np.flatnonzero(keep), list(cells.rows(list(self._skipped)).values())
-        joins_tables = self._options.keep_rows or self._purpose.edition < 3
-        if joins_tables or not (other := neighbours.below(cells, header, rows, titles)):
+        if self._options.keep_rows or self._context.rules_version < 3:
             return
-        if other.names != header and not self._purpose.matches(other.names):
+        other = neighbours.below(cells, header, rows, titles)
+        if not other:
+            return
+        if other.names != header and not self._context.matches(other.names):
             self._skipped |= dict.fromkeys(rows[rows >= other.first].tolist(), "another table")
             keep[other.first :] = False
             notes.append(
                 f"Skipped another table, from row {other.first + 1} on. "
                 f"--header-row {other.header + 1} reads it instead; --keep-rows joins the two."
             )
-        elif not self._purpose.scoring:
+        elif not self._context.scoring:
             raise InputError(
                 f"it has two tables; the second starts in row {other.first + 1}. Give --last-row "
                 f"{rows[rows < other.first][-1] + 1} for the first, --header-row "
                 f"{other.header + 1} for the second, or --keep-rows to join them."
             )
 
-    def _set_margins_aside(self) -> dict[int, Row]:
-        """Return the rest of the header. When scoring, that is known from training."""
-        purpose, rows = self._purpose, np.flatnonzero(self._keep & ~self._doubtful)
-        known: dict[int, Row] = {}
-        if purpose.scoring and self._start:
-            first = self._cells.rows(rows[: len(purpose.subheadings)]).items()
-            sets = [{"", *row} for row in purpose.subheadings]
+    def _set_margins_aside(self) -> dict[int, TextRow]:
+        """Skip further header rows and closing remarks. Return those header rows.
+
+        When scoring, only the header rows that the training file had are skipped.
+        """
+        context, rows = self._context, np.flatnonzero(self._keep & ~self._doubtful)
+        known: dict[int, TextRow] = {}
+        if context.scoring and self._start:
+            first = self._cells.rows(rows[: len(context.subheadings)]).items()
+            sets = [{"", *row} for row in context.subheadings]
             known = dict(takewhile(lambda item: any(set(item[1]) <= s for s in sets), first))
             self._keep[list(known)], rows = False, rows[len(known) :]
         if not len(rows):
             return known
-        margins = Margins(self._cells, rows, is_strict=not purpose.scoring)
+        margins = Margins(self._cells, rows, is_strict=not context.scoring)
         found = margins.subheadings(self._header) if self._start else {}
         self._set_aside(list(found), "a part of the header")
         remarks = margins.remarks(self._grid.field_counts)
@@ -192,7 +206,11 @@ class _Layout:
         return known if self._keeps_all else found
 
     def _check_lengths(self) -> bool:
-        """Refuse rows whose values may have slipped. Return whether the names had to move right."""
+        """Refuse rows with too many fields, whose values may be in the wrong columns.
+
+        If every row has one more field than the header, the first column is unnamed. The names then
+        move to the right, and the result is True.
+        """
         grid, filled, header = self._grid, self._cells.filled, self._header
         counts, data = np.array(grid.field_counts), self._keep & ~self._doubtful
         width = counts[self._start - 1]
@@ -204,9 +222,8 @@ class _Layout:
             self._header, width = [*header[1:], ""], width - 1
         named = max((index for index, name in enumerate(self._header) if name), default=0)
         wrong, short = data & filled[width:].any(axis=0), data & (counts <= named)
-        if remarks := list(
-            takewhile(partial(self._ends_in_a_remark, width), np.flatnonzero(wrong))
-        ):
+        remarks = list(takewhile(partial(self._ends_in_a_remark, width), np.flatnonzero(wrong)))
+        if remarks:
             which = numbered_rows([int(row) + 1 for row in remarks])
             grid.notes.append(f"Left out the words after the last column, in {which}.")
             wrong[remarks], filled[width:] = False, False
@@ -226,20 +243,20 @@ class _Layout:
         return False
 
     def _ends_in_a_remark(self, width: int, place: int) -> bool:
-        """Had a value slipped, a number would stand beyond the last name, or a word under it."""
+        """Whether a row's extra fields are only a remark: words that follow a last number."""
         row = self._cells.rows([place])[place]
         return looks_numeric(row[width - 1]) and not re.search(r"\d", "".join(row[width:]))
 
     def _rows(self, width: int, first: int) -> np.ndarray:
         """The data rows. Scoring also keeps rows of gaps and, in a single column, empty lines."""
         rows, counts = np.flatnonzero(self._keep), self._grid.field_counts
-        if not self._purpose.scoring:
+        if not self._context.scoring:
             return rows
         between = np.arange(first, rows[-1] + 1)
         if width == 1:
             return between
         is_empty = ~self._cells.filled[:, between].any(axis=0)
-        is_row = is_empty & (self._purpose.edition > 1)
+        is_row = is_empty & (self._context.rules_version > 1)
         if counts:
             is_row &= np.array(counts)[between] > 1
         if skipped := int((is_empty & ~is_row).sum()):

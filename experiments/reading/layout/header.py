@@ -2,58 +2,49 @@
 
 import re
 from collections import Counter
+from itertools import compress
 
 from experiments.reading.columns.numbers import looks_numeric
-from experiments.reading.grid import Grid, Purpose
+from experiments.reading.grid import Grid, ReadContext
 from pilot.support.text import listing
 
-Row = list[str]
+TextRow = list[str]
 
 
-def find_header(head: dict[int, Row], purpose: Purpose, grid: Grid) -> int:
+def find_header(head: dict[int, TextRow], context: ReadContext, grid: Grid) -> int:
     """The row of `head` that has the expected names, or else the one above the numbers."""
     widths = {index: sum(map(bool, row)) for index, row in head.items()}
     wide = [index for index, width in widths.items() if width > max(widths.values()) / 2]
     numbers = {index: list(map(looks_numeric, row)) for index, row in head.items()}
+    # The later half of the full rows shows which columns are numeric.
     later = wide[len(wide) // 2 :]
     is_numeric = [
         2 * sum(column) > len(later) for column in zip(*map(numbers.get, later), strict=True)
     ]
-    data = [
-        index
-        for index in wide
-        if 2
-        * sum(
-            is_number
-            for is_number, counts in zip(numbers[index], is_numeric, strict=True)
-            if counts
-        )
-        > sum(is_numeric)
-    ]
+    # A row is data if it has numbers in most of the numeric columns.
+    data = [k for k in wide if 2 * sum(compress(numbers[k], is_numeric)) > sum(is_numeric)]
 
-    matches = {index: purpose.matches(row) for index, row in head.items()}
-    if all(map(looks_numeric, purpose.expected)) and data:  # A value can equal such a name.
+    matches = {index: context.matches(row) for index, row in head.items()}
+    if all(map(looks_numeric, context.expected)) and data:  # A value can equal such a name.
         matches = {index: count for index, count in matches.items() if index <= data[0]}
     if any(matches.values()):
-        if purpose.edition == 1:
+        if context.rules_version == 1:
             return max(matches, key=lambda k: (matches[k], k in wide))
         best = max(matches, key=lambda k: (matches[k], k in wide, -sum(numbers[k]), widths[k]))
-        if purpose.edition < 3:
+        if context.rules_version < 3:
             return best
         end = next((index for index in data if index > best), best)
-        return max(
-            k for k in head if best <= k <= end and head[k] == head[best]
-        )  # Nearest the data.
+        # If the header is repeated, take the copy that is nearest to the data.
+        return max(k for k in head if best <= k <= end and head[k] == head[best])
     if not data:
         return wide[0]
     if data[0] == wide[0]:
         problem = f"row {wide[0] + 1} holds numbers where names should be"
-        if purpose.expected:
-            problem += f", and no row has the name {listing(map(repr, purpose.expected), 3)}"
+        if context.expected:
+            problem += f", and no row has the name {listing(map(repr, context.expected), 3)}"
         raise grid.layout_error(
             f"{problem}. If there is no header, --header-row 0 calls the columns column1, "
-            "column2, and so "
-            f"on. If those are the names, give --header-row {wide[0] + 1}."
+            f"column2, and so on. If those are the names, give --header-row {wide[0] + 1}."
         )
     return max(wide[: wide.index(data[0])], key=lambda index: (widths[index], index))
 
@@ -62,7 +53,7 @@ def is_year(text: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d", text))
 
 
-def joined(header: Row, above: Row | None, below: Row | None) -> Row:
+def joined(header: TextRow, above: TextRow | None, below: TextRow | None) -> TextRow:
     """Join a header of two rows. A name that stands for one column only is left as it is."""
     if above and sum(map(bool, above)) > 1 and not any(map(looks_numeric, above)):
         header = [name or upper for name, upper in zip(header, above, strict=True)]
@@ -83,7 +74,8 @@ def joined(header: Row, above: Row | None, below: Row | None) -> Row:
     return names
 
 
-def distinct(names: Row, notes: list[str]) -> Row:
+def distinct(names: TextRow, notes: list[str]) -> TextRow:
+    """Make the names unique, and give the empty ones a number."""
     names = [name or f"column{number}" for number, name in enumerate(names, 1)]
     taken, seen, result = set(names), Counter[str](), []
     for name in names:

@@ -6,23 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.reading.columns.numbers import looks_numeric
-from experiments.reading.grid import Purpose
-from experiments.reading.layout.cells import Cells
-from experiments.reading.layout.header import Row
+from experiments.reading.grid import ReadContext, TextGrid
+from experiments.reading.layout.header import TextRow
 from experiments.reading.layout.margins import Margins
 
-_NEARLY_EMPTY, _AS_LONG = 0.3, 0.8
+_NEARLY_EMPTY = 0.3  # The share of its cells that a block of notes fills at most.
+_AS_LONG = 0.8  # Blocks whose lengths have at least this ratio belong to one table.
 _MOST_BREAKS, _MOST_TITLES = 200, 3
 
 
-class Below(NamedTuple):
+class TableBelow(NamedTuple):
     first: int  # Its first row, which may be a title.
     header: int
-    names: Row
+    names: TextRow
 
 
-def beside(cells: Cells, header: Row, rows: np.ndarray, purpose: Purpose) -> list[int]:
-    """The columns of blocks that are of another length, or unnamed and nearly empty."""
+def beside(cells: TextGrid, header: TextRow, rows: np.ndarray, context: ReadContext) -> list[int]:
+    """The columns that belong to another table, or to notes, beyond an empty column.
+
+    Such a block has a different length than the main one, or is unnamed and nearly empty.
+    """
     used = np.array(
         [bool(name) or row[rows].any() for name, row in zip(header, cells.filled, strict=True)]
     )
@@ -33,18 +36,27 @@ def beside(cells: Cells, header: Row, rows: np.ndarray, purpose: Purpose) -> lis
     filled = [cells.filled[block][:, rows] for block in blocks]
     names = [[header[index] for index in block] for block in blocks]
     lengths = [np.flatnonzero(part.any(axis=0)).max(initial=-1) + 1 for part in filled]
-    main = max(range(len(blocks)), key=lambda k: (purpose.matches(names[k]), filled[k].sum()))
-    asked, found = Purpose(purpose.expected + purpose.wanted), []
+    main = max(range(len(blocks)), key=lambda k: (context.matches(names[k]), filled[k].sum()))
+    requested_format, columns = ReadContext(context.expected + context.wanted), []
     for block, part, labels, length in zip(blocks, filled, names, lengths, strict=True):
         is_other = 0 < min(length, lengths[main]) < _AS_LONG * max(length, lengths[main])
         is_note = not any(labels) and part.mean() < _NEARLY_EMPTY
-        if block is not blocks[main] and (is_other or is_note) and not asked.matches(labels):
-            found += block.tolist()
-    return found
+        if (
+            block is not blocks[main]
+            and (is_other or is_note)
+            and not requested_format.matches(labels)
+        ):
+            columns += block.tolist()
+    return columns
 
 
-def below(cells: Cells, header: Row, rows: np.ndarray, above: list[Row]) -> Below | None:
-    """After a break, names over numbers. The same names under the same title only start a page."""
+def below(
+    cells: TextGrid, header: TextRow, rows: np.ndarray, above: list[TextRow]
+) -> TableBelow | None:
+    """A second table: a row of names above numbers, after an empty row.
+
+    The same names under the same title only start a new page. `above` has the first table's titles.
+    """
     known = set(map(_without_digits, above))
     for place in (np.flatnonzero(np.diff(rows) > 1) + 1)[:_MOST_BREAKS]:
         margins = Margins(cells, rows[:place], is_strict=True)
@@ -62,9 +74,9 @@ def below(cells: Cells, header: Row, rows: np.ndarray, above: list[Row]) -> Belo
                 )
                 is_new = len(margins.words_for_values(row)) > 1 and is_unique
             if is_new and any(map(looks_numeric, block[index + 1][1])):
-                return Below(block[0][0], number, row)
+                return TableBelow(block[0][0], number, row)
     return None
 
 
-def _without_digits(row: Row) -> str:
+def _without_digits(row: TextRow) -> str:
     return re.sub(r"\d", "", "".join(row))

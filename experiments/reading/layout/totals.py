@@ -1,4 +1,8 @@
-"""Rows that sum up other rows. Only arithmetic that chance cannot give shows one."""
+"""Find the rows that sum up other rows: totals, subtotals, means and the like.
+
+A row is skipped only if its arithmetic shows it. For each match we estimate the chance that a real
+row would fit as well, and require that to be tiny. A label such as "Total" lowers the bar.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -14,7 +18,8 @@ from experiments.reading.columns.conversion import rough_numbers
 
 _TOTAL = r"(?i)\b(sub-?|zwischen|grand)?(total|totaal|totale|totaux|totals|sum|summe|suma|soma)\b"
 _TOTAL += "|gesamt|итого|всего|razem|celkem|toplam|合计|合計|总计|小计|小計|합계"
-# No real row is likely to equal these. It may well equal the others, which need their names.
+# A real row is unlikely to equal the first three. It may well equal a median or a maximum, so those
+# count only in a row that has their name.
 _UNNAMED: list[Callable[..., Any]] = [np.nanmean, np.nanstd, partial(np.nanstd, ddof=1)]
 _NAMED: dict[str, Callable[..., Any]] = {
     "median": np.nanmedian,
@@ -27,15 +32,21 @@ _STATISTIC = re.compile(
     r"(?i)(mean|average|avg|mittelwert|durchschnitt|moyenne|media|promedio|sd|se|std|std?\.? ?dev|"
     rf"standard (deviation|error)|{'|'.join(_NAMED)})[.:]?"
 )
-_MOST_NUMBERS, _MOST_LABELS, _MOST_CLOSING_ROWS, _FEWEST_ROWS = 16, 4, 10, 5
-# How often real rows may fit by chance: all the totals of a table together, and any one of them.
-_CHANCE, _CHANCE_OF_ONE = 1e-5, 1e-2
-_LONG_CHAIN = 4  # So many subtotals need not run to the end.
-_TOWERING = 2.2  # Over its largest term. A series that doubles stays below this.
-_ROUNDING = 1e-3
+_MOST_NUMBERS = 16  # The numeric columns that are looked at.
+_MOST_LABELS = 4  # The text columns that are looked at.
+_MOST_CLOSING_ROWS = 10
+_FEWEST_ROWS = 5  # Of data, above the closing statistics.
+# The largest chance that real rows fit so well: for all of a table's totals, and for one of them.
+_CHANCE = 1e-5
+_CHANCE_OF_ONE = 1e-2
+_LONG_CHAIN = 4  # So many subtotals are accepted even if none closes the table.
+_TOWERING = 2.2  # A clear sum exceeds its largest term by this factor. A doubling series does not.
+_ROUNDING = 1e-3  # The share by which a total of rounded values may be off.
 _WINDOWS = 64, 4096, 2**62  # Most blocks are short, so a look at a few rows usually finds the end.
-_LARGE = 100  # Over the mean size. The sum of a block beyond the second window is larger.
-_MANY_ROWS, _FEW_COLUMNS = 100_000, 4  # A longer table is judged by so many columns.
+_LARGE = 100  # A sum of more rows than the second window has is over this many times the mean.
+# Of a table with more rows than this, only the first few numeric columns are looked at.
+_MANY_ROWS = 100_000
+_FEW_COLUMNS = 4
 
 
 class Totals(NamedTuple):
@@ -56,14 +67,22 @@ def find_totals(columns: Sequence[Column], row_numbers: np.ndarray) -> Totals:
         return Totals([], [])
     labels.sort(key=lambda column: column.name in numbers)
     with np.errstate(all="ignore"):
-        return _Table(np.array(list(numbers.values())), labels[:_MOST_LABELS], row_numbers).totals()
+        return _TotalFinder(
+            np.array(list(numbers.values())), labels[:_MOST_LABELS], row_numbers
+        ).totals()
 
 
-class _Table:
+class _TotalFinder:
+    """Looks for sums in a table's numbers.
+
+    The `terms` of a possible sum are three arrays: for each column, the sum of the values, the
+    largest size among them, and their count.
+    """
+
     def __init__(self, values: np.ndarray, labels: list[Column], row_numbers: np.ndarray) -> None:
         """`values` has a row for each column."""
         self._values, self._labels, self._row_numbers = values, labels, row_numbers
-        self._steps = np.array([[_digit(column[:2000]).min()] for column in values])
+        self._resolutions = np.array([[_last_digit(column[:2000]).min()] for column in values])
         self._is_named = np.zeros(len(row_numbers), bool)
         for column in labels:
             words = pa.array(column.words, pa.string())
@@ -74,38 +93,46 @@ class _Table:
 
     def totals(self) -> Totals:
         rows, found = np.flatnonzero(np.isfinite(self._values).any(axis=0)), list[int]()
-        for direction in 1, -1:
+        for direction in 1, -1:  # A total may also stand above its rows.
             rest = rows[~np.isin(rows, found)][::direction]
-            chain = self._chain(rest)
-            closing = self._closing(rest[~np.isin(rest, list(chain))]) if direction == 1 else []
+            sums_found = self._sums_of_blocks(rest)
+            closing = (
+                self._closing_statistics(rest[~np.isin(rest, list(sums_found))])
+                if direction == 1
+                else []
+            )
             ends = rest[~np.isin(rest, closing)][-1:].tolist()
             # A lone sum amid the rows is chance. Totals close the table, or each block of it.
-            is_whole = len(chain) >= _LONG_CHAIN or not chain.keys().isdisjoint(ends)
-            is_sure = is_whole and np.prod(list(chain.values())) < _CHANCE
-            found += [row for row in chain if is_sure or self._is_named[row]] + closing
+            is_whole = len(sums_found) >= _LONG_CHAIN or not sums_found.keys().isdisjoint(ends)
+            is_sure = is_whole and np.prod(list(sums_found.values())) < _CHANCE
+            found += [row for row in sums_found if is_sure or self._is_named[row]] + closing
         named = set(np.flatnonzero(self._is_named).tolist()).difference(found)
-        if len(named) > 1 and 2 * len(named) >= self._is_named.sum():  # The name is a level.
+        # "Total" is just a level here, so try without names.
+        if len(named) > 1 and 2 * len(named) >= self._is_named.sum():
             self._is_named[:] = False
             return self.totals()
         is_at_edge = len(named) == 1 and named <= {0, len(self._is_named) - 1}
         return Totals(sorted(found), list(named) if is_at_edge else [])
 
-    def _chain(self, rows: np.ndarray) -> dict[int, float]:
-        """Each row that closes a block with its sum, or several blocks, and the chance of that."""
+    def _sums_of_blocks(self, rows: np.ndarray) -> dict[int, float]:
+        """Each row that is the sum of a block or of several, with the chance of such a match."""
         found, start, blocks = dict[int, float](), 0, list[np.ndarray]()
         while start < len(rows):
-            end, chance, terms = self._block(rows[start:])
+            end, chance, terms = self._end_of_block(rows[start:])
             start += end + 1
             if chance < 1:
                 found[int(rows[start - 1])] = chance
                 blocks.append(terms)
+            # A subtotal may be followed by totals of the last few blocks.
             while chance < 1 and start < len(rows):
-                terms = _running(*np.array(blocks[::-1]).transpose(1, 2, 0))
-                if (chance := self._chances(rows[[start]], terms).min()) < 1:
-                    found[int(rows[start])], start = chance, start + 1
+                terms = _cumulative_terms(*np.array(blocks[::-1]).transpose(1, 2, 0))
+                chance = self._chances(rows[[start]], terms).min()
+                if chance < 1:
+                    found[int(rows[start])] = chance
+                    start += 1
         return found
 
-    def _block(self, rows: np.ndarray) -> tuple[int, float, np.ndarray]:
+    def _end_of_block(self, rows: np.ndarray) -> tuple[int, float, np.ndarray]:
         """The first row that is a sum or is named so, its chance, and its terms."""
         for size in _WINDOWS:
             if size > _WINDOWS[1] and not (self._is_large | self._is_named)[rows].any():
@@ -115,20 +142,25 @@ class _Table:
             is_near = (np.abs(values - sums) < _ROUNDING * np.abs(sums)).any(axis=0)
             places = np.flatnonzero(is_near | self._is_named[rows[:size]])
             above = np.pad(values[:, : places.max(initial=0)], ((0, 0), (1, 0)))
-            terms = _running(above, np.abs(above), above != 0)[:, :, places]
+            terms = _cumulative_terms(above, np.abs(above), above != 0)[:, :, places]
             chances = self._chances(rows[places], terms)
-            for index in np.flatnonzero((chances < 1) | self._is_named[rows[places]])[:1]:
+            ends = np.flatnonzero((chances < 1) | self._is_named[rows[places]])
+            if len(ends):
+                index = ends[0]
                 return int(places[index]), chances[index], terms[:, :, index]
         return len(rows), 1, terms
 
     def _chances(self, rows: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """How likely a real row is to match its terms so well, or 1 if it does not match them."""
-        (sums, largest, count), values = terms, self._values[:, rows]
+        sums, largest, count = terms
+        values = self._values[:, rows]
         size, miss, is_filled = np.abs(sums), np.abs(values - sums), np.isfinite(values)
-        slack = np.maximum(np.minimum(self._steps * np.sqrt(count), _ROUNDING * size), 1e-9 * size)
+        slack = np.maximum(
+            np.minimum(self._resolutions * np.sqrt(count), _ROUNDING * size), 1e-9 * size
+        )
         is_sum = (miss <= slack) & (count > 1) & (size > 0)
         # A real value is rarely far above all before it, and then has many values to choose from.
-        each = np.maximum(_digit(values), 2 * miss) / size * np.minimum(largest / size, 1) ** 2
+        each = np.maximum(_last_digit(values), 2 * miss) / size * np.minimum(largest / size, 1) ** 2
         chance = np.where(is_sum, np.minimum(each, 1), 1).prod(axis=0) * is_filled.sum(axis=0)
         is_complete = ((miss <= slack) | ~is_filled).all(axis=0) & (size * is_filled).any(axis=0)
         is_exact = (miss <= 1e-9 * size) & (count > 2) & is_complete
@@ -139,7 +171,7 @@ class _Table:
         chance = np.maximum(chance, 0.1 ** np.where(is_sum, count, 0).max(axis=0))
         return np.where(fits | (is_named & is_complete), np.minimum(chance, 0.5), 1)
 
-    def _closing(self, rows: np.ndarray) -> list[int]:
+    def _closing_statistics(self, rows: np.ndarray) -> list[int]:
         """The last rows, if each is a statistic of those above."""
         for count in range(min(_MOST_CLOSING_ROWS, len(rows) - _FEWEST_ROWS), 0, -1):
             last, above = rows[-count:].tolist(), rows[:-count]
@@ -148,7 +180,10 @@ class _Table:
                 return last
         return []
 
-    def _is_statistic(self, row: int, above: np.ndarray, is_apart: bool, has_company: bool) -> bool:
+    def _is_statistic(
+        self, row: int, above: np.ndarray, is_apart: bool, is_one_of_several: bool
+    ) -> bool:
+        """Whether a row is a mean or the like of the rows above. `is_apart`: after an empty row."""
         labels = [column.cells[row].as_py() for column in self._labels]
         name = next(filter(_STATISTIC.fullmatch, labels), "").lower().rstrip(".:")
         if name and is_apart:
@@ -159,11 +194,15 @@ class _Table:
         if not np.isfinite(data).sum(axis=1).min() > 1:
             return False
         named = [statistic for pattern, statistic in _NAMED.items() if re.fullmatch(pattern, name)]
-        slack = np.minimum(_digit(values), 1) / 2 + 1e-9 * np.abs(values)
+        slack = np.minimum(_last_digit(values), 1) / 2 + 1e-9 * np.abs(values)
         chance = np.minimum(2 * slack / np.nanstd(data, 1), 1).prod()
         is_sure = not named and chance < (_CHANCE_OF_ONE if name else _CHANCE)
         is_named = self._is_named[row]
-        if not ((name and has_company) or is_named or (is_sure and (name or self._is_odd[row]))):
+        if not (
+            (name and is_one_of_several)
+            or is_named
+            or (is_sure and (name or self._has_rare_label[row]))
+        ):
             return False
         data = self._values[np.ix_(rows, above)]
         if is_named:  # A table may list only some of what its total counts.
@@ -171,18 +210,18 @@ class _Table:
         return any((np.abs(of(data, axis=1) - values) <= slack).all() for of in named or _UNNAMED)
 
     @cached_property
-    def _is_odd(self) -> np.ndarray:
+    def _has_rare_label(self) -> np.ndarray:
         """Whether each row has a label that is far rarer than most, or lacks one."""
         counts = (column.per_cell(column.counts, 0) for column in self._labels)
         return sum((2 * each <= np.median(each) for each in counts), 0 * self._is_named) > 0
 
 
-def _running(sums: np.ndarray, largest: np.ndarray, count: np.ndarray) -> np.ndarray:
+def _cumulative_terms(sums: np.ndarray, largest: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The terms of the first part, of the first two, and so on."""
     return np.array([sums.cumsum(1), np.maximum.accumulate(largest, 1), count.cumsum(1)])
 
 
-def _digit(values: np.ndarray) -> np.ndarray:
+def _last_digit(values: np.ndarray) -> np.ndarray:
     """The place of each value's last digit that is not 0: 100 for 400, and 0.01 for 4.25."""
     found = np.zeros(values.shape)
     for power in range(-9, 7):

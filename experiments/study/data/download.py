@@ -1,7 +1,12 @@
 """HTTP downloads that are bounded in time and size, and retry only what is transient.
 
-The tries are ours, and not those of an adapter with urllib3's `Retry`: that would not try again
-after a body breaks off, and reads an error's body whole, past the size cap.
+`requests` does the transfers. Two things are added, because it lacks them:
+
+- A deadline. Its time-out restarts with each byte, and does not cover the name lookup. So each
+  request runs on a thread, which is given up at the deadline. `make bench ARGS=libraries` measures
+  the difference.
+- Retries of a body that breaks off. urllib3's `Retry` has none, and reads an error's body whole,
+  past the size cap.
 """
 
 import gzip
@@ -26,13 +31,13 @@ from experiments.study.data.http_faults import HostError, SourceError, Transient
 from experiments.support import notices
 from experiments.support.files import sha256
 
-Progress = Callable[[int, int | None], None]  # Bytes so far, and in all if known.
-_LONG_WAIT = 3
+ByteProgress = Callable[[int, int | None], None]  # Bytes so far, and in all if known.
+_LONG_WAIT = 3  # The user is told of a wait of at least so many seconds.
 
 
 @dataclass
 class Downloader:
-    """Remembers hosts that cannot be reached, so that no network costs one try a host."""
+    """Downloads files. It remembers unreachable hosts, so that each is tried only once."""
 
     connect_seconds: float = 3.5
     silence_seconds: float = 20
@@ -46,7 +51,7 @@ class Downloader:
     def get(
         self,
         url: str,
-        progress: Progress = lambda done, total: None,
+        progress: ByteProgress = lambda done, total: None,
         checksum: str | None = None,
         refusal: Callable[[bytes], SourceError] | None = None,
         check: Callable[[bytes], None] = lambda content: None,
@@ -76,7 +81,7 @@ class Downloader:
 class _Transfer:
     limits: Downloader
     url: str
-    progress: Progress
+    progress: ByteProgress
     checksum: str | None
     refusal: Callable[[bytes], SourceError] | None
     check: Callable[[bytes], None]
@@ -95,11 +100,13 @@ class _Transfer:
                     http_faults.from_exception(error, self.limits.silence_seconds)
                 )
 
-        (worker := threading.Thread(target=work, daemon=True)).start()
+        worker = threading.Thread(target=work, daemon=True)
+        worker.start()
         while worker.is_alive():
             self._check_time()
             worker.join(0.1)
-        self.check(content := outcome.result())
+        content = outcome.result()
+        self.check(content)
         return content
 
     def _check_time(self) -> None:
@@ -110,7 +117,7 @@ class _Transfer:
 
     def _request(self, is_first: bool) -> bytes:
         limits = self.limits
-        # The first limit covers the handshake too. A host that is tried again is known to be there.
+        # A host that is tried again is known to exist, so it gets longer to connect.
         timeout = limits.connect_seconds if is_first else limits.silence_seconds
         with requests.Session() as session:
             for scheme in "http://", "https://":
@@ -132,13 +139,15 @@ class _Transfer:
     def _content(self, response: requests.Response) -> bytes:
         body, most = self._as_sent(response), self.limits.max_bytes
         is_packed = response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip")
-        if is_packed and sha256(body) != self.checksum:  # Servers also say this of a .gz file.
+        # Some servers send this header for a .gz file itself.
+        if is_packed and sha256(body) != self.checksum:
             with suppress(OSError, EOFError, zlib.error):
                 body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(most + 1)
         self._check_size(len(body))
         return body
 
     def _as_sent(self, response: requests.Response) -> bytes:
+        """The body, not yet decompressed."""
         length = response.headers.get("Content-Length", "")
         total, body = int(length) if length.isdecimal() else None, bytearray()
         self._check_size(total or 0)
@@ -186,7 +195,8 @@ def _look_up(url: str, limits: Downloader) -> None:
         with suppress(OSError, ValueError):
             socket.getaddrinfo(urlsplit(url).hostname, None)
 
-    (asking := threading.Thread(target=ask, daemon=True)).start()
+    asking = threading.Thread(target=ask, daemon=True)
+    asking.start()
     asking.join(2 * limits.connect_seconds)
     if asking.is_alive():
         raise HostError("no connection: the name server does not answer")

@@ -12,7 +12,7 @@ from urllib.parse import quote
 from platformdirs import user_cache_path
 
 from experiments.reading.formats.archives import files_named
-from experiments.study.data.download import Downloader, Progress
+from experiments.study.data.download import ByteProgress, Downloader
 from experiments.study.data.http_faults import SourceError
 from experiments.study.data.openml import api, remote, store
 from experiments.study.data.specs import DatasetSpec
@@ -32,8 +32,9 @@ class Fetched(NamedTuple):
     openml: store.Copy | None = None  # Set if this is OpenML's table, and not the original file.
 
 
-Found = TypeVar("Found")
-Attempts = Iterator[tuple[str, Callable[[], Found | None]]]  # A place, and how to get it there.
+Result = TypeVar("Result")
+# Each place's name, and a function that tries it.
+Attempts = Iterator[tuple[str, Callable[[], Result | None]]]
 
 
 def cache_folder() -> Path:
@@ -55,33 +56,35 @@ class Fetcher:
     def _mirror_is_url(self) -> bool:
         return str(self.mirror).startswith(("http://", "https://"))
 
-    def fetch(self, name: str, spec: DatasetSpec, progress: Progress) -> Fetched:
+    def fetch(self, name: str, spec: DatasetSpec, progress: ByteProgress) -> Fetched:
         folder = re.sub(r"^\.|[^\w.-]", "_", name)
-        return self._first(name, self._attempts(folder, spec, progress), folder, spec.file)
+        return self._first_success(name, self._attempts(folder, spec, progress), folder, spec.file)
 
     def suite_tasks(self, suite: str) -> list[int]:
         """The tasks of an OpenML suite."""
         stem = f"openml/suite-{suite.lower()}"
 
         def download() -> list[int]:
-            if not (tasks := api.read_suite(suite, self.downloader)):
+            tasks = api.read_suite(suite, self.downloader)
+            if not (tasks):
                 raise SourceError("it has no tasks")
-            self._keep(store.record_to_store(stem, tasks=tasks))
+            self._store_in_cache(store.record_to_store(stem, tasks=tasks))
             return tasks
 
         attempts = self._openml_attempts(stem, store.read_suite_copy, "OpenML", download)
-        return self._first(f"OpenML suite {suite}", attempts)
+        return self._first_success(f"OpenML suite {suite}", attempts)
 
-    def _first(
-        self, name: str, attempts: Attempts[Found], folder: str = "", file: str = ""
-    ) -> Found:
+    def _first_success(
+        self, name: str, attempts: Attempts[Result], folder: str = "", file: str = ""
+    ) -> Result:
         """What the first attempt that succeeds gives."""
         tried = []
         fault = ""
         for label, get in attempts:
             try:
-                if (found := get()) is not None:
-                    return found
+                result = get()
+                if result is not None:
+                    return result
             except (SourceError, InputError, OSError) as error:
                 fault = getattr(error, "strerror", None) or str(error)
                 tried.append(f"{label}: {fault}")
@@ -100,12 +103,15 @@ class Fetcher:
             return "built in"
         places = {"cached": self.cache, "in mirror": Path(self.mirror or self.cache)}
         for state, root in places.items():
-            if (path := root / name / spec.file).is_file():
+            path = root / name / spec.file
+            if (path).is_file():
                 return state if sha256(path.read_bytes()) == spec.sha256 else "damaged"
         return "not cached"
 
-    def _attempts(self, folder: str, spec: DatasetSpec, progress: Progress) -> Attempts[Fetched]:
-        """Every copy of the original file comes before OpenML's, whose values may differ."""
+    def _attempts(
+        self, folder: str, spec: DatasetSpec, progress: ByteProgress
+    ) -> Attempts[Fetched]:
+        """The places to try, in order. OpenML's copy comes last, since its values may differ."""
         if spec.file:
             relative = f"{folder}/{spec.file}"
             yield str(self.cache / relative), partial(self._cached, relative, spec)
@@ -131,10 +137,10 @@ class Fetcher:
     def _openml_attempts(
         self,
         stem: str,
-        read: Callable[[Path], Found | None],
+        read: Callable[[Path], Result | None],
         label: str,
-        download: Callable[[], Found],
-    ) -> Attempts[Found]:
+        download: Callable[[], Result],
+    ) -> Attempts[Result]:
         local_mirror = [self.mirror] if self.mirror and not self._mirror_is_url else []
         for root in str(self.cache), *local_mirror:
             yield str(Path(root, stem)), partial(read, Path(root, stem))
@@ -147,31 +153,32 @@ class Fetcher:
             raise SourceError("the cached file is damaged (its SHA-256 is wrong)")
         return Fetched(content)
 
-    def _from_mirror(self, relative: str, progress: Progress, checksum: str | None) -> bytes:
+    def _from_mirror(self, relative: str, progress: ByteProgress, checksum: str | None) -> bytes:
         if self._mirror_is_url:
             url = f"{str(self.mirror).rstrip('/')}/{quote(relative)}"
             return self.downloader.get(url, progress, checksum)
         return Path(str(self.mirror), relative).read_bytes()
 
     def _verified(self, get: Callable[[], bytes], relative: str, spec: DatasetSpec) -> Fetched:
-        """Archives get repacked, so the checksum is that of the file within."""
+        """Get a file, check it and cache it. For an archive, the checksum is its member's."""
         content = get()
-        if (found := sha256(content)) != spec.sha256:
+        checksum = sha256(content)
+        if checksum != spec.sha256:
             members = files_named(content, spec.file)
             content = next((member for member in members if sha256(member) == spec.sha256), b"")
             if not content:
-                raise SourceError(f"not the expected file (its SHA-256 is {found})")
-        self._keep({relative: content})
+                raise SourceError(f"not the expected file (its SHA-256 is {checksum})")
+        self._store_in_cache({relative: content})
         return Fetched(content)
 
     def _from_openml(
-        self, stem: str, download: Any, identifier: int, progress: Progress
+        self, stem: str, download: Any, identifier: int, progress: ByteProgress
     ) -> Fetched:
         content, copy = download(identifier, self.downloader, progress)
-        self._keep(store.files_to_store(stem, content, copy))
+        self._store_in_cache(store.files_to_store(stem, content, copy))
         return Fetched(content, copy)
 
-    def _keep(self, contents: dict[str, bytes]) -> None:
+    def _store_in_cache(self, contents: dict[str, bytes]) -> None:
         try:
             write_files({self.cache / relative: content for relative, content in contents.items()})
         except OSError as error:

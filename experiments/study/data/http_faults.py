@@ -47,40 +47,42 @@ def from_exception(error: Exception, silence_seconds: float) -> SourceError:
         return error
     causes = list(_causes(error))
 
-    def among(*kinds: type) -> BaseException | None:
+    def cause_of_type(*kinds: type) -> BaseException | None:
         return next((cause for cause in causes if isinstance(cause, kinds)), None)
 
     if tunnel := re.search(r"Tunnel connection failed: (\d+)", str(error)):
         fault = from_status(int(tunnel[1]))
         return fault if isinstance(fault, HostError) else type(fault)(f"{fault} from the proxy")
-    if certificate := among(ssl.SSLCertVerificationError):
+    if certificate := cause_of_type(ssl.SSLCertVerificationError):
         return HostError(
             f"its TLS certificate is not valid ({getattr(certificate, 'verify_message', '')}); "
             "REQUESTS_CA_BUNDLE names other authorities to trust"
         )
-    if among(exceptions.ConnectTimeoutError):  # Also a refusal, and a name that does not resolve.
-        is_proxy = among(exceptions.ProxyError)
+    # Also a refusal, and a name that does not resolve.
+    if cause_of_type(exceptions.ConnectTimeoutError):
+        is_proxy = cause_of_type(exceptions.ProxyError)
         return HostError("no connection to the proxy" if is_proxy else "no connection")
-    if "handshake" in str(among(TimeoutError)):
+    if "handshake" in str(cause_of_type(TimeoutError)):
         return TransientError("the TLS handshake took too long")
-    if among(TimeoutError, exceptions.TimeoutError):
+    if cause_of_type(TimeoutError, exceptions.TimeoutError):
         return SourceError(f"silent for {silence_seconds:g} s")
-    if among(ssl.SSLEOFError, ssl.SSLZeroReturnError):
+    if cause_of_type(ssl.SSLEOFError, ssl.SSLZeroReturnError):
         return TransientError("the TLS connection was cut")
-    if tls := among(ssl.SSLError):
+    if tls := cause_of_type(ssl.SSLError):
         return TransientError(f"TLS failed ({getattr(tls, 'reason', None) or tls})")
-    if among(requests.ConnectionError, exceptions.ProtocolError):
+    if cause_of_type(requests.ConnectionError, exceptions.ProtocolError):
         return TransientError("the connection broke")
-    if among(requests.TooManyRedirects):
+    if cause_of_type(requests.TooManyRedirects):
         return SourceError("it redirects without end")
     return SourceError(type(error).__name__)
 
 
 def _causes(error: BaseException, depth: int = 6) -> Iterator[BaseException]:
-    """requests and urllib3 wrap the socket's error in several ways, several times."""
+    """An error and all that it wraps. requests and urllib3 wrap a socket's error in many ways."""
     yield error
     inner = [error.__cause__, error.__context__, getattr(error, "reason", None), *error.args]
-    for cause in dict.fromkeys(
-        wrapped for wrapped in inner if isinstance(wrapped, BaseException) and depth
-    ):
+    if not depth:
+        return
+    wrapped = [cause for cause in inner if isinstance(cause, BaseException)]
+    for cause in dict.fromkeys(wrapped):
         yield from _causes(cause, depth - 1)

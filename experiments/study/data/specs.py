@@ -9,7 +9,8 @@ from pydantic import Field, StringConstraints, model_validator
 
 from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
-from experiments.support.documents import Model, load_yaml, validate
+from experiments.study.data.synthetic import Synthetic
+from experiments.support.documents import ConfigModel, load_yaml, validate
 from experiments.support.files import bundled, digest
 
 Checksum = Annotated[str, StringConstraints(pattern="^[0-9a-fA-F]{64}$", to_lower=True)]
@@ -17,21 +18,7 @@ SuiteId = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.-]{0,63}$")
 Url = Annotated[str, StringConstraints(pattern="^https?://[^/]")]
 
 
-class Synthetic(Model):
-    function: Literal["friedman1", "linear", "steps"]
-    rows: int = Field(500, ge=10, le=10_000_000)
-    columns: int = Field(10, ge=5, le=10_000)
-    noise: float = Field(1.0, ge=0, le=1e6)
-    seed: int = Field(0, ge=0)
-
-    @model_validator(mode="after")
-    def _fits_in_memory(self) -> Self:
-        if self.rows * self.columns > 200_000_000:
-            raise ValueError("rows times columns is above the limit of 200,000,000.")
-        return self
-
-
-class Source(Model):
+class DataSource(ConfigModel):
     """One place from which a data set comes."""
 
     url: Url | None = None  # The file itself, or an archive that holds it.
@@ -44,12 +31,14 @@ class Source(Model):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if sum(getattr(self, kind) is not None for kind in Source.model_fields) != 1:
-            raise ValueError(f"give exactly one of {', '.join(Source.model_fields)}.")
+        if sum(getattr(self, kind) is not None for kind in DataSource.model_fields) != 1:
+            raise ValueError(f"give exactly one of {', '.join(DataSource.model_fields)}.")
         return self
 
 
-class DatasetSpec(Model):
+class DatasetSpec(ConfigModel):
+    """Where a data set comes from, how it is read, and how it becomes X and y."""
+
     title: str
     suite: Literal["all", "journal", "wide"] = "all"  # `all` is all of the paper's.
     held_out: bool = False  # No default was chosen on it.
@@ -58,7 +47,7 @@ class DatasetSpec(Model):
     licence: str = ""
     file: str = ""
     sha256: Checksum | None = None
-    sources: tuple[Source, ...] = Field(min_length=1)
+    sources: tuple[DataSource, ...] = Field(min_length=1)
     read: ReadOptions = ReadOptions()
     recipe: Recipe
     raw_shape: tuple[int, int] | None = None  # Of the file's table.

@@ -1,4 +1,4 @@
-"""What makes a run's figures say less than they seem to."""
+"""Notes on what limits a run's figures: carried rows, copies, and repeated rows or splits."""
 
 from collections.abc import Collection
 
@@ -25,7 +25,7 @@ def caveats(scores: Scores) -> list[str]:
 
 
 def carried_notes(scores: Scores) -> list[str]:
-    """The key to the mark, for each table that uses a row from an earlier run."""
+    """Explain the mark on the rows that come from an earlier run."""
     parts = _carried_methods(scores)
     if scores.reference:
         parts += [f"in the reference, {part}" for part in _carried_methods(scores.reference)]

@@ -10,10 +10,10 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from experiments.study.report import duels, statistics
-from experiments.study.report.paper.overlap import FAR, Overlap
+from experiments.study.report import comparisons, statistics
+from experiments.study.report.paper.overlap import FAR, PaperOverlap
 from experiments.study.report.scores import Scores, geometric_mean
-from pilot.support.plotting import INK, house_style, plain_log_axis, render
+from pilot.support.style import INK, house_style, plain_log_axis, render
 from pilot.support.text import printable
 
 _LONGEST_NAME = 28
@@ -23,6 +23,7 @@ _LINE_HEIGHT = 15  # In points, of which an inch has 72.
 
 @house_style()
 def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes | None:
+    """The methods' mean ranks, with a bar through each group that does not differ significantly."""
     table = statistics.ranks(scores.mse)
     if len(table) < statistics.MIN_DATASETS or table.shape[1] < 2:
         return None
@@ -65,7 +66,7 @@ def accuracy_against_time(scores: Scores) -> bytes | None:
 
 @house_style()
 def accuracy_against_size(scores: Scores, kind: str = "svg") -> bytes | None:
-    table = duels.sizes(scores)
+    table = comparisons.sizes(scores)
     if len(table) < 2:
         return None
     return render(
@@ -75,7 +76,7 @@ def accuracy_against_size(scores: Scores, kind: str = "svg") -> bytes | None:
 
 
 @house_style()
-def against_the_paper(overlap: Overlap) -> dict[str, bytes]:
+def against_the_paper(overlap: PaperOverlap) -> dict[str, bytes]:
     """A panel for each method, by its title, so that a page can wrap them."""
     scores, panels = overlap.scores, {}
     ours, theirs = overlap.over_ridge or (pd.DataFrame(), pd.DataFrame())
@@ -123,7 +124,8 @@ def label_points(axes: Any, points: list[tuple[Any, ...]]) -> None:
     named = [point for point in points if point[0]]
     offsets = []
     for point in named:
-        if not (offset := _free_offset(axes, point, taken)):
+        offset = _free_offset(axes, point, taken)
+        if not (offset):
             _label_in_a_column(axes, named)
             return
         offsets.append(offset)
@@ -163,6 +165,7 @@ def _label(
 
 
 def _leader(axes: Any, point: tuple[Any, ...], spot: tuple[float, float], unit: str) -> None:
+    """A line from a point to its label."""
     line = {"arrowstyle": "-", "color": "#999999", "shrinkA": 0, "linewidth": 0.7}
     axes.annotate("", point[1:], spot, textcoords=unit, arrowprops=line, zorder=1.8)
 

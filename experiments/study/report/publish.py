@@ -3,18 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
-from experiments.study.report import duels, figures, statistics, summary, tables
+from experiments.study.report import comparisons, figures, statistics, summary, tables
 from experiments.study.report.caveats import carried_notes, caveats
-from experiments.study.report.files import csv_tables
 from experiments.study.report.paper import verdicts
-from experiments.study.report.paper.overlap import Overlap
-from experiments.study.report.paper.weka import weka_sheet
-from experiments.study.report.scores import Scores
+from experiments.study.report.paper.overlap import PaperOverlap
+from experiments.study.report.paper.weka import weka_table
+from experiments.study.report.scores import Scores, csv_tables
 from experiments.study.results import Results, as_written, read_results, to_csv
 from experiments.support.escaping import markdown
 from experiments.support.files import write_files
-from experiments.support.sheet import Row, Sheet, to_latex, to_markdown
-from pilot.support.pages import render_page
+from experiments.support.text_table import TableRow, TextTable, to_latex, to_markdown
+from pilot.support.style import render_page
 from pilot.support.text import listing
 
 _GAPS = {
@@ -24,34 +23,35 @@ _GAPS = {
 
 
 def rewrite_report(folder: Path) -> Results:
-    write_report(results := read_results(folder), folder)
+    results = read_results(folder)
+    write_report(results, folder)
     return results
 
 
 def write_report(results: Results, folder: Path) -> None:
     scores = Scores(results)
     pairs = statistics.pairs(scores.mse, scores.distinct_mse)
-    overlap = Overlap.of(scores)
+    overlap = PaperOverlap.of(scores)
     claims = verdicts.check_claims(scores)
     findings = summary.headlines(scores, pairs) + verdicts.headlines(claims) + caveats(scores)
     findings += filter(None, [" ".join(tables.reimplementation_notes(scores))])
 
-    def present(*sheets: Sheet | None) -> list[Sheet]:
-        """Those that apply, each with the key to the rows that were carried over."""
+    def present(*candidates: TextTable | None) -> list[TextTable]:
+        """Drop the tables that do not apply, and explain the mark for carried rows in the rest."""
         key = carried_notes(scores)
-        return [replace(sheet, notes=[*sheet.notes, *key]) for sheet in sheets if sheet]
+        return [replace(table, notes=[*table.notes, *key]) for table in candidates if table]
 
-    ratios = tables.ratio_sheet(scores)
-    datasets = tables.dataset_sheet(scores)
-    lead = present(weka_sheet(scores, overlap), verdicts.claim_sheet(claims, scores))
+    ratios = tables.ratio_table(scores)
+    datasets = tables.dataset_table(scores)
+    lead = present(weka_table(scores, overlap), verdicts.claim_table(claims, scores))
     if len(scores.mse) == 1:
-        lead = [tables.ranking_sheet(scores, scores.mse.index[0])]
-    lead += present(duels.duel_sheet(scores))
-    sizes = present(duels.size_sheet(scores))
-    (mse,) = present(tables.mse_sheet(scores))
-    beside_paper = present(*overlap.sheets()) if overlap else []
-    closeness = present(overlap.closeness_sheet()) if overlap else []
-    tests = present(summary.summary_sheet(scores), summary.pair_sheet(scores, pairs))
+        lead = [tables.ranking_table(scores, scores.mse.index[0])]
+    lead += present(comparisons.head_to_head_table(scores))
+    sizes = present(comparisons.size_table(scores))
+    (mse,) = present(tables.mse_table(scores))
+    beside_paper = present(*overlap.tables()) if overlap else []
+    closeness = present(overlap.closeness_table()) if overlap else []
+    tests = present(summary.summary_table(scores), summary.pair_table(scores, pairs))
 
     page = render_page(
         Path(__file__).with_name("report.html.jinja"),
@@ -68,14 +68,14 @@ def write_report(results: Results, folder: Path) -> None:
         can_differ=any(pair.is_decidable for pair in pairs),
         time_figure=figures.accuracy_against_time(scores),
         size_figure=figures.accuracy_against_size(scores),
-        closing=[*sizes, tables.failure_sheet(scores), datasets, _method_sheet(scores)],
+        closing=[*sizes, tables.failure_table(scores), datasets, _method_table(scores)],
     )
     sections = [
         f"# {markdown(scores.manifest.title)}: findings\n",
         "".join(f"- {markdown(line)}\n" for line in findings),
         *(
-            to_markdown(sheet, level=2)
-            for sheet in (*lead, *tests, *sizes, mse, *closeness, *beside_paper)
+            to_markdown(table, level=2)
+            for table in (*lead, *tests, *sizes, mse, *closeness, *beside_paper)
         ),
     ]
     contents = {
@@ -92,11 +92,11 @@ def write_report(results: Results, folder: Path) -> None:
     write_files({folder / name: content for name, content in contents.items()})
 
 
-def _method_sheet(scores: Scores) -> Sheet:
+def _method_table(scores: Scores) -> TextTable:
     manifest = scores.manifest
     repeats = scores.repeats[[not record.task for record in manifest.datasets.values()]]
     limit = f"{manifest.time_limit:g} s for each fold" if manifest.time_limit else "none"
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         ["Folds", f"{manifest.folds}, seed {manifest.seed} plus the repeat's number"],
         ["Repeats", str(max(repeats, default=1))],
         ["Preprocessing", manifest.preprocessing.replace("yeo_johnson", "Yeo-Johnson")],
@@ -122,4 +122,4 @@ def _method_sheet(scores: Scores) -> Sheet:
         rows.append([method.title, f"{method.estimator}({arguments}); categories {categories}"])
     for label, facts in ("Software", manifest.versions), ("Launched on", manifest.hardware):
         rows.append([label, listing((f"{name} {value}" for name, value in facts.items()), 30)])
-    return Sheet("How the run was made", ["Setting", "Value"], rows, prose=(1,))
+    return TextTable("How the run was made", ["Setting", "Value"], rows, prose=(1,))

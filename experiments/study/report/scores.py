@@ -1,4 +1,4 @@
-"""From cells to a figure for each data set and method."""
+"""From cells to one figure for each data set and method: its MSE, its ratio, or why it has none."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,14 +9,17 @@ import pandas as pd
 from experiments.study.results import Manifest, Results
 
 # Why an entry has no figure, in the order of precedence.
-GAPS = {"error": "error", "timeout": "**", "unavailable": "unavailable", "absent": "–"}
-CARRIED = "†"
+MISSING_MARKS = {"error": "error", "timeout": "**", "unavailable": "unavailable", "absent": "–"}
+CARRIED = "†"  # Marks a figure that an earlier run measured.
 TIE = 1e-9  # Errors within this share of each other differ only by rounding.
 
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """Frames have a row a data set and a column a method, with NaN unless every fold is there."""
+    """Tables of a study's figures, with a row for each data set and a column for each method.
+
+    An entry is NaN unless all of its folds succeeded.
+    """
 
     results: Results
 
@@ -54,13 +57,13 @@ class Scores:
         return cells[cells["repeat"] < cells.dataset.map(self.repeats)]
 
     @cached_property
-    def gaps(self) -> pd.DataFrame:
+    def missing_marks(self) -> pd.DataFrame:
         """The mark of each entry that has no figure, and an empty string elsewhere."""
         good = self._count(self.cells.status == "ok")
         complete = good.eq(self.repeats * good.index.map(self.manifest.folds_of), axis=0)
-        marks = pd.DataFrame(GAPS["absent"], good.index, good.columns)
-        for status in reversed(GAPS):
-            marks = marks.mask(self._count(self.cells.status == status) > 0, GAPS[status])
+        marks = pd.DataFrame(MISSING_MARKS["absent"], good.index, good.columns)
+        for status in reversed(MISSING_MARKS):
+            marks = marks.mask(self._count(self.cells.status == status) > 0, MISSING_MARKS[status])
         return marks.mask(complete, "")
 
     @cached_property
@@ -68,9 +71,10 @@ class Scores:
         return self._count(self.cells.carried) > 0
 
     def over_folds(self, column: str) -> pd.DataFrame:
+        """The mean of a column of folds.csv, over each entry's folds."""
         cells = self.cells
         values = cells[column].astype(float).groupby([cells.dataset, cells.method]).mean()
-        return self._as_table(values).where(self.gaps == "")
+        return self._as_table(values).where(self.missing_marks == "")
 
     @cached_property
     def mse(self) -> pd.DataFrame:
@@ -78,7 +82,7 @@ class Scores:
 
     @cached_property
     def distinct_mse(self) -> pd.DataFrame:
-        """For a test, to which the copies of a data set are no further observations."""
+        """The MSE without the copies of a data set, which a test must not count twice."""
         return self.mse.drop(list(copies(self.manifest)))
 
     @cached_property
@@ -87,7 +91,7 @@ class Scores:
         if not self.reference:
             return ratios_to(self.mse, self.mse.min(axis=1))
         lowest = self._by_repeat(self.reference).groupby("dataset").mean().min(axis=1)
-        is_partial = (self.reference.gaps == GAPS["absent"]).any(axis=1)
+        is_partial = (self.reference.missing_marks == MISSING_MARKS["absent"]).any(axis=1)
         return ratios_to(self.mse, lowest.mask(is_partial.reindex(lowest.index)))
 
     @cached_property
@@ -112,7 +116,7 @@ class Scores:
         return self.manifest.methods[name].title
 
     def pooled_title(self, name: str) -> str:
-        """For a figure that pools the data sets: marked if any of its rows was carried over."""
+        """A method's title for a figure over all data sets, marked if any row was carried over."""
         return self.method_title(name) + (CARRIED if self.carried[name].any() else "")
 
     def dataset_title(self, name: str) -> str:
@@ -126,9 +130,8 @@ class Scores:
         return means.where(complete[means.columns].to_numpy())
 
     def _count(self, chosen: pd.Series) -> pd.DataFrame:
-        return self._as_table(chosen.groupby([self.cells.dataset, self.cells.method]).sum()).fillna(
-            0
-        )
+        counts = chosen.groupby([self.cells.dataset, self.cells.method]).sum()
+        return self._as_table(counts).fillna(0)
 
     def _as_table(self, values: pd.Series) -> pd.DataFrame:
         index, columns = list(self.manifest.datasets), list(self.manifest.methods)
@@ -163,3 +166,17 @@ def are_lowest(values: pd.Series) -> pd.Series:
 def geometric_mean(values: pd.DataFrame) -> pd.Series:
     with np.errstate(divide="ignore"):
         return np.exp(np.log(values).mean())
+
+
+# The other files of a report.
+PAGES = ("ratios.md", "ratios.tex", "datasets.md", "findings.md", "report.html")
+
+
+def csv_tables(scores: Scores) -> dict[str, pd.DataFrame]:
+    """The tables that a report writes as CSV, by file name."""
+    tables = {"mse.csv": scores.mse, "ratios.csv": scores.ratios}
+    if (scores.repeats > 1).any():
+        tables["ratio_spread.csv"] = scores.ratio_spread
+    if scores.carried.any(axis=None):
+        tables["carried.csv"] = scores.carried
+    return tables

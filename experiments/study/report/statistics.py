@@ -15,6 +15,8 @@ MIN_DATASETS = 6  # With fewer, even a clean sweep has a two-sided p above the l
 
 @dataclass(frozen=True)
 class Pair:
+    """Two methods compared across the data sets. The wins are those of the first."""
+
     first: str
     second: str
     wins: int
@@ -123,6 +125,7 @@ def datasets_needed(pair_count: int) -> int:
 
 @cache
 def _p_of_a_sweep(count: int) -> float:
+    """The p-value if one method wins on all of so many data sets."""
     return _wilcoxon(np.arange(1.0, count + 1))
 
 

@@ -8,7 +8,7 @@ from experiments.study.report import statistics
 from experiments.study.report.scores import Scores, are_lowest, geometric_mean
 from experiments.study.report.statistics import LEVEL, MIN_DATASETS, Pair
 from experiments.study.report.tables import lowest_marked
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import counted, listing, number
 
 
@@ -16,7 +16,7 @@ def p_value(p: float) -> str:
     return "–" if math.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
-def summary_sheet(scores: Scores) -> Sheet:
+def summary_table(scores: Scores) -> TextTable:
     ratios = scores.complete_ratios
     ranks = statistics.ranks(scores.mse)
     rows = [
@@ -42,13 +42,13 @@ def summary_sheet(scores: Scores) -> Sheet:
             f"{MIN_DATASETS} different data sets that every method finished."
         )
     header = ["", *map(scores.pooled_title, scores.mse)]
-    return Sheet("Summary", header, rows if len(ratios) else [], notes=notes)
+    return TextTable("Summary", header, rows if len(ratios) else [], notes=notes)
 
 
-def pair_sheet(scores: Scores, pairs: list[Pair]) -> Sheet:
+def pair_table(scores: Scores, pairs: list[Pair]) -> TextTable:
     mse = scores.mse
     title = scores.pooled_title
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         [
             f"{title(pair.first)} against {title(pair.second)}",
             *map(str, (pair.wins, pair.ties, pair.losses)),
@@ -69,7 +69,9 @@ def pair_sheet(scores: Scores, pairs: list[Pair]) -> Sheet:
     if any(math.isnan(pair.p) for pair in pairs):
         notes.append(f"– No test: the pair shares fewer than {MIN_DATASETS} different data sets.")
     header = ["Pair", "Wins", "Ties", "Losses", "Ratio", "p", "Ahead"]
-    return Sheet("Pair by pair", header, rows, notes=notes if rows else ["There is one method."])
+    return TextTable(
+        "Pair by pair", header, rows, notes=notes if rows else ["There is one method."]
+    )
 
 
 def zero_notes(mse: pd.DataFrame) -> list[str]:
@@ -109,7 +111,8 @@ def _ranking_lines(scores: Scores, means: pd.Series) -> list[str]:
         f"Over {counted(len(scores.complete_ratios), 'data set')}, {leaders} {verb} the lowest "
         f"geometric mean ratio, {number(means[best])}."
     )
-    if len(others := means[~is_lowest]):
+    others = means[~is_lowest]
+    if len(others):
         line += f" {title(others.index[0])} is next, with {number(others.iloc[0])}."
     lines = [line]
 

@@ -6,17 +6,17 @@ import pandas as pd
 
 from experiments.study.methods import BUILT_IN
 from experiments.study.report.caveats import caveats
-from experiments.study.report.scores import CARRIED, GAPS, Scores, are_lowest
+from experiments.study.report.scores import CARRIED, MISSING_MARKS, Scores, are_lowest
 from experiments.study.results import DatasetRecord, Manifest
-from experiments.support.sheet import Entry, Row, Sheet
+from experiments.support.text_table import Entry, TableRow, TextTable
 from pilot.support.text import counted, listing, number, significant
 
 HIGHLIGHT = 1.05
 _DARKEST = 4.0  # The ratio at which shading is full.
 _GAP_NOTES = {
-    GAPS["timeout"]: "** Over the time limit.",
-    GAPS["error"]: "error: a fold failed; folds.csv has the reason.",
-    GAPS["absent"]: "– Not run, or not on every fold.",
+    MISSING_MARKS["timeout"]: "** Over the time limit.",
+    MISSING_MARKS["error"]: "error: a fold failed; folds.csv has the reason.",
+    MISSING_MARKS["absent"]: "– Not run, or not on every fold.",
 }
 _NOT_THE_ORIGINAL = {
     "fried": "FRIED is a reconstruction from the PILOT paper's description of it.",
@@ -31,21 +31,25 @@ def ratio_entry(ratio: float, suffix: str = "") -> Entry:
     return Entry(number(ratio) + suffix, round(ratio, 2) <= HIGHLIGHT, shade)
 
 
-def ratio_sheet(scores: Scores) -> Sheet:
+def ratio_table(scores: Scores) -> TextTable:
     ratios, methods = scores.ratios, list(scores.mse)
-    rows: list[Row] = []
-    for name, gaps in scores.gaps.iterrows():
+    rows: list[TableRow] = []
+    for name, missing_marks in scores.missing_marks.iterrows():
         label, carried = scores.dataset_title(name), scores.carried.loc[name]
-        if (gaps == GAPS["unavailable"]).any() and scores.mse.loc[name].isna().all():
-            rows.append([label, GAPS["unavailable"]])
+        if (missing_marks == MISSING_MARKS["unavailable"]).any() and scores.mse.loc[
+            name
+        ].isna().all():
+            rows.append([label, MISSING_MARKS["unavailable"]])
             continue
-        whole_row = carried[gaps != GAPS["absent"]].all() or _has_carried_reference(scores, name)
-        row: Row = [f"{label} {CARRIED}" if whole_row else label]
+        whole_row = carried[
+            missing_marks != MISSING_MARKS["absent"]
+        ].all() or _has_carried_reference(scores, name)
+        row: TableRow = [f"{label} {CARRIED}" if whole_row else label]
         for method in methods:
             spread = scores.ratio_spread.at[name, method]
             suffix = "" if math.isnan(spread) else f"±{number(spread)}"
             suffix += CARRIED if carried[method] and not whole_row else ""
-            row.append(gaps[method] or ratio_entry(ratios.at[name, method], suffix))
+            row.append(missing_marks[method] or ratio_entry(ratios.at[name, method], suffix))
         rows.append(row)
 
     usable = scores.comparable_ratios
@@ -55,19 +59,19 @@ def ratio_sheet(scores: Scores) -> Sheet:
     header = ["Data set", *map(scores.method_title, methods)]
     title = f"{scores.manifest.title}: MSE relative to the best"
     notes = [*_ratio_notes(scores), " ".join(reimplementation_notes(scores))]
-    return Sheet(title, header, rows, footer, list(filter(None, notes)))
+    return TextTable(title, header, rows, footer, list(filter(None, notes)))
 
 
 def _has_carried_reference(scores: Scores, dataset: str) -> bool:
     return bool(scores.reference and scores.reference.carried.any(axis=1).get(dataset))
 
 
-def mse_sheet(scores: Scores) -> Sheet:
-    rows: list[Row] = []
+def mse_table(scores: Scores) -> TextTable:
+    rows: list[TableRow] = []
     for name, errors in scores.mse.dropna(how="all").iterrows():
-        row: Row = [scores.dataset_title(name)]
+        row: TableRow = [scores.dataset_title(name)]
         for method, is_lowest in are_lowest(errors).items():
-            text = scores.gaps.at[name, method] or significant(errors[method])
+            text = scores.missing_marks.at[name, method] or significant(errors[method])
             row.append(
                 Entry(text + (CARRIED if scores.carried.at[name, method] else ""), is_lowest)
             )
@@ -75,7 +79,7 @@ def mse_sheet(scores: Scores) -> Sheet:
     note = (
         "The mean over the folds, in the square of each target's unit. The lowest is highlighted."
     )
-    return Sheet(
+    return TextTable(
         "Absolute MSE", ["Data set", *map(scores.method_title, scores.mse)], rows, notes=[note]
     )
 
@@ -86,7 +90,7 @@ def reimplementation_notes(scores: Scores) -> list[str]:
     return [note for name, note in _NOT_THE_ORIGINAL.items() if BUILT_IN[name].path in paths]
 
 
-def lowest_marked(label: str, values: pd.Series) -> Row:
+def lowest_marked(label: str, values: pd.Series) -> TableRow:
     return [label, *map(Entry, map(number, values), are_lowest(values))]
 
 
@@ -105,7 +109,9 @@ def _ratio_notes(scores: Scores) -> list[str]:
     if len(repeats):
         count = " to ".join(map(str, sorted({repeats.min(), repeats.max()})))
         notes.append(f"± is the standard deviation of the ratio over {count} repeats.")
-    notes += [note for mark, note in _GAP_NOTES.items() if (scores.gaps == mark).any(axis=None)]
+    notes += [
+        note for mark, note in _GAP_NOTES.items() if (scores.missing_marks == mark).any(axis=None)
+    ]
     if (scores.ratios.isna() & scores.mse.notna()).any(axis=None):
         notes.append("n/a: the lowest MSE is 0 or unknown, so Mean and Std leave the row out.")
     notes += caveats(scores)
@@ -146,16 +152,16 @@ def _task_notes(manifest: Manifest) -> list[str]:
     return [f"{intro}: {'; '.join(kinds)}."] if by_splits else []
 
 
-def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
+def ranking_table(scores: Scores, dataset: str) -> TextTable:
     """The methods on one data set, best first."""
     mse, seconds = scores.mse.loc[dataset], scores.over_folds("fit_seconds").loc[dataset]
     explained = 1 - mse / _target_variance(scores, dataset)
     cells = scores.cells[scores.cells.dataset == dataset]
     sizes = [scores.over_folds(name).loc[dataset] for name in ("leaves", "size")]
     spread = (cells.mse**0.5).groupby(cells.method).std()
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for method in mse.sort_values(kind="stable").index:
-        figures: Row = [scores.gaps.at[dataset, method]]
+        figures: TableRow = [scores.missing_marks.at[dataset, method]]
         if not figures[0]:
             figures = [
                 significant(mse[method] ** 0.5),
@@ -176,7 +182,9 @@ def ranking_sheet(scores: Scores, dataset: str) -> Sheet:
         "numbers to read.",
         *_ratio_notes(scores)[1:],
     ]
-    return Sheet(f"{scores.dataset_title(dataset)}: methods, best first", header, rows, [], notes)
+    return TextTable(
+        f"{scores.dataset_title(dataset)}: methods, best first", header, rows, [], notes
+    )
 
 
 def _target_variance(scores: Scores, dataset: str) -> float:
@@ -190,24 +198,24 @@ def _target_variance(scores: Scores, dataset: str) -> float:
     return variance * fold_rows / (fold_rows - 1) if fold_rows > 1 else variance
 
 
-def dataset_sheet(scores: Scores) -> Sheet:
-    rows: list[Row] = []
+def dataset_table(scores: Scores) -> TextTable:
+    rows: list[TableRow] = []
     for record in scores.manifest.datasets.values():
         sizes = record.rows, record.predictors, record.categorical
-        texts = list(map(str, sizes)) if record.digest else [GAPS["unavailable"], "", ""]
+        texts = list(map(str, sizes)) if record.digest else [MISSING_MARKS["unavailable"], "", ""]
         copy = f", through OpenML {record.openml}" if record.in_paper and record.openml else ""
         title = f"{record.title} (held out)" if record.held_out else record.title
         rows.append([title, *texts, record.origin + copy, record.credit, record.licence])
     header = ["Data set", "n", "p", "Categorical", "Source", "Credit", "Licence"]
     note = "n and p are the rows and predictors used, before any one-hot encoding."
-    return Sheet("Data sets", header, rows, notes=[note], prose=(4, 5, 6))
+    return TextTable("Data sets", header, rows, notes=[note], prose=(4, 5, 6))
 
 
-def failure_sheet(scores: Scores) -> Sheet:
+def failure_table(scores: Scores) -> TextTable:
     """Cells that gave no MSE, or gave one with a remark."""
     cells = scores.results.cells
     cells = cells[(cells.status != "ok") | (cells.message != "")]
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     for (dataset, status, message), group in cells.groupby(
         ["dataset", "status", "message"], sort=False
     ):
@@ -217,4 +225,4 @@ def failure_sheet(scores: Scores) -> Sheet:
         rows.append([scores.dataset_title(dataset), named, status, str(len(group)), reason])
     header = ["Data set", "Methods", "Status", "Cells", "Reason"]
     notes = [] if rows else ["Every cell finished."]
-    return Sheet("Failures and remarks", header, rows, notes=notes, prose=(1, 2, 4))
+    return TextTable("Failures and remarks", header, rows, notes=notes, prose=(1, 2, 4))

@@ -31,12 +31,12 @@ _EVERY_CELL = (
 @cache
 def code_fingerprint(estimator_path: str, search_path: tuple[str, ...] = ()) -> str:
     """A digest of the estimator's module, what it imports, and the code that prepares a fold."""
-    found: dict[str, str] = {}
+    hashes: dict[str, str] = {}
     with searching(search_path):
-        _follow(estimator_path.rpartition(".")[0], found)
+        _follow(estimator_path.rpartition(".")[0], hashes)
     package = Path(__file__).parents[2]
     shared = [_source_hash((package / name).read_bytes()) for name in _EVERY_CELL]
-    return digest(found, shared, library_versions())
+    return digest(hashes, shared, library_versions())
 
 
 @cache
@@ -44,30 +44,33 @@ def library_versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in LIBRARIES}
 
 
-def _follow(module: str, found: dict[str, str]) -> None:
-    """Add the hash of a module, and of all that it imports, to `found`."""
+def _follow(module: str, hashes: dict[str, str]) -> None:
+    """Add the hash of a module, and of all that it imports, to `hashes`."""
     top = module.partition(".")[0]
-    if module in found or top in _KNOWN_BY_VERSION or not (spec := _find(module)):
+    if module in hashes or top in _KNOWN_BY_VERSION:
+        return
+    spec = _find(module)
+    if not spec:
         return
     if top not in _OURS and (library := _library_hash(top, spec.origin)):
-        found[top] = library
+        hashes[top] = library
         return
 
     loader: Any = spec.loader
     source = loader.get_data(spec.origin) if spec.has_location else b""
-    found[module] = _source_hash(source)
+    hashes[module] = _source_hash(source)
     is_package = spec.submodule_search_locations is not None
     parent = module.rpartition(".")[0]
     # A package's __init__.py runs first. Ours load their names lazily, and so change nothing.
     if parent and top not in _OURS:
-        _follow(parent, found)
+        _follow(parent, hashes)
     for name in _imports(source, module if is_package else parent):
         imported = name.partition(".")[0]
         if top not in _OURS or imported in _OURS:
-            _follow(name, found)
+            _follow(name, hashes)
         elif imported not in _KNOWN_BY_VERSION:
             # Our dependencies' sources can differ between the systems of one cluster.
-            found[f"version of {imported}"] = _version(imported)
+            hashes[f"version of {imported}"] = _version(imported)
 
 
 def _find(module: str) -> ModuleSpec | None:
@@ -90,6 +93,7 @@ def _source_hash(source: bytes) -> str:
 
 @cache
 def _imports(source: bytes, package: str) -> list[str]:
+    """The names of the modules that a source file may import."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):  # Compiled code, or a file that cannot run either.

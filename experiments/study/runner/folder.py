@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from experiments.study.config import Study
-from experiments.study.report.files import PAGES, csv_tables
-from experiments.study.report.scores import Scores
+from experiments.study.report.scores import PAGES, Scores, csv_tables
 from experiments.study.results import Results, has_results, read_results, to_csv, write_results
 from experiments.support.errors import InputError
 from experiments.support.files import check_writable, digest, refuse_to_overwrite

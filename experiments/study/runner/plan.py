@@ -16,7 +16,14 @@ import pilot
 from experiments.preparation.dataset import Dataset
 from experiments.study.config import Study
 from experiments.study.data.specs import DatasetSpec, suite
-from experiments.study.results import DatasetRecord, Manifest, MethodRecord, Place, Results, as_json
+from experiments.study.results import (
+    CellPlace,
+    DatasetRecord,
+    Manifest,
+    MethodRecord,
+    Results,
+    as_json,
+)
 from experiments.study.runner.cell import Cell, Fold
 from experiments.study.runner.dataset_facts import row_facts, split_facts
 from experiments.study.runner.fingerprint import code_fingerprint, library_versions
@@ -38,10 +45,11 @@ def describe_study(study: Study, datasets: Mapping[str, Dataset], old: Results |
     repeats = max(study.repeats, old.manifest.repeats if old else 1)
     records = {}
     for name, spec in study.datasets.items():
-        records[name] = record = _record(name, spec, datasets.get(name))
-        if dataset := datasets.get(name):
+        dataset = datasets.get(name)
+        records[name] = _record(name, spec, dataset)
+        if dataset:
             facts = row_facts(dataset) | split_facts(dataset.y, _tests(dataset, study, repeats))
-            records[name] = record.model_copy(update=facts)
+            records[name] = records[name].model_copy(update=facts)
     titles = Counter(record.title for record in records.values())
     for record in records.values():
         if record.task and titles[record.title] > 1:
@@ -60,7 +68,7 @@ def describe_study(study: Study, datasets: Mapping[str, Dataset], old: Results |
     return _joined(manifest, old.manifest) if old else manifest
 
 
-def plan(study: Study, manifest: Manifest, available: Collection[str]) -> dict[Place, Cell]:
+def plan(study: Study, manifest: Manifest, available: Collection[str]) -> dict[CellPlace, Cell]:
     """The cells of the data sets at hand, with a fold's methods side by side."""
     protocol = study.protocol
     cells = {}
@@ -82,20 +90,23 @@ def plan(study: Study, manifest: Manifest, available: Collection[str]) -> dict[P
     return cells
 
 
-def unavailable_places(study: Study, manifest: Manifest, available: Collection[str]) -> list[Place]:
+def unavailable_places(
+    study: Study, manifest: Manifest, available: Collection[str]
+) -> list[CellPlace]:
     missing = [name for name in study.datasets if name not in available]
     return list(_places(study, manifest, missing))
 
 
-def _places(study: Study, manifest: Manifest, datasets: Iterable[str]) -> Iterator[Place]:
+def _places(study: Study, manifest: Manifest, datasets: Iterable[str]) -> Iterator[CellPlace]:
     for dataset in datasets:
         repeats = range(manifest.datasets[dataset].repeats or study.repeats)
         folds = range(manifest.folds_of(dataset))
         for repeat, fold, method in product(repeats, folds, study.methods):
-            yield Place(dataset, method, repeat, fold)
+            yield CellPlace(dataset, method, repeat, fold)
 
 
 def _joined(new: Manifest, old: Manifest) -> Manifest:
+    """The new manifest, with the old one's data sets and methods that it does not replace."""
     datasets = old.datasets | new.datasets
     # A data set that is unavailable now keeps its record, and so its rows.
     for name, record in new.datasets.items():
@@ -116,7 +127,10 @@ def _tests(dataset: Dataset, study: Study, repeats: int) -> Iterator[list[np.nda
 
 
 def hardware() -> dict[str, str | int]:
-    """A virtual machine may call its processor just "AMD EPYC", so its family is named too."""
+    """Describe this machine.
+
+    A virtual one may name no model, so the processor's family is added.
+    """
     from llvmlite import binding
 
     processor = platform.processor() or platform.machine()
@@ -148,11 +162,17 @@ def _record(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRec
         record.task, record.repeats, record.folds = spec.task, 1, 1
     if dataset and dataset.splits:
         record.repeats, record.folds = len(dataset.splits), len(dataset.splits[0])
-        record.splits_sha256, about = dataset.provenance["splits"], dataset.provenance["about"]
+        record.splits_sha256, description = (
+            dataset.provenance["splits"],
+            dataset.provenance["description"],
+        )
         record.digest = digest(record.digest, record.splits_sha256)
-        record.credit, record.licence = spec.credit or about.credit, spec.licence or about.licence
-        if spec.title == f"openml-task-{spec.task}" and about.name:
-            record.title = about.name[:100]
+        record.credit, record.licence = (
+            spec.credit or description.credit,
+            spec.licence or description.licence,
+        )
+        if spec.title == f"openml-task-{spec.task}" and description.name:
+            record.title = description.name[:100]
     return record
 
 

@@ -14,7 +14,10 @@ from pilot.support.text import listing
 
 
 class PreparedFold:
-    """Pairs of training and test data. Each call gives a copy, which a method may write into."""
+    """One fold's data. Each method returns a training part and a test part.
+
+    They are copies, since an estimator may write into its input.
+    """
 
     def __init__(self, dataset: Dataset, fold: Fold) -> None:
         self._X, self._y, self._dataset = dataset.X, dataset.y, dataset
@@ -31,7 +34,8 @@ class PreparedFold:
         if fold.preprocessing == "yeo_johnson":
             transform = YeoJohnson().fit(self._numbers[0])
             self._numbers = [transform.transform(part) for part in self._numbers]
-            if len(collapsed := self._names[transform.collapsed_]):
+            collapsed = self._names[transform.collapsed_]
+            if len(collapsed):
                 names = listing(collapsed)
                 self.note = f"Yeo-Johnson would merge values of {names}: only standardised"
 
@@ -42,6 +46,7 @@ class PreparedFold:
         return [self._y[rows] for rows in self._rows]
 
     def native(self, with_gaps: bool = False) -> list[pd.DataFrame]:
+        """DataFrames in which the categories stay categories."""
         parts = self._with_gaps if with_gaps else self._numbers
         frames = [pd.DataFrame(part, columns=self._names, copy=True) for part in parts]
         for frame, rows in zip(frames, self._rows, strict=True):
@@ -50,6 +55,7 @@ class PreparedFold:
         return frames
 
     def one_hot(self, with_gaps: bool = False) -> list[np.ndarray]:
+        """Matrices with the numbers first, and then an indicator column for each level."""
         parts = self._with_gaps if with_gaps else self._numbers
         return [np.hstack(pair) for pair in zip(parts, self._indicators, strict=True)]
 

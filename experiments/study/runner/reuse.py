@@ -15,22 +15,22 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from experiments.study.config import Study
-from experiments.study.results import Manifest, Place, Results
+from experiments.study.results import CellPlace, Manifest, Results
 from experiments.study.runner.cell import Cell, Outcome
 
-Row = dict[str, Any]  # Of folds.csv.
+CellRow = dict[str, Any]  # Of folds.csv.
 
 
 class Decision(NamedTuple):
-    reused: dict[Place, Cell]
-    carried: dict[Place, Row]
-    to_fit: dict[Place, Cell]
+    reused: dict[CellPlace, Cell]
+    carried: dict[CellPlace, CellRow]
+    to_fit: dict[CellPlace, Cell]
 
 
 def decide(
     study: Study,
     manifest: Manifest,
-    cells: Mapping[Place, Cell],
+    cells: Mapping[CellPlace, Cell],
     journal: Mapping[str, Outcome],
     old: Results | None,
     fresh: bool,
@@ -52,12 +52,12 @@ def decide(
 
 
 def _rows_that_may_stay(
-    study: Study, manifest: Manifest, cells: Mapping[Place, Cell], old: Results, fresh: bool
-) -> dict[Place, Row]:
+    study: Study, manifest: Manifest, cells: Mapping[CellPlace, Cell], old: Results, fresh: bool
+) -> dict[CellPlace, CellRow]:
     """The folder's rows that have the table's setup, and code that may stand beside this run's."""
     measured_entries = {(place.dataset, place.method) for place in cells}
 
-    def allows_other_code(place: Place) -> bool:
+    def allows_other_code(place: CellPlace) -> bool:
         entry = study.methods.get(place.method)
         if entry is None:  # This run adds nothing to the column.
             return True

@@ -10,16 +10,16 @@ import pandas as pd
 from joblib import cpu_count
 
 from experiments.preparation.dataset import Dataset
-from experiments.reading.table import about
+from experiments.reading.table import naming_source
 from experiments.study.config import Study
 from experiments.study.data.specs import registry
 from experiments.study.report.caveats import data_warnings
-from experiments.study.results import Manifest, Place, Results
+from experiments.study.results import CellPlace, Manifest, Results
 from experiments.study.runner import folder
 from experiments.study.runner.cell import Cell, Outcome
-from experiments.study.runner.journal import Journal
 from experiments.study.runner.plan import describe_study, plan, unavailable_places
-from experiments.study.runner.reuse import Row, decide
+from experiments.study.runner.reuse import CellRow, decide
+from experiments.study.runner.state import Journal
 from experiments.study.runner.workers.cluster import run_on_cluster
 from experiments.study.runner.workers.local import run_locally
 from experiments.support import notices
@@ -64,7 +64,7 @@ def run_study(
     from experiments.preparation.folds import check_splittable
 
     for name, dataset in datasets.items():
-        with about(name):
+        with naming_source(name):
             check_splittable(dataset, part.protocol.folds)
     old = folder.earlier_results(part.out)
     journal = Journal(part.out)
@@ -118,7 +118,7 @@ def _measure(
     journal: Journal,
     execution: Execution,
     old: Results | None,
-) -> dict[Place, Row]:
+) -> dict[CellPlace, CellRow]:
     """Fit what is not stored, and return every row of the table."""
     cells = plan(study, manifest, datasets)
     decision = decide(study, manifest, cells, journal.outcomes, old, execution.fresh)
@@ -130,7 +130,7 @@ def _measure(
     if pending:
         _execute(pending, _payloads(pending, manifest, datasets), journal, execution)
 
-    def new_row(place: Place, outcome: Outcome) -> Row:
+    def new_row(place: CellPlace, outcome: Outcome) -> CellRow:
         return manifest.identity(place)._asdict() | vars(outcome) | {"carried": False}
 
     missing = unavailable_places(study, manifest, datasets)
@@ -145,7 +145,7 @@ def _measure(
 def _lost_cells(old: Results, new: Results) -> int:
     """How many good rows of `old` are neither kept nor measured again."""
 
-    def good(results: Results) -> set[Place]:
+    def good(results: Results) -> set[CellPlace]:
         return {place for place, row in results.rows().items() if row["status"] == "ok"}
 
     lost = len(good(old) - good(new))

@@ -20,7 +20,7 @@ class Box(NamedTuple):
     number: int
     parent: int | None
     depth: int
-    kind: str  # A key of FILLS.
+    kind: str  # "split", "leaf", or "cut" for a split whose children are not shown.
     rule: str
     facts: list[str]
     equation: list[str]  # In pieces that are not to be broken.
@@ -49,11 +49,12 @@ def boxes(
     check_count("max_depth", max_depth, 0)
     check_count("max_terms", max_terms, 1)
     check_count("precision", precision or 0, 1)
-    outline, found = outline_of(model, feature_names), []
+    outline, shown = outline_of(model, feature_names), []
     for region in outline.regions(max_depth):
-        kind = (
-            "leaf" if outline.is_leaf(region) else "cut" if region.depth == max_depth else "split"
-        )
+        if outline.is_leaf(region):
+            kind = "leaf"
+        else:
+            kind = "cut" if region.depth == max_depth else "split"
         equation = wording.equation_parts(outline, region.equation, precision, max_terms)
         equation[0] = ("y = " if kind == "leaf" else "so far: ") + equation[0]
         if kind == "leaf":
@@ -61,8 +62,8 @@ def boxes(
         rule = _entry_rule(outline, region, precision, max_terms and _PICTURE_LEVELS)
         parent = region.parent.last if region.parent else None
         facts = _facts(outline, region, kind)
-        found.append(Box(region.last, parent, region.depth, kind, rule, facts, equation))
-    return found
+        shown.append(Box(region.last, parent, region.depth, kind, rule, facts, equation))
+    return shown
 
 
 def fill_notes(outline: Outline, region: Region, precision: int) -> list[str]:
@@ -73,6 +74,7 @@ def fill_notes(outline: Outline, region: Region, precision: int) -> list[str]:
 
 
 def _entry_rule(outline: Outline, region: Region, precision: int, most_levels: int | None) -> str:
+    """The condition that leads from a region's parent to it."""
     if region.parent is None:
         return "all rows"
     split = outline.node(region.parent.last)
@@ -85,17 +87,15 @@ def _entry_rule(outline: Outline, region: Region, precision: int, most_levels: i
         others = " or unseen" if getattr(region.conditions[column], "unseen", False) else ""
         return f"{name} in {wording.level_set(outline, column, codes, most_levels)}{others}"
     gaps = " or missing" if outline.has_gaps(region.conditions, column) else ""
-    if column in outline.encoding.ordered and isinstance(
-        span := region.conditions[column], Interval
-    ):
+    span = region.conditions[column]
+    if column in outline.encoding.ordered and isinstance(span, Interval):
         ranks = wording.ranks_within(outline, column, span)
         return f"{name} in {wording.level_set(outline, column, ranks, most_levels)}{gaps}"
     # Enough digits to place the threshold within the node's range.
     threshold, width = split["threshold"], split["high"] - split["low"]
     digits = precision + int(math.log10(max(abs(threshold) / width, 1))) if width > 0 else precision
-    digits += 2 * (
-        float(f"{threshold:.{digits + 2}g}") == float(f"{threshold:.14g}")
-    )  # Then exact.
+    if float(f"{threshold:.{digits + 2}g}") == float(f"{threshold:.14g}"):
+        digits += 2  # Two more digits show it exactly.
     return (
         f"{name} {'<=' if region.side == LEFT else '>'} {wording.number(threshold, digits)}{gaps}"
     )

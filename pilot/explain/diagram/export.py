@@ -5,12 +5,10 @@ from collections.abc import Sequence
 
 from pilot.explain.diagram.boxes import FILLS, boxes
 from pilot.explain.outline import SingleTree
-from pilot.support.docstrings import documented
 
 _BOX_WIDTH = 40
 
 
-@documented
 def export_text(
     model: SingleTree,
     *,
@@ -23,7 +21,16 @@ def export_text(
 
     Parameters
     ----------
-    $model $max_depth.shown $max_terms.shown $precision $feature_names
+    model : PilotCompactRegressor or PilotRegressor
+        A fitted tree.
+    max_depth : int or None, default=None
+        The maximum number of splits to show on a path. None shows all.
+    max_terms : int or None, default=None
+        The maximum number of terms to show of an equation, largest first. None shows all.
+    precision : int, default=4
+        The significant digits of each number.
+    feature_names : sequence of str or None, default=None
+        The names to show. None takes the columns of the training data, or x0, x1, and so on.
 
     Returns
     -------
@@ -44,15 +51,17 @@ def export_text(
     └─ age > 30  [leaf 2, 70 rows: con]
           y = -80 + 5 * age
     """
-    found = boxes(model, max_depth, max_terms, precision, feature_names)
-    last_child = {box.parent: box.number for box in found}
+    shown = boxes(model, max_depth, max_terms, precision, feature_names)
+    last_child = {box.parent: box.number for box in shown}
     indents: dict[int | None, str] = {}
     lines = []
-    for box in found:
+    for box in shown:
         above, is_last = indents.get(box.parent, ""), last_child[box.parent] == box.number
-        branch, stem = (
-            ("", "") if box.parent is None else ("└─ ", "   ") if is_last else ("├─ ", "│  ")
-        )
+        if box.parent is None:
+            branch = stem = ""
+        else:
+            branch = "└─ " if is_last else "├─ "
+            stem = "   " if is_last else "│  "
         indents[box.number] = above + stem
         lines.append(f"{above}{branch}{box.rule}  [{'; '.join(box.facts)}]")
         lines.append(
@@ -61,7 +70,6 @@ def export_text(
     return "\n".join(lines)
 
 
-@documented
 def export_graphviz(
     model: SingleTree,
     *,
@@ -74,7 +82,16 @@ def export_graphviz(
 
     Parameters
     ----------
-    $model $max_depth.shown $max_terms.shown $precision $feature_names
+    model : PilotCompactRegressor or PilotRegressor
+        A fitted tree.
+    max_depth : int or None, default=None
+        The maximum number of splits to show on a path. None shows all.
+    max_terms : int or None, default=6
+        The maximum number of terms to show of an equation, largest first. None shows all.
+    precision : int, default=3
+        The significant digits of each number.
+    feature_names : sequence of str or None, default=None
+        The names to show. None takes the columns of the training data, or x0, x1, and so on.
 
     Returns
     -------

@@ -5,19 +5,17 @@ from typing import Any
 
 from pilot.explain.diagram.boxes import FILLS, Box, boxes
 from pilot.explain.outline import SingleTree
-from pilot.support.docstrings import documented
 
 # In points, at full size.
-_FONT, _LINE, _PAD, _GAP_ACROSS, _GAP_DOWN = 10.0, 13.5, 7.0, 26.0, 9.0
-_CHARACTERS = 34
-_LARGEST = 200 * 72
+_FONT_SIZE, _LINE_HEIGHT, _PAD, _GAP_ACROSS, _GAP_DOWN = 10.0, 13.5, 7.0, 26.0, 9.0
+_LINE_CHARACTERS = 34
+_LARGEST_SIDE = 200 * 72
 _STYLES = {"weight": "bold"}, {"color": "#555555"}, {"color": "black"}
 _KEY = "Follow the bold rules from the left. A blue leaf's equation is the prediction."
 _MODEL_KEY = "Each box adds: con a constant, lin a line, pcon a step, blin a bend, plin two lines."
 _CUT_KEY = "Orange boxes split further than is shown."
 
 
-@documented
 def plot_tree(
     model: SingleTree,
     *,
@@ -31,7 +29,16 @@ def plot_tree(
 
     Parameters
     ----------
-    $model $max_depth.shown $max_terms.shown $precision $feature_names
+    model : PilotCompactRegressor or PilotRegressor
+        A fitted tree.
+    max_depth : int or None, default=3
+        The maximum number of splits to show on a path. None shows all.
+    max_terms : int or None, default=6
+        The maximum number of terms to show of an equation, largest first. None shows all.
+    precision : int, default=3
+        The significant digits of each number.
+    feature_names : sequence of str or None, default=None
+        The names to show. None takes the columns of the training data, or x0, x1, and so on.
     ax : matplotlib Axes or None, default=None
         The axes to draw in, to which the text is scaled. None makes a figure of the right size.
 
@@ -43,38 +50,39 @@ def plot_tree(
     from matplotlib.collections import LineCollection
     from matplotlib.patches import FancyBboxPatch
 
-    from pilot.explain.label import Label, width_of
+    from pilot.support.style import Label, width_of
 
-    found = boxes(model, max_depth, max_terms, precision, feature_names)
+    shown = boxes(model, max_depth, max_terms, precision, feature_names)
     texts = {
         box.number: [
             (line, style)
-            for part, style in zip(box.lines(_CHARACTERS), _STYLES, strict=True)
+            for part, style in zip(box.lines(_LINE_CHARACTERS), _STYLES, strict=True)
             for line in part
         ]
-        for box in found
+        for box in shown
     }
     needed = {
-        number: max(width_of(line, _FONT, style.get("weight")) for line, style in lines) + 2 * _PAD
+        number: max(width_of(line, _FONT_SIZE, style.get("weight")) for line, style in lines)
+        + 2 * _PAD
         for number, lines in texts.items()
     }
-    lefts, widths = _columns(found, needed)
-    heights = {number: len(lines) * _LINE + 2 * _PAD for number, lines in texts.items()}
-    middles, bottom = _stack(found, heights)
+    lefts, widths = _columns(shown, needed)
+    heights = {number: len(lines) * _LINE_HEIGHT + 2 * _PAD for number, lines in texts.items()}
+    middles, bottom = _stack(shown, heights)
     key = [_KEY, _MODEL_KEY]
-    if any(box.kind == "cut" for box in found):
+    if any(box.kind == "cut" for box in shown):
         key.append(_CUT_KEY)
     size = (
-        max(lefts[-1] + widths[-1], width_of(_MODEL_KEY, _FONT)) + 2 * _PAD,
-        bottom + len(key) * _LINE + 3 * _PAD,
+        max(lefts[-1] + widths[-1], width_of(_MODEL_KEY, _FONT_SIZE)) + 2 * _PAD,
+        bottom + len(key) * _LINE_HEIGHT + 3 * _PAD,
     )
     ax, scale = _canvas(ax, size)
 
     def write(x: float, y: float, line: str, style: dict[str, Any]) -> None:
-        ax.add_artist(Label(x, y, line, size=_FONT * scale, **style))
+        ax.add_artist(Label(x, y, line, size=_FONT_SIZE * scale, **style))
 
     edges = []
-    for box in found:
+    for box in shown:
         left, width, height = lefts[box.depth], widths[box.depth], heights[box.number]
         middle = middles[box.number]
         top = middle - height / 2
@@ -82,7 +90,7 @@ def plot_tree(
         frame.set(facecolor=FILLS[box.kind], edgecolor="#777777", linewidth=0.8 * scale)
         ax.add_patch(frame)
         for row, (line, style) in enumerate(texts[box.number]):
-            write(left + _PAD, top + _PAD + _FONT + row * _LINE, line, style)
+            write(left + _PAD, top + _PAD + _FONT_SIZE + row * _LINE_HEIGHT, line, style)
         if box.parent is not None:
             bend, start = left - _GAP_ACROSS / 2, middles[box.parent]
             edges.append(
@@ -90,33 +98,37 @@ def plot_tree(
             )
     ax.add_collection(LineCollection(edges, colors="#777777", linewidths=scale), autolim=False)
     for row, line in enumerate(key):
-        write(0, bottom + _FONT + row * _LINE, line, _STYLES[1])
+        write(0, bottom + _FONT_SIZE + row * _LINE_HEIGHT, line, _STYLES[1])
     return ax
 
 
-def _columns(found: list[Box], needed: dict[int, float]) -> tuple[list[float], list[float]]:
+def _columns(shown: list[Box], needed: dict[int, float]) -> tuple[list[float], list[float]]:
     """The left edge and the width of the boxes at each depth."""
-    widths = [0.0] * (max(box.depth for box in found) + 1)
-    for box in found:
+    widths = [0.0] * (max(box.depth for box in shown) + 1)
+    for box in shown:
         widths[box.depth] = max(widths[box.depth], needed[box.number])
     return [sum(widths[:depth]) + depth * _GAP_ACROSS for depth in range(len(widths))], widths
 
 
-def _stack(found: list[Box], heights: dict[int, float]) -> tuple[dict[int, float], float]:
+def _stack(shown: list[Box], heights: dict[int, float]) -> tuple[dict[int, float], float]:
     """Each box's vertical middle, and the total height. A subtree has a band to itself."""
     children: dict[int | None, list[int]] = {}
-    for box in found:
+    for box in shown:
         children.setdefault(box.parent, []).append(box.number)
-    bands, below, tops, middles = dict[int, float](), dict[int, float](), {found[0].number: 0.0}, {}
-    for box in reversed(found):
+    bands: dict[int, float] = {}  # The height of each subtree.
+    below: dict[int, float] = {}  # The height of each box's children together.
+    tops = {shown[0].number: 0.0}
+    middles = {}
+    for box in reversed(shown):
         below[box.number] = sum(bands[child] for child in children.get(box.number, ()))
         bands[box.number] = max(below[box.number], heights[box.number] + _GAP_DOWN)
-    for box in found:
+    for box in shown:
         top = tops[box.number] + (bands[box.number] - below[box.number]) / 2
         middles[box.number] = tops[box.number] + (bands[box.number] - _GAP_DOWN) / 2
         for child in children.get(box.number, ()):
-            tops[child], top = top, top + bands[child]
-    return middles, bands[found[0].number]
+            tops[child] = top
+            top += bands[child]
+    return middles, bands[shown[0].number]
 
 
 def _canvas(ax: Any, size: tuple[float, float]) -> tuple[Any, float]:
@@ -124,7 +136,7 @@ def _canvas(ax: Any, size: tuple[float, float]) -> tuple[Any, float]:
     if ax is None:
         from matplotlib import pyplot
 
-        inches = min(1, _LARGEST / max(size)) / 72
+        inches = min(1, _LARGEST_SIDE / max(size)) / 72
         ax = pyplot.figure(figsize=(size[0] * inches, size[1] * inches)).add_axes((0, 0, 1, 1))
     ax.set(xlim=(-_PAD, size[0] - _PAD), ylim=(size[1] - _PAD, -_PAD))
     ax.set_axis_off()

@@ -9,15 +9,14 @@ import numpy as np
 from pilot.explain.effects import Statement, statements
 from pilot.explain.outline import Interval, Levels, Region
 from pilot.explain.rounding import amount, in_unit, names_in, percentage, rounded
-from pilot.explain.rules.phrases import Phrases
-from pilot.explain.rules.wrapping import unbroken
+from pilot.explain.rules.phrases import Phrases, unbroken
 from pilot.kernels.layout import LEFT, LIN
 
 _GUIDE = "│ "
 
 
-class Entry(NamedTuple):
-    """A region: the condition that leads to it, a leaf's rule, and its terms."""
+class RegionText(NamedTuple):
+    """A region in words: the condition that leads to it, its rule if a leaf, and its terms."""
 
     region: Region
     condition: str
@@ -26,7 +25,7 @@ class Entry(NamedTuple):
 
 
 def introduction(phrases: Phrases, target: str | None) -> str:
-    outline, sentences = phrases.outline, [phrases.opening(target)]
+    outline, sentences = phrases.outline, [phrases.first_sentence(target)]
     nodes, evidence = outline.tree.nodes, outline.evidence
     assert evidence
     if len(nodes) > 1 and outline.loss.is_log:
@@ -53,6 +52,7 @@ def introduction(phrases: Phrases, target: str | None) -> str:
 
 
 def _fill_sentences(phrases: Phrases) -> list[str]:
+    """Say what replaces a missing number, and how ordered levels are ranked."""
     outline, nodes = phrases.outline, phrases.outline.tree.nodes
     sloped = nodes["column"][nodes["slope"].any(axis=1)]
     gaps = (k for k in outline.encoding.gaps if k in sloped)
@@ -78,11 +78,12 @@ def blocks(phrases: Phrases) -> list[list[tuple[str, str]]]:
     return [lines]
 
 
-def entries(phrases: Phrases) -> Iterator[Entry]:
+def entries(phrases: Phrases) -> Iterator[RegionText]:
     outline, by_region = phrases.outline, dict[int, list[Statement]]()
     for statement in statements(outline):
         by_region.setdefault(statement.region.last, []).append(statement)
     leaves = outline.leaves()
+    # A term is rounded as finely as the most accurate leaf below it needs.
     finest = {region.last: np.inf for region in outline.regions()}
     for leaf in leaves:
         region: Region | None = leaf
@@ -91,24 +92,24 @@ def entries(phrases: Phrases) -> Iterator[Entry]:
             region = region.parent
     numbers = {leaf.last: number for number, leaf in enumerate(leaves, 1)}
     for region in outline.regions():
-        condition, rule, found = "For all rows", "", by_region.get(region.last, [])
+        condition, rule, own_statements = "For all rows", "", by_region.get(region.last, [])
         if region.parent:
             column = int(outline.node(region.parent.last)["column"])
             condition = f"If {phrases.condition(_last_step(phrases, region, column), column)}"
             condition += _mark(phrases, region.parent.last)
         if outline.is_leaf(region):
-            constant, fine = found.pop().effect, finest[region.last]
-            value = phrases.value(constant if abs(constant) > fine / 10 else 0, fine)
+            constant, resolution = own_statements.pop().effect, finest[region.last]
+            value = phrases.value(constant if abs(constant) > resolution / 10 else 0, resolution)
             facts = f"{phrases.share(region)} of rows, error {phrases.rounded_error(region)}"
             rule = unbroken(f"Rule {numbers[region.last]}: {value};") + " "
             rule += unbroken(f"{facts} (leaf {region.last})")
-        found.sort(key=lambda term: (not term.is_firm, -outline.node(term.node)["gain"]))
-        terms = [_term(phrases, term, finest[region.last]) for term in found]
-        yield Entry(region, condition, rule, terms)
+        own_statements.sort(key=lambda term: (not term.is_firm, -outline.node(term.node)["gain"]))
+        terms = [_term(phrases, term, finest[region.last]) for term in own_statements]
+        yield RegionText(region, condition, rule, terms)
 
 
 def _last_step(phrases: Phrases, region: Region, column: int) -> Region:
-    """The region without what a condition further up has ruled out already."""
+    """The region with only its own split's condition, less what is ruled out further up."""
     assert region.parent
     interval, above = region.conditions[column], region.parent.conditions.get(column)
     if isinstance(interval, Levels) and isinstance(above, Levels) and interval.unseen:
@@ -126,7 +127,8 @@ def _last_step(phrases: Phrases, region: Region, column: int) -> Region:
     return replace(region, conditions=region.conditions | {column: bound})
 
 
-def _term(phrases: Phrases, term: Statement, fine: float) -> tuple[str, str]:
+def _term(phrases: Phrases, term: Statement, resolution: float) -> tuple[str, str]:
+    """A term's sign, and the rest of its line."""
     node, step = phrases.outline.node(term.node), 1.0
     assert node["model"] == LIN
     if term.codes:
@@ -137,7 +139,7 @@ def _term(phrases: Phrases, term: Statement, fine: float) -> tuple[str, str]:
         spread = phrases.spread(term.column, term.region)
         step, words = phrases.slope(term.column, spread)
         words = words.replace("for each", "per", 1)
-        fine *= step / spread
+        resolution *= step / spread
         unit = phrases.unit(term.column)
         if term.anchor or unit:
             words += " " + unbroken(
@@ -146,8 +148,8 @@ def _term(phrases: Phrases, term: Statement, fine: float) -> tuple[str, str]:
 
     def size(effect: float) -> str:
         if phrases.outline.loss.is_log:
-            return percentage(effect * step, fine)
-        return amount(abs(rounded(effect * step, fine, 2)))
+            return percentage(effect * step, resolution)
+        return amount(abs(rounded(effect * step, resolution, 2)))
 
     if term.total != term.effect:
         words += " " + unbroken(f"({'-' if term.total < 0 else ''}{size(term.total)} in all)")
@@ -158,6 +160,7 @@ def _term(phrases: Phrases, term: Statement, fine: float) -> tuple[str, str]:
 
 
 def _mark(phrases: Phrases, node: int) -> str:
+    """A note such as "[unsure 3/5]", or nothing."""
     evidence = phrases.outline.evidence
     assert evidence
     parts = [] if evidence.is_firm[node] else ["unsure"]

@@ -9,11 +9,10 @@ import numpy as np
 from pilot.explain import wording
 from pilot.explain.outline import Interval, Outline, Region
 from pilot.explain.rounding import amount, in_unit, rounded
-from pilot.explain.rules.phrases import Phrases
-from pilot.explain.rules.wrapping import unbroken
+from pilot.explain.rules.phrases import Phrases, unbroken
 
 
-class _Line(NamedTuple):
+class _TermText(NamedTuple):
     """A term in words."""
 
     effect: float  # How far it moves the prediction among the leaf's rows.
@@ -27,7 +26,7 @@ def introduction(phrases: Phrases, target: str | None) -> str:
         "A rule starts from a typical row, and adds what differs from it.",
         "Its error is the root mean square on its training rows; new rows will err more.",
     ]
-    return " ".join([phrases.opening(target), *sentences, *phrases.limits()])
+    return " ".join([phrases.first_sentence(target), *sentences, *phrases.limits()])
 
 
 def blocks(phrases: Phrases) -> list[list[tuple[str, str]]]:
@@ -54,18 +53,18 @@ def _block(phrases: Phrases, index: int, leaf: Region) -> Iterator[tuple[str, st
         )
 
 
-def _around_typical_row(phrases: Phrases, index: int, leaf: Region) -> tuple[str, list[_Line]]:
+def _around_typical_row(phrases: Phrases, index: int, leaf: Region) -> tuple[str, list[_TermText]]:
     """The prediction for a typical row, and the terms, the largest effect first."""
-    start, lines, fine = leaf.equation.intercept, [], phrases.resolution(leaf)
+    start, lines, resolution = leaf.equation.intercept, [], phrases.resolution(leaf)
     fills = phrases.outline.fills(leaf)
     for (column, codes), slope in leaf.equation.slopes.items():
         if codes is not None:
-            lines.append(_Line(abs(slope), rounded(slope, fine, 2), phrases.offset(column, codes)))
+            lines.append(
+                _TermText(abs(slope), rounded(slope, resolution, 2), phrases.offset(column, codes))
+            )
             continue
-        (typical, spread), unit = (
-            _typical(phrases.outline, index, leaf, column),
-            phrases.unit(column),
-        )
+        typical, spread = _typical(phrases.outline, index, leaf, column)
+        unit = phrases.unit(column)
         if typical % 1 and unit:
             typical = round(typical)
         elif typical % 1 or abs(typical) >= 10_000:
@@ -73,12 +72,12 @@ def _around_typical_row(phrases: Phrases, index: int, leaf: Region) -> tuple[str
         start += slope * typical
         step, text = phrases.slope(column, spread)
         if column in fills:
-            fill = rounded(fills[column], fine / abs(slope or 1))
+            fill = rounded(fills[column], resolution / abs(slope or 1))
             text += f" (missing counts as {in_unit(fill, unit)})"
-        change = rounded(slope * step, fine * step / spread, 2)
+        change = rounded(slope * step, resolution * step / spread, 2)
         value = unbroken(f"{phrases.name(column)} {in_unit(typical, unit)}")
-        lines.append(_Line(abs(slope) * spread, change, text, value))
-    return amount(rounded(start, fine)), sorted(lines, key=lambda line: -line.effect)
+        lines.append(_TermText(abs(slope) * spread, change, text, value))
+    return amount(rounded(start, resolution)), sorted(lines, key=lambda line: -line.effect)
 
 
 def _typical(outline: Outline, index: int, leaf: Region, column: int) -> tuple[float, float]:
@@ -87,10 +86,12 @@ def _typical(outline: Outline, index: int, leaf: Region, column: int) -> tuple[f
     An older model has no summary of its leaves, and gives the nearest to the overall median.
     """
     span = leaf.equation.ranges[column]
-    if isinstance(condition := leaf.conditions.get(column), Interval):
+    condition = leaf.conditions.get(column)
+    if isinstance(condition, Interval):
         span = span.within(condition)
     extent = span.high - span.low if 0 < span.high - span.low < math.inf else 1.0
-    if not (summary := outline.tree.summary):
+    summary = outline.tree.summary
+    if not (summary):
         return float(np.clip(outline.encoding.fill[column], *span)), extent
     low, middle, high = summary.quantiles[index, column].tolist()
     return middle, high - low or min(extent, max(extent / 10, 1))

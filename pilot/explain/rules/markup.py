@@ -7,13 +7,13 @@ from pilot.explain import wording
 from pilot.explain.diagram.boxes import fill_notes
 from pilot.explain.outline import Region, SingleTree
 from pilot.explain.rules import by_branch, by_leaf
-from pilot.explain.rules.phrases import Phrases
-from pilot.explain.rules.wrapping import spaced
+from pilot.explain.rules.phrases import Phrases, spaced
 from pilot.kernels.layout import RIGHT
-from pilot.support.docstrings import documented
-from pilot.support.text import printable
+from pilot.support.text import isolated, printable
 
-_FEW_LEAVES, _OPEN_DEPTH = 32, 3  # A larger tree is folded below this depth.
+# A tree with more leaves starts with its branches folded below this depth.
+_FEW_LEAVES = 32
+_OPEN_DEPTH = 3
 _DIGITS = 6
 _STYLE = """<style>
 .pilot { overflow-wrap: anywhere }
@@ -40,7 +40,6 @@ _STYLE = """<style>
 </style>"""
 
 
-@documented
 def export_html(
     model: SingleTree,
     *,
@@ -53,7 +52,16 @@ def export_html(
 
     Parameters
     ----------
-    $model $target $max_levels $units $feature_names
+    model : PilotCompactRegressor or PilotRegressor
+        A fitted tree.
+    target : str or None, default=None
+        The name of what is predicted.
+    max_levels : int or None, default=6
+        How many levels a line may list. See `export_rules`.
+    units : dict or None, default=None
+        The units of features that stand for times. See `export_rules`.
+    feature_names : sequence of str or None, default=None
+        The names to show. None takes the columns of the training data, or x0, x1, and so on.
 
     Returns
     -------
@@ -84,18 +92,19 @@ def export_html(
 
 
 def _text(text: str) -> str:
-    return wording.isolated(html.escape(spaced(text)), "<bdi>{}</bdi>")
+    return isolated(html.escape(spaced(text)), "<bdi>{}</bdi>")
 
 
-def _plain_entries(phrases: Phrases) -> Iterator[by_branch.Entry]:
+def _plain_entries(phrases: Phrases) -> Iterator[by_branch.RegionText]:
     """The branches of a tree whose terms all stand in its leaves' cards."""
     for region in phrases.outline.regions():
         if region.parent:
             column = int(phrases.outline.node(region.parent.last)["column"])
-            yield by_branch.Entry(region, phrases.condition(region, column), "", [])
+            yield by_branch.RegionText(region, phrases.condition(region, column), "", [])
 
 
-def _branches(phrases: Phrases, entries: list[by_branch.Entry]) -> Iterator[str]:
+def _branches(phrases: Phrases, entries: list[by_branch.RegionText]) -> Iterator[str]:
+    """The tree as nested lists. The entries come in preorder."""
     outline = phrases.outline
     numbers = {leaf.last: number for number, leaf in enumerate(outline.leaves(), 1)}
     for region, condition, rule, terms in entries:
@@ -115,6 +124,7 @@ def _branches(phrases: Phrases, entries: list[by_branch.Entry]) -> Iterator[str]
                 f'<a href="#rule-{numbers[region.last]}">→ {spaced(title)}</a>{colon}{_text(facts)}'
             )
             yield f"<li>{line} {link}{''.join(['<ul>', *items, '</ul>']) if items else ''}</li>"
+            # Close the list of each branch whose last leaf this is.
             while region.side == RIGHT and region.parent and region.parent.parent:
                 yield "</ul></details></li>"
                 region = region.parent

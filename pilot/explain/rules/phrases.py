@@ -11,16 +11,29 @@ from pilot.encoding import MISSING
 from pilot.explain import wording
 from pilot.explain.outline import Interval, Levels, Outline, Region, SingleTree, outline_of
 from pilot.explain.rounding import UNITS, Unit, amount, in_unit, names_in, rounded, written
-from pilot.explain.rules.wrapping import unbroken
 from pilot.inputs.parameters import check_count
 from pilot.kernels.layout import CON
 from pilot.support.text import printable
 
-_FINENESS = 10  # Rounding a number moves the result by about this part of the leaf's error.
+_GLUE = "\0"  # Stands for a space that must not be broken. No printable name holds this character.
+
+_FINENESS = 10  # Rounding a number may move a prediction by the leaf's error divided by this.
+
+
+def unbroken(text: str) -> str:
+    """Keep some words on one line, if they fit on one."""
+    return text.replace(" ", _GLUE)
+
+
+def spaced(text: str) -> str:
+    """Undo `unbroken`."""
+    return text.replace(_GLUE, " ")
 
 
 @dataclass(frozen=True)
 class Phrases:
+    """Words one tree's conditions, terms and errors, rounded for reading."""
+
     outline: Outline
     units: dict[str, str]
     max_levels: int | None
@@ -44,11 +57,13 @@ class Phrases:
                 )
         dates, trained = outline.encoding.source.units, getattr(model, "feature_names_in_", ())
         known = {
-            new: dates[n] for n, new in zip(trained, outline.names, strict=False) if n in dates
+            shown: dates[name]
+            for name, shown in zip(trained, outline.names, strict=False)
+            if name in dates
         }
         return cls(outline, known | dict(units or {}), max_levels)
 
-    def opening(self, target: str | None) -> str:
+    def first_sentence(self, target: str | None) -> str:
         count = len(self.outline.leaves())
         rules = f"{count:,} rules, of which each row meets exactly one" if count > 1 else "one rule"
         return f"{printable(target) if target else 'The target'} is predicted by {rules}."
@@ -81,25 +96,27 @@ class Phrases:
         return self.units.get(self.outline.name(column))
 
     @property
-    def _spread(self) -> float:
+    def _target_deviation(self) -> float:
         root = self.outline.node(0)
         return math.sqrt(root["rss"] / root["weight"])
 
     def error(self, leaf: Region) -> float:
-        """A leaf's RMSE. In the first release, a refit's leaf kept the RSS before its terms."""
+        """A leaf's RMSE in training."""
         nodes = self.outline.tree.nodes[leaf.first : leaf.last + 1]
-        rss = nodes["rss"][-1] - nodes["gain"].sum() * (nodes["rss"][0] == nodes["rss"][-1])
+        rss = nodes["rss"][-1]
+        if rss == nodes["rss"][0]:  # In older refit trees, a leaf has the RSS before its terms.
+            rss -= nodes["gain"].sum()
         return math.sqrt(max(rss, 0) / nodes["weight"][-1])
 
     def rounded_error(self, leaf: Region) -> str:
         error = self.error(leaf)
         if self.outline.loss.is_log:
             return f"{amount(rounded(100 * error, 0, 2)) if error > 1e-9 else 0}%"
-        return amount(rounded(error, 0, 2)) if error > 1e-9 * self._spread else "0"
+        return amount(rounded(error, 0, 2)) if error > 1e-9 * self._target_deviation else "0"
 
     def resolution(self, leaf: Region) -> float:
         """How far rounding a number may move a leaf's predictions."""
-        return max(self.error(leaf) / _FINENESS, 1e-4 * self._spread)
+        return max(self.error(leaf) / _FINENESS, 1e-4 * self._target_deviation)
 
     def share(self, region: Region) -> str:
         return _percent(self.outline.node(region.last)["weight"] / self.outline.node(0)["weight"])
@@ -119,14 +136,16 @@ class Phrases:
         names = names_in(unit).items()
         if inside := [name for value, name in names if interval.low < value <= interval.high]:
             return " or ".join(inside) if len(inside) < 3 else f"{inside[0]} to {inside[-1]}"
-        seen = self._seen(column, leaf)
-        if seen == (0, 1) and 0 in interval:  # Only whole numbers are cut at their lowest.
+        node_range = self._range_at_split(column, leaf)
+        if node_range == (0, 1) and 0 in interval:  # A feature that is 0 or 1.
             return "1" if interval.low == 0 else "0"
-        low, high = (self._threshold(bound, seen.high - seen.low, unit) for bound in interval)
+        low, high = (
+            self._threshold(bound, node_range.high - node_range.low, unit) for bound in interval
+        )
         above, below = ("after", "on or before") if unit == "date" else ("above", "at most")
         return " and ".join(f"{word} {end}" for word, end in ((above, low), (below, high)) if end)
 
-    def _seen(self, column: int, leaf: Region) -> Interval:
+    def _range_at_split(self, column: int, leaf: Region) -> Interval:
         """A column's range at the last split on it."""
         region = leaf.parent
         while region and self.outline.node(region.last)["column"] != column:
@@ -143,29 +162,30 @@ class Phrases:
         return written(value if is_short else rounded(value, width / 1e4, 5))
 
     def _levels(self, column: int, allowed: Levels) -> str:
-        """The levels that pass. Where a new level passes too, perhaps those that do not."""
+        """Name the levels that pass, or those that do not if that is shorter."""
         if not allowed.unseen:
-            return self._among(column, allowed.codes)
+            return self._level_list(column, allowed.codes)
         others = set(range(self.outline.encoding.level_counts[column])) - allowed.codes
         if len(allowed.codes) <= len(others) and not self._is_long(allowed.codes):
             return self._joined(
                 [*wording.level_names(self.outline, column, allowed.codes), "unseen"]
             )
         if self._is_long(others):
-            return f"not {self._among(column, others)}"
+            return f"not {self._level_list(column, others)}"
         names = wording.level_names(self.outline, column, others)
         return f"none of {self._joined(names, 'and')}" if len(names) > 1 else f"not {names[0]}"
 
     def offset(self, column: int, codes: Sequence[int]) -> str:
-        """When the offset of some levels, or of a gap, counts."""
+        """The condition under which an offset applies: some levels, or a missing value."""
         if self.outline.is_flag(column):
             return f"if {wording.gap_condition(self.name(column), MISSING in codes)}"
-        return f"if {self.name(column)} is {self._among(column, codes)}"
+        return f"if {self.name(column)} is {self._level_list(column, codes)}"
 
     def _is_long(self, codes: Iterable[int]) -> bool:
         return bool(self.max_levels and len(set(codes)) > self.max_levels + 1)
 
-    def _among(self, column: int, codes: Iterable[int]) -> str:
+    def _level_list(self, column: int, codes: Iterable[int]) -> str:
+        """Name some levels, or refer to a numbered list if there are many."""
         if not self._is_long(codes):
             return self._joined(wording.level_names(self.outline, column, codes))
         number = self._lists.setdefault((column, frozenset(codes)), len(self._lists) + 1)
@@ -185,7 +205,7 @@ class Phrases:
         return ", ".join(names)
 
     def slope(self, column: int, spread: float) -> tuple[float, str]:
-        """The amount of a number for which its slope is given, and the words for that."""
+        """The step of a feature for which its slope is shown, and the words for that step."""
         unit, spread = self.unit(column), self._usual_spreads.get(column) or spread
         widest = 300 if self.outline.loss.is_log else 10_000  # Tiny percentages are hard to add up.
         step = 1.0 if unit or 1 <= spread < widest else 10.0 ** math.floor(math.log10(spread / 3))
@@ -194,7 +214,7 @@ class Phrases:
         return step, f"for each {each if step == 1 else amount(step)} of {self.name(column)}"
 
     def fill(self, column: int) -> str:
-        """The number that stands in for a gap."""
+        """The value that replaces a missing number."""
         resolution = self._usual_spreads.get(column, 0) / 1000
         value = rounded(self.outline.encoding.fill[column], resolution, 4)
         return in_unit(value, self.unit(column))
@@ -219,7 +239,8 @@ class Phrases:
     @cached_property
     def _usual_spreads(self) -> dict[int, float]:
         """How far each column varies within the median leaf."""
-        if not (summary := self.outline.tree.summary):
+        summary = self.outline.tree.summary
+        if not (summary):
             return {}
         return dict(enumerate(np.median(np.ptp(summary.quantiles, axis=2), axis=0).tolist()))
 

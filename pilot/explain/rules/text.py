@@ -1,19 +1,19 @@
 """A tree in plain words, wrapped to a terminal."""
 
+import re
 import shutil
 from collections.abc import Mapping, Sequence
 
+from rich.cells import cell_len, chop_cells
+
 from pilot.explain.outline import SingleTree
 from pilot.explain.rules import by_branch, by_leaf
-from pilot.explain.rules.phrases import Phrases
-from pilot.explain.rules.wrapping import wrap
+from pilot.explain.rules.phrases import Phrases, spaced
 from pilot.inputs.parameters import check_count
-from pilot.support.docstrings import documented
 
 _WIDEST, _NARROWEST = 100, 30
 
 
-@documented
 def export_rules(
     model: SingleTree,
     *,
@@ -31,10 +31,20 @@ def export_rules(
 
     Parameters
     ----------
-    $model $target
+    model : PilotCompactRegressor or PilotRegressor
+        A fitted tree.
+    target : str or None, default=None
+        The name of what is predicted.
     width : int or None, default=None
         The longest line. None takes the terminal's width, up to 100.
-    $max_levels $units $feature_names
+    max_levels : int or None, default=6
+        A list with many more levels than this is printed after the rules. None keeps every list in
+        its line.
+    units : dict or None, default=None
+        The units of features that stand for times: "date" (days since 1970), "weekday" (Monday is
+        0) or "month" (January is 1). The features of a date column need none.
+    feature_names : sequence of str or None, default=None
+        The names to show. None takes the columns of the training data, or x0, x1, and so on.
 
     Returns
     -------
@@ -50,3 +60,21 @@ def export_rules(
         if block:
             lines += ["", *(line for label, text in block for line in wrap(label, text, width))]
     return "\n".join(lines)
+
+
+def wrap(label: str, text: str, width: int) -> list[str]:
+    """Wrap a text beside its label. Letters that a terminal shows twice as wide count twice."""
+    label = label[-(width // 2) :]  # That of a very deep branch is cut.
+    room = width - len(label)
+    words = []
+    for group in map(spaced, text.split(" ")):
+        words += [group] if cell_len(group) <= room else group.split(" ")
+    lines = [""]
+    for word in words:
+        joined = f"{lines[-1]} {word}" if lines[-1] else word
+        if cell_len(joined) <= room:
+            lines[-1] = joined
+        else:
+            lines[-1:] = filter(None, [lines[-1], *chop_cells(word, room)])
+    indent = re.sub("[^│]", " ", label)
+    return [(indent if row else label) + line for row, line in enumerate(lines)]

@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pilot.explain.sql.dialects import Dialect
-from pilot.explain.sql.layout import case
+from pilot.explain.sql.syntax import Dialect, case
 from pilot.inputs.source import Source
-from pilot.support.gaps import ALWAYS_MISSING, MARKS, MISSING_NUMBER
+from pilot.support.missing import ALWAYS_MISSING, MARKS, MISSING_NUMBER
 
 GAP_WORDS = "pilot_gap_words"
 _DAY = 86_400_000  # In milliseconds, the unit in which dates are read.
 _BLANKS = "\t\n\r\xa0"
-# The layouts of a date that become ISO 8601, as patterns of LIKE. A pair is a piece of the text.
+# For each layout of a date, as a pattern of LIKE, the pieces that make it ISO 8601. A piece is a
+# literal, or the start and the length of a substring.
 _Layouts = dict[str, tuple[str | tuple[int, int], ...]]
 _LAYOUTS: _Layouts = {
     "________T______%": ((1, 4), "-", (5, 2), "-", (7, 5), ":", (12, 2), ":", (14, 99)),
@@ -27,12 +27,12 @@ _ORDERED: dict[str | None, _Layouts] = {
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellReader:
     dialect: Dialect
     source: Source
 
     def gap_words(self) -> str:
-        """The definition of the one text that lists them all."""
+        """Define one text that lists all the words for a missing value."""
         words = sorted({*ALWAYS_MISSING, *MISSING_NUMBER, *map(str.lower, self.source.missing)})
         return f"{self.dialect.text('|' + '|'.join(words) + '|')} AS {GAP_WORDS}"
 
@@ -41,10 +41,10 @@ class Cells:
         return f"{position} > 0 OR TRIM({text}, ' {MARKS}') IN ('', ':')"
 
     def number(self, cell: str, name: str, may_be_truth: bool) -> str:
-        """A number, or NULL for a gap. Any other text ends the query with an error."""
+        """A cell as a number, or NULL if it is missing. Any other text raises an error."""
         text = f"CAST({cell} AS TEXT)"
         branches = {self.is_gap(text): "NULL"} | (self._truths(text) if may_be_truth else {})
-        rest = case(branches, self.refusal(f"{name} must hold plain numbers, not ", text))
+        rest = case(branches, self.error(f"{name} must hold plain numbers, not ", text))
         number = f"COALESCE({self.dialect.try_number.format(cell)}, {rest})"
         for code in self.source.numeric_codes:
             number = f"NULLIF({number}, {self.dialect.exact(code)})"
@@ -62,6 +62,7 @@ class Cells:
         """Without blanks at the ends and, if a level has several words, with one space between."""
         if not has_words:
             return f"TRIM({text}, {self.dialect.text(' ' + _BLANKS)})"
+        # Each space becomes a pair of marks. Where two pairs meet, the inner marks are removed.
         opening, closing = (f"{self.dialect.character}({code})" for code in (1, 2))
         changes = [(self.dialect.text(blank), "' '") for blank in _BLANKS]
         pair = f"{opening} || {closing}"
@@ -81,30 +82,30 @@ class Cells:
         return case(branches, text)
 
     def milliseconds(self, iso: str, name: str) -> str:
-        """Since 1970. A time with a zone becomes UTC, and one without stays, in any session."""
-        refusal = self.refusal(f"{name} must hold dates such as 2024-12-31 10:30, not ", iso)
+        """Milliseconds since 1970. The result does not depend on the session's time zone."""
+        error = self.error(f"{name} must hold dates such as 2024-12-31 10:30, not ", iso)
         branches = {test.format(iso): value.format(iso) for test, value in self.dialect.moments}
-        since = f"CAST(COALESCE({case(branches, 'NULL')}, {refusal}) AS BIGINT)"
+        epoch_ms = f"CAST(COALESCE({case(branches, 'NULL')}, {error}) AS BIGINT)"
         for code in self.source.date_codes:
-            since = f"NULLIF({since}, {code})"
-        return since
+            epoch_ms = f"NULLIF({epoch_ms}, {code})"
+        return epoch_ms
 
-    def date_part(self, since: str, part: str) -> str:
+    def date_part(self, epoch_ms: str, part: str) -> str:
         def real(value: str) -> str:
             return f"CAST({value} AS {self.dialect.real})"
 
         if part == "days":
-            return f"{real(since)} / {_DAY}"
-        within_day = f"({since} % {_DAY} + {_DAY}) % {_DAY}"
+            return f"{real(epoch_ms)} / {_DAY}"
+        within_day = f"({epoch_ms} % {_DAY} + {_DAY}) % {_DAY}"
         if part == "hour":  # To six decimals, as in training.
             return f"ROUND({real(within_day)} / 3.6) / 1000000"
-        day = f"CAST(({since} - {within_day}) / {_DAY} AS INTEGER)"
+        day = f"CAST(({epoch_ms} - {within_day}) / {_DAY} AS INTEGER)"
         if part == "weekday":  # 1970 began on a Thursday.
             return real(f"({day} % 7 + 10) % 7")
         return real(self.dialect.calendar(part, day))
 
-    def refusal(self, message: str, text: str) -> str:
-        """A number that is an error with this message and the text, unless the text is NULL."""
+    def error(self, message: str, text: str) -> str:
+        """An expression that fails with this message and the text, unless that is NULL."""
         return self.dialect.error.format(f"{self.dialect.text('Column ' + message)} || {text}")
 
     def among(self, name: str, texts: Iterable[str]) -> str:

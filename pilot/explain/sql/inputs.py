@@ -6,12 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from pilot.explain.outline import Outline
-from pilot.explain.sql.cells import Cells
-from pilot.explain.sql.dialects import Dialect, quoted, verbatim
-from pilot.explain.sql.layout import case
+from pilot.explain.sql.cells import CellReader
+from pilot.explain.sql.syntax import Dialect, case, quoted, verbatim
 from pilot.inputs.source import Source
-from pilot.inputs.spelling import Level, LevelCodes, folded, tidied
-from pilot.support.gaps import spells_missing
+from pilot.inputs.spelling import Level, LevelMatcher, folded, tidied
+from pilot.support.missing import spells_missing
 
 _LONGEST_ALIAS = 30  # PostgreSQL cuts names short.
 _EXACT_WHOLE = 2**53
@@ -20,6 +19,8 @@ _Definitions = list[dict[str, str]]  # For each step, the SQL of each alias.
 
 @dataclass
 class Inputs:
+    """Collects the columns that the tree's SQL names, and writes the steps that define them."""
+
     outline: Outline
     dialect: Dialect
     row: str  # The table's alias.
@@ -40,9 +41,9 @@ class Inputs:
         name, codes = self.name(column), set(codes)
         if self.outline.is_flag(column):
             return " OR ".join(name if code else f"NOT {name}" for code in sorted(codes))
-        return self._has(column, name, codes)
+        return self._condition(column, name, codes)
 
-    def _has(self, column: int, name: str, codes: set[int]) -> str:
+    def _condition(self, column: int, name: str, codes: set[int]) -> str:
         levels, tests = self._levels(column), []
         if texts := [text for text, code in _spellings(levels).items() if code in codes]:
             tests.append(self._cells.among(name, texts))
@@ -57,9 +58,12 @@ class Inputs:
         steps: _Definitions = []
         for column in sorted(self._used):
             is_level = column in self.outline.encoding.levels
-            found = self._level(column, self.name(column)) if is_level else self._number(column)
-            for place, defined in enumerate(found):
-                steps[place:] = steps[place:] or [{}]
+            definitions = (
+                self._level(column, self.name(column)) if is_level else self._number(column)
+            )
+            for place, defined in enumerate(definitions):
+                if place == len(steps):
+                    steps.append({})
                 steps[place] |= defined
         self._check_letter_case()
         return steps
@@ -68,11 +72,11 @@ class Inputs:
         return self._cells.gap_words()
 
     @property
-    def _cells(self) -> Cells:
-        return Cells(self.dialect, self.outline.encoding.source)
+    def _cells(self) -> CellReader:
+        return CellReader(self.dialect, self.outline.encoding.source)
 
-    def _levels(self, column: int) -> LevelCodes:
-        return self.outline.encoding.level_codes(column, self.is_loose)
+    def _levels(self, column: int) -> LevelMatcher:
+        return self.outline.encoding.level_matcher(column, self.is_loose)
 
     def _cell(self, name: str) -> str:
         if name in self.expressions:
@@ -82,6 +86,7 @@ class Inputs:
         return f"{self.row}.{quoted(name)}"
 
     def _number(self, column: int) -> _Definitions:
+        """The steps that give a numeric column, or a flag, of the trees' matrix."""
         encoding, name = self.outline.encoding, self.outline.name(column)
         feature, cells, steps = int(encoding.owners[column]), self._cells, list[dict[str, str]]()
         date, part = encoding.source.derived.get(name, ("", ""))
@@ -89,19 +94,22 @@ class Inputs:
             steps = self._date(date)
             number = cells.date_part(next(iter(steps[-1])), part)
         elif feature in encoding.ordered:
-            steps = self._level(feature, alias := f"{_alias(name)}_level_{feature}")
+            alias = f"{_alias(name)}_level_{feature}"
+            steps = self._level(feature, alias)
             ranks = range(len(encoding.ordered[feature]))
-            number = case({self._has(feature, alias, {k}): str(k) for k in ranks}, "NULL")
+            number = case({self._condition(feature, alias, {k}): str(k) for k in ranks}, "NULL")
         else:
             if date:
-                cells = Cells(self.dialect, Source())  # In a date's feature, a code is a number.
+                # In a date's feature, a code is a number.
+                cells = CellReader(self.dialect, Source())
             number = cells.number(self._cell(name), name, encoding.fill[feature] in (0, 0.5, 1))
         if feature == self.outline.loss.exposure:
             text = f"COALESCE(CAST({self._cell(name)} AS TEXT), 'NULL')"
-            refusal = cells.refusal(f"{name} must be 0 or more, not ", text)
-            return [{self.name(column): case({f"{number} >= 0": number}, refusal)}]
+            error = cells.error(f"{name} must be 0 or more, not ", text)
+            return [{self.name(column): case({f"{number} >= 0": number}, error)}]
         if feature in encoding.flags:
-            steps.append({(given := f"{_alias(name)}_given_{feature}"): number})
+            given = f"{_alias(name)}_given_{feature}"
+            steps.append({given: number})
             number = given
         if self.outline.is_flag(column):
             return [*steps, {self.name(column): f"{number} IS NULL"}]
@@ -120,7 +128,7 @@ class Inputs:
         ]
 
     def _level(self, column: int, alias: str) -> _Definitions:
-        """The level's text, which is NULL for a gap; and where that matters, its value."""
+        """The steps that give a level's text, which is NULL if missing, and if needed its value."""
         levels, cells, name = self._levels(column), self._cells, self.outline.name(column)
         cell, codes = self._cell(name), cells.source.numeric_codes
         text, value, branches = f"{alias}_text", f"{alias}_value", {}
@@ -130,9 +138,9 @@ class Inputs:
             first[value] = cells.value(cell)
         if shared := {number for number, _ in levels.values if number not in levels.by_value}:
             first[f"{alias}_typed"] = f"NOT {self.dialect.is_text.format(cell)}"
-            refusal = cells.refusal(f"{name} must be text, as several levels equal ", text)
-            is_lost = f"{alias}_typed AND {value} IN ({self._numbers(shared)})"
-            branches[is_lost] = f"CAST({refusal} AS TEXT)"
+            error = cells.error(f"{name} must be text, as several levels equal ", text)
+            is_ambiguous = f"{alias}_typed AND {value} IN ({self._numbers(shared)})"
+            branches[is_ambiguous] = f"CAST({error} AS TEXT)"
         tidy = text
         if self.is_loose:
             tidy = f"{alias}_tidy"
@@ -140,7 +148,7 @@ class Inputs:
         if exact := _exact_texts(levels):
             branches |= {cells.among(form, exact): form for form in (text, tidy)}
         if shared_spellings := [t for t in exact if self.is_loose and t == t.lower()]:
-            # Another letter case fits several levels, and so meets none.
+            # In another letter case, such a text fits several levels. A space makes it match none.
             is_shared = cells.among(f"LOWER({tidy})", shared_spellings)
             branches[f"{is_shared} AND NOT ({cells.is_gap(tidy)})"] = f"{tidy} || ' '"
         branches[cells.is_gap(tidy)] = "NULL"
@@ -169,8 +177,8 @@ def _alias(name: str) -> str:
     return words.lstrip("_0123456789")[:_LONGEST_ALIAS].rstrip("_") or "x"
 
 
-def _values(levels: LevelCodes) -> dict[Level, int]:
-    """A float cannot tell larger whole numbers apart, so those go by their text."""
+def _values(levels: LevelMatcher) -> dict[Level, int]:
+    """The levels that are matched by value. A float cannot tell very large integers apart."""
     return {
         value: code
         for value, code in levels.by_value.items()
@@ -178,8 +186,8 @@ def _values(levels: LevelCodes) -> dict[Level, int]:
     }
 
 
-def _exact_texts(levels: LevelCodes) -> list[str]:
-    """The levels that would be lost as a gap, or in another level's spelling."""
+def _exact_texts(levels: LevelMatcher) -> list[str]:
+    """The levels that must match exactly, since they spell a missing value or another level."""
     return [
         text
         for text, code in levels.texts.items()
@@ -188,18 +196,20 @@ def _exact_texts(levels: LevelCodes) -> list[str]:
     ]
 
 
-def _spellings(levels: LevelCodes) -> dict[str, int]:
-    """The texts by which the query knows each level, unless its value is enough."""
+def _spellings(levels: LevelMatcher) -> dict[str, int]:
+    """The texts by which the query matches the levels that their values do not identify."""
     values, exact = _values(levels), _exact_texts(levels)
-    found = {str(value): code for value, code in levels.by_value.items() if value not in values}
+    definitions = {
+        str(value): code for value, code in levels.by_value.items() if value not in values
+    }
     for text, code in levels.by_text.items():
         is_number = re.fullmatch("-?[0-9]{1,15}", text) and int(text) in values
         if not is_number:
-            found[text] = code
+            definitions[text] = code
     for text, code in levels.texts.items() if levels.is_loose else ():
         if not text.isascii() and levels.by_text.get(folded(text)) == code:
-            found |= dict.fromkeys(_lowered_forms(tidied(text)), code)
-    return found | {text: levels.texts[text] for text in exact}
+            definitions |= dict.fromkeys(_lowered_forms(tidied(text)), code)
+    return definitions | {text: levels.texts[text] for text in exact}
 
 
 def _lowered_forms(text: str) -> list[str]:

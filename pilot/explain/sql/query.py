@@ -15,24 +15,31 @@ import numpy as np
 
 from pilot.explain.outline import SingleTree, outline_of
 from pilot.explain.sql.cells import GAP_WORDS
-from pilot.explain.sql.dialects import DIALECTS, FIXED_BREAK, Dialect, quoted
 from pilot.explain.sql.inputs import Inputs
-from pilot.explain.sql.layout import bracketed, case, select, with_tables
-from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Record
+from pilot.explain.sql.syntax import (
+    DIALECTS,
+    FIXED_BREAK,
+    Dialect,
+    bracketed,
+    case,
+    quoted,
+    select,
+    with_tables,
+)
+from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Struct
 from pilot.loss import LARGEST_RAW
-from pilot.support.docstrings import documented
 from pilot.tree import Tree
 
-# In one part. SQLite's parser holds 100 open constructs, and it and DuckDB 1,000 levels of terms.
+# The limits of one part. SQLite's parser holds 100 open constructs, and it and DuckDB 1,000 levels
+# of terms.
 _MOST_SPLITS, _MOST_TERMS = 7, 60
-_DONE = "0"  # No part but the first starts at node 0.
+_DONE = "0"  # The next part of a row that has reached its leaf. No later part starts at node 0.
 _ROW = "pilot_row"
 _WITHOUT_JIT = (
     "-- Run SET jit = off first. Compiling this query can take far longer than running it.\n"
 )
 
 
-@documented
 def export_sql(
     model: SingleTree,
     table: str | Sequence[str] = "data",
@@ -49,7 +56,8 @@ def export_sql(
 
     Parameters
     ----------
-    $model
+    model : PilotCompactRegressor or PilotRegressor
+        A fitted tree.
     table : str, or a sequence of str, default="data"
         The name of a table or view, or a qualified name such as ``("sales", "houses")``.
     dialect : {"sqlite", "duckdb", "postgresql"}, default="sqlite"
@@ -83,13 +91,13 @@ def export_sql(
     names = [table] if isinstance(table, str) else list(table)
     if not names or not all(isinstance(name, str) and name for name in names):
         raise ValueError(f"table must be a name, or a sequence of names; got {table!r}.")
-    if (
-        spelling := DIALECTS.get({"postgres": "postgresql"}.get(d := str(dialect).lower(), d))
-    ) is None:
+    dialect_name = str(dialect).lower()
+    spelling = DIALECTS.get("postgresql" if dialect_name == "postgres" else dialect_name)
+    if spelling is None:
         raise ValueError(f"dialect must be one of {tuple(DIALECTS)}; got {dialect!r}.")
     origin, is_duckdb = outline.encoding.source, spelling.name == "duckdb"
-    for name in set(expressions or ()) - {*outline.names, *origin.dates}:
-        raise ValueError(f"expressions names {name!r}, which is not a feature.")
+    if unknown := set(expressions or ()) - {*outline.names, *origin.dates}:
+        raise ValueError(f"expressions names {unknown.pop()!r}, which is not a feature.")
     inputs = Inputs(
         outline,
         spelling,
@@ -101,43 +109,48 @@ def export_sql(
     )
     steps = _Writer(outline.tree, spelling, inputs).steps()
     source = f"{'.'.join(map(quoted, names))} AS {inputs.row}"
-    query = (_in_columns if is_duckdb else _in_a_subquery)(inputs, steps, source)
+    assemble = _in_columns if is_duckdb else _in_a_subquery
+    query = assemble(inputs, steps, source)
     head = _WITHOUT_JIT if spelling.name == "postgresql" else ""
     return head + query.replace(FIXED_BREAK, "\n")
 
 
-class _Step(NamedTuple):
+class _SqlStep(NamedTuple):
+    """The SQL of the two values that a row carries from one step to the next."""
+
     total: str  # The running sum; in the last step, the prediction.
     part: str  # The node at which the row goes on.
 
 
-def _in_a_subquery(inputs: Inputs, steps: list[_Step], source: str) -> str:
+def _in_a_subquery(inputs: Inputs, steps: list[_SqlStep], source: str) -> str:
     """The query with its steps in a subquery, which keeps their columns out of the result."""
     # An OFFSET keeps a step from being copied into each place that uses its columns.
-    apart = "LIMIT -1 OFFSET 0" if inputs.dialect.name == "sqlite" else "OFFSET 0"
+    barrier = "LIMIT -1 OFFSET 0" if inputs.dialect.name == "sqlite" else "OFFSET 0"
     tables, earlier = [], ""
     for number, step in enumerate(steps[:-1], 1):
         query = select([f"{step.total} AS total", f"{step.part} AS part"], earlier)
-        tables.append(f"step{number} AS {bracketed(query, apart)}")
+        tables.append(f"step{number} AS {bracketed(query, barrier)}")
         earlier = f"step{number}"
     value = bracketed(with_tables(tables, select([steps[-1].total], earlier))) if tables else ""
     value = value or steps[-1].total
-    if readings := inputs.steps():
+    if input_steps := inputs.steps():
         read = select([inputs.gap_words()])
-        for columns in _select_lists(readings, value, inputs.dialect):
-            read = select(columns, f"{bracketed(read, apart)} AS inputs")
-        value = bracketed(select([value], f"{bracketed(read, apart)} AS inputs"))
+        for columns in _select_lists(input_steps, value, inputs.dialect):
+            read = select(columns, f"{bracketed(read, barrier)} AS inputs")
+        value = bracketed(select([value], f"{bracketed(read, barrier)} AS inputs"))
     return select([f"{value} AS prediction", f"{inputs.row}.*"], source)
 
 
-def _select_lists(readings: list[dict[str, str]], value: str, dialect: Dialect) -> list[list[str]]:
+def _select_lists(
+    input_steps: list[dict[str, str]], value: str, dialect: Dialect
+) -> list[list[str]]:
     """Each step passes on the columns before it: all, or if those are too many, the needed ones."""
     lists = []
     earlier = [GAP_WORDS]
-    for number, definitions in enumerate(readings, 1):
+    for number, definitions in enumerate(input_steps, 1):
         passed = ["*"]
         if len(earlier) + len(definitions) > dialect.most_columns:
-            later = [value, *(sql for step in readings[number:] for sql in step.values())]
+            later = [value, *(sql for step in input_steps[number:] for sql in step.values())]
             words = set(re.findall(r"\w+", " ".join(later)))
             earlier = passed = [alias for alias in earlier if alias in words]
         lists.append([*passed, *_aliased(definitions)])
@@ -154,7 +167,7 @@ def _aliased(definitions: Mapping[str, str]) -> list[str]:
     return [f"{sql} AS {alias}" for alias, sql in definitions.items()]
 
 
-def _in_columns(inputs: Inputs, steps: list[_Step], source: str) -> str:
+def _in_columns(inputs: Inputs, steps: list[_SqlStep], source: str) -> str:
     """The query with a table for each step. DuckDB would turn subqueries into joins."""
     tables, columns = [], ["0e0 AS total", "0 AS part", inputs.row, inputs.gap_words()]
     for number, definitions in enumerate(inputs.steps() or [{}], 1):
@@ -170,12 +183,15 @@ def _in_columns(inputs: Inputs, steps: list[_Step], source: str) -> str:
 
 
 def _by_part(values: Mapping[str, str]) -> str:
-    """In the first step all rows are at the root. Later, a row that is done gets 0."""
+    """Choose a value by the row's part. In the first step all rows are at the root.
+
+    A row that has reached its leaf gets 0.
+    """
     return values.get("0") or case(values, "0", "part")
 
 
-class _Reach(NamedTuple):
-    """The running sum's bounds at a node, and how much of its part lies above it."""
+class _PathState(NamedTuple):
+    """At a node: the bounds of the running sum, and the splits and terms above it in its part."""
 
     low: float
     high: float
@@ -185,23 +201,29 @@ class _Reach(NamedTuple):
 
 @dataclass
 class _Writer:
+    """Cuts a tree into parts, and writes the steps that take a row through them."""
+
     tree: Tree
     dialect: Dialect
     inputs: Inputs
-    _waiting: dict[int, _Reach] = field(default_factory=dict)  # The parts of the next step.
+    _waiting: dict[int, _PathState] = field(default_factory=dict)  # The parts of the next step.
 
-    def steps(self) -> list[_Step]:
-        tree, steps, self._waiting = self.tree, list[_Step](), {0: _Reach(0.0, 0.0)}
+    def steps(self) -> list[_SqlStep]:
+        tree, steps, self._waiting = self.tree, list[_SqlStep](), {0: _PathState(0.0, 0.0)}
         while starts := self._waiting:
             self._waiting = {}
-            runs = {str(index): self._run(index, reach) for index, reach in starts.items()}
+            chains = {str(index): self._chain(index, state) for index, state in starts.items()}
             total = "total" if steps else ""
-            for place in range(max(map(len, runs.values()))):
-                added = {start: run[place].total for start, run in runs.items() if run[place:]}
+            for place in range(max(map(len, chains.values()))):
+                added = {
+                    start: chain[place].total for start, chain in chains.items() if chain[place:]
+                }
                 total = f"{total} + {_by_part(added)}" if total else _by_part(added)
                 total = self.dialect.clipped(total, -tree.limit, tree.limit)
-            onward = {start: run[-1].part for start, run in runs.items() if run[-1].part != _DONE}
-            steps.append(_Step(total, _by_part(onward)))
+            next_part = {
+                start: chain[-1].part for start, chain in chains.items() if chain[-1].part != _DONE
+            }
+            steps.append(_SqlStep(total, _by_part(next_part)))
         prediction = f"{self.dialect.number(tree.centre)} + {steps[-1].total}"
         prediction = self.dialect.clipped(prediction, *tree.bounds)
         prediction, loss = f"CAST({prediction} AS {self.dialect.real})", self.inputs.outline.loss
@@ -209,55 +231,58 @@ class _Writer:
             prediction = f"EXP({self.dialect.clipped(prediction, -LARGEST_RAW, LARGEST_RAW)})"
         if loss.exposure is not None:
             prediction += f" * {self.inputs.name(loss.exposure)}"
-        return [*steps[:-1], _Step(prediction, _DONE)]
+        return [*steps[:-1], _SqlStep(prediction, _DONE)]
 
-    def _run(self, index: int, reach: _Reach) -> list[_Step]:
+    def _chain(self, index: int, state: _PathState) -> list[_SqlStep]:
         """Parts that follow one another without a split can share a step."""
-        run = [self._part(index, None, reach)]
-        while len(run) < self.dialect.most_truncations and run[-1].part.isdecimal():
-            if not (index := int(run[-1].part)):
+        chain = [self._part(index, None, state)]
+        while len(chain) < self.dialect.most_truncations and chain[-1].part.isdecimal():
+            index = int(chain[-1].part)
+            if not index:
                 break
-            run.append(self._part(index, None, self._waiting.pop(index)))
-        return run
+            chain.append(self._part(index, None, self._waiting.pop(index)))
+        return chain
 
-    def _part(self, index: int, side: int | None, reach: _Reach) -> _Step:
+    def _part(self, index: int, side: int | None, state: _PathState) -> _SqlStep:
         """What is added from a node on, or from one side of a split on, until the part ends."""
-        constant, terms, onward, limit = 0.0, list[str](), _DONE, self.tree.limit
+        constant, terms, next_part, limit = 0.0, list[str](), _DONE, self.tree.limit
         while True:
             node = self.tree.nodes[index]
             if node["model"] == CON:
                 constant += node["value"][LEFT]
                 break
             if node["model"] != LIN and side is None:
-                if reach.splits < _MOST_SPLITS:
-                    split, onward = self._split(index, reach._replace(splits=reach.splits + 1))
+                if state.splits < _MOST_SPLITS:
+                    split, next_part = self._split(index, state._replace(splits=state.splits + 1))
                     terms.append(split)
                 else:
-                    onward = self._go_on(index, reach)
+                    next_part = self._defer(index, state)
                 break
             value, term, (low, high) = self._piece(index, side or LEFT)
             constant += value
             if term:
                 terms.append(term)
-            reach = _Reach(reach.low + low, reach.high + high, reach.splits, reach.terms + 1)
+            state = _PathState(state.low + low, state.high + high, state.splits, state.terms + 1)
             index, side = int(node["child"][side or LEFT]), None
-            if reach.low < -limit or reach.high > limit or reach.terms >= _MOST_TERMS:
-                onward = self._go_on(index, reach)
+            # The part ends where the first truncation could take effect, or when it gets too long.
+            if state.low < -limit or state.high > limit or state.terms >= _MOST_TERMS:
+                next_part = self._defer(index, state)
                 break
         if constant or not terms:
             terms.insert(0, self.dialect.number(constant))
-        return _Step("\n+ ".join(terms), onward)
+        return _SqlStep("\n+ ".join(terms), next_part)
 
-    def _go_on(self, index: int, reach: _Reach) -> str:
-        self._waiting[index] = _Reach(*np.clip(reach[:2], -self.tree.limit, self.tree.limit))
+    def _defer(self, index: int, state: _PathState) -> str:
+        """Start a new part at a node, in the next step. Return that part's name."""
+        self._waiting[index] = _PathState(*np.clip(state[:2], -self.tree.limit, self.tree.limit))
         return str(index)
 
-    def _split(self, index: int, reach: _Reach) -> _Step:
+    def _split(self, index: int, state: _PathState) -> _SqlStep:
         test, side = self._test(index)
-        sides = [self._part(index, child, reach) for child in (LEFT, RIGHT)]
-        return _Step(
-            *(case({test: a}, b) for a, b in zip(sides[side], sides[1 - side], strict=True))
-        )
+        sides = [self._part(index, child, state) for child in (LEFT, RIGHT)]
+        met = sides[side]
+        other = sides[1 - side]
+        return _SqlStep(case({test: met.total}, other.total), case({test: met.part}, other.part))
 
     def _test(self, index: int) -> tuple[str, int]:
         """A node's condition, and the side of the rows that meet it."""
@@ -284,7 +309,7 @@ class _Writer:
         return value, term, (low, high)
 
 
-def _span(node: Record, side: int) -> tuple[float, float]:
+def _span(node: Struct, side: int) -> tuple[float, float]:
     """The values that a side's line can be given."""
     low, high = float(node["low"]), float(node["high"])
     cut = min(max(float(node["threshold"]), low), high)

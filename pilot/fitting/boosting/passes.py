@@ -1,4 +1,4 @@
-"""One pass of gradient boosting: a start, and then trees until they stop helping."""
+"""One pass of gradient boosting: an initial model, then trees until they stop helping."""
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -8,10 +8,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pilot.fitting.boosting.batches import Batches, Rotation, Turn
-from pilot.fitting.boosting.steps import Stride, step_tree
-from pilot.fitting.boosting.stopping import Watch
-from pilot.fitting.boosting.validation import Validation
+from pilot.fitting.boosting.batches import BatchCycle, Batches, TreeInput
+from pilot.fitting.boosting.steps import CoarsePhase, step_tree
+from pilot.fitting.boosting.validation import ValidationSet
 from pilot.fitting.presort import SortedColumns
 from pilot.fitting.progress import Progress
 from pilot.fitting.settings import Settings, as_in_the_paper
@@ -22,24 +21,29 @@ from pilot.fitting.tree.sampling import DistinctRows, grow_on_part
 from pilot.kernels.layout import Array, Floats
 from pilot.tree import Tree, TreeSum
 
-_SUBSAMPLE = 27_500, 0.15, 0.75  # Rows for each tree, and the least and the most share of all.
-# All starting trees but the first see only some rows and features.
+# subsample="auto" gives each tree this many rows, but a share of all rows between the next two.
+_SUBSAMPLE_ROWS = 27_500
+_LEAST_SUBSAMPLE = 0.15
+_MOST_SUBSAMPLE = 0.75
+# Each initial tree but the first sees only these shares of the rows and of the features.
 _START_ROWS = 0.9
 _START_FEATURES = 0.7
-_BATCH_SHARE = 0.6  # What a starting tree sees of its batch.
+_BATCH_SHARE = 0.6  # With several batches, each initial tree sees this share of one.
 
 
 @dataclass(frozen=True)
-class Plan:
-    most_trees: int
-    rate: float
+class BoostingPlan:
+    """The parameters of boosting, as against those of its trees."""
+
+    max_trees: int
+    learning_rate: float
     subsample: float | str
     validation_fraction: float | str  # 0 for no early stopping.
     patience: int
     start_trees: int  # 0 starts from a constant.
     threads: int = 1
     batch_rows: int = 0  # 0 for exact boosting.
-    most_rows: float = np.inf  # Of a longer table, so many are drawn.
+    most_rows: float = np.inf  # Of a longer table, only a sample of this size is used.
     is_thorough: bool = False  # Whether to spend further passes on small or noisy tables.
 
     @property
@@ -48,26 +52,76 @@ class Plan:
 
 
 class Start(NamedTuple):
+    """The model that a pass starts from: a blend of the best constant and a few refit trees."""
+
     trees: list[Tree]
-    share: float  # Of their mean, against the constant.
-    idle: Array
+    share: float  # The weight of the trees' mean in the blend.
+    unused_columns: Array  # A mask of the columns that no tree of the pass may use.
 
 
 class Pass(NamedTuple):
+    """The result of a pass."""
+
     start: Start
-    shift: float
+    shift: float  # The constant that was added to the initial model.
     trees: list[Tree]
-    errors: list[float]
-    check_raw: Floats  # The raw values of the validation rows.
+    errors: list[float]  # The validation loss after each tree, also after those not kept.
+    validation_raw: Floats  # The raw predictions for the validation rows.
+
+
+# On more validation rows than this the loss falls smoothly, so approximate boosting shortens its
+# patience, down to a third. Gains get rarer as trees are added, so it still waits for the share
+# _WAIT of the trees so far.
+_SMOOTH_ROWS = 6000
+_LEAST_PATIENCE = 1 / 3
+_WAIT = 0.15
+_LEAST_GAIN = 1e-3  # A smaller share of the loss is no gain. A large table nearly always has one.
+
+
+class EarlyStopping:
+    """Follows the validation loss from tree to tree, and tells when to stop."""
+
+    def __init__(
+        self, validation: ValidationSet, raw: Floats, patience: int, approximate: bool
+    ) -> None:
+        self.validation = validation
+        self.raw = raw  # The latest raw predictions.
+        self.best_raw = raw
+        self.best_n_trees = 0
+        self.errors: list[float] = []
+        self._longest_wait = patience
+        self._shortest_wait: float = patience
+        self._least_gain = 0.0
+        if approximate:
+            self._shortest_wait *= np.clip(_SMOOTH_ROWS / len(raw), _LEAST_PATIENCE, 1)
+            self._least_gain = _LEAST_GAIN
+        self._last_gain = 0  # The number of trees when the loss last fell.
+
+    def add(self, raw: Floats, is_coarse: bool) -> None:
+        """Take the raw predictions after one more tree. A coarse tree uses up no patience."""
+        self.raw = raw
+        error = self.validation.error(raw)
+        self.errors.append(error)
+        if not self.best_n_trees or error < self.errors[self.best_n_trees - 1]:
+            self.best_n_trees = len(self.errors)
+            self.best_raw = raw
+        has_gained = error < (1 - self._least_gain) * self.errors[self._last_gain - 1]
+        if is_coarse or has_gained or not self._last_gain:
+            self._last_gain = len(self.errors)
+
+    @property
+    def has_stalled(self) -> bool:
+        patience = np.clip(_WAIT * self._last_gain, self._shortest_wait, self._longest_wait)
+        return bool(len(self.errors) - self._last_gain >= patience)
 
 
 @dataclass(frozen=True)
-class Passes:
-    """Makes passes over one table."""
+class PassRunner:
+    """Runs passes of boosting on one table. `rows` always means indices of its distinct rows."""
 
     data: Training
     settings: Settings
-    plan: Plan
+    plan: BoostingPlan
     rng: np.random.Generator
     report_progress: Progress
 
@@ -87,96 +141,147 @@ class Passes:
 
     @cached_property
     def constant(self) -> float:
+        """The best raw prediction without features."""
         return self.data.loss.best_shift(self.data.y, 0.0, self.data.weight)
 
     @cached_property
     def batches(self) -> Batches:
-        if not (plan := self.plan).approximate:
+        plan = self.plan
+        if not (plan).approximate:
             return Batches.whole(self.data, self.distinct)
-        return Batches.dealt(self.data, self.distinct, plan.batch_rows, self.rng, plan.threads)
+        return Batches.shuffled(self.data, self.distinct, plan.batch_rows, self.rng, plan.threads)
 
     def _grow(
         self,
         data: Training,
-        rules: Settings,
+        settings: Settings,
         y: Floats,
         weight: Floats,
         columns: SortedColumns | None = None,
     ) -> Tree:
-        threads = self.plan.threads - (len(self.batches.parts) > 1)  # One prepares the next batch.
+        threads = self.plan.threads
+        if len(self.batches.parts) > 1:  # One thread prepares the next batch.
+            threads -= 1
         threads = useful_threads(np.count_nonzero(weight) * data.X.shape[1], max(threads, 1))
-        return grow_on_part(data, y, weight, rules, int(self.rng.integers(2**63)), threads, columns)
+        return grow_on_part(
+            data, y, weight, settings, int(self.rng.integers(2**63)), threads, columns
+        )
 
     def start_like(self, rows: Array, other: Start) -> Start:
-        return self.start(rows, len(other.trees), other.share, other.idle)
+        return self.start(rows, len(other.trees), other.share, other.unused_columns)
 
-    def start(self, rows: Array, count: int, share: float, idle: Array) -> Start:
+    def start(self, rows: Array, count: int, share: float, unused_columns: Array) -> Start:
+        """Fit `count` initial trees: the paper's trees, refitted by ridge regressions."""
         if not count:
-            return Start([], 0.0, idle)
-        columns, trees = int((~idle).sum()), list[Tree]()
-        rules = settings_before_refit(as_in_the_paper(self.settings, columns))
-        for index, own in islice(cycle(self.batches.divide(rows).items()), count):
+            return Start([], 0.0, unused_columns)
+        n_columns = int((~unused_columns).sum())
+        settings = settings_before_refit(as_in_the_paper(self.settings, n_columns))
+        trees: list[Tree] = []
+        for batch, batch_rows in islice(cycle(self.batches.divide(rows).items()), count):
             self.report_progress("Starting trees", len(trees), count)
-            data = self.batches.parts[index].without(idle)
-            guessed = replace(data, y=data.loss.first_guess(data.y, data.weight))
-            seen = _BATCH_SHARE if len(self.batches.parts) > 1 else _START_ROWS if trees else 1.0
-            weight = self.batches.draw(own, seen, self.rng)
-            tree = refit_ridge(self._grow(data, rules, guessed.y, weight), guessed, weight, rules)
+            data = self.batches.parts[batch].without(unused_columns)
+            on_raw_scale = replace(data, y=data.loss.first_guess(data.y, data.weight))
+            if len(self.batches.parts) > 1:
+                subsample = _BATCH_SHARE
+            else:
+                subsample = _START_ROWS if trees else 1.0
+            weight = self.batches.draw(batch_rows, subsample, self.rng)
+            tree = self._grow(data, settings, on_raw_scale.y, weight)
+            tree = refit_ridge(tree, on_raw_scale, weight, settings)
             trees.append(tree.shifted(data.loss.best_shift(data.y, tree.predict(data.X), weight)))
-            rules = rules._replace(max_features=max(int(_START_FEATURES * columns), 1))
+            settings = settings._replace(max_features=max(int(_START_FEATURES * n_columns), 1))
         self.report_progress("Starting trees", count, count)
-        return Start(trees, share, idle)
+        return Start(trees, share, unused_columns)
 
-    def boost(self, rows: Array, start: Start, most: int, check: Validation | None = None) -> Pass:
-        def opening(X: Floats) -> Floats:
-            share = start.share / max(len(start.trees), 1)
-            steps = (share * (tree.predict(X) - self.constant) for tree in start.trees)
-            return sum(steps, np.full(len(X), self.constant)) + shift
+    def boost(
+        self, rows: Array, start: Start, max_trees: int, validation: ValidationSet | None = None
+    ) -> Pass:
+        """Add trees to `start`. With `validation`, stop early and keep the best number of trees."""
+        plan = self.plan
+        rows_by_batch = self.batches.divide(rows)
+        phase = CoarsePhase(plan.learning_rate, is_coarse=plan.approximate)
 
-        def draw(own: Array) -> Floats:
-            share = plan.subsample
-            if isinstance(share, str):
-                wanted, least, most = _SUBSAMPLE
-                share = share_of(len(rows), wanted * stride.rows, least * stride.rows, most)
-                share = min(share * (len(rows) / len(own)), 1)
-            return batches.draw(own, share, self.rng)
+        # The initial model is shifted to fit the first batch best.
+        batch, batch_rows = next(iter(rows_by_batch.items()))
+        data = self.batches.parts[batch]
+        weight = self.batches.draw(batch_rows, 1.0, self.rng)
+        shift = data.loss.best_shift(data.y, self._predict_start(start, data.X), weight)
 
-        plan, stage = self.plan, "Trees, until they stop helping" if check else "Trees"
-        batches, stride, shift = self.batches, Stride(plan.rate, plan.approximate), 0.0
-        index, own = next(iter((divided := batches.divide(rows)).items()))
-        first, weight = batches.parts[index], batches.draw(own, 1.0, self.rng)
-        shift = first.loss.best_shift(first.y, opening(first.X), weight)
-        watch = check and Watch(check, opening(check.X), plan.patience, plan.approximate)
+        def initial_prediction(X: Floats) -> Floats:
+            return self._predict_start(start, X) + shift
+
+        def draw(batch_rows: Array) -> Floats:
+            share = self._subsample(len(rows), len(batch_rows), phase)
+            return self.batches.draw(batch_rows, share, self.rng)
+
+        stage = "Trees"
+        stopping = None
+        if validation:
+            stage = "Trees, until they stop helping"
+            raw = initial_prediction(validation.X)
+            stopping = EarlyStopping(validation, raw, plan.patience, plan.approximate)
+
         with thread_pool(1) if plan.threads > 1 else nullcontext() as helper:
-            rotation = Rotation(batches, divided, start.idle, opening, plan.rate, helper)
-            while len(trees := rotation.trees) < most and not (watch and watch.has_stalled):
-                self.report_progress(stage, len(trees), most)
-                trees.append(tree := self._step(rotation.turn(draw), stride))
-                if watch and (watch.check.rows is None or plan.approximate):
-                    watch.add(watch.raw + plan.rate * tree.predict(watch.check.X), stride.is_coarse)
-                elif watch:  # The validation rows are in the one batch.
-                    watch.add(rotation.raw(0, len(trees))[watch.check.rows], stride.is_coarse)
+            batches = BatchCycle(
+                self.batches,
+                rows_by_batch,
+                start.unused_columns,
+                initial_prediction,
+                plan.learning_rate,
+                helper,
+            )
+            trees = batches.trees
+            while len(trees) < max_trees and not (stopping and stopping.has_stalled):
+                self.report_progress(stage, len(trees), max_trees)
+                trees.append(self._step(batches.next_input(draw), phase))
+                if not stopping:
+                    continue
+                held_out = stopping.validation
+                if held_out.rows is None or plan.approximate:
+                    raw = stopping.raw + plan.learning_rate * trees[-1].predict(held_out.X)
+                else:  # The validation rows lie in the one batch, which is predicted anyway.
+                    raw = batches.raw(0, len(trees))[held_out.rows]
+                stopping.add(raw, phase.is_coarse)
         self.report_progress(stage, len(trees), len(trees))
-        if not watch:
+        if not stopping:
             return Pass(start, shift, trees, [], np.empty(0))
-        return Pass(start, shift, trees[: watch.kept], watch.errors, watch.best)
+        return Pass(
+            start, shift, trees[: stopping.best_n_trees], stopping.errors, stopping.best_raw
+        )
 
-    def _step(self, turn: Turn, stride: Stride) -> Tree:
-        grow = partial(self._grow, turn.data, stride.settings(self.settings), columns=turn.columns)
-        return stride.take(step_tree(turn.data, turn.raw, turn.weight, grow))
+    def _predict_start(self, start: Start, X: Floats) -> Floats:
+        share = start.share / max(len(start.trees), 1)
+        steps = (share * (tree.predict(X) - self.constant) for tree in start.trees)
+        return sum(steps, np.full(len(X), self.constant))
+
+    def _subsample(self, n_rows: int, n_batch_rows: int, phase: CoarsePhase) -> float:
+        """The share of its batch that the next tree sees."""
+        if not isinstance(self.plan.subsample, str):
+            return self.plan.subsample
+        wanted = _SUBSAMPLE_ROWS * phase.row_share
+        share = share_of(n_rows, wanted, _LEAST_SUBSAMPLE * phase.row_share, _MOST_SUBSAMPLE)
+        return min(share * (n_rows / n_batch_rows), 1)
+
+    def _step(self, given: TreeInput, phase: CoarsePhase) -> Tree:
+        grow = partial(self._grow, given.data, phase.settings(self.settings), columns=given.columns)
+        return phase.advance(step_tree(given.data, given.raw, given.weight, grow))
 
     def as_sum(self, chosen: Pass, refit_share: float = 0.0) -> TreeSum:
-        """The pass, averaged with its starting trees."""
+        """A pass as a model. With `refit_share`, it is blended with its initial trees' mean."""
         start, pass_share = chosen.start, 1 - refit_share
-        share, multiple = pass_share * start.share + refit_share, pass_share * self.plan.rate
-        opening = [tree.scaled(share / len(start.trees) / multiple) for tree in start.trees]
-        for tree, scaled in zip(start.trees, opening, strict=True):
-            # A step of size s removes s (2 - s) of its gain. Importances compare gains directly.
-            removed = share * (2 - share) / (len(opening) * multiple * (2 - multiple))
+        share, multiple = (
+            pass_share * start.share + refit_share,
+            pass_share * self.plan.learning_rate,
+        )
+        initial_trees = [tree.scaled(share / len(start.trees) / multiple) for tree in start.trees]
+        for tree, scaled in zip(start.trees, initial_trees, strict=True):
+            # A step of size s removes s (2 - s) of a tree's gain. The importances add up gains, so
+            # an initial tree's gain is put on the scale of the later trees.
+            removed = share * (2 - share) / (len(initial_trees) * multiple * (2 - multiple))
             scaled.nodes["gain"] = removed * tree.nodes["gain"]
         floor = 0.0 if self.data.y.min() >= 0 and not self.data.loss.is_log else -np.inf
         constant = (1 - share) * self.constant + pass_share * chosen.shift
-        return TreeSum(constant, multiple, opening + chosen.trees, floor, len(opening))
+        return TreeSum(constant, multiple, initial_trees + chosen.trees, floor, len(initial_trees))
 
 
 def share_of(rows: int, wanted: float, least: float, most: float) -> float:

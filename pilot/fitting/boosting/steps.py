@@ -5,63 +5,69 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pilot.fitting.settings import Settings, as_in_the_paper
+from pilot.fitting.settings import Settings
 from pilot.fitting.training import Training
 from pilot.kernels.layout import Array, Floats
+from pilot.kernels.tree.bic import extra_freedom
 from pilot.tree import Tree
 
 _LARGEST_LOG_STEP = 2.0  # Newton's step overshoots on a target far above its prediction.
-# Shares of the residuals that a tree explains: below which the coarse trees end, and between which
-# the signal becomes clear.
-_FAINT, _CLEAR = 0.015, (0.05, 0.3)
-_COARSE_PENALTY = 0.5  # Of the paper's. All of it saves no more time, and misses detail.
-_LONGEST_STRIDE, _LONGEST_RATE, _FEWEST_ROWS = 1.5, 0.15, 0.5  # On a clear signal.
+# These are shares of the residuals' variance that a tree explains. Below _FAINT, the coarse phase
+# ends. Over the range _CLEAR, its steps get longer and its samples smaller.
+_FAINT = 0.015
+_CLEAR = 0.05, 0.3
+_COARSE_PENALTY = 0.5  # Times the paper's penalty. More saves no time, and misses detail.
+# On a clear signal, a step is up to this many times as long, but no longer than _LONGEST_RATE, and
+# a tree sees as little as the share _FEWEST_ROWS of its usual rows.
+_LONGEST_STRETCH = 1.5
+_LONGEST_RATE = 0.15
+_FEWEST_ROWS = 0.5
 
 
 @dataclass
-class Stride:
+class CoarsePhase:
     """Approximate boosting starts with coarse trees, whose nodes must gain more.
 
-    While much is left to explain, they learn as much as fine ones, and are grown sooner. While the
-    signal is clear, they also need fewer rows, and hold so little noise that a step can be longer.
+    While much is left to explain, they learn as much as fine trees, in less time. While the signal
+    is clear, they also need fewer rows, and fit so little noise that a step can be longer.
     """
 
-    rate: float
+    learning_rate: float
     is_coarse: bool
-    rows: float = 1.0  # The next tree's share of the usual number.
+    row_share: float = 1.0  # The next tree's share of the usual number of rows.
 
     def settings(self, fine: Settings) -> Settings:
-        papers = np.array(as_in_the_paper(fine, 0).extra_freedom)
-        freedom = np.maximum(fine.extra_freedom, _COARSE_PENALTY * papers)
+        freedom = np.maximum(fine.extra_freedom, _COARSE_PENALTY * np.array(extra_freedom()))
         return fine._replace(extra_freedom=tuple(freedom)) if self.is_coarse else fine
 
-    def take(self, tree: Tree) -> Tree:
-        """The tree, scaled by its stride. It also decides on the next one."""
+    def advance(self, tree: Tree) -> Tree:
+        """Lengthen a new tree's step, and decide from its gain whether the next is coarse too."""
         if not self.is_coarse:
             return tree
         explained = tree.nodes["gain"].sum() / (tree.nodes["rss"][0] or 1.0)
-        self.is_coarse, self.rows = (
+        self.is_coarse, self.row_share = (
             explained > _FAINT,
             np.interp(explained, _CLEAR, [1, _FEWEST_ROWS]),
         )
-        longest = np.clip(_LONGEST_RATE / self.rate, 1, _LONGEST_STRIDE)
+        longest = np.clip(_LONGEST_RATE / self.learning_rate, 1, _LONGEST_STRETCH)
         return tree.scaled(np.interp(explained, _CLEAR, [1, longest]))
 
 
 def step_tree(
     data: Training, raw: Floats, weight: Floats, grow: Callable[[Floats, Floats], Tree]
 ) -> Tree:
-    """A tree of Newton's step from `raw`. `grow` takes a target and weights."""
+    """Fit a tree to the Newton step from the predictions `raw`. `grow` takes y and weights."""
     residual, precision = data.loss.newton_step(data.y, raw, weight)
-    # No row may count as several, against the limits on size.
+    # The precision is capped, so that no row counts as several towards `min_samples_leaf`.
     tree = grow(residual, weight * np.minimum(precision, 1))
     if data.loss.is_log:
         return replace(tree, bounds=(-_LARGEST_LOG_STEP, _LARGEST_LOG_STEP))
-    if data.loss.is_quantile:  # The step was for a smoothed loss, so each leaf is put right.
+    # The step was for a smoothed loss. Shift each leaf to its true quantile.
+    if data.loss.is_quantile:
         tree, rows = replace(tree, limit=np.inf), np.flatnonzero(weight)
         X = data.X[rows]
-        left = data.y[rows] - raw[rows] - tree.predict(X)
-        leaves, shifts = _quantiles_by(tree.apply(X), left, weight[rows], data.loss.quantile)
+        errors = data.y[rows] - raw[rows] - tree.predict(X)
+        leaves, shifts = _quantiles_by(tree.apply(X), errors, weight[rows], data.loss.quantile)
         tree.nodes["value"][leaves] += shifts[:, None]
     return tree
 
@@ -69,6 +75,7 @@ def step_tree(
 def _quantiles_by(
     keys: Array, values: Floats, weight: Floats, share: float
 ) -> tuple[Array, Floats]:
+    """The distinct keys, and for each the weighted quantile of its values."""
     order, distinct = np.lexsort([values, keys]), np.unique(keys)
     sizes = np.bincount(keys, weight)[distinct]
     places = np.cumsum(weight[order]).searchsorted(np.cumsum(sizes) - (1 - share) * sizes)

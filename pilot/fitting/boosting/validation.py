@@ -8,34 +8,41 @@ from pilot.kernels.layout import Array, Floats
 from pilot.loss import Loss, weighted_quantile
 from pilot.tree import TreeSum
 
-# The prior variance of a model's share in a blend, and the largest share.
-_SHARE_VARIANCE, _LARGEST_SHARE = 0.017, 0.9
-_NONE, _WEAK, _STRONG = 1.0, 2.3, 3.0  # Evidence, as z-scores.
-_FIRM = 4.0
-_A_FEW = 3
-_USUAL_LOSSES = 0.9  # A quantile.
-_DOUBT = 1.5  # Standard errors.
-_LITTLE_NOISE = 0.15  # Of the variance.
-_NOTICEABLE, _LARGE = 0.01, 0.04  # Of the MSE.
-_SIGNAL = 1.0, 2.5  # The z-scores of a whole model between which it goes from unused to trusted.
-_PLAIN_SIGNAL = 0.8  # A model with this share of a constant's loss needs no test.
+_SHARE_VARIANCE = 0.017  # The prior variance of a model's share in a blend of two.
+_LARGEST_SHARE = 0.9
+# A feature's z-score below each of these is no evidence, weak evidence, and less than strong.
+_NONE = 1.0
+_WEAK = 2.3
+_STRONG = 3.0
+_FIRM = 4.0  # Above this z-score, a feature is never tried without.
+_A_FEW = 3  # Features.
+_USUAL_LOSSES = 0.9  # The quantile at which `usual_error` caps the rows' losses.
+_TOLERATED_RISE = 1.5  # In standard errors of the loss, for leaving out one doubtful feature.
+_LITTLE_NOISE = 0.15  # An unexplained share of the variance.
+# Sizes of features, in the unit of `FeatureScores.sizes`.
+_NOTICEABLE = 0.01
+_LARGE = 0.04
+_SIGNAL = 1.0, 2.5  # As a model's z-score rises from one to the other, it goes from unused to kept.
+_PLAIN_SIGNAL = 0.8  # A model with at most this share of a constant's loss is never shrunk.
 
 
-class Evidence(NamedTuple):
+class FeatureScores(NamedTuple):
     """For each feature, how much it helps on the validation rows."""
 
     scores: Floats  # A z-score that it helps.
     sizes: Floats  # The mean square of its contributions, over the MSE.
 
     @property
-    def is_borne_out(self) -> Array:
+    def is_significant(self) -> Array:
         return self.scores >= _WEAK
 
-    def suspects(self, noise: float, is_second_look: bool) -> list[tuple[Array, float]]:
-        """Masks of features to try without, each with the standard errors that it may lose.
+    def doubtful_features(self, noise: float, is_second_look: bool) -> list[tuple[Array, float]]:
+        """Sets of features to try boosting without, as masks.
 
-        One feature without evidence is likelier useless than not, so its loss must be clear.
-        In much noise real features look weak too, and only a few that stand apart are suspects.
+        Each comes with the rise in the loss, in standard errors, below which it is dropped. A
+        single feature without evidence is more likely useless than not, so it is dropped unless the
+        loss clearly rises. In noisy data real features score low too, so there only a few are
+        doubted, and only if all the others score high.
         """
         unused = self.sizes == 0
         weakest = unused | (self.scores == self.scores[~unused].min(initial=_WEAK))
@@ -45,15 +52,16 @@ class Evidence(NamedTuple):
             return []
         if is_noisy and (count > _A_FEW or self.scores[~weak].min() < _STRONG):
             return []
-        alone = count <= _A_FEW and not is_second_look
         trials = [(weak, 0.0)] if count > 1 else []
-        return [*trials, (weakest, _DOUBT)] if alone else trials
+        if count <= _A_FEW and not is_second_look:
+            trials.append((weakest, _TOLERATED_RISE))
+        return trials
 
     def minor_features(self, noise: float) -> Array:
         """A few features without firm evidence, those that move the predictions most first.
 
-        With little noise, the trees fit a useless feature in place of fine detail, and that can
-        earn it a fair score. Only boosting without it tells.
+        In data with little noise, the trees use a useless feature to fit fine detail, and that can
+        earn it a fair score. Only boosting without it shows that it is useless.
         """
         is_minor = (self.scores < _FIRM) & (self.sizes > _NOTICEABLE / 2)
         if noise > _LITTLE_NOISE or is_minor.all():
@@ -62,24 +70,29 @@ class Evidence(NamedTuple):
         return largest_first[is_minor[largest_first]][:_A_FEW]
 
 
-class Validation(NamedTuple):
-    """Validation rows. The models that they judge are given as raw values for those rows."""
+class ValidationSet(NamedTuple):
+    """Validation rows. The methods take a model as its raw predictions for these rows."""
 
     X: Floats
     y: Floats
     weight: Floats
     loss: Loss
-    rows: Array | None = None  # Their places in the data, if they were taken from it.
-    clusters: Array | None = None  # Rows of one group, or of one stretch of time, err alike.
+    rows: Array | None = None  # Their indices in the training data, if they come from there.
+    clusters: Array | None = None  # Each row's group or period. Errors within one are correlated.
 
     @classmethod
-    def joined(cls, parts: "list[Validation]") -> "Validation":
+    def joined(cls, parts: "list[ValidationSet]") -> "ValidationSet":
         if len(parts) == 1:
             return parts[0]
         X, y, weight, _, rows, clusters = zip(*parts, strict=True)
-        whole = np.concatenate
-        joined = cls(whole(X), whole(y), whole(weight), parts[0].loss, whole(rows))
-        return joined if clusters[0] is None else joined._replace(clusters=whole(clusters))
+        return cls(
+            X=np.concatenate(X),
+            y=np.concatenate(y),
+            weight=np.concatenate(weight),
+            loss=parts[0].loss,
+            rows=np.concatenate(rows),
+            clusters=None if clusters[0] is None else np.concatenate(clusters),
+        )
 
     def error(self, raw: Floats) -> float:
         return float(self.weight @ self._losses(raw) / self.weight.sum())
@@ -96,69 +109,70 @@ class Validation(NamedTuple):
         return float(np.average(precision * residual**2, weights=self.weight))
 
     def is_worse(self, new: Floats, old: Floats, standard_errors: float) -> bool:
+        """Whether `new` raises the loss of `old` by at least so many standard errors."""
         rise = (self._losses(new) - self._losses(old)) / (self.error(old) or 1.0)
-        deviation = self._deviation(rise - np.average(rise, weights=self.weight))
-        return bool(self.weight @ rise >= standard_errors * deviation)
+        standard_error = self._standard_error(rise - np.average(rise, weights=self.weight))
+        return bool(self.weight @ rise >= standard_errors * standard_error)
 
     def best_share(self, boosted: Floats, other: Floats, usual: float) -> float:
-        """The least-squares share of `other` in a blend, pulled to the usual one if unsure."""
+        """The least-squares share of `other` in a blend, shrunk towards the prior mean `usual`."""
         share, variance = self._slope(boosted, other - boosted)
         if np.isinf(variance):
             return usual
         blended = (share * _SHARE_VARIANCE + usual * variance) / (_SHARE_VARIANCE + variance)
         return float(np.clip(blended, 0, _LARGEST_SHARE))
 
-    def trust(self, raw: Floats, constant: float) -> float:
-        """How much of a model's departure from a constant to keep: all, unless it may be chance."""
-        flat = np.full(len(raw), constant)
-        if self.error(raw) <= _PLAIN_SIGNAL * self.error(flat):
+    def shrinkage(self, raw: Floats, constant: float) -> float:
+        """The factor for a model's departure from a constant: 1, unless its gain may be chance."""
+        constant_raw = np.full(len(raw), constant)
+        if self.error(raw) <= _PLAIN_SIGNAL * self.error(constant_raw):
             return 1.0
-        flat += self.loss.best_shift(self.y, flat, self.weight)
-        slope, variance = self._slope(flat, raw - np.average(raw, weights=self.weight))
+        constant_raw += self.loss.best_shift(self.y, constant_raw, self.weight)
+        slope, variance = self._slope(constant_raw, raw - np.average(raw, weights=self.weight))
         error = max(np.sqrt(variance), 1e-100)
         return float(np.clip(slope + error, 0, 1) * np.interp(slope / error, _SIGNAL, [0, 1]))
 
-    def evidence(self, shares: Floats, raw: Floats) -> Evidence:
+    def feature_scores(self, shares: Floats, raw: Floats) -> FeatureScores:
         """Score each feature by how its contributions correlate with its partial residuals."""
         residual, precision = self.loss.newton_step(self.y, raw, self.weight)
         weight, unit = self.weight * precision, np.sqrt(self.noise(raw)) or 1.0
         shares = shares / unit
-        sizes = np.average(shares**2, 0, weight)  # On later rows, a trend adds only a constant.
+        # The sizes are taken before centring: on later rows, a trend contributes just a constant.
+        sizes = np.average(shares**2, 0, weight)
         shares -= np.average(shares, 0, weight)
         residual = (residual - np.average(residual, 0, weight)) / unit
         products = (shares + residual[:, None]) * shares * precision[:, None]
-        deviation = self._deviation(products)
-        scores = self.weight @ products / np.where(deviation > 0, deviation, np.inf)
-        return Evidence(scores, sizes)
+        standard_error = self._standard_error(products)
+        scores = self.weight @ products / np.where(standard_error > 0, standard_error, np.inf)
+        return FeatureScores(scores, sizes)
 
     def _losses(self, raw: Floats) -> Floats:
         return self.loss.of(self.y, self.loss.inverse_link(raw))
 
     def _slope(self, raw: Floats, change: Floats) -> tuple[float, float]:
         """The multiple of a change that lowers the loss most, and its variance."""
-        if not (unit := np.abs(change).max()):
+        unit = np.abs(change).max()
+        if not unit:
             return 0.0, np.inf
         residual, precision = self.loss.newton_step(self.y, raw, self.weight)
         change, residual = change / unit, residual / unit
         spread = self.weight @ (precision * change**2)
         slope = self.weight @ (precision * change * residual) / spread
-        return slope, float(
-            self._deviation(precision * change * (residual - slope * change)) / spread
-        ) ** 2
+        error = self._standard_error(precision * change * (residual - slope * change)) / spread
+        return slope, float(error) ** 2
 
-    def _deviation(self, values: Floats) -> Floats:
+    def _standard_error(self, values: Floats) -> Floats:
         """The standard error of a weighted sum over the rows, for each column of `values`."""
         by_row = np.sqrt(self.weight @ values**2)
         if self.clusters is None:
             return by_row
         sums = np.zeros((self.clusters.max() + 1, *values.shape[1:]))
-        np.add.at(
-            sums, self.clusters, ((values - np.average(values, 0, self.weight)).T * self.weight).T
-        )
+        centred = values - np.average(values, 0, self.weight)
+        np.add.at(sums, self.clusters, (centred.T * self.weight).T)
         return np.maximum(by_row, np.sqrt(np.sum(sums**2, axis=0)))
 
 
 def contributions(model: TreeSum, X: Floats, n_features: int) -> Floats:
-    """Each feature's, without the baseline."""
+    """Each feature's contribution to each row, without the baseline."""
     shares = (tree.contributions(X, n_features)[:, :-1] for tree in model.trees)
     return model.multiple * sum(shares, np.zeros((len(X), n_features)))

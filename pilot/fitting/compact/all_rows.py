@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pilot.fitting.boosting.batches import with_levels
+from pilot.fitting.boosting.batches import enough_for_levels
 from pilot.fitting.boosting.booster import Booster
 from pilot.fitting.compact.branches import Branch
 from pilot.fitting.compact.distillation import DistillationSet
@@ -17,11 +17,11 @@ from pilot.kernels.layout import Array, Floats
 
 _ROWS_PER_NUMBER, _FEWEST_ROWS = 200, 16_000
 _FEWEST_IN_A_RULE = 5  # Rows of the sample.
-Found = tuple[Finished, DistillationSet]
+SearchResult = tuple[Finished, DistillationSet]
 
 
 def _sample_size(data: Training, limits: Limits) -> int:
-    return with_levels(max(_ROWS_PER_NUMBER * limits.size, _FEWEST_ROWS), data)
+    return enough_for_levels(max(_ROWS_PER_NUMBER * limits.size, _FEWEST_ROWS), data)
 
 
 def is_sampled(teacher: Booster, limits: Limits) -> bool:
@@ -46,7 +46,7 @@ def sample_for(
     return sample, replace(limits, min_leaf=max(limits.min_leaf, _FEWEST_IN_A_RULE * total / count))
 
 
-def loss_of(found: Found, teacher: Booster) -> float:
+def loss_of(found: SearchResult, teacher: Booster) -> float:
     """On the teacher's rows, of which the sample is a small part."""
     (finished, sampled), data, rows = found, teacher.data, teacher.distinct
     raw = sampled.centre + sampled.unit * finished.top.predict(
@@ -56,7 +56,7 @@ def loss_of(found: Found, teacher: Booster) -> float:
     return float(rows.weight @ data.loss.of(data.y[rows.first], predictions))
 
 
-def on_all_rows(found: Found, teacher: Booster, limits: Limits, steps: int) -> Found:
+def on_all_rows(found: SearchResult, teacher: Booster, limits: Limits, steps: int) -> SearchResult:
     """Fit the tree's numbers to the rows alone, by some of Newton's steps."""
     finished, sampled = found
     top, problem, data = finished.top, finished.design.problem, teacher.data

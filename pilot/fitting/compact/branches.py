@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pilot.fitting.compact.regions.splits import Split
-from pilot.kernels.compact.gram import Table
+from pilot.kernels.compact.gram import GramInput
 from pilot.kernels.layout import Array, Floats
 
 
@@ -90,7 +90,7 @@ class Branch:
             values[places] += branch.added(columns, rows[places]) + constant
         return values
 
-    def residual(self, table: Table) -> Floats:
+    def residual(self, table: GramInput) -> Floats:
         """What a whole tree leaves of the target."""
         return table.target - self.predict(table.columns, self.rows)
 

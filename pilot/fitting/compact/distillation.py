@@ -13,10 +13,10 @@ from pilot.fitting.boosting.booster import Boosted
 from pilot.fitting.compact.branches import Branch
 from pilot.fitting.compact.problem import ROUNDING, Limits, Problem
 from pilot.fitting.compact.synthetic_rows import synthetic_rows
-from pilot.fitting.many_levels import MANY_LEVELS, levels_differ
 from pilot.fitting.training import Training
+from pilot.fitting.tree.refit import MANY_LEVELS, levels_differ
 from pilot.fitting.tree.sampling import DistinctRows
-from pilot.kernels.compact.gram import Table
+from pilot.kernels.compact.gram import GramInput
 from pilot.kernels.layout import Array, Floats
 from pilot.loss import Loss
 
@@ -68,7 +68,9 @@ class DistillationSet:
         raw = self.loss.link(self.y)
         return float(raw.min()), float(raw.max())
 
-    def _least_squares(self, raw: Floats, teacher_weight: float) -> tuple[Table, Floats, Floats]:
+    def _least_squares(
+        self, raw: Floats, teacher_weight: float
+    ) -> tuple[GramInput, Floats, Floats]:
         """The loss near `raw`: as a table, and as the real rows' own targets and precisions."""
         n, count = len(self.y), len(raw)
         real, mixed = (
@@ -84,7 +86,7 @@ class DistillationSet:
         y, precision = _working_target(self.loss, self.y, raw[:n], self.weight)
         first_level = np.append(0, np.cumsum(self.level_counts * (self.level_counts > 2)))
         columns = np.ascontiguousarray(self.columns[:, :count])
-        table = Table(
+        table = GramInput(
             columns, (target - self.centre) / self.unit, weight * scale, real, first_level
         )
         return table, (y - self.centre) / self.unit, precision
@@ -109,8 +111,8 @@ def distil(
 
     allowed = (limits.may_split | limits.may_slope) & (np.ptp(X, axis=0) > 0)
     in_doubt = counts > MANY_LEVELS
-    if in_doubt.any() and boosted.evidence:
-        in_doubt &= ~boosted.evidence().is_borne_out[data.encoding.owners]
+    if in_doubt.any() and boosted.feature_scores:
+        in_doubt &= ~boosted.feature_scores().is_significant[data.encoding.owners]
     target, precision = _working_target(data.loss, y, teacher_predictions, weight)
     for column in np.flatnonzero(allowed & in_doubt & bool(limits.level_cost)):
         allowed[column] = any(

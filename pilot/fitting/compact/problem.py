@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pilot.kernels.compact.gram import Table
+from pilot.kernels.compact.gram import GramInput
 from pilot.kernels.layout import Array, Floats
 
 _QUANTILES = (1 - np.cos(np.pi * np.arange(1, 256) / 256)) / 2
@@ -40,7 +40,7 @@ class Limits:
 class Problem:
     """The table has only the columns that matter, the most important first."""
 
-    table: Table
+    table: GramInput
     source: Array  # Each column's number in the encoded table.
     level_counts: Array  # 0 for a number.
     is_flag: Array  # Whether a column marks the gaps of a number.

@@ -6,7 +6,13 @@ import numpy as np
 
 from pilot.evidence import Evidence
 from pilot.fitting.boosting.booster import Boosted, Booster
-from pilot.fitting.compact.all_rows import Found, is_sampled, loss_of, on_all_rows, sample_for
+from pilot.fitting.compact.all_rows import (
+    SearchResult,
+    is_sampled,
+    loss_of,
+    on_all_rows,
+    sample_for,
+)
 from pilot.fitting.compact.assembly import assemble
 from pilot.fitting.compact.branches import Branch
 from pilot.fitting.compact.distillation import DistillationSet, distil
@@ -31,10 +37,13 @@ _FREEDOM = 3  # What a chosen term or threshold counts for, against one that was
 
 def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence]:
     boosted, owners = teacher.run(), teacher.data.encoding.owners
-    may_split, may_slope = limits.may_split & ~boosted.idle, limits.may_slope & ~boosted.idle
-    if boosted.evidence and teacher.data.relations.as_arguments():
+    may_split, may_slope = (
+        limits.may_split & ~boosted.unused_columns,
+        limits.may_slope & ~boosted.unused_columns,
+    )
+    if boosted.feature_scores and teacher.data.grouping.as_fit_arguments():
         # A few splits on any column can single out groups or times, and rows cannot show that.
-        may_split = may_split & boosted.evidence().is_borne_out[owners]
+        may_split = may_split & boosted.feature_scores().is_significant[owners]
     limits = replace(limits, may_split=may_split, may_slope=may_slope)
     if is_sampled(teacher, limits):
         return assemble(*_from_samples(teacher, boosted, limits), owners)
@@ -43,10 +52,10 @@ def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence
     return assemble(_last_fit(finished, distilled), distilled, owners)
 
 
-def _from_samples(teacher: Booster, boosted: Boosted, limits: Limits) -> Found:
+def _from_samples(teacher: Booster, boosted: Boosted, limits: Limits) -> SearchResult:
     """Where the search ends is partly luck, so the best of a few is kept."""
 
-    def search(rng: np.random.Generator) -> Found:
+    def search(rng: np.random.Generator) -> SearchResult:
         rows, sample_limits = sample_for(teacher, limits, rng)
         distilled = distil(teacher.data, rows, boosted, sample_limits, rng)
         return _search(distilled, boosted, sample_limits, silent), distilled

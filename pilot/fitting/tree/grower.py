@@ -1,9 +1,13 @@
-"""Grow one tree from sorted columns: the memory and the threads around the kernels."""
+"""Grow one tree from sorted columns: the paper's Algorithm 1.
+
+The kernels in `pilot.kernels.tree` do the arithmetic. This file gives them memory and threads.
+"""
 
 import math
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +17,7 @@ from pilot.fitting.progress import Progress, silent
 from pilot.fitting.settings import Settings
 from pilot.fitting.threads import LONG_STEP, run_step, thread_pool
 from pilot.kernels import layout
-from pilot.kernels.layout import CON, LIN, Array, Floats, Output, Record, Sample, Scratch
+from pilot.kernels.layout import CON, LIN, Array, Floats, Output, Sample, Scratch, Struct
 from pilot.kernels.machinery.jit import entry_point, in_python
 from pilot.kernels.machinery.lanes import WIDTH
 from pilot.kernels.tree import growth, node, partition
@@ -26,7 +30,7 @@ _WEIGHT_SLACK = 1 - 1e-12  # A sum of weights that misses a size limit by roundi
 _SUBTREES_PER_THREAD = 8
 _STAGE = "Rows in leaves"
 
-# The steps of `grow`, for a node that threads share.
+# The steps of the kernel `grow`. Python calls them one by one for a node that threads share.
 open_node, close_node = entry_point(node.open_node), entry_point(node.close_node)
 search_columns = entry_point(node.search_columns)
 partition_columns = entry_point(partition.partition_columns)
@@ -45,11 +49,13 @@ def grow_tree(
     threads: int = 1,
     report_progress: Progress = silent,
 ) -> Tree:
-    """Grow a tree, using up `columns`."""
+    """Grow a tree. `columns` is partitioned in place, so it cannot be used again."""
     n, (low, high) = len(y), y_range
     centre, half_range = low / 2 + high / 2, high / 2 - low / 2
-    unit = math.ldexp(1.0, math.frexp(half_range)[1])  # A power of two scales without rounding.
-    limit = settings.truncation * half_range if half_range else 0.0
+    # The paper centres y, and calls its half range B. We also divide y by a power of two near B,
+    # which changes no digit.
+    unit = math.ldexp(1.0, math.frexp(half_range)[1])
+    limit = settings.truncation * half_range if half_range else 0.0  # The paper's 3B.
     sample = Sample(
         *columns,
         categorical=encoding.level_counts > 0,
@@ -61,32 +67,25 @@ def grow_tree(
         new_row=np.empty(n, np.uint32),
     )
     start_rows(y, centre, unit, sample.target, sample.fitted)
-    rules = np.array(
-        [
-            (
-                min(settings.max_depth, n),
-                settings.max_features,
-                settings.min_samples_split * _WEIGHT_SLACK,
-                settings.min_samples_leaf * _WEIGHT_SLACK,
-                settings.extra_freedom,
-                settings.level_cost,
-                limit / unit,
-                (_ROUNDING * half_range / unit) ** 2,
-                weight is not None,
-                settings.summarises,
-                settings.uses_aic,
-            )
-        ],
-        layout.RULES,
-    )[0]
+    rules = np.zeros(1, layout.RULES)[0]
+    rules["max_depth"] = min(settings.max_depth, n)
+    rules["max_features"] = settings.max_features
+    rules["min_split"] = settings.min_samples_split * _WEIGHT_SLACK
+    rules["min_leaf"] = settings.min_samples_leaf * _WEIGHT_SLACK
+    rules["extra_freedom"] = settings.extra_freedom
+    rules["level_cost"] = settings.level_cost
+    rules["limit"] = limit / unit
+    rules["noise"] = (_ROUNDING * half_range / unit) ** 2
+    rules["weighted"] = weight is not None
+    rules["summarises"] = settings.summarises
+    rules["uses_aic"] = settings.uses_aic
     grower = _Grower(sample, rules, max([2, *map(len, encoding.levels.values())]))
-    root = (0, n, 0, seed, 0)
+    root = Task(start=0, stop=n, depth=0, seed=seed, lins=0)
     report_progress(_STAGE, 0, n)
-    parts = (
-        [grower.subtree(root, report_progress)]
-        if threads == 1
-        else grower.on_threads(root, threads, report_progress)
-    )
+    if threads == 1:
+        parts = [grower.subtree(root, report_progress)]
+    else:
+        parts = grower.on_threads(root, threads, report_progress)
     report_progress(_STAGE, n, n)
 
     nodes, levels, averages, quantiles = _joined(parts)
@@ -108,18 +107,25 @@ def _joined(parts: list[Output]) -> list[Array]:
                 part.quantiles[:leaves],
             )
         )
-    # The nodes as bytes, because NumPy is slow to compare and copy structured types.
+    # The nodes are joined as bytes, because NumPy is slow to compare and copy structured types.
     memory, *rest = map(np.concatenate, zip(*filled, strict=True))
     return [np.ndarray(len(memory) // layout.NODE.itemsize, layout.NODE, memory), *rest]
 
 
-Task = tuple[int, int, int, int, int]  # The fields of layout.TASK.
+class Task(NamedTuple):
+    """A node that waits to be grown, with the fields of `layout.TASK`."""
+
+    start: int
+    stop: int
+    depth: int
+    seed: int
+    lins: int
 
 
 @dataclass(frozen=True)
 class _Grower:
     sample: Sample
-    rules: Record
+    rules: Struct
     max_levels: int
 
     def subtree(self, task: Task, report_progress: Progress = silent) -> Output:
@@ -128,7 +134,7 @@ class _Grower:
         stack, height, scratch = self._stack(task), 1, self._scratch(rows)
         out = self._output(64 + min(rows // 16, 1024))
         while height := self._grow(stack, height, scratch, out):
-            report_progress(_STAGE, int(stack[height - 1]["start"]), task[1])
+            report_progress(_STAGE, int(stack[height - 1]["start"]), task.stop)
             if is_full(out, scratch):
                 larger = self._output(2 * len(out.nodes))
                 for old, new in zip(out, larger, strict=True):
@@ -137,16 +143,24 @@ class _Grower:
         return out
 
     def on_threads(self, root: Task, threads: int, report_progress: Progress) -> list[Output]:
-        """Share each node's columns until there is a node for every thread, then share nodes."""
-        small = root[1] // (_SUBTREES_PER_THREAD * threads)
+        """Grow a tree in parts, on several threads. Return the parts in preorder."""
+        n = root.stop
+        small = n // (_SUBTREES_PER_THREAD * threads)  # One thread grows such a subtree whole.
         parts: list[tuple[Task, Output]] = []
-        waiting, running = [root], dict[Future[tuple[Output, list[Task]]], Task]()
+        waiting = [root]
+        running: dict[Future[tuple[Output, list[Task]]], Task] = {}
         with thread_pool(threads) as pool:
-            while 0 < len(waiting) < threads and _size(task := max(waiting, key=_size)) > small:
+            # While there are fewer nodes than threads, the threads share one node's columns.
+            while 0 < len(waiting) < threads:
+                task = max(waiting, key=_size)
+                if _size(task) <= small:
+                    break
                 out, children = self._shared_node(task, threads, pool)
                 parts.append((task, out))
-                report_progress(_STAGE, 0, root[1])
-                waiting = [other for other in waiting if other != task] + children
+                report_progress(_STAGE, 0, n)
+                waiting.remove(task)
+                waiting += children
+            # From then on, each thread takes a node of its own, the largest first.
             while waiting or running:
                 waiting.sort(key=_size)
                 while waiting and len(running) < threads:
@@ -156,10 +170,11 @@ class _Grower:
                     out, children = future.result()
                     parts.append((running.pop(future), out))
                     waiting += children
-                if left := sum(map(_size, [*waiting, *running.values()])):
-                    report_progress(_STAGE, root[1] - left, root[1])
+                if rows_left := sum(map(_size, [*waiting, *running.values()])):
+                    report_progress(_STAGE, n - rows_left, n)
         # A parent is finished before its children, so a stable sort by first row gives preorder.
-        return [out for _, out in sorted(parts, key=lambda part: part[0][0])]
+        parts.sort(key=lambda part: part[0].start)
+        return [out for _, out in parts]
 
     def _advance(self, task: Task, whole_subtree: bool) -> tuple[Output, list[Task]]:
         """Grow a subtree, or just its top node. Also return the tasks that are left."""
@@ -167,7 +182,7 @@ class _Grower:
             return self.subtree(task), []
         stack, out = self._stack(task), self._output(1)
         height = self._grow(stack, 1, self._scratch(_size(task)), out)
-        return out, stack[:height].tolist()
+        return out, list(map(Task._make, stack[:height].tolist()))
 
     def _grow(self, stack: Array, height: int, scratch: Scratch, out: Output) -> int:
         arguments = self.sample, self.rules, stack, height, scratch, out
@@ -177,33 +192,36 @@ class _Grower:
         """One turn of the kernel `grow`, with the columns shared among the threads."""
         sample, stack, out = self.sample, self._stack(top), self._output(1)
         scratches = [self._scratch(_size(top)) for _ in range(threads)]
-        task, lead, search = stack[0], scratches[0], scratches[0].search[0]
+        task, first_scratch, search = stack[0], scratches[0], scratches[0].search[0]
 
         def shares(columns: Array) -> Iterator[tuple[Array, Scratch]]:
             return zip(np.array_split(columns, threads), scratches, strict=True)
 
         def search_share(share: tuple[Array, Scratch]) -> Array:
-            arguments = sample, share[0], share[1].search[0], share[1]
+            columns, scratch = share
+            arguments = sample, columns, scratch.search[0], scratch
             run_step(search_columns, *arguments, is_long=sample.values.size > LONG_STEP)
-            return share[1].search
+            return scratch.search
 
         def partition_share(share: tuple[Array, Scratch]) -> None:
+            columns, scratch = share
             bounds = task["start"], middle, task["stop"]
-            spill = share[1].spill_values, share[1].spill_rows
-            partition_columns(sample.values, sample.rows, sample.new_row, share[0], bounds, *spill)
+            spill = scratch.spill_values, scratch.spill_rows
+            partition_columns(sample.values, sample.rows, sample.new_row, columns, bounds, *spill)
 
-        open_node(sample, self.rules, task, search, lead.columns)
-        varying = lead.columns[: search["varying"]]
+        open_node(sample, self.rules, task, search, first_scratch.columns)
+        varying = first_scratch.columns[: search["varying"]]
         for columns in np.split(varying, [search["sampled"]]):
             if search["model"] == CON and len(columns):
                 for scratch in scratches[1:]:
-                    scratch.search[:] = lead.search
-                found = pool.map(search_share, shares(columns))
-                lead.search[:] = min(found, key=_rank)
-        middle = close_node(sample, self.rules, search, lead, out)
+                    scratch.search[:] = first_scratch.search
+                best_of_each = pool.map(search_share, shares(columns))
+                first_scratch.search[:] = min(best_of_each, key=_rank)
+        middle = close_node(sample, self.rules, search, first_scratch, out)
         if search["model"] > LIN:
             list(pool.map(partition_share, shares(varying)))
-        return out, stack[: push_children(stack, 1, search["model"], middle)].tolist()
+        height = push_children(stack, 1, search["model"], middle)
+        return out, list(map(Task._make, stack[:height].tolist()))
 
     def _stack(self, task: Task) -> Array:
         stack = np.empty(min(self.rules["max_depth"], _size(task)) + 2, layout.TASK)
@@ -230,10 +248,11 @@ class _Grower:
 
 
 def _size(task: Task) -> int:
-    return task[1] - task[0]
+    return task.stop - task.start
 
 
 def _rank(search: Array) -> tuple[float, ...]:
+    """A key that orders candidates as `bic.try_candidate` does."""
     return tuple(search[field][0] for field in ("score", "model", "column", "cut"))
 
 

@@ -1,7 +1,7 @@
 """Keep a tree's splits and fit its equations anew, by ridge regressions from the root down.
 
-The result is an ordinary tree: each region is a chain of lin nodes, one for each term, followed by
-a split or a leaf that adds nothing.
+A region is the set of rows between two splits. The result is an ordinary tree: each region becomes
+a chain of lin nodes, one for each term, followed by a split or a leaf that adds nothing.
 """
 
 from functools import cache
@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pilot.fitting.many_levels import MANY_LEVELS, levels_differ
 from pilot.fitting.progress import Progress, silent
 from pilot.fitting.settings import Settings
 from pilot.fitting.threads import run_step
@@ -21,13 +20,14 @@ from pilot.tree import Tree, finish_nodes
 # Shrinkage does part of the BIC's work, so a tree that will be refitted can grow further.
 _PENALTY_SHARE = 0.5
 _MAX_INDICATORS = 64  # Of one column; its rarer levels get no term.
-_INDICATOR_SCALE = 0.5  # Fixed: by its own deviation, a rare level would hardly be penalised.
+# Indicators share one scale. If each were standardised, a rare level would hardly be penalised.
+_INDICATOR_SCALE = 0.5
 _MARGIN = 0.1  # A region's lines go on for this share of its range, on either side.
 _STEP_WORK = 1e9  # Multiplications, roughly, between two checks for Ctrl-C.
 _STAGE = "Regions refitted"
 
 
-class _Design(NamedTuple):
+class _RidgeDesign(NamedTuple):
     matrix: Floats
     column: Array  # Of the encoded table.
     level: Array  # The code that a column indicates, or -1 for a number.
@@ -48,7 +48,8 @@ def refit_ridge(
     """Refit `tree`, which was grown on the data with these weights. Some may be 0."""
     weight = np.ones(len(data.y)) if weight is None else weight
     leaves, rows = tree.apply(data.X), np.flatnonzero(weight)
-    order = rows[np.argsort(leaves[rows], kind="stable")]  # Every region is now a slice.
+    # In the order of the leaves, each region is a slice.
+    order = rows[np.argsort(leaves[rows], kind="stable")]
     X, y, weight = data.X[order], data.y[order], weight[order]
     design = _design(X, weight, _columns_with_terms(tree, X, y, weight, data, settings))
     ends = np.flatnonzero(tree.nodes["model"] != LIN)  # The split or leaf that ends each region.
@@ -60,14 +61,15 @@ def refit_ridge(
     _fit_in_steps(problem, regions, report_progress)
 
     nodes, levels = _assemble(tree, ends, regions, design)
-    left = np.bincount(leaves[order], weight * residual**2, len(tree.nodes))
-    nodes["rss"][nodes["model"] == CON] = left[tree.nodes["model"] == CON]
+    leaf_rss = np.bincount(leaves[order], weight * residual**2, len(tree.nodes))
+    nodes["rss"][nodes["model"] == CON] = leaf_rss[tree.nodes["model"] == CON]
     finish_nodes(nodes, data.encoding.owners, unit, settings.clip_features)
     bounds = (float(y.min()), float(y.max())) if np.isfinite(tree.limit) else (-np.inf, np.inf)
     return Tree.from_preorder(nodes, levels, tree.centre, np.inf, bounds, tree.summary)
 
 
 def _fit_in_steps(problem: tuple[Any, ...], regions: Regions, report_progress: Progress) -> None:
+    """Call the kernel on a few regions at a time, so that Ctrl-C and the progress bar work."""
     rows, columns = regions.stop - regions.start, regions.slope.shape[1]
     work = np.cumsum(rows * columns * (np.minimum(rows, columns) + 100.0))
     first = 0
@@ -81,10 +83,32 @@ def _fit_in_steps(problem: tuple[Any, ...], regions: Regions, report_progress: P
     report_progress(_STAGE, len(rows), len(rows))
 
 
+MANY_LEVELS = 10  # A column with more levels can gain much by chance.
+_DEVIATIONS = 3.0  # The standard deviations by which levels must differ more than in noise.
+
+
+def levels_differ(codes: Floats, values: Floats, weight: Floats) -> bool:
+    """Whether the levels' means differ by more than chance, by a chi-squared test."""
+    codes, values = codes.astype(np.int64), values - np.average(values, weights=weight)
+    sizes, sums = np.bincount(codes, weight), np.bincount(codes, weight * values)
+    between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0])
+    degrees_of_freedom, variance = (
+        np.count_nonzero(sizes) - 1,
+        np.average(values**2, weights=weight),
+    )
+    return bool(
+        between > (degrees_of_freedom + _DEVIATIONS * np.sqrt(2 * degrees_of_freedom)) * variance
+    )
+
+
 def _columns_with_terms(
     tree: Tree, X: Floats, y: Floats, weight: Floats, data: Training, settings: Settings
 ) -> tuple[Array, list[int]]:
-    """The numeric columns and the categorical ones. Many levels must first show an effect."""
+    """The numeric columns, and the categorical ones that are to get terms.
+
+    A categorical column must first show an effect, unless it has two levels, or has few and the
+    tree has split on it.
+    """
     counts = data.encoding.level_counts
 
     residual = cache(lambda: y - tree.predict(X))
@@ -99,7 +123,7 @@ def _columns_with_terms(
     return np.flatnonzero(counts == 0), list(filter(matters, np.flatnonzero(counts).tolist()))
 
 
-def _design(X: Floats, weight: Floats, columns: tuple[Array, list[int]]) -> _Design:
+def _design(X: Floats, weight: Floats, columns: tuple[Array, list[int]]) -> _RidgeDesign:
     """The numeric columns, then indicators of each categorical column's commonest levels."""
     numeric, categorical = columns
     features, levels = [numeric], [np.full(len(numeric), -1)]
@@ -111,10 +135,11 @@ def _design(X: Floats, weight: Floats, columns: tuple[Array, list[int]]) -> _Des
     feature, level = np.concatenate(features), np.concatenate(levels)
     matrix = np.take(X, feature, axis=1)
     matrix[:, len(numeric) :] = matrix[:, len(numeric) :] == level[len(numeric) :]
-    return _Design(np.ascontiguousarray(matrix), feature, level)
+    return _RidgeDesign(np.ascontiguousarray(matrix), feature, level)
 
 
 def _regions(tree: Tree, ends: Array, sorted_leaves: Array, columns: int) -> Regions:
+    """The slice of rows and the parent of each region, with zeros for the kernel to fill in."""
     count, children = len(ends), np.searchsorted(ends, tree.nodes["child"][ends]).tolist()
     last, parent = ends.tolist(), [0] * count
     for region in np.flatnonzero(tree.nodes["model"][ends] != CON)[::-1].tolist():
@@ -129,7 +154,10 @@ def _regions(tree: Tree, ends: Array, sorted_leaves: Array, columns: int) -> Reg
     )
 
 
-def _assemble(tree: Tree, ends: Array, regions: Regions, design: _Design) -> tuple[Array, Array]:
+def _assemble(
+    tree: Tree, ends: Array, regions: Regions, design: _RidgeDesign
+) -> tuple[Array, Array]:
+    """The nodes and the level codes of the refitted tree."""
     region, column = np.nonzero(regions.slope)
     lengths = np.bincount(region, minlength=len(ends)) + 1
     last = np.cumsum(lengths) - 1
@@ -151,8 +179,9 @@ def _assemble(tree: Tree, ends: Array, regions: Regions, design: _Design) -> tup
 
 
 def _write_terms(
-    nodes: Array, terms: Array, regions: Regions, place: tuple[Array, Array], design: _Design
+    nodes: Array, terms: Array, regions: Regions, place: tuple[Array, Array], design: _RidgeDesign
 ) -> None:
+    """Write a lin node for each term: a line for a number, and an offset for a level."""
     slope, centre = regions.slope[place], regions.centre[place]
     low, high, is_number = regions.low[place], regions.high[place], design.level[place[1]] < 0
     nodes["model"][terms], nodes["column"][terms] = LIN, design.column[place[1]]
@@ -169,14 +198,18 @@ def _write_terms(
     nodes["value"][steps] = np.column_stack([slope * (1 - centre), -slope * centre])[~is_number]
 
 
-def _write_splits(nodes: Array, last: Array, old: Array, regions: Regions, design: _Design) -> None:
+def _write_splits(
+    nodes: Array, last: Array, old: Array, regions: Regions, design: _RidgeDesign
+) -> None:
+    """Write the node that ends each region: the old tree's split as a pcon, or a leaf."""
     nodes["model"][last] = np.where(old["model"] == CON, CON, PCON)
     for name in "column", "low", "high", "level_count", "unseen_side":
         nodes[name][last] = old[name]
     child = np.arange(1, len(last))
     np.add.at(nodes["gain"], last[regions.parent[child]], regions.shift_gain[child])
 
-    # A knot becomes a midpoint too, since the new equations need not meet.
+    # Every threshold becomes the midpoint between the children's values. That goes for the knot
+    # of a blin too, since the new equations need not meet there.
     right = child[regions.parent[child] != child - 1]
     right = right[old["level_count"][regions.parent[right], LEFT] == 0]
     parent = regions.parent[right]

@@ -1,4 +1,4 @@
-"""What the forest and boosting share: distinct rows, and trees on parts of one sort."""
+"""Grow trees on samples of the rows, as the forest and boosting do."""
 
 from typing import NamedTuple
 
@@ -10,24 +10,25 @@ from pilot.fitting.settings import Settings
 from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.fitting.training import Training
 from pilot.fitting.tree.grower import grow_tree
-from pilot.inputs.copies import repeat_by_chance
+from pilot.inputs.grouping import repeat_by_chance
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.ranges import target_range
+from pilot.kernels.sorting import target_range
 from pilot.tree import Tree
 
-_MOST_PIECES, _HASHED_ROWS = 100_000, 20_000
+_MOST_PIECES = 100_000  # A limit on the rows that `with_chance_copies_apart` adds.
+_HASHED_ROWS = 20_000  # So many are hashed at a time, which keeps them in the cache.
 
 
 class DistinctRows(NamedTuple):
-    """The rows with duplicates merged, in an order independent of the input's.
+    """The rows with duplicates merged, in an order that does not depend on the input's.
 
-    Sampling from these makes a weight of 2 the same as the row twice, and keeps a row's copy out
-    of the sample whenever the row itself is.
+    Sampling from these makes a weight of 2 the same as the row twice. It also keeps a row's copy
+    out of the sample whenever the row itself is out.
     """
 
-    first: Array  # A row that stands for each.
+    first: Array  # For each distinct row, the index of one of its copies.
     weight: Floats
-    of_row: Array  # For each row, the distinct row that it is.
+    of_row: Array  # For each row, the index of its distinct row.
 
     @classmethod
     def of(cls, data: Training, by_hash: bool = False) -> "DistinctRows":
@@ -35,7 +36,8 @@ class DistinctRows(NamedTuple):
         order = np.argsort(data.y)
         is_new = np.diff(data.y[order], prepend=-np.inf) != 0
         if not is_new.all() and by_hash:
-            order = np.argsort(hashes := _row_hashes(data), kind="stable")
+            hashes = _row_hashes(data)
+            order = np.argsort(hashes, kind="stable")
             is_new[1:] = np.diff(hashes[order]) != 0
         elif not is_new.all():
             order = run_step(np.lexsort, [*data.X.T, data.y], is_long=10 * data.X.size > LONG_STEP)
@@ -45,7 +47,7 @@ class DistinctRows(NamedTuple):
         return cls(order[is_new], np.bincount(index, data.weight).astype(float), index)
 
     def with_chance_copies_apart(self, data: Training) -> "DistinctRows":
-        """The same, but a row that repeats by chance stands several times, and shares its weight.
+        """Split up again the rows that are equal only by chance. The pieces share their weight.
 
         Otherwise one draw would set aside, say, all the policies of one kind that had no claim.
         """
@@ -54,14 +56,15 @@ class DistinctRows(NamedTuple):
         heavy = heavy[repeat_by_chance(columns, self.weight, heavy)]
         share = _MOST_PIECES / max(self.weight[heavy].sum(), _MOST_PIECES)
         pieces[heavy] = np.ceil(share * self.weight[heavy] - 1e-9).clip(1)
-        first, weight = (np.repeat(values, pieces) for values in (self.first, self.weight / pieces))
+        first = np.repeat(self.first, pieces)
+        weight = np.repeat(self.weight / pieces, pieces)
         return DistinctRows(first, weight, (np.cumsum(pieces) - pieces)[self.of_row])
 
     def row_weights(self, weights: Floats) -> Floats:
-        """Put a weight for each distinct row on the row that stands for it."""
-        spread = np.zeros(len(self.of_row))
-        spread[self.first] = weights
-        return spread
+        """Weights for all rows: each distinct row's goes to its first copy, and the rest get 0."""
+        of_rows = np.zeros(len(self.of_row))
+        of_rows[self.first] = weights
+        return of_rows
 
 
 def _row_hashes(data: Training) -> Array:
@@ -85,11 +88,11 @@ def grow_on_part(
 ) -> Tree:
     """Grow a tree on the rows of positive weight, without sorting again.
 
-    `columns` may hold those rows, if they were selected ahead. It is used up.
+    `columns` may hold those rows' sorted columns, if they were selected ahead. It is overwritten.
     """
     keep = weight > 0
     y, weight = y[keep], weight[keep]
-    if not columns or columns.rows.shape[1] != len(y):  # A precision can underflow to 0.
+    if not columns or columns.rows.shape[1] != len(y):  # A weight may have underflowed to 0.
         columns = data.columns.select(keep)
     kept_weight = None if (weight == 1).all() else weight
     return grow_tree(

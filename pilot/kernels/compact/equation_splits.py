@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.kernels.compact.gram import ONE, Table, add_rows
-from pilot.kernels.compact.stepwise import Selection, add_terms
+from pilot.kernels.compact.gram import ONE, GramInput, add_rows
+from pilot.kernels.compact.stepwise import StepwiseState, add_terms
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.machinery.jit import inline, kernel, routine, variable
 
@@ -40,7 +40,7 @@ class Bins(NamedTuple):
 
 
 @inline
-def _sort_rows(table: Table, rows: Array, count: int, bins: Bins) -> tuple[int, int]:
+def _sort_rows(table: GramInput, rows: Array, count: int, bins: Bins) -> tuple[int, int]:
     """Sort by key, and cut into bins of whole keys. Return the numbers of bins and of keys."""
     for key in range(count):
         bins.places[key], bins.mass[key] = 0, 0.0
@@ -74,7 +74,7 @@ def _sort_rows(table: Table, rows: Array, count: int, bins: Bins) -> tuple[int, 
 
 
 @inline
-def _sum_bins(table: Table, rows: Array, design: Floats, count: int, bins: Bins) -> None:
+def _sum_bins(table: GramInput, rows: Array, design: Floats, count: int, bins: Bins) -> None:
     start, real, size = variable(0), 0.0, design.shape[1]
     for index in range(count):
         gram, before, carried = bins.grams[index], bins.grams[max(index - 1, 0)], index > 0
@@ -88,7 +88,7 @@ def _sum_bins(table: Table, rows: Array, design: Floats, count: int, bins: Bins)
 
 
 @routine
-def _score(bins: Bins, count: int, cut: int, work: Selection, most: int) -> float:
+def _score(bins: Bins, count: int, cut: int, work: StepwiseState, most: int) -> float:
     left, whole, right = bins.grams[cut], bins.grams[count - 1], bins.grams[BINS]
     for line in range(len(left)):
         for place in range(len(left)):
@@ -100,7 +100,7 @@ def _score(bins: Bins, count: int, cut: int, work: Selection, most: int) -> floa
 
 @inline
 def _best_cut(
-    bins: Bins, count: int, work: Selection, most: int, min_leaf: float
+    bins: Bins, count: int, work: StepwiseState, most: int, min_leaf: float
 ) -> tuple[float, int]:
     """Try every few cuts, then ever nearer ones around the best."""
     low, high = 0, count - 2
@@ -123,11 +123,11 @@ def _best_cut(
 
 @kernel
 def score_splits(
-    table: Table,
+    table: GramInput,
     rows: Array,
     design: Floats,
     keys: tuple[Array, Array, Array],
-    work: Selection,
+    work: StepwiseState,
     limits: tuple[int, float],
     bins: Bins,
     splits: Array,

@@ -10,13 +10,13 @@ import numpy as np
 
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.machinery.jit import inline, kernel, routine, variable
-from pilot.kernels.machinery.lanes import WIDTH, load, spread, store
+from pilot.kernels.machinery.lanes import WIDTH, broadcast, load, store
 
 ONE, TARGET, FIRST_TERM = 0, 1, 2
 SLOPE = -1  # The `cut` of a term that is a column itself.
 
 
-class Table(NamedTuple):
+class GramInput(NamedTuple):
     """The rows that a compact tree is fitted to."""
 
     columns: Floats  # (columns, rows)
@@ -35,7 +35,7 @@ class Terms(NamedTuple):
 
 
 @inline
-def _term(table: Table, terms: Terms, index: int, row: int) -> float:
+def _term(table: GramInput, terms: Terms, index: int, row: int) -> float:
     column, cut = terms.column[index], terms.cut[index]
     value = table.columns[column, np.uint64(row)]
     if cut == SLOPE:
@@ -44,7 +44,9 @@ def _term(table: Table, terms: Terms, index: int, row: int) -> float:
 
 
 @kernel
-def fill_design(table: Table, rows: Array, terms: Terms, design: Floats, centres: Floats) -> None:
+def fill_design(
+    table: GramInput, rows: Array, terms: Terms, design: Floats, centres: Floats
+) -> None:
     used, mass = FIRST_TERM + len(terms.column), 0.0
     for place in range(design.shape[1]):
         centres[place] = 0.0
@@ -91,10 +93,10 @@ def add_rows(design: Floats, order: Array, start: int, stop: int, gram: Floats) 
             row_d = load(design, d * vectors + vector) * has_d
             for line in range(np.uint64(vector * WIDTH), np.uint64(size)):
                 slot = np.int64(line) * vectors + vector
-                one = load(gram, slot) + row_a * spread(design[np.uint64(a), line])
-                one = one + row_b * spread(design[np.uint64(b), line])
-                one = one + row_c * spread(design[np.uint64(c), line])
-                store(gram, slot, one + row_d * spread(design[np.uint64(d), line]))
+                one = load(gram, slot) + row_a * broadcast(design[np.uint64(a), line])
+                one = one + row_b * broadcast(design[np.uint64(b), line])
+                one = one + row_c * broadcast(design[np.uint64(c), line])
+                store(gram, slot, one + row_d * broadcast(design[np.uint64(d), line]))
 
 
 @kernel
@@ -104,7 +106,7 @@ def sum_products(design: Floats, order: Array, gram: Floats) -> None:
 
 @kernel
 def evaluate(
-    table: Table, rows: Array, terms: Terms, slopes: Floats, intercept: float, values: Floats
+    table: GramInput, rows: Array, terms: Terms, slopes: Floats, intercept: float, values: Floats
 ) -> None:
     for position in range(len(rows)):
         values[position] = intercept

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pilot.kernels.compact.gram import Table
+from pilot.kernels.compact.gram import GramInput
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.machinery.jit import inline, kernel
 from pilot.kernels.tree.categorical import sort_by_mean
@@ -31,7 +31,7 @@ def _best_cut(levels: Array, order: Array, start: int, stop: int) -> tuple[float
 
 @kernel
 def rank_levels(
-    table: Table,
+    table: GramInput,
     rows: Array,
     residual: Floats,
     offsets: Floats,

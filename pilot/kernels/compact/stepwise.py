@@ -12,7 +12,7 @@ _RESOLUTION = 1e-12  # Of a term's sum of squares: with less left, it is colline
 _ROUNDS = 3
 
 
-class Selection(NamedTuple):
+class StepwiseState(NamedTuple):
     """A selection's rules and working memory. The first four go by place in the design."""
 
     cost: Floats  # The gain that a term must bring.
@@ -28,7 +28,7 @@ class Selection(NamedTuple):
 
 
 @inline
-def _pivot(gram: Floats, work: Selection, term: int, step: int) -> None:
+def _pivot(gram: Floats, work: StepwiseState, term: int, step: int) -> None:
     """Work out the factor's row for one more term."""
     row, size = work.factor[step], len(gram)
     for other in range(term):
@@ -48,7 +48,7 @@ def _pivot(gram: Floats, work: Selection, term: int, step: int) -> None:
 
 
 @inline
-def _remove_explained(work: Selection, term: int, step: int) -> None:
+def _remove_explained(work: StepwiseState, term: int, step: int) -> None:
     row = work.factor[step]
     explained = row[TARGET]
     for other in range(len(row)):
@@ -59,7 +59,7 @@ def _remove_explained(work: Selection, term: int, step: int) -> None:
 
 
 @routine
-def _solve(work: Selection, count: int) -> bool:
+def _solve(work: StepwiseState, count: int) -> bool:
     """Find the slopes of the first `count` chosen terms. Return whether their signs are allowed."""
     allowed = True
     for back in range(count):
@@ -74,7 +74,7 @@ def _solve(work: Selection, count: int) -> bool:
 
 
 @inline
-def _best_term(work: Selection) -> int:
+def _best_term(work: StepwiseState) -> int:
     best, highest = 0, 0.0
     for term in range(FIRST_TERM, len(work.left)):
         left, cross = work.left[term], work.cross[term]
@@ -85,7 +85,7 @@ def _best_term(work: Selection) -> int:
 
 
 @routine
-def add_terms(gram: Floats, work: Selection, given: int, most: int) -> float:
+def add_terms(gram: Floats, work: StepwiseState, given: int, most: int) -> float:
     """Take the first `given` of the chosen terms, then the best, while one pays for itself.
 
     Return the RSS plus the terms' costs; infinity if the signs cannot be kept.
@@ -135,7 +135,7 @@ def _copy(source: Array, destination: Array, without: int) -> int:
 
 
 @routine
-def _exchange(gram: Floats, work: Selection, score: float, most: int) -> float:
+def _exchange(gram: Floats, work: StepwiseState, score: float, most: int) -> float:
     """Give each kept term's place to a better one, or to none, until that changes nothing."""
     place, unchanged = 1, 0
     for _ in range(_ROUNDS * most):
@@ -152,7 +152,7 @@ def _exchange(gram: Floats, work: Selection, score: float, most: int) -> float:
 
 
 @routine
-def _drop_terms(gram: Floats, work: Selection, most: int) -> float:
+def _drop_terms(gram: Floats, work: StepwiseState, most: int) -> float:
     """From the kept terms, drop the least useful until `most` are left."""
     score = np.inf
     while work.kept[0] > most:
@@ -168,7 +168,7 @@ def _drop_terms(gram: Floats, work: Selection, most: int) -> float:
 
 
 @kernel
-def choose_terms(gram: Floats, work: Selection, most: int, spare: int, first: Array) -> float:
+def choose_terms(gram: Floats, work: StepwiseState, most: int, spare: int, first: Array) -> float:
     """Leave the best equation in `chosen` and `slopes`, and return its score.
 
     Terms that only work together are missed going forward, so a second try takes `spare` too many
@@ -193,5 +193,5 @@ def choose_terms(gram: Floats, work: Selection, most: int, spare: int, first: Ar
 
 
 @kernel
-def add_runners_up(gram: Floats, work: Selection, most: int) -> None:
+def add_runners_up(gram: Floats, work: StepwiseState, most: int) -> None:
     add_terms(gram, work, work.chosen[0], most)

@@ -12,8 +12,8 @@ import numba
 from numba.core.caching import FunctionCache
 
 
-class _MendingCache(FunctionCache):
-    """A file that a power cut has left empty or short is compiled again."""
+class _TolerantCache(FunctionCache):
+    """Compiles again, instead of failing, if a cached file is damaged or cannot be written."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -39,8 +39,9 @@ def compile_cached(function: Callable[..., Any], digest: str, **options: Any) ->
     compiled = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:
         with suppress(RuntimeError):  # No folder is writable.
-            compiled._cache = stored = _MendingCache(function)
-            _remove_stale(stored.cache_path, function.__module__.rpartition(".")[2], digest)
+            compiled._cache = _TolerantCache(function)
+            module = function.__module__.rpartition(".")[2]
+            _remove_stale(compiled._cache.cache_path, module, digest)
     return compiled
 
 

@@ -1,4 +1,7 @@
-"""How the kernels are compiled and cached."""
+"""The decorators that compile the kernels.
+
+Python calls a `kernel`. Only compiled code calls a `routine`, an `inline` or a `reduction`.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,14 +14,14 @@ from pilot.kernels.machinery.cache import compile_cached, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Most kernels never allocate. Without the runtime, passing an array costs no reference count.
+# Most kernels never allocate, so they do without numba's runtime and its reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 _DIGEST = source_digest(Path(__file__).parents[1].rglob("*.py"))
 
 
-# A constant argument would compile its function again for that one value. This makes it a variable.
+# numba compiles a function anew for each constant argument. `variable(3)` hides the constant.
 variable: Callable[[Any], int] = cast(Any, np.int64)
 
 
@@ -51,6 +54,7 @@ def entry_point(compiled: Function) -> Function:
 
 
 def in_python(compiled: Function) -> Function:
+    """The Python function behind a compiled one. Calling it compiles nothing."""
     return cast(Function, getattr(compiled, "py_func", compiled))
 
 

@@ -1,7 +1,8 @@
-"""A numba type for four floats in one vector register.
+"""A numba type for four floats in one vector register, and the memory accesses that go with it.
 
-The split search puts one column in each lane. Running sums cannot be vectorised along rows, but
-across columns they can, and a node of ten rows then gains as much as a node of a million.
+The split search puts one column in each of the four lanes. Running sums cannot be vectorised along
+rows, but across columns they can, and a node of ten rows then gains as much as a node of a million.
+
 `+ - * /` and `< <= >` work on lanes and numbers; `&` joins the masks that comparisons give.
 """
 
@@ -84,7 +85,7 @@ def _vector_address(context: Any, builder: Any, signature: Any, args: Any) -> An
 
 
 def _load_each(context: Any, builder: Any, array: Any, args: Any, kind: Any = None) -> list[Any]:
-    """An element for each lane, or a wider `kind` of value that starts there."""
+    """Load one element for each lane. With `kind`, load a wider value that starts at it."""
     indices = [builder.add(builder.extract_value(args[1], k), args[2]) for k in range(WIDTH)]
     addresses = [_address(context, builder, array, args[0], index) for index in indices]
     if kind is not None:
@@ -93,8 +94,8 @@ def _load_each(context: Any, builder: Any, array: Any, args: Any, kind: Any = No
 
 
 @intrinsic
-def spread(typing: Any, value: Any) -> Any:
-    """`spread(value)`: the same number in every lane."""
+def broadcast(typing: Any, value: Any) -> Any:
+    """`broadcast(value)`: the same number in every lane."""
     return _lanes(types.float64), lambda context, builder, signature, args: _widen(builder, args[0])
 
 
@@ -119,8 +120,8 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def root(typing: Any, vector: Any) -> Any:
-    """`root(vector)`: each lane's square root."""
+def square_root(typing: Any, vector: Any) -> Any:
+    """`square_root(vector)`: each lane's square root."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
@@ -197,3 +198,20 @@ def gather_two(typing: Any, array: Any, starts: Any, offset: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, both)
 
     return types.UniTuple(_lanes, 2)(array, starts, types.intp), emit
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """`prefetch(array, index)`: start loading `array.flat[index]`. Any index is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        integer = ir.IntType(32)
+        pointer = ir.IntType(8).as_pointer()
+        address = builder.bitcast(_address(context, builder, array, *args), pointer)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # LLVM's codes for: to be read, kept in every level of the cache, and data.
+        builder.call(function, [address, integer(0), integer(3), integer(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit

@@ -71,7 +71,7 @@ def _as_number(builder: Any, mask: Any) -> Any:
 
 
 def _load_group(builder: Any, memory: _Memory, at: Any, middle: Any, size: int) -> tuple[Any, ...]:
-    """`size` values as integers, their new rows, and the mask of those that go left."""
+    """Load `size` entries: their values as integers, their new rows, and which go left."""
     ids = middles = ir.VectorType(_INT, size)(None)
     for entry in range(size):
         old = builder.load(builder.gep(memory.column[1], [builder.add(at, at.type(entry))]))
@@ -86,6 +86,7 @@ def _load_group(builder: Any, memory: _Memory, at: Any, middle: Any, size: int) 
 def _distribute(
     builder: Any, memory: _Memory, middle: Any, at: Any, left: Any, sizes: list[int]
 ) -> Any:
+    """Emit the code that partitions some groups of entries. Return the new count on the left."""
     stores = []
     for size in sizes:
         *vectors, goes_left = _load_group(builder, memory, at, middle, size)
@@ -110,6 +111,8 @@ def has_vector_partition(typing: Any) -> Any:
 
 
 def _partitioner(entries: int) -> Any:
+    """Make the intrinsic that partitions so many entries at once."""
+
     @intrinsic
     def step(
         typing: Any, column: Any, spill: Any, new_row: Any, middle: Any, position: Any, left: Any

@@ -1,8 +1,8 @@
-"""The search over a categorical column: order its levels by mean residual, then cut once."""
+"""Algorithm 2 for a categorical column: order its levels by mean residual, then cut once."""
 
 import numpy as np
 
-from pilot.kernels.layout import PCON, Array, Floats, Record
+from pilot.kernels.layout import PCON, Array, Floats, Struct
 from pilot.kernels.machinery.jit import inline, routine, variable
 from pilot.kernels.tree.bic import STEPS, try_candidate
 
@@ -27,21 +27,25 @@ def rank_levels(
     rows: Array,
     residual: Floats,
     weight: Floats,
-    search: Record,
+    search: Struct,
     levels: Array,
     order: Array,
 ) -> int:
-    """Fill `levels` in the order of their codes and `order` by rising mean. Return their number."""
+    """Sum up each level of a sorted column in the node, and return the number of levels.
+
+    `levels` is filled in the order of the codes. `order` lists those entries by rising mean
+    residual, which the paper calls m_c.
+    """
     count, position = 0, search.start
     while position < search.stop:
         level = levels[count]
-        level.start, code, mass, total = position, codes[position], 0.0, 0.0
+        level.start, code, level_weight, total = position, codes[position], 0.0, 0.0
         while position < search.stop and codes[np.uint64(position)] == code:
             row = rows[np.uint64(position)]
-            mass += weight[row]
+            level_weight += weight[row]
             total += weight[row] * residual[row]
             position += 1
-        level.stop, level.weight, level.mean = position, mass, total / mass
+        level.stop, level.weight, level.mean = position, level_weight, total / level_weight
         order[count] = count
         count += 1
     sort_by_mean(levels, order, count)
@@ -49,28 +53,29 @@ def rank_levels(
 
 
 @routine
-def search_levels(search: Record, column: int, levels: Array, order: Array, count: int) -> None:
+def search_levels(search: Struct, column: int, levels: Array, order: Array, count: int) -> None:
     """Try pcon between neighbouring levels. Levels with equal means stay together.
 
     The residuals sum to 0, so with S their sum on the left the gain is S² n / (nL nR).
 
-    Ordering L levels by their means finds a gain of about 0.64 (L - 1) variances in pure noise.
-    As L nears the number of rows, it can find up to L, so the cost rises to meet that.
+    `level_cost` is not in the paper. Ordering L levels by their means finds a gain of about 0.64 (L
+    - 1) variances in pure noise, and the cost takes that off. As L nears the number of rows, noise
+    can give up to L variances, so the cost rises too.
     """
-    chance = 0.0
+    chance_gain = 0.0
     if search.level_cost:
         cost = max(search.level_cost, count / max(search.weight - 2.0, 1.0))
-        chance = cost * (count - 2) * search.rss / search.weight
-    tie = np.sqrt(search.rss / search.weight) / STEPS
+        chance_gain = cost * (count - 2) * search.rss / search.weight
+    tolerance = np.sqrt(search.rss / search.weight) / STEPS
     left_weight, left_sum = 0.0, 0.0
     for cut in range(1, count):
         level = levels[order[cut - 1]]
         left_weight += level.weight
         left_sum += level.weight * level.mean
         right_weight = search.weight - left_weight
-        apart = levels[order[cut]].mean - level.mean > tie
-        if apart and min(left_weight, right_weight) >= search.min_leaf:
+        means_differ = levels[order[cut]].mean - level.mean > tolerance
+        if means_differ and min(left_weight, right_weight) >= search.min_leaf:
             gain = left_sum * left_sum * search.weight / (left_weight * right_weight)
-            if try_candidate(search, gain - chance, variable(PCON), column, cut):
+            if try_candidate(search, gain - chance_gain, variable(PCON), column, cut):
                 search.left.weight, search.left.mean = left_weight, left_sum / left_weight
                 search.right.weight, search.right.mean = right_weight, -left_sum / right_weight

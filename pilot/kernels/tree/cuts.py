@@ -1,19 +1,22 @@
-"""Candidates on numeric columns, row by row. Each lane walks a stretch of its own column."""
+"""Algorithm 2's inner loop: try pcon, blin and plin at each cut of a numeric column.
+
+Four stretches of rows are searched at once, one in each lane of a vector. `numeric` chooses them.
+"""
 
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pilot.kernels.layout import BLIN, MIN_DISTINCT, PCON, PLIN, Array, Floats, Record
+from pilot.kernels.layout import BLIN, MIN_DISTINCT, PCON, PLIN, Array, Floats, Struct
 from pilot.kernels.machinery.jit import inline, routine
 from pilot.kernels.machinery.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    broadcast,
     gather,
     gather_rows,
     lane,
-    spread,
     where,
 )
 from pilot.kernels.tree.bic import try_candidate
@@ -30,10 +33,10 @@ from pilot.kernels.tree.moments import (
     step_gain,
 )
 
-Four: TypeAlias = tuple[int, int, int, int]
+PerLane: TypeAlias = tuple[int, int, int, int]
 
 
-class Columns(NamedTuple):
+class SearchData(NamedTuple):
     """What the search reads. A place in `values` or `rows` is column * length + position."""
 
     values: Floats
@@ -43,33 +46,39 @@ class Columns(NamedTuple):
 
 
 @inline
-def read(data: Columns, starts: Four, offset: int, weighted: bool) -> tuple[Lanes, Lanes, Lanes]:
+def read_row(
+    data: SearchData, starts: PerLane, offset: int, weighted: bool
+) -> tuple[Lanes, Lanes, Lanes]:
     """x, the residual and the weight, `offset` places after each lane's start."""
     x = gather(data.values, starts, offset)
     r = gather_rows(data.residual, data.rows, starts, offset)
-    w = gather_rows(data.weight, data.rows, starts, offset) if weighted else spread(1.0)
+    w = gather_rows(data.weight, data.rows, starts, offset) if weighted else broadcast(1.0)
     return x, r, w
 
 
 @routine
 def _has_distinct(values: Floats, start: int, stop: int) -> bool:
-    """Whether sorted values[start:stop] differ enough for a line. Long runs are leapt over."""
+    """Whether the sorted values[start:stop] have enough distinct ones for a line.
+
+    A run of equal values is crossed in jumps that double, and then halve.
+    """
     for _ in range(MIN_DISTINCT - 1):
-        value, leap = values[start], 1
+        value, jump = values[start], 1
         if value == values[stop - 1]:
             return False
         while values[start] == value:
-            if start + leap < stop and values[start + leap] == value:
-                start, leap = start + leap, 2 * leap
-            elif leap > 1:
-                leap //= 2
+            if start + jump < stop and values[start + jump] == value:
+                start, jump = start + jump, 2 * jump
+            elif jump > 1:
+                jump //= 2
             else:
                 start += 1
     return True
 
 
 @inline
-def _is_admissible(values: Floats, search: Record, model: int, cut: int) -> bool:
+def _is_admissible(values: Floats, search: Struct, model: int, cut: int) -> bool:
+    """The rule of section 2.2: lin and blin need 5 distinct values, and plin 5 on each side."""
     start, stop = search.start, search.stop
     if model == PLIN:
         return _has_distinct(values, start, cut) and _has_distinct(values, cut, stop)
@@ -79,7 +88,7 @@ def _is_admissible(values: Floats, search: Record, model: int, cut: int) -> bool
 
 
 @inline
-def _note_side(side: Record, sums: Moments, index: int, last: float) -> None:
+def _record_side(side: Struct, sums: Moments, index: int, last: float) -> None:
     line = fit_line(sums)
     side.first, side.last = lane(sums.first, index), last
     side.weight, side.offset = lane(sums.weight, index), lane(line.offset, index)
@@ -87,57 +96,64 @@ def _note_side(side: Record, sums: Moments, index: int, last: float) -> None:
 
 
 @routine
-def offer(
+def offer_candidates(
     values: Floats,
-    starts: Four,
+    starts: PerLane,
     offset: int,
-    search: Record,
+    search: Struct,
     gains: Lanes,
     model: int,
     left: Moments,
     right: Moments,
 ) -> None:
-    """Let each lane's candidate, which cuts after start + offset, compete with the best."""
+    """Let each lane's candidate compete with the best so far. It cuts after start + offset."""
     for index in range(WIDTH):
         gain = lane(gains, index)
         if gain >= search.needs[model]:
             column = (starts[index] + offset) // values.shape[1]
             ordered, cut = values[column], starts[index] + offset + 1 - column * values.shape[1]
-            if _is_admissible(ordered, search, model, cut) and try_candidate(
-                search, gain, model, column, cut
-            ):
-                _note_side(search.left, left, index, ordered[cut - 1])
-                _note_side(search.right, right, index, ordered[search.stop - 1])
+            if not _is_admissible(ordered, search, model, cut):
+                continue
+            if try_candidate(search, gain, model, column, cut):
+                _record_side(search.left, left, index, ordered[cut - 1])
+                _record_side(search.right, right, index, ordered[search.stop - 1])
 
 
 @routine
 def try_cuts(
-    data: Columns,
-    starts: Four,
+    data: SearchData,
+    starts: PerLane,
     length: int,
     left: Moments,
     right: Moments,
-    search: Record,
+    search: Struct,
     sums: Floats,
 ) -> None:
-    """Try pcon, blin and plin after each of `length` rows that lie between `left` and `right`."""
+    """Try pcon, blin and plin after each of `length` rows.
+
+    `left` and `right` are the moments of the node's rows before and after those.
+    """
     weighted, min_leaf = search.weighted, search.min_leaf
+    # Going backwards, save the right side of each cut. Subtracting it from a total would lose
+    # digits.
     for back in range(length):
         offset = length - 1 - back
         save(sums, offset * SLOTS, right)
-        x, r, w = read(data, starts, offset, weighted)
+        x, r, w = read_row(data, starts, offset, weighted)
         right = prepend(right, x, r, w)
 
     for offset in range(length):
-        x, r, w = read(data, starts, offset, weighted)
+        x, r, w = read_row(data, starts, offset, weighted)
         left, right = append(left, x, r, w), restore(sums, offset * SLOTS)
+        # A cut must lie between two different values, and leave n_leaf rows on each side.
         allowed = (x < right.first) & (min_leaf <= left.weight) & (min_leaf <= right.weight)
-        two_lines = line_gain(left) + line_gain(right)
-        if not any_lane(allowed & (search.needed <= two_lines)):
+        plin_gain = line_gain(left) + line_gain(right)
+        # pcon and blin are special cases of plin, so they cannot gain more than it.
+        if not any_lane(allowed & (search.needed <= plin_gain)):
             continue
-        one_step, one_bend = step_gain(left, right), two_lines - continuity_cost(left, right, x)
+        pcon_gain, blin_gain = step_gain(left, right), plin_gain - continuity_cost(left, right, x)
         for model in range(PCON, PLIN + 1):
-            gains = one_step if model == PCON else one_bend if model == BLIN else two_lines
+            gains = pcon_gain if model == PCON else blin_gain if model == BLIN else plin_gain
             gains = where(allowed, gains, -np.inf)
             if any_lane(search.needs[model] <= gains):
-                offer(data.values, starts, offset, search, gains, model, left, right)
+                offer_candidates(data.values, starts, offset, search, gains, model, left, right)

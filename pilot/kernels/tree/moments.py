@@ -1,4 +1,7 @@
-"""Sums over a stretch of sorted rows, and the gains that follow from them.
+"""Sums over a stretch of sorted rows, and the gain of each node model that follows from them.
+
+These sums are the entries of the Gram and moment matrices that the paper's Algorithm 2 updates. A
+model's gain is the RSS of con less its own RSS.
 
 x enters as its distance u from the stretch's own first value. Every sum of u or u² then has only
 positive terms, and no side is ever found as a total less the other side. So neither a huge offset
@@ -11,14 +14,24 @@ import numpy as np
 
 from pilot.kernels.layout import Floats
 from pilot.kernels.machinery.jit import inline
-from pilot.kernels.machinery.lanes import WIDTH, Lanes, gather, load, root, spread, store, where
+from pilot.kernels.machinery.lanes import (
+    WIDTH,
+    Lanes,
+    broadcast,
+    gather,
+    load,
+    square_root,
+    store,
+    where,
+)
 
 SLOTS = 6  # Vectors that one `Moments` takes in memory.
 # These stand for 0 in divisors. They are far below any real sum, and their product is a float.
-_NO_WEIGHT, _NO_SPREAD = 1e-50, 1e-230
-_CLEAR_SPREAD = 1e-200  # Above this, that stand-in changes no digit.
-_RESOLUTION = 1e-14  # Of a difference of two sums, relative to them.
-_SAFETY = 0.99  # A root magnifies the rounding error of a sum near 0.
+_NO_WEIGHT = 1e-50
+_NO_SPREAD = 1e-230
+_CLEAR_SPREAD = 1e-200  # Adding _NO_SPREAD to a larger sum changes none of its digits.
+_RESOLUTION = 1e-14  # A difference below this share of its two sums is rounding error.
+_SAFETY = 0.99  # Lowers a bound, because a square root magnifies the rounding error near 0.
 
 
 class Moments(NamedTuple):
@@ -44,9 +57,9 @@ class Line(NamedTuple):
 
 @inline
 def empty_at(x: Lanes) -> Moments:
-    """No rows: a weightless copy of the row at x, which must be the next to be added."""
-    zero = spread(0.0)
-    return Moments(x, spread(_NO_WEIGHT), zero, zero, zero, zero)
+    """The moments of no rows. x must be that of the next row to be added."""
+    zero = broadcast(0.0)
+    return Moments(x, broadcast(_NO_WEIGHT), zero, zero, zero, zero)
 
 
 @inline
@@ -108,7 +121,10 @@ def fit_line(sums: Moments) -> Line:
 
 @inline
 def line_gain(sums: Moments) -> Lanes:
-    """The squares that a stretch's own line removes: S² / n + C² / V, in one division."""
+    """The gain of lin, and of each side of plin: S² / n + C² / V, computed with one division.
+
+    S is the sum of the residuals. C and V are as in `fit_line`.
+    """
     n_uu = sums.weight * sums.uu
     n_xx = n_uu - sums.u * sums.u
     floor = n_uu * _RESOLUTION + _NO_SPREAD
@@ -146,12 +162,12 @@ def _squares_of_line(sums: Moments, height: Lanes, slope: Lanes) -> Lanes:
 
 @inline
 def least_rss(before: Moments, block: Moments, after: Moments, squares: Lanes) -> Lanes:
-    """What a block with these squares adds at least to the RSS, wherever it is cut.
+    """A lower bound on what a block's rows add to the RSS of plin, wherever the block is cut.
 
-    Each of its rows joins the line before it or the line after it. If those stayed put, the rows
-    would add at least (√E - √Q)², with E their squares about the middle of the two lines and Q the
-    squares of half the lines' distance. A line can move to meet rows of weight W and leverage at
-    most h, but that saves no more than a factor of 1 + W h.
+    `squares` is the block's Σ r². Each of its rows joins the line before it or the line after it.
+    If those lines stayed put, the rows would add at least (√E - √Q)². E is their sum of squares
+    about the middle of the two lines, and Q that of half the lines' distance. A line can move to
+    meet rows of weight W and leverage at most h, but that saves no more than a factor of 1 + W h.
     """
     a, b = fit_line(before), fit_line(after)
     from_a, from_b = block.first - before.first - a.offset, block.first - after.first - b.offset
@@ -167,7 +183,7 @@ def least_rss(before: Moments, block: Moments, after: Moments, squares: Lanes) -
     leverage_a = 1.0 / before.weight + farthest * farthest / a.xx
     leverage_b = 1.0 / after.weight + from_b * from_b / b.xx
     leverage = where(leverage_a < leverage_b, leverage_b, leverage_a)
-    least = _SAFETY * (e + q - 2.0 * root(e * q)) / (1.0 + block.weight * leverage)
+    least = _SAFETY * (e + q - 2.0 * square_root(e * q)) / (1.0 + block.weight * leverage)
     have_spread = (a.xx > _CLEAR_SPREAD) & (b.xx > _CLEAR_SPREAD)
     return where(have_spread & (least > 0.0) & (least < np.inf), least, 0.0)
 

@@ -1,50 +1,58 @@
-"""The three steps that grow one node: open it, search its columns, close it."""
+"""Grow one node, in three steps.
+
+1. `open_node` applies the stopping rules, and lists the columns to search.
+2. `search_columns` is the paper's Algorithm 2: it finds the model with the lowest BIC.
+3. `close_node` is the body of Algorithm 3: it fits that model, and updates the rows' residuals.
+"""
 
 import numpy as np
 
 from pilot.kernels.layout import (
     CON,
-    DEGREES_OF_FREEDOM,
     LEFT,
     LIN,
-    PCON,
     RIGHT,
     SUMMARY_SIXTEENTHS,
     Array,
     Floats,
     Output,
-    Record,
     Sample,
     Scratch,
+    Struct,
 )
 from pilot.kernels.machinery.jit import inline, reduction, routine
 from pilot.kernels.machinery.lanes import WIDTH
-from pilot.kernels.tree.bic import STEPS, update_needed_gains
+from pilot.kernels.tree.bic import (
+    STEPS,
+    pcon_beats_con,
+    set_penalty_factors,
+    start_with_con,
+    update_needed_gains,
+)
 from pilot.kernels.tree.categorical import rank_levels, search_levels
-from pilot.kernels.tree.cuts import Columns
-from pilot.kernels.tree.numeric import search_group
+from pilot.kernels.tree.cuts import SearchData
+from pilot.kernels.tree.numeric import search_numeric_columns
 from pilot.kernels.tree.partition import copy, scatter
-from pilot.kernels.tree.pieces import clip, fit_pieces, piece
+from pilot.kernels.tree.pieces import fit_pieces, piece, truncate_prediction
 
-_PCON_FREEDOM = DEGREES_OF_FREEDOM["pcon"] - DEGREES_OF_FREEDOM["con"]
 _LARGE_COUNT = 100  # The mean weight of a node's rows, above which its chain of lin has a cap.
-_SPARE_LINS = 20
+_SPARE_LINS = 20  # That cap is the number of rows plus this.
 
 
 @reduction
 def _centre(target: Floats, fitted: Floats, weight: Floats, residual: Floats) -> tuple[float, ...]:
     """Write the centred residuals. Return the weight, the mean residual and the RSS."""
-    mass, total, rss = 0.0, 0.0, 0.0
+    total_weight, total, rss = 0.0, 0.0, 0.0
     for row in range(len(target)):
         residual[row] = target[row] - fitted[row]
     for row in range(len(target)):
-        mass += weight[row]
+        total_weight += weight[row]
         total += weight[row] * residual[row]
-    mean = total / mass
+    mean = total / total_weight
     for row in range(len(target)):
         residual[row] -= mean
         rss += weight[row] * residual[row] * residual[row]
-    return mass, mean, rss
+    return total_weight, mean, rss
 
 
 @inline
@@ -57,8 +65,8 @@ def next_seed(seed: np.uint64, stream: int) -> np.uint64:
 
 
 @routine
-def open_node(sample: Sample, rules: Record, task: Record, search: Record, columns: Array) -> None:
-    """Start the search with con as the best, and list the columns to try: none in a leaf."""
+def open_node(sample: Sample, rules: Struct, task: Struct, search: Struct, columns: Array) -> None:
+    """Start the search with con as the best, and list the columns to try. A leaf has none."""
     start, stop = task.start, task.stop
     search.start, search.stop = start, stop
     search.weight, search.mean, search.rss = _centre(
@@ -67,20 +75,18 @@ def open_node(sample: Sample, rules: Record, task: Record, search: Record, colum
         sample.weight[start:stop],
         sample.residual[start:stop],
     )
-    search.score, search.model, search.column, search.cut = STEPS, CON, -1, -1
+    start_with_con(search)
     search.sampled = search.varying = 0
+    # The stopping rules of section 2.1: the depth K_max, and n_fit rows.
     if task.depth >= rules.max_depth or search.weight < rules.min_split:
         return
-    if search.rss <= rules.noise * search.weight:
+    if search.rss <= rules.noise * search.weight:  # The fit is exact already.
         return
 
     search.min_leaf, search.weighted = rules.min_leaf, rules.weighted
     search.level_cost = rules.level_cost
-    cost = 2.0 if rules.uses_aic else np.log(max(search.weight, 1.0 + 1.0 / STEPS))
-    rate = cost / search.weight
-    for model in range(len(search.penalty_factor)):
-        search.penalty_factor[model] = np.exp(rules.extra_freedom[model] * rate)
-    # With large counts the BIC takes any gain, and lines would creep toward an exact fit for ever.
+    set_penalty_factors(search, rules)
+    # If the weights are large counts, the BIC accepts any gain, and a chain of lin would never end.
     rows = stop - start
     if search.weight > _LARGE_COUNT * rows and task.lins >= rows + _SPARE_LINS:
         search.penalty_factor[LIN] = np.inf
@@ -92,44 +98,49 @@ def open_node(sample: Sample, rules: Record, task: Record, search: Record, colum
         varying += sample.values[column, start] < sample.values[column, stop - 1]
     search.varying, search.sampled = varying, min(varying, rules.max_features)
     if search.sampled < varying:
+        # Draw `max_features` columns, by the first steps of a Fisher-Yates shuffle.
         for slot in range(search.sampled):
             drawn = slot + np.int64(next_seed(task.seed, 2 + slot) % np.uint64(varying - slot))
             columns[slot], columns[drawn] = columns[drawn], columns[slot]
 
 
 @inline
-def _rank_levels(sample: Sample, column: int, search: Record, scratch: Scratch) -> int:
+def _rank_levels(sample: Sample, column: int, search: Struct, scratch: Scratch) -> int:
     codes, rows, order = sample.values[column], sample.rows[column], scratch.level_order
     return rank_levels(codes, rows, sample.residual, sample.weight, search, scratch.levels, order)
 
 
 @routine
-def search_columns(sample: Sample, columns: Array, search: Record, scratch: Scratch) -> None:
-    """Try every candidate on `columns`."""
-    data = Columns(sample.values, sample.rows, sample.residual, sample.weight)
-    a = b = c = d = used = 0
+def search_columns(sample: Sample, columns: Array, search: Struct, scratch: Scratch) -> None:
+    """Algorithm 2: try every model at every cut of `columns`, and keep the best in `search`."""
+    data = SearchData(sample.values, sample.rows, sample.residual, sample.weight)
+    # Numeric columns are collected in groups of four, as the positions of their first values.
+    starts = (0, 0, 0, 0)
+    collected = 0
     for index in range(len(columns)):
         column = columns[index]
         if sample.categorical[column]:
             count = _rank_levels(sample, column, search, scratch)
             search_levels(search, column, scratch.levels, scratch.level_order, count)
         else:
-            # A group that is not full repeats a column in its last lanes.
             start = column * sample.values.shape[1] + search.start
-            a, b, c, d = (start, a, b, c) if used else (start, start, start, start)
-            used += 1
-        if used == WIDTH or (used and index == len(columns) - 1):
-            search_group(data, (a, b, c, d), used, search, scratch.sums)
-            used = 0
+            if collected:
+                starts = (start, starts[0], starts[1], starts[2])
+            else:  # A group that is not filled repeats this column in its last lanes.
+                starts = (start, start, start, start)
+            collected += 1
+        if collected == WIDTH or (collected and index == len(columns) - 1):
+            search_numeric_columns(data, starts, collected, search, scratch.sums)
+            collected = 0
 
 
 @routine
-def _lay_piece(
-    sample: Sample, node: Record, side: int, start: int, stop: int, destination: int
+def _write_piece(
+    sample: Sample, node: Struct, side: int, start: int, stop: int, destination: int
 ) -> None:
-    """Write one piece into `residual`, for the rows at start:stop of the node's column.
+    """Write one side's fitted values into `residual`, for the rows at start:stop of its column.
 
-    After a split, those rows' new numbers count from `destination`.
+    After a split, those rows get new numbers, counting from `destination`.
     """
     values, rows = sample.values[node.column, start:stop], sample.rows[node.column, start:stop]
     for position in range(len(values)):
@@ -143,17 +154,21 @@ def _lay_piece(
 def _add_pieces(
     pieces: Floats, fitted: Floats, target: Floats, weight: Floats, limit: float
 ) -> float:
-    """Turn the pieces into the new running sums, and return their RSS."""
+    """Add the running sums to the pieces, in place, and truncate them. Return the new RSS."""
     rss = 0.0
     for row in range(len(pieces)):
-        pieces[row] = total = clip(fitted[row] + pieces[row], -limit, limit)
+        total = truncate_prediction(fitted[row] + pieces[row], limit)
+        pieces[row] = total
         rss += weight[row] * (target[row] - total) * (target[row] - total)
     return rss
 
 
 @inline
-def _list_stretches(sample: Sample, node: Record, search: Record, scratch: Scratch) -> int:
-    """Fill `scratch.levels` with the stretches of the winning column and their sides."""
+def _list_stretches(sample: Sample, node: Struct, search: Struct, scratch: Scratch) -> int:
+    """List the stretches of the winning column in `scratch.levels`, each with its side.
+
+    A numeric column has two, and a categorical one has one for each level. Return their number.
+    """
     stretches = scratch.levels
     if not sample.categorical[search.column]:
         stretches[0].start, stretches[0].stop, stretches[0].side = search.start, search.cut, LEFT
@@ -180,10 +195,10 @@ def _move_rows(sample: Sample, start: int, stop: int, weighted: bool) -> None:
 
 
 @inline
-def _put_gaps_first(sample: Sample, search: Record, scratch: Scratch) -> None:
-    """Before a number splits, split on its gaps if those differ by the paper's BIC.
+def _split_on_missing_first(sample: Sample, search: Struct, scratch: Scratch) -> None:
+    """Before a numeric column splits, split off its missing values if their residuals differ.
 
-    They all sit at the median, so the number's own splits would build a spike there.
+    They were all imputed by the median, so the column's own splits would build a spike there.
     """
     flag = sample.flag[search.column]
     if flag < 0 or sample.values[flag, search.start] == sample.values[flag, search.stop - 1]:
@@ -191,18 +206,15 @@ def _put_gaps_first(sample: Sample, search: Record, scratch: Scratch) -> None:
     count = _rank_levels(sample, flag, search, scratch)
     known, missing = scratch.levels[0], scratch.levels[1]
     gain = known.weight * known.mean**2 + missing.weight * missing.mean**2
-    penalty_factor = max(
-        search.penalty_factor[PCON], search.weight ** (_PCON_FREEDOM / search.weight)
-    )
-    is_clear = (1.0 - gain / search.rss) * penalty_factor < 1.0 - 1e-6
-    if is_clear and min(known.weight, missing.weight) >= search.min_leaf * (1.0 + 1e-13):
-        search.score, search.model, search.column, search.cut = STEPS, CON, -1, -1
+    has_enough_rows = min(known.weight, missing.weight) >= search.min_leaf * (1.0 + 1e-13)
+    if has_enough_rows and pcon_beats_con(search, gain):
+        start_with_con(search)
         search_levels(search, flag, scratch.levels, scratch.level_order, count)
 
 
 @inline
-def _summarise(sample: Sample, search: Record, out: Output) -> None:
-    """Note a leaf's mean target and quantiles, from its sorted columns."""
+def _summarise(sample: Sample, search: Struct, out: Output) -> None:
+    """Record a leaf's mean target, and read its quantiles off the sorted columns."""
     leaf, start, size, total = out.used[2], search.start, search.stop - search.start, 0.0
     for row in range(start, search.stop):
         total += sample.weight[row] * sample.target[row]
@@ -214,17 +226,18 @@ def _summarise(sample: Sample, search: Record, out: Output) -> None:
 
 
 @routine
-def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, out: Output) -> int:
-    """Append the winner to `out` and fit it. Return the position at which the right child starts.
+def close_node(sample: Sample, rules: Struct, search: Struct, scratch: Scratch, out: Output) -> int:
+    """Append the winning model to `out`, and add its truncated fit to the rows' running sums.
 
-    `search.model` then tells what was appended: a lin that truncation spoils becomes con.
+    Return the position at which the right child starts. `search.model` tells what was appended: a
+    lin becomes con if, after truncation, it does not lower the RSS.
     """
     node, start, stop = out.nodes[out.used[0]], search.start, search.stop
     node.weight, node.mean, node.rss = search.weight, search.mean, search.rss
     out.used[0] += 1
     middle = stop
     if search.model > LIN:
-        _put_gaps_first(sample, search, scratch)
+        _split_on_missing_first(sample, search, scratch)
     if search.model != CON:
         categorical = sample.categorical[search.column]
         node.model, node.column = search.model, search.column
@@ -236,7 +249,7 @@ def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, 
             for index in range(count):
                 stretch = scratch.levels[index]
                 if stretch.side == side:
-                    _lay_piece(sample, node, side, stretch.start, stretch.stop, filled)
+                    _write_piece(sample, node, side, stretch.start, stretch.stop, filled)
                     filled += stretch.stop - stretch.start
                     if categorical:
                         out.levels[out.used[1]] = sample.values[search.column, stretch.start]
@@ -252,7 +265,7 @@ def close_node(sample: Sample, rules: Record, search: Record, scratch: Scratch, 
             copy(sums, fitted)
         else:
             search.model = CON
-    if search.model == CON:
+    if search.model == CON:  # Also undo what a rejected lin has written.
         node.model, node.column = CON, -1
         node.low = node.high = node.gain = 0.0
         for side in range(2):

@@ -1,34 +1,37 @@
-"""The exact search over numeric columns, four at a time.
+"""Algorithm 2 for numeric columns: the exact search for the best split, four columns at a time.
 
-One pass cuts the node's sorted rows into blocks and sums each. That gives lin, and a bound for
-every block. Dropping a block's rows from the fit can only lower the RSS, so no cut inside it gains
-more than
+The paper tries every cut. This finds the same winner, but skips the cuts that cannot win. One pass
+divides the node's sorted rows into blocks and sums each. That gives lin, and a bound for every
+block. Dropping a block's rows from the fit can only lower the RSS, so no cut inside it gains more
+than
 
-    line_gain(rows before it) + line_gain(rows after it) + Σ r² in the block.
+  line_gain(rows before it) + line_gain(rows after it) + Σ r² in the block.
 
 This bounds plin, and so its special cases pcon and blin. A block whose bound can beat the best
-candidate gets a tighter one, from `least_rss`. Only the few that pass both are searched row by row,
-again four at a time.
+candidate gets a tighter bound, from `least_rss`. Only the few blocks that pass both are searched
+cut by cut, in `cuts.try_cuts`.
+
+`search_numeric_columns` takes these steps in order.
 """
 
 import numpy as np
 
-from pilot.kernels.layout import LIN, Floats, Record
+from pilot.kernels.layout import LIN, Floats, Struct
 from pilot.kernels.machinery.jit import inline, routine, variable
 from pilot.kernels.machinery.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    broadcast,
     gather,
     gather_rows,
     gather_two,
     lane,
     load,
-    spread,
     store,
     where,
 )
-from pilot.kernels.tree.cuts import Columns, Four, offer, read, try_cuts
+from pilot.kernels.tree.cuts import PerLane, SearchData, offer_candidates, read_row, try_cuts
 from pilot.kernels.tree.moments import (
     SLOTS,
     Moments,
@@ -42,16 +45,21 @@ from pilot.kernels.tree.moments import (
     save,
 )
 
-# A block's bound is looser by about one residual variance a row, and the gain that wins grows
-# with the node. So large nodes can afford longer blocks.
-_SHORT_BLOCK, _MIDDLE_BLOCK, _LONG_BLOCK, _HUGE_BLOCK = 8, 16, 48, 192
+# Each row in a block loosens its bound by about one residual variance, and the winning gain grows
+# with the node. So a node with more than _MIDDLE_NODE rows has blocks of _MIDDLE_BLOCK, and so on.
+_SHORT_BLOCK = 8
+_MIDDLE_BLOCK = 16
+_LONG_BLOCK = 48
+_HUGE_BLOCK = 192
 _MIDDLE_NODE, _LONG_NODE, _HUGE_NODE = 400, 30_000, 200_000
-_MANY_BLOCKS = 12
+_MANY_BLOCKS = 12  # With more, the most promising block is searched first.
 _EDGE_BLOCKS = 2  # So near an end, a line moves too easily for the tighter bound to help.
 
 # `sums` holds the right-hand side of each cut in one block, then five entries for every block.
 _BLOCKS_START = _HUGE_BLOCK * SLOTS
-_BEFORE, _INSIDE, _AFTER = 0, SLOTS, 2 * SLOTS
+_BEFORE = 0  # The moments of the rows before the block.
+_INSIDE = SLOTS
+_AFTER = 2 * SLOTS
 _SQUARES, _BOUND, _BLOCK_SLOTS = 3 * SLOTS, 3 * SLOTS + 1, 3 * SLOTS + 2
 
 
@@ -80,20 +88,26 @@ def _slot(block: int) -> int:
 
 @inline
 def _sum_any_block(
-    data: Columns, starts: Four, start: int, stop: int, weighted: bool
+    data: SearchData, starts: PerLane, start: int, stop: int, weighted: bool
 ) -> tuple[Moments, Lanes]:
     """A block's moments, and its Σ r²."""
-    sums, squares = empty_at(gather(data.values, starts, start)), spread(0.0)
+    sums, squares = empty_at(gather(data.values, starts, start)), broadcast(0.0)
     for position in range(start, stop):
-        x, r, w = read(data, starts, position, weighted)
+        x, r, w = read_row(data, starts, position, weighted)
         sums, squares = append(sums, x, r, w), squares + w * r * r
     return sums, squares
 
 
 @inline
-def _sum_plain_block(data: Columns, starts: Four, start: int, length: int) -> tuple[Moments, Lanes]:
-    """The same for a full block without weights. This is the innermost loop of a fit."""
-    sums, squares, one = empty_at(gather(data.values, starts, start)), spread(0.0), spread(1.0)
+def _sum_plain_block(
+    data: SearchData, starts: PerLane, start: int, length: int
+) -> tuple[Moments, Lanes]:
+    """`_sum_any_block` for a full block without weights. This is the innermost loop of a fit."""
+    sums, squares, one = (
+        empty_at(gather(data.values, starts, start)),
+        broadcast(0.0),
+        broadcast(1.0),
+    )
     position = start
     while True:
         for _ in range(_SHORT_BLOCK // 2):
@@ -103,13 +117,14 @@ def _sum_plain_block(data: Columns, starts: Four, start: int, length: int) -> tu
                 sums, squares = append(sums, xs[step], r, one), squares + r * r
             position += 2
         if position >= start + length:
-            return Moments(sums.first, spread(length), sums.u, sums.uu, sums.r, sums.ur), squares
+            return Moments(sums.first, broadcast(length), sums.u, sums.uu, sums.r, sums.ur), squares
 
 
 @inline
-def _note_block(
+def _save_block(
     sums: Floats, block: int, before: Moments, inside: Moments, squares: Lanes
 ) -> Moments:
+    """Save a block's sums, and return the moments of all the rows up to its end."""
     save(sums, _slot(block) + _BEFORE, before)
     save(sums, _slot(block) + _INSIDE, inside)
     store(sums, _slot(block) + _SQUARES, squares)
@@ -118,24 +133,24 @@ def _note_block(
 
 @inline
 def _sum_blocks(
-    data: Columns, starts: Four, search: Record, sums: Floats, length: int, blocks: int
+    data: SearchData, starts: PerLane, search: Struct, sums: Floats, length: int, blocks: int
 ) -> Moments:
-    """From the left: note each block's sums and those before it. Return the whole node's."""
+    """Going right, save each block's sums and those before it. Return the whole node's moments."""
     size, weighted = search.stop - search.start, search.weighted
     before, plain = empty_at(gather(data.values, starts, 0)), 0 if weighted else size // length
     for block in range(plain):
         inside, squares = _sum_plain_block(data, starts, block * length, length)
-        before = _note_block(sums, block, before, inside, squares)
+        before = _save_block(sums, block, before, inside, squares)
     for block in range(plain, blocks):
         start = block * length
         inside, squares = _sum_any_block(data, starts, start, min(start + length, size), weighted)
-        before = _note_block(sums, block, before, inside, squares)
+        before = _save_block(sums, block, before, inside, squares)
     return before
 
 
 @inline
 def _bound_blocks(last: Lanes, min_leaf: float, sums: Floats, blocks: int) -> None:
-    """From the right: note the sums after each block, and its bound."""
+    """Going left, save the sums after each block, and the bound on the gain of a cut inside it."""
     after = empty_at(last)
     for back in range(blocks):
         slot = _slot(blocks - 1 - back)
@@ -154,9 +169,9 @@ def _least_rss(sums: Floats, slot: int) -> Lanes:
 
 
 @inline
-def _highest_bounds(sums: Floats, blocks: int) -> Lanes:
-    """Each lane's most promising block."""
-    highest, chosen = spread(-np.inf), spread(0.0)
+def _most_promising_blocks(sums: Floats, blocks: int) -> Lanes:
+    """For each lane, the block with the highest bound."""
+    highest, chosen = broadcast(-np.inf), broadcast(0.0)
     for block in range(blocks):
         bound = load(sums, _slot(block) + _BOUND)
         chosen = where(highest < bound, float(block), chosen)
@@ -165,63 +180,91 @@ def _highest_bounds(sums: Floats, blocks: int) -> Lanes:
 
 
 @routine
-def _search_queue(
-    data: Columns, starts: Four, search: Record, sums: Floats, count: int, length: int
+def search_numeric_columns(
+    data: SearchData, starts: PerLane, n_columns: int, search: Struct, sums: Floats
 ) -> None:
-    """Search the first `count` entries of the queue, each a block * WIDTH + a lane."""
-    queue, last = search.queue, count - 1
-    a, b, c, d = queue[0], queue[min(1, last)], queue[min(2, last)], queue[min(3, last)]
-
-    def place(entry: int) -> int:
-        return _slot(entry // WIDTH) * WIDTH + entry % WIDTH
-
-    def start(entry: int) -> int:
-        return starts[entry % WIDTH] + entry // WIDTH * length
-
-    places, block_starts = (
-        (place(a), place(b), place(c), place(d)),
-        (start(a), start(b), start(c), start(d)),
-    )
-    before, after = restore_each(sums, places, _BEFORE), restore_each(sums, places, _AFTER)
-    rows = min(length, search.stop - search.start - a // WIDTH * length)
-    try_cuts(data, block_starts, rows, before, after, search, sums)
-
-
-@routine
-def search_group(data: Columns, starts: Four, used: int, search: Record, sums: Floats) -> None:
-    """Try every model on four columns. Only the first `used` lanes count."""
-    size, queue = search.stop - search.start, search.queue
+    """Try every model on up to four columns, whose values in this node begin at `starts`."""
+    size = search.stop - search.start
     length = _block_length(size)
-    blocks, full_blocks = (size + length - 1) // length, size // length
+    blocks = (size + length - 1) // length
 
     whole = _sum_blocks(data, starts, search, sums, length, blocks)
-    gains = line_gain(whole)
-    if any_lane(search.needs[LIN] <= gains):
-        offer(data.values, starts, size - 1, search, gains, variable(LIN), whole, whole)
+    lin_gains = line_gain(whole)
+    if any_lane(search.needs[LIN] <= lin_gains):
+        offer_candidates(
+            data.values, starts, size - 1, search, lin_gains, variable(LIN), whole, whole
+        )
+
     _bound_blocks(gather(data.values, starts, size - 1), search.min_leaf, sums, blocks)
+    if size // length > _MANY_BLOCKS:
+        _search_most_promising_blocks(data, starts, n_columns, search, sums, length)
+    _search_remaining_blocks(data, starts, n_columns, search, sums, length)
 
-    if full_blocks > _MANY_BLOCKS:  # What the best blocks give rules out most of the others.
-        chosen, count = _highest_bounds(sums, full_blocks), 0
-        for index in range(used):
-            block = int(lane(chosen, index))
-            queue[count], bound = block * WIDTH + index, (_slot(block) + _BOUND) * WIDTH + index
-            count += sums[bound] >= search.needed
-            sums[bound] = -np.inf
-        if count:
-            _search_queue(data, starts, search, sums, count, length)
 
-    count = 0
+@inline
+def _search_most_promising_blocks(
+    data: SearchData, starts: PerLane, n_columns: int, search: Struct, sums: Floats, length: int
+) -> None:
+    """Search each column's best block. What that finds rules out most of the other blocks."""
+    chosen = _most_promising_blocks(sums, (search.stop - search.start) // length)
+    queued = 0
+    for index in range(n_columns):
+        block = int(lane(chosen, index))
+        bound_at = (_slot(block) + _BOUND) * WIDTH + index
+        search.queue[queued] = block * WIDTH + index
+        queued += sums[bound_at] >= search.needed
+        sums[bound_at] = -np.inf  # So that it is not searched again.
+    if queued:
+        _search_queue(data, starts, search, sums, queued, length)
+
+
+@inline
+def _search_remaining_blocks(
+    data: SearchData, starts: PerLane, n_columns: int, search: Struct, sums: Floats, length: int
+) -> None:
+    """Search each block that passes both bounds. They wait in a queue until four fill a vector."""
+    size = search.stop - search.start
+    blocks = (size + length - 1) // length
+    last_full_block = size // length - 1
+    queue = search.queue
+    queued = 0
     for block in range(blocks):
         bounds = load(sums, _slot(block) + _BOUND)
         if any_lane(search.needed <= bounds):
             if _EDGE_BLOCKS <= block < blocks - _EDGE_BLOCKS:
                 bounds = bounds - _least_rss(sums, _slot(block))
-            for index in range(used):
-                queue[count] = block * WIDTH + index
-                count += lane(bounds, index) >= search.needed
-        # A last, shorter block cannot share a batch with the full ones.
-        while count >= WIDTH or (count and block >= full_blocks - 1):
-            _search_queue(data, starts, search, sums, count, length)
-            count = max(count - WIDTH, 0)
+            for index in range(n_columns):
+                queue[queued] = block * WIDTH + index
+                queued += lane(bounds, index) >= search.needed
+        # The queue is emptied before a last, shorter block, which cannot share a vector with
+        # others.
+        while queued >= WIDTH or (queued and block >= last_full_block):
+            _search_queue(data, starts, search, sums, queued, length)
+            queued = max(queued - WIDTH, 0)
             for index in range(WIDTH):
                 queue[index] = queue[WIDTH + index]
+
+
+@routine
+def _search_queue(
+    data: SearchData, starts: PerLane, search: Struct, sums: Floats, queued: int, length: int
+) -> None:
+    """Try every cut in the first four queued blocks. An entry is block * WIDTH + its lane."""
+
+    def saved_at(entry: int) -> int:
+        return _slot(entry // WIDTH) * WIDTH + entry % WIDTH
+
+    def first_row(entry: int) -> int:
+        return starts[entry % WIDTH] + entry // WIDTH * length
+
+    # If fewer than four are queued, the last fills the other lanes.
+    a = search.queue[0]
+    b = search.queue[min(1, queued - 1)]
+    c = search.queue[min(2, queued - 1)]
+    d = search.queue[min(3, queued - 1)]
+    places = (saved_at(a), saved_at(b), saved_at(c), saved_at(d))
+    before = restore_each(sums, places, _BEFORE)
+    after = restore_each(sums, places, _AFTER)
+    block_starts = (first_row(a), first_row(b), first_row(c), first_row(d))
+    rows = min(length, search.stop - search.start - a // WIDTH * length)
+    try_cuts(data, block_starts, rows, before, after, search, sums)

@@ -28,18 +28,24 @@ def copy(source: Floats, destination: Floats) -> None:
 def _partition(
     values: Floats, rows: Array, new_row: Array, middle: int, spill: Floats, spill_rows: Array
 ) -> None:
-    """Each entry is written to both sides, and one side advances: no branch to mispredict."""
+    """Partition one column stably. Its left entries stay in place, and the right ones follow.
+
+    To avoid a mispredicted branch, each entry is written to both sides, and only its own advances.
+    """
     column, spilled, left, done = (values, rows), (spill, spill_rows), 0, 0
     while has_vector_partition() and done + STEP <= len(values):
-        left, done = partition_sixteen(column, spilled, new_row, middle, done, left), done + STEP
+        left = partition_sixteen(column, spilled, new_row, middle, done, left)
+        done += STEP
     while has_vector_partition() and done + 4 <= len(values):
-        left, done = partition_four(column, spilled, new_row, middle, done, left), done + 4
+        left = partition_four(column, spilled, new_row, middle, done, left)
+        done += 4
     while done < len(values):
         position = np.uint64(done)
         value, row = values[position], new_row[rows[position]]
         values[np.uint64(left)], rows[np.uint64(left)] = value, row
         spill[np.uint64(done - left)], spill_rows[np.uint64(done - left)] = value, row
-        left, done = left + (row < middle), done + 1
+        left += row < middle
+        done += 1
     right_values, right_rows = values[left:], rows[left:]
     for moved in range(len(right_values)):
         right_values[moved], right_rows[moved] = spill[moved], spill_rows[moved]

@@ -1,11 +1,12 @@
-"""A node's fitted pieces: value + slope (x - anchor) on each side.
+"""The coefficients of the node models (section 2.2), and the two truncations (section 2.4).
 
-Each anchor is a training value, so a column's offset never enters a product.
+Every model is stored as a piece on each side of its threshold: value + slope (x - anchor). Each
+anchor is a training value of x, so a column that lies far from 0 loses no digits.
 """
 
 from typing import Any
 
-from pilot.kernels.layout import BLIN, LEFT, LIN, PCON, RIGHT, Record
+from pilot.kernels.layout import BLIN, LEFT, LIN, PCON, RIGHT, Struct
 from pilot.kernels.machinery.jit import inline, routine
 
 
@@ -16,13 +17,31 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 @inline
-def piece(node: Record, side: Any, x: float) -> float:
+def truncate_prediction(total: float, limit: float) -> float:
+    """The first truncation: a running sum stays within ±3B, where B is half the range of y."""
+    return clip(total, -limit, limit)
+
+
+@inline
+def truncate_feature(node: Struct, x: float) -> float:
+    """The second truncation: a node clips its feature to the range that it saw in training."""
+    return clip(x, node.low, node.high)
+
+
+@inline
+def piece(node: Struct, side: Any, x: float) -> float:
     return node.value[side] + node.slope[side] * (x - node.anchor[side])
 
 
 @inline
-def _about_knot(side: Record, knot: float) -> tuple[float, float, float, float]:
-    """With h = x - knot: Σh / Σh², Σhr / Σh², and the side's terms in the equation for blin."""
+def _about_knot(side: Struct, knot: float) -> tuple[float, float, float, float]:
+    """One side's terms in the least-squares equations of blin. With h = x - knot, they are:
+
+    - Σh / Σh², by which its slope falls as the height at the knot rises;
+    - Σhr / Σh², its slope if that height is 0;
+    - the precision of its own line's height at the knot;
+    - that height, times its precision.
+    """
     h = side.first - knot + side.offset
     hh = side.xx + side.weight * h * h
     hr = side.xr + side.weight * h * side.mean
@@ -31,8 +50,8 @@ def _about_knot(side: Record, knot: float) -> tuple[float, float, float, float]:
 
 
 @inline
-def _fit_broken_line(node: Record, left: Record, right: Record) -> None:
-    """The height at the knot averages the sides' own lines there, by their precision."""
+def _fit_broken_line(node: Struct, left: Struct, right: Struct) -> None:
+    """Fit blin. Its height at the knot averages those of the sides' own lines, by precision."""
     knot = left.last
     left_pull, left_slope, left_precision, left_height = _about_knot(left, knot)
     right_pull, right_slope, right_precision, right_height = _about_knot(right, knot)
@@ -44,7 +63,7 @@ def _fit_broken_line(node: Record, left: Record, right: Record) -> None:
 
 
 @routine
-def fit_pieces(node: Record, search: Record, categorical: bool) -> None:
+def fit_pieces(node: Struct, search: Struct, categorical: bool) -> None:
     """Write the winning candidate's threshold and coefficients into a zeroed node."""
     left, right = search.left, search.right
     if not categorical:

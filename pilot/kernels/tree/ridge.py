@@ -1,4 +1,7 @@
-"""Ridge regressions down the regions of a tree, each on the residuals of those above it."""
+"""The kernel of `refit="ridge"`: a ridge regression for each region of a tree, from the root down.
+
+A region is the set of rows between two splits. Each is fitted on the residuals of those above it.
+"""
 
 from typing import NamedTuple
 
@@ -12,22 +15,26 @@ _PENALTIES = np.append(np.logspace(-3, 6, 19), 1e30)
 # Only a root with ample rows can support such small penalties, as collinear data need.
 _ROOT_PENALTIES = np.append([1e-9, 1e-6], _PENALTIES)
 _TEMPERATURE = 8.0  # Flattens the penalties' weights: leave-one-out errors are noisy.
-_SEARCH_COST = 3.0  # Times log(rows * columns): the gain that a split's search finds in noise.
+# In pure noise, the search for a split gains about this many variances times log(rows * columns).
+_SEARCH_COST = 3.0
 _CHUNK = 512
 
 
 class Regions(NamedTuple):
-    """Slices of the rows, each region before those within it. The kernel fills in the rest."""
+    """Slices of the rows, with each region before those within it.
+
+    The caller gives `start`, `stop` and `parent`, and the kernel fills in the rest.
+    """
 
     start: Array
     stop: Array
     parent: Array
-    mass: Floats
-    shift: Floats  # The change in level.
+    mass: Floats  # The sum of the weights.
+    shift: Floats  # What the region adds to the intercept.
     rss: Floats  # About the mean, before the fit.
     shift_gain: Floats
-    cancellation: Floats  # The size of the terms, over that of their sum.
-    # Regions by columns.
+    cancellation: Floats  # The terms' size over their sum's. It is large if they cancel.
+    # These have a row for each region, and an entry for each column.
     low: Floats
     high: Floats
     centre: Floats
@@ -39,7 +46,11 @@ class Regions(NamedTuple):
 def _standardise(
     X: Floats, weight: Floats, scales: Floats, regions: Regions, region: int
 ) -> tuple[Floats, Array, Floats]:
-    """The varying columns, standardised and times the weight's root; their numbers and scales."""
+    """Standardise the columns that vary, and multiply each row by the root of its weight.
+
+    Return that matrix, the columns' indices, and the factors by which they were scaled. The
+    region's ranges and means are recorded on the way.
+    """
     n, p = X.shape
     low, high, centre = regions.low[region], regions.high[region], regions.centre[region]
     mass, squares = 0.0, np.zeros(p)
@@ -108,7 +119,7 @@ def _blend_penalties(
 
 @allocating_kernel
 def _ridge(Z: Floats, r: Floats, weight: Floats, counts: bool, penalties: Floats) -> Floats:
-    """The slopes, from the smaller of the two Gram matrices."""
+    """The ridge slopes, from the eigenvectors of the smaller of Z'Z and ZZ'."""
     wide = Z.shape[1] > Z.shape[0]
     spectrum, vectors = np.linalg.eigh(Z @ Z.T if wide else Z.T @ Z)
     vectors = np.ascontiguousarray(vectors)
@@ -157,9 +168,8 @@ def fit_regions(
         slopes, fitted, rss = np.zeros(len(columns)), np.zeros(len(remaining)), r @ r
         if len(columns):
             is_ample_root = region == 0 and mass > 2 * len(columns)
-            slopes = _ridge(
-                Z, r, w, counts, (_ROOT_PENALTIES if is_ample_root else _PENALTIES).copy()
-            )
+            penalties = _ROOT_PENALTIES if is_ample_root else _PENALTIES
+            slopes = _ridge(Z, r, w, counts, penalties.copy())
             fitted = Z @ slopes
         explained = 2 * (r @ fitted) - fitted @ fitted
         shrinkage, gain = 1.0, explained + mass * mean**2

@@ -14,7 +14,7 @@ from sklearn.model_selection import KFold, cross_val_predict
 
 import pilot
 from experiments.modelling import fit
-from pilot.assessment import rivals
+from pilot.assessment import baselines
 
 FIT = "fit", "t.csv", "--target", "y", "--out", "m.json"
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -67,8 +67,8 @@ def test_the_ridge_is_that_of_compare_and_says_if_it_saw_fewer_rows(cli, houses,
     printed = cli(*FIT)
     rmse = errors(printed)["regression"][0]
     assert rmse == float(re.findall(r"Ridge +(\S+)", compared)[0]) and " saw " not in printed.out
-    monkeypatch.setattr(rivals, "_MOST_CELLS", 1)
-    monkeypatch.setattr(rivals, "_FEWEST_ROWS", 70)
+    monkeypatch.setattr(baselines, "_MOST_CELLS", 1)
+    monkeypatch.setattr(baselines, "_FEWEST_ROWS", 70)
     printed = cli(*FIT)
     assert (
         "saw 70 of" in " ".join(printed.out.split())

@@ -14,12 +14,12 @@ import pytest
 
 import pilot
 from experiments import read_table
-from experiments.reading.grid import EDITION
+from experiments.reading.grid import RULES_VERSION
 
 AWKWARD = Path(__file__).parents[2] / "fixtures" / "awkward"
 CASES = [
     pytest.param(folder / f"{Path(name).stem}.json", name, values, id=f"{folder.name}-{name}")
-    for folder in (AWKWARD / f"v{edition}" for edition in range(1, EDITION + 1))
+    for folder in (AWKWARD / f"v{rules_version}" for rules_version in range(1, RULES_VERSION + 1))
     for name, values in json.loads((folder / "predictions.json").read_bytes()).items()
 ]
 

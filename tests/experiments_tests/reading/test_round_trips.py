@@ -44,7 +44,9 @@ def random_table(rng):
 class Writer:
     def __init__(self, rng):
         self.rng, self.is_workbook = rng, rng.random() < 0.3
-        self.has_comma, self.gap, self.date = self.maybe(), self.pick(GAPS), self.pick(DATES)
+        self.has_comma = self.maybe()
+        self.gap = self.pick(GAPS)
+        self.date = self.pick(DATES)
         self.formats = {name: self.pick(NUMBERS) for name in ("floor area", "price")}
 
     def maybe(self):
@@ -72,7 +74,9 @@ class Writer:
         return [self.label, *(self.cell(k, sums[k]) if k in sums else "" for k in list(part)[1:])]
 
     def rows(self, frame):
-        self.label, has_subtotals, rows = self.pick(LABELS), self.maybe(), []
+        self.label = self.pick(LABELS)
+        has_subtotals = self.maybe()
+        rows = []
         has_subtotals &= bool(frame.town.value_counts().min() > 2)
         self.merges = []
         for _, part in frame.groupby("town"):

@@ -71,7 +71,7 @@ def test_a_tree_on_500_columns(database, wide):
 
 
 def test_a_query_that_needs_too_many_columns_is_refused(wide, monkeypatch):
-    from pilot.explain.sql.dialects import DIALECTS
+    from pilot.explain.sql.syntax import DIALECTS
 
     monkeypatch.setitem(vars(DIALECTS["postgresql"]), "most_columns", 1000)
     with pytest.raises(ValueError, match="allows 1,000"):

@@ -17,7 +17,8 @@ from pilot.loss import Loss
 
 ROWS = 8000
 X, y = make_friedman1(ROWS + 4000, 7, noise=1, random_state=0)
-X, X_new, y, y_new = X[:ROWS], X[ROWS:], y[:ROWS], y[ROWS:]
+X, X_new = np.split(X, [ROWS])
+y, y_new = np.split(y, [ROWS])
 BOOSTING, COMPACT = PilotBoostingRegressor(random_state=0), PilotCompactRegressor(max_size=25)
 both = pytest.mark.parametrize("model", [BOOSTING, COMPACT], ids=["boosting", "compact"])
 

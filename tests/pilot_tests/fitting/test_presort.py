@@ -40,8 +40,8 @@ def test_no_input_takes_more_than_linear_work(draw, monkeypatch):
         return DISTRIBUTE(values, *rest)
 
     monkeypatch.setattr(sorting, "_distribute", counted)
-    monkeypatch.setattr(sorting, "_insert", lambda values, rows: None)
+    monkeypatch.setattr(sorting, "_insertion_sort", lambda values, rows: None)
     values = draw(np.random.default_rng(0), n)[None]
-    sorting.sort_columns.py_func(values, np.empty((1, n), np.uint32), sorting.spare_for(n))
+    sorting.sort_columns.py_func(values, np.empty((1, n), np.uint32), sorting.sort_buffers(n))
     moves = np.abs(np.argsort(values[0], kind="stable") - np.arange(n))
     assert sum(passes) <= 8 * n and moves.max() < 16

@@ -18,7 +18,10 @@ from experiments.study.data.http_faults import SourceError, TransientError
 from experiments.support.errors import describe
 
 _SERVER = "https://www.openml.org/api/v1/xml"
-_REGRESSION, _DATABASE_IS_BUSY, _NO_ACCESS = "2", "107", "112"
+_REGRESSION = "2"  # OpenML's id of that task type.
+# OpenML's error codes.
+_DATABASE_IS_BUSY = "107"
+_NO_ACCESS = "112"
 _USER_FOLDERS = ("HOME", "USERPROFILE", "XDG_CONFIG_HOME", "OPENML_CACHE_DIR")
 _lock = threading.Lock()  # The package's settings are global.
 
@@ -41,7 +44,7 @@ class Files(NamedTuple):
     parquet: str | None
 
 
-class Task(NamedTuple):
+class OpenMLTask(NamedTuple):
     dataset: int
     target: str
     splits_url: str
@@ -54,12 +57,12 @@ def read_suite(identifier: int | str, downloader: Downloader) -> list[int]:
         return list(openml.study.get_suite(identifier).tasks or ())
 
 
-def read_task(identifier: int, downloader: Downloader) -> tuple[Task, Description, Files]:
+def read_task(identifier: int, downloader: Downloader) -> tuple[OpenMLTask, Description, Files]:
     with _session(downloader) as (openml, reply):
         found = openml.tasks.get_task(identifier)
         splits = found.estimation_procedure
         how = splits["data_splits_url"], splits["type"], splits["parameters"]
-        task = Task(found.dataset_id, found.target_name.strip(), *how)
+        task = OpenMLTask(found.dataset_id, found.target_name.strip(), *how)
         return task, *_described(openml.datasets.get_dataset(task.dataset), reply)
 
 
@@ -88,15 +91,16 @@ def _listed(value: str | list[str] | None) -> tuple[str, ...]:
 
 @contextmanager
 def _session(downloader: Downloader) -> Iterator[tuple[Any, dict[str, str]]]:
-    """The package, and the fields of the latest reply. Any fault becomes a `SourceError`.
+    """Yield the `openml` package, set up for one request, and the fields of its latest reply.
 
-    Its own requests have no time-out or size cap, so the function that sends them is replaced. It
-    gets a home and a cache that are thrown away, so no user's API key or server takes effect.
+    The package's own requests have no time-out or size cap, so the function that sends them is
+    replaced. It gets a temporary home and cache, so that no user's API key or server takes effect.
+    Any fault becomes a `SourceError`.
     """
     reply: dict[str, str] = {}
 
     def send(url: str, **_: Any) -> requests.Response:
-        content = _mended(downloader.get(url, refusal=_refusal))
+        content = _repaired_xml(downloader.get(url, refusal=_refusal))
         reply.clear()
         reply.update(_fields(content))
         # Checked here, since the package would first go on to fetch the task's class labels.
@@ -120,7 +124,8 @@ def _session(downloader: Downloader) -> Iterator[tuple[Any, dict[str, str]]]:
             changes.enter_context(patch.multiple(openml.config, **settings))
             changes.enter_context(patch.object(openml._api_calls, "_send_request", send))
             # Without a handler, its first log call would add one that prints.
-            logging.root.addHandler(silent := logging.NullHandler())
+            silent = logging.NullHandler()
+            logging.root.addHandler(silent)
             changes.callback(logging.root.removeHandler, silent)
             yield openml, reply
         except SourceError:
@@ -129,11 +134,12 @@ def _session(downloader: Downloader) -> Iterator[tuple[Any, dict[str, str]]]:
             raise SourceError(f"the openml package cannot read it ({describe(error)})") from None
 
 
-def _mended(content: bytes) -> bytes:
-    """The server leaves a & unescaped, and the package needs a `url` even if there is no ARFF."""
+def _repaired_xml(content: bytes) -> bytes:
+    """Escape each bare &, and add the `url` that the package needs even if there is no ARFF."""
     content = re.sub(rb"&(?!#?\w+;)", b"&amp;", content)
     if b"<oml:url" not in content:
-        content = content.replace(end := b"</oml:data_set_description>", b"<oml:url/>" + end)
+        end = b"</oml:data_set_description>"
+        content = content.replace(end, b"<oml:url/>" + end)
     return content
 
 
@@ -148,7 +154,7 @@ def _fields(content: bytes) -> dict[str, str]:
 
 
 def _refusal(content: bytes) -> SourceError:
-    error = _fields(_mended(content))
+    error = _fields(_repaired_xml(content))
     message = ": ".join(filter(None, map(error.get, ("message", "additional_information"))))[:200]
     if error.get("code") == _NO_ACCESS:
         return SourceError(f"it is private ({message})")

@@ -4,9 +4,9 @@ import hashlib
 from dataclasses import replace
 
 from experiments.reading.formats.detect import read_grid
-from experiments.reading.grid import Grid, Purpose
+from experiments.reading.grid import Grid, ReadContext
 from experiments.reading.options import ReadOptions
-from experiments.study.data.download import Downloader, Progress
+from experiments.study.data.download import ByteProgress, Downloader
 from experiments.study.data.http_faults import SourceError, TransientError
 from experiments.study.data.openml import api
 from experiments.study.data.openml.splits import check_splits, read_splits
@@ -17,7 +17,7 @@ _PATIENCE_FOR_SPLITS = 3  # The server makes a split file when it is first asked
 
 
 def download_dataset(
-    identifier: int, downloader: Downloader, progress: Progress
+    identifier: int, downloader: Downloader, progress: ByteProgress
 ) -> tuple[bytes, Copy]:
     description, files = api.read_description(identifier, downloader)
     content, grid = _download_table(files, downloader, progress)
@@ -25,7 +25,7 @@ def download_dataset(
 
 
 def download_task(
-    identifier: int, downloader: Downloader, progress: Progress
+    identifier: int, downloader: Downloader, progress: ByteProgress
 ) -> tuple[bytes, Copy]:
     task, description, files = api.read_task(identifier, downloader)
     patient = replace(downloader, silence_seconds=_PATIENCE_FOR_SPLITS * downloader.silence_seconds)
@@ -40,7 +40,7 @@ def download_task(
 
 
 def _download_table(
-    files: api.Files, downloader: Downloader, progress: Progress
+    files: api.Files, downloader: Downloader, progress: ByteProgress
 ) -> tuple[bytes, Grid]:
     """The ARFF file, since only it has a checksum, or else the Parquet file."""
 
@@ -62,7 +62,7 @@ def _download_table(
             if url:
                 content = downloader.get(url, progress, check=check)
                 # Parsed now, so that no bad file is cached.
-                return content, read_grid(content, ReadOptions(), Purpose())
+                return content, read_grid(content, ReadOptions(), ReadContext())
         except (SourceError, InputError) as error:
             faults.append(f"{kind}: {str(error).rstrip('.')}")
     raise SourceError("; ".join(faults) or "its description names no file")

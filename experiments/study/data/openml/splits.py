@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.preparation.dataset import Splits
 from experiments.study.data.http_faults import SourceError
-from experiments.study.data.openml.api import Task
+from experiments.study.data.openml.api import OpenMLTask
 
 _NUMBERS = ["repeat", "fold", "rowid"]
 
@@ -41,12 +41,13 @@ def read_splits(content: bytes) -> Splits:
     return [pairs[first : first + folds] for first in range(0, len(pairs), folds)]
 
 
-def check_splits(splits: Splits, rows: int, task: Task) -> None:
+def check_splits(splits: Splits, rows: int, task: OpenMLTask) -> None:
     """Each fold must divide all the rows in two, and cross-validation must test each once."""
     for repeat, folds in enumerate(splits):
         for fold, (train, test) in enumerate(folds):
             both, place = np.concatenate([train, test]), f"fold {fold} of repeat {repeat}"
-            if len(beyond := both[(both < 0) | (both >= rows)]):
+            beyond = both[(both < 0) | (both >= rows)]
+            if len(beyond):
                 raise _damaged(f"{place} names row {beyond[0]}, but the data have {rows:,} rows")
             if len(np.intersect1d(train, test)):
                 raise SourceError(f"its {place} tests on rows that it trains on")

@@ -78,13 +78,14 @@ def _record(stem: Path) -> Iterator[dict[str, Any]]:
 
 
 def _verified(path: Path, checksum: str) -> bytes:
-    if sha256(content := path.read_bytes()) != checksum:
+    content = path.read_bytes()
+    if sha256(content) != checksum:
         raise SourceError("the cached file is damaged (its SHA-256 is wrong)")
     return content
 
 
 def _read_first_format(path: Path, identifier: int, named: set[str]) -> tuple[bytes, Copy] | None:
-    """Parquet without the ignored columns, with the targets in its metadata."""
+    """A copy in format 1: Parquet without the ignored columns, with the targets as metadata."""
     if not path.exists():
         return None
     content = _verified(path, Path(f"{path}.sha256").read_text("latin-1").strip())

@@ -19,7 +19,11 @@ WEAK = "not established"
 FAILS = "does not hold"
 NO_VERDICT = "no verdict"
 _OTHER_TREES, _LINEAR = ["fried", "cart", "m5"], ["ridge", "lasso"]
-_EXTREME, _COMPARABLE, _OFTEN, _FEWEST_OF_A_KIND = 3, 1.15, 1 / 3, 4
+# The thresholds that `RULES` explains.
+_EXTREME = 3
+_COMPARABLE = 1.15
+_OFTEN = 1 / 3
+_FEWEST_OF_A_KIND = 4
 
 RULES = [
     "Beating a method on most data sets takes wins on more than half, and a one-sided sign test "
@@ -34,13 +38,13 @@ RULES = [
 ]
 
 
-class Tables(NamedTuple):
-    """MSE over each row's lowest without a transformation. Only `now` need be there."""
+class RatioTables(NamedTuple):
+    """The tables that a claim is judged on: each MSE over its row's lowest untransformed one."""
 
-    now: pd.DataFrame
-    before: pd.DataFrame | None = None  # Without Yeo-Johnson.
+    ratios: pd.DataFrame
+    untransformed: pd.DataFrame | None = None  # Without Yeo-Johnson.
     is_complete: bool = True  # Whether the lowest is that of all six methods.
-    splits: tuple[pd.DataFrame, ...] = ()  # `now` of each repeat alone, if there are several.
+    splits: tuple[pd.DataFrame, ...] = ()  # `ratios` of each repeat alone, if there are several.
 
 
 class SignTest(NamedTuple):
@@ -59,7 +63,7 @@ class Finding(NamedTuple):
     test: SignTest | None = None
 
 
-Rule = Callable[[Tables], Finding | None]  # None if the tables lack what it needs.
+Rule = Callable[[RatioTables], Finding | None]  # None if the tables lack what it needs.
 
 
 def raw_claims() -> Iterator[tuple[str, Rule]]:
@@ -105,8 +109,10 @@ def _linear_sets() -> pd.Index:
     return table.index[table[_LINEAR].min(axis=1) <= HIGHLIGHT]
 
 
-def _rows(table: pd.DataFrame | None, methods: list[str], among: object = None) -> pd.DataFrame:
-    """The data sets that have all of some methods."""
+def _complete_rows(
+    table: pd.DataFrame | None, methods: list[str], among: object = None
+) -> pd.DataFrame:
+    """The rows that have all of some methods, optionally only `among` some data sets."""
     rows = (pd.DataFrame() if table is None else table).reindex(columns=methods).dropna()
     return rows if among is None else rows[rows.index.isin(among)]
 
@@ -115,8 +121,9 @@ def _finding(holds: object, evidence: str) -> Finding:
     return Finding(HOLDS if holds else FAILS, evidence)
 
 
-def _beats(method: str, rival: str, tables: Tables) -> Finding | None:
-    if len(rows := _rows(tables.now, [method, rival])) < MIN_DATASETS:
+def _beats(method: str, rival: str, tables: RatioTables) -> Finding | None:
+    rows = _complete_rows(tables.ratios, [method, rival])
+    if len(rows) < MIN_DATASETS:
         return None
     wins, ties, losses = tally(log_ratios(rows[method], rows[rival]))
     p = float(stats.binom.sf(wins - 1, wins + losses, 0.5))
@@ -128,16 +135,20 @@ def _beats(method: str, rival: str, tables: Tables) -> Finding | None:
     return Finding(verdict, evidence, SignTest(method, rival, wins, len(rows), p))
 
 
-def _pruning_adds_nothing(tables: Tables) -> Finding | None:
-    if not (found := _beats("pruned", "pilot", tables)) or not found.test:
+def _pruning_adds_nothing(tables: RatioTables) -> Finding | None:
+    found = _beats("pruned", "pilot", tables)
+    if not found or not found.test:
         return None
     # Pruning often changes nothing, so it can help without winning on most data sets.
-    verdict = FAILS if found.test.p < LEVEL else WEAK if found.test.p < 0.5 else HOLDS
+    verdict = HOLDS
+    if found.test.p < 0.5:
+        verdict = FAILS if found.test.p < LEVEL else WEAK
     return Finding(verdict, f"pruning wins {found.evidence}", found.test)
 
 
-def _is_lowest(statistic: str, tables: Tables) -> Finding | None:
-    if not tables.is_complete or len(rows := tables.now.dropna()) < MIN_DATASETS:
+def _is_lowest(statistic: str, tables: RatioTables) -> Finding | None:
+    rows = tables.ratios.dropna()
+    if not tables.is_complete or len(rows) < MIN_DATASETS:
         return None
     values = rows.agg(statistic)
     rival = values.drop("pilot").idxmin()
@@ -145,15 +156,17 @@ def _is_lowest(statistic: str, tables: Tables) -> Finding | None:
     return _finding(values.pilot < values[rival], evidence)
 
 
-def _is_usually_best(datasets: pd.Index, rivals: list[str], tables: Tables) -> Finding | None:
-    if len(rows := _rows(tables.now, ["pilot", *rivals], datasets)) < _FEWEST_OF_A_KIND:
+def _is_usually_best(datasets: pd.Index, rivals: list[str], tables: RatioTables) -> Finding | None:
+    rows = _complete_rows(tables.ratios, ["pilot", *rivals], datasets)
+    if len(rows) < _FEWEST_OF_A_KIND:
         return None
     wins = int((rows.pilot < rows[rivals].min(axis=1)).sum())
     return _finding(2 * wins > len(rows), f"{wins} of {len(rows)}")
 
 
-def _is_best_on_riboflavin(tables: Tables) -> Finding | None:
-    if (rows := _rows(tables.now, ["pilot", *_OTHER_TREES], ["riboflavin"])).empty:
+def _is_best_on_riboflavin(tables: RatioTables) -> Finding | None:
+    rows = _complete_rows(tables.ratios, ["pilot", *_OTHER_TREES], ["riboflavin"])
+    if (rows).empty:
         return None
     row = rows.iloc[0]
     rival = row[_OTHER_TREES].idxmin()
@@ -162,8 +175,9 @@ def _is_best_on_riboflavin(tables: Tables) -> Finding | None:
     )
 
 
-def _has_extremes(method: str, is_expected: bool, tables: Tables) -> Finding | None:
-    if len(rows := _rows(tables.now, [method, "cart"])) < MIN_DATASETS:
+def _has_extremes(method: str, is_expected: bool, tables: RatioTables) -> Finding | None:
+    rows = _complete_rows(tables.ratios, [method, "cart"])
+    if len(rows) < MIN_DATASETS:
         return None
     each = [table[method] / table.cart for table in (rows, *tables.splits)]
     ratios = pd.concat(each, axis=1).max(axis=1)[rows.index]
@@ -172,46 +186,52 @@ def _has_extremes(method: str, is_expected: bool, tables: Tables) -> Finding | N
     return _finding(bool(names) == is_expected, evidence)
 
 
-def _change(tables: Tables) -> pd.DataFrame:
-    parts = {
-        "before": _rows(tables.before, ["pilot"]).pilot,
-        "now": _rows(tables.now, ["pilot"]).pilot,
+def _with_and_without(tables: RatioTables) -> pd.DataFrame:
+    """PILOT's ratios with Yeo-Johnson, as `ratios`, and without, as `untransformed`."""
+    columns = {
+        "untransformed": _complete_rows(tables.untransformed, ["pilot"]).pilot,
+        "ratios": _complete_rows(tables.ratios, ["pilot"]).pilot,
     }
-    return pd.DataFrame(parts).dropna()
+    return pd.DataFrame(columns).dropna()
 
 
-def _often_improves(tables: Tables) -> Finding | None:
-    if len(rows := _change(tables)) < MIN_DATASETS:
+def _often_improves(tables: RatioTables) -> Finding | None:
+    rows = _with_and_without(tables)
+    if len(rows) < MIN_DATASETS:
         return None
-    wins = int((log_ratios(rows.now, rows.before) < 0).sum())
+    wins = int((log_ratios(rows.ratios, rows.untransformed) < 0).sum())
     return _finding(wins >= _OFTEN * len(rows), f"{wins} of {len(rows)}")
 
 
-def _lowers_both(tables: Tables) -> Finding | None:
-    if not tables.is_complete or len(rows := _change(tables)) < MIN_DATASETS:
+def _lowers_both(tables: RatioTables) -> Finding | None:
+    rows = _with_and_without(tables)
+    if not tables.is_complete or len(rows) < MIN_DATASETS:
         return None
     values = rows.agg(["mean", "std"])
     evidence = [
-        f"{name} {number(row.before)} to {number(row.now)}" for name, row in values.iterrows()
+        f"{name} {number(row.untransformed)} to {number(row.ratios)}"
+        for name, row in values.iterrows()
     ]
-    return _finding((values.now < values.before).all(), ", ".join(evidence))
+    return _finding((values.ratios < values.untransformed).all(), ", ".join(evidence))
 
 
-def _gaps(table: pd.DataFrame | None, datasets: object) -> pd.Series:
-    rows = _rows(table, ["pilot", *_LINEAR], datasets)
+def _ratio_to_linear(table: pd.DataFrame | None, datasets: object) -> pd.Series:
+    rows = _complete_rows(table, ["pilot", *_LINEAR], datasets)
     return rows.pilot / rows[_LINEAR].min(axis=1)
 
 
-def _narrows_the_gap(tables: Tables) -> Finding | None:
-    before, now = (_gaps(table, ["riboflavin"]) for table in (tables.before, tables.now))
-    if before.empty or now.empty:
+def _narrows_the_gap(tables: RatioTables) -> Finding | None:
+    before = _ratio_to_linear(tables.untransformed, ["riboflavin"])
+    after = _ratio_to_linear(tables.ratios, ["riboflavin"])
+    if before.empty or after.empty:
         return None
-    evidence = f"from {number(before.item())} to {number(now.item())} times their lower MSE"
-    return _finding(now.item() < before.item(), evidence)
+    evidence = f"from {number(before.item())} to {number(after.item())} times their lower MSE"
+    return _finding(after.item() < before.item(), evidence)
 
 
-def _is_comparable(tables: Tables) -> Finding | None:
-    if len(gaps := _gaps(tables.now, _linear_sets().drop("riboflavin"))) < _FEWEST_OF_A_KIND:
+def _is_comparable(tables: RatioTables) -> Finding | None:
+    ratios_to_linear = _ratio_to_linear(tables.ratios, _linear_sets().drop("riboflavin"))
+    if len(ratios_to_linear) < _FEWEST_OF_A_KIND:
         return None
-    gap = float(np.exp(np.log(gaps).mean()))
+    gap = float(np.exp(np.log(ratios_to_linear).mean()))
     return _finding(gap <= _COMPARABLE, f"{number(gap)} times their lower MSE")

@@ -10,7 +10,7 @@ import pandas as pd
 from experiments.study.methods import BUILT_IN, PAPER_METHODS
 from experiments.study.report.scores import Scores, geometric_mean
 from experiments.study.results import Manifest
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import number
 
 CITATION = (
@@ -18,7 +18,7 @@ CITATION = (
     "preprint of 7 February 2023"
 )
 FAR = 1.5  # Entries that differ by this factor are marked.
-_NEAR = 1.15
+_NEAR = 1.15  # Entries within this factor count as close.
 
 
 @cache
@@ -29,7 +29,7 @@ def published(preprocessing: str) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False)
-class Overlap:
+class PaperOverlap:
     """The data sets and methods that a run shares with the paper."""
 
     scores: Scores
@@ -39,7 +39,7 @@ class Overlap:
     untransformed: pd.DataFrame | None  # In a Yeo-Johnson run, the reference's MSE.
 
     @classmethod
-    def of(cls, scores: Scores) -> "Overlap | None":
+    def of(cls, scores: Scores) -> "PaperOverlap | None":
         mse = _shared_mse(scores)
         if mse.empty or mse.shape[1] < 2 or scores.manifest.gaps != "fill":
             return None
@@ -59,16 +59,15 @@ class Overlap:
         """Our MSE and the paper's, each over Ridge's, so that no other method affects them."""
         if "ridge" not in self.mse:
             return None
-        ours, theirs = (
-            t.div(t.ridge, axis=0).drop(columns="ridge") for t in (self.mse, self.theirs)
-        )
+        ours = self.mse.div(self.mse.ridge, axis=0).drop(columns="ridge")
+        theirs = self.theirs.div(self.theirs.ridge, axis=0).drop(columns="ridge")
         return ours, theirs
 
-    def closeness_sheet(self) -> Sheet | None:
+    def closeness_table(self) -> TextTable | None:
         if not self.over_ridge:
             return None
         ours, theirs = self.over_ridge
-        rows: list[Row] = [
+        rows: list[TableRow] = [
             [self.scores.pooled_title(m), *closeness(ours[m], theirs[m])] for m in ours
         ]
         note = (
@@ -76,22 +75,22 @@ class Overlap:
             "Its folds were not these."
         )
         header = ["Method", "Median gap", f"Within {_NEAR - 1:.0%}"]
-        return Sheet("How close to the paper", header, rows, notes=[note])
+        return TextTable("How close to the paper", header, rows, notes=[note])
 
-    def sheets(self) -> list[Sheet]:
-        sheets = []
+    def tables(self) -> list[TextTable]:
+        tables = []
         if self.ratios is not None:
             note = "Each entry is our ratio to the best of the six methods, then the paper's."
-            sheets.append(self._side_by_side("Beside the paper", self.ratios, self.theirs, note))
+            tables.append(self._side_by_side("Beside the paper", self.ratios, self.theirs, note))
         if self.over_ridge:
             note = "Each entry is our MSE over Ridge's, then the paper's."
-            sheets.append(self._side_by_side("Relative to Ridge", *self.over_ridge, note))
-        return sheets
+            tables.append(self._side_by_side("Relative to Ridge", *self.over_ridge, note))
+        return tables
 
     def _side_by_side(
         self, title: str, ours: pd.DataFrame, theirs: pd.DataFrame, note: str
-    ) -> Sheet:
-        def row(label: str, measured: pd.Series, published: pd.Series) -> Row:
+    ) -> TextTable:
+        def row(label: str, measured: pd.Series, published: pd.Series) -> TableRow:
             pairs = zip(measured, published, strict=True)
             return [
                 label,
@@ -105,14 +104,15 @@ class Overlap:
         both = ours.notna() & theirs.notna()
         means = row("Geometric mean", geometric_mean(ours[both]), geometric_mean(theirs[both]))
         notes = [f"{note} ‡ They differ by more than a factor of {FAR}."]
-        return Sheet(
+        return TextTable(
             title, ["Data set", *map(self.scores.pooled_title, ours)], rows, [means], notes
         )
 
 
 def closeness(ours: pd.Series, theirs: pd.Series) -> tuple[str, str]:
     """The median factor by which two columns differ, and in how many rows they are near."""
-    if (factors := np.maximum(ours / theirs, theirs / ours).dropna()).empty:
+    factors = np.maximum(ours / theirs, theirs / ours).dropna()
+    if factors.empty:
         return "–", "–"
     return f"{factors.median() - 1:.1%}", f"{(factors <= _NEAR).sum()} of {len(factors)}"
 
@@ -128,6 +128,7 @@ def _shared_mse(scores: Scores) -> pd.DataFrame:
 
 
 def _is_unchanged(manifest: Manifest, name: str) -> bool:
+    """Whether the run has one of the paper's methods with its default settings."""
     record, usual = manifest.methods.get(name), BUILT_IN[name]
     wanted: tuple[object, ...] = usual.path, usual.categories, {}
     return record is not None and (record.estimator, record.categories, record.params) == wanted

@@ -10,13 +10,13 @@ from experiments.study.methods import BUILT_IN
 from experiments.study.report import statistics
 from experiments.study.report.caveats import carried_notes
 from experiments.study.report.paper import claims
-from experiments.study.report.paper.claims import HOLDS, NO_VERDICT, Rule, SignTest, Tables
-from experiments.study.report.paper.overlap import Overlap, papers_datasets, published
+from experiments.study.report.paper.claims import HOLDS, NO_VERDICT, RatioTables, Rule, SignTest
+from experiments.study.report.paper.overlap import PaperOverlap, papers_datasets, published
 from experiments.study.report.scores import CARRIED, Scores
 from experiments.study.report.statistics import LEVEL
 from experiments.study.report.summary import p_clause
 from experiments.study.results import Results
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import counted, listing
 
 _VARIANTS = {
@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
     theirs: str
     ours: str
     fragile: str  # What would change it; empty if nothing that was tried does.
-    dissent: str = ""  # How the test of all pairs sees it, if otherwise than the claim's own.
+    disagreement: str = ""  # Set if the test of all pairs gives another result.
 
     @property
     def label(self) -> str:
@@ -44,15 +44,15 @@ def check_claims(scores: Scores) -> list[Verdict]:
     table_claims = claims.raw_claims() if is_raw else claims.yeo_johnson_claims()
     repeats = _repeats(scores)
     splits = [_one_split(scores, k) for k in range(repeats)] if repeats > 1 else []
-    verdicts = _judge(dict(table_claims), _paper_tables, scores, splits, {})
+    verdicts = _verdicts(dict(table_claims), _paper_tables, scores, splits, {})
     ablation = dict(claims.ablation_claims())
-    return verdicts + _judge(ablation, _variants, scores, splits, _variant_names(scores))
+    return verdicts + _verdicts(ablation, _variants, scores, splits, _variant_names(scores))
 
 
-def claim_sheet(verdicts: list[Verdict], scores: Scores) -> Sheet | None:
+def claim_table(verdicts: list[Verdict], scores: Scores) -> TextTable | None:
     if not verdicts:
         return None
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         [found.claim, found.label, found.theirs, found.ours, found.fragile] for found in verdicts
     ]
     count = _repeats(scores)
@@ -65,11 +65,11 @@ def claim_sheet(verdicts: list[Verdict], scores: Scores) -> Sheet | None:
             if count > 1
             else ". This run has one split; --repeats also tells whether another would."
         ),
-        *(found.dissent for found in verdicts if found.dissent),
+        *(found.disagreement for found in verdicts if found.disagreement),
         *claims.RULES,
     ]
     header = ["Claim", "Verdict", "Paper", "Here", "It changes"]
-    return Sheet("The paper's claims", header, rows, notes=notes, prose=(1, 2, 3, 4))
+    return TextTable("The paper's claims", header, rows, notes=notes, prose=(1, 2, 3, 4))
 
 
 def headlines(verdicts: list[Verdict]) -> list[str]:
@@ -77,7 +77,7 @@ def headlines(verdicts: list[Verdict]) -> list[str]:
     judged = [found for found in verdicts if found.verdict != NO_VERDICT]
     judged.sort(key=lambda found: (found.verdict == HOLDS, bool(found.fragile)))
     lines = [
-        f"{found.label.capitalize()}: {found.claim} ({found.ours}). {found.dissent}".strip()
+        f"{found.label.capitalize()}: {found.claim} ({found.ours}). {found.disagreement}".strip()
         for found in judged
         if found.verdict != HOLDS or found.fragile
     ]
@@ -93,34 +93,42 @@ def _repeats(scores: Scores) -> int:
     return int(max(scores.repeats[papers_datasets(scores)], default=1))
 
 
-def _as_published(ours: Tables) -> Tables:
+def _as_published(ours: RatioTables) -> RatioTables:
     """The paper's tables, with the same entries as ours."""
-    if ours.before is None:
-        return Tables(_like("none", ours.now), None, ours.is_complete)
-    return Tables(_like("yeo_johnson", ours.now), _like("none", ours.before), ours.is_complete)
+    if ours.untransformed is None:
+        return RatioTables(_like("none", ours.ratios), None, ours.is_complete)
+    return RatioTables(
+        _like("yeo_johnson", ours.ratios), _like("none", ours.untransformed), ours.is_complete
+    )
 
 
 def _like(preprocessing: str, ours: pd.DataFrame) -> pd.DataFrame:
     return published(preprocessing).reindex_like(ours).where(ours.notna())
 
 
-def _judge(
+def _verdicts(
     rules: dict[str, Rule],
-    tabulate: Callable[[Scores], Tables | None],
+    tabulate: Callable[[Scores], RatioTables | None],
     scores: Scores,
     splits: list[Scores],
     names: dict[str, str],
 ) -> list[Verdict]:
-    """`names` gives the run's name for each method that the rules call otherwise."""
-    if not (tables := tabulate(scores)):
+    """Apply each rule to our tables and to the paper's, and try whether its verdict is fragile.
+
+    `tabulate` makes a rule's tables from the scores of a run, or of one of its `splits`. `names`
+    gives the run's name for each method that the rules call otherwise.
+    """
+    tables = tabulate(scores)
+    if not (tables):
         return []
     by_split, verdicts = list(filter(None, map(tabulate, splits))), []
-    tables = tables._replace(splits=tuple(split.now for split in by_split))
-    without = {name: _without(tables, name) for name in tables.now.index}
+    tables = tables._replace(splits=tuple(split.ratios for split in by_split))
+    without = {name: _without(tables, name) for name in tables.ratios.index}
     pairs = statistics.pairs(scores.mse, scores.distinct_mse)
     mark = CARRIED if carried_notes(scores) else ""
     for claim, rule in rules.items():
-        if not (found := rule(tables)):
+        found = rule(tables)
+        if not (found):
             continue
         found = found._replace(evidence=found.evidence + mark)
         theirs = rule(_as_published(tables))
@@ -129,25 +137,30 @@ def _judge(
             verdicts.append(Verdict(claim, NO_VERDICT, paper, found.evidence, ""))
             continue
 
-        def differs(other: Tables, rule: Rule = rule, verdict: str = found.verdict) -> bool:
-            return (rule(other) or [verdict])[0] != verdict
+        def differs(other: RatioTables, rule: Rule = rule, verdict: str = found.verdict) -> bool:
+            finding = rule(other)
+            return finding is not None and finding.verdict != verdict
 
-        pivots = [scores.dataset_title(name) for name, rest in without.items() if differs(rest)]
+        decisive = [scores.dataset_title(name) for name, rest in without.items() if differs(rest)]
         count = sum(map(differs, by_split))
-        some = listing(pivots) if len(pivots) < 4 else f"any of {counted(len(pivots), 'data set')}"
-        causes = [f"without {some}"] if pivots else []
+        some = (
+            listing(decisive)
+            if len(decisive) < 4
+            else f"any of {counted(len(decisive), 'data set')}"
+        )
+        causes = [f"without {some}"] if decisive else []
         if count:
             causes.append(f"in {count} of {len(by_split)} splits")
-        dissent = _dissent(found.test, names, pairs, scores) if found.test else ""
-        if dissent:
+        disagreement = _disagreement(found.test, names, pairs, scores) if found.test else ""
+        if disagreement:
             causes.append("by the test of all pairs")
         verdicts.append(
-            Verdict(claim, found.verdict, paper, found.evidence, "; ".join(causes), dissent)
+            Verdict(claim, found.verdict, paper, found.evidence, "; ".join(causes), disagreement)
         )
     return verdicts
 
 
-def _dissent(
+def _disagreement(
     test: SignTest, names: dict[str, str], pairs: list[statistics.Pair], scores: Scores
 ) -> str:
     """Explain why a claim's test and the pair's test disagree, or return nothing."""
@@ -168,26 +181,32 @@ def _dissent(
     )
 
 
-def _without(tables: Tables, dataset: str) -> Tables:
-    before = None if tables.before is None else tables.before.drop(dataset)
-    return tables._replace(now=tables.now.drop(dataset), before=before)
+def _without(tables: RatioTables, dataset: str) -> RatioTables:
+    untransformed = None if tables.untransformed is None else tables.untransformed.drop(dataset)
+    return tables._replace(ratios=tables.ratios.drop(dataset), untransformed=untransformed)
 
 
-def _paper_tables(scores: Scores) -> Tables | None:
-    if not (overlap := Overlap.of(scores)) or "pilot" not in overlap.mse:
+def _paper_tables(scores: Scores) -> RatioTables | None:
+    overlap = PaperOverlap.of(scores)
+    if not (overlap) or "pilot" not in overlap.mse:
         return None
-    is_raw, before = scores.manifest.preprocessing == "none", overlap.untransformed
-    lowest = (overlap.mse if before is None else before).min(axis=1)
+    is_raw, untransformed = scores.manifest.preprocessing == "none", overlap.untransformed
+    lowest = (overlap.mse if untransformed is None else untransformed).min(axis=1)
     if not is_raw:
-        before = pd.DataFrame(index=lowest.index) if before is None else before.div(lowest, axis=0)
-    return Tables(overlap.mse.div(lowest, axis=0), before, overlap.ratios is not None)
+        untransformed = (
+            pd.DataFrame(index=lowest.index)
+            if untransformed is None
+            else untransformed.div(lowest, axis=0)
+        )
+    return RatioTables(overlap.mse.div(lowest, axis=0), untransformed, overlap.ratios is not None)
 
 
-def _variants(scores: Scores) -> Tables | None:
+def _variants(scores: Scores) -> RatioTables | None:
+    """The tables for the ablation's claims: the MSE of PILOT, with the AIC, and pruned."""
     if (scores.manifest.preprocessing, scores.manifest.gaps) != ("none", "fill"):
         return None
     columns = {role: scores.mse[name] for role, name in _variant_names(scores).items()}
-    return Tables(pd.DataFrame(columns).reindex(papers_datasets(scores)), is_complete=False)
+    return RatioTables(pd.DataFrame(columns).reindex(papers_datasets(scores)), is_complete=False)
 
 
 def _variant_names(scores: Scores) -> dict[str, str]:
@@ -200,6 +219,8 @@ def _variant_names(scores: Scores) -> dict[str, str]:
 
 
 def _one_split(scores: Scores, repeat: int) -> Scores:
+    """The scores of one repeat alone."""
+
     def alone(results: Results) -> Results:
         cells = results.cells[results.cells["repeat"] == repeat].assign(repeat=0)
         return replace(

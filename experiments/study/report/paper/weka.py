@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from experiments.study.methods import BUILT_IN
-from experiments.study.report.paper.overlap import Overlap, closeness
+from experiments.study.report.paper.overlap import PaperOverlap, closeness
 from experiments.study.report.scores import Scores, geometric_mean
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import number
 
 _NOTES = [
@@ -18,15 +18,12 @@ _NOTES = [
 ]
 
 
-def weka_sheet(scores: Scores, overlap: Overlap | None) -> Sheet | None:
-    runs = {
-        (
-            record.params.get("response", "last"),
-            record.params.get("standardise", False),
-        ): scores.mse[name]
-        for name, record in scores.manifest.methods.items()
-        if record.estimator == BUILT_IN["weka_m5"].path
-    }
+def weka_table(scores: Scores, overlap: PaperOverlap | None) -> TextTable | None:
+    runs = {}
+    for name, record in scores.manifest.methods.items():
+        if record.estimator == BUILT_IN["weka_m5"].path:
+            response = record.params.get("response", "last")
+            runs[response, record.params.get("standardise", False)] = scores.mse[name]
     wanted = ("last", False), ("first", False), ("first", True)
     if not overlap or not {"pilot", "ridge", "m5", *wanted} <= {*overlap.mse, *runs}:
         return None
@@ -34,20 +31,21 @@ def weka_sheet(scores: Scores, overlap: Overlap | None) -> Sheet | None:
     ours, theirs = overlap.mse, overlap.theirs
     columns = {"Our M5": ours.m5, "Weka, last": last, "Weka, first": np.minimum(raw, scaled)}
     table = pd.DataFrame(columns).div(ours.ridge, axis=0).assign(Paper=theirs.m5 / theirs.ridge)
-    if (table := table.reindex(ours.index).dropna()).empty:
+    table = table.reindex(ours.index).dropna()
+    if table.empty:
         return None
     pilots = [(mse.pilot / mse.ridge)[table.index] for mse in (ours, ours, ours, theirs)]
-    is_scaled, rows = scaled < raw, list[Row]()
+    is_scaled, rows = scaled < raw, list[TableRow]()
     for name, row in table.iterrows():
         texts = list(map(number, row))
         texts[2] = f"({texts[2]})" if is_scaled[name] else texts[2]
         rows.append([scores.dataset_title(name), *texts])
     wins = [(pilot < table[name]).sum() for pilot, name in zip(pilots, table, strict=True)]
     logs, others = np.log(table), list(table)[:-1]
-    footer: list[Row] = [
+    footer: list[TableRow] = [
         ["Geometric mean", *map(number, geometric_mean(table))],
         [f"PILOT wins, of {len(table)}", *map(str, wins)],
         ["Correlation of logs with the paper", *map(number, logs.corr().Paper[others])],
         ["Median gap to the paper", *(closeness(table[name], table.Paper)[0] for name in others)],
     ]
-    return Sheet("Four versions of M5", ["Data set", *table], rows, footer, _NOTES)
+    return TextTable("Four versions of M5", ["Data set", *table], rows, footer, _NOTES)

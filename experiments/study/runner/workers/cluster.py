@@ -41,7 +41,8 @@ def run_on_cluster(
         for cell in cells:
             key = f"cell-{cell.key}-{run}"
             futures[client.submit(_run_cell, run, cell, held[cell.fold.data], key=key)] = cell
-        for future in (arriving := as_completed(futures, loop=client.loop)):
+        arriving = as_completed(futures, loop=client.loop)
+        for future in arriving:
             if outcome := _outcome(future, address):
                 cell = futures.pop(future)
                 future.release()  # Or Dask would compute it again, should its worker leave.
@@ -91,9 +92,11 @@ def _connect(address: str) -> Any:
 
 
 def _run_cell(run: str, cell: Cell, data: bytes) -> Outcome:
+    """The Dask task: run one cell in an idle worker process, or in a new one."""
     with _lock:
         pool = _supervisors.setdefault(run, {})
-        supervisor = next((s for s, timer in pool.items() if timer), None) or Supervisor()
+        idle = [supervisor for supervisor, timer in pool.items() if timer]
+        supervisor = idle[0] if idle else Supervisor()
         if timer := pool.get(supervisor):
             timer.cancel()
         pool[supervisor] = None
@@ -101,7 +104,8 @@ def _run_cell(run: str, cell: Cell, data: bytes) -> Outcome:
         return supervisor.run(cell, data)
     finally:
         with _lock:
-            pool[supervisor] = timer = threading.Timer(_IDLE_SECONDS, _retire, [pool, supervisor])
+            timer = threading.Timer(_IDLE_SECONDS, _retire, [pool, supervisor])
+            pool[supervisor] = timer
             timer.daemon = True
             timer.start()
             if run not in _supervisors:
@@ -109,6 +113,7 @@ def _run_cell(run: str, cell: Cell, data: bytes) -> Outcome:
 
 
 def _retire(pool: dict[Supervisor, threading.Timer | None], supervisor: Supervisor) -> None:
+    """Close a worker process, if it is still idle."""
     with _lock:
         if timer := pool.get(supervisor):
             timer.cancel()

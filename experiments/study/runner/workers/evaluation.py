@@ -90,8 +90,8 @@ def _seed_generators(seed: int) -> None:
 def _evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
     _seed_generators(cell.fold.seed)
     estimator = cell.method.build(cell.fold.seed)
-    form = fold.native if cell.method.categories == "native" else fold.one_hot
-    train, test = form(with_gaps=cell.fold.gaps == "keep" and _takes_gaps(estimator))
+    data_in_its_form = fold.native if cell.method.categories == "native" else fold.one_hot
+    train, test = data_in_its_form(with_gaps=cell.fold.gaps == "keep" and _takes_gaps(estimator))
     y_train, y_test = fold.targets()
     related = fold.fit_arguments(estimator) if _is_one_of_ours(estimator) else {}
     if cell.is_warm_up:
@@ -123,7 +123,7 @@ def _evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
 
 
 def _is_one_of_ours(estimator: Any) -> bool:
-    """A subclass counts too. In others' estimators, `groups` may mean something else."""
+    """Whether it is one of our estimators, or a subclass. In others, `groups` may differ."""
     return any(kind.__module__.startswith("pilot.") for kind in type(estimator).__mro__)
 
 

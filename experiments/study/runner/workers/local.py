@@ -39,7 +39,8 @@ def run_locally(
         thread.start()
     try:
         for _ in cells:
-            if isinstance(result := _next(finished), Exception):
+            result = _next(finished)
+            if isinstance(result, Exception):
                 raise result
             yield result
     finally:

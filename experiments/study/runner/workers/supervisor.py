@@ -25,12 +25,13 @@ _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS}
 _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 _ONE_ORDER = {"PYTHONHASHSEED": "0"}  # Cubist, for one, orders its levels as a set does.
 _WARM_UP_SECONDS = 2, 30  # A warm-up gets the cell's time limit, but within these bounds.
-# Waits until our end of its input closes, as it does however we end, then kills the worker's group.
+# A shell that kills the worker's process group when its own input closes. That happens whenever
+# this process ends, even if it is killed.
 _WATCHDOG = 'read _; kill -s KILL -- "-$0" 2>/dev/null'
 
 
 class Supervisor:
-    """Only `abort` may be called from another thread."""
+    """Runs cells in one worker process. Only `abort` may be called from another thread."""
 
     def __init__(self, on_compile: Callable[[], None] = lambda: None) -> None:
         self._on_compile = on_compile
@@ -56,7 +57,10 @@ class Supervisor:
         shortest, longest = _WARM_UP_SECONDS
         limit = min(max(cell.time_limit or longest, shortest), longest)
         self._request(replace(cell, is_warm_up=True, time_limit=limit), data)
-        (self._warm if self._process else self._cannot_warm).add(repr(cell.method))
+        if self._process:
+            self._warm.add(repr(cell.method))
+        else:
+            self._cannot_warm.add(repr(cell.method))
 
     def _request(self, cell: Cell, data: bytes) -> Outcome:
         self.start()
@@ -114,6 +118,7 @@ class Supervisor:
         self._warm.clear()
 
     def _await_outcome(self, limit: float | None) -> Outcome:
+        """Wait for the worker's result. The time limit pauses while the worker compiles."""
         remaining, since = limit or threading.TIMEOUT_MAX, 0.0
         timer = threading.Timer(remaining, self._expire)
         try:

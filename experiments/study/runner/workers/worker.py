@@ -13,13 +13,14 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     from numba.core import event
 
     from experiments.study.runner.workers.evaluation import Evaluator, Stopwatch
-    from experiments.support.compiling import on_compile
+    from experiments.support.notices import on_compile
 
     def send(message: Any) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
-    event.register("numba:compiler_lock", stopwatch := Stopwatch(send))
+    stopwatch = Stopwatch(send)
+    event.register("numba:compiler_lock", stopwatch)
     on_compile(lambda: send("compiling"))
     evaluator = Evaluator(stopwatch)
     while requests.peek(1):  # type: ignore[attr-defined]
@@ -32,7 +33,8 @@ def main() -> None:
     nothing = os.open(os.devnull, os.O_RDWR)
     os.dup2(nothing, 0)
     os.dup2(2, 1)
-    if hasattr(os, "register_at_fork"):  # A fork that held the pipe open would hide our death.
+    # If a fork kept the pipe open, no one would see this process die.
+    if hasattr(os, "register_at_fork"):
         pipe = replies.fileno()
         os.register_at_fork(after_in_child=lambda: _redirect(nothing, pipe))
     if not sys.warnoptions:

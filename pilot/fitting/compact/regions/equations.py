@@ -10,7 +10,7 @@ from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.kernels.compact import gram, stepwise
 from pilot.kernels.compact.gram import FIRST_TERM, SLOPE, TARGET, Terms
 from pilot.kernels.compact.level_sets import LEVEL_SET, rank_levels
-from pilot.kernels.compact.stepwise import Selection
+from pilot.kernels.compact.stepwise import StepwiseState
 from pilot.kernels.layout import LEVEL, Array, Floats
 from pilot.kernels.machinery.lanes import WIDTH
 
@@ -28,7 +28,7 @@ class Candidates(NamedTuple):
         return Candidates(terms, self.costs[places])
 
 
-class Equation(NamedTuple):
+class RegionEquation(NamedTuple):
     terms: Terms
     slopes: Floats
     intercept: float
@@ -50,7 +50,9 @@ class Equation(NamedTuple):
         return offsets
 
 
-def fit_equation(problem: Problem, rows: Array, guess: Equation | None = None) -> Equation:
+def fit_equation(
+    problem: Problem, rows: Array, guess: RegionEquation | None = None
+) -> RegionEquation:
     """Sets of levels come from the residuals of `guess`, and then from those of the first try."""
     if not problem.has_levels.any():
         return _choose(problem, rows, _numbers(problem))
@@ -62,7 +64,7 @@ def fit_equation(problem: Problem, rows: Array, guess: Equation | None = None) -
 
 def design_for(
     problem: Problem, rows: Array, candidates: Candidates, spare: int = 0
-) -> tuple[Floats, Floats, Selection]:
+) -> tuple[Floats, Floats, StepwiseState]:
     """The design, with `spare` empty places or more; its centres; and memory to select from it."""
     used = FIRST_TERM + len(candidates.costs)
     size = _whole_vectors(used + spare)
@@ -79,7 +81,7 @@ def design_for(
     return (
         design,
         centres,
-        Selection(cost, sign, scale, left, factor, cross, chosen, kept, slopes, ridge),
+        StepwiseState(cost, sign, scale, left, factor, cross, chosen, kept, slopes, ridge),
     )
 
 
@@ -106,7 +108,7 @@ def ranked_level_sets(
     return ranks, sets.ravel()
 
 
-def _with_level_sets(problem: Problem, rows: Array, guess: Equation) -> Candidates:
+def _with_level_sets(problem: Problem, rows: Array, guess: RegionEquation) -> Candidates:
     (columns, cuts, _), costs = _numbers(problem)
     residual, offsets = (
         problem.table.target[rows] - guess.values(problem, rows),
@@ -124,7 +126,7 @@ def _with_level_sets(problem: Problem, rows: Array, guess: Equation) -> Candidat
     return Candidates(terms, np.append(costs, set_costs[best]))
 
 
-def _choose(problem: Problem, rows: Array, candidates: Candidates) -> Equation:
+def _choose(problem: Problem, rows: Array, candidates: Candidates) -> RegionEquation:
     design, centres, work = design_for(problem, rows, candidates)
     sums, most = np.zeros((len(centres),) * 2), min(problem.limits.terms, len(candidates.costs))
     run_step(gram.sum_products, design, np.arange(len(rows)), sums, is_long=design.size > LONG_STEP)
@@ -135,10 +137,12 @@ def _choose(problem: Problem, rows: Array, candidates: Candidates) -> Equation:
     places, slopes = work.chosen[1 : count + 1].copy(), work.slopes[1 : count + 1].copy()
     intercept = centres[TARGET] - slopes @ centres[places]
     shortlist = candidates.at(_shortlist(sums, work, most, len(candidates.costs)))
-    return Equation(candidates.at(places - FIRST_TERM).terms, slopes, intercept, score, shortlist)
+    return RegionEquation(
+        candidates.at(places - FIRST_TERM).terms, slopes, intercept, score, shortlist
+    )
 
 
-def _shortlist(sums: Floats, work: Selection, most: int, available: int) -> Array:
+def _shortlist(sums: Floats, work: StepwiseState, most: int, available: int) -> Array:
     """The runners-up, then the teacher's favourites, whose slopes may cancel over all the rows."""
     length = _whole_vectors(FIRST_TERM + most + _RUNNERS_UP + 1) - FIRST_TERM - 1
     if available <= length:

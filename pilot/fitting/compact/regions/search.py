@@ -15,7 +15,7 @@ import numpy as np
 
 from pilot.fitting.compact.branches import Branch, Term
 from pilot.fitting.compact.problem import Problem
-from pilot.fitting.compact.regions.equations import Equation, fit_equation
+from pilot.fitting.compact.regions.equations import RegionEquation, fit_equation
 from pilot.fitting.compact.regions.splits import Split, best_splits
 from pilot.fitting.compact.regions.thresholds import moved_splits, regrets
 from pilot.fitting.progress import Progress, silent
@@ -37,7 +37,7 @@ class _Node:
     """Some rows, and every way to split them that has been tried."""
 
     rows: Array
-    equation: Equation
+    equation: RegionEquation
     depth: int
     untried: list[tuple[float, Split]] | None = None
     options: list[_Option] = field(default_factory=list)

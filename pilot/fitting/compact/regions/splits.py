@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pilot.fitting.compact.problem import Problem
-from pilot.fitting.compact.regions.equations import Equation, design_for
+from pilot.fitting.compact.regions.equations import RegionEquation, design_for
 from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.kernels.compact.equation_splits import BINS, SPLIT, Bins, score_splits
 from pilot.kernels.layout import Array, Floats
@@ -27,7 +27,7 @@ class Split(NamedTuple):
 
 
 def best_splits(
-    problem: Problem, rows: Array, equation: Equation, count: int
+    problem: Problem, rows: Array, equation: RegionEquation, count: int
 ) -> list[tuple[float, Split]]:
     """The best cut of each of the best columns, with the gain that it promises beyond its cost."""
     limits, table, terms = problem.limits, problem.table, equation.shortlist.terms

@@ -76,8 +76,8 @@ class Selection(Design):
         costs, most = self._costs.ravel(), self.problem.limits.terms + spare_terms
         strictness = np.repeat(self._strictness, len(self.candidates))
         for _ in range(room):
-            is_borne_out = veto.gains() > self._bar(veto.rss) * strictness
-            gains = np.where(is_borne_out, ranking.gains() - costs, 0)
+            is_significant = veto.gains() > self._bar(veto.rss) * strictness
+            gains = np.where(is_significant, ranking.gains() - costs, 0)
             if most < len(self.candidates):
                 used = self._in_equations()
                 is_blocked = (used.sum(axis=1) >= most)[:, None] & ~used

@@ -191,7 +191,7 @@ def test_retry_after_is_obeyed_up_to_a_limit(server, status, capsys):
 
 @pytest.fixture
 def tls(monkeypatch):
-    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.ReadContext.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path("authority.pem")
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", "authority.pem")

@@ -14,11 +14,11 @@ from studies import read_cells, results_from, write_config
 
 from experiments.study.data.specs import registry
 from experiments.study.report import figures, statistics, summary
-from experiments.study.report.duels import duel_sheet
+from experiments.study.report.comparisons import head_to_head_table
 from experiments.study.report.paper.overlap import published
 from experiments.study.report.publish import write_report
 from experiments.study.report.scores import Scores
-from experiments.study.report.tables import ranking_sheet
+from experiments.study.report.tables import ranking_table
 from experiments.study.results import read_results
 from experiments.support.files import sha256
 
@@ -87,8 +87,8 @@ def test_a_tie_has_no_winner():
 def test_an_mse_of_zero_counts_as_a_win_in_both_tables():
     columns = {"tree": [0, 0, 0, 0, 1, 1, 0], "line": [3, 4, 5, 6, 2, 8, 0]}
     scores = scores_of(columns, head_to_head=[("tree", "line")])
-    (duel,) = duel_sheet(scores).rows
-    (pair,) = summary.pair_sheet(scores, statistics.pairs(scores.mse)).rows
+    (duel,) = head_to_head_table(scores).rows
+    (pair,) = summary.pair_table(scores, statistics.pairs(scores.mse)).rows
     assert (duel[1], duel[4]) == ("0.250", "6 of 7, 1 tied")
     assert pair[1:5] == ["6", "1", "0", "0.25"]
 
@@ -173,7 +173,7 @@ def test_repeats_that_share_a_split_by_chance_are_named(cli):
 def test_r2_does_not_depend_on_the_size_of_the_folds(cli, folds):
     frame = table()
     cli("run", write_config(datasets=[entry(frame)], methods=METHODS[1:], folds=folds))
-    (row,) = ranking_sheet(Scores(read_results(Path("out"))), "t").rows
+    (row,) = ranking_table(Scores(read_results(Path("out"))), "t").rows
     assert float(row[3]) == pytest.approx(1 - read_cells().mse.mean() / np.var(frame.y), abs=1e-3)
     assert float(row[3]) > -0.25
 

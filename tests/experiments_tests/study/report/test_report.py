@@ -13,10 +13,10 @@ from studies import launch, results_from
 
 from experiments.study.methods import BUILT_IN
 from experiments.study.report import statistics
-from experiments.study.report.duels import duel_sheet, size_sheet
+from experiments.study.report.comparisons import head_to_head_table, size_table
 from experiments.study.report.paper.claims import raw_claims, yeo_johnson_claims
-from experiments.study.report.paper.overlap import Overlap, published
-from experiments.study.report.paper.weka import weka_sheet
+from experiments.study.report.paper.overlap import PaperOverlap, published
+from experiments.study.report.paper.weka import weka_table
 from experiments.study.report.publish import write_report
 from experiments.study.report.scores import Scores
 from experiments.study.results import (
@@ -172,7 +172,7 @@ def test_wekas_table_takes_the_better_of_raw_and_standardised():
         b=("weka_m5", first, [4.0, 90]),
         c=("weka_m5", first | {"standardise": True}, 8.0),
     )
-    sheet = weka_sheet(scores := Scores(results), Overlap.of(scores))
+    sheet = weka_table(scores := Scores(results), PaperOverlap.of(scores))
     assert sheet.rows == [
         ["abalone", "1.00", "0.50", "2.00", "1.53"],
         ["wine", "1.00", "0.50", "(4.00)", "1.22"],
@@ -194,7 +194,7 @@ def test_the_page_beside_the_paper():
 def test_a_changed_method_is_not_set_beside_the_paper():
     results = as_paper_run(published("none"))
     results.manifest.methods["pilot"].params["max_depth"] = 1
-    assert not claims_of(results) and "pilot" not in Overlap.of(Scores(results)).mse
+    assert not claims_of(results) and "pilot" not in PaperOverlap.of(Scores(results)).mse
 
 
 @pytest.fixture
@@ -267,17 +267,17 @@ def test_head_to_head_and_sizes_by_hand():
     table = {"a": {"x": 1, "yy": 2}, "b": {"x": 8, "yy": 2}, "c": {"x": 1, "yy": 16}}
     results = results_from(table, head_to_head=[("x", "yy"), ("x", "gone")])
     results.manifest.datasets["b"].held_out = True
-    assert duel_sheet(Scores(results)).rows == [
+    assert head_to_head_table(Scores(results)).rows == [
         ["x / yy", "0.500", "0.500", "4.00", "2 of 3", "0.50"],
         ["… on the held-out sets", "4.000", "4.000", "4.00", "0 of 1", "0.50"],
     ]
-    assert size_sheet(Scores(results)) is None
+    assert size_table(Scores(results)) is None
     cells = results.cells
     cells["leaves"] = cells.dataset.map({"a": 1, "b": 2, "c": 32})
     cells["terms"] = cells.leaves * cells.method.map({"x": 9, "yy": 0})
-    rows = size_sheet(Scores(results)).rows
+    rows = size_table(Scores(results)).rows
     assert rows == [["yy", "2", "0", "3", "3.17"], ["x", "2", "18", "21", "1.59"]]
     cells["size"] = cells.method.map({"x": 7})
-    assert [row[3] for row in size_sheet(Scores(results)).rows] == ["3", "7"]
+    assert [row[3] for row in size_table(Scores(results)).rows] == ["3", "7"]
     write_report(results, Path())
     assert "Accuracy against size" in Path("report.html").read_text("utf-8")

@@ -10,7 +10,7 @@ import pytest
 from loopback import free_port
 from studies import all_gone, launch, logged_pids, probe, read_cells, toy, wait_for, write_config
 
-from experiments.study.runner.journal import Journal
+from experiments.study.runner.state import Journal
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
 

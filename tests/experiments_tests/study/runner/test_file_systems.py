@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from studies import read_cells, write_config
 
-from experiments.study.runner.lock import locked
+from experiments.study.runner.state import locked
 from pilot import PilotRegressor, load, save
 
 

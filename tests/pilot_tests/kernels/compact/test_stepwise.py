@@ -5,11 +5,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from experiments.reading.table import Table
 from pilot.fitting.compact.problem import Limits, Problem
 from pilot.fitting.compact.regions.equations import fit_equation
 from pilot.fitting.compact.regions.splits import best_splits
 from pilot.fitting.compact.regions.thresholds import round_between
-from pilot.kernels.compact.gram import Table
 
 
 def problem_of(X, y, weight, terms, signs=0):

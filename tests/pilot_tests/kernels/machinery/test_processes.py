@@ -85,7 +85,7 @@ def test_four_processes_share_a_stale_cache(tmp_path):
     stale = [folder / f"growth.grow_0123456789-9.py311.{end}" for end in ("nbi", "1.nbc")]
     for path in *stale, (other := folder / "notes.txt"):
         path.touch()
-    code = "from pilot.kernels.ranges import target_range as f\n"
+    code = "from pilot.kernels.sorting import target_range as f\n"
     code += "print(f(np.arange(9.0)), len(f.stats.cache_misses))"
     racers = [start(code, **cache) for _ in range(4)]
     assert all(output(process).startswith("(0.0, 8.0)") for process in racers)

@@ -4,22 +4,22 @@ import numba
 import numpy as np
 import pytest
 
-from pilot.kernels.machinery.lanes import lane, spread
+from pilot.kernels.machinery.lanes import broadcast, lane
 from pilot.kernels.tree.moments import append, empty_at, least_rss
 
 
 @numba.njit
 def sums_of(x, r, w):
-    sums = empty_at(spread(x[0]))
+    sums = empty_at(broadcast(x[0]))
     for row in range(len(x)):
-        sums = append(sums, spread(x[row]), spread(r[row]), spread(w[row]))
+        sums = append(sums, broadcast(x[row]), broadcast(r[row]), broadcast(w[row]))
     return sums
 
 
 @numba.njit(error_model="numpy")
 def bound(x, r, w, a, b):
     before, after = sums_of(x[:a], r[:a], w[:a]), sums_of(x[b:], r[b:], w[b:])
-    squares = spread((w[a:b] * r[a:b] * r[a:b]).sum())
+    squares = broadcast((w[a:b] * r[a:b] * r[a:b]).sum())
     return lane(least_rss(before, sums_of(x[a:b], r[a:b], w[a:b]), after, squares), 0)
 
 

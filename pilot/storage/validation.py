@@ -1,4 +1,7 @@
-"""The checks that make a file's nodes safe for the kernels, which check no index."""
+"""Check a loaded model's nodes.
+
+The kernels check no index, so a damaged file must not reach them.
+"""
 
 from collections.abc import Iterator
 
@@ -20,16 +23,14 @@ def check_nodes(nodes: Array, levels: Array, encoding: Encoding, tree: str) -> N
 
 
 def check_evidence(evidence: Evidence, tree: Tree, encoding: Encoding, estimator: str) -> None:
-    def is_sound(curve: Curve) -> bool:
+    def is_valid(curve: Curve) -> bool:
         if (
             not 0 <= curve.feature < len(encoding.fill)
             or np.isnan(curve.grid[: max(len(curve.grid) - 1, 1)]).any()
         ):
             return False
-        count, known = (
-            encoding.level_counts[curve.feature],
-            np.count_nonzero(curve.grid == curve.grid),
-        )
+        count = encoding.level_counts[curve.feature]
+        known = np.count_nonzero(~np.isnan(curve.grid))
         return (
             len(curve.values) == len(curve.grid)
             and bool(curve.shares.any())
@@ -42,7 +43,7 @@ def check_evidence(evidence: Evidence, tree: Tree, encoding: Encoding, estimator
         estimator == "PilotCompactRegressor"
         and tree.summary
         and all(part is None or len(part) == len(tree.nodes) for part in by_node)
-        and all(map(is_sound, evidence.curves))
+        and all(map(is_valid, evidence.curves))
     ):
         raise ValueError("its evidence is not that of its tree")
 
@@ -52,6 +53,7 @@ def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple
     model, column, counts = nodes["model"], nodes["column"], nodes["level_count"]
     yield (model < 0) | (model >= len(MODELS)), "has an unknown model"
     is_leaf, is_last = model == CON, np.arange(len(nodes)) == len(nodes) - 1
+    # In preorder, a split adds one subtree that is still to come, and a leaf completes one.
     unvisited = 1 + np.cumsum((model > LIN).astype(np.int64) - is_leaf)
     yield (unvisited == 0) & ~is_last, "is followed by nodes that no row can reach"
     yield (unvisited > 0) & is_last, "is its last, but children are still to come"

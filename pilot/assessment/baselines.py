@@ -1,31 +1,34 @@
-"""The plain models that a model should beat: a constant and a linear one, with the same loss."""
+"""The two baselines that a model should beat: a constant and a linear model, with its loss."""
 
 from typing import Any
 
 import numpy as np
 
-from pilot.assessment.rows import Rows
+from pilot.assessment.folds import AssessedRows
 from pilot.kernels.layout import Floats
 from pilot.loss import Loss
 
 _MAX_ONE_HOT = 100  # Columns for one feature; its rarer levels share the last.
-_ENOUGH_ROWS, _FEWEST_ROWS, _MOST_CELLS = 100_000, 5000, 40_000_000
+# Limits on the rows of the linear model, and on the cells of its one-hot matrix.
+_ENOUGH_ROWS = 100_000
+_FEWEST_ROWS = 5000
+_MOST_CELLS = 40_000_000
 _RIDGE_PENALTIES = np.logspace(-4, 7, 56)
 
 
-def _rates(known: Rows) -> tuple[Floats, Floats]:
+def _rates(train: AssessedRows) -> tuple[Floats, Floats]:
     """The target for each unit of exposure, and its weights, whose mean is 1."""
-    weight = known.exposure * (1 if known.weight is None else known.weight)
-    return known.y / known.exposure, weight / weight.mean()
+    weight = train.exposure * (1 if train.weight is None else train.weight)
+    return train.y / train.exposure, weight / weight.mean()
 
 
-def best_constant(known: Rows, new: Rows) -> Floats:
-    y, weight = _rates(known)
-    return known.loss.inverse_link(np.array(known.loss.best_shift(y, 0.0, weight))) * new.exposure
+def best_constant(train: AssessedRows, test: AssessedRows) -> Floats:
+    y, weight = _rates(train)
+    return train.loss.inverse_link(np.array(train.loss.best_shift(y, 0.0, weight))) * test.exposure
 
 
-def linear_rows(data: Rows) -> int:
-    """The most rows that the linear model is fitted on. More would add nothing, or not fit."""
+def max_linear_rows(data: AssessedRows) -> int:
+    """The most rows to fit the linear model on. More would not help, or not fit in memory."""
     if data.loss.is_quantile:  # Its linear program is slow.
         return _FEWEST_ROWS
     one_hot = sum(min(len(levels), _MAX_ONE_HOT) for levels in data.encoding.levels.values())
@@ -33,33 +36,35 @@ def linear_rows(data: Rows) -> int:
     return max(min(max(_ENOUGH_ROWS, 200 * width), _MOST_CELLS // width), _FEWEST_ROWS)
 
 
-def linear_model(known: Rows, new: Rows) -> Floats:
-    """Predict in batches, since one-hot columns can take gigabytes."""
+def linear_model(train: AssessedRows, test: AssessedRows) -> Floats:
+    """Fit a regularised linear model on `train`, and predict for `test`."""
     from sklearn.compose import make_column_transformer
     from sklearn.impute import SimpleImputer
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-    most, features = linear_rows(known), np.arange(new.X.shape[1])
-    known = known.take(np.sort(np.random.default_rng(0).permutation(len(known.y))[:most]))
-    is_level = np.isin(features, list(known.encoding.levels))
+    max_rows, features = max_linear_rows(train), np.arange(test.X.shape[1])
+    train = train.take(np.sort(np.random.default_rng(0).permutation(len(train.y))[:max_rows]))
+    is_level = np.isin(features, list(train.encoding.levels))
     one_hot = OneHotEncoder(
         handle_unknown="infrequent_if_exist", max_categories=_MAX_ONE_HOT, sparse_output=False
     )
-    is_number = ~is_level & (features != known.loss.exposure)
+    is_number = ~is_level & (features != train.loss.exposure)
     if not (is_number | is_level).any():
-        return best_constant(known, new)
+        return best_constant(train, test)
     columns = make_column_transformer(
         (SimpleImputer(keep_empty_features=True), is_number), (one_hot, is_level)
     )
-    prepare, (y, weight) = make_pipeline(columns, StandardScaler()), _rates(known)
+    prepare = make_pipeline(columns, StandardScaler())
+    y, weight = _rates(train)
     unit = np.abs(y).mean() or 1.0  # The solvers' tolerances are absolute.
-    regression = _regression(known.loss, prepare.fit_transform(known.X), y / unit, weight)
-    batches = (prepare.transform(new.X[k : k + most]) for k in range(0, len(new.X), most))
+    regression = _regression(train.loss, prepare.fit_transform(train.X), y / unit, weight)
+    # In batches, because the one-hot columns of all rows can take gigabytes.
+    batches = (prepare.transform(test.X[k : k + max_rows]) for k in range(0, len(test.X), max_rows))
     predictions = np.concatenate(list(map(regression.predict, batches)))
-    if known.loss.is_log:  # One far row's exponential would otherwise decide the comparison.
+    if train.loss.is_log:  # Or the exponential of one outlier would decide the comparison.
         predictions = predictions.clip(y[y > 0].min() / unit / 1000, y.max() / unit)
-    return unit * predictions * new.exposure
+    return unit * predictions * test.exposure
 
 
 def _regression(loss: Loss, X: Floats, y: Floats, weight: Floats) -> Any:

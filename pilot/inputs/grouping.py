@@ -1,23 +1,24 @@
-"""Groups and times, which decide what may be a test or validation row."""
+"""Rows that belong together: by group, by time, or as copies. No test may split those."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from pilot.inputs.dates import as_moments
+from pilot.inputs.dates import as_datetimes
 from pilot.kernels.layout import Array
 from pilot.support.text import counted
 
 
 @dataclass(frozen=True)
-class Relations:
-    """What ties rows together: for each row, the code of its group or the rank of its time."""
+class Grouping:
+    """For each row, the code of its group or the rank of its time. At most one is given."""
 
     groups: Array | None = None
     times: Array | None = None
-    name: str = ""
+    name: str = ""  # Of the column, for messages.
 
     @classmethod
     def of(cls, table: Any, groups: Any, time: Any) -> Self:
@@ -36,9 +37,10 @@ class Relations:
         values = pd.Series(given).infer_objects()
         name = str(parameter.removesuffix("s") if values.name is None else values.name)
         if values.dtype != "category" and time is None:
-            values = values.astype(str).mask(values.isna())  # One order, however a file was read.
+            # As text, groups sort alike whatever their type.
+            values = values.astype(str).mask(values.isna())
         elif values.dtype != "category" and values.dtype.kind == "O":
-            values = as_moments(values.rename(name), None, ())[0]
+            values = as_datetimes(values.rename(name), None, ())[0]
         codes = pd.factorize(values, sort=True)[0]
         if gaps := int((codes < 0).sum()):
             raise ValueError(f"{parameter} is missing in {counted(gaps, 'row')}. Drop those rows.")
@@ -48,11 +50,35 @@ class Relations:
             )
         return cls(codes, None, name) if time is None else cls(None, codes, name)
 
-    def as_arguments(self) -> dict[str, Any]:
-        """For `fit`, unless one group or time is left. The category type keeps the codes' order."""
+    def as_fit_arguments(self) -> dict[str, Any]:
+        """The arguments for `fit`. There are none if all rows have one group or one time."""
         given = {"groups": self.groups, "time": self.times}
-        return {k: pd.Categorical(c) for k, c in given.items() if c is not None and np.ptp(c)}
+        # As categories, the codes keep their order.
+        return {
+            name: pd.Categorical(codes)
+            for name, codes in given.items()
+            if codes is not None and np.ptp(codes)
+        }
 
-    def take(self, rows: Array) -> "Relations":
-        groups, times = (None if c is None else c[rows] for c in (self.groups, self.times))
-        return Relations(groups, times, self.name)
+    def take(self, rows: Array) -> "Grouping":
+        groups = None if self.groups is None else self.groups[rows]
+        times = None if self.times is None else self.times[rows]
+        return Grouping(groups, times, self.name)
+
+
+def repeat_by_chance(
+    columns: Iterable[np.ndarray], weight: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """For some rows, whether equal rows would arise by chance, if the columns were independent.
+
+    That happens when all columns have few values. Such rows are no copies, and new data will have
+    them too.
+    """
+    total = weight.sum()
+    expected = np.full(len(rows), total)
+    for column in columns:
+        if (expected < 1).all():
+            break
+        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        expected *= np.bincount(codes, weight)[codes[rows]] / total
+    return expected >= 1

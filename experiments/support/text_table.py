@@ -9,26 +9,31 @@ _LATEX_COLUMNS = 8
 
 @dataclass(frozen=True)
 class Entry:
+    """A cell of a table, which may be highlighted or shaded."""
+
     text: str
     strong: bool = False
     shade: float = 0  # From 0 to 1.
 
 
-Row = list[str | Entry]
+TableRow = list[str | Entry]
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """The first column labels the rows. `prose` columns are set flush left, and may wrap."""
+class TextTable:
+    """A table of text for a terminal, a page or a document.
+
+    The first column labels the rows. The columns in `prose` are set flush left, and may wrap.
+    """
 
     title: str
     header: list[str]
-    rows: list[Row]
-    footer: list[Row] = field(default_factory=list)
+    rows: list[TableRow]
+    footer: list[TableRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     prose: tuple[int, ...] = ()
 
-    def entries(self, rows: list[Row], columns: list[int] | None = None) -> list[list[Entry]]:
+    def entries(self, rows: list[TableRow], columns: list[int] | None = None) -> list[list[Entry]]:
         """Every row at full length: a short one, such as that of a missing data set, is padded."""
         full = [[e if isinstance(e, Entry) else Entry(e) for e in row] for row in rows]
         full = [row + [Entry("")] * (len(self.header) - len(row)) for row in full]
@@ -43,19 +48,19 @@ class Sheet:
         return column == 0 or column in self.prose
 
 
-def to_markdown(sheet: Sheet, level: int = 1) -> str:
+def to_markdown(table: TextTable, level: int = 1) -> str:
     def line(row: list[Entry]) -> str:
         texts = [(escaping.markdown(entry.text), entry.strong) for entry in row]
         return "| " + " | ".join(f"**{text}**" if strong else text for text, strong in texts) + " |"
 
-    header, *rows = map(line, sheet.entries([[*sheet.header], *sheet.rows, *sheet.footer]))
-    rule = "".join("|---" if sheet.is_left(c) else "|--:" for c in range(len(sheet.header))) + "|"
-    table = ["\n".join([header, rule, *rows])] if rows else []
-    heading = f"{'#' * level} {escaping.markdown(sheet.title)}"
-    return "\n\n".join([heading, *table, *map(escaping.markdown, sheet.notes)]) + "\n"
+    header, *rows = map(line, table.entries([[*table.header], *table.rows, *table.footer]))
+    rule = "".join("|---" if table.is_left(c) else "|--:" for c in range(len(table.header))) + "|"
+    body = ["\n".join([header, rule, *rows])] if rows else []
+    heading = f"{'#' * level} {escaping.markdown(table.title)}"
+    return "\n\n".join([heading, *body, *map(escaping.markdown, table.notes)]) + "\n"
 
 
-def to_latex(sheet: Sheet) -> str:
+def to_latex(table: TextTable) -> str:
     """A whole document, from which the tables can be copied."""
 
     def line(row: list[Entry]) -> str:
@@ -65,13 +70,13 @@ def to_latex(sheet: Sheet) -> str:
 
     lines = [r"\documentclass{article}", r"\usepackage{color,longtable}"]
     lines += [r"\usepackage[margin=2cm]{geometry}", r"\begin{document}"]
-    lines += [rf"\section*{{{escaping.latex(sheet.title)}}}"]
-    for first in range(1, len(sheet.header), _LATEX_COLUMNS):
-        columns = [0, *range(first, min(first + _LATEX_COLUMNS, len(sheet.header)))]
+    lines += [rf"\section*{{{escaping.latex(table.title)}}}"]
+    for first in range(1, len(table.header), _LATEX_COLUMNS):
+        columns = [0, *range(first, min(first + _LATEX_COLUMNS, len(table.header)))]
         lines += [rf"\begin{{longtable}}{{l{'r' * (len(columns) - 1)}}}", r"\hline"]
-        parts: list[list[Row]] = [[[*sheet.header]], sheet.rows, sheet.footer]
+        parts: list[list[TableRow]] = [[[*table.header]], table.rows, table.footer]
         for rows in parts:
-            lines += [*map(line, sheet.entries(rows, columns)), r"\hline"]
+            lines += [*map(line, table.entries(rows, columns)), r"\hline"]
         lines += [r"\end{longtable}"]
-    lines += [rf"\noindent {escaping.latex(note)}\par" for note in sheet.notes]
+    lines += [rf"\noindent {escaping.latex(note)}\par" for note in table.notes]
     return "\n".join([*lines, r"\end{document}"]) + "\n"

@@ -5,13 +5,13 @@ import pandas as pd
 from experiments.study.report import statistics
 from experiments.study.report.scores import Scores, geometric_mean
 from experiments.study.report.summary import zero_notes
-from experiments.support.sheet import Row, Sheet
+from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import number
 
 
-def duel_sheet(scores: Scores) -> Sheet | None:
+def head_to_head_table(scores: Scores) -> TextTable | None:
     held_out = [name for name, record in scores.manifest.datasets.items() if record.held_out]
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     paired = set()
     for first, second in scores.manifest.head_to_head:
         if not {first, second} <= set(scores.mse):
@@ -20,9 +20,12 @@ def duel_sheet(scores: Scores) -> Sheet | None:
         shared = scores.mse[[first, second]].dropna().index
         label = f"{scores.pooled_title(first)} / {scores.pooled_title(second)}"
         if len(shared):
-            rows.append([label, *_duel(scores, first, second, shared)])
-        if 0 < len(apart := shared[shared.isin(held_out)]) < len(shared):
-            rows.append(["… on the held-out sets", *_duel(scores, first, second, apart)])
+            rows.append([label, *_comparison(scores, first, second, shared)])
+        held_out_here = shared[shared.isin(held_out)]
+        if 0 < len(held_out_here) < len(shared):
+            rows.append(
+                ["… on the held-out sets", *_comparison(scores, first, second, held_out_here)]
+            )
     notes = [
         "The first method's MSE over the second's, across the data sets. Time is the geometric "
         "mean of the ratio of their fit times."
@@ -31,10 +34,10 @@ def duel_sheet(scores: Scores) -> Sheet | None:
         notes[0] += " No default of pilot's models was chosen on the held-out sets."
     notes += zero_notes(scores.mse.filter(paired))
     header = ["MSE ratio", "Geometric mean", "Median", "Worst", "Wins", "Time"]
-    return Sheet("Head to head", header, rows, notes=notes) if rows else None
+    return TextTable("Head to head", header, rows, notes=notes) if rows else None
 
 
-def _duel(scores: Scores, first: str, second: str, datasets: pd.Index) -> list[str]:
+def _comparison(scores: Scores, first: str, second: str, datasets: pd.Index) -> list[str]:
     mse = scores.mse.loc[datasets]
     ratios = statistics.finite_ratios(mse[first], mse[second])
     wins, ties, _ = statistics.tally(statistics.log_ratios(mse[first], mse[second]))
@@ -66,9 +69,9 @@ def sizes(scores: Scores) -> pd.DataFrame:
     return table[(leaves + terms).notna().all() & (table.ratio > 0)].dropna()
 
 
-def size_sheet(scores: Scores) -> Sheet | None:
+def size_table(scores: Scores) -> TextTable | None:
     table = sizes(scores)
-    rows: list[Row] = [
+    rows: list[TableRow] = [
         [
             scores.pooled_title(method),
             *(f"{table.at[method, column]:,.0f}" for column in ("leaves", "terms", "numbers")),
@@ -83,4 +86,4 @@ def size_sheet(scores: Scores) -> Sheet | None:
         "mean of the MSE over the best method's."
     )
     header = ["Tree", "Leaves", "Terms", "Size", "MSE ratio"]
-    return Sheet("Size of the trees", header, rows, notes=[note]) if len(rows) > 1 else None
+    return TextTable("Size of the trees", header, rows, notes=[note]) if len(rows) > 1 else None

@@ -1,4 +1,4 @@
-"""The usual words for a missing value."""
+"""The words and the codes that stand for a missing value."""
 
 import re
 import struct
@@ -12,9 +12,9 @@ _PLACEHOLDER = re.compile(rf"[{MARKS}]+|:( [a-z]{{1,3}})?")
 
 
 def in_single_precision(number: float) -> float:
-    """What a column of 4-byte floats holds for a number such as -999.9 or 1e30.
+    """The value that a column of 4-byte floats holds for a code such as -999.9 or 1e30.
 
-    A whole number of a usual size stays, since its neighbours may be codes or ids of their own.
+    A whole number below 2^53 is not rounded, since its neighbours may be codes or ids of their own.
     """
     if (number % 1 == 0 and abs(number) < 2**53) or not 1e-38 < abs(number) < 3.4028235e38:
         return number
@@ -22,6 +22,8 @@ def in_single_precision(number: float) -> float:
 
 
 def spells_missing(text: str, among_words: bool = False) -> bool:
-    if (word := text.casefold()) in ALWAYS_MISSING or among_words:
-        return word in ALWAYS_MISSING and not (among_words and text in ("Nan", "NAN"))  # Names.
-    return word in MISSING_NUMBER or bool(_PLACEHOLDER.fullmatch(word))
+    """Whether a cell stands for a missing value. Fewer words do so in a column of words."""
+    word = text.casefold()
+    if among_words:
+        return word in ALWAYS_MISSING and text not in ("Nan", "NAN")  # These can be names.
+    return word in ALWAYS_MISSING or word in MISSING_NUMBER or bool(_PLACEHOLDER.fullmatch(word))

@@ -1,7 +1,8 @@
-"""What SQLite, DuckDB and PostgreSQL spell differently."""
+"""How SQL is written: what SQLite, DuckDB and PostgreSQL spell differently, and the layout."""
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -37,8 +38,8 @@ class Dialect:
     greatest: str = "GREATEST"
     character: str = "CHR"
     position: str = "STRPOS"
-    ignores_case: bool = True  # In quoted names.
-    most_truncations: int = 40  # Within one another.
+    ignores_case: bool = True  # Whether quoted names ignore letter case.
+    most_truncations: int = 40  # How many may be nested in one expression.
     most_columns: float = math.inf  # In one SELECT.
 
     def number(self, value: float) -> str:
@@ -47,20 +48,25 @@ class Dialect:
         return text + "e0" if self.name == "duckdb" and "e" not in text else text
 
     def exact(self, value: float) -> str:
-        """A number to compare with. SQLite's parser can miss the last bit; its division cannot."""
-        decimal = Decimal(repr(value := float(value)))
+        """A number that is parsed exactly, for comparisons.
+
+        SQLite's parser can miss the last bit, so there the number is written as an exact division.
+        """
+        value = float(value)
+        decimal = Decimal(repr(value))
         if self.name != "sqlite" or decimal == value:
             return self.number(value)
         places = -int(decimal.as_tuple().exponent)
         if 0 < places <= _EXACT_POWER_OF_TEN and abs(decimal.scaleb(places)) < _EXACT_WHOLE:
             return f"{decimal.scaleb(places):f} / 1e{places}"
         fraction, power = math.frexp(value)
-        whole, (steps, rest) = int(fraction * _EXACT_WHOLE), divmod(abs(power - 53), _LARGEST_SHIFT)
+        whole = int(fraction * _EXACT_WHOLE)
+        steps, rest = divmod(abs(power - 53), _LARGEST_SHIFT)
         shifts = [2**rest, *[2**_LARGEST_SHIFT] * steps]
         return (" * " if power > 53 else " / ").join([f"{whole}.0", *map(str, shifts)])
 
     def text(self, value: str) -> str:
-        """Control characters are spelled out, so that the query can be shown."""
+        """A string literal. Control characters are spelled out, so that the query can be shown."""
         parts = _CONTROL.split(_without_nul(value))
         return " || ".join(
             f"{self.character}({ord(part)})" if place % 2 else "'" + part.replace("'", "''") + "'"
@@ -146,3 +152,31 @@ def _without_nul(text: str) -> str:
     if "\0" in text:
         raise ValueError(f"SQL cannot hold the NUL character in {text!r}. Rename it.")
     return text
+
+
+def indented(text: str) -> str:
+    return "  " + text.replace("\n", "\n  ")
+
+
+def bracketed(*lines: str) -> str:
+    return "\n".join(["(", *map(indented, lines), ")"])
+
+
+def select(columns: list[str], source: str = "") -> str:
+    query = "SELECT\n" + indented(",\n".join(columns))
+    return f"{query}\nFROM {source}" if source else query
+
+
+def with_tables(tables: list[str], query: str) -> str:
+    return "\n".join(["WITH " + ",\n".join(tables), query])
+
+
+def case(branches: Mapping[str, str], otherwise: str, subject: str = "") -> str:
+    if set(branches.values()) <= {otherwise}:
+        return otherwise
+    arms = [(f"WHEN {test} THEN", value) for test, value in branches.items()]
+    lines = [
+        f"{arm}\n{indented(value)}" if "\n" in value else f"{arm} {value}"
+        for arm, value in [*arms, ("ELSE", otherwise)]
+    ]
+    return "\n".join([f"CASE {subject}".rstrip(), *map(indented, lines), "END"])
