@@ -35,7 +35,8 @@ def measure(pictures: Path) -> list[TextTable]:
         study = partial(
             _command, "run", "raw", "--datasets", names, "--jobs", 2, "--out", folder / "raw"
         )
-        fresh, again = seconds(study), seconds(study)
+        fresh = seconds(study)
+        again = seconds(study)
         per_cell = {
             cells: 1000 * _trivial_study(folder, cells) / cells for cells in (1000, 5000, 10_000)
         }

@@ -143,7 +143,8 @@ def _against(now: pd.DataFrame, earlier: pd.DataFrame, revision: str) -> TextTab
 
 def ebm_measures(datasets: dict[str, Dataset]) -> pd.DataFrame:
     """EBM's fits take long, so it gets a few small tables, and its measures are kept in build/."""
-    method, rows = MethodEntry(name="ebm").method, {}
+    method = MethodEntry(name="ebm").method
+    rows = {}
     for name in _FOR_EBM:
         path = _ROOT / "build" / f"ebm-{metadata.version('interpret-core')}-{name}.json"
         if not path.exists():

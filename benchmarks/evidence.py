@@ -11,7 +11,8 @@ from sklearn.model_selection import KFold
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotCompactRegressor
 
-_ROWS, _DRAWS = (200, 1000, 4000), 5
+_ROWS = (200, 1000, 4000)
+_DRAWS = 5
 _SLOPES = {"a": 1.0, "b": -0.5, "c": 0.3}  # Of standard normal columns, in noise of deviation 1.
 PROBLEMS = "No signal", "Lines", "Lines and branches", "The same, in uneven noise"
 
@@ -22,7 +23,8 @@ def draw(problem: str, rows: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
     X = pd.DataFrame(
         rng.normal(size=(rows, 14)), columns=[*"abcde", *(f"noise{k}" for k in range(9))]
     )
-    X["noise_skewed"], X["kind"] = rng.lognormal(size=rows), rng.choice(list("xyz"), rows)
+    X["noise_skewed"] = rng.lognormal(size=rows)
+    X["kind"] = rng.choice(list("xyz"), rows)
     for levels in 4, 25:
         X[f"noise_{levels}"] = pd.Categorical(rng.integers(0, levels, rows))
     y = np.zeros(rows) if problem == PROBLEMS[0] else X[list(_SLOPES)] @ pd.Series(_SLOPES)
@@ -38,7 +40,8 @@ def draw(problem: str, rows: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
 
 def tally(problem: str, rows: int, seed: int) -> Counter[str]:
     X, y = draw(problem, rows, seed)
-    model, counts = PilotCompactRegressor().fit(X, y), Counter[str]()
+    model = PilotCompactRegressor().fit(X, y)
+    counts = Counter[str]()
     before = model.effects()
     folds = KFold(5, shuffle=True, random_state=seed).split(y)
     model.record_folds([PilotCompactRegressor().fit(X.iloc[k], y[k]) for k, _ in folds], X)
@@ -49,10 +52,12 @@ def tally(problem: str, rows: int, seed: int) -> Counter[str]:
         counts[f"noise {stage}"] = (firm["where"] + firm.term).str.contains("noise").sum()
     if problem != PROBLEMS[0]:
         real = [*_SLOPES, *(["e", "kind"] if problem in PROBLEMS[2:] else [])]
-        counts["real"], counts["found"] = len(real), np.isin(real, firm.feature.dropna()).sum()
+        counts["real"] = len(real)
+        counts["found"] = np.isin(real, firm.feature.dropna()).sum()
         slopes = before[before.feature.isin(list(_SLOPES))]
         misses = (slopes.total - slopes.feature.map(_SLOPES)).abs() / slopes.std_error
-        counts["slopes"], counts["covered"] = len(slopes), (misses < 2).sum()
+        counts["slopes"] = len(slopes)
+        counts["covered"] = (misses < 2).sum()
     return counts
 
 

@@ -11,7 +11,8 @@ from pilot import PilotForestRegressor, load, save
 
 def measure(pictures: Path) -> list[TextTable]:
     X, y = friedman(20_000, 20)
-    forest, rows = PilotForestRegressor(random_state=0), list[TableRow]()
+    forest = PilotForestRegressor(random_state=0)
+    rows: list[TableRow] = []
     (fit,) = fastest(partial(forest.fit, X, y), rounds=2)
     with tempfile.TemporaryDirectory() as folder:
         for path in Path(folder, "model.json"), Path(folder, "model.pilot"):

@@ -14,10 +14,15 @@ from experiments.modelling.parameters import ModelOptions
 from experiments.preparation.dataset import Dataset
 from experiments.support.text_table import TableRow, TextTable
 
-_LEVEL, _FEWEST_ROWS, _MOST_ROWS, _TEST_ROWS = 0.9, 1000, 4000, 2000
+_LEVEL = 0.9
+_FEWEST_ROWS = 1000
+_MOST_ROWS = 4000
+_TEST_ROWS = 2000
 _PART_ROWS = 150
 _KINDS = "tree", "refit", "compact"
-_GAP_SHARE, _LOW_FIFTH, _LOW_WITH_GAPS = 0.03, 0.85, 0.8
+_GAP_SHARE = 0.03
+_LOW_FIFTH = 0.85
+_LOW_WITH_GAPS = 0.8
 
 
 def measure(pictures: Path) -> list[TextTable]:
@@ -31,17 +36,21 @@ def measure(pictures: Path) -> list[TextTable]:
 
 def test_rows(kind: str, dataset: Dataset, gap_share: float = 0) -> pd.DataFrame:
     """A line for each tested row. In training, `gap_share` of the rows lack the main feature."""
-    tested, rng = list[pd.DataFrame](), np.random.default_rng(0)
+    tested: list[pd.DataFrame] = []
+    rng = np.random.default_rng(0)
     for train, test in KFold(5, shuffle=True, random_state=0).split(dataset.y):
         train = rng.permutation(train)[:_MOST_ROWS]
-        X, y, new = dataset.X.iloc[train], dataset.y[train], dataset.X.iloc[test]
+        X = dataset.X.iloc[train]
+        y = dataset.y[train]
+        new = dataset.X.iloc[test]
         model = ModelOptions(kind, {}, [], False, {}, 42, 1).build().fit(X, y)
         main = X.columns[model.feature_importances_.argmax()]
         if gap_share:
             model.fit(X := X.assign(**{main: X[main].mask(rng.random(len(y)) < gap_share)}), y)
         errors = np.abs(model.assess(X, y).predictions - y)
         constant = np.nanquantile(errors, _LEVEL, method="higher")
-        predictions, truth = model.predict(new), dataset.y[test]
+        predictions = model.predict(new)
+        truth = dataset.y[test]
         floor = np.where((y.min() >= 0) & (predictions >= 0), 0, -np.inf)
         facts = {
             "fifth": pd.qcut(pd.Series(predictions).rank(method="first"), 5, labels=False),

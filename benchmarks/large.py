@@ -23,7 +23,9 @@ from pilot import PilotBoostingRegressor, PilotCompactRegressor, PilotRegressor
 from pilot.loss import Loss
 from pilot.support.style import ACCENT, INK, house_style, plain_log_axis, render
 
-_TEST_ROWS, _MOST_TREES, _HISTOGRAMS = 100_000, 1000, "HistGradientBoosting"
+_TEST_ROWS = 100_000
+_MOST_TREES = 1000
+_HISTOGRAMS = "HistGradientBoosting"
 _MODELS: dict[str, Callable[..., Any]] = {
     "Boosting": partial(PilotBoostingRegressor, random_state=0),
     "Compact": PilotCompactRegressor,
@@ -38,7 +40,8 @@ class _LightGBM:
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> None:
         held = len(y) // 10
-        train, check = lightgbm.Dataset(X[held:], y[held:]), lightgbm.Dataset(X[:held], y[:held])
+        train = lightgbm.Dataset(X[held:], y[held:])
+        check = lightgbm.Dataset(X[:held], y[:held])
         self.predict = lightgbm.train(self._settings, train, _MOST_TREES, [check]).predict
 
 
@@ -132,7 +135,8 @@ def _fifth_of_a_million() -> TextTable:
 
 def _kinds() -> TextTable:
     X, y = _waves(300_000 + _TEST_ROWS)
-    rng, mixed = np.random.default_rng(0), pd.DataFrame(X).add_prefix("x")
+    rng = np.random.default_rng(0)
+    mixed = pd.DataFrame(X).add_prefix("x")
     for name, levels in ("x4", 12), ("x7", 40), ("x12", 5):
         mixed[name] = pd.Categorical(rng.permutation(levels)[(mixed[name] * levels).astype(int)])
     for name in "x3", "x5", "x15":
@@ -161,10 +165,12 @@ def _kinds() -> TextTable:
 
 
 def _real() -> TextTable:
-    wide, rows = real_datasets("wide"), list[TableRow]()
+    wide = real_datasets("wide")
+    rows: list[TableRow] = []
     tables = {name: (wide[name].X, wide[name].y) for name in ("protein", "house_8l", "king_county")}
     for name, (X, y) in (tables | {"flights": _flights()}).items():
-        folds, seeds = list(KFold(5, shuffle=True, random_state=0).split(X)), range(3)
+        folds = list(KFold(5, shuffle=True, random_state=0).split(X))
+        seeds = range(3)
         folds, seeds = (folds, seeds) if name in tables else (folds[:1], seeds[:2])
         ratios = []
         for make in _MODELS.values():

@@ -20,7 +20,9 @@ from pilot.assessment.folds import AssessedRows
 from pilot.inputs.grouping import Grouping
 from pilot.loss import LOG_LOSSES, Loss
 
-_MOST_ROWS, _TEST_ROWS, _QUANTILE = 6000, 500, 0.9
+_MOST_ROWS = 6000
+_TEST_ROWS = 500
+_QUANTILE = 0.9
 _SUITS: dict[str, Callable[[np.ndarray], bool]] = {
     "absolute_error": lambda y: True,
     "quantile": lambda y: True,
@@ -49,7 +51,8 @@ def measure(pictures: Path) -> list[TextTable]:
             wins = f"{(ratios < 1).sum()} of {len(ratios)}"
             rows.append([f"{loss}: {ours} / {theirs}", *(f"{x:.3f}" for x in figures), wins])
     quantiles = found.xs("quantile", level=1)
-    below, large = quantiles.below, quantiles.below[quantiles.tested >= 1000]
+    below = quantiles.below
+    large = quantiles.below[quantiles.tested >= 1000]
     notes = [
         f"Folds of four are tested until {_TEST_ROWS} rows have been, after training on at most "
         f"{_MOST_ROWS:,}. Poisson takes the targets that are whole and not negative, and gamma the "
@@ -70,7 +73,9 @@ def _mean(ratios: pd.Series) -> float:
 
 def _losses(data: Dataset) -> pd.DataFrame:
     """For each loss that suits the target, each method's mean loss."""
-    names, parts, tested = [name for name in _SUITS if _SUITS[name](data.y)], [], 0
+    names = [name for name in _SUITS if _SUITS[name](data.y)]
+    parts = []
+    tested = 0
     for train, test in KFold(4, shuffle=True, random_state=0).split(data.y):
         train = np.random.default_rng(0).permutation(train)[:_MOST_ROWS]
         parts.append(
@@ -87,11 +92,13 @@ def _fold(
     def predictions(kind: Any, **parameters: Any) -> np.ndarray:
         return kind(random_state=0, **parameters).fit(X, y).predict(new)
 
-    squared, found = {"Boosting, squared error": predictions(PilotBoostingRegressor)}, {}
+    squared = {"Boosting, squared error": predictions(PilotBoostingRegressor)}
+    found = {}
     if set(names) & set(LOG_LOSSES):
         squared["Compact, squared error"] = predictions(PilotCompactRegressor)
     for name in names:
-        loss, chosen = Loss(name, _QUANTILE), {"loss": name, "quantile": _QUANTILE}
+        loss = Loss(name, _QUANTILE)
+        chosen = {"loss": name, "quantile": _QUANTILE}
         stopping = {"max_iter": 1000, "early_stopping": True}
         each = {
             "Boosting": predictions(PilotBoostingRegressor, **chosen),

@@ -50,10 +50,13 @@ def _plot_bills(path: Path) -> None:
     """The README's picture: each rule's rows, and its line through a typical one of them."""
     bills = real_datasets("wide")["medical_charges"]
     model = validated_tree(bills)
-    figure, leaves = Figure(figsize=(9, 3.2), layout="constrained"), model.apply(bills.X)
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    leaves = model.apply(bills.X)
     panels = dict(zip(["bmi", "age"], figure.subplots(1, 2, sharey=True), strict=True))
     for number, leaf in enumerate(np.unique(leaves)):
-        X, y, colour = bills.X[leaves == leaf], bills.y[leaves == leaf], _COLOURS[number]
+        X = bills.X[leaves == leaf]
+        y = bills.y[leaves == leaf]
+        colour = _COLOURS[number]
         typical = X.mode().head(1).assign(**X.median(numeric_only=True))
         for column, axes in panels.items():
             grid = np.linspace(X[column].min(), X[column].max())

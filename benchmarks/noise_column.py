@@ -12,12 +12,14 @@ from experiments.preparation.dataset import Dataset
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
 
-_RUNS, _LEVELS = 20, (8, 100)
+_RUNS = 20
+_LEVELS = (8, 100)
 _KINDS = {"boosting": PilotBoostingRegressor, "compact": PilotCompactRegressor}
 
 
 def measure(pictures: Path) -> list[TextTable]:
-    datasets, rows = real_datasets() | real_datasets("wide"), list[TableRow]()
+    datasets = real_datasets() | real_datasets("wide")
+    rows: list[TableRow] = []
     for name in "energy", "yacht", "airfoil":
         for label, kind in _KINDS.items():
             with warnings.catch_warnings(action="ignore"):
@@ -31,7 +33,9 @@ def measure(pictures: Path) -> list[TextTable]:
 
 
 def _errors(kind: Any, data: Dataset, seed: int) -> list[float]:
-    rng, X, y = np.random.default_rng(seed), data.X, data.y
+    rng = np.random.default_rng(seed)
+    X = data.X
+    y = data.y
     test, train = np.split(rng.permutation(len(y)), [len(y) // 5])
     columns = rng.random(len(y)), *(pd.Categorical(rng.integers(0, k, len(y))) for k in _LEVELS)
     errors = []

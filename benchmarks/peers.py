@@ -24,7 +24,8 @@ from pilot.support.text import significant
 NAMES = ["PILOT", "C++", "CART", "Cubist", "LightGBM", "Sort"]
 SYNTHETIC = "Friedman #1"
 _HERE = Path(__file__).parent
-_MIN_CELLS, _ROUNDS = 30_000, 3
+_MIN_CELLS = 30_000
+_ROUNDS = 3
 
 
 def measure(pictures: Path) -> list[TextTable]:

@@ -16,7 +16,8 @@ def weak_slopes(model: Any, X: pd.DataFrame, y: np.ndarray) -> tuple[int, int]:
     """
     table = model.leaf_equations()
     rule = table.index.get_indexer(model.apply(X))
-    design, is_slope = list(np.eye(len(table))[:, rule]), [False] * len(table)
+    design = list(np.eye(len(table))[:, rule])
+    is_slope = [False] * len(table)
     terms: dict[tuple[str, float], np.ndarray] = {}
     for name in table.columns[3 : table.columns.get_loc("equation")]:
         feature, _, level = name.partition(" = ")
@@ -45,7 +46,8 @@ def what_ifs(model: Any, X: pd.DataFrame) -> np.ndarray:
     rng = np.random.default_rng(0)
     rows, others = (X.iloc[rng.integers(0, len(X), _WHAT_IF_ROWS)] for _ in range(2))
     is_used = getattr(model, "feature_importances_", np.ones(X.shape[1])) > 0
-    changes, before = np.zeros((X.shape[1], _WHAT_IF_ROWS)), model.predict(rows)
+    changes = np.zeros((X.shape[1], _WHAT_IF_ROWS))
+    before = model.predict(rows)
     for index in np.flatnonzero(is_used):
         name = X.columns[index]
         changes[index] = model.predict(rows.assign(**{name: others[name].array})) - before

@@ -60,7 +60,8 @@ def clean_tables() -> Iterator[tuple[str, pd.DataFrame, str]]:
 
 
 def verdicts(frame: pd.DataFrame, target: str) -> set[str]:
-    content, found = frame.to_csv(index=False).encode(), set[str]()
+    content = frame.to_csv(index=False).encode()
+    found = set[str]()
     given: dict[str, Any] = {"target": target}
     for _ in range(_MOST_SWITCHES):
         if isinstance(read := _read(content, given), pd.DataFrame):
@@ -95,7 +96,8 @@ def change(written: pd.Series, read: pd.Series) -> str:
 
 
 def _with_switch(given: dict[str, Any], flag: str, value: str) -> dict[str, Any]:
-    key, value = flag.replace("-", "_"), shlex.split(value)[0]
+    key = flag.replace("-", "_")
+    value = shlex.split(value)[0]
     return given | {key: [*given.get(key, ()), value] if key in _LISTS else value}
 
 

@@ -23,14 +23,16 @@ _SWEEPS = {
 
 def measure(pictures: Path) -> list[TextTable]:
     small, middle, large = (friedman(n, 20) for n in (5000, 100_000, 1_000_000))
-    one, two = PilotRegressor().fit(*middle), PilotRegressor(n_jobs=2).fit(*middle)
+    one = PilotRegressor().fit(*middle)
+    two = PilotRegressor(n_jobs=2).fit(*middle)
     small_one, small_two = fastest(partial(one.fit, *small), partial(two.fit, *small), rounds=100)
     works = partial(one.fit, *middle), partial(one.fit, *large), partial(two.fit, *large)
     both = partial(thread_map, lambda _: PilotRegressor().fit(*large), range(2), 2)
     tenth, alone, shared, side_by_side = fastest(*works, both, rounds=9)
     same = one.tree_.nodes.tobytes() == two.tree_.nodes.tobytes()
     peak = max(peak_bytes(model, *large) for model in (one, two)) / large[0].nbytes
-    speedup, growth = alone / shared, alone / tenth
+    speedup = alone / shared
+    growth = alone / tenth
     packed, scalar = _arithmetic_instructions()
     rows: list[TableRow] = [
         [
@@ -52,7 +54,8 @@ def measure(pictures: Path) -> list[TextTable]:
 def _lin_chain() -> TableRow:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300_000, 40)) + 1.5 * rng.normal(size=(300_000, 1))
-    y, model = X @ rng.normal(size=40) + rng.normal(size=len(X)), PilotRegressor()
+    y = X @ rng.normal(size=40) + rng.normal(size=len(X))
+    model = PilotRegressor()
     elapsed = seconds(partial(model.fit, X, y))
     label = "A linear target on 300,000 × 40 correlated columns"
     return [label, f"{elapsed:.1f} s, {len(model.tree_.nodes)} nodes"]
@@ -79,7 +82,8 @@ def _arithmetic_instructions() -> tuple[int, int]:
         r"(?ms)^\w*try_cuts\w*:$.*?\.cfi_endproc|^\w*try_cuts\w*:$.*?^\.Lfunc_end", assembly
     )[0]
     operation = r"(?:add|sub|mul|div)\d*"
-    packed, scalar = rf"{operation}(?:pd|\s+v\d+\.2d)", rf"{operation}(?:sd|\s+d\d+)"
+    packed = rf"{operation}(?:pd|\s+v\d+\.2d)"
+    scalar = rf"{operation}(?:sd|\s+d\d+)"
     return len(re.findall(packed, body)), len(re.findall(scalar, body))
 
 
@@ -87,7 +91,8 @@ def _arithmetic_instructions() -> tuple[int, int]:
 def _plot(path: Path) -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     for axes, (label, shapes) in zip(figure.subplots(1, 2), _SWEEPS.items(), strict=True):
-        names, sizes = ("PILOT", "CART"), list(shapes)
+        names = ("PILOT", "CART")
+        sizes = list(shapes)
         problems = (friedman(*shape) for shape in shapes.values())
         times = [
             fastest(*(partial(fit, name, *data) for name in names), rounds=3) for data in problems

@@ -22,7 +22,9 @@ from experiments.study.data.specs import registry
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
 
-_MOST_ROWS, _TEST_ROWS, _FOLDS = 3000, 600, 4
+_MOST_ROWS = 3000
+_TEST_ROWS = 600
+_FOLDS = 4
 # For each switch, the constants that it sets: a path below pilot.fitting, and a value.
 Switches = dict[str, dict[str, Any]]
 BOOSTING: Switches = {
@@ -64,7 +66,8 @@ COMPACT: Switches = {
 def measure(pictures: Path) -> list[TextTable]:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     tuning = {name: data for name, data in datasets.items() if not registry()[name].held_out}
-    wanted, tables = re.compile(os.environ.get("PILOT_BENCH_SWITCHES", "")), []
+    wanted = re.compile(os.environ.get("PILOT_BENCH_SWITCHES", ""))
+    tables = []
     for kind, switches in (PilotBoostingRegressor, BOOSTING), (PilotCompactRegressor, COMPACT):
         labels = [label for label in switches if wanted.search(f"{kind.__name__} {label}")]
         if labels:
@@ -91,7 +94,8 @@ def errors(model: Any, datasets: dict[str, Dataset], constants: dict[str, Any]) 
 
 def _error(model: Any, data: Dataset) -> tuple[float, float]:
     """Folds are tested until enough rows have been."""
-    squares, started = list[float](), time.process_time()
+    squares: list[float] = []
+    started = time.process_time()
     for train, test in KFold(_FOLDS, shuffle=True, random_state=0).split(data.y):
         train = np.random.default_rng(0).permutation(train)[:_MOST_ROWS]
         model.fit(data.X.iloc[train], data.y[train])
@@ -104,5 +108,6 @@ def _error(model: Any, data: Dataset) -> tuple[float, float]:
 def _row(label: str, found: pd.DataFrame, usual: pd.DataFrame) -> TableRow:
     ratios = found.mse / usual.mse
     figures = np.exp(np.log(ratios).mean()), ratios.median(), ratios.max()
-    changed, slower = (ratios != 1).sum(), found.seconds.sum() / usual.seconds.sum()
+    changed = (ratios != 1).sum()
+    slower = found.seconds.sum() / usual.seconds.sum()
     return [label, *(f"{x:.3f}" for x in figures), ratios.idxmax(), str(changed), f"{slower:.2f}"]

@@ -14,7 +14,8 @@ from sphinx.application import Sphinx
 import experiments
 import pilot
 
-project, release = "pilot-bench", pilot.__version__
+project = "pilot-bench"
+release = pilot.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/generated/*.rst", "results/**.md"]
@@ -23,11 +24,14 @@ myst_heading_anchors = 3
 smartquotes = False  # They would turn the dashes of an option into one.
 default_role = "literal"
 
-html_theme, html_title = "furo", f"{project} {release}"
-html_static_path, html_css_files = ["_static"], ["site.css"]
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = False
 
-autodoc_typehints, autodoc_member_order = "none", "alphabetical"
+autodoc_typehints = "none"
+autodoc_member_order = "alphabetical"
 numpydoc_show_class_members = False
 # A missing docstring or summary, and a parameter or result that is missing, misplaced or bare.
 numpydoc_validation_checks = {"GL06", "GL07", "GL08", "SS01", "YD01", "RT01", "RT03"}

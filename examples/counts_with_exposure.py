@@ -6,7 +6,8 @@ import pandas as pd
 from pilot import PilotCompactRegressor, export_rules
 
 # Made-up policies. Claims fall by 2% with each year of age, and a city has 50% more of them.
-rng, count = np.random.default_rng(0), 20_000
+rng = np.random.default_rng(0)
+count = 20_000
 policies = pd.DataFrame(
     {
         "age": rng.integers(20, 80, count),

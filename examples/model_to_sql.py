@@ -10,7 +10,8 @@ import pandas as pd
 from pilot import PilotCompactRegressor, export_sql
 
 # Made-up flats, some of unknown age. The rent of the last 500 is still to be set.
-rng, count = np.random.default_rng(0), 2500
+rng = np.random.default_rng(0)
+count = 2500
 flats = pd.DataFrame(
     {
         "area": rng.integers(25, 150, count),

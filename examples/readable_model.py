@@ -11,7 +11,8 @@ from pilot import PilotCompactRegressor, export_page, export_rules
 # Made-up deliveries, so that the model can be checked against the truth. A kilometre takes
 # 4 minutes by bike and 2 by van, which needs 9 more to park. Rain costs a bike 6 minutes, and
 # each floor costs 1. The driver's age does not matter. Longer trips vary more.
-rng, count = np.random.default_rng(0), 3000
+rng = np.random.default_rng(0)
+count = 3000
 X = pd.DataFrame(
     {
         "km": rng.uniform(0.5, 12, count).round(1),

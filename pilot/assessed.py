@@ -243,8 +243,10 @@ def _widest_ranges(trees: Sequence[Tree], n_features: int) -> tuple[Floats, Floa
 
 def _clipped_on_their_paths(tree: Tree, X: Floats, leaves: Array) -> Array:
     """Mark each value that a line on its row's path clips. `leaves` has each row's leaf."""
-    nodes, order = tree.nodes, np.argsort(leaves, kind="stable")
-    values, marked = X[order], np.zeros(X.shape, bool)
+    nodes = tree.nodes
+    order = np.argsort(leaves, kind="stable")
+    values = X[order]
+    marked = np.zeros(X.shape, bool)
     # In preorder, the leaves below a node follow it, so its rows are a slice.
     starts = np.searchsorted(leaves[order], np.arange(len(nodes) + 1))
     ends = starts[1:].copy()

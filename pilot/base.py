@@ -110,7 +110,8 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         """
         rows = self._encode_and_warn(X)
         encoded = rows.matrix
-        fitted, p = self._sum(), self.n_features_in_
+        fitted = self._sum()
+        p = self.n_features_in_
         shares = np.zeros((len(encoded), p + 1))
         for tree in fitted.trees:
             shares += tree.contributions(encoded, p)

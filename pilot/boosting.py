@@ -276,7 +276,8 @@ default="squared_error"
             batch_rows=usual_batch(len(data.y)) if data.is_approximate else 0,
             is_thorough=True,
         )
-        settings, rng = growth_settings(self, data.X.shape[1]), np.random.default_rng(self._seed())
+        settings = growth_settings(self, data.X.shape[1])
+        rng = np.random.default_rng(self._seed())
         booster = Booster(data, settings, plan, rng, progress_for(self.verbose))
         with serial_blas(len(data.y)):
             boosted = booster.run(given)
@@ -284,7 +285,8 @@ default="squared_error"
             if self.truncation is None:
                 model = model._replace(floor=-np.inf)
             self._set_sum(booster.balanced(model, boosted.noise))
-        self.validation_errors_, self._encoding = np.array(boosted.errors), data.encoding
+        self.validation_errors_ = np.array(boosted.errors)
+        self._encoding = data.encoding
         return self
 
     def staged_predict(self, X: Any) -> Iterator[Floats]:
@@ -329,7 +331,8 @@ default="squared_error"
         exposure = self._loss.exposure
         if (exposure) is not None:
             check_exposure(X[:, exposure], self._feature_names()[exposure], is_training=True)
-            y, weight = y / X[:, exposure], weight * X[:, exposure] / X[:, exposure].mean()
+            y = y / X[:, exposure]
+            weight = weight * X[:, exposure] / X[:, exposure].mean()
         return ValidationSet(X, y, weight, self._loss)
 
     def _sum(self) -> TreeSum:
@@ -337,7 +340,9 @@ default="squared_error"
         return TreeSum(self._start, self._rate, trees, self._floor, len(self._initial_trees))
 
     def _set_sum(self, fitted: TreeSum) -> None:
-        self._start, self._rate, self._floor = fitted.constant, fitted.multiple, fitted.floor
+        self._start = fitted.constant
+        self._rate = fitted.multiple
+        self._floor = fitted.floor
         self._initial_trees = fitted.trees[: fitted.n_initial_trees]
         self.trees_ = fitted.trees[fitted.n_initial_trees :]
         self.n_estimators_ = len(self.trees_)

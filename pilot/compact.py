@@ -31,7 +31,8 @@ from pilot.kernels.layout import Floats
 from pilot.loss import LOG_LOSSES
 from pilot.single_tree import SingleTreeModel
 
-DEFAULT_SIZE, _USUAL_TERMS = 80, 8
+DEFAULT_SIZE = 80
+_USUAL_TERMS = 8
 # An approximate fit uses at most so many rows for the teacher, and for the effect curves.
 _TEACHERS_ROWS = 200_000
 _CURVE_ROWS = 100_000
@@ -243,7 +244,8 @@ class PilotCompactRegressor(SingleTreeModel):
                 )
 
         boosting = PilotBoostingRegressor(level_penalty=self.level_penalty)
-        settings, owners = growth_settings(boosting, data.X.shape[1]), data.encoding.owners
+        settings = growth_settings(boosting, data.X.shape[1])
+        owners = data.encoding.owners
         # The teacher takes half of boosting's trees at twice its rate, which serves as well here.
         plan = BoostingPlan(
             max_trees=boosting.n_estimators // 2,
@@ -256,7 +258,8 @@ class PilotCompactRegressor(SingleTreeModel):
             batch_rows=SMALL_BATCH if data.is_approximate else 0,
             most_rows=enough_for_levels(_TEACHERS_ROWS, data) if data.is_approximate else np.inf,
         )
-        size, signs = self._size_budget(), np.append(signs, np.zeros(len(data.encoding.gaps)))
+        size = self._size_budget()
+        signs = np.append(signs, np.zeros(len(data.encoding.gaps)))
         limits = Limits(
             size=size,
             leaves=min(self.max_leaf_nodes or size, (size + 1) // 2, len(data.y)),
@@ -271,13 +274,15 @@ class PilotCompactRegressor(SingleTreeModel):
         )
         # The teacher must not use a forbidden column. The tree could only treat that part as noise.
         data = data.without(~(limits.may_split | limits.may_slope))
-        rng, report_progress = np.random.default_rng(self._seed()), progress_for(self.verbose)
+        rng = np.random.default_rng(self._seed())
+        report_progress = progress_for(self.verbose)
         with serial_blas(len(data.y)):
             tree, evidence = learn_compact_tree(
                 Booster(data, settings, plan, rng, report_progress), limits
             )
         if not self.clip_features:
-            tree.nodes["low"], tree.nodes["high"] = -np.inf, np.inf
+            tree.nodes["low"] = -np.inf
+            tree.nodes["high"] = np.inf
         low, high = tree.bounds
         beyond = np.inf if self.truncation is None else (self.truncation - 1) * (high - low) / 2
         self.tree_ = replace(tree, bounds=(low - beyond, high + beyond))
@@ -288,7 +293,8 @@ class PilotCompactRegressor(SingleTreeModel):
         rows = rng.choice(len(data.y), _CURVE_ROWS, replace=False) if is_long else slice(None)
         weight = None if data.weight is None else data.weight[rows]
         curves = WhatIf(self.tree_, data.encoding, data.X[rows], weight).curves()
-        self._evidence, self._encoding = replace(evidence, curves=curves), data.encoding
+        self._evidence = replace(evidence, curves=curves)
+        self._encoding = data.encoding
         return self
 
     def effects(self) -> pd.DataFrame:

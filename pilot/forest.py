@@ -180,7 +180,8 @@ class PilotForestRegressor(AssessedModel):
         """
         if self.oob_score is True and not self.bootstrap:
             raise ValueError("oob_score must be False without bootstrap: no row is out of bag.")
-        data, report_progress = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
+        data = self._start_fit(X, y, sample_weight)
+        report_progress = progress_for(self.verbose)
         settings = growth_settings(self, data.X.shape[1])
         if self.bootstrap:  # Drawing with replacement doubles the variance of a level's mean.
             settings = settings._replace(level_cost=2 * settings.level_cost)
@@ -209,7 +210,8 @@ class PilotForestRegressor(AssessedModel):
         return self
 
     def _score_out_of_bag(self, data: Training, unseen_rows: Iterable[Array]) -> None:
-        sums, n_trees = np.zeros(len(data.y)), np.zeros(len(data.y))
+        sums = np.zeros(len(data.y))
+        n_trees = np.zeros(len(data.y))
         for tree, unseen in zip(self.trees_, unseen_rows, strict=True):
             sums[unseen] += tree.predict(data.X[unseen])
             n_trees += unseen

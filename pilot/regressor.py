@@ -190,14 +190,13 @@ class PilotRegressor(SingleTreeModel):
         self : object
             The fitted model.
         """
-        data, report_progress = self._start_fit(X, y, sample_weight), progress_for(self.verbose)
+        data = self._start_fit(X, y, sample_weight)
+        report_progress = progress_for(self.verbose)
         settings = growth_settings(self, data.X.shape[1])
         # The paper has no penalty for many levels.
         follows_paper = self.level_penalty == "auto" and not self.refit
-        level_cost, uses_aic = (
-            0.0 if follows_paper else settings.level_cost,
-            self.criterion == "aic",
-        )
+        level_cost = 0.0 if follows_paper else settings.level_cost
+        uses_aic = self.criterion == "aic"
         settings = settings._replace(level_cost=level_cost, summarises=True, uses_aic=uses_aic)
         if self.refit:
             settings = settings_before_refit(settings)
@@ -216,7 +215,8 @@ class PilotRegressor(SingleTreeModel):
         )
         if self.refit:
             tree = refit_ridge(tree, data, data.weight, settings, report_progress)
-        self.tree_, self._encoding = tree, data.encoding
+        self.tree_ = tree
+        self._encoding = data.encoding
         if follows_paper and data.encoding.levels:
             self._warn_of_chance_splits()
         return self
@@ -228,7 +228,8 @@ class PilotRegressor(SingleTreeModel):
         chance_gain = LEVEL_PENALTY * (n_levels - 2) * nodes["rss"] / nodes["weight"]
         is_doubtful = (n_levels > MANY_LEVELS) & (2 * chance_gain > nodes["gain"])
         for feature in np.unique(nodes["feature"][is_doubtful]).tolist():
-            name, count = self._feature_names()[feature], len(self._encoding.levels[feature])
+            name = self._feature_names()[feature]
+            count = len(self._encoding.levels[feature])
             warn(
                 ChanceSplitWarning,
                 f"The tree splits on {name!r}, whose {count:,} levels could gain about as much by "

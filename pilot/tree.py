@@ -57,7 +57,8 @@ class Tree:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The arrays are copied, because numba would compile again for read-only, memory-mapped
         # ones.
-        stored, nodes = state["nodes"], np.zeros(len(state["nodes"]), NODE)
+        stored = state["nodes"]
+        nodes = np.zeros(len(state["nodes"]), NODE)
         nodes["column"] = stored["feature"]  # Older pickles lack this field.
         for name in stored.dtype.names:
             nodes[name] = stored[name]
@@ -112,7 +113,8 @@ class Tree:
             if children[LEFT] >= 0:
                 lengths[children] = lengths[index] + 1
         starts = np.concatenate([[0], np.cumsum(lengths[self.apply(X)])])
-        visited, totals = np.empty(starts[-1], np.int64), np.empty(starts[-1])
+        visited = np.empty(starts[-1], np.int64)
+        totals = np.empty(starts[-1])
         prediction.trace(
             self.nodes, self.levels, self.limit, *self._flatten(X), starts, visited, totals
         )
@@ -125,11 +127,13 @@ class Tree:
 
     def side_levels(self, index: int) -> tuple[Array, Array]:
         """The level codes that a categorical node saw on its left, and on its right."""
-        start, (left, right) = self.nodes["first_level"][index], self.nodes["level_count"][index]
+        start = self.nodes["first_level"][index]
+        (left, right) = self.nodes["level_count"][index]
         return self.levels[start : start + left], self.levels[start + left : start + left + right]
 
     def _descend(self, X: Floats) -> tuple[Floats, Array]:
-        totals, leaves = np.zeros(len(X)), np.empty(len(X), np.int64)
+        totals = np.zeros(len(X))
+        leaves = np.empty(len(X), np.int64)
         work = np.empty((3, 2 * min(len(X), prediction.BATCH)), np.int64)
         prediction.predict(
             self.nodes, self.levels, self.limit, *self._flatten(X), totals, leaves, work
@@ -180,7 +184,8 @@ def clip_contributions(shares: Floats, low: float, high: float) -> None:
 
     The last column is the baseline, which stays.
     """
-    effect, baseline = shares[:, :-1].sum(axis=1), shares[:, -1]
+    effect = shares[:, :-1].sum(axis=1)
+    baseline = shares[:, -1]
     allowed = effect.clip(low - baseline, high - baseline)
     over = (allowed != effect) & (effect != 0)
     shares[over, :-1] *= (allowed[over] / effect[over])[:, None]
@@ -194,4 +199,5 @@ def finish_nodes(nodes: Array, owners: Array, unit: float, clip_features: bool) 
     set_features(nodes, owners)
     scale_nodes(nodes, unit)
     if not clip_features:
-        nodes["low"], nodes["high"] = -np.inf, np.inf
+        nodes["low"] = -np.inf
+        nodes["high"] = np.inf

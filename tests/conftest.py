@@ -138,5 +138,6 @@ def database(request):
     """A function from a frame and a query to its result, with `dialect` and `on_csv`."""
     server = request.getfixturevalue("postgresql") if request.param == "postgresql" else None
     run = partial(databases.run_query, request.param, server)
-    run.dialect, run.on_csv = request.param, partial(databases.run_on_csv, request.param, server)
+    run.dialect = request.param
+    run.on_csv = partial(databases.run_on_csv, request.param, server)
     return run

@@ -43,7 +43,8 @@ def test_what_is_imported_is_declared_and_the_reverse():
 
 def test_no_text_is_read_or_written_in_the_locales_encoding():
     def is_implicit(call):
-        name, keywords = getattr(call.func, "attr", ""), {keyword.arg for keyword in call.keywords}
+        name = getattr(call.func, "attr", "")
+        keywords = {keyword.arg for keyword in call.keywords}
         mode = getattr(call.args[0], "value", None) if call.args else None if keywords else "r"
         opens_text = name == "open" and mode in ("r", "w", "a")
         is_short = (name, len(call.args)) in (("read_text", 0), ("write_text", 1))
@@ -65,7 +66,8 @@ def test_windows_does_not_expand_the_arguments(cli, monkeypatch):
 
 
 def test_windows_ends_a_workers_whole_tree(monkeypatch):
-    calls, worker = [], supervisor.Supervisor()
+    calls = []
+    worker = supervisor.Supervisor()
     monkeypatch.setattr(supervisor, "_IS_POSIX", False)
     monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
     monkeypatch.setattr(

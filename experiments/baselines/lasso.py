@@ -30,21 +30,25 @@ class Lasso(RegressorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any) -> Self:
         check_counts(self, n_alphas=2)
         X, y = validate_data(self, X, y, dtype=float, y_numeric=True)
-        scaler, unit = StandardScaler().fit(X), y.std() or 1.0
+        scaler = StandardScaler().fit(X)
+        unit = y.std() or 1.0
         X, y = scaler.transform(X), y / unit
         # With more columns than rows, the fit interpolates early, so the path can be shorter.
         smallest_share = 1e-4 if len(y) > X.shape[1] else 1e-3
         largest = max(np.abs((y - y.mean()) @ X).max() / len(y), 1e-12)
-        alphas, errors = largest * np.geomspace(1, smallest_share, self.n_alphas), 0.0
+        alphas = largest * np.geomspace(1, smallest_share, self.n_alphas)
+        errors = 0.0
         for train, test in inner_folds(len(y), self.random_state).split(X):
             slopes, intercepts = _path(X[train], y[train], alphas)
             errors += np.mean((X[test] @ slopes + intercepts - y[test, None]) ** 2, axis=0)
         # Among penalties that tie, the largest.
         best = int(np.argmax(errors <= np.min(errors) * (1 + 1e-9)))
         slopes, intercepts = _path(X, y, alphas[: best + 1])
-        self.alpha_, self.coef_ = unit * alphas[best], unit * slopes[:, -1] / scaler.scale_
+        self.alpha_ = unit * alphas[best]
+        self.coef_ = unit * slopes[:, -1] / scaler.scale_
         self.alphas_ = unit * alphas
-        self.centre_, self.level_ = scaler.mean_, unit * intercepts[-1]
+        self.centre_ = scaler.mean_
+        self.level_ = unit * intercepts[-1]
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -58,10 +62,15 @@ def _path(X: np.ndarray, y: np.ndarray, alphas: np.ndarray) -> tuple[np.ndarray,
     LARS is exact, and far faster than coordinate descent on correlated columns. It can go astray
     on collinear ones, so its solutions are checked, and coordinate descent does the rest.
     """
-    (n, p), centre = X.shape, X.mean(axis=0)
-    X, mean, y = X - centre, y.mean(), y - y.mean()
-    gram, correlations = X.T @ X if n > p else None, y @ X
-    slopes, n_solved = np.zeros((p, len(alphas))), 0
+    (n, p) = X.shape
+    centre = X.mean(axis=0)
+    X = X - centre
+    mean = y.mean()
+    y = y - y.mean()
+    gram = X.T @ X if n > p else None
+    correlations = y @ X
+    slopes = np.zeros((p, len(alphas)))
+    n_solved = 0
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         if min(n, p) <= _MOST_FOR_LARS:
             options = {"alpha_min": 0.99 * alphas[-1], "method": "lasso", "max_iter": 5000}

@@ -43,7 +43,8 @@ class M5(RegressorMixin, BaseEstimator):
 
     def _leaf_terms(self) -> list[int]:
         """Smoothing gives a leaf's equation the terms of its ancestors too, as Weka prints it."""
-        counts, waiting = [], [(0, self.models_[0, :-1] != 0)]
+        counts = []
+        waiting = [(0, self.models_[0, :-1] != 0)]
         while waiting:
             node, used = waiting.pop()
             if left := self.tree_["left"][node]:

@@ -43,7 +43,10 @@ def _best_cut(
     """The largest drop in the fifth root of the variance on one column, and its cut."""
     n = len(rows)
     least = max(1, n // 5) + 1
-    best, best_cut, left_sum, left_squares = -np.inf, 0, 0.0, 0.0
+    best = -np.inf
+    best_cut = 0
+    left_sum = 0.0
+    left_squares = 0.0
     for cut in range(1, n - least + 1):
         deviation = y[rows[cut - 1]] - mean
         left_sum += deviation
@@ -55,7 +58,8 @@ def _best_cut(
             right = right / (n - cut) if right > _NO_VARIANCE * squares else 0.0
             score = -(cut * left**0.2 + (n - cut) * right**0.2) / n
             if score > best + _SAME_SCORE * abs(score):
-                best, best_cut = score, cut
+                best = score
+                best_cut = cut
     return (squares / n) ** 0.2 + best, best_cut
 
 
@@ -78,37 +82,48 @@ def grow(X: np.ndarray, y: np.ndarray, order: np.ndarray, min_split: int) -> np.
     each.
     """
     n, p = X.shape
-    tree, goes_left, spare = np.zeros(2 * n, NODE), np.zeros(n, np.int64), np.zeros(n, np.int64)
+    tree = np.zeros(2 * n, NODE)
+    goes_left = np.zeros(n, np.int64)
+    spare = np.zeros(n, np.int64)
     smallest_variance = _SMALL_SPREAD**2 * _mean_and_squares(y, order[p])[1] / n
-    tree[0].stop, count = n, 1
+    tree[0].stop = n
+    count = 1
     for index in range(len(tree)):
         if index == count:
             break
         node = tree[index]
-        node_order, size = order[:, node.start : node.stop], node.stop - node.start
+        node_order = order[:, node.start : node.stop]
+        size = node.stop - node.start
         mean, squares = _mean_and_squares(y, order[p, node.start : node.stop])
         if size < min_split or squares / size < smallest_variance or squares == 0:
             continue
-        best, cut = -np.inf, 0
+        best = -np.inf
+        cut = 0
         for column in range(p):
             rows = order[column, node.start : node.stop]
             score, column_cut = _best_cut(X, column, y, rows, mean, squares)
             if score > best + 1e-6:
-                best, cut, node.column = score, column_cut, column
+                best = score
+                cut = column_cut
+                node.column = column
         if not cut:
             continue
-        below, above = (
-            X[node_order[node.column, cut - 1], node.column],
-            X[node_order[node.column, cut], node.column],
-        )
-        node.threshold, node.left = (below + above) / 2, count
+        below = X[node_order[node.column, cut - 1], node.column]
+        above = X[node_order[node.column, cut], node.column]
+        node.threshold = (below + above) / 2
+        node.left = count
         for position in range(size):
             goes_left[node_order[node.column, position]] = position < cut
         for column in range(p + 1):
             _partition(order[column, node.start : node.stop], goes_left, spare)
-        left, right = tree[count], tree[count + 1]
-        left.start, left.stop, left.parent = node.start, node.start + cut, index
-        right.start, right.stop, right.parent = node.start + cut, node.stop, index
+        left = tree[count]
+        right = tree[count + 1]
+        left.start = node.start
+        left.stop = node.start + cut
+        left.parent = index
+        right.start = node.start + cut
+        right.stop = node.stop
+        right.parent = index
         count += 2
     return tree[:count]
 
@@ -116,7 +131,8 @@ def grow(X: np.ndarray, y: np.ndarray, order: np.ndarray, min_split: int) -> np.
 @_compiled
 def _solve(gram: np.ndarray, kept: np.ndarray, slopes: np.ndarray) -> float:
     """Regress the last variable on the kept ones, by Cholesky. Return the squared error."""
-    k, target = len(kept), len(gram) - 1
+    k = len(kept)
+    target = len(gram) - 1
     factor = np.zeros((k + 1, k))
     for i in range(k + 1):
         for j in range(min(i + 1, k)):
@@ -168,7 +184,8 @@ def _select(gram: np.ndarray, n: int, slopes: np.ndarray) -> np.ndarray:
         score = _solve(gram, rest, slopes) / full_error * spare_rows + 2 * (len(rest) + 1)
         if score >= best:
             break
-        kept, best = rest, score
+        kept = rest
+        best = score
     _solve(gram, kept, slopes)
     return kept
 
@@ -178,21 +195,28 @@ def _fit_model(
     X: np.ndarray, y: np.ndarray, rows: np.ndarray, candidates: np.ndarray, model: np.ndarray
 ) -> int:
     """Write the slopes, then the intercept, into `model`. Return the number of parameters."""
-    n, p, k = len(rows), X.shape[1], 0
+    n = len(rows)
+    p = X.shape[1]
+    k = 0
     wanted = np.count_nonzero(candidates) + 1
-    columns, centres, scales = np.empty(wanted, np.int64), np.empty(wanted), np.empty(wanted)
+    columns = np.empty(wanted, np.int64)
+    centres = np.empty(wanted)
+    scales = np.empty(wanted)
     standard = np.empty((wanted, n))
     for column in range(p + 1):
         if column == p or candidates[column]:
             values = y if column == p else X[:, column]
             mean, squares = _mean_and_squares(values, rows)
             varies = False
-            columns[k], centres[k], scales[k] = column, mean, np.sqrt(squares / (n - 1))
+            columns[k] = column
+            centres[k] = mean
+            scales[k] = np.sqrt(squares / (n - 1))
             for position in range(n):
                 varies |= values[rows[position]] != values[rows[0]]
                 standard[k, position] = (values[rows[position]] - mean) / scales[k]
             k += varies or column == p
-    model[p], slopes = centres[k - 1], np.zeros(k)
+    model[p] = centres[k - 1]
+    slopes = np.zeros(k)
     if k == 1:
         return 1
     kept = _select(standard[:k] @ standard[:k].T, n, slopes)
@@ -220,13 +244,17 @@ def _adjusted_error(squares: float, n: int, parameters: int) -> float:
 @_compiled
 def fit_and_prune(X: np.ndarray, y: np.ndarray, order: np.ndarray, tree: np.ndarray) -> np.ndarray:
     """Fit each node on the columns split on at or below it, and prune, children first."""
-    count, p = len(tree), X.shape[1]
-    models, candidates = np.zeros((count, p + 1)), np.zeros((count, p), np.bool_)
-    squares, parameters = np.zeros(count), np.zeros(count, np.int64)
+    count = len(tree)
+    p = X.shape[1]
+    models = np.zeros((count, p + 1))
+    candidates = np.zeros((count, p), np.bool_)
+    squares = np.zeros(count)
+    parameters = np.zeros(count, np.int64)
     exact = _EXACT * np.sqrt(_mean_and_squares(y, order)[1] / len(y))
     for index in range(count - 1, -1, -1):
         node = tree[index]
-        rows, left = order[node.start : node.stop], node.left
+        rows = order[node.start : node.stop]
+        left = node.left
         if left:
             for column in range(p):
                 candidates[index, column] = candidates[left, column] | candidates[left + 1, column]
@@ -241,7 +269,8 @@ def fit_and_prune(X: np.ndarray, y: np.ndarray, order: np.ndarray, tree: np.ndar
             if leaf_error <= _adjusted_error(below, len(rows), size) or leaf_error < exact:
                 node.left = 0
             else:
-                squares[index], parameters[index] = below, size
+                squares[index] = below
+                parameters[index] = size
     return models
 
 

@@ -33,7 +33,8 @@ def leaf_spans(tree: GrownTree) -> tuple[np.ndarray, np.ndarray]:
     for each split that goes with it. A split below it that would last longer goes at the same time,
     so its gain and its count are merged in.
     """
-    children, cost = tree.children.tolist(), tree.cost.tolist()
+    children = tree.children.tolist()
+    cost = tree.cost.tolist()
     low, high = [0.0] * len(cost), [np.inf] * len(cost)
     links: dict[int, list[tuple[float, int]]] = {}  # Heaps of (-alpha, splits).
     inner = [node for node, (left, _) in enumerate(children) if left >= 0]
@@ -42,10 +43,12 @@ def leaf_spans(tree: GrownTree) -> tuple[np.ndarray, np.ndarray]:
         smaller, below = sorted((links.pop(left, []), links.pop(right, [])), key=len)
         for link in smaller:
             heapq.heappush(below, link)
-        gain, splits = max(cost[node] - cost[left] - cost[right], 0.0), 1
+        gain = max(cost[node] - cost[left] - cost[right], 0.0)
+        splits = 1
         while below and -below[0][0] > gain / splits:
             negated, more = heapq.heappop(below)
-            gain, splits = gain - negated * more, splits + more
+            gain = gain - negated * more
+            splits = splits + more
         low[node] = gain / splits
         heapq.heappush(below, (-low[node], splits))
         links[node] = below
@@ -114,7 +117,8 @@ class PrunedTree(RegressorMixin, BaseEstimator, ABC):
         return int(self.is_leaf_.sum())
 
     def get_n_terms(self) -> int:
-        terms, waiting = 0, [(0, frozenset[int]())]
+        terms = 0
+        waiting = [(0, frozenset[int]())]
         while waiting:
             node, columns = waiting.pop()
             if self.is_leaf_[node]:

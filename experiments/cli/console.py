@@ -116,7 +116,8 @@ def _fitting_columns(table: TextTable, width: int) -> Iterator[list[int]]:
     """Divide a table's columns into parts that fit the width. Each starts with the labels."""
     rows = table.entries([[*table.header], *table.rows, *table.footer])
     widths = [max(cell_len(entry.text) for entry in column) for column in zip(*rows, strict=True)]
-    widths[0], part = min(widths[0], _WIDEST_LABEL), [0]
+    widths[0] = min(widths[0], _WIDEST_LABEL)
+    part = [0]
     for column in range(1, len(widths)):
         too_wide = sum(widths[c] + 2 for c in (*part, column)) - 2 > width
         if too_wide and len(part) > 1 and not table.prose:

@@ -116,7 +116,8 @@ def fetch(
     from experiments.study.catalogue import check_sources, fetch_named
     from experiments.study.data.fetch import Fetcher
 
-    fetcher, wanted = Fetcher(mirror, offline), split_names(names)
+    fetcher = Fetcher(mirror, offline)
+    wanted = split_names(names)
     if each_source:
         console.show(f"Tried {counted(check_sources(wanted, fetcher), 'source')}; none failed.")
         return

@@ -24,7 +24,8 @@ from experiments.support.errors import InputError, as_input_error
 from experiments.support.text_table import TextTable
 from pilot.support.text import counted, share, significant
 
-_SHOWN_DEPTH, _SHOWN_TERMS = 2, 4
+_SHOWN_DEPTH = 2
+_SHOWN_TERMS = 4
 _READABLE_SIZE = 80  # The compact tree's default budget.
 _JSON_BYTES_PER_NODE = 250
 _LARGE_JSON = 10_000_000  # Bytes.
@@ -62,7 +63,8 @@ def fit_file(
     if validation.folds and not validation.is_wanted:
         raise InputError("--folds and --no-validation contradict each other. Leave out one.")
     check_output(out, file)
-    recipe, reading = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
+    recipe = validate(Recipe, columns, "Options")
+    reading = validate(ReadOptions, read, "Options")
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
         loading = pool.submit(load_table, file, recipe, reading, weight, options.exposure)
@@ -115,7 +117,8 @@ def _fit_with_progress(model: Any, dataset: Dataset) -> float:
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught, notices.progress() as report_progress:
         warnings.simplefilter("always", UserWarning)
-        y, related = pd.Series(dataset.y, name=dataset.target), dataset.fit_arguments(model)
+        y = pd.Series(dataset.y, name=dataset.target)
+        related = dataset.fit_arguments(model)
         model.set_params(verbose=report_progress).fit(dataset.X, y, dataset.weights, **related)
     for warning in (record.message for record in caught):
         if isinstance(warning, pilot.PilotWarning):
@@ -157,7 +160,8 @@ def _errors(model: Any, dataset: Dataset) -> list[str]:
 
 
 def _training_error(model: Any, data: Dataset) -> str:
-    predictions, weight = model.predict(data.X), data.weights
+    predictions = model.predict(data.X)
+    weight = data.weights
     if getattr(model, "loss", "") == "quantile":
         below = np.average(data.y <= predictions, weights=weight)
         return f"Of its own training rows, {below:.1%} lie at or below their prediction."
@@ -175,8 +179,10 @@ def _loss_suggestion(data: Dataset, takes_a_loss: bool) -> list[str]:
     skewness = np.mean(((y - y.mean()) / y.std()) ** 3)
     if skewness < _SKEWED:
         return []
-    kind, loss = "a skewed amount", "gamma" if y.min() > 0 else "poisson"
+    kind = "a skewed amount"
+    loss = "gamma" if y.min() > 0 else "poisson"
     if y.min() <= 1 and not (y % 1).any():
-        kind, loss = "a count", "poisson"
+        kind = "a count"
+        loss = "poisson"
     where = "" if takes_a_loss else ", with --model compact or boosting"
     return [f"{data.target} looks like {kind}. --loss {loss} may suit it better{where}."]

@@ -32,7 +32,8 @@ def inspect_file(
     file: Path, columns: dict[str, Any], read: dict[str, Any]
 ) -> list[TextTable | str]:
     """A column that `fit` would refuse is shown as such, so that one run names them all."""
-    recipe, options = validate(Recipe, columns, "Options"), validate(ReadOptions, read, "Options")
+    recipe = validate(Recipe, columns, "Options")
+    options = validate(ReadOptions, read, "Options")
     refusals: dict[str, str] = {}
     with naming_source(file):
         table = open_table(read_bytes(file), options, recipe)
@@ -80,7 +81,8 @@ def _describe_column(table: Table, frame: pd.DataFrame, name: str) -> list[str]:
     if name not in frame:
         texts = map(as_typed, cells[:_LOOKED_AT].to_pylist())
         return ["", _shortened(next(filter(None, texts), "")), "", ""]
-    values, column_format = frame[name], table.formats[name]
+    values = frame[name]
+    column_format = table.formats[name]
     kind = {"duration": "seconds"}.get(column_format.kind, column_format.kind)
     if column_format.kind == "category":
         kind = counted(values.nunique(), "level")

@@ -133,7 +133,8 @@ def _predictors(given: list[str], option: str, dataset: Dataset, table: Table) -
 
     For --rising and --falling it stands only for the first, its days.
     """
-    predictors, dates = [], dataset.provenance["dates"]
+    predictors = []
+    dates = dataset.provenance["dates"]
     derived = date_features(dates)
     for entry in given:
         pieces = [entry] if entry in dataset.X else entry.split(",")

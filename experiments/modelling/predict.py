@@ -101,7 +101,8 @@ def _notes_on_unusual_rows(
         if marks[reason].any(axis=None)
     ]
     for name, is_unseen in marks["level"].loc[:, marks["level"].any()].items():
-        rows, levels = counted(int(is_unseen.sum()), "row"), X[name][is_unseen].unique()
+        rows = counted(int(is_unseen.sum()), "row")
+        levels = X[name][is_unseen].unique()
         notes.append(f"{name} has levels unseen in training, in {rows}: {listing(levels, 4)}.")
     if hasattr(model, "target_range_"):
         least, most = model.target_range_

@@ -52,10 +52,8 @@ def size_curve(
     recipe = validate(Recipe, columns, "Options")
     dataset, table = load_table(file, recipe, validate(ReadOptions, read, "Options"))
     on_compile(notices.announce_compiling)
-    folds, planned = (
-        folds or (1 if len(dataset.y) > _MANY_ROWS else None),
-        sorted(map(int, budgets)),
-    )
+    folds = folds or (1 if len(dataset.y) > _MANY_ROWS else None)
+    planned = sorted(map(int, budgets))
     models: dict[int, Any] = {}
     with naming_source(file), as_input_error(), notices.progress() as report_progress:
         settings = options.build().set_params(**options.column_parameters(dataset, table))

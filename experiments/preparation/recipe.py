@@ -164,7 +164,8 @@ def from_frame(
         frame = frame.dropna()
     if recipe.drop_repeated:
         frame = frame.drop_duplicates()
-    rows, frame = frame.index, frame.reset_index(drop=True)
+    rows = frame.index
+    frame = frame.reset_index(drop=True)
     groups = _fold_codes(frame, recipe.group)
     times = _fold_codes(frame, recipe.time)
     if recipe.time and isinstance(frame[recipe.time].dtype, pd.CategoricalDtype):
@@ -213,7 +214,8 @@ def _fold_codes(frame: pd.DataFrame, name: str | None) -> np.ndarray | None:
 
 def describe_reading(name: str, dataset: Dataset, table: Table) -> str:
     """How the columns were read, and what was left out."""
-    X, dates = dataset.X, dataset.provenance["dates"]
+    X = dataset.X
+    dates = dataset.provenance["dates"]
     levels = {column: X[column].nunique() for column in X.select_dtypes("category")}
     numbers = [n for n, s in table.formats.items() if s.kind in ("number", "duration") and n in X]
     kinds = {

@@ -121,7 +121,8 @@ class TextGrid:
         """The rows at some places, which must rise and lie close together."""
         if not len(places):
             return {}
-        first, offsets = int(places[0]), np.subtract(places, places[0])
+        first = int(places[0])
+        offsets = np.subtract(places, places[0])
         parts = (
             column[first : places[-1] + 1].take(offsets).to_pylist() for column in self.columns
         )

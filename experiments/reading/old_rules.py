@@ -36,7 +36,8 @@ def skip_rows_as_version_1(cells: TextGrid, keep: np.ndarray, start: int, notes:
     if start and _are_units(list(cells.rows(range(start, min(_HEAD, len(keep)))).values())):
         keep[start] = False
         notes.append(f"Skipped row {start + 1}, which seems to hold units.")
-    rows, several_columns = np.flatnonzero(keep), cells.filled.any(axis=1).sum() > 1
+    rows = np.flatnonzero(keep)
+    several_columns = cells.filled.any(axis=1).sum() > 1
     for row in rows[:0:-1][:_HEAD]:
         columns = np.flatnonzero(cells.filled[:, row])
         text, above = (cells.columns[columns[0]][int(index)].as_py() for index in (row, rows[0]))

@@ -69,12 +69,14 @@ class Table:
     def __init__(
         self, content: bytes | Grid, options: ReadOptions, context: ReadContext | None = None
     ) -> None:
-        self._options, self._context = options, context or ReadContext()
+        self._options = options
+        self._context = context or ReadContext()
         if isinstance(content, bytes):
             content = read_grid(content, options, self._context)
         self._grid = content
         self._body = find_body(self._grid, options, self._context)
-        self.notes, self.formats = self._grid.notes, dict[str, ColumnFormat]()
+        self.notes = self._grid.notes
+        self.formats: dict[str, ColumnFormat] = {}
         self.subheadings = self._body.subheadings
         self.columns = self._columns()
         self._has_flags = any("\\time" in name.lower() for name in self.columns)  # From Eurostat.
@@ -116,12 +118,14 @@ class Table:
 
     def as_typed(self, name: str) -> pa.ChunkedArray:
         """A column's cells as they were typed in the file."""
-        grid, place = self._grid, self._body.places[name]
+        grid = self._grid
+        place = self._body.places[name]
         return take(grid.original(place) if grid.original else grid.columns[place], self._body.rows)
 
     def typed_names(self) -> dict[str, str]:
         """For each column whose name was tidied, the name as it was typed."""
-        names, row = self._grid.names, self._body.header_row
+        names = self._grid.names
+        row = self._body.header_row
         typed = {
             name: names[place] if names else self._grid.columns[place][row - 1].as_py()
             for name, place in self._body.places.items()
@@ -152,8 +156,10 @@ class Table:
         self, wanted: Mapping[str, ColumnRequest], refusals: dict[str, str] | None = None
     ) -> pd.DataFrame:
         """Convert the wanted columns. With `refusals`, an error is recorded there, not raised."""
-        lenient, named = set(self.lenient_columns()), set(self.lenient_columns(by_name=True))
-        formats, values = dict[Column, ColumnFormat](), dict[str, object]()
+        lenient = set(self.lenient_columns())
+        named = set(self.lenient_columns(by_name=True))
+        formats: dict[Column, ColumnFormat] = {}
+        values: dict[str, object] = {}
         for name, request in wanted.items():
             with _recording_refusal(refusals, name):
                 column = self.columns[name]
@@ -163,7 +169,8 @@ class Table:
             name = column.name
             if column_format.kind == "category":
                 known = self._context.levels.get(name.casefold(), ())
-                values[name], self.formats[name] = column.as_categories(known), column_format
+                values[name] = column.as_categories(known)
+                self.formats[name] = column_format
                 continue
             other_options = (
                 None if name in lenient else partial(_other_options, column, wanted[name])
@@ -199,7 +206,8 @@ class Table:
         return column_format
 
     def _columns(self) -> dict[str, Column]:
-        body, missing = self._body, {word.casefold() for word in self._options.missing}
+        body = self._body
+        missing = {word.casefold() for word in self._options.missing}
         columns = {
             name: Column(
                 name,
@@ -217,10 +225,12 @@ class Table:
         return columns
 
     def _set_totals_aside(self) -> None:
-        body, context = self._body, self._context
+        body = self._body
+        context = self._context
         columns = sorted(self.columns.values(), key=lambda c: not context.matches([c.name]))
         totals, named = find_totals(columns, body.rows)
-        which, what = numbered_rows((body.rows[totals] + 1).tolist()), "a total or a summary"
+        which = numbered_rows((body.rows[totals] + 1).tolist())
+        what = "a total or a summary"
         if totals and (context.scoring or self._options.keep_rows):
             body.doubtful[totals] = True
             self.notes.append(f"Check {which}: kept, though it sums up other rows.")

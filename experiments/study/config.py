@@ -208,7 +208,8 @@ class Study:
         names: dict[int | None, str] = {
             spec.task: name for name, spec in self.datasets.items() if spec.task
         }
-        datasets, suites = {}, dict[str, list[str]]()
+        datasets = {}
+        suites: dict[str, list[str]] = {}
         for name, spec in self.datasets.items():
             suite_id = spec.sources[0].openml_suite
             if not (suite_id):

@@ -24,7 +24,9 @@ from pilot import PilotRegressor
 from pilot.support.style import house_style, plain_log_axis, render
 from pilot.support.text import number, significant
 
-SMALLEST, _COLUMNS, _TEST_ROWS = 250, 5, 20_000
+SMALLEST = 250
+_COLUMNS = 5
+_TEST_ROWS = 20_000
 _DEPTH = 30  # So that the stopping rules decide, and no limit.
 _DEPTH_NOTE = (
     f"A depth limit K of {_DEPTH} is outside the condition of the consistency theorem, that "
@@ -114,7 +116,8 @@ def _slope_table(errors: pd.DataFrame) -> TextTable:
 @house_style()
 def _plot(errors: pd.DataFrame) -> bytes:
     figure = Figure(figsize=(9, 4.6), layout="constrained")
-    panels, lines = figure.subplots(1, 2, sharey=True), {}
+    panels = figure.subplots(1, 2, sharey=True)
+    lines = {}
     sizes = np.unique(errors.n)
     for axes, problem in zip(panels, _PROBLEMS, strict=True):
         runs = errors[errors.problem == problem]

@@ -25,7 +25,8 @@ class Decoded(NamedTuple):
 
 def decode(content: bytes, encoding: str | None = None, code_page: str | None = None) -> Decoded:
     """`code_page` is for text that turns out not to be Unicode."""
-    guess, encoding = None, encoding or _marked_encoding(content)
+    guess = None
+    encoding = encoding or _marked_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
@@ -49,7 +50,8 @@ def as_utf8(
     content: bytes, encoding: str | None, code_page: str | None
 ) -> tuple[bytes, str | None]:
     """The text as UTF-8 with plain line ends, and the guess. A large ASCII file is not copied."""
-    guess, edges = None, content[:_SAMPLE] + content[-_SAMPLE:]
+    guess = None
+    edges = content[:_SAMPLE] + content[-_SAMPLE:]
     if encoding or not content.isascii() or re.search(b"[\x00-\x08\x0e-\x1f]", edges):
         text, guess = decode(content, encoding, code_page)
         content = text.encode(errors="replace")
@@ -69,7 +71,8 @@ def _marked_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     # In UTF-16, every other byte of digits and separators is zero.
-    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    even = content[:2000:2].count(0)
+    odd = content[1:2000:2].count(0)
     if max(even, odd) > min(len(content), 2000) / 4 and min(even, odd) < max(even, odd) / 10:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

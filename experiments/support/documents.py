@@ -11,7 +11,9 @@ from experiments.support import notices
 from experiments.support.decoding import decode
 from experiments.support.errors import InputError, suggest
 
-MAX_BYTES, MAX_DEPTH, MAX_VALUES = 250_000, 20, 50_000
+MAX_BYTES = 250_000
+MAX_DEPTH = 20
+MAX_VALUES = 50_000
 _OTHER_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u3000]")
 Names = Annotated[  # One stands for a list of one.
     tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str | int | float) else v)
@@ -122,7 +124,8 @@ def _check_size(text: str) -> None:
         if isinstance(event, yaml.CollectionStartEvent):
             open_nodes.append([event.anchor, 1, 0])
             anchors.pop(event.anchor, None)
-            size, depth = 0, 0
+            size = 0
+            depth = 0
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, size, inner = open_nodes.pop()
             depth = inner + 1

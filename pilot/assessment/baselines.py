@@ -43,7 +43,8 @@ def linear_model(train: AssessedRows, test: AssessedRows) -> Floats:
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-    max_rows, features = max_linear_rows(train), np.arange(test.X.shape[1])
+    max_rows = max_linear_rows(train)
+    features = np.arange(test.X.shape[1])
     train = train.take(np.sort(np.random.default_rng(0).permutation(len(train.y))[:max_rows]))
     is_level = np.isin(features, list(train.encoding.levels))
     one_hot = OneHotEncoder(

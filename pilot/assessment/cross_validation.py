@@ -67,10 +67,8 @@ def summarise(
     importances: Floats,
     predict: PredictEncoded,
 ) -> Record:
-    tested, order = (
-        data.take(out_of_fold.rows),
-        np.random.default_rng(0).permutation(len(out_of_fold.rows)),
-    )
+    tested = data.take(out_of_fold.rows)
+    order = np.random.default_rng(0).permutation(len(out_of_fold.rows))
 
     def rms(errors: Floats) -> float:
         return float(np.sqrt(np.average(errors**2, weights=tested.weight)))
@@ -118,7 +116,8 @@ def _calibrate(
 ) -> Calibration:
     """Calibrate the intervals. `ranked` lists the features, the most important first."""
     tested = data.take(out_of_fold.rows)
-    parts, grouping = out_of_fold.part, tested.grouping
+    parts = out_of_fold.part
+    grouping = tested.grouping
     if not np.ptp(parts):  # The spread is cross-fitted, so one test part is divided into several.
         units = (
             scheme.first_copies[out_of_fold.rows] if grouping.groups is None else grouping.groups

@@ -31,10 +31,8 @@ class AssessedRows(NamedTuple):
     loss: Loss
 
     def take(self, rows: Array) -> "AssessedRows":
-        weight, grouping = (
-            None if self.weight is None else self.weight[rows],
-            self.grouping.take(rows),
-        )
+        weight = None if self.weight is None else self.weight[rows]
+        grouping = self.grouping.take(rows)
         return self._replace(X=self.X[rows], y=self.y[rows], weight=weight, grouping=grouping)
 
     @property
@@ -87,11 +85,15 @@ class FoldScheme:
         """Without `folds`, a table of more than `max_rows` rows is tested on one fold only."""
         check_count("folds", folds, 1)
         is_holdout = folds == 1 or (folds is None and len(y) > max_rows)
-        first_copies, untested = np.arange(len(y)), 0
+        first_copies = np.arange(len(y))
+        untested = 0
         if grouping.times is not None:  # The first block of times is only trained on.
-            units, noun, untested = grouping.times, "time", 1
+            units = grouping.times
+            noun = "time"
+            untested = 1
         elif grouping.groups is not None:
-            units, noun = grouping.groups, "group"
+            units = grouping.groups
+            noun = "group"
         else:
             units = first_copies = _first_copies(X, y)
             noun = "distinct row"
@@ -117,7 +119,9 @@ class FoldScheme:
 
     def _fold_of_rows(self) -> Array:
         """Each row's fold, or -1 if it is never tested. Rows with one time share a fold."""
-        groups, times, units = self.grouping.groups, self.grouping.times, self.first_copies
+        groups = self.grouping.groups
+        times = self.grouping.times
+        units = self.first_copies
         if times is not None:
             distinct, units = np.unique(times, return_inverse=True)
             splits = TimeSeriesSplit(self.folds).split(distinct)

@@ -97,23 +97,24 @@ class Calibration:
 
         A row's score uses the spread that was fitted on the other `parts`.
         """
-        inputs, count = errors.inputs, len(parts)
+        inputs = errors.inputs
+        count = len(parts)
         factors = [
             (Factor.by_level if feature in levels else Factor.through)(feature, inputs)
             for feature in (PREDICTION, *features)
         ]
-        fitter, spread = SpreadFitter(errors, factors), np.zeros(count)
+        fitter = SpreadFitter(errors, factors)
+        spread = np.zeros(count)
         for part in np.unique(parts):
             others = np.flatnonzero(parts != part)
             spread[parts == part] = fitter.design[parts == part] @ fitter.effects(others)
         gaps = [k for k in features if np.isnan(inputs[:, k]).sum() >= FEWEST_GAPS]
-        effects, trials = fitter.effects(np.arange(count)), []
+        effects = fitter.effects(np.arange(count))
+        trials = []
         for power in _POWERS:
             coverage_factors, skew = even_coverage(errors, power * spread, gaps)
-            scale, log_skew = (
-                power * spread + log_spread(coverage_factors, inputs),
-                log_spread(skew, inputs),
-            )
+            scale = power * spread + log_spread(coverage_factors, inputs)
+            log_skew = log_spread(skew, inputs)
             scores = np.abs(errors.values) / np.exp(scale + np.sign(errors.values) * log_skew)
             calibration = cls._of_scores(scores, errors.weight)
             width = np.quantile(calibration.scores, _USUAL_LEVELS).mean()
@@ -140,14 +141,17 @@ class Calibration:
 
     def _sides(self, inputs: Floats) -> Floats:
         """Each row's lower and upper side, for a score of 1."""
-        scale, log_skew = log_spread(self.spread, inputs), log_spread(self.skew, inputs)
+        scale = log_spread(self.spread, inputs)
+        log_skew = log_spread(self.skew, inputs)
         return np.exp(scale[:, None] + log_skew[:, None] * [-1, 1])
 
     @classmethod
     def _of_scores(cls, scores: Floats, weight: Floats) -> Self:
         """Keep a few weighted quantiles of the scores, evenly spaced."""
-        order, rows = np.argsort(scores), round(weight.sum() ** 2 / (weight @ weight))
-        kept, below = min(rows, _KEPT_SCORES), np.cumsum(weight[order])
+        order = np.argsort(scores)
+        rows = round(weight.sum() ** 2 / (weight @ weight))
+        kept = min(rows, _KEPT_SCORES)
+        below = np.cumsum(weight[order])
         ranks = np.searchsorted(below, np.arange(1, kept + 1) / kept * below[-1] * (1 - 1e-12))
         return cls(rows, scores[order[ranks]].tolist())
 

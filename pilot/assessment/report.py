@@ -23,7 +23,8 @@ _LABELS = {
     "gamma": ("Deviance", "Gamma regression", "The mean"),
     "quantile": ("Pinball loss", "Quantile regression", "The quantile"),
 }
-_TITLE, _WIDTH = "Error on unseen rows", 80
+_TITLE = "Error on unseen rows"
+_WIDTH = 80
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,8 @@ class Assessment:
         )
 
     def _text_rows(self) -> list[list[str]]:
-        loss, table = self._record.loss, self.table
+        loss = self._record.loss
+        table = self.table
         measure, *baselines = _LABELS[loss.name]
         columns = {} if loss.name == "squared_error" else {"loss": measure, "d2": "D²"}
         columns |= {} if loss.name == "quantile" else {"rmse": "RMSE", "r2": "R²"}
@@ -152,7 +154,8 @@ class Assessment:
         ]
 
     def _notes(self) -> str:
-        record, losses = self._record, self.table.loss
+        record = self._record
+        losses = self.table.loss
         sentences = [f"Over {self.n_rows:,} rows, by {printable(self.method)}."]
         if record.loss.name == "quantile" and record.share_below is not None:
             sentences.append(

@@ -109,7 +109,8 @@ class SpreadFitter:
     """Fits the factors' effects, by a gamma regression of the errors' sizes."""
 
     def __init__(self, errors: Errors, factors: list[Factor]) -> None:
-        self._factors, self._weight = factors, errors.weight
+        self._factors = factors
+        self._weight = errors.weight
         self.design = _design(factors, errors.inputs)
         # An interval should follow the usual errors, so the largest and the smallest are limited.
         sizes = np.abs(errors.values)
@@ -139,23 +140,24 @@ def even_coverage(
     from scipy.optimize import minimize
 
     by_prediction = Factor.through(PREDICTION, errors.inputs, _COVERAGE_KNOTS)
-    factors, weight = [by_prediction, *map(Factor, gaps)], errors.weight
-    ones, curve = np.ones((len(spread), 1)), by_prediction.basis(errors.inputs)
-    scale_design, skew_design = (
-        np.hstack([ones, _design(factors, errors.inputs)]),
-        np.hstack([ones, curve]),
-    )
+    factors = [by_prediction, *map(Factor, gaps)]
+    weight = errors.weight
+    ones = np.ones((len(spread), 1))
+    curve = by_prediction.basis(errors.inputs)
+    scale_design = np.hstack([ones, _design(factors, errors.inputs)])
+    skew_design = np.hstack([ones, curve])
     counts = 1, curve.shape[1], len(gaps), 1, curve.shape[1]
-    penalty, n_scale_effects = np.repeat([0, *_PENALTIES], counts), scale_design.shape[1]
-    sizes, side = np.abs(errors.values), np.where(errors.values > 0, 1, -1)
+    penalty = np.repeat([0, *_PENALTIES], counts)
+    n_scale_effects = scale_design.shape[1]
+    sizes = np.abs(errors.values)
+    side = np.where(errors.values > 0, 1, -1)
     sizes = np.log(np.maximum(sizes / sizes.mean(), _SMALLEST_ERROR)) - spread
 
     def loss(effects: Floats) -> tuple[float, Floats]:
-        scale, log_skew = (
-            scale_design @ effects[:n_scale_effects],
-            skew_design @ effects[n_scale_effects:],
-        )
-        excess, miss = (sizes - scale - side * log_skew) / _SMOOTHING, 1 - USUAL_LEVEL
+        scale = scale_design @ effects[:n_scale_effects]
+        log_skew = skew_design @ effects[n_scale_effects:]
+        excess = (sizes - scale - side * log_skew) / _SMOOTHING
+        miss = 1 - USUAL_LEVEL
         width = (
             scale + np.logaddexp(_LONGER_SIDE * log_skew, -_LONGER_SIDE * log_skew) / _LONGER_SIDE
         )

@@ -15,9 +15,13 @@ from pilot.explain.rules.phrases import Phrases
 from pilot.inputs.parameters import check_count
 from pilot.support.text import printable
 
-_LINE_COLOUR, _BAND_COLOUR, _BAR_COLOUR = "#1f5fa8", "#1f5fa833", "#00000022"
+_LINE_COLOUR = "#1f5fa8"
+_BAND_COLOUR = "#1f5fa833"
+_BAR_COLOUR = "#00000022"
 _PANEL = 3.1, 2.4  # Inches.
-_NAMED_LEVELS, _LONGEST_LEVEL, _TITLE_WIDTH = 12, 12, 32
+_NAMED_LEVELS = 12
+_LONGEST_LEVEL = 12
+_TITLE_WIDTH = 32
 _BAR_HEIGHT = 0.2  # The tallest bar's share of a panel.
 
 
@@ -68,7 +72,8 @@ def plot_effects(
     if not hasattr(model, "_curves"):
         raise TypeError(f"plot_effects takes a PilotCompactRegressor; got {type(model).__name__}.")
     check_count("n_columns", n_columns or 0, 1)
-    phrases, curves = Phrases.of(model, None, units, feature_names), model._curves(X)
+    phrases = Phrases.of(model, None, units, feature_names)
+    curves = model._curves(X)
     stored = (
         {curve.feature: curve for curve in model._curves(None)} if phrases.outline.evidence else {}
     )
@@ -141,8 +146,10 @@ def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> No
 
 def _draw_levels(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
     """A point for each level, lowest first. Return the bars' positions and width."""
-    order, places = np.argsort(curve.values, kind="stable"), np.arange(len(curve.grid))
-    codes, is_few = curve.grid[order].astype(int), len(order) <= _NAMED_LEVELS
+    order = np.argsort(curve.values, kind="stable")
+    places = np.arange(len(curve.grid))
+    codes = curve.grid[order].astype(int)
+    is_few = len(order) <= _NAMED_LEVELS
     if len(trained.folds) and np.array_equal(trained.grid, curve.grid):
         ends = trained.folds.min(axis=0)[order], trained.folds.max(axis=0)[order]
         axes.vlines(places, *ends, color=_BAND_COLOUR, linewidth=8 if is_few else 150 / len(order))
@@ -163,7 +170,8 @@ def _name_levels(axes: Any, levels: Sequence[str]) -> None:
 
 def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
     """A line over the feature's values. Return the bars' positions and width."""
-    grid, unit = curve.grid[~np.isnan(curve.grid)], phrases.unit(curve.feature)
+    grid = curve.grid[~np.isnan(curve.grid)]
+    unit = phrases.unit(curve.feature)
     if len(trained.folds):
         axes.fill_between(
             trained.grid,

@@ -24,22 +24,28 @@ class Statement(NamedTuple):
 
 def statements(outline: Outline) -> Iterator[Statement]:
     """In preorder. A row's prediction is the sum of the statements on its path."""
-    tree, evidence = outline.tree, outline.evidence
+    tree = outline.tree
+    evidence = outline.evidence
     is_firm = evidence.is_firm if evidence else np.zeros(len(tree.nodes), bool)
     above = dict[int, tuple[float, dict[Term, float]]]()  # The constant and the totals so far.
     for region in outline.regions():
-        constant, totals = tree.centre, dict[Term, float]()
+        constant = tree.centre
+        totals: dict[Term, float] = {}
         if region.parent:
             constant, totals_above = above[region.parent.last]
             totals = dict(totals_above)
             constant += outline.node(region.parent.last)["value"][region.side]
         for index in range(region.first, region.last):
-            node, codes = outline.node(index), None
-            effect, anchor = float(node["slope"][LEFT]), float(node["anchor"][LEFT])
+            node = outline.node(index)
+            codes = None
+            effect = float(node["slope"][LEFT])
+            anchor = float(node["anchor"][LEFT])
             if node["level_count"][LEFT]:
-                codes, anchor = tuple(tree.side_levels(index)[LEFT].tolist()), np.nan
+                codes = tuple(tree.side_levels(index)[LEFT].tolist())
+                anchor = np.nan
                 effect = float(node["value"][LEFT] - node["value"][RIGHT])
-            constant, term = constant + node["value"][RIGHT], (int(node["column"]), codes)
+            constant = constant + node["value"][RIGHT]
+            term = (int(node["column"]), codes)
             totals[term] = summed(totals.get(term, 0.0), effect)
             yield Statement(index, region, *term, effect, totals[term], anchor, is_firm[index])
         above[region.last] = constant, totals
@@ -51,7 +57,8 @@ def statements(outline: Outline) -> Iterator[Statement]:
 
 
 def effect_table(outline: Outline) -> pd.DataFrame:
-    all_statements, evidence = list(statements(outline)), outline.evidence
+    all_statements = list(statements(outline))
+    evidence = outline.evidence
     nodes = [statement.node for statement in all_statements]
     columns = "where", "feature", "term", "effect", "std_error", "rows", "total", "anchor", "firm"
     rows = []

@@ -135,7 +135,8 @@ class Outline:
     def _child(self, parent: Region, chain: Equation, side: int) -> Region:
         """The region on one side of a split, before its own chain of lin nodes is added."""
         node = self.node(parent.last)
-        column, first = int(node["column"]), int(node["child"][side])
+        column = int(node["column"])
+        first = int(node["child"][side])
         condition: Interval | Levels
         if node["level_count"][LEFT]:
             takes_others = bool(node["unseen_side"] == side)
@@ -154,7 +155,9 @@ class Outline:
 
     def _plus(self, equation: Equation, part: slice, side: int) -> Equation:
         """The equation with one side's piece of each of some nodes added."""
-        intercept, slopes, ranges = equation.intercept, dict(equation.slopes), dict(equation.ranges)
+        intercept = equation.intercept
+        slopes = dict(equation.slopes)
+        ranges = dict(equation.ranges)
         nodes = self.tree.nodes[part]
         fields = "model", "column", "low", "high", "anchor", "value", "slope"
         records = zip(*(nodes[name].tolist() for name in fields), strict=True)
@@ -174,7 +177,9 @@ class Outline:
 
     def _simplified(self, equation: Equation, conditions: Conditions) -> Equation:
         """Drop the terms of levels that cannot occur, and fold in the terms that cannot vary."""
-        intercept, slopes, ranges = equation.intercept, {}, dict(equation.ranges)
+        intercept = equation.intercept
+        slopes = {}
+        ranges = dict(equation.ranges)
         for (column, codes), slope in equation.slopes.items():
             allowed = conditions.get(column)
             if not slope and self.evidence:

@@ -55,11 +55,13 @@ def export_page(
     if not kinds:
         raise TypeError(f"export_page takes a PILOT model; got {type(model).__name__}.")
     check_is_fitted(model)
-    assessment, shares = getattr(model, "assessment_", None), model.feature_importances_
+    assessment = getattr(model, "assessment_", None)
+    shares = model.feature_importances_
     points = np.reshape(assessment._record.points if assessment else [], (-1, 2))
     target = target or (assessment and assessment._record.target)
     ranked = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-    names, tree = model._feature_names(), ""
+    names = model._feature_names()
+    tree = ""
     if isinstance(model, SingleTree):
         size = f"with {counted(len(model._outline().leaves()), 'rule')}"
         tree = export_html(model, target=target, max_levels=max_levels, units=units)

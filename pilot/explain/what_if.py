@@ -64,7 +64,8 @@ class WhatIf:
 
     def _grid(self, feature: int) -> tuple[Array, Array]:
         """The values to try, and the shares of the rows at or between them."""
-        values, nodes = self.X[:, feature], self.tree.nodes
+        values = self.X[:, feature]
+        nodes = self.tree.nodes
         weight = np.ones(len(values)) if self.weight is None else self.weight
         weight = weight / weight.sum()
         if count := self.encoding.level_counts[feature]:
@@ -100,10 +101,12 @@ class WhatIf:
 
     def _dependence(self, predict: Predict, feature: int, grid: Floats) -> Floats:
         """The mean change in the prediction when the feature is set to each value of the grid."""
-        sample, means = self._sample, list[float]()
+        sample = self._sample
+        means: list[float] = []
         n_batches = min(len(grid) * sample.size // _BATCH_CELLS + 1, len(grid))
         for part in np.array_split(grid, n_batches):
-            rows, values = np.tile(sample, (len(part), 1)), np.repeat(part, len(sample))
+            rows = np.tile(sample, (len(part), 1))
+            values = np.repeat(part, len(sample))
             rows[:, feature] = np.where(np.isnan(values), self.encoding.fill[feature], values)
             if feature in self.encoding.flags:
                 rows[:, self.encoding.flags[feature]] = np.isnan(values)
@@ -126,7 +129,8 @@ class WhatIf:
 
     def _swapped(self, feature: int, rows: Array, partners: Array) -> tuple[Floats, Floats]:
         """Some rows as they are, and with their partners' values of a feature."""
-        before, columns = self.X[rows], np.flatnonzero(self.encoding.owners == feature)
+        before = self.X[rows]
+        columns = np.flatnonzero(self.encoding.owners == feature)
         after = before.copy()
         after[:, columns] = self.X[np.ix_(partners, columns)]
         return before, after
@@ -173,7 +177,8 @@ class WhatIf:
         The feature is swapped among the rows that reach the split. Only the change that a straight
         line and the terms above do not explain counts.
         """
-        feature, reaching = self.tree.nodes["feature"][index], self._is_below(index, self._leaves)
+        feature = self.tree.nodes["feature"][index]
+        reaching = self._is_below(index, self._leaves)
         if not reaching.any():
             return np.zeros(len(folds))
         count = max(min(5 * _ROWS_PER_LEAF, _BATCH_CELLS // self.X.shape[1]), 20)

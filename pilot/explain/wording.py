@@ -124,7 +124,8 @@ def equation_parts(
     shown = terms if most is None or len(terms) <= most + 1 else terms[:most]
     parts = [number(equation.intercept, digits)]
     for term in shown:
-        slope, name = equation.slopes[term], printable(term_name(outline, term, most and 6))
+        slope = equation.slopes[term]
+        name = printable(term_name(outline, term, most and 6))
         factor = name if term[1] is None else f"[{name}]"
         factor = f"rank({name})" if term[0] in outline.encoding.ordered else factor
         parts.append(f"{'-' if slope < 0 else '+'} {number(abs(slope), digits)} * {factor}")

@@ -24,7 +24,8 @@ class SortedColumns(NamedTuple):
         shape = len(self.values), np.count_nonzero(keep)
         values = np.empty(shape[0] * shape[1] + 1)
         rows = np.empty(len(values), np.uint32)
-        is_long, by_row = self.values.size > LONG_STEP, isinstance(self, ColumnOrders)
+        is_long = self.values.size > LONG_STEP
+        by_row = isinstance(self, ColumnOrders)
         run_step(keep_rows, *self, by_row, new_row, values, rows, is_long=is_long)
         return SortedColumns(values[:-1].reshape(shape), rows[:-1].reshape(shape))
 
@@ -53,7 +54,8 @@ def presort(X: Floats, threads: int = 1) -> SortedColumns:
     It has its own kernel, because the speed of NumPy's sort differs fivefold among processors.
     """
     n, p = X.shape
-    values, rows = by_column(X, threads=threads), np.empty((p, n), np.uint32)
+    values = by_column(X, threads=threads)
+    rows = np.empty((p, n), np.uint32)
     chunk = max(min(_CHUNK_CELLS // n, p // threads), 1)
 
     def sort(thread: int) -> None:

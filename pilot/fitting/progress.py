@@ -27,5 +27,6 @@ class _Printer:
     def __call__(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
         if stage != self._stage or done == total or now - self._printed > _SECONDS_BETWEEN_LINES:
-            self._stage, self._printed = stage, now
+            self._stage = stage
+            self._printed = now
             print(f"[{now - self._started:5.1f} s] {stage}: {done:,} of {total:,}", flush=True)

@@ -57,7 +57,8 @@ class Training:
             raise ValueError(f"{label} is 0 in every row, which the loss {loss.name} cannot take.")
         if loss.exposure is None:
             return replace(self, loss=loss)
-        exposure, is_exposure = self.X[:, loss.exposure], self.encoding.owners == loss.exposure
+        exposure = self.X[:, loss.exposure]
+        is_exposure = self.encoding.owners == loss.exposure
         weight = exposure / np.average(exposure, weights=self.weight)
         weight *= 1 if self.weight is None else self.weight
         return replace(self.without(is_exposure), loss=loss, y=self.y / exposure, weight=weight)

@@ -34,7 +34,8 @@ class Columns:
     """A table's columns as arrays. They are cached, because indexing a DataFrame is slow."""
 
     def __init__(self, table: pd.DataFrame | Array) -> None:
-        self.table, self._distinct = table, dict[int, tuple[Array, list[Any]]]()
+        self.table = table
+        self._distinct: dict[int, tuple[Array, list[Any]]] = {}
 
     @cached_property
     def non_numeric(self) -> list[int]:
@@ -66,10 +67,12 @@ class Columns:
         if index not in self._distinct:
             column = self.arrays[index]
             if isinstance(column, pd.Categorical):
-                codes, values = column.codes.astype(np.intp), column.categories.tolist()
+                codes = column.codes.astype(np.intp)
+                values = column.categories.tolist()
                 if not np.bincount(codes + 1, minlength=len(values) + 1)[1:].all():
                     column = column.remove_unused_categories()
-                    codes, values = column.codes, column.categories.tolist()
+                    codes = column.codes
+                    values = column.categories.tolist()
             else:
                 codes, uniques = pd.factorize(column)
                 values = uniques.tolist()

@@ -19,7 +19,8 @@ def chosen_columns(table: pd.DataFrame | Array, choice: Any, parameter: str) -> 
         raise ValueError(
             f"{parameter} must be a list of column names, indices or booleans; got {choice!r}."
         )
-    items, p = list(choice), table.shape[1]
+    items = list(choice)
+    p = table.shape[1]
     if items and all(isinstance(item, bool | np.bool_) for item in items):
         if len(items) != p:
             raise ValueError(f"{parameter} has {len(items)} booleans for {p} columns.")

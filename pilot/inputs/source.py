@@ -57,7 +57,9 @@ class Source:
         if not orders:
             return source, given
         assert isinstance(table, pd.DataFrame)
-        dates, columns, table = {}, tuple(table.columns), table.copy(deep=False)
+        dates = {}
+        columns = tuple(table.columns)
+        table = table.copy(deep=False)
         for name, order in orders.items():
             table[name], order = as_datetimes(table[name], order, source.date_codes)
             dates[name] = DateColumn(usual_parts(table[name]), order)
@@ -122,7 +124,8 @@ class Source:
         def find(name: str) -> Any:
             return labels.get(folded(name)) if are_distinct and name not in table else name
 
-        columns, numbers = {}, {name for k, name in enumerate(names) if k not in levels}
+        columns = {}
+        numbers = {name for k, name in enumerate(names) if k not in levels}
         for name in names:
             if find(name) not in table and name in self.derived:
                 name = self.derived[name][0]
@@ -164,7 +167,8 @@ class Source:
             return pd.DataFrame(
                 self._without_codes(pd.DataFrame(table), may_become_numeric)
             ).to_numpy()
-        table, words = table.copy(deep=False), {code.casefold() for code in self.missing}
+        table = table.copy(deep=False)
+        words = {code.casefold() for code in self.missing}
 
         def is_code(cell: Any) -> bool:
             text = str(cell).strip()

@@ -155,7 +155,8 @@ def _unambiguous(pairs: Iterable[tuple[_Key, int]]) -> dict[_Key, int]:
 
 def _date_forms(text: str) -> list[str]:
     """How pandas and the databases write the date or the time that a text spells."""
-    forms, readings = [], parse_date(text) if any(map(str.isdecimal, text)) else {}
+    forms = []
+    readings = parse_date(text) if any(map(str.isdecimal, text)) else {}
     for seconds in (readings[order] for order in ORDERS if order in readings):
         with suppress(OverflowError):
             moment = str(datetime(1970, 1, 1) + timedelta(seconds=seconds))

@@ -209,7 +209,9 @@ class OutOfBagWarning(PilotWarning):
 
 def warn(kind: type[PilotWarning], cause: str, remedy: str, **fields: Any) -> None:
     """Warn at the user's line: the first caller outside pilot and scikit-learn."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("pilot", "sklearn"):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(kind(cause, remedy, **fields), stacklevel=level)

@@ -11,7 +11,8 @@ def link(nodes: Array, waiting: Array) -> None:
     A left child follows its parent. A right child follows the last leaf of its left sibling, so
     `waiting` is a stack of the splits whose right child has not come yet.
     """
-    height, levels = 0, 0
+    height = 0
+    levels = 0
     for index in range(len(nodes)):
         node = nodes[index]
         node.first_level = levels

@@ -63,14 +63,20 @@ def predict(
     split, while its right part waits on a stack. This is faster than one row at a time, because no
     row waits for the one before it, and no branch depends on a row.
     """
-    batch, spill, stack = work[0], work[1], work[2]
+    batch = work[0]
+    spill = work[1]
+    stack = work[2]
     for first in range(0, len(totals), BATCH):
         size = min(BATCH, len(totals) - first)
         for place in range(size):
             batch[place] = first + place
-        index, start, stop, height = 0, 0, size, 0
+        index = 0
+        start = 0
+        stop = size
+        height = 0
         while True:
-            node, rows = nodes[index], batch[start:stop]
+            node = nodes[index]
+            rows = batch[start:stop]
             if node.model == CON:
                 for place in range(len(rows)):
                     row = np.uint64(rows[place])
@@ -79,14 +85,19 @@ def predict(
                 if not height:
                     break
                 height -= 2
-                index, start, stop = stack[height], stop, stack[height + 1]
+                index = stack[height]
+                start = stop
+                stop = stack[height + 1]
                 continue
 
             column = node.column * steps[1]
             if node.model == LIN and not node.level_count[LEFT]:
                 # A line needs no partition. Its fields are read once, outside the loop.
-                low, high, anchor = node.low, node.high, node.anchor[LEFT]
-                value, slope = node.value[LEFT], node.slope[LEFT]
+                low = node.low
+                high = node.high
+                anchor = node.anchor[LEFT]
+                value = node.value[LEFT]
+                slope = node.slope[LEFT]
                 for place in range(len(rows)):
                     row = np.uint64(rows[place])
                     clipped = clip(x[np.uint64(rows[place] * steps[0] + column)], low, high)
@@ -108,7 +119,8 @@ def predict(
             for moved in range(right):
                 rows[left + moved] = spill[moved]
             if left and right and node.model != LIN:
-                stack[height], stack[height + 1] = node.child[RIGHT], stop
+                stack[height] = node.child[RIGHT]
+                stack[height + 1] = stop
                 height += 2
                 stop = start + variable(left)
             index = node.child[LEFT] if left else node.child[RIGHT]
@@ -124,14 +136,17 @@ def attribute(
     The rest of its piece is credited to its own feature. The root's mean goes to the last column.
     """
     for row in range(len(shares)):
-        node, total, previous = nodes[0], 0.0, shares.shape[1] - 1
+        node = nodes[0]
+        total = 0.0
+        previous = shares.shape[1] - 1
         while node.model != CON:
             side, added = _step(node, levels, x[row * steps[0] + node.column * steps[1]])
             centred = truncate_prediction(total + node.mean, limit)
             shares[row, previous] += centred - total
             total = truncate_prediction(total + added, limit)
             shares[row, node.feature] += total - centred
-            previous, node = node.feature, nodes[node.child[side]]
+            previous = node.feature
+            node = nodes[node.child[side]]
         shares[row, previous] += truncate_prediction(total + node.value[LEFT], limit) - total
 
 
@@ -148,10 +163,13 @@ def trace(
 ) -> None:
     """List the nodes on each row's path, from starts[row] on, with its sum if each were a leaf."""
     for row in range(len(starts) - 1):
-        index, total = 0, 0.0
+        index = 0
+        total = 0.0
         for place in range(starts[row], starts[row + 1]):
             node = nodes[index]
-            visited[place], totals[place] = index, truncate_prediction(total + node.mean, limit)
+            visited[place] = index
+            totals[place] = truncate_prediction(total + node.mean, limit)
             if node.model != CON:
                 side, added = _step(node, levels, x[row * steps[0] + node.column * steps[1]])
-                index, total = node.child[side], truncate_prediction(total + added, limit)
+                index = node.child[side]
+                total = truncate_prediction(total + added, limit)

@@ -36,10 +36,8 @@ class SortBuffers(NamedTuple):
 
 
 def sort_buffers(n: int) -> SortBuffers:
-    places, large_buckets = (
-        np.empty(2 * _CACHED + 1, np.uint32),
-        np.empty((n // _LARGE_BUCKET + 2, 3), np.int64),
-    )
+    places = np.empty(2 * _CACHED + 1, np.uint32)
+    large_buckets = np.empty((n // _LARGE_BUCKET + 2, 3), np.int64)
     return SortBuffers(
         np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint16), places, large_buckets
     )
@@ -51,11 +49,13 @@ def value_range(values: Floats) -> tuple[float, float]:
     lows = highs = broadcast(values[0])
     for slot in range(len(values) // WIDTH):
         vector = load(values, slot)
-        lows, highs = where(vector < lows, vector, lows), where(highs < vector, vector, highs)
+        lows = where(vector < lows, vector, lows)
+        highs = where(highs < vector, vector, highs)
     low = high = values[0]
     for index in range(WIDTH):
         last = values[max(len(values) - 1 - index, 0)]
-        low, high = min(low, min(lane(lows, index), last)), max(high, max(lane(highs, index), last))
+        low = min(low, min(lane(lows, index), last))
+        high = max(high, max(lane(highs, index), last))
     return low, high
 
 
@@ -67,10 +67,12 @@ def _rank(bits: int) -> int:
 
 @routine
 def _bucket_by_bits(values: Floats, count: int, buckets: Array) -> None:
-    bits, shift = values.view(np.int64), np.uint64(0)
+    bits = values.view(np.int64)
+    shift = np.uint64(0)
     low = high = _rank(bits[0])
     for position in range(len(bits)):
-        low, high = min(low, _rank(bits[position])), max(high, _rank(bits[position]))
+        low = min(low, _rank(bits[position]))
+        high = max(high, _rank(bits[position]))
     while np.uint64(high - low) >> shift >= np.uint64(count):
         shift += np.uint64(1)
     for position in range(len(bits)):
@@ -82,7 +84,8 @@ def _move_to_buckets(values: Floats, rows: Array, buffers: SortBuffers, prefetch
     for position in range(len(values)):
         place = buffers.places[buffers.buckets[position]]
         buffers.places[buffers.buckets[position]] = place + 1
-        values[place], rows[place] = buffers.values[position], buffers.rows[position]
+        values[place] = buffers.values[position]
+        rows[place] = buffers.rows[position]
         if prefetches:
             prefetch(values, place + 16)
             prefetch(rows, place + 32)
@@ -99,7 +102,9 @@ def _distribute(
     low, high = value_range(values)
     if low == high:
         return height
-    n, buckets, places = len(values), buffers.buckets, buffers.places
+    n = len(values)
+    buckets = buffers.buckets
+    places = buffers.places
     count = 2 * n if n <= _CACHED else _FEW_BUCKETS
     scale = (count - 1) / (high - low)
     if passes < _LINEAR_PASSES and 0 < scale < np.inf:
@@ -113,7 +118,8 @@ def _distribute(
         buffers.values[position] = values[position]
     for position in range(n):
         buffers.rows[position] = rows[position]
-    large_buckets, earlier = buffers.large_buckets, height
+    large_buckets = buffers.large_buckets
+    earlier = height
     for position in range(n):
         size = places[buckets[position]] + 1
         places[buckets[position]] = size
@@ -129,11 +135,9 @@ def _distribute(
     for index in range(earlier, height):
         large = large_buckets[index]
         bucket = large[0]
-        large[0], large[1], large[2] = (
-            start + places[bucket],
-            start + places[bucket + 1],
-            passes + 1,
-        )
+        large[0] = start + places[bucket]
+        large[1] = start + places[bucket + 1]
+        large[2] = passes + 1
     # A constant argument compiles each case without the test in its loop.
     if n > _PREFETCH_ABOVE:
         _move_to_buckets(values, rows, buffers, True)
@@ -144,7 +148,8 @@ def _distribute(
 
 @routine
 def _insertion_sort(values: Floats, rows: Array) -> None:
-    one, highest = np.uint64(1), values[0]
+    one = np.uint64(1)
+    highest = values[0]
     for position in range(1, len(values)):
         place = np.uint64(position)
         value = values[place]
@@ -153,30 +158,30 @@ def _insertion_sort(values: Floats, rows: Array) -> None:
             continue
         row = rows[place]
         while place and values[place - one] > value:
-            values[place], rows[place] = values[place - one], rows[place - one]
+            values[place] = values[place - one]
+            rows[place] = rows[place - one]
             place -= one
-        values[place], rows[place] = value, row
+        values[place] = value
+        rows[place] = row
 
 
 @kernel
 def sort_columns(values: Floats, rows: Array, buffers: SortBuffers) -> None:
     """Sort each column of finite values in place, and fill in where each value came from."""
     for column in range(len(values)):
-        column_values, column_rows, height = values[column], rows[column], 1
+        column_values = values[column]
+        column_rows = rows[column]
+        height = 1
         for row in range(len(column_values)):
             column_rows[row] = row
-        buffers.large_buckets[0, 0], buffers.large_buckets[0, 1], buffers.large_buckets[0, 2] = (
-            0,
-            len(column_values),
-            0,
-        )
+        buffers.large_buckets[0, 0] = 0
+        buffers.large_buckets[0, 1] = len(column_values)
+        buffers.large_buckets[0, 2] = 0
         while height:
             height -= 1
-            start, stop, passes = (
-                buffers.large_buckets[height, 0],
-                buffers.large_buckets[height, 1],
-                buffers.large_buckets[height, 2],
-            )
+            start = buffers.large_buckets[height, 0]
+            stop = buffers.large_buckets[height, 1]
+            passes = buffers.large_buckets[height, 2]
             height = _distribute(
                 column_values[start:stop], column_rows[start:stop], start, passes, buffers, height
             )
@@ -195,11 +200,14 @@ def keep_rows(
     """
     filled = np.uint64(0)
     for column in range(len(values)):
-        column_values, column_rows = values[column], rows[column]
+        column_values = values[column]
+        column_rows = rows[column]
         for position in range(len(column_values)):
             old = column_rows[position]
-            row, place = new_row[old], old if by_row else np.uint32(position)
-            kept[filled], kept_rows[filled] = column_values[place], row
+            row = new_row[old]
+            place = old if by_row else np.uint32(position)
+            kept[filled] = column_values[place]
+            kept_rows[filled] = row
             filled += np.uint64(row >= 0)
 
 
@@ -225,7 +233,8 @@ def describe_columns(values: Floats, low_median_high: Floats) -> int:
         ordered = values[column]
         if is_extreme(ordered[0], ordered[n - 1]):
             return column
-        low_median_high[0, column], low_median_high[2, column] = ordered[0], ordered[n - 1]
+        low_median_high[0, column] = ordered[0]
+        low_median_high[2, column] = ordered[n - 1]
         low_median_high[1, column] = ordered[(n - 1) // 2] / 2 + ordered[n // 2] / 2
     return -1
 

@@ -31,7 +31,8 @@ class _Additions(BaseModel):
 
 def attach(model: Any, document: dict[str, Any]) -> None:
     """Check the parts of a document that version 4 added, and put them on the model."""
-    additions, encoding = _Additions.model_validate(document), model._encoding
+    additions = _Additions.model_validate(document)
+    encoding = model._encoding
     if source := additions.source:
         numbers = {
             name for k, name in enumerate(model._feature_names()) if k not in encoding.levels
@@ -55,7 +56,8 @@ def attach(model: Any, document: dict[str, Any]) -> None:
 
 
 def _is_valid(record: Record, encoding: Encoding) -> bool:
-    calibration, width = record.calibration, len(encoding.fill)
+    calibration = record.calibration
+    width = len(encoding.fill)
     return (
         set(record.rmse) == set(COMPARED) == set(record.losses or COMPARED)
         and record.loss.name in LOSSES
@@ -114,7 +116,8 @@ def _migrate_reading(model: Any, record: dict[str, Any]) -> None:
             "is_migrated": True,
         }
         attach(model, {"source": source})
-        model.matching, model.date_features = "loose", orders or None
+        model.matching = "loose"
+        model.date_features = orders or None
         model.missing_values = model._encoding.source.missing
 
 

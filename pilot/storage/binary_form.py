@@ -11,10 +11,12 @@ import numpy as np
 from pilot.kernels.layout import NODE, Array
 from pilot.tree import Tree
 
-MAGIC, VERSION = b"\x89PILOT\r\n", 1
+MAGIC = b"\x89PILOT\r\n"
+VERSION = 1
 _PREAMBLE = struct.Struct("<8sIQ")  # MAGIC, VERSION and the length of the header.
 _CHECKSUM = struct.Struct("<I")
-_INTEGER, _FLOAT = np.dtype("<i4"), np.dtype("<f8")
+_INTEGER = np.dtype("<i4")
+_FLOAT = np.dtype("<f8")
 _LEAST_NODE_BYTES = 8  # Every node stores its weight, since that is never 0.
 
 # Each field, with what it usually equals: 0, -1 or an earlier field. Only exceptions are stored.
@@ -80,7 +82,8 @@ class Reader:
     """Reads the binary form, and allocates nothing that the rest of the file could not fill."""
 
     def __init__(self, content: bytes) -> None:
-        self._rest, checksum = memoryview(content)[: -_CHECKSUM.size], content[-_CHECKSUM.size :]
+        self._rest = memoryview(content)[: -_CHECKSUM.size]
+        checksum = content[-_CHECKSUM.size :]
         if zlib.crc32(self._rest) != _CHECKSUM.unpack(checksum)[0]:
             raise ValueError("its checksum is wrong, so it was cut short or changed")
         length = _PREAMBLE.unpack(self._take(_PREAMBLE.size))[2]
@@ -111,7 +114,8 @@ class Reader:
 
     def _take(self, size: int) -> memoryview:
         self._need(size)
-        part, self._rest = self._rest[:size], self._rest[size:]
+        part = self._rest[:size]
+        self._rest = self._rest[size:]
         return part
 
     def _need(self, size: int) -> None:

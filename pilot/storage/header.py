@@ -23,7 +23,8 @@ from pilot.tree import LeafSummary, Tree, TreeSum
 if TYPE_CHECKING:
     from pilot.storage.schema import SavedEvidence, SavedModel, SavedTree
 
-FORMAT, VERSION = "pilot-model", 4
+FORMAT = "pilot-model"
+VERSION = 4
 UNBOUNDED = [-np.inf, np.inf]
 ESTIMATORS: dict[str, Any] = {
     kind.__name__: kind
@@ -53,7 +54,8 @@ _PARAMETERS_OF_4 = {
 
 def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:
     """The model's header, in the lowest format version that can hold it."""
-    fitted, encoding = model._sum(), model._encoding
+    fitted = model._sum()
+    encoding = model._encoding
     names = getattr(model, "feature_names_in_", [None] * model.n_features_in_)
     defaults = ESTIMATORS[estimator]().get_params()
     parameters = {name: _plain(getattr(model, name)) for name in defaults}
@@ -207,7 +209,8 @@ def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> Pi
         names = {feature.name for feature in saved.features}
         is_index = {key: key not in names and key.lstrip("-").isdecimal() for key in signs}
         model.slope_signs = {int(key) if is_index[key] else key: v for key, v in signs.items()}
-    model.n_features_in_, model.metadata_ = len(saved.features), saved.metadata
+    model.n_features_in_ = len(saved.features)
+    model.metadata_ = saved.metadata
     if saved.features[0].name is not None:
         model.feature_names_in_ = np.array([feature.name for feature in saved.features], object)
     for name in set(_ATTRIBUTES) & set(saved.attributes):
@@ -244,7 +247,8 @@ def _evidence(saved: "SavedEvidence") -> Evidence:
 
 def _summary(saved: "SavedModel[Any]", tree: Tree) -> LeafSummary | None:
     """The leaves' summary, which is stored either with the first tree or among the attributes."""
-    nested, width = saved.trees[0].summary, len(saved.features)
+    nested = saved.trees[0].summary
+    width = len(saved.features)
     parts = [nested.averages, nested.features, nested.quantiles] if nested else []
     parts = parts or [saved.attributes[name] for name in _SUMMARY if name in saved.attributes]
     if not parts:

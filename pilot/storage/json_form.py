@@ -26,7 +26,8 @@ def _describe(tree: Tree) -> Iterator[dict[str, Any]]:
     columns = {name: tree.nodes[name].tolist() for name in NODE.names or ()}
     for index, values in enumerate(zip(*columns.values(), strict=True)):
         fields = dict(zip(columns, values, strict=True))
-        model, keys = MODELS[fields["model"]], ["value", "weight", "mean", "rss"]
+        model = MODELS[fields["model"]]
+        keys = ["value", "weight", "mean", "rss"]
         node: dict[str, Any] = {"model": model}
         if model != "con":
             node |= {
@@ -56,7 +57,8 @@ def read_nodes(saved: "list[SavedNode]", encoding: Encoding, tree: str) -> tuple
             raise ValueError(f"node {index} of {tree} has a feature index out of range")
         if node.on_gap and node.feature not in encoding.flags:
             raise ValueError(f"node {index} of {tree} asks for a gap in a feature that had none")
-    nodes, sides = np.zeros(len(saved), NODE), [node.levels or [[], []] for node in saved]
+    nodes = np.zeros(len(saved), NODE)
+    sides = [node.levels or [[], []] for node in saved]
     for name in set(NODE.names or ()) & set(type(saved[0]).model_fields) - {"model"}:
         nodes[name] = [getattr(node, name) for node in saved]
     nodes["column"] = [encoding.flags[n.feature] if n.on_gap else n.feature for n in saved]
@@ -68,7 +70,8 @@ def read_nodes(saved: "list[SavedNode]", encoding: Encoding, tree: str) -> tuple
 
 def _check_children(nodes: "list[SavedNode]", tree: str) -> None:
     """A walk from the root must meet the nodes in the order of the list."""
-    waiting, expected = [0], 0
+    waiting = [0]
+    expected = 0
     while waiting:
         index = waiting.pop()
         if not 0 <= index < len(nodes):

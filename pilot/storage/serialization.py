@@ -71,7 +71,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     from pilot.storage.additions import attach, keep_trained_values, migrate_records
     from pilot.storage.schema import WithCounts, WithNodes
 
-    content, binary = Path(path).read_bytes(), None
+    content = Path(path).read_bytes()
+    binary = None
     if content.startswith(binary_form.MAGIC):
         _check_version(path, binary_form.version_of(content), binary_form.VERSION)
         with _reporting_damage(path):
@@ -85,7 +86,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     _check_version(path, document.get("format_version"), header.VERSION)
     with _reporting_damage(path):
         saved: Any = (WithCounts if binary else WithNodes).model_validate(document)
-        encoding, trees = header.encoding_of(saved), []
+        encoding = header.encoding_of(saved)
+        trees = []
         for number, tree in enumerate(saved.trees):
             name = f"tree {number}"
             if binary:

@@ -50,9 +50,12 @@ def check_evidence(evidence: Evidence, tree: Tree, encoding: Encoding, estimator
 
 def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple[Array, str]]:
     """Which nodes fail each check. A check relies on those before it."""
-    model, column, counts = nodes["model"], nodes["column"], nodes["level_count"]
+    model = nodes["model"]
+    column = nodes["column"]
+    counts = nodes["level_count"]
     yield (model < 0) | (model >= len(MODELS)), "has an unknown model"
-    is_leaf, is_last = model == CON, np.arange(len(nodes)) == len(nodes) - 1
+    is_leaf = model == CON
+    is_last = np.arange(len(nodes)) == len(nodes) - 1
     # In preorder, a split adds one subtree that is still to come, and a leaf completes one.
     unvisited = 1 + np.cumsum((model > LIN).astype(np.int64) - is_leaf)
     yield (unvisited == 0) & ~is_last, "is followed by nodes that no row can reach"
@@ -88,7 +91,8 @@ def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple
 def _have_wrong_codes(counts: Array, codes: Array, known: Array) -> Array:
     """Codes must be known ones, rise within a side, and stand on one side only."""
     side = np.repeat(np.arange(counts.size), counts.ravel())
-    node, wrong = side // 2, np.zeros(len(counts), bool)
+    node = side // 2
+    wrong = np.zeros(len(counts), bool)
     wrong[node[(codes < 0) | (codes >= known[node])]] = True
     wrong[node[1:][(np.diff(side) == 0) & (np.diff(codes) <= 0)]] = True
     ordered = codes[np.lexsort([codes, node])]

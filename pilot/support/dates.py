@@ -63,7 +63,8 @@ def parse_date(text: str) -> dict[str, float]:
 
     A time with a zone becomes UTC. A time of day alone falls on 1 January 1970.
     """
-    text, seconds = _WEEKDAY.sub("", text.lower().replace("\u202f", " ")), 0.0
+    text = _WEEKDAY.sub("", text.lower().replace("\u202f", " "))
+    seconds = 0.0
     if basic := _ISO_BASIC.match(text):
         text = "{}-{}-{}t{}:{}:{}".format(*basic.groups("00")) + text[basic.end() :]
     if dotted := _DOTTED_CLOCK.search(text):
@@ -135,7 +136,8 @@ def _with_month_name(text: str) -> tuple[str, str, str] | None:
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b| de(?= )", "", text)
     if not re.fullmatch(r"[-/.,' \w]{5,40}", text):
         return None
-    words, numbers = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
+    words = re.findall(r"[^\W\d]+", text)
+    numbers = re.findall(r"\d+", text)
     if len(words) != 1 or len(words[0]) < 3 or len(numbers) not in (1, 2):
         return None
     # In "Feb-19" the number is a year. In "19-Feb" or "Feb 19" it would be a day.

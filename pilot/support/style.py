@@ -20,7 +20,8 @@ from matplotlib.textpath import text_to_path
 
 from pilot.support.text import isolated, printable
 
-INK, ACCENT = "#333333", "#1f5fa8"
+INK = "#333333"
+ACCENT = "#1f5fa8"
 _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "pilot-bench",
     "svg.fonttype": "none",

@@ -36,7 +36,8 @@ def shops():
 def test_the_budget_holds_and_the_equations_are_the_predictions(shops, leaves, terms):
     X, y = shops
     model = compact(leaves, terms, min_samples_leaf=12).fit(X, y)
-    table, counts = model.leaf_equations(), terms_of(model)
+    table = model.leaf_equations()
+    counts = terms_of(model)
     assert len(table) == model.get_n_leaves() <= leaves and table["size"].min() >= 12
     assert max(counts) <= terms and sum(counts) == model.get_n_terms()
     assert leaves > 8 or (len(table), max(counts)) == (leaves, terms)
@@ -81,8 +82,10 @@ def test_noise_gets_next_to_no_tree(rows):
 
 
 def test_collinear_spectra_keep_their_precision():
-    rng, waves = np.random.default_rng(0), np.linspace(0, 1, 80)
-    amounts, peaks = rng.gamma(3, 1, (500, 5)), np.exp(-(((waves - rng.random((5, 1))) / 0.2) ** 2))
+    rng = np.random.default_rng(0)
+    waves = np.linspace(0, 1, 80)
+    amounts = rng.gamma(3, 1, (500, 5))
+    peaks = np.exp(-(((waves - rng.random((5, 1))) / 0.2) ** 2))
     X = amounts @ peaks + rng.normal(3, 2, (500, 1)) + rng.normal(0, 1e-4, (500, 80))
     y = 5 * amounts[:, 0] + rng.normal(0, 0.3, 500)
     assert compact().fit(X[:250], y[:250]).score(X[250:], y[250:]) > 0.99
@@ -139,7 +142,8 @@ def test_a_forbidden_column_does_not_fill_the_budget_with_noise():
 def test_signs_hold_for_any_row_also_across_splits(shops, signs, clip):
     X, y = shops
     y = y + 2 * (X.a > 0.7) * (X.c - 0.3) + 3 * (X.b > 0.5) * (X.c < 0.5)
-    model, rng = compact(slope_signs=signs, clip_features=clip).fit(X, y), np.random.default_rng(0)
+    model = compact(slope_signs=signs, clip_features=clip).fit(X, y)
+    rng = np.random.default_rng(0)
     rows = X[:300].assign(**{name: rng.uniform(-0.5, 1.5, 300) for name in "abcd"})
     cuts = np.nan_to_num(model.tree_.nodes["threshold"])
     grid = np.sort([*np.linspace(-1, 2, 31), *cuts, *np.nextafter(cuts, 9)])

@@ -7,7 +7,8 @@ import pilot.fitting.training
 from pilot import PilotBoostingRegressor, PilotForestRegressor, PilotRegressor
 
 X, y = make_friedman1(2400, 8, noise=1, random_state=0)
-TRAIN, TEST = (X[:600], y[:600]), (X[600:], y[600:])
+TRAIN = (X[:600], y[:600])
+TEST = (X[600:], y[600:])
 both = pytest.mark.parametrize("kind", [PilotForestRegressor, PilotBoostingRegressor])
 
 
@@ -31,7 +32,8 @@ def test_a_seed_gives_one_result_whatever_the_threads(kind):
 
 @both
 def test_one_sort_serves_every_tree(kind, monkeypatch):
-    calls, presort = [], pilot.fitting.training.presort
+    calls = []
+    presort = pilot.fitting.training.presort
     monkeypatch.setattr(
         pilot.fitting.training, "presort", lambda *given: calls.append(1) or presort(*given)
     )
@@ -80,7 +82,8 @@ def test_boosting_is_the_textbook_recursion():
     model = PilotBoostingRegressor(
         5, learning_rate=0.3, subsample=1, early_stopping=False, **shared
     )
-    stages, expected = list(model.fit(*TRAIN).staged_predict(X)), np.full(len(X), TRAIN[1].mean())
+    stages = list(model.fit(*TRAIN).staged_predict(X))
+    expected = np.full(len(X), TRAIN[1].mean())
     for stage in stages:
         expected += 0.3 * PilotRegressor(**shared).fit(TRAIN[0], TRAIN[1] - expected[:600]).predict(
             X
@@ -170,7 +173,8 @@ def test_wrong_validation_rows_are_named(given, message):
 @pytest.mark.parametrize("levels", [0, 8])
 def test_boosting_leaves_out_a_noise_column_where_it_would_hurt(levels):
     """On a grid with little noise, a random column offers far more splits than the real ones."""
-    ratios, unused = [], []
+    ratios = []
+    unused = []
     for seed in range(4):
         rng = np.random.default_rng(seed)
         X = pd.DataFrame(rng.integers(0, 4, (1500, 4))).add_prefix("x")

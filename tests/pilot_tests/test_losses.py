@@ -49,7 +49,8 @@ def test_the_compact_tree_finds_a_glm(loss):
     X, y, _ = simulated(loss, 20_000)
     model = PilotCompactRegressor(**settings(loss)).fit(X, y)
     (found,) = model.leaf_equations().to_dict("records")
-    design, years = np.column_stack([X.a, X.b, X.k == "q"]), X.get("years", np.ones(len(X)))
+    design = np.column_stack([X.a, X.b, X.k == "q"])
+    years = X.get("years", np.ones(len(X)))
     kind = PoissonRegressor if loss == "poisson" else GammaRegressor
     glm = kind(alpha=0, tol=1e-8).fit(design, y / years, years)
     assert [found[name] for name in TRUTH] == pytest.approx(glm.coef_, abs=0.02)
@@ -64,7 +65,8 @@ def test_the_compact_tree_finds_a_glm(loss):
 def test_boosting_nears_the_truth_and_beats_squared_error(loss):
     from scipy.stats import gamma
 
-    (X, y, _), (new, truth, best) = simulated(loss, 3000), simulated(loss, 10_000, 1)
+    (X, y, _) = simulated(loss, 3000)
+    (new, truth, best) = simulated(loss, 10_000, 1)
     if loss in ("absolute_error", "quantile"):
         best = best * gamma.ppf(0.9 if loss == "quantile" else 0.5, 3) / 3
     model = PilotBoostingRegressor(**settings(loss)).fit(X, y)
@@ -78,7 +80,8 @@ def test_boosting_nears_the_truth_and_beats_squared_error(loss):
 @pytest.mark.parametrize("loss", METRICS)
 def test_the_report_has_the_loss_and_outlives_saving(loss):
     X, y, _ = simulated(loss, 600)
-    model, weight = PilotBoostingRegressor(40, **settings(loss)), np.linspace(0.5, 1.5, 600)
+    model = PilotBoostingRegressor(40, **settings(loss))
+    weight = np.linspace(0.5, 1.5, 600)
     report = model.assess(X, y, sample_weight=weight, folds=2)
     assert report.loss == pytest.approx(METRICS[loss](y, report.predictions, sample_weight=weight))
     assert report.table.loss["linear"] < 0.9 * report.table.loss["constant"]
@@ -97,10 +100,12 @@ def test_the_report_has_the_loss_and_outlives_saving(loss):
 
 def test_everything_that_shows_a_log_link_agrees_with_predict(compact, database):
     model, X, _ = compact
-    expected, query = model.predict(X), pilot.export_sql(model, dialect=database.dialect)
+    expected = model.predict(X)
+    query = pilot.export_sql(model, dialect=database.dialect)
     np.testing.assert_allclose(database(X, query).prediction, expected, rtol=1e-11)
     np.testing.assert_allclose(np.exp(model.contributions(X).sum(axis=1)), expected)
-    equations, row = model.leaf_equations().equation[model.apply(X)], X.iloc[7]
+    equations = model.leaf_equations().equation[model.apply(X)]
+    row = X.iloc[7]
     text = re.sub(r"\[k = (.)\]", r"(k == '\1')", equations.iloc[7])
     assert eval(text, {"exp": np.exp}, dict(row)) == pytest.approx(expected[7], rel=1e-4)
 

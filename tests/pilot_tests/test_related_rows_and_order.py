@@ -25,7 +25,8 @@ def against_a_line(model, X, y, new, truth):
 
 @both
 def test_columns_that_only_tell_the_site_do_no_harm_on_new_sites(kind):
-    rng, tables = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    tables = []
     for sites in 60, 400:
         site = np.repeat(np.arange(sites), 25)
         X = pd.DataFrame(rng.normal(size=(sites, 4))[site], columns=list("abcd"))
@@ -48,7 +49,8 @@ def test_columns_that_only_drift_do_no_harm_on_later_rows(kind):
 @both
 @pytest.mark.parametrize("role", ["groups", "time"])
 def test_whole_groups_or_the_latest_rows_are_held_out(kind, role, monkeypatch):
-    found, split = [], ValidationSplitter.split
+    found = []
+    split = ValidationSplitter.split
 
     def spy(turns, *shares):
         rows, check = split(turns, *shares)
@@ -83,7 +85,8 @@ def test_without_truncation_boosting_has_no_floor():
 def test_without_signal_boosting_is_no_worse_than_the_mean(noise):
     ratios = []
     for rng in map(np.random.default_rng, range(6)):
-        X, y = rng.random((12_000, 6)), rng.normal(size=12_000)
+        X = rng.random((12_000, 6))
+        y = rng.normal(size=12_000)
         if noise == "rare_claims":
             y = (rng.random(12_000) < 0.03) * np.exp(1.5 * y)
         model = PilotBoostingRegressor(random_state=0).fit(X[:1000], y[:1000])

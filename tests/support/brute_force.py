@@ -23,20 +23,26 @@ class BruteForcePilot:
         criterion="bic",
     ):
         self.cost = np.log if criterion == "bic" else lambda n: 2
-        self.max_depth, self.min_split = max_depth, min_samples_split
+        self.max_depth = max_depth
+        self.min_split = min_samples_split
         self.min_leaf = min_samples_leaf - 1e-9
         freedom = FREEDOM | (degrees_of_freedom or {})
         self.freedom = {m: 1 + penalty * (freedom[m] - 1) for m in ("con", *node_models)}
-        self.truncation, self.clip_features = truncation, clip_features
+        self.truncation = truncation
+        self.clip_features = clip_features
         self.categorical = set(categorical_features)
 
     def fit(self, X, y, sample_weight=None):
         w = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
-        X, y, w = X[w > 0], y[w > 0], w[w > 0]
+        X = X[w > 0]
+        y = y[w > 0]
+        w = w[w > 0]
         w = w if (w % 1 == 0).all() else w * w.sum() / (w @ w)
-        self.centre, self.half_range = (y.max() + y.min()) / 2, np.ptp(y) / 2
+        self.centre = (y.max() + y.min()) / 2
+        self.half_range = np.ptp(y) / 2
         self.limit = np.inf if self.truncation is None else self.truncation * self.half_range
-        self.preorder, self.gains = [], np.zeros(X.shape[1])
+        self.preorder = []
+        self.gains = np.zeros(X.shape[1])
         self.root = self._grow(X, y - self.centre, w, np.zeros(len(y)), 0)
         return self
 
@@ -64,7 +70,8 @@ class BruteForcePilot:
         if len(values) >= 5:
             yield "lin", lambda z: [z * 0 + 1, z - x.mean()], None
         for count in range(1, len(values)):
-            k, t = values[count - 1], (values[count - 1] + values[count]) / 2
+            k = values[count - 1]
+            t = (values[count - 1] + values[count]) / 2
 
             def left(z, t=t):
                 return z <= t
@@ -83,7 +90,8 @@ class BruteForcePilot:
                 yield "plin", two_lines, left
 
     def _select(self, X, r, w, con_rss):
-        n, root_w = w.sum(), np.sqrt(w)
+        n = w.sum()
+        root_w = np.sqrt(w)
 
         def bic(rss, model):
             rss = max(rss, 1e-13 * con_rss)
@@ -108,7 +116,8 @@ class BruteForcePilot:
     def _grow(self, X, y, w, total, depth):
         r = y - total
         mean = np.average(r, weights=w)
-        con_rss, model = w @ (r - mean) ** 2, "con"
+        con_rss = w @ (r - mean) ** 2
+        model = "con"
         exact = con_rss <= w.sum() * (3e-14 * self.half_range) ** 2
         if depth < self.max_depth and w.sum() >= self.min_split - 1e-9 and not exact:
             model, column, design, left, beta = self._select(X, r, w, con_rss)

@@ -101,8 +101,12 @@ class Server(ThreadingHTTPServer):
     def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
-        self.tls, self.handshakes, self.queries = tls, [], []
-        self.routes, self.requests, self.closing = {}, [], threading.Event()
+        self.tls = tls
+        self.handshakes = []
+        self.queries = []
+        self.routes = {}
+        self.requests = []
+        self.closing = threading.Event()
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
     def finish_request(self, request, address):

@@ -17,7 +17,9 @@ LOG = Path(__file__).with_name("fits.log")
 class Probe(RegressorMixin, BaseEstimator):
     def __init__(self, does="nothing", seconds=0.0, shift=0.0, fewest_rows=0):
         self.fewest_rows = fewest_rows  # On fewer, as in a warm-up, it does nothing.
-        self.does, self.seconds, self.shift = does, seconds, shift
+        self.does = does
+        self.seconds = seconds
+        self.shift = shift
 
     def fit(self, X, y):
         self.mean_ = np.mean(y) + self.shift
@@ -49,7 +51,8 @@ class Probe(RegressorMixin, BaseEstimator):
         os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     def _scribble(self, X, y):
-        X[:], y[:] = 0, 0
+        X[:] = 0
+        y[:] = 0
 
     def _spin(self, X, y):
         with LOG.open("a", encoding="utf-8") as log:

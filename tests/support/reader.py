@@ -24,11 +24,13 @@ def meets(rule, X):
 
 def by_the_table(table, X, leaves):
     """Each row's value by `leaf_equations`, and whether it is where no feature is clipped."""
-    values, inside = np.full(len(X), np.nan), np.ones(len(X), bool)
+    values = np.full(len(X), np.nan)
+    inside = np.ones(len(X), bool)
     for leaf, row in table.iterrows():
         here = meets(row.rule, X)
         assert (here == (leaves == leaf)).all(), row.rule
-        value, filled = np.full(len(X), row.intercept), X.fillna(row.get("fills", {}))
+        value = np.full(len(X), row.intercept)
+        filled = X.fillna(row.get("fills", {}))
         for name, (low, high) in row.ranges.items():
             value += row[name] * filled[name]
             inside &= ~here | ~((filled[name] < low) | (filled[name] > high))
@@ -68,9 +70,12 @@ def by_the_words(text, X, known):
     introduction, body, *rest = re.sub(r" \[[^]]*\]| \(\S+ in all\)", "", text).split("\n\n")
     lists = {k.lower(): v for k, v in re.findall(r"(List \d+): (.*)", "".join(rest))}
     fills = {name: value(at) for name, at in re.findall(rf"(\w+) counts as {NUMBER}", introduction)}
-    leaves, values, path = np.full(len(X), -1), np.zeros(len(X)), [np.ones(len(X), bool)]
+    leaves = np.full(len(X), -1)
+    values = np.zeros(len(X))
+    path = [np.ones(len(X), bool)]
     for line in body.split("\n"):
-        depth, line = line.count("│"), line.lstrip("│ ")
+        depth = line.count("│")
+        line = line.lstrip("│ ")
         if found := re.fullmatch(rf"([-+]) {NUMBER} (.*)", line):
             if slope := re.fullmatch(rf"per (\S+) of (\w+)(?: above {NUMBER})?", found[3]):
                 distance = X[slope[2]].fillna(fills.get(slope[2], np.nan)) - value(slope[3] or "0")

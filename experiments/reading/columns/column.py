@@ -124,7 +124,8 @@ class Column:
     def are_labels(self, chosen: np.ndarray) -> bool:
         """Whether the column looks like a few labels, among which the chosen words recur."""
         counts = self.counts
-        ours, others = counts[chosen & (counts > 0)], counts[~chosen & (counts > 0)]
+        ours = counts[chosen & (counts > 0)]
+        others = counts[~chosen & (counts > 0)]
         is_few = len(ours) + len(others) <= _MOST_LABELS
         recur = ours.sum() >= max(2, 0.03 * counts.sum()) and others.sum() >= 2 * len(others)
         return bool(is_few and recur and counts.sum() >= 2 * (len(ours) + len(others)))

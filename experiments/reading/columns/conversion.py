@@ -41,10 +41,12 @@ class Converter:
         delimiter: str | None,
         row_numbers: np.ndarray,
     ) -> None:
-        self._options, self._delimiter, self._row_numbers = options, delimiter, row_numbers
+        self._options = options
+        self._delimiter = delimiter
+        self._row_numbers = row_numbers
         self._marks = {c: _decimal_marks(c) for c, s in formats.items() if s.kind == "number"}
         self._orders = {c: _date_orders(c) for c, s in formats.items() if s.kind == "date"}
-        self.notes = list[str]()
+        self.notes: list[str] = []
 
     def convert(
         self,
@@ -93,7 +95,8 @@ class Converter:
         )
 
     def _numbers(self, column: Column, known: ColumnFormat) -> tuple[Any, ColumnFormat, str]:
-        mark, unit = self._decimal_mark(column, known.convention), known.unit or ""
+        mark = self._decimal_mark(column, known.convention)
+        unit = known.unit or ""
         if column.plain is not None and not unit and (mark != "," or not self._marks[column]):
             return column.plain, replace(known, convention=mark, percent=False), "a finite number"
         cells_as_numbers = NumberCells(column)
@@ -167,7 +170,8 @@ class Converter:
                 f"column {column.name!r} mixes decimal points and decimal commas. Use one of them, "
                 f"or give --categorical {column.name!r} if these are labels."
             )
-        example, mark = column.example(), _agreed(self._marks) or trained
+        example = column.example()
+        mark = _agreed(self._marks) or trained
         if "," not in example and mark == ".":
             return mark
         if not mark and (self._delimiter == "," or ("," not in example and self._delimiter != ";")):
@@ -188,7 +192,8 @@ class Converter:
         if orders is None or self._options.date_order:
             return self._options.date_order
         others = {c: found and found - {DOTTED_TIME} for c, found in self._orders.items()}
-        orders, hint = orders - {DOTTED_TIME}, _agreed(others) or trained
+        orders = orders - {DOTTED_TIME}
+        hint = _agreed(others) or trained
         if len(orders) == 1 or hint in orders:
             return hint if hint in orders else next(iter(orders))
         problem = "could be read in more than one" if orders else "and the rest share no"
@@ -203,7 +208,8 @@ def options_for_numbers(column: Column, known: ColumnFormat) -> str:
     """Offer each --type that would read all the cells, with its value for a stray one."""
     if known.kind != "number" or column.plain is not None:
         return ""
-    cells_as_numbers, offers = NumberCells(column), ""
+    cells_as_numbers = NumberCells(column)
+    offers = ""
     mark = max(cells_as_numbers.decimal_marks or ".")
     odd = int(cells_as_numbers.fitting(known.unit or "", known.notations).argmin())
     for expected in "number", "scaled":

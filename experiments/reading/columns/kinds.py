@@ -25,7 +25,8 @@ _NUMBERED = re.compile(r"\d+(?:[^\W\d_]|st|nd|rd|th)")  # A seat, a house or a r
 _CAPITAL_UNIT = re.compile(r"[\d.]+ ?[A-Z]")  # 3D and 2H are no durations.
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):\d\d(:\d\d([.,]\d+)?)?|24:00(:00)?")
 _DURATION_NAME = re.compile(r"(?i)duration|elapsed|runtime|dauer|durée|duraci|\blap")
-_MANY_CODES, _MOST_UNITS = 10, 4
+_MANY_CODES = 10
+_MOST_UNITS = 4
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ def infer_format(column: Column, has_flags: bool, is_lenient: bool = False) -> I
     A stray cell is one that does not fit the format. With `is_lenient` those will become missing
     values, so they do not make the column a category.
     """
-    declared, labels = column.declared.kind, ColumnFormat("category")
+    declared = column.declared.kind
+    labels = ColumnFormat("category")
     if declared in ("category", "date", "duration"):
         return Inference(requested_format(column, declared, has_flags))
     if column.plain is not None or not column.words:
@@ -67,7 +69,8 @@ def infer_format(column: Column, has_flags: bool, is_lenient: bool = False) -> I
     candidate = _best_candidate(column, has_flags)
     if not candidate or column.share(candidate.resembles) < (0.01 if is_lenient else 0.5):
         return Inference(labels)
-    kind, strays = candidate.column_format.kind, ~candidate.fits & (column.counts > 0)
+    kind = candidate.column_format.kind
+    strays = ~candidate.fits & (column.counts > 0)
     switch = f"--type {column.name + '=' + kind!r}"
     if declared == "text" and (kind != "date" or strays.any()):  # JSON has no type for dates.
         return Inference(labels, f"the file stores it as text. {switch} says otherwise")
@@ -153,7 +156,8 @@ def _as_numbers(
     column: Column, has_flags: bool, allowed: set[Notation] | None = None
 ) -> _Candidate:
     """The column as numbers: with scale letters or with one unit, whichever explains more."""
-    cells_as_numbers, candidates = NumberCells(column), []
+    cells_as_numbers = NumberCells(column)
+    candidates = []
     resembles = np.array(list(map(bool, cells_as_numbers.numbers)), bool)
     for unit in dict.fromkeys(["", cells_as_numbers.usual_unit]):
         notations = cells_as_numbers.plausible(unit, has_flags) | (
@@ -221,7 +225,8 @@ def _has_decimals(cells: Any) -> bool:
 
 def _are_codes(column: Column, candidate: _Candidate, strays: np.ndarray) -> bool:
     """Whether it is a column of tickets, addresses or limits, of which some look like values."""
-    counts, words = column.counts, column.words
+    counts = column.counts
+    words = column.words
     if 2 * counts @ [bool(_LIMIT.fullmatch(word)) for word in words] >= counts.sum():
         return True
     if candidate.column_format.kind == "date":

@@ -36,7 +36,8 @@ class NumberCells:
     """A column's words, parsed as numbers with an optional sign and suffix."""
 
     def __init__(self, column: Column) -> None:
-        self.column, self.numbers = column, column.parsed(parse_measure)
+        self.column = column
+        self.numbers = column.parsed(parse_measure)
         self.sign = self._commonest([n and n.sign for n in self.numbers])
         self.suffixes = [unit_name(n.suffix) if n else "" for n in self.numbers]
         unit = self._commonest(self.suffixes)
@@ -60,7 +61,8 @@ class NumberCells:
 
     def values(self, unit: str, notations: Collection[str], mark: str) -> list[float | None]:
         """Each word's value under the decimal `mark`: NaN if it is missing, None if it fails."""
-        values, fitting = list[float | None](), self.fitting(unit, notations)
+        values: list[float | None] = []
+        fitting = self.fitting(unit, notations)
         for word, number, fits in zip(self.column.words, self.numbers, fitting, strict=True):
             value = (number.point if mark == "." else number.comma) if fits and number else None
             if value and not unit and (power := POWERS.get(unit_name(number.suffix))):
@@ -82,7 +84,8 @@ class NumberCells:
         """The notations that one number needs. "impossible" means that none would do."""
         if not number or number.sign not in ("", self.sign):
             return {"impossible"}
-        needs, name = {"minus"} if number.accounting_minus else set(), unit_name(number.suffix)
+        needs = {"minus"} if number.accounting_minus else set()
+        name = unit_name(number.suffix)
         if self.sign == "%" and not number.sign and number.value:
             needs.add("impossible")
         elif name == unit or not (name or number.value):
@@ -99,7 +102,9 @@ class NumberCells:
 
     def plausible(self, unit: str, has_flags: bool) -> set[Any]:
         """The notations that the column needs, and that its other cells make plausible."""
-        needs, counts, notations = self._needs(unit), self.column.counts, set()
+        needs = self._needs(unit)
+        counts = self.column.counts
+        notations = set()
         has_suffix = np.array(list(map(bool, self.suffixes)), bool)
         for notation in set().union(*needs) - {"impossible"}:
             chosen = np.array([notation in entry for entry in needs])
@@ -129,7 +134,8 @@ class NumberCells:
     def _scales_are_continuous(self) -> bool:
         """Whether the numbers run on from one scale into the next, as 690 does into 1.7K."""
         powers = np.array([POWERS.get(suffix, 0) for suffix in self.suffixes])
-        sizes, known = self._sizes * 10.0**powers, self._sizes > 0
+        sizes = self._sizes * 10.0**powers
+        known = self._sizes > 0
         tiers = [sizes[known & (powers == power)] for power in np.unique(powers[known])]
         if len(tiers) < 2:
             return self.sign not in ("", "%") or ALSO_UNITS.isdisjoint(self.suffixes)

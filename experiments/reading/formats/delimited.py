@@ -28,7 +28,8 @@ _ROWS_BELOW = 12  # A header must be about as wide as most of so many rows below
 def read_delimited(content: bytes, delimiter: str | None, context: ReadContext) -> Grid:
     """Split `content`, which is UTF-8 with plain line ends, into cells."""
     if declared := re.match(rb'"?sep=([\t -~])"?\n', content, re.IGNORECASE):  # Excel's hint.
-        delimiter, content = delimiter or declared[1].decode(), content[declared.end() - 1 :]
+        delimiter = delimiter or declared[1].decode()
+        content = content[declared.end() - 1 :]
     end = content.find(b"\n", _HEAD_BYTES, _LONGEST_LINE)
     head = content[: end if end > 0 else _LONGEST_LINE].decode(errors="ignore")
     delimiter = delimiter or _choose_delimiter(head, context)
@@ -48,7 +49,8 @@ def read_delimited(content: bytes, delimiter: str | None, context: ReadContext) 
         rows = list(splitter.rows())
     except InputError as error:
         raise grid.layout_error(str(error)) from None
-    grid.columns, grid.field_counts = columns_from_rows(rows), list(map(len, rows))
+    grid.columns = columns_from_rows(rows)
+    grid.field_counts = list(map(len, rows))
     grid.notes += splitter.notes()
     return grid
 

@@ -16,7 +16,8 @@ from pilot.support.text import listing
 
 _PLACE = rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d+)["']"""
 _FILLED_CELL = re.compile(_PLACE + rb"[^>]*(?<!/)>.*?</(?:\w+:)?c>", re.DOTALL)
-_LETTERS, _ROW = re.compile(rb"""r=["']([A-Z]{1,3})\d"""), re.compile(rb"""r=["'][A-Z]+(\d+)""")
+_LETTERS = re.compile(rb"""r=["']([A-Z]{1,3})\d""")
+_ROW = re.compile(rb"""r=["'][A-Z]+(\d+)""")
 # Limits on a sheet's rectangle, as (cells in all, cells for each filled one). Beyond both figures
 # of the first, stray cells are looked for. Beyond both of the second, the sheet is refused.
 _SPARSE = 1_000_000, 3
@@ -38,7 +39,8 @@ class Trimmed:
 
 
 def without_far_cells(content: bytes) -> Trimmed:
-    trimmed, changed = Trimmed(content), {}
+    trimmed = Trimmed(content)
+    changed = {}
     if not content.startswith(b"PK"):
         return trimmed
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -56,7 +58,8 @@ def without_far_cells(content: bytes) -> Trimmed:
 
 
 def _sheet_paths(archive: zipfile.ZipFile) -> dict[str, str]:
-    parts, members = ("xl/workbook.xml", "xl/_rels/workbook.xml.rels"), set(archive.namelist())
+    parts = ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+    members = set(archive.namelist())
     if not members.issuperset(parts):
         return {}
     book, links = (ElementTree.fromstring(archive.read(part)) for part in parts)

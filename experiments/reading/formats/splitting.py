@@ -15,15 +15,20 @@ class Splitter:
     """Parses CSV with Python's reader, and steps in where a quote does not open a quoted cell."""
 
     def __init__(self, text: str, delimiter: str) -> None:
-        self._lines, self._delimiter = text.removesuffix("\n").split("\n"), delimiter
+        self._lines = text.removesuffix("\n").split("\n")
+        self._delimiter = delimiter
         # Numbers of rows.
-        self._rows_with_stray_quotes, self._doubtful_rows = list[int](), list[int]()
+        self._stray_rows: list[int] = []
+        self._doubtful_rows: list[int] = []
 
     def rows(self) -> Iterator[list[str]]:
         if self._delimiter == " ":
             yield from map(_words, self._lines)
             return
-        line, count, above, width_is_known = 0, 0, list[str](), False
+        line = 0
+        count = 0
+        above: list[str] = []
+        width_is_known = False
         while line < len(self._lines):
             for row, end in self._parse_from(line):
                 count += 1
@@ -31,8 +36,9 @@ class Splitter:
                     line, above, width_is_known
                 )
                 if is_stray:
-                    row, end = self._split_line(line), line + 1
-                    self._rows_with_stray_quotes.append(count)
+                    row = self._split_line(line)
+                    end = line + 1
+                    self._stray_rows.append(count)
                 elif row is None:
                     raise InputError(
                         f"row {count} cannot be split. Look there for a quote left open."
@@ -51,7 +57,7 @@ class Splitter:
 
     def notes(self) -> list[str]:
         texts = {
-            "A quote that opens no quoted cell is read as it stands, in {}.": self._rows_with_stray_quotes,
+            "A quote that opens no quoted cell is read as it stands, in {}.": self._stray_rows,
             "Check {}: a quoted cell there holds lines that could be rows.": self._doubtful_rows,
         }
         return [text.format(numbered_rows(rows)) for text, rows in texts.items() if rows]
@@ -61,10 +67,12 @@ class Splitter:
 
         A row whose quote never closes is None.
         """
-        lines, count = self._lines, len(self._lines)
+        lines = self._lines
+        count = len(self._lines)
         # The extra line is used up only by a quote that is still open.
         feed = (lines[k] + "\n" if k < count else "end" for k in range(first, count + 1))
-        reader, end = csv.reader(feed, delimiter=self._delimiter, skipinitialspace=True), first
+        reader = csv.reader(feed, delimiter=self._delimiter, skipinitialspace=True)
+        end = first
         while end < count:
             try:
                 row = next(reader)

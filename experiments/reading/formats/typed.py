@@ -22,7 +22,9 @@ def read_parquet(content: bytes, context: ReadContext) -> Grid:
 
     file = parquet.ParquetFile(pa.BufferReader(content))
     _check_unpacked_size(content, file.metadata)
-    table, columns, notes = file.read(), [], []
+    table = file.read()
+    columns = []
+    notes = []
     check_count(table.num_rows, file.metadata.num_rows)
     # Parquet itself keeps the levels of text only. Those of numbers are taken to rise.
     written = (table.schema.pandas_metadata or {}).get("columns", ())
@@ -82,7 +84,9 @@ def check_count(found: int, declared: int | None) -> None:
 
 def read_json(text: str) -> Grid:
     """Records, one after another or in one list."""
-    records, decoder, end = [], json.JSONDecoder(), 0
+    records = []
+    decoder = json.JSONDecoder()
+    end = 0
     try:
         while (end := _BLANK.match(text, end).end()) < len(text):  # type: ignore[union-attr]
             found, end = decoder.raw_decode(text, end)

@@ -55,7 +55,8 @@ def _filled_sheets(book: Any, names: list[str], trimmed: Trimmed) -> Iterator[An
 
 def _choose(sheets: Iterator[Any], context: ReadContext) -> Any:
     """The first sheet that has the expected names above values. That skips a cover sheet."""
-    best, best_rank = None, (-1, False, False)
+    best = None
+    best_rank = (-1, False, False)
     for sheet in sheets:
         head = [list(map(as_typed, row)) for row in sheet.to_python(nrows=_HEAD_ROWS)]
         matches = list(map(context.matches, head))
@@ -65,7 +66,8 @@ def _choose(sheets: Iterator[Any], context: ReadContext) -> Any:
         is_table = sheet.height > 3 and sheet.width > 1
         rank = max(matches), has_values or context.scoring, is_table
         if rank > best_rank:
-            best, best_rank = sheet, rank
+            best = sheet
+            best_rank = rank
         if rank == (len(context.expected), True, True):
             break
     return best
@@ -79,7 +81,8 @@ def _cells(sheet: Any, context: ReadContext) -> Grid:
     merged_ranges = sheet.merged_cell_ranges if context.rules_version > 1 else None
     for (first, column), (last, _) in merged_ranges or ():
         if first >= top and 0 <= column - left < len(columns) and last > first:
-            cells, part = columns[column - left], slice(first - top, last - top + 1)
+            cells = columns[column - left]
+            part = slice(first - top, last - top + 1)
             cells[part] = cells[part][:1] * len(cells[part])
             filled += 1
     above = pa.repeat("", top)

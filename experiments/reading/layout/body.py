@@ -19,7 +19,9 @@ from experiments.support.errors import InputError, numbered_rows
 from pilot.support.text import counted, listing
 
 # The header must stand within this many rows with content; fewer, if they are very long.
-_HEAD_ROWS, _FEWEST_HEAD_ROWS, _HEAD_CELLS = 1000, 10, 50_000
+_HEAD_ROWS = 1000
+_FEWEST_HEAD_ROWS = 10
+_HEAD_CELLS = 50_000
 _TITLE = "above the header"
 _USUAL_HEAD_ROWS = 30  # If these have all the expected names, no more are looked at.
 
@@ -59,7 +61,9 @@ class _BodyFinder:
     """Starts with all the rows that have text, and removes those that are not data."""
 
     def __init__(self, grid: Grid, options: ReadOptions, context: ReadContext) -> None:
-        self._grid, self._options, self._context = grid, options, context
+        self._grid = grid
+        self._options = options
+        self._context = context
         cells = TextGrid(grid.columns)
         self._cells = cells
         self._keep = np.array(cells.filled.any(axis=0))
@@ -82,8 +86,11 @@ class _BodyFinder:
         self._keep[:start] = False
 
     def body(self) -> Body:
-        grid, cells, keep, start = self._grid, self._cells, self._keep, self._start
-        subheadings = dict[int, TextRow]()
+        grid = self._grid
+        cells = self._cells
+        keep = self._keep
+        start = self._start
+        subheadings: dict[int, TextRow] = {}
         if self._context.rules_version > 1 and start and keep.any():
             self._leave_out_neighbours()
         repeats = np.flatnonzero(cells.equal_to(self._header, keep))
@@ -154,7 +161,10 @@ class _BodyFinder:
 
     def _leave_out_neighbours(self) -> None:
         """Leave out other tables beside and below this one."""
-        cells, keep, header, notes = self._cells, self._keep, self._header, self._grid.notes
+        cells = self._cells
+        keep = self._keep
+        header = self._header
+        notes = self._grid.notes
         if side := neighbours.beside(cells, header, np.flatnonzero(keep), self._context):
             count = counted(int(cells.filled[side][:, keep].sum()), "cell")
             names = listing(filter(None, (header[index] for index in side)))
@@ -164,7 +174,8 @@ class _BodyFinder:
             self._header = header
             cells.filled[side] = False
             keep &= cells.filled.any(axis=0)
-        rows, titles = np.flatnonzero(keep), list(cells.rows(list(self._skipped)).values())
+        rows = np.flatnonzero(keep)
+        titles = list(cells.rows(list(self._skipped)).values())
         if self._options.keep_rows or self._context.rules_version < 3:
             return
         other = neighbours.below(cells, header, rows, titles)
@@ -189,13 +200,15 @@ class _BodyFinder:
 
         When scoring, only the header rows that the training file had are skipped.
         """
-        context, rows = self._context, np.flatnonzero(self._keep & ~self._doubtful)
+        context = self._context
+        rows = np.flatnonzero(self._keep & ~self._doubtful)
         known: dict[int, TextRow] = {}
         if context.scoring and self._start:
             first = self._cells.rows(rows[: len(context.subheadings)]).items()
             sets = [{"", *row} for row in context.subheadings]
             known = dict(takewhile(lambda item: any(set(item[1]) <= s for s in sets), first))
-            self._keep[list(known)], rows = False, rows[len(known) :]
+            self._keep[list(known)] = False
+            rows = rows[len(known) :]
         if not len(rows):
             return known
         margins = Margins(self._cells, rows, is_strict=not context.scoring)
@@ -211,22 +224,28 @@ class _BodyFinder:
         If every row has one more field than the header, the first column is unnamed. The names then
         move to the right, and the result is True.
         """
-        grid, filled, header = self._grid, self._cells.filled, self._header
-        counts, data = np.array(grid.field_counts), self._keep & ~self._doubtful
+        grid = self._grid
+        filled = self._cells.filled
+        header = self._header
+        counts = np.array(grid.field_counts)
+        data = self._keep & ~self._doubtful
         width = counts[self._start - 1]
         if data.any() and (counts[data] == width + 1).all() and filled[width, data].any():
             grid.notes.append("The header is one name short, so the first column is called 'row'.")
             self._header = ["row", *header[:-1]]
             return True
         if header[0] == "#" and grid.delimiter == " " and (counts[data] == width - 1).all():
-            self._header, width = [*header[1:], ""], width - 1
+            self._header = [*header[1:], ""]
+            width = width - 1
         named = max((index for index, name in enumerate(self._header) if name), default=0)
-        wrong, short = data & filled[width:].any(axis=0), data & (counts <= named)
+        wrong = data & filled[width:].any(axis=0)
+        short = data & (counts <= named)
         remarks = list(takewhile(partial(self._ends_in_a_remark, width), np.flatnonzero(wrong)))
         if remarks:
             which = numbered_rows([int(row) + 1 for row in remarks])
             grid.notes.append(f"Left out the words after the last column, in {which}.")
-            wrong[remarks], filled[width:] = False, False
+            wrong[remarks] = False
+            filled[width:] = False
         if grid.delimiter == " ":
             wrong |= short
         if wrong.any():
@@ -249,7 +268,8 @@ class _BodyFinder:
 
     def _rows(self, width: int, first: int) -> np.ndarray:
         """The data rows. Scoring also keeps rows of gaps and, in a single column, empty lines."""
-        rows, counts = np.flatnonzero(self._keep), self._grid.field_counts
+        rows = np.flatnonzero(self._keep)
+        counts = self._grid.field_counts
         if not self._context.scoring:
             return rows
         between = np.arange(first, rows[-1] + 1)

@@ -63,7 +63,8 @@ def joined(header: TextRow, above: TextRow | None, below: TextRow | None) -> Tex
     for index in range(1, len(spans)):
         if not spans[index] and below[index] and below[index - 1]:
             spans[index] = spans[index - 1]
-    shared, lower = Counter(spans), Counter([*below, *header])
+    shared = Counter(spans)
+    lower = Counter([*below, *header])
     names = []
     for upper, subheading in zip(spans, below, strict=True):
         if not subheading or (upper and shared[upper] == 1):
@@ -77,7 +78,9 @@ def joined(header: TextRow, above: TextRow | None, below: TextRow | None) -> Tex
 def distinct(names: TextRow, notes: list[str]) -> TextRow:
     """Make the names unique, and give the empty ones a number."""
     names = [name or f"column{number}" for number, name in enumerate(names, 1)]
-    taken, seen, result = set(names), Counter[str](), []
+    taken = set(names)
+    seen = Counter[str]()
+    result = []
     for name in names:
         seen[name] += 1
         unique = name

@@ -34,7 +34,9 @@ class Margins:
 
     def __init__(self, cells: TextGrid, rows: np.ndarray, is_strict: bool) -> None:
         """With `is_strict`, a row that shares a label with other rows is data."""
-        self._cells, self._rows, self._is_strict = cells, rows, is_strict
+        self._cells = cells
+        self._rows = rows
+        self._is_strict = is_strict
         self._count = min(_ROWS, max(10, 100_000 // len(cells.columns)))
         self._value_test = cache(self._value_test_of)
 
@@ -46,7 +48,8 @@ class Margins:
         ]
         texts = [self._cells.columns[column][int(row)].as_py() for row in places]
         known = [text for text in texts if not spells_missing(text)]
-        tests, half = (_is_number, _is_amount, parse_date), max(len(known), 1) / 2
+        tests = (_is_number, _is_amount, parse_date)
+        half = max(len(known), 1) / 2
         return next((test for test in tests if sum(map(bool, map(test, known))) >= half), None)
 
     def subheadings(self, header: TextRow) -> dict[int, TextRow]:
@@ -65,7 +68,8 @@ class Margins:
 
         After an empty row or a ruled line, a row such as "Source: X, 2021" counts too.
         """
-        tail, remarks = self._cells.rows(self._rows[-self._count :]), list[int]()
+        tail = self._cells.rows(self._rows[-self._count :])
+        remarks: list[int] = []
         places = list(tail)
         breaks = [k for k in places[1:] if k - 1 not in tail or _is_rule(tail[k])]
         for place in reversed(places[1:]):

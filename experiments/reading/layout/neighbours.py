@@ -12,7 +12,8 @@ from experiments.reading.layout.margins import Margins
 
 _NEARLY_EMPTY = 0.3  # The share of its cells that a block of notes fills at most.
 _AS_LONG = 0.8  # Blocks whose lengths have at least this ratio belong to one table.
-_MOST_BREAKS, _MOST_TITLES = 200, 3
+_MOST_BREAKS = 200
+_MOST_TITLES = 3
 
 
 class TableBelow(NamedTuple):
@@ -37,7 +38,8 @@ def beside(cells: TextGrid, header: TextRow, rows: np.ndarray, context: ReadCont
     names = [[header[index] for index in block] for block in blocks]
     lengths = [np.flatnonzero(part.any(axis=0)).max(initial=-1) + 1 for part in filled]
     main = max(range(len(blocks)), key=lambda k: (context.matches(names[k]), filled[k].sum()))
-    requested_format, columns = ReadContext(context.expected + context.wanted), []
+    requested_format = ReadContext(context.expected + context.wanted)
+    columns = []
     for block, part, labels, length in zip(blocks, filled, names, lengths, strict=True):
         is_other = 0 < min(length, lengths[main]) < _AS_LONG * max(length, lengths[main])
         is_note = not any(labels) and part.mean() < _NEARLY_EMPTY

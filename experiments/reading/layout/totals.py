@@ -56,7 +56,8 @@ class Totals(NamedTuple):
 
 def find_totals(columns: Sequence[Column], row_numbers: np.ndarray) -> Totals:
     """Find the total rows. Only the first numeric columns count, so put the target first."""
-    numbers, labels = dict[str, np.ndarray](), list[Column]()
+    numbers: dict[str, np.ndarray] = {}
+    labels: list[Column] = []
     for column in columns:
         is_full = len(numbers) == (_FEW_COLUMNS if len(row_numbers) > _MANY_ROWS else _MOST_NUMBERS)
         if not is_full and (values := rough_numbers(column)) is not None:
@@ -81,7 +82,9 @@ class _TotalFinder:
 
     def __init__(self, values: np.ndarray, labels: list[Column], row_numbers: np.ndarray) -> None:
         """`values` has a row for each column."""
-        self._values, self._labels, self._row_numbers = values, labels, row_numbers
+        self._values = values
+        self._labels = labels
+        self._row_numbers = row_numbers
         self._resolutions = np.array([[_last_digit(column[:2000]).min()] for column in values])
         self._is_named = np.zeros(len(row_numbers), bool)
         for column in labels:
@@ -92,7 +95,8 @@ class _TotalFinder:
         self._is_large = (sizes > _LARGE * sizes.mean(axis=1, keepdims=True)).any(axis=0)
 
     def totals(self) -> Totals:
-        rows, found = np.flatnonzero(np.isfinite(self._values).any(axis=0)), list[int]()
+        rows = np.flatnonzero(np.isfinite(self._values).any(axis=0))
+        found: list[int] = []
         for direction in 1, -1:  # A total may also stand above its rows.
             rest = rows[~np.isin(rows, found)][::direction]
             sums_found = self._sums_of_blocks(rest)
@@ -116,7 +120,9 @@ class _TotalFinder:
 
     def _sums_of_blocks(self, rows: np.ndarray) -> dict[int, float]:
         """Each row that is the sum of a block or of several, with the chance of such a match."""
-        found, start, blocks = dict[int, float](), 0, list[np.ndarray]()
+        found: dict[int, float] = {}
+        start = 0
+        blocks: list[np.ndarray] = []
         while start < len(rows):
             end, chance, terms = self._end_of_block(rows[start:])
             start += end + 1
@@ -154,7 +160,9 @@ class _TotalFinder:
         """How likely a real row is to match its terms so well, or 1 if it does not match them."""
         sums, largest, count = terms
         values = self._values[:, rows]
-        size, miss, is_filled = np.abs(sums), np.abs(values - sums), np.isfinite(values)
+        size = np.abs(sums)
+        miss = np.abs(values - sums)
+        is_filled = np.isfinite(values)
         slack = np.maximum(
             np.minimum(self._resolutions * np.sqrt(count), _ROUNDING * size), 1e-9 * size
         )
@@ -165,7 +173,8 @@ class _TotalFinder:
         is_complete = ((miss <= slack) | ~is_filled).all(axis=0) & (size * is_filled).any(axis=0)
         is_exact = (miss <= 1e-9 * size) & (count > 2) & is_complete
         is_clear = (is_sum & (is_exact | (size > _TOWERING * largest))).any(axis=0)
-        is_named, is_broad = self._is_named[rows], is_complete & (is_sum.sum(axis=0) > 1)
+        is_named = self._is_named[rows]
+        is_broad = is_complete & (is_sum.sum(axis=0) > 1)
         fits = (chance < _CHANCE_OF_ONE) & (is_clear | is_broad | is_named)
         # Columns may be multiples of each other, so a few terms are never strong evidence.
         chance = np.maximum(chance, 0.1 ** np.where(is_sum, count, 0).max(axis=0))
@@ -174,7 +183,8 @@ class _TotalFinder:
     def _closing_statistics(self, rows: np.ndarray) -> list[int]:
         """The last rows, if each is a statistic of those above."""
         for count in range(min(_MOST_CLOSING_ROWS, len(rows) - _FEWEST_ROWS), 0, -1):
-            last, above = rows[-count:].tolist(), rows[:-count]
+            last = rows[-count:].tolist()
+            above = rows[:-count]
             is_apart = self._row_numbers[last[0]] - self._row_numbers[last[0] - 1] > 1
             if all(self._is_statistic(row, above, is_apart, count > 1) for row in last):
                 return last
@@ -189,7 +199,8 @@ class _TotalFinder:
         if name and is_apart:
             return True
         known = np.isfinite(self._values[:, row])
-        values, rows = self._values[known, row], np.flatnonzero(known)
+        values = self._values[known, row]
+        rows = np.flatnonzero(known)
         data = self._values[np.ix_(rows, above[:: len(above) // 2000 + 1])]
         if not np.isfinite(data).sum(axis=1).min() > 1:
             return False

@@ -137,7 +137,8 @@ class _Transfer:
                 )
 
     def _content(self, response: requests.Response) -> bytes:
-        body, most = self._as_sent(response), self.limits.max_bytes
+        body = self._as_sent(response)
+        most = self.limits.max_bytes
         is_packed = response.headers.get("Content-Encoding", "").lower() in ("gzip", "x-gzip")
         # Some servers send this header for a .gz file itself.
         if is_packed and sha256(body) != self.checksum:
@@ -149,7 +150,8 @@ class _Transfer:
     def _as_sent(self, response: requests.Response) -> bytes:
         """The body, not yet decompressed."""
         length = response.headers.get("Content-Length", "")
-        total, body = int(length) if length.isdecimal() else None, bytearray()
+        total = int(length) if length.isdecimal() else None
+        body = bytearray()
         self._check_size(total or 0)
         while part := response.raw.read1(1 << 18, decode_content=False):
             body += part
@@ -171,7 +173,8 @@ class _Adapter(HTTPAdapter):
         self._limits = limits
 
     def send(self, request: Any, *_: Any, **options: Any) -> requests.Response:
-        limits, host = self._limits, urlsplit(request.url).netloc
+        limits = self._limits
+        host = urlsplit(request.url).netloc
         try:
             if reason := limits.unreachable.get(host):
                 raise HostError(reason)

@@ -123,10 +123,12 @@ class Fetcher:
                 yield url, partial(self._verified, downloaded, relative, spec)
         for source in spec.sources:
             if identifier := source.openml:
-                stem, label = f"{folder}/openml-{identifier}", f"OpenML {identifier}"
+                stem = f"{folder}/openml-{identifier}"
+                label = f"OpenML {identifier}"
                 get = remote.download_dataset
             elif identifier := source.openml_task:
-                stem, label = f"openml/task-{identifier}", f"OpenML task {identifier}"
+                stem = f"openml/task-{identifier}"
+                label = f"OpenML task {identifier}"
                 get = remote.download_task
             else:
                 continue

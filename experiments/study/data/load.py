@@ -79,7 +79,8 @@ def load_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Da
     fetched = fetch_all(specs, fetcher)
     datasets = {}
     for name, spec in specs.items():
-        source, is_custom = spec.sources[0], spec != registry().get(name)
+        source = spec.sources[0]
+        is_custom = spec != registry().get(name)
         if source.path:
             datasets[name] = load_file(source.path, spec)
         elif name not in fetched:
@@ -109,7 +110,8 @@ def load_file(path: Path, spec: DatasetSpec) -> Dataset:
 
 def read_dataset(fetched: Fetched, spec: DatasetSpec, name: str | None = None) -> Dataset:
     """Read a fetched file and apply its recipe. With a `name`, tell the user how it was read."""
-    recipe, copy = spec.recipe, fetched.openml
+    recipe = spec.recipe
+    copy = fetched.openml
     options = spec.read
     if copy and spec.file:  # The other options describe the original file, and not this copy.
         options = ReadOptions(missing=options.missing, stray_as_missing=options.stray_as_missing)
@@ -150,7 +152,8 @@ def _generate(spec: DatasetSpec) -> Dataset:
 
 def _with_openml_roles(recipe: Recipe, roles: Description, table: Table) -> Recipe:
     """Leave out the other targets and the ignored columns, unless the recipe asks for them."""
-    targets, ignored = _columns_named(table, roles.targets), _columns_named(table, roles.ignored)
+    targets = _columns_named(table, roles.targets)
+    ignored = _columns_named(table, roles.ignored)
     if not recipe.target and len(targets) > 1:
         raise InputError(f"it has several targets: {listing(targets)}. Give one as `target`.")
     target = (

@@ -27,7 +27,8 @@ def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes |
     table = statistics.ranks(scores.mse)
     if len(table) < statistics.MIN_DATASETS or table.shape[1] < 2:
         return None
-    means, count = table.mean().sort_values(kind="stable"), table.shape[1]
+    means = table.mean().sort_values(kind="stable")
+    count = table.shape[1]
     groups = statistics.cliques(list(means.index), pairs)
     if not any(pair.is_decidable for pair in pairs):
         groups = []  # One bar through all methods would pass for a finding.
@@ -41,7 +42,8 @@ def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes |
     axes.spines.top.set_visible(True)
     for place, (method, rank) in enumerate(means.items()):
         left = place < half
-        level, edge = top + (place if left else count - 1 - place), 1 if left else count
+        level = top + (place if left else count - 1 - place)
+        edge = 1 if left else count
         axes.plot([rank, rank, edge], [0, level, level], color=INK, lw=1, clip_on=False)
         label = f" {_name(scores, method)} {rank:.2f} "
         axes.text(
@@ -78,7 +80,8 @@ def accuracy_against_size(scores: Scores, kind: str = "svg") -> bytes | None:
 @house_style()
 def against_the_paper(overlap: PaperOverlap) -> dict[str, bytes]:
     """A panel for each method, by its title, so that a page can wrap them."""
-    scores, panels = overlap.scores, {}
+    scores = overlap.scores
+    panels = {}
     ours, theirs = overlap.over_ridge or (pd.DataFrame(), pd.DataFrame())
     for method in ours:
         pairs = pd.DataFrame(

@@ -107,7 +107,8 @@ class Scores:
     @cached_property
     def ratio_spread(self) -> pd.DataFrame:
         """The standard deviation of each ratio, over the tables that the repeats give singly."""
-        mse, lowest = self._by_repeat(self), self._by_repeat(self.reference or self).min(axis=1)
+        mse = self._by_repeat(self)
+        lowest = self._by_repeat(self.reference or self).min(axis=1)
         spread = ratios_to(mse, lowest).groupby("dataset").std()
         spread = spread.reindex_like(self.mse).where(self.ratios.notna())
         return spread.where(self.split_counts > 1, axis=0)
@@ -134,7 +135,8 @@ class Scores:
         return self._as_table(counts).fillna(0)
 
     def _as_table(self, values: pd.Series) -> pd.DataFrame:
-        index, columns = list(self.manifest.datasets), list(self.manifest.methods)
+        index = list(self.manifest.datasets)
+        columns = list(self.manifest.methods)
         return values.astype(float).unstack().reindex(index=index, columns=columns)
 
 

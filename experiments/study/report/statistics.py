@@ -78,7 +78,8 @@ def friedman(mse: pd.DataFrame) -> tuple[float, float] | None:
 
 def holm(p: np.ndarray) -> np.ndarray:
     """Adjust p-values for their number. NaNs are no tests, and stay NaN."""
-    order, adjusted = np.argsort(p)[: np.isfinite(p).sum()], np.full(len(p), np.nan)
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    adjusted = np.full(len(p), np.nan)
     adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)).clip(max=1)
     return adjusted
 

@@ -32,10 +32,12 @@ def ratio_entry(ratio: float, suffix: str = "") -> Entry:
 
 
 def ratio_table(scores: Scores) -> TextTable:
-    ratios, methods = scores.ratios, list(scores.mse)
+    ratios = scores.ratios
+    methods = list(scores.mse)
     rows: list[TableRow] = []
     for name, missing_marks in scores.missing_marks.iterrows():
-        label, carried = scores.dataset_title(name), scores.carried.loc[name]
+        label = scores.dataset_title(name)
+        carried = scores.carried.loc[name]
         if (missing_marks == MISSING_MARKS["unavailable"]).any() and scores.mse.loc[
             name
         ].isna().all():
@@ -154,7 +156,8 @@ def _task_notes(manifest: Manifest) -> list[str]:
 
 def ranking_table(scores: Scores, dataset: str) -> TextTable:
     """The methods on one data set, best first."""
-    mse, seconds = scores.mse.loc[dataset], scores.over_folds("fit_seconds").loc[dataset]
+    mse = scores.mse.loc[dataset]
+    seconds = scores.over_folds("fit_seconds").loc[dataset]
     explained = 1 - mse / _target_variance(scores, dataset)
     cells = scores.cells[scores.cells.dataset == dataset]
     sizes = [scores.over_folds(name).loc[dataset] for name in ("leaves", "size")]

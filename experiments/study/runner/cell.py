@@ -42,7 +42,8 @@ class Outcome:
 
     def holds_under(self, time_limit: float | None) -> bool:
         """Whether running the cell again would end the same way. An error is always tried again."""
-        limit, seconds = time_limit or float("inf"), self.fit_seconds or 0
+        limit = time_limit or float("inf")
+        seconds = self.fit_seconds or 0
         if self.status == "timeout":
             return limit <= seconds
         return self.status == "ok" and seconds + (self.predict_seconds or 0) <= limit

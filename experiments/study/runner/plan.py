@@ -159,18 +159,17 @@ def _record(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRec
         record.rows, record.predictors = dataset.X.shape
         record.categorical = dataset.X.select_dtypes("category").shape[1]
     if spec.task:  # Without its data, a task has one cell for each method, to say so.
-        record.task, record.repeats, record.folds = spec.task, 1, 1
+        record.task = spec.task
+        record.repeats = 1
+        record.folds = 1
     if dataset and dataset.splits:
-        record.repeats, record.folds = len(dataset.splits), len(dataset.splits[0])
-        record.splits_sha256, description = (
-            dataset.provenance["splits"],
-            dataset.provenance["description"],
-        )
+        record.repeats = len(dataset.splits)
+        record.folds = len(dataset.splits[0])
+        record.splits_sha256 = dataset.provenance["splits"]
+        description = dataset.provenance["description"]
         record.digest = digest(record.digest, record.splits_sha256)
-        record.credit, record.licence = (
-            spec.credit or description.credit,
-            spec.licence or description.licence,
-        )
+        record.credit = spec.credit or description.credit
+        record.licence = spec.licence or description.licence
         if spec.title == f"openml-task-{spec.task}" and description.name:
             record.title = description.name[:100]
     return record

@@ -20,13 +20,16 @@ class PreparedFold:
     """
 
     def __init__(self, dataset: Dataset, fold: Fold) -> None:
-        self._X, self._y, self._dataset = dataset.X, dataset.y, dataset
+        self._X = dataset.X
+        self._y = dataset.y
+        self._dataset = dataset
         if dataset.splits:
             self._rows = dataset.splits[fold.repeat][fold.index]
         else:
             self._rows = split(dataset, fold.folds, fold.seed, fold.index)
         is_number = np.array([kind.kind == "f" for kind in dataset.X.dtypes])
-        self._labels, self._names = dataset.X.columns[~is_number], dataset.X.columns[is_number]
+        self._labels = dataset.X.columns[~is_number]
+        self._names = dataset.X.columns[is_number]
         numbers = (dataset.X if is_number.all() else dataset.X[self._names]).to_numpy(float)
         self._gaps = [np.isnan(numbers[rows]) for rows in self._rows]
         self._numbers = _fill_gaps([numbers[rows] for rows in self._rows])

@@ -49,7 +49,8 @@ def boxes(
     check_count("max_depth", max_depth, 0)
     check_count("max_terms", max_terms, 1)
     check_count("precision", precision or 0, 1)
-    outline, shown = outline_of(model, feature_names), []
+    outline = outline_of(model, feature_names)
+    shown = []
     for region in outline.regions(max_depth):
         if outline.is_leaf(region):
             kind = "leaf"
@@ -92,7 +93,8 @@ def _entry_rule(outline: Outline, region: Region, precision: int, most_levels: i
         ranks = wording.ranks_within(outline, column, span)
         return f"{name} in {wording.level_set(outline, column, ranks, most_levels)}{gaps}"
     # Enough digits to place the threshold within the node's range.
-    threshold, width = split["threshold"], split["high"] - split["low"]
+    threshold = split["threshold"]
+    width = split["high"] - split["low"]
     digits = precision + int(math.log10(max(abs(threshold) / width, 1))) if width > 0 else precision
     if float(f"{threshold:.{digits + 2}g}") == float(f"{threshold:.14g}"):
         digits += 2  # Two more digits show it exactly.
@@ -102,7 +104,8 @@ def _entry_rule(outline: Outline, region: Region, precision: int, most_levels: i
 
 
 def _facts(outline: Outline, region: Region, kind: str) -> list[str]:
-    node, chain = outline.node(region.last), region.last - region.first
+    node = outline.node(region.last)
+    chain = region.last - region.first
     rows = f"{node['weight']:,.0f} {'row' if round(node['weight']) == 1 else 'rows'}"
     models = {0: "", 1: "lin, "}.get(chain, f"{chain} lin, ") + MODELS[node["model"]]
     if kind == "leaf":

@@ -56,7 +56,8 @@ def export_text(
     indents: dict[int | None, str] = {}
     lines = []
     for box in shown:
-        above, is_last = indents.get(box.parent, ""), last_child[box.parent] == box.number
+        above = indents.get(box.parent, "")
+        is_last = last_child[box.parent] == box.number
         if box.parent is None:
             branch = stem = ""
         else:

@@ -7,7 +7,11 @@ from pilot.explain.diagram.boxes import FILLS, Box, boxes
 from pilot.explain.outline import SingleTree
 
 # In points, at full size.
-_FONT_SIZE, _LINE_HEIGHT, _PAD, _GAP_ACROSS, _GAP_DOWN = 10.0, 13.5, 7.0, 26.0, 9.0
+_FONT_SIZE = 10.0
+_LINE_HEIGHT = 13.5
+_PAD = 7.0
+_GAP_ACROSS = 26.0
+_GAP_DOWN = 9.0
 _LINE_CHARACTERS = 34
 _LARGEST_SIDE = 200 * 72
 _STYLES = {"weight": "bold"}, {"color": "#555555"}, {"color": "black"}
@@ -83,7 +87,9 @@ def plot_tree(
 
     edges = []
     for box in shown:
-        left, width, height = lefts[box.depth], widths[box.depth], heights[box.number]
+        left = lefts[box.depth]
+        width = widths[box.depth]
+        height = heights[box.number]
         middle = middles[box.number]
         top = middle - height / 2
         frame = FancyBboxPatch((left, top), width, height, "round,pad=0,rounding_size=4")
@@ -92,7 +98,8 @@ def plot_tree(
         for row, (line, style) in enumerate(texts[box.number]):
             write(left + _PAD, top + _PAD + _FONT_SIZE + row * _LINE_HEIGHT, line, style)
         if box.parent is not None:
-            bend, start = left - _GAP_ACROSS / 2, middles[box.parent]
+            bend = left - _GAP_ACROSS / 2
+            start = middles[box.parent]
             edges.append(
                 [(left - _GAP_ACROSS, start), (bend, start), (bend, middle), (left, middle)]
             )

@@ -25,8 +25,10 @@ class RegionText(NamedTuple):
 
 
 def introduction(phrases: Phrases, target: str | None) -> str:
-    outline, sentences = phrases.outline, [phrases.first_sentence(target)]
-    nodes, evidence = outline.tree.nodes, outline.evidence
+    outline = phrases.outline
+    sentences = [phrases.first_sentence(target)]
+    nodes = outline.tree.nodes
+    evidence = outline.evidence
     assert evidence
     if len(nodes) > 1 and outline.loss.is_log:
         sentences.append(
@@ -53,7 +55,8 @@ def introduction(phrases: Phrases, target: str | None) -> str:
 
 def _fill_sentences(phrases: Phrases) -> list[str]:
     """Say what replaces a missing number, and how ordered levels are ranked."""
-    outline, nodes = phrases.outline, phrases.outline.tree.nodes
+    outline = phrases.outline
+    nodes = phrases.outline.tree.nodes
     sloped = nodes["column"][nodes["slope"].any(axis=1)]
     gaps = (k for k in outline.encoding.gaps if k in sloped)
     fills = [f"{phrases.name(k)} counts as {phrases.fill(k)}" for k in gaps]
@@ -79,7 +82,8 @@ def blocks(phrases: Phrases) -> list[list[tuple[str, str]]]:
 
 
 def entries(phrases: Phrases) -> Iterator[RegionText]:
-    outline, by_region = phrases.outline, dict[int, list[Statement]]()
+    outline = phrases.outline
+    by_region: dict[int, list[Statement]] = {}
     for statement in statements(outline):
         by_region.setdefault(statement.region.last, []).append(statement)
     leaves = outline.leaves()
@@ -92,13 +96,16 @@ def entries(phrases: Phrases) -> Iterator[RegionText]:
             region = region.parent
     numbers = {leaf.last: number for number, leaf in enumerate(leaves, 1)}
     for region in outline.regions():
-        condition, rule, own_statements = "For all rows", "", by_region.get(region.last, [])
+        condition = "For all rows"
+        rule = ""
+        own_statements = by_region.get(region.last, [])
         if region.parent:
             column = int(outline.node(region.parent.last)["column"])
             condition = f"If {phrases.condition(_last_step(phrases, region, column), column)}"
             condition += _mark(phrases, region.parent.last)
         if outline.is_leaf(region):
-            constant, resolution = own_statements.pop().effect, finest[region.last]
+            constant = own_statements.pop().effect
+            resolution = finest[region.last]
             value = phrases.value(constant if abs(constant) > resolution / 10 else 0, resolution)
             facts = f"{phrases.share(region)} of rows, error {phrases.rounded_error(region)}"
             rule = unbroken(f"Rule {numbers[region.last]}: {value};") + " "
@@ -111,7 +118,8 @@ def entries(phrases: Phrases) -> Iterator[RegionText]:
 def _last_step(phrases: Phrases, region: Region, column: int) -> Region:
     """The region with only its own split's condition, less what is ruled out further up."""
     assert region.parent
-    interval, above = region.conditions[column], region.parent.conditions.get(column)
+    interval = region.conditions[column]
+    above = region.parent.conditions.get(column)
     if isinstance(interval, Levels) and isinstance(above, Levels) and interval.unseen:
         others = above.codes - interval.codes
         if len(interval.codes) > min(len(others), phrases.max_levels or len(others)):
@@ -129,7 +137,8 @@ def _last_step(phrases: Phrases, region: Region, column: int) -> Region:
 
 def _term(phrases: Phrases, term: Statement, resolution: float) -> tuple[str, str]:
     """A term's sign, and the rest of its line."""
-    node, step = phrases.outline.node(term.node), 1.0
+    node = phrases.outline.node(term.node)
+    step = 1.0
     assert node["model"] == LIN
     if term.codes:
         words = phrases.offset(term.column, term.codes)

@@ -55,7 +55,9 @@ def _block(phrases: Phrases, index: int, leaf: Region) -> Iterator[tuple[str, st
 
 def _around_typical_row(phrases: Phrases, index: int, leaf: Region) -> tuple[str, list[_TermText]]:
     """The prediction for a typical row, and the terms, the largest effect first."""
-    start, lines, resolution = leaf.equation.intercept, [], phrases.resolution(leaf)
+    start = leaf.equation.intercept
+    lines = []
+    resolution = phrases.resolution(leaf)
     fills = phrases.outline.fills(leaf)
     for (column, codes), slope in leaf.equation.slopes.items():
         if codes is not None:

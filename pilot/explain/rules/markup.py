@@ -69,7 +69,8 @@ def export_html(
         A part of a page. It has no script, and loads nothing.
     """
     phrases = Phrases.of(model, max_levels, units, feature_names)
-    leaves, lines = phrases.outline.leaves(), ['<div class="pilot">', _STYLE]
+    leaves = phrases.outline.leaves()
+    lines = ['<div class="pilot">', _STYLE]
     if phrases.outline.evidence:
         lines += ["<h2>The rules</h2>", f"<p>{_text(by_branch.introduction(phrases, target))}</p>"]
         lines += ["<ul>", *_branches(phrases, list(by_branch.entries(phrases))), "</ul>"]

@@ -55,7 +55,8 @@ class Phrases:
                 raise ValueError(
                     f"units must map feature names to one of {UNITS}; got {name!r}: {unit!r}."
                 )
-        dates, trained = outline.encoding.source.units, getattr(model, "feature_names_in_", ())
+        dates = outline.encoding.source.units
+        trained = getattr(model, "feature_names_in_", ())
         known = {
             shown: dates[name]
             for name, shown in zip(trained, outline.names, strict=False)
@@ -70,7 +71,8 @@ class Phrases:
 
     def limits(self) -> list[str]:
         """Sentences on how the tree clips."""
-        tree, sentences = self.outline.tree, []
+        tree = self.outline.tree
+        sentences = []
         low, high = tree.prediction_range
         if np.isfinite(tree.bounds).all():
             ends = (self.value(end, (high - low) / 1000) for end in (low, high))
@@ -122,7 +124,8 @@ class Phrases:
         return _percent(self.outline.node(region.last)["weight"] / self.outline.node(0)["weight"])
 
     def condition(self, region: Region, column: int) -> str:
-        outline, allowed = self.outline, region.conditions[column]
+        outline = self.outline
+        allowed = region.conditions[column]
         name = self.name(column)
         if isinstance(allowed, Interval):
             gaps = ", or missing" if outline.has_gaps(region.conditions, column) else ""
@@ -206,7 +209,8 @@ class Phrases:
 
     def slope(self, column: int, spread: float) -> tuple[float, str]:
         """The step of a feature for which its slope is shown, and the words for that step."""
-        unit, spread = self.unit(column), self._usual_spreads.get(column) or spread
+        unit = self.unit(column)
+        spread = self._usual_spreads.get(column) or spread
         widest = 300 if self.outline.loss.is_log else 10_000  # Tiny percentages are hard to add up.
         step = 1.0 if unit or 1 <= spread < widest else 10.0 ** math.floor(math.log10(spread / 3))
         words = {None: "unit", "date": "day", "weekday": "day", "month": "month"}
@@ -226,7 +230,8 @@ class Phrases:
 
     def spread(self, column: int, region: Region) -> float:
         """How far a number varies among the training rows of a region."""
-        summary, models = self.outline.tree.summary, self.outline.tree.nodes["model"]
+        summary = self.outline.tree.summary
+        models = self.outline.tree.nodes["model"]
         assert summary
         first = np.count_nonzero(models[: region.first] == CON)
         quantiles = summary.quantiles[first : first + self.outline.leaves_below(region), column]

@@ -11,7 +11,8 @@ from pilot.explain.rules import by_branch, by_leaf
 from pilot.explain.rules.phrases import Phrases, spaced
 from pilot.inputs.parameters import check_count
 
-_WIDEST, _NARROWEST = 100, 30
+_WIDEST = 100
+_NARROWEST = 30
 
 
 def export_rules(

@@ -38,13 +38,15 @@ class Inputs:
 
     def is_among(self, column: int, codes: Iterable[int]) -> str:
         """The condition that a column has one of some levels. It may be NULL instead of false."""
-        name, codes = self.name(column), set(codes)
+        name = self.name(column)
+        codes = set(codes)
         if self.outline.is_flag(column):
             return " OR ".join(name if code else f"NOT {name}" for code in sorted(codes))
         return self._condition(column, name, codes)
 
     def _condition(self, column: int, name: str, codes: set[int]) -> str:
-        levels, tests = self._levels(column), []
+        levels = self._levels(column)
+        tests = []
         if texts := [text for text, code in _spellings(levels).items() if code in codes]:
             tests.append(self._cells.among(name, texts))
         if values := [value for value, code in _values(levels).items() if code in codes]:
@@ -87,8 +89,11 @@ class Inputs:
 
     def _number(self, column: int) -> _Definitions:
         """The steps that give a numeric column, or a flag, of the trees' matrix."""
-        encoding, name = self.outline.encoding, self.outline.name(column)
-        feature, cells, steps = int(encoding.owners[column]), self._cells, list[dict[str, str]]()
+        encoding = self.outline.encoding
+        name = self.outline.name(column)
+        feature = int(encoding.owners[column])
+        cells = self._cells
+        steps: list[dict[str, str]] = []
         date, part = encoding.source.derived.get(name, ("", ""))
         if date and self.derives_dates and name not in self.expressions:
             steps = self._date(date)
@@ -129,9 +134,14 @@ class Inputs:
 
     def _level(self, column: int, alias: str) -> _Definitions:
         """The steps that give a level's text, which is NULL if missing, and if needed its value."""
-        levels, cells, name = self._levels(column), self._cells, self.outline.name(column)
-        cell, codes = self._cell(name), cells.source.numeric_codes
-        text, value, branches = f"{alias}_text", f"{alias}_value", {}
+        levels = self._levels(column)
+        cells = self._cells
+        name = self.outline.name(column)
+        cell = self._cell(name)
+        codes = cells.source.numeric_codes
+        text = f"{alias}_text"
+        value = f"{alias}_value"
+        branches = {}
         as_text = self.dialect.date_text if levels.by_date else "CAST({0} AS TEXT)"
         first = {text: f"{as_text.format(cell)} COLLATE {self.dialect.binary}"}
         if levels.values or codes:
@@ -198,7 +208,8 @@ def _exact_texts(levels: LevelMatcher) -> list[str]:
 
 def _spellings(levels: LevelMatcher) -> dict[str, int]:
     """The texts by which the query matches the levels that their values do not identify."""
-    values, exact = _values(levels), _exact_texts(levels)
+    values = _values(levels)
+    exact = _exact_texts(levels)
     definitions = {
         str(value): code for value, code in levels.by_value.items() if value not in values
     }

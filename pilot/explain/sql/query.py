@@ -32,7 +32,8 @@ from pilot.tree import Tree
 
 # The limits of one part. SQLite's parser holds 100 open constructs, and it and DuckDB 1,000 levels
 # of terms.
-_MOST_SPLITS, _MOST_TERMS = 7, 60
+_MOST_SPLITS = 7
+_MOST_TERMS = 60
 _DONE = "0"  # The next part of a row that has reached its leaf. No later part starts at node 0.
 _ROW = "pilot_row"
 _WITHOUT_JIT = (
@@ -95,7 +96,8 @@ def export_sql(
     spelling = DIALECTS.get("postgresql" if dialect_name == "postgres" else dialect_name)
     if spelling is None:
         raise ValueError(f"dialect must be one of {tuple(DIALECTS)}; got {dialect!r}.")
-    origin, is_duckdb = outline.encoding.source, spelling.name == "duckdb"
+    origin = outline.encoding.source
+    is_duckdb = spelling.name == "duckdb"
     if unknown := set(expressions or ()) - {*outline.names, *origin.dates}:
         raise ValueError(f"expressions names {unknown.pop()!r}, which is not a feature.")
     inputs = Inputs(
@@ -126,7 +128,8 @@ def _in_a_subquery(inputs: Inputs, steps: list[_SqlStep], source: str) -> str:
     """The query with its steps in a subquery, which keeps their columns out of the result."""
     # An OFFSET keeps a step from being copied into each place that uses its columns.
     barrier = "LIMIT -1 OFFSET 0" if inputs.dialect.name == "sqlite" else "OFFSET 0"
-    tables, earlier = [], ""
+    tables = []
+    earlier = ""
     for number, step in enumerate(steps[:-1], 1):
         query = select([f"{step.total} AS total", f"{step.part} AS part"], earlier)
         tables.append(f"step{number} AS {bracketed(query, barrier)}")
@@ -169,11 +172,13 @@ def _aliased(definitions: Mapping[str, str]) -> list[str]:
 
 def _in_columns(inputs: Inputs, steps: list[_SqlStep], source: str) -> str:
     """The query with a table for each step. DuckDB would turn subqueries into joins."""
-    tables, columns = [], ["0e0 AS total", "0 AS part", inputs.row, inputs.gap_words()]
+    tables = []
+    columns = ["0e0 AS total", "0 AS part", inputs.row, inputs.gap_words()]
     for number, definitions in enumerate(inputs.steps() or [{}], 1):
         read = select(columns + _aliased(definitions), source)
         tables.append(f"read{number} AS {bracketed(read)}")
-        columns, source = ["*"], f"read{number}"
+        columns = ["*"]
+        source = f"read{number}"
     for number, step in enumerate(steps[:-1], 1):
         replaced = bracketed(f"{step.total} AS total,", f"{step.part} AS part")
         tables.append(f"step{number} AS {bracketed(select([f'* REPLACE {replaced}'], source))}")
@@ -209,7 +214,9 @@ class _Writer:
     _waiting: dict[int, _PathState] = field(default_factory=dict)  # The parts of the next step.
 
     def steps(self) -> list[_SqlStep]:
-        tree, steps, self._waiting = self.tree, list[_SqlStep](), {0: _PathState(0.0, 0.0)}
+        tree = self.tree
+        steps: list[_SqlStep] = []
+        self._waiting = {0: _PathState(0.0, 0.0)}
         while starts := self._waiting:
             self._waiting = {}
             chains = {str(index): self._chain(index, state) for index, state in starts.items()}
@@ -226,7 +233,8 @@ class _Writer:
             steps.append(_SqlStep(total, _by_part(next_part)))
         prediction = f"{self.dialect.number(tree.centre)} + {steps[-1].total}"
         prediction = self.dialect.clipped(prediction, *tree.bounds)
-        prediction, loss = f"CAST({prediction} AS {self.dialect.real})", self.inputs.outline.loss
+        prediction = f"CAST({prediction} AS {self.dialect.real})"
+        loss = self.inputs.outline.loss
         if loss.is_log:
             prediction = f"EXP({self.dialect.clipped(prediction, -LARGEST_RAW, LARGEST_RAW)})"
         if loss.exposure is not None:
@@ -245,7 +253,10 @@ class _Writer:
 
     def _part(self, index: int, side: int | None, state: _PathState) -> _SqlStep:
         """What is added from a node on, or from one side of a split on, until the part ends."""
-        constant, terms, next_part, limit = 0.0, list[str](), _DONE, self.tree.limit
+        constant = 0.0
+        terms: list[str] = []
+        next_part = _DONE
+        limit = self.tree.limit
         while True:
             node = self.tree.nodes[index]
             if node["model"] == CON:
@@ -263,7 +274,8 @@ class _Writer:
             if term:
                 terms.append(term)
             state = _PathState(state.low + low, state.high + high, state.splits, state.terms + 1)
-            index, side = int(node["child"][side or LEFT]), None
+            index = int(node["child"][side or LEFT])
+            side = None
             # The part ends where the first truncation could take effect, or when it gets too long.
             if state.low < -limit or state.high > limit or state.terms >= _MOST_TERMS:
                 next_part = self._defer(index, state)
@@ -295,7 +307,8 @@ class _Writer:
 
     def _piece(self, index: int, side: int) -> tuple[float, str, tuple[float, float]]:
         """A constant, a term that varies, and the bounds of their sum."""
-        node, number = self.tree.nodes[index], self.dialect.number
+        node = self.tree.nodes[index]
+        number = self.dialect.number
         value, slope, anchor = (float(node[name][side]) for name in ("value", "slope", "anchor"))
         if node["model"] == LIN and node["level_count"][LEFT]:
             other = float(node["value"][RIGHT])

@@ -8,7 +8,9 @@ from decimal import Decimal
 
 FIXED_BREAK = "\0"  # Stands for a line break within a name, which indenting must not touch.
 _CONTROL = re.compile("([\x01-\x1f\x7f-\x9f])")
-_EXACT_POWER_OF_TEN, _EXACT_WHOLE, _LARGEST_SHIFT = 22, 2**53, 62
+_EXACT_POWER_OF_TEN = 22
+_EXACT_WHOLE = 2**53
+_LARGEST_SHIFT = 62
 
 
 _DECIMAL = "^ *[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-3]?[0-9]?[0-9])? *$"

@@ -61,11 +61,14 @@ class Batches:
         """Random batches of about `size` rows, each with its own sorted columns."""
         n = len(distinct.first)
         groups = np.array_split(rng.permutation(n), math.ceil(n / enough_for_levels(size, data)))
-        batch, place = np.empty(n, np.int32), np.empty(n, np.int32)
+        batch = np.empty(n, np.int32)
+        place = np.empty(n, np.int32)
 
         def make(index: int) -> Training:
             rows = groups[index]
-            batch[rows], place[rows], first = index, np.arange(len(rows)), distinct.first[rows]
+            batch[rows] = index
+            place[rows] = np.arange(len(rows))
+            first = distinct.first[rows]
             X, y = by_column(data.X[first]).T, data.y[first]
             columns = ColumnOrders(X.T, presort(X).rows)
             return replace(data, X=X, y=y, weight=distinct.weight[rows], columns=columns)

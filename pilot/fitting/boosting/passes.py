@@ -268,11 +268,10 @@ class PassRunner:
 
     def as_sum(self, chosen: Pass, refit_share: float = 0.0) -> TreeSum:
         """A pass as a model. With `refit_share`, it is blended with its initial trees' mean."""
-        start, pass_share = chosen.start, 1 - refit_share
-        share, multiple = (
-            pass_share * start.share + refit_share,
-            pass_share * self.plan.learning_rate,
-        )
+        start = chosen.start
+        pass_share = 1 - refit_share
+        share = pass_share * start.share + refit_share
+        multiple = pass_share * self.plan.learning_rate
         initial_trees = [tree.scaled(share / len(start.trees) / multiple) for tree in start.trees]
         for tree, scaled in zip(start.trees, initial_trees, strict=True):
             # A step of size s removes s (2 - s) of a tree's gain. The importances add up gains, so

@@ -36,16 +36,20 @@ class ValidationSplitter:
     """
 
     def __init__(self, data: Training, distinct: DistinctRows, rng: np.random.Generator) -> None:
-        self._data, self._distinct, self._clusters = data, distinct, None
+        self._data = data
+        self._distinct = distinct
+        self._clusters = None
         self.rows = rng.permutation(len(distinct.first))
         self._cuts = np.arange(len(self.rows))  # The positions at which a validation set may start.
-        groups, times = data.grouping.groups, data.grouping.times
+        groups = data.grouping.groups
+        times = data.grouping.times
         ranks = None if times is None else -times
         if groups is not None:
             ranks = rng.permutation(groups.max() + 1)[groups]
         if ranks is not None:
             ranks = ranks[distinct.first[self.rows]]
-            self.rows, ranks = self.rows[np.argsort(ranks, kind="stable")], np.sort(ranks)
+            self.rows = self.rows[np.argsort(ranks, kind="stable")]
+            ranks = np.sort(ranks)
             self._clusters = ranks if times is None else self._cuts * _PERIODS // len(ranks)
             self._cuts = np.flatnonzero(np.diff(ranks, prepend=ranks[0] - 1))
 
@@ -65,8 +69,10 @@ class ValidationSplitter:
         train = np.append(others, self.rows[last:])
         if last - first < _FEWEST_ROWS or not len(train):
             return self.rows, None
-        data, held_out = self._data, self.rows[first:last]
-        places, weight = self._distinct.first[held_out], self._distinct.weight[held_out]
+        data = self._data
+        held_out = self.rows[first:last]
+        places = self._distinct.first[held_out]
+        weight = self._distinct.weight[held_out]
         clusters = None if self._clusters is None else self._clusters[first:last]
         return train, ValidationSet(
             data.X[places], data.y[places], weight, data.loss, places, clusters
@@ -90,7 +96,8 @@ class ValidationSplitter:
         bounds = _GROUP_FOLDS if self._data.grouping.times is None else _TIME_FOLDS
         parts = (self.split(*shares) for shares in pairwise(bounds))
         folds = [(rows, validation) for rows, validation in parts if validation]
-        encoding, features = self._data.encoding, len(self._data.encoding.fill)
+        encoding = self._data.encoding
+        features = len(self._data.encoding.fill)
         if not folds:
             return np.zeros(len(encoding.owners), bool), None
         pooled = ValidationSet.joined([validation for _, validation in folds])

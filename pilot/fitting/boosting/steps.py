@@ -45,10 +45,8 @@ class CoarsePhase:
         if not self.is_coarse:
             return tree
         explained = tree.nodes["gain"].sum() / (tree.nodes["rss"][0] or 1.0)
-        self.is_coarse, self.row_share = (
-            explained > _FAINT,
-            np.interp(explained, _CLEAR, [1, _FEWEST_ROWS]),
-        )
+        self.is_coarse = explained > _FAINT
+        self.row_share = np.interp(explained, _CLEAR, [1, _FEWEST_ROWS])
         longest = np.clip(_LONGEST_RATE / self.learning_rate, 1, _LONGEST_STRETCH)
         return tree.scaled(np.interp(explained, _CLEAR, [1, longest]))
 
@@ -64,7 +62,8 @@ def step_tree(
         return replace(tree, bounds=(-_LARGEST_LOG_STEP, _LARGEST_LOG_STEP))
     # The step was for a smoothed loss. Shift each leaf to its true quantile.
     if data.loss.is_quantile:
-        tree, rows = replace(tree, limit=np.inf), np.flatnonzero(weight)
+        tree = replace(tree, limit=np.inf)
+        rows = np.flatnonzero(weight)
         X = data.X[rows]
         errors = data.y[rows] - raw[rows] - tree.predict(X)
         leaves, shifts = _quantiles_by(tree.apply(X), errors, weight[rows], data.loss.quantile)
@@ -76,7 +75,8 @@ def _quantiles_by(
     keys: Array, values: Floats, weight: Floats, share: float
 ) -> tuple[Array, Floats]:
     """The distinct keys, and for each the weighted quantile of its values."""
-    order, distinct = np.lexsort([values, keys]), np.unique(keys)
+    order = np.lexsort([values, keys])
+    distinct = np.unique(keys)
     sizes = np.bincount(keys, weight)[distinct]
     places = np.cumsum(weight[order]).searchsorted(np.cumsum(sizes) - (1 - share) * sizes)
     return distinct, values[order[places.clip(max=len(order) - 1)]]

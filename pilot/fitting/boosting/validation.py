@@ -47,7 +47,8 @@ class FeatureScores(NamedTuple):
         unused = self.sizes == 0
         weakest = unused | (self.scores == self.scores[~unused].min(initial=_WEAK))
         weak = weakest | (self.scores < (_WEAK if is_second_look else _NONE))
-        count, is_noisy = np.count_nonzero(weak & ~unused), noise > _LITTLE_NOISE
+        count = np.count_nonzero(weak & ~unused)
+        is_noisy = noise > _LITTLE_NOISE
         if weak.all() or self.sizes[weak].sum() < (_LARGE if is_noisy else _NOTICEABLE):
             return []
         if is_noisy and (count > _A_FEW or self.scores[~weak].min() < _STRONG):
@@ -135,7 +136,8 @@ class ValidationSet(NamedTuple):
     def feature_scores(self, shares: Floats, raw: Floats) -> FeatureScores:
         """Score each feature by how its contributions correlate with its partial residuals."""
         residual, precision = self.loss.newton_step(self.y, raw, self.weight)
-        weight, unit = self.weight * precision, np.sqrt(self.noise(raw)) or 1.0
+        weight = self.weight * precision
+        unit = np.sqrt(self.noise(raw)) or 1.0
         shares = shares / unit
         # The sizes are taken before centring: on later rows, a trend contributes just a constant.
         sizes = np.average(shares**2, 0, weight)
@@ -155,7 +157,8 @@ class ValidationSet(NamedTuple):
         if not unit:
             return 0.0, np.inf
         residual, precision = self.loss.newton_step(self.y, raw, self.weight)
-        change, residual = change / unit, residual / unit
+        change = change / unit
+        residual = residual / unit
         spread = self.weight @ (precision * change**2)
         slope = self.weight @ (precision * change * residual) / spread
         error = self._standard_error(precision * change * (residual - slope * change)) / spread

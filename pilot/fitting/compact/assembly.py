@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pilot.evidence import Evidence
-from pilot.fitting.compact.branches import Branch, Term
+from pilot.fitting.compact.branches import Branch, Regressor
 from pilot.fitting.compact.distillation import DistillationSet
 from pilot.fitting.compact.finishing import Finished
 from pilot.fitting.compact.regions.thresholds import round_between
@@ -18,7 +18,8 @@ from pilot.kernels.layout import CON, LIN, NODE, PCON, RIGHT, SUMMARY_SIXTEENTHS
 from pilot.tree import LeafSummary, Tree, finish_nodes
 
 _SUMMARISED_ROWS = 200_000
-Node = dict[str, Any]  # Fields of NODE, the codes of the levels that it lists, and its evidence.
+# Fields of NODE, the codes of the levels that it lists, and its evidence.
+NodeFields = dict[str, Any]
 
 
 def assemble(
@@ -62,7 +63,7 @@ class _Assembler:
         self._unexplained = finished.top.predict(self._columns, np.arange(len(problem.y)))
         self._residual = problem.y.copy()
 
-    def nodes(self) -> Iterator[Node]:
+    def nodes(self) -> Iterator[NodeFields]:
         shape, uncertainty, listed = self._design.shape, self._uncertainty, self._design.listed()
         anchors = np.array([self._anchor(*place) for place in listed])
         found = zip(anchors, uncertainty.errors, uncertainty.clear_terms(), strict=True)
@@ -102,7 +103,7 @@ class _Assembler:
         self._residual[rows] -= added
         return self._mean(rows, added)
 
-    def _anchor(self, branch: Branch, term: Term) -> float:
+    def _anchor(self, branch: Branch, term: Regressor) -> float:
         """A round number in the middle of the branch's rows, from which a slope is counted."""
         if term.levels:
             return 0.0
@@ -113,8 +114,10 @@ class _Assembler:
         anchor = round_between(low, high, are_whole=False) if low < high else middle
         return round(middle) if anchor % 1 and not (values % 1).any() else anchor
 
-    def _terms(self, branch: Branch, rows: Array, evidence: list[tuple[Any, ...]]) -> list[Node]:
-        def values(term: Term) -> Floats:
+    def _terms(
+        self, branch: Branch, rows: Array, evidence: list[tuple[Any, ...]]
+    ) -> list[NodeFields]:
+        def values(term: Regressor) -> Floats:
             return term.of(self._columns[term.column][rows])
 
         def added() -> Iterator[Floats]:  # Made twice, since all at once are a copy of the table.
@@ -141,10 +144,10 @@ class _Assembler:
             rss = max(rss - gain, 0)
         return nodes
 
-    def _split(self, branch: Branch, rows: Array) -> Node:
+    def _split(self, branch: Branch, rows: Array) -> NodeFields:
         split, sides = branch.split, [self._problem.real(child.rows) for child in branch.children]
         assert split
-        node: Node = {"model": PCON, "column": split.column, "rss": self._squares(rows)}
+        node: NodeFields = {"model": PCON, "column": split.column, "rss": self._squares(rows)}
         node["value"] = [self._take(side, np.full(len(side), self._level(side))) for side in sides]
         node["gain"] = np.square(node["value"]) @ [self._weight[side].sum() for side in sides]
         values = [self._columns[split.column][child.rows] for child in branch.children]

@@ -12,7 +12,7 @@ from pilot.kernels.compact.gram import GramInput
 from pilot.kernels.layout import Array, Floats
 
 
-class Term(NamedTuple):
+class Regressor(NamedTuple):
     """A column itself or, with `levels`, the indicator of those levels."""
 
     column: int
@@ -32,7 +32,7 @@ class Branch:
     """Some rows, and the terms that start to hold there. Without a split it is a leaf."""
 
     rows: Array
-    terms: dict[Term, float] = field(default_factory=dict)
+    terms: dict[Regressor, float] = field(default_factory=dict)
     split: Split | None = None
     children: "tuple[Branch, ...]" = ()
     constant: float = 0.0  # Of a leaf.
@@ -67,7 +67,7 @@ class Branch:
                 right = branch.split.goes_right(columns, rows[places])
                 waiting += zip(branch.children, (places[~right], places[right]), strict=True)
 
-    def values(self, term: Term, column: Floats) -> Floats:
+    def values(self, term: Regressor, column: Floats) -> Floats:
         """A term's values here, from those of its column."""
         return (
             column.clip(*self.ranges[term.column])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pilot.fitting.compact.branches import Branch, Term
+from pilot.fitting.compact.branches import Branch, Regressor
 from pilot.fitting.compact.problem import Problem
 from pilot.fitting.compact.terms.constraints import Constraints
 from pilot.fitting.compact.terms.design import Design
@@ -56,7 +56,7 @@ def _spell_out_levels(problem: Problem, top: Branch) -> None:
             else:
                 continue
             branch.terms = {term: 0.0 for term in branch.terms if term not in terms}
-            branch.terms |= {Term(column, levels): 0.0 for levels in sets if levels}
+            branch.terms |= {Regressor(column, levels): 0.0 for levels in sets if levels}
 
 
 def _codes(problem: Problem, branch: Branch, column: int) -> Array:
@@ -64,7 +64,7 @@ def _codes(problem: Problem, branch: Branch, column: int) -> Array:
 
 
 def _disjoint_sets(
-    problem: Problem, branch: Branch, column: int, terms: list[Term]
+    problem: Problem, branch: Branch, column: int, terms: list[Regressor]
 ) -> list[tuple[int, ...]]:
     """Nested sets become separate ones. The largest has no term, and takes any other level."""
     present = _codes(problem, branch, column)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pilot.fitting.compact.branches import Branch, Term
+from pilot.fitting.compact.branches import Branch, Regressor
 from pilot.fitting.compact.problem import READABLE_SIZE, Problem
 from pilot.fitting.compact.regions.equations import fit_equation
 from pilot.fitting.compact.regions.polish import move_splits
@@ -93,7 +93,7 @@ def _without_terms(top: Branch) -> Branch:
 
 def _select(problem: Problem, top: Branch) -> _Scored:
     """Choose the terms anew, starting from those that the tree has, and prune it."""
-    size, sets = problem.limits.size, dict[Branch, list[Term]]()
+    size, sets = problem.limits.size, dict[Branch, list[Regressor]]()
     if (problem.has_levels & problem.may_slope).any():
         # Levels are ranked by residuals, so a tree that lacks its terms first gets rough ones.
         for _ in range(0 if any(leaf.terms for leaf in top.leaves()) else 2):

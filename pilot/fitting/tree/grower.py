@@ -31,7 +31,8 @@ _SUBTREES_PER_THREAD = 8
 _STAGE = "Rows in leaves"
 
 # The steps of the kernel `grow`. Python calls them one by one for a node that threads share.
-open_node, close_node = entry_point(node.open_node), entry_point(node.close_node)
+open_node = entry_point(node.open_node)
+close_node = entry_point(node.close_node)
 search_columns = entry_point(node.search_columns)
 partition_columns = entry_point(partition.partition_columns)
 push_children = entry_point(growth.push_children)
@@ -50,8 +51,10 @@ def grow_tree(
     report_progress: Progress = silent,
 ) -> Tree:
     """Grow a tree. `columns` is partitioned in place, so it cannot be used again."""
-    n, (low, high) = len(y), y_range
-    centre, half_range = low / 2 + high / 2, high / 2 - low / 2
+    n = len(y)
+    (low, high) = y_range
+    centre = low / 2 + high / 2
+    half_range = high / 2 - low / 2
     # The paper centres y, and calls its half range B. We also divide y by a power of two near B,
     # which changes no digit.
     unit = math.ldexp(1.0, math.frexp(half_range)[1])
@@ -131,7 +134,9 @@ class _Grower:
     def subtree(self, task: Task, report_progress: Progress = silent) -> Output:
         """Grow everything below a node on this thread."""
         rows = _size(task)
-        stack, height, scratch = self._stack(task), 1, self._scratch(rows)
+        stack = self._stack(task)
+        height = 1
+        scratch = self._scratch(rows)
         out = self._output(64 + min(rows // 16, 1024))
         while height := self._grow(stack, height, scratch, out):
             report_progress(_STAGE, int(stack[height - 1]["start"]), task.stop)
@@ -180,7 +185,8 @@ class _Grower:
         """Grow a subtree, or just its top node. Also return the tasks that are left."""
         if whole_subtree:
             return self.subtree(task), []
-        stack, out = self._stack(task), self._output(1)
+        stack = self._stack(task)
+        out = self._output(1)
         height = self._grow(stack, 1, self._scratch(_size(task)), out)
         return out, list(map(Task._make, stack[:height].tolist()))
 
@@ -190,9 +196,13 @@ class _Grower:
 
     def _shared_node(self, top: Task, threads: int, pool: Executor) -> tuple[Output, list[Task]]:
         """One turn of the kernel `grow`, with the columns shared among the threads."""
-        sample, stack, out = self.sample, self._stack(top), self._output(1)
+        sample = self.sample
+        stack = self._stack(top)
+        out = self._output(1)
         scratches = [self._scratch(_size(top)) for _ in range(threads)]
-        task, first_scratch, search = stack[0], scratches[0], scratches[0].search[0]
+        task = stack[0]
+        first_scratch = scratches[0]
+        search = scratches[0].search[0]
 
         def shares(columns: Array) -> Iterator[tuple[Array, Scratch]]:
             return zip(np.array_split(columns, threads), scratches, strict=True)

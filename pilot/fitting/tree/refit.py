@@ -47,10 +47,13 @@ def refit_ridge(
 ) -> Tree:
     """Refit `tree`, which was grown on the data with these weights. Some may be 0."""
     weight = np.ones(len(data.y)) if weight is None else weight
-    leaves, rows = tree.apply(data.X), np.flatnonzero(weight)
+    leaves = tree.apply(data.X)
+    rows = np.flatnonzero(weight)
     # In the order of the leaves, each region is a slice.
     order = rows[np.argsort(leaves[rows], kind="stable")]
-    X, y, weight = data.X[order], data.y[order], weight[order]
+    X = data.X[order]
+    y = data.y[order]
+    weight = weight[order]
     design = _design(X, weight, _columns_with_terms(tree, X, y, weight, data, settings))
     ends = np.flatnonzero(tree.nodes["model"] != LIN)  # The split or leaf that ends each region.
     regions = _regions(tree, ends, leaves[order], design.matrix.shape[1])
@@ -70,7 +73,8 @@ def refit_ridge(
 
 def _fit_in_steps(problem: tuple[Any, ...], regions: Regions, report_progress: Progress) -> None:
     """Call the kernel on a few regions at a time, so that Ctrl-C and the progress bar work."""
-    rows, columns = regions.stop - regions.start, regions.slope.shape[1]
+    rows = regions.stop - regions.start
+    columns = regions.slope.shape[1]
     work = np.cumsum(rows * columns * (np.minimum(rows, columns) + 100.0))
     first = 0
     while first < len(rows):
@@ -89,13 +93,13 @@ _DEVIATIONS = 3.0  # The standard deviations by which levels must differ more th
 
 def levels_differ(codes: Floats, values: Floats, weight: Floats) -> bool:
     """Whether the levels' means differ by more than chance, by a chi-squared test."""
-    codes, values = codes.astype(np.int64), values - np.average(values, weights=weight)
-    sizes, sums = np.bincount(codes, weight), np.bincount(codes, weight * values)
+    codes = codes.astype(np.int64)
+    values = values - np.average(values, weights=weight)
+    sizes = np.bincount(codes, weight)
+    sums = np.bincount(codes, weight * values)
     between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0])
-    degrees_of_freedom, variance = (
-        np.count_nonzero(sizes) - 1,
-        np.average(values**2, weights=weight),
-    )
+    degrees_of_freedom = np.count_nonzero(sizes) - 1
+    variance = np.average(values**2, weights=weight)
     return bool(
         between > (degrees_of_freedom + _DEVIATIONS * np.sqrt(2 * degrees_of_freedom)) * variance
     )
@@ -126,13 +130,15 @@ def _columns_with_terms(
 def _design(X: Floats, weight: Floats, columns: tuple[Array, list[int]]) -> _RidgeDesign:
     """The numeric columns, then indicators of each categorical column's commonest levels."""
     numeric, categorical = columns
-    features, levels = [numeric], [np.full(len(numeric), -1)]
+    features = [numeric]
+    levels = [np.full(len(numeric), -1)]
     for column in categorical:
         sizes = np.bincount(X[:, column].astype(np.int64), weight)
         common = np.sort(np.argsort(-sizes, kind="stable")[:_MAX_INDICATORS])
         levels.append(common[1:] if len(common) <= 2 else common)
         features.append(np.full(len(levels[-1]), column))
-    feature, level = np.concatenate(features), np.concatenate(levels)
+    feature = np.concatenate(features)
+    level = np.concatenate(levels)
     matrix = np.take(X, feature, axis=1)
     matrix[:, len(numeric) :] = matrix[:, len(numeric) :] == level[len(numeric) :]
     return _RidgeDesign(np.ascontiguousarray(matrix), feature, level)
@@ -140,11 +146,15 @@ def _design(X: Floats, weight: Floats, columns: tuple[Array, list[int]]) -> _Rid
 
 def _regions(tree: Tree, ends: Array, sorted_leaves: Array, columns: int) -> Regions:
     """The slice of rows and the parent of each region, with zeros for the kernel to fill in."""
-    count, children = len(ends), np.searchsorted(ends, tree.nodes["child"][ends]).tolist()
-    last, parent = ends.tolist(), [0] * count
+    count = len(ends)
+    children = np.searchsorted(ends, tree.nodes["child"][ends]).tolist()
+    last = ends.tolist()
+    parent = [0] * count
     for region in np.flatnonzero(tree.nodes["model"][ends] != CON)[::-1].tolist():
         left, right = children[region]
-        last[region], parent[left], parent[right] = last[right], region, region
+        last[region] = last[right]
+        parent[left] = region
+        parent[right] = region
     return Regions(
         np.searchsorted(sorted_leaves, ends),
         np.searchsorted(sorted_leaves, last, side="right"),
@@ -161,7 +171,8 @@ def _assemble(
     region, column = np.nonzero(regions.slope)
     lengths = np.bincount(region, minlength=len(ends)) + 1
     last = np.cumsum(lengths) - 1
-    first, terms = last - lengths + 1, np.arange(len(region)) + region
+    first = last - lengths + 1
+    terms = np.arange(len(region)) + region
     nodes = np.zeros(last[-1] + 1, NODE)
     nodes["weight"] = np.repeat(tree.nodes["weight"][ends], lengths)
     nodes["rss"] = np.repeat(regions.rss, lengths)
@@ -182,19 +193,24 @@ def _write_terms(
     nodes: Array, terms: Array, regions: Regions, place: tuple[Array, Array], design: _RidgeDesign
 ) -> None:
     """Write a lin node for each term: a line for a number, and an offset for a level."""
-    slope, centre = regions.slope[place], regions.centre[place]
-    low, high, is_number = regions.low[place], regions.high[place], design.level[place[1]] < 0
-    nodes["model"][terms], nodes["column"][terms] = LIN, design.column[place[1]]
+    slope = regions.slope[place]
+    centre = regions.centre[place]
+    low = regions.low[place]
+    high = regions.high[place]
+    is_number = design.level[place[1]] < 0
+    nodes["model"][terms] = LIN
+    nodes["column"][terms] = design.column[place[1]]
     nodes["gain"][terms] = regions.gain[place]
-    lines, steps = terms[is_number], terms[~is_number]
+    lines = terms[is_number]
+    steps = terms[~is_number]
     # Where large terms cancel, clipping one of them would do more harm than extrapolating all.
     margin = _MARGIN * np.maximum(regions.cancellation[place[0]], 1) * (high - low)
-    nodes["low"][lines], nodes["high"][lines] = (
-        (low - margin)[is_number],
-        (high + margin)[is_number],
-    )
-    nodes["slope"][lines], nodes["anchor"][lines] = slope[is_number, None], centre[is_number, None]
-    nodes["level_count"][steps, LEFT], nodes["unseen_side"][steps] = 1, RIGHT
+    nodes["low"][lines] = (low - margin)[is_number]
+    nodes["high"][lines] = (high + margin)[is_number]
+    nodes["slope"][lines] = slope[is_number, None]
+    nodes["anchor"][lines] = centre[is_number, None]
+    nodes["level_count"][steps, LEFT] = 1
+    nodes["unseen_side"][steps] = RIGHT
     nodes["value"][steps] = np.column_stack([slope * (1 - centre), -slope * centre])[~is_number]
 
 
@@ -214,6 +230,7 @@ def _write_splits(
     right = right[old["level_count"][regions.parent[right], LEFT] == 0]
     parent = regions.parent[right]
     column = np.searchsorted(design.column[design.level < 0], old["column"][parent])
-    below, above = regions.high[parent + 1, column], regions.low[right, column]
+    below = regions.high[parent + 1, column]
+    above = regions.low[right, column]
     middle = below / 2 + above / 2
     nodes["threshold"][last[parent]] = np.where(middle < above, middle, below)

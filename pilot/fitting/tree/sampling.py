@@ -51,7 +51,8 @@ class DistinctRows(NamedTuple):
 
         Otherwise one draw would set aside, say, all the policies of one kind that had no claim.
         """
-        heavy, pieces = np.flatnonzero(self.weight >= 2), np.ones(len(self.first), np.intp)
+        heavy = np.flatnonzero(self.weight >= 2)
+        pieces = np.ones(len(self.first), np.intp)
         columns = (column[self.first] for column in (data.y, *data.X.T))
         heavy = heavy[repeat_by_chance(columns, self.weight, heavy)]
         share = _MOST_PIECES / max(self.weight[heavy].sum(), _MOST_PIECES)
@@ -91,7 +92,8 @@ def grow_on_part(
     `columns` may hold those rows' sorted columns, if they were selected ahead. It is overwritten.
     """
     keep = weight > 0
-    y, weight = y[keep], weight[keep]
+    y = y[keep]
+    weight = weight[keep]
     if not columns or columns.rows.shape[1] != len(y):  # A weight may have underflowed to 0.
         columns = data.columns.select(keep)
     kept_weight = None if (weight == 1).all() else weight

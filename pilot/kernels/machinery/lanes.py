@@ -26,7 +26,8 @@ class _VectorType(types.Type):
     """The numba type of lanes, or of a mask."""
 
 
-_lanes, _mask = _VectorType("PilotLanes"), _VectorType("PilotMask")
+_lanes = _VectorType("PilotLanes")
+_mask = _VectorType("PilotMask")
 
 
 @register_model(_VectorType)
@@ -124,7 +125,8 @@ def square_root(typing: Any, vector: Any) -> Any:
     """`square_root(vector)`: each lane's square root."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{WIDTH}f64"
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        name = f"llvm.sqrt.v{WIDTH}f64"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
     return _lanes(_lanes), emit
@@ -193,7 +195,8 @@ def gather_two(typing: Any, array: Any, starts: Any, offset: Any) -> Any:
             return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), WIDTH)(order))
 
         a, b, c, d = _load_each(context, builder, array, args, ir.VectorType(ir.DoubleType(), 2))
-        even, odd = shuffle(a, c, 0, 1, 2, 3), shuffle(b, d, 0, 1, 2, 3)
+        even = shuffle(a, c, 0, 1, 2, 3)
+        odd = shuffle(b, d, 0, 1, 2, 3)
         both = shuffle(even, odd, 0, 4, 2, 6), shuffle(even, odd, 1, 5, 3, 7)
         return context.make_tuple(builder, signature.return_type, both)
 

@@ -49,7 +49,8 @@ def _orders(words: int) -> ir.Constant:
 
 def _chosen_first(builder: Any, vector: Any, chosen: Any) -> Any:
     """Eight or four entries, with the chosen ones in front."""
-    kind, bits = vector.type, vector.type.element.width
+    kind = vector.type
+    bits = vector.type.element.width
     if kind.count == 8:
         name = f"llvm.x86.avx512.mask.compress.v8i{bits}"
         return _call(builder, name, kind, vector, vector, chosen)
@@ -144,4 +145,5 @@ def _partitioner(entries: int) -> Any:
     return step
 
 
-partition_sixteen, partition_four = _partitioner(STEP), _partitioner(4)
+partition_sixteen = _partitioner(STEP)
+partition_four = _partitioner(4)

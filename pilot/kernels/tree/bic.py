@@ -85,7 +85,10 @@ def try_candidate(search: Struct, gain: float, model: int, column: int, cut: int
     else:
         wins = score < search.score
     if wins:
-        search.score, search.model, search.column, search.cut = score, model, column, cut
+        search.score = score
+        search.model = model
+        search.column = column
+        search.cut = cut
         update_needed_gains(search)
     return wins
 

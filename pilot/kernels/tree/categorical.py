@@ -14,7 +14,8 @@ def sort_by_mean(levels: Array, order: Array, count: int) -> None:
     while gap > 1:
         gap = 1 if gap < 5 else gap * 5 // 11
         for end in range(gap, count):
-            moving, place = order[end], end
+            moving = order[end]
+            place = end
             while place >= gap and levels[order[place - gap]].mean > levels[moving].mean:
                 order[place] = order[place - gap]
                 place -= gap
@@ -36,16 +37,22 @@ def rank_levels(
     `levels` is filled in the order of the codes. `order` lists those entries by rising mean
     residual, which the paper calls m_c.
     """
-    count, position = 0, search.start
+    count = 0
+    position = search.start
     while position < search.stop:
         level = levels[count]
-        level.start, code, level_weight, total = position, codes[position], 0.0, 0.0
+        level.start = position
+        code = codes[position]
+        level_weight = 0.0
+        total = 0.0
         while position < search.stop and codes[np.uint64(position)] == code:
             row = rows[np.uint64(position)]
             level_weight += weight[row]
             total += weight[row] * residual[row]
             position += 1
-        level.stop, level.weight, level.mean = position, level_weight, total / level_weight
+        level.stop = position
+        level.weight = level_weight
+        level.mean = total / level_weight
         order[count] = count
         count += 1
     sort_by_mean(levels, order, count)
@@ -67,7 +74,8 @@ def search_levels(search: Struct, column: int, levels: Array, order: Array, coun
         cost = max(search.level_cost, count / max(search.weight - 2.0, 1.0))
         chance_gain = cost * (count - 2) * search.rss / search.weight
     tolerance = np.sqrt(search.rss / search.weight) / STEPS
-    left_weight, left_sum = 0.0, 0.0
+    left_weight = 0.0
+    left_sum = 0.0
     for cut in range(1, count):
         level = levels[order[cut - 1]]
         left_weight += level.weight
@@ -77,5 +85,7 @@ def search_levels(search: Struct, column: int, levels: Array, order: Array, coun
         if means_differ and min(left_weight, right_weight) >= search.min_leaf:
             gain = left_sum * left_sum * search.weight / (left_weight * right_weight)
             if try_candidate(search, gain - chance_gain, variable(PCON), column, cut):
-                search.left.weight, search.left.mean = left_weight, left_sum / left_weight
-                search.right.weight, search.right.mean = right_weight, -left_sum / right_weight
+                search.left.weight = left_weight
+                search.left.mean = left_sum / left_weight
+                search.right.weight = right_weight
+                search.right.mean = -left_sum / right_weight

@@ -63,12 +63,14 @@ def _has_distinct(values: Floats, start: int, stop: int) -> bool:
     A run of equal values is crossed in jumps that double, and then halve.
     """
     for _ in range(MIN_DISTINCT - 1):
-        value, jump = values[start], 1
+        value = values[start]
+        jump = 1
         if value == values[stop - 1]:
             return False
         while values[start] == value:
             if start + jump < stop and values[start + jump] == value:
-                start, jump = start + jump, 2 * jump
+                start = start + jump
+                jump = 2 * jump
             elif jump > 1:
                 jump //= 2
             else:
@@ -90,9 +92,13 @@ def _is_admissible(values: Floats, search: Struct, model: int, cut: int) -> bool
 @inline
 def _record_side(side: Struct, sums: Moments, index: int, last: float) -> None:
     line = fit_line(sums)
-    side.first, side.last = lane(sums.first, index), last
-    side.weight, side.offset = lane(sums.weight, index), lane(line.offset, index)
-    side.mean, side.xx, side.xr = lane(line.mean, index), lane(line.xx, index), lane(line.xr, index)
+    side.first = lane(sums.first, index)
+    side.last = last
+    side.weight = lane(sums.weight, index)
+    side.offset = lane(line.offset, index)
+    side.mean = lane(line.mean, index)
+    side.xx = lane(line.xx, index)
+    side.xr = lane(line.xr, index)
 
 
 @routine
@@ -111,7 +117,8 @@ def offer_candidates(
         gain = lane(gains, index)
         if gain >= search.needs[model]:
             column = (starts[index] + offset) // values.shape[1]
-            ordered, cut = values[column], starts[index] + offset + 1 - column * values.shape[1]
+            ordered = values[column]
+            cut = starts[index] + offset + 1 - column * values.shape[1]
             if not _is_admissible(ordered, search, model, cut):
                 continue
             if try_candidate(search, gain, model, column, cut):
@@ -133,7 +140,8 @@ def try_cuts(
 
     `left` and `right` are the moments of the node's rows before and after those.
     """
-    weighted, min_leaf = search.weighted, search.min_leaf
+    weighted = search.weighted
+    min_leaf = search.min_leaf
     # Going backwards, save the right side of each cut. Subtracting it from a total would lose
     # digits.
     for back in range(length):
@@ -144,14 +152,16 @@ def try_cuts(
 
     for offset in range(length):
         x, r, w = read_row(data, starts, offset, weighted)
-        left, right = append(left, x, r, w), restore(sums, offset * SLOTS)
+        left = append(left, x, r, w)
+        right = restore(sums, offset * SLOTS)
         # A cut must lie between two different values, and leave n_leaf rows on each side.
         allowed = (x < right.first) & (min_leaf <= left.weight) & (min_leaf <= right.weight)
         plin_gain = line_gain(left) + line_gain(right)
         # pcon and blin are special cases of plin, so they cannot gain more than it.
         if not any_lane(allowed & (search.needed <= plin_gain)):
             continue
-        pcon_gain, blin_gain = step_gain(left, right), plin_gain - continuity_cost(left, right, x)
+        pcon_gain = step_gain(left, right)
+        blin_gain = plin_gain - continuity_cost(left, right, x)
         for model in range(PCON, PLIN + 1):
             gains = pcon_gain if model == PCON else blin_gain if model == BLIN else plin_gain
             gains = where(allowed, gains, -np.inf)

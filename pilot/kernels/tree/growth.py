@@ -35,7 +35,9 @@ def push_children(stack: Array, height: int, model: int, middle: int) -> int:
         task.lins += 1
         return height
     left = stack[height]
-    left.start, left.stop, left.seed = task.start, middle, next_seed(seed, variable(LEFT))
+    left.start = task.start
+    left.stop = middle
+    left.seed = next_seed(seed, variable(LEFT))
     task.start = middle
     left.depth = task.depth = task.depth + 1
     left.lins = task.lins = 0
@@ -59,7 +61,8 @@ def grow(
 
     Return the height of the stack. The caller calls again until that is 0.
     """
-    search, columns = scratch.search[0], scratch.columns
+    search = scratch.search[0]
+    columns = scratch.columns
     work = 0
     while height and work < _WORK and not is_full(out, scratch):
         task = stack[height - 1]
@@ -94,4 +97,5 @@ def grow(
 def start_rows(y: Floats, centre: float, unit: float, target: Floats, fitted: Floats) -> None:
     """Centre and scale the target, so that the paper's range [-B, B] lies about 0."""
     for row in range(len(y)):
-        target[row], fitted[row] = (y[row] - centre) / unit, 0.0
+        target[row] = (y[row] - centre) / unit
+        fitted[row] = 0.0

@@ -146,7 +146,8 @@ def continuity_cost(left: Moments, right: Moments, knot: Lanes) -> Lanes:
     blin is plin under one linear constraint, that the two lines meet at k. That costs
     jump² / variance, where the variance of the jump sums 1 / n + (k - mean x)² / V over the sides.
     """
-    a, b = fit_line(left), fit_line(right)
+    a = fit_line(left)
+    b = fit_line(right)
     to_left = knot - left.first - a.offset
     to_right = knot - right.first - b.offset
     jump = a.mean + a.slope * to_left - b.mean - b.slope * to_right
@@ -169,10 +170,14 @@ def least_rss(before: Moments, block: Moments, after: Moments, squares: Lanes) -
     about the middle of the two lines, and Q that of half the lines' distance. A line can move to
     meet rows of weight W and leverage at most h, but that saves no more than a factor of 1 + W h.
     """
-    a, b = fit_line(before), fit_line(after)
-    from_a, from_b = block.first - before.first - a.offset, block.first - after.first - b.offset
-    height_a, height_b = a.mean + a.slope * from_a, b.mean + b.slope * from_b
-    height, slope = 0.5 * (height_a + height_b), 0.5 * (a.slope + b.slope)
+    a = fit_line(before)
+    b = fit_line(after)
+    from_a = block.first - before.first - a.offset
+    from_b = block.first - after.first - b.offset
+    height_a = a.mean + a.slope * from_a
+    height_b = b.mean + b.slope * from_b
+    height = 0.5 * (height_a + height_b)
+    slope = 0.5 * (a.slope + b.slope)
     e = (
         squares
         - 2.0 * (height * block.r + slope * block.ur)

@@ -42,7 +42,9 @@ _SPARE_LINS = 20  # That cap is the number of rows plus this.
 @reduction
 def _centre(target: Floats, fitted: Floats, weight: Floats, residual: Floats) -> tuple[float, ...]:
     """Write the centred residuals. Return the weight, the mean residual and the RSS."""
-    total_weight, total, rss = 0.0, 0.0, 0.0
+    total_weight = 0.0
+    total = 0.0
+    rss = 0.0
     for row in range(len(target)):
         residual[row] = target[row] - fitted[row]
     for row in range(len(target)):
@@ -68,7 +70,8 @@ def next_seed(seed: np.uint64, stream: int) -> np.uint64:
 def open_node(sample: Sample, rules: Struct, task: Struct, search: Struct, columns: Array) -> None:
     """Start the search with con as the best, and list the columns to try. A leaf has none."""
     start, stop = task.start, task.stop
-    search.start, search.stop = start, stop
+    search.start = start
+    search.stop = stop
     search.weight, search.mean, search.rss = _centre(
         sample.target[start:stop],
         sample.fitted[start:stop],
@@ -83,7 +86,8 @@ def open_node(sample: Sample, rules: Struct, task: Struct, search: Struct, colum
     if search.rss <= rules.noise * search.weight:  # The fit is exact already.
         return
 
-    search.min_leaf, search.weighted = rules.min_leaf, rules.weighted
+    search.min_leaf = rules.min_leaf
+    search.weighted = rules.weighted
     search.level_cost = rules.level_cost
     set_penalty_factors(search, rules)
     # If the weights are large counts, the BIC accepts any gain, and a chain of lin would never end.
@@ -96,7 +100,8 @@ def open_node(sample: Sample, rules: Struct, task: Struct, search: Struct, colum
     for column in range(len(sample.values)):
         columns[varying] = column
         varying += sample.values[column, start] < sample.values[column, stop - 1]
-    search.varying, search.sampled = varying, min(varying, rules.max_features)
+    search.varying = varying
+    search.sampled = min(varying, rules.max_features)
     if search.sampled < varying:
         # Draw `max_features` columns, by the first steps of a Fisher-Yates shuffle.
         for slot in range(search.sampled):
@@ -106,7 +111,9 @@ def open_node(sample: Sample, rules: Struct, task: Struct, search: Struct, colum
 
 @inline
 def _rank_levels(sample: Sample, column: int, search: Struct, scratch: Scratch) -> int:
-    codes, rows, order = sample.values[column], sample.rows[column], scratch.level_order
+    codes = sample.values[column]
+    rows = sample.rows[column]
+    order = scratch.level_order
     return rank_levels(codes, rows, sample.residual, sample.weight, search, scratch.levels, order)
 
 
@@ -142,7 +149,8 @@ def _write_piece(
 
     After a split, those rows get new numbers, counting from `destination`.
     """
-    values, rows = sample.values[node.column, start:stop], sample.rows[node.column, start:stop]
+    values = sample.values[node.column, start:stop]
+    rows = sample.rows[node.column, start:stop]
     for position in range(len(values)):
         sample.residual[rows[position]] = piece(node, side, values[position])
     if node.model != LIN:
@@ -171,13 +179,18 @@ def _list_stretches(sample: Sample, node: Struct, search: Struct, scratch: Scrat
     """
     stretches = scratch.levels
     if not sample.categorical[search.column]:
-        stretches[0].start, stretches[0].stop, stretches[0].side = search.start, search.cut, LEFT
-        stretches[1].start, stretches[1].stop, stretches[1].side = search.cut, search.stop, RIGHT
+        stretches[0].start = search.start
+        stretches[0].stop = search.cut
+        stretches[0].side = LEFT
+        stretches[1].start = search.cut
+        stretches[1].stop = search.stop
+        stretches[1].side = RIGHT
         return 2
     count = _rank_levels(sample, search.column, search, scratch)
     for rank in range(count):
         stretches[scratch.level_order[rank]].side = rank >= search.cut
-    node.level_count[LEFT], node.level_count[RIGHT] = search.cut, count - search.cut
+    node.level_count[LEFT] = search.cut
+    node.level_count[RIGHT] = count - search.cut
     node.unseen_side = search.right.weight > search.left.weight
     return count
 
@@ -185,7 +198,8 @@ def _list_stretches(sample: Sample, node: Struct, search: Struct, scratch: Scrat
 @inline
 def _move_rows(sample: Sample, start: int, stop: int, weighted: bool) -> None:
     """Put the row arrays in the children's order."""
-    spare, new_row = sample.residual[start:stop], sample.new_row[start:stop]
+    spare = sample.residual[start:stop]
+    new_row = sample.new_row[start:stop]
     scatter(spare, new_row, sample.fitted)
     copy(sample.target[start:stop], spare)
     scatter(spare, new_row, sample.target)
@@ -204,7 +218,8 @@ def _split_on_missing_first(sample: Sample, search: Struct, scratch: Scratch) ->
     if flag < 0 or sample.values[flag, search.start] == sample.values[flag, search.stop - 1]:
         return
     count = _rank_levels(sample, flag, search, scratch)
-    known, missing = scratch.levels[0], scratch.levels[1]
+    known = scratch.levels[0]
+    missing = scratch.levels[1]
     gain = known.weight * known.mean**2 + missing.weight * missing.mean**2
     has_enough_rows = min(known.weight, missing.weight) >= search.min_leaf * (1.0 + 1e-13)
     if has_enough_rows and pcon_beats_con(search, gain):
@@ -215,7 +230,10 @@ def _split_on_missing_first(sample: Sample, search: Struct, scratch: Scratch) ->
 @inline
 def _summarise(sample: Sample, search: Struct, out: Output) -> None:
     """Record a leaf's mean target, and read its quantiles off the sorted columns."""
-    leaf, start, size, total = out.used[2], search.start, search.stop - search.start, 0.0
+    leaf = out.used[2]
+    start = search.start
+    size = search.stop - search.start
+    total = 0.0
     for row in range(start, search.stop):
         total += sample.weight[row] * sample.target[row]
     out.averages[leaf] = total / search.weight
@@ -232,15 +250,20 @@ def close_node(sample: Sample, rules: Struct, search: Struct, scratch: Scratch, 
     Return the position at which the right child starts. `search.model` tells what was appended: a
     lin becomes con if, after truncation, it does not lower the RSS.
     """
-    node, start, stop = out.nodes[out.used[0]], search.start, search.stop
-    node.weight, node.mean, node.rss = search.weight, search.mean, search.rss
+    node = out.nodes[out.used[0]]
+    start = search.start
+    stop = search.stop
+    node.weight = search.weight
+    node.mean = search.mean
+    node.rss = search.rss
     out.used[0] += 1
     middle = stop
     if search.model > LIN:
         _split_on_missing_first(sample, search, scratch)
     if search.model != CON:
         categorical = sample.categorical[search.column]
-        node.model, node.column = search.model, search.column
+        node.model = search.model
+        node.column = search.column
         fit_pieces(node, search, categorical)
         count = _list_stretches(sample, node, search, scratch)
         filled = start
@@ -254,7 +277,8 @@ def close_node(sample: Sample, rules: Struct, search: Struct, scratch: Scratch, 
                     if categorical:
                         out.levels[out.used[1]] = sample.values[search.column, stretch.start]
                         out.used[1] += 1
-        sums, fitted = sample.residual[start:stop], sample.fitted[start:stop]
+        sums = sample.residual[start:stop]
+        fitted = sample.fitted[start:stop]
         rss = _add_pieces(
             sums, fitted, sample.target[start:stop], sample.weight[start:stop], rules.limit
         )
@@ -266,10 +290,13 @@ def close_node(sample: Sample, rules: Struct, search: Struct, scratch: Scratch, 
         else:
             search.model = CON
     if search.model == CON:  # Also undo what a rejected lin has written.
-        node.model, node.column = CON, -1
+        node.model = CON
+        node.column = -1
         node.low = node.high = node.gain = 0.0
         for side in range(2):
-            node.value[side], node.slope[side], node.anchor[side] = search.mean, 0.0, 0.0
+            node.value[side] = search.mean
+            node.slope[side] = 0.0
+            node.anchor[side] = 0.0
         if rules.summarises:
             _summarise(sample, search, out)
     return middle

@@ -51,7 +51,9 @@ _SHORT_BLOCK = 8
 _MIDDLE_BLOCK = 16
 _LONG_BLOCK = 48
 _HUGE_BLOCK = 192
-_MIDDLE_NODE, _LONG_NODE, _HUGE_NODE = 400, 30_000, 200_000
+_MIDDLE_NODE = 400
+_LONG_NODE = 30_000
+_HUGE_NODE = 200_000
 _MANY_BLOCKS = 12  # With more, the most promising block is searched first.
 _EDGE_BLOCKS = 2  # So near an end, a line moves too easily for the tighter bound to help.
 
@@ -60,7 +62,9 @@ _BLOCKS_START = _HUGE_BLOCK * SLOTS
 _BEFORE = 0  # The moments of the rows before the block.
 _INSIDE = SLOTS
 _AFTER = 2 * SLOTS
-_SQUARES, _BOUND, _BLOCK_SLOTS = 3 * SLOTS, 3 * SLOTS + 1, 3 * SLOTS + 2
+_SQUARES = 3 * SLOTS
+_BOUND = 3 * SLOTS + 1
+_BLOCK_SLOTS = 3 * SLOTS + 2
 
 
 def slots_needed(rows: int) -> int:
@@ -91,10 +95,12 @@ def _sum_any_block(
     data: SearchData, starts: PerLane, start: int, stop: int, weighted: bool
 ) -> tuple[Moments, Lanes]:
     """A block's moments, and its Σ r²."""
-    sums, squares = empty_at(gather(data.values, starts, start)), broadcast(0.0)
+    sums = empty_at(gather(data.values, starts, start))
+    squares = broadcast(0.0)
     for position in range(start, stop):
         x, r, w = read_row(data, starts, position, weighted)
-        sums, squares = append(sums, x, r, w), squares + w * r * r
+        sums = append(sums, x, r, w)
+        squares = squares + w * r * r
     return sums, squares
 
 
@@ -103,18 +109,17 @@ def _sum_plain_block(
     data: SearchData, starts: PerLane, start: int, length: int
 ) -> tuple[Moments, Lanes]:
     """`_sum_any_block` for a full block without weights. This is the innermost loop of a fit."""
-    sums, squares, one = (
-        empty_at(gather(data.values, starts, start)),
-        broadcast(0.0),
-        broadcast(1.0),
-    )
+    sums = empty_at(gather(data.values, starts, start))
+    squares = broadcast(0.0)
+    one = broadcast(1.0)
     position = start
     while True:
         for _ in range(_SHORT_BLOCK // 2):
             xs = gather_two(data.values, starts, position)
             for step in range(2):
                 r = gather_rows(data.residual, data.rows, starts, position + step)
-                sums, squares = append(sums, xs[step], r, one), squares + r * r
+                sums = append(sums, xs[step], r, one)
+                squares = squares + r * r
             position += 2
         if position >= start + length:
             return Moments(sums.first, broadcast(length), sums.u, sums.uu, sums.r, sums.ur), squares
@@ -136,8 +141,10 @@ def _sum_blocks(
     data: SearchData, starts: PerLane, search: Struct, sums: Floats, length: int, blocks: int
 ) -> Moments:
     """Going right, save each block's sums and those before it. Return the whole node's moments."""
-    size, weighted = search.stop - search.start, search.weighted
-    before, plain = empty_at(gather(data.values, starts, 0)), 0 if weighted else size // length
+    size = search.stop - search.start
+    weighted = search.weighted
+    before = empty_at(gather(data.values, starts, 0))
+    plain = 0 if weighted else size // length
     for block in range(plain):
         inside, squares = _sum_plain_block(data, starts, block * length, length)
         before = _save_block(sums, block, before, inside, squares)
@@ -154,7 +161,8 @@ def _bound_blocks(last: Lanes, min_leaf: float, sums: Floats, blocks: int) -> No
     after = empty_at(last)
     for back in range(blocks):
         slot = _slot(blocks - 1 - back)
-        before, inside = restore(sums, slot + _BEFORE), restore(sums, slot + _INSIDE)
+        before = restore(sums, slot + _BEFORE)
+        inside = restore(sums, slot + _INSIDE)
         save(sums, slot + _AFTER, after)
         bound = line_gain(before) + line_gain(after) + load(sums, slot + _SQUARES)
         has_cut = (inside.first < after.first) & (min_leaf <= inside.weight + after.weight)
@@ -164,14 +172,16 @@ def _bound_blocks(last: Lanes, min_leaf: float, sums: Floats, blocks: int) -> No
 
 @inline
 def _least_rss(sums: Floats, slot: int) -> Lanes:
-    before, after = restore(sums, slot + _BEFORE), restore(sums, slot + _AFTER)
+    before = restore(sums, slot + _BEFORE)
+    after = restore(sums, slot + _AFTER)
     return least_rss(before, restore(sums, slot + _INSIDE), after, load(sums, slot + _SQUARES))
 
 
 @inline
 def _most_promising_blocks(sums: Floats, blocks: int) -> Lanes:
     """For each lane, the block with the highest bound."""
-    highest, chosen = broadcast(-np.inf), broadcast(0.0)
+    highest = broadcast(-np.inf)
+    chosen = broadcast(0.0)
     for block in range(blocks):
         bound = load(sums, _slot(block) + _BOUND)
         chosen = where(highest < bound, float(block), chosen)

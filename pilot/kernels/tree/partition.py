@@ -32,7 +32,10 @@ def _partition(
 
     To avoid a mispredicted branch, each entry is written to both sides, and only its own advances.
     """
-    column, spilled, left, done = (values, rows), (spill, spill_rows), 0, 0
+    column = (values, rows)
+    spilled = (spill, spill_rows)
+    left = 0
+    done = 0
     while has_vector_partition() and done + STEP <= len(values):
         left = partition_sixteen(column, spilled, new_row, middle, done, left)
         done += STEP
@@ -41,14 +44,19 @@ def _partition(
         done += 4
     while done < len(values):
         position = np.uint64(done)
-        value, row = values[position], new_row[rows[position]]
-        values[np.uint64(left)], rows[np.uint64(left)] = value, row
-        spill[np.uint64(done - left)], spill_rows[np.uint64(done - left)] = value, row
+        value = values[position]
+        row = new_row[rows[position]]
+        values[np.uint64(left)] = value
+        rows[np.uint64(left)] = row
+        spill[np.uint64(done - left)] = value
+        spill_rows[np.uint64(done - left)] = row
         left += row < middle
         done += 1
-    right_values, right_rows = values[left:], rows[left:]
+    right_values = values[left:]
+    right_rows = rows[left:]
     for moved in range(len(right_values)):
-        right_values[moved], right_rows[moved] = spill[moved], spill_rows[moved]
+        right_values[moved] = spill[moved]
+        right_rows[moved] = spill_rows[moved]
 
 
 @routine
@@ -68,5 +76,6 @@ def partition_columns(
     start, middle, stop = bounds
     for index in range(len(columns)):
         column = columns[index]
-        column_values, column_rows = values[column, start:stop], rows[column, start:stop]
+        column_values = values[column, start:stop]
+        column_rows = rows[column, start:stop]
         _partition(column_values, column_rows, new_row, middle, spill, spill_rows)

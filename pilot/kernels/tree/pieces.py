@@ -65,9 +65,11 @@ def _fit_broken_line(node: Struct, left: Struct, right: Struct) -> None:
 @routine
 def fit_pieces(node: Struct, search: Struct, categorical: bool) -> None:
     """Write the winning candidate's threshold and coefficients into a zeroed node."""
-    left, right = search.left, search.right
+    left = search.left
+    right = search.right
     if not categorical:
-        node.low, node.high = left.first, right.last
+        node.low = left.first
+        node.high = right.last
     if search.model == BLIN:
         _fit_broken_line(node, left, right)
         return
@@ -75,7 +77,8 @@ def fit_pieces(node: Struct, search: Struct, categorical: bool) -> None:
         side = left if index == LEFT else right
         node.value[index] = node.mean + side.mean
         if search.model != PCON:
-            node.anchor[index], node.slope[index] = side.first, side.xr / side.xx
+            node.anchor[index] = side.first
+            node.slope[index] = side.xr / side.xx
             node.value[index] -= node.slope[index] * side.offset
     if search.model != LIN and not categorical:
         middle = left.last / 2 + right.first / 2

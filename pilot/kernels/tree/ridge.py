@@ -52,17 +52,23 @@ def _standardise(
     region's ranges and means are recorded on the way.
     """
     n, p = X.shape
-    low, high, centre = regions.low[region], regions.high[region], regions.centre[region]
-    mass, squares = 0.0, np.zeros(p)
+    low = regions.low[region]
+    high = regions.high[region]
+    centre = regions.centre[region]
+    mass = 0.0
+    squares = np.zeros(p)
     for column in range(p):
         low[column] = high[column] = X[0, column]
     for row in range(n):
         mass += weight[row]
         for column in range(p):
             x = X[row, column]
-            low[column], high[column] = min(low[column], x), max(high[column], x)
+            low[column] = min(low[column], x)
+            high[column] = max(high[column], x)
             centre[column] += weight[row] * (x - X[0, column])
-    columns, units, count = np.empty(p, np.int64), np.empty(p), 0
+    columns = np.empty(p, np.int64)
+    units = np.empty(p)
+    count = 0
     for column in range(p):
         centre[column] = X[0, column] + centre[column] / mass
     for row in range(n):
@@ -71,7 +77,8 @@ def _standardise(
     for column in range(p):
         if low[column] < high[column] and squares[column] > 1e-280 * mass:
             spread = scales[column] or np.sqrt(squares[column] / mass)
-            columns[count], units[count] = column, 1.0 / spread
+            columns[count] = column
+            units[count] = 1.0 / spread
             count += 1
     Z = np.empty((n, count))
     for row in range(n):
@@ -90,23 +97,31 @@ def _blend_penalties(
     `scores` are the rows' principal components. A row's leave-one-out residual is its residual over
     1 - leverage, where the leverage is 1 / n + Σ score² / (eigenvalue + penalty).
     """
-    (n, k), count, mass = scores.shape, len(penalties), weight.sum()
+    (n, k) = scores.shape
+    count = len(penalties)
+    mass = weight.sum()
     projections = r @ scores
-    inverse, slopes, errors = np.empty((k, count)), np.empty((k, count)), np.zeros(count)
+    inverse = np.empty((k, count))
+    slopes = np.empty((k, count))
+    errors = np.zeros(count)
     for j in range(k):
         for m in range(count):
             inverse[j, m] = 1.0 / (max(spectrum[j], 0.0) + penalties[m])
             slopes[j, m] = inverse[j, m] * projections[j]
     for first in range(0, n, _CHUNK):
         part = scores[first : first + _CHUNK]
-        fitted, leverages = part @ slopes, (part * part) @ inverse
+        fitted = part @ slopes
+        leverages = (part * part) @ inverse
         for row in range(len(part)):
-            w, residual = weight[first + row], r[first + row]
+            w = weight[first + row]
+            residual = r[first + row]
             copies = max(w, 1.0) if counts else 1.0  # Of several copies, one is left out.
             for m in range(count):
                 free = max(1.0 - (w / mass + leverages[row, m]) / copies, 1e-12)
                 errors[m] += ((residual - fitted[row, m]) / free) ** 2
-    least, total, blend = errors.min() + 1e-300, 0.0, np.zeros(k)
+    least = errors.min() + 1e-300
+    total = 0.0
+    blend = np.zeros(k)
     for m in range(count):
         share = ((errors[m] + 1e-300) / least) ** (-mass / (2 * _TEMPERATURE))
         total += share
@@ -158,32 +173,40 @@ def fit_regions(
     """
     masses = regions.mass
     for region in range(first, last):
-        start, stop = regions.start[region], regions.stop[region]
-        remaining, w = residual[start:stop], weight[start:stop]
+        start = regions.start[region]
+        stop = regions.stop[region]
+        remaining = residual[start:stop]
+        w = weight[start:stop]
         masses[region] = mass = w.sum()
-        mean, r = w @ remaining / mass, np.empty(len(remaining))
+        mean = w @ remaining / mass
+        r = np.empty(len(remaining))
         for row in range(len(remaining)):
             r[row] = np.sqrt(w[row]) * (remaining[row] - mean)
         Z, columns, units = _standardise(X[start:stop], w, scales, regions, region)
-        slopes, fitted, rss = np.zeros(len(columns)), np.zeros(len(remaining)), r @ r
+        slopes = np.zeros(len(columns))
+        fitted = np.zeros(len(remaining))
+        rss = r @ r
         if len(columns):
             is_ample_root = region == 0 and mass > 2 * len(columns)
             penalties = _ROOT_PENALTIES if is_ample_root else _PENALTIES
             slopes = _ridge(Z, r, w, counts, penalties.copy())
             fitted = Z @ slopes
         explained = 2 * (r @ fitted) - fitted @ fitted
-        shrinkage, gain = 1.0, explained + mass * mean**2
+        shrinkage = 1.0
+        gain = explained + mass * mean**2
         if region:
             cost = _SEARCH_COST * np.log(max(masses[regions.parent[region]] * features, 2.0))
             shrinkage = gain / (gain + cost * max(rss - explained, 0.0) / mass + 1e-300)
         for row in range(len(remaining)):
             remaining[row] -= shrinkage * (mean + fitted[row] / np.sqrt(w[row]))
 
-        regions.shift[region], regions.rss[region] = shrinkage * mean, rss
+        regions.shift[region] = shrinkage * mean
+        regions.rss[region] = rss
         regions.shift_gain[region] = shrinkage * (2 - shrinkage) * mass * mean**2
         if len(columns):
             # Each column's part in the gain is its slope times its covariance with the residuals.
-            parts, total = r @ Z, 1e-300
+            parts = r @ Z
+            total = 1e-300
             for k in range(len(columns)):
                 parts[k] = max(parts[k] * slopes[k], 0.0)
                 total += parts[k]

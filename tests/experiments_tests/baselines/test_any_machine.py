@@ -39,7 +39,8 @@ def test_m5_does_not_depend_on_the_order_of_its_sums():
 def test_all_six_methods_agree_with_other_kernels():
     X, y = full_of_ties()
     X.assign(y=y).to_csv("ties.csv", index=False)
-    datasets, environment = [{"name": "ties", "path": "ties.csv", "target": "y"}], dict(os.environ)
+    datasets = [{"name": "ties", "path": "ties.csv", "target": "y"}]
+    environment = dict(os.environ)
     if MIRROR.is_dir():
         datasets += [name for name in ("residential", "communities") if real_dataset(name)]
         environment["PILOT_BENCH_MIRROR"] = str(MIRROR)

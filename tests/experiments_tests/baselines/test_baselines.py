@@ -47,7 +47,8 @@ def test_the_pruning_path_is_scikit_learns():
 
 
 def test_cart_chooses_what_a_refit_for_each_alpha_would():
-    model, folds = Cart(**LIMITS).fit(X, y), KFold(5, shuffle=True, random_state=0)
+    model = Cart(**LIMITS).fit(X, y)
+    folds = KFold(5, shuffle=True, random_state=0)
 
     def error(alpha):
         tree = DecisionTreeRegressor(**LIMITS, ccp_alpha=alpha)
@@ -79,7 +80,8 @@ def test_noise_is_pruned_away(kind):
 
 def test_the_linear_penalties_are_not_at_an_end_of_their_range():
     data = load_diabetes(return_X_y=True, scaled=False)
-    ridge, lasso = Ridge().fit(*data).model_[-1], Lasso(random_state=0).fit(*data)
+    ridge = Ridge().fit(*data).model_[-1]
+    lasso = Lasso(random_state=0).fit(*data)
     assert ridge.alphas[0] < ridge.alpha_ < ridge.alphas[-1]
     assert lasso.alphas_[-1] < lasso.alpha_ < lasso.alphas_[0]
 
@@ -140,7 +142,8 @@ def test_the_lasso_is_scikit_learns_once_that_has_converged(rows, columns, monke
     y = 1e3 * (X[:, :3] @ [1, -2, 0.5] + X[:, -3] + rng.normal(size=len(X)))
     if not columns:
         monkeypatch.setattr("experiments.baselines.lasso._MOST_FOR_LARS", 0)
-    folds, depth = KFold(5, shuffle=True, random_state=0), 1e-4 if rows > columns else 1e-3
+    folds = KFold(5, shuffle=True, random_state=0)
+    depth = 1e-4 if rows > columns else 1e-3
     search = LassoCV(eps=depth, alphas=30, cv=folds, tol=1e-8, max_iter=10**6)
     expected = make_pipeline(StandardScaler(), search).fit(X[:rows], y[:rows]).predict(X[rows:])
     model = Lasso(30, random_state=0).fit(X[:rows], y[:rows])
@@ -150,10 +153,8 @@ def test_the_lasso_is_scikit_learns_once_that_has_converged(rows, columns, monke
 
 def test_pruned_pilot_cuts_chains_whole_and_is_pilot_without_pruning(houses):
     X, y = houses[0].fillna({"area": 99}), houses[1]
-    model, plain = (
-        PrunedPilot(random_state=0).fit(X[:300], y[:300]),
-        PilotRegressor().fit(X[:300], y[:300]),
-    )
+    model = PrunedPilot(random_state=0).fit(X[:300], y[:300])
+    plain = PilotRegressor().fit(X[:300], y[:300])
     assert model.score(X[300:], y[300:]) > 0.98 * plain.score(X[300:], y[300:])
     model.is_leaf_ = model.tree_.children[:, 0] < 0
     np.testing.assert_allclose(model.predict(X), plain.predict(X))
@@ -182,7 +183,8 @@ def test_the_committed_results_agree_with_other_implementations(
 
 def test_the_sizes_of_the_trees():
     X = np.random.default_rng(0).random((600, 3))
-    step, bend = 1.0 * (X[:, 0] > 0.5), np.abs(X[:, 0] - 0.5) + 9 * (X[:, 0] > 0.5)
+    step = 1.0 * (X[:, 0] > 0.5)
+    bend = np.abs(X[:, 0] - 0.5) + 9 * (X[:, 0] > 0.5)
     for model, y, size in [
         (Cart(random_state=0), step, (2, 0)),
         (Fried(random_state=0), bend, (2, 2)),
@@ -219,7 +221,8 @@ def test_the_peers_take_a_training_fold_with_nothing_to_learn(houses, name):
     X, y = houses
     model = MethodEntry(name=name).method.build(seed=0)
     assert model.fit(X, np.full(len(y), 3.0)).predict(X) == pytest.approx(3)
-    alike, even = X.iloc[[1] * 41].reset_index(drop=True), np.linspace(9, 11, 41)
+    alike = X.iloc[[1] * 41].reset_index(drop=True)
+    even = np.linspace(9, 11, 41)
     assert model.fit(alike, even).predict(X) == pytest.approx(10, abs=0.1)
 
 

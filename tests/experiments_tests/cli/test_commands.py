@@ -95,7 +95,8 @@ def test_fit_predict_and_show(cli, table, kind):
         scored.prediction[[44, 0, 23]].tolist()
     )
 
-    is_tree, shown = kind in ("tree", "compact", "refit"), cli("show", "m.json").out
+    is_tree = kind in ("tree", "compact", "refit")
+    shown = cli("show", "m.json").out
     assert ("y = " in cli("show", "m.json", "--tree").out) == is_tree
     assert ("Rule 1: " in shown) == (shown in fitted.out) == (kind == "compact")
     rules = cli("show", "m.json", "--rules", status=0 if is_tree else 2).out
@@ -134,7 +135,8 @@ def test_the_options_of_a_compact_tree_reach_it(cli, table):
 
 
 def test_compare_scores_what_fit_fits_also_with_gaps(cli, houses):
-    X, y = houses[0], houses[1] + 300 * houses[0].area.isna()
+    X = houses[0]
+    y = houses[1] + 300 * houses[0].area.isna()
     X.assign(price=y).to_csv("h.csv", index=False)
     cli(
         "compare",

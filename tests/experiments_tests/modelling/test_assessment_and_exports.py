@@ -37,7 +37,8 @@ def errors(printed):
 def fanning(name, rows, seed):
     """The noise grows tenfold with x, and doubles in one town."""
     rng = np.random.default_rng(seed)
-    x, town = rng.uniform(1, 10, rows), rng.choice(["a", "b"], rows)
+    x = rng.uniform(1, 10, rows)
+    town = rng.choice(["a", "b"], rows)
     y = 3 * x - 20 + rng.normal(0, x * np.where(town == "a", 0.2, 0.4))
     return write(name, x=x, town=town, z=rng.random(rows), y=y)
 
@@ -112,7 +113,8 @@ def test_intervals_cover_and_follow_the_noise(cli, level):
     cli(*FIT)
     result = scored(cli("predict", "m.json", "new.csv", "--interval", level))
     assert list(result) == ["prediction", "lower", "upper"]
-    inside, width = new.y.between(result.lower, result.upper), result.upper - result.lower
+    inside = new.y.between(result.lower, result.upper)
+    width = result.upper - result.lower
     assert inside.mean() == pytest.approx(level, abs=0.025)
     assert width[new.x > 8].mean() > 2 * width[new.x < 3].mean()
     assert width[new.town == "b"].mean() > 1.3 * width[new.town == "a"].mean()
@@ -160,7 +162,8 @@ def test_intervals_need_a_sound_record(cli):
 
 
 def test_a_damaged_record_of_an_earlier_release_costs_only_the_intervals(cli):
-    sound, rows = FIXTURES / "reading-v2/houses.json", FIXTURES / "reading-v2/intervals.csv"
+    sound = FIXTURES / "reading-v2/houses.json"
+    rows = FIXTURES / "reading-v2/intervals.csv"
     for old, new in ('"scores":[', '"scores":[-1,'), ('out":{"version":1', 'out":{"version":2'):
         Path("m.json").write_text(sound.read_text("utf-8").replace(old, new), "utf-8")
         assert "Fit it again" in cli("predict", "m.json", rows, "--interval", 0.9, status=2).err
@@ -175,14 +178,16 @@ def test_a_trend_is_clipped_aloud_or_goes_on(cli, trend, kind):
     assert "clipped" not in cli("predict", "m.json", "t.csv").err.lower()
     cli(*FIT, "--model", kind, "--extrapolate")
     printed = cli("predict", "m.json", "new.csv")
-    result, highest = scored(printed).prediction, pd.read_csv("t.csv").y.max()
+    result = scored(printed).prediction
+    highest = pd.read_csv("t.csv").y.max()
     assert np.abs(result - trend.y).mean() < 20 and "Extrapolated beyond" in printed.err
     assert f"{highest:.1f}: {(result > highest).sum()} of 150." in printed.err
 
 
 def test_clipping_within_a_leaf_is_counted_too(cli):
     rng = np.random.default_rng(0)
-    kind, x = np.repeat(["low", "high"], 200), rng.random(400) + np.repeat([0, 0.5], 200)
+    kind = np.repeat(["low", "high"], 200)
+    x = rng.random(400) + np.repeat([0, 0.5], 200)
     frame = write(kind=kind, x=x, y=np.where(kind == "low", x, 100 - 2 * x))
     model = pilot.PilotRegressor().fit(frame[["kind", "x"]], frame.y)
     pilot.save(model, "m.json")
@@ -240,7 +245,10 @@ def test_fit_suggests_the_binary_form(cli, monkeypatch):
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.text, self.open, self.tags, self.attributes = "", [], set(), []
+        self.text = ""
+        self.open = []
+        self.tags = set()
+        self.attributes = []
         self.feed(Path(path).read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
@@ -264,7 +272,8 @@ def test_the_page_is_whole_offline_and_keeps_text_as_text(cli, houses, kind):
     write(**X.iloc[:, [0, 1, 2, 4]].set_axis(NAMES, axis=1), y=y)
     rmse = errors(cli(*FIT, "--model", kind))["model"][0]
     cli("show", "m.json", "--page", "m.html")
-    page, model = Page("m.html"), pilot.load("m.json")
+    page = Page("m.html")
+    model = pilot.load("m.json")
     assert not page.open and not page.tags & {"script", "link", "iframe"} and "img" in page.tags
     assert all(name in page.text for name in NAMES) and f"{rmse:.4g}" in page.text
     links = [value for name, value in page.attributes if name in ("href", "src")]
@@ -279,7 +288,8 @@ def test_fit_and_the_page_say_in_how_many_folds_an_effect_holds(cli, houses):
     write(**houses[0], y=houses[1])
     printed = cli(*FIT, "--model", "compact", "--size", 12, "--folds", 3).out
     cli("show", "m.json", "--page", "m.html")
-    page, model = Page("m.html"), pilot.load("m.json")
+    page = Page("m.html")
+    model = pilot.load("m.json")
     assert model.get_size() <= model.max_size == 12 and model.effects().folds.max() == 3
     assert all(
         "if garden is true [3/3]" in text.replace("\xa0", " ") for text in (printed, page.text)

@@ -53,7 +53,8 @@ def test_a_quantile_says_how_many_rows_lie_below(cli, policies):
 
 def test_weights_reach_the_fit_and_the_error(cli, policies):
     printed = cli(*FIT, "score", "--weight", "years")
-    X, model = policies.drop(columns=["score", "Years"]), pilot.PilotRegressor()
+    X = policies.drop(columns=["score", "Years"])
+    model = pilot.PilotRegressor()
     assert str(model.assess(X, policies.score, sample_weight=policies.Years)) in printed.out
     assert (pilot.load("m.json").predict(X) == model.predict(X)).all()
     assert "--param weight_type=relative" in cli(*FIT, "score", "--weight", "age").err
@@ -87,7 +88,8 @@ def test_wrong_options(cli, policies, options, message):
 
 @pytest.mark.parametrize("role, parameter", [("--group", "groups"), ("--time", "time")])
 def test_a_study_gives_groups_and_times_to_the_fit(cli, policies, monkeypatch, role, parameter):
-    given, fit = [], pilot.PilotBoostingRegressor.fit
+    given = []
+    fit = pilot.PilotBoostingRegressor.fit
 
     def spy(self, X, y, *, groups=None, time=None):
         given.append((len(y), {"groups": groups, "time": time}[parameter]))

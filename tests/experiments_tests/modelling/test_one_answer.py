@@ -145,7 +145,8 @@ def test_read_table_takes_units_and_local_numbers(cli):
     ]
     Path("t.csv").write_text("\n".join(["area;sold;y", *rows]), "utf-8")
     cli("fit", "t.csv", "--target", "y", "--out", "m.json")
-    model, table = pilot.load("m.json"), read_table("t.csv")
+    model = pilot.load("m.json")
+    table = read_table("t.csv")
     assert list(table.iloc[0]) == [1.5, pd.Timestamp("2024-03-02"), 1000]
     np.testing.assert_allclose(model.predict(read_table("t.csv", model)), table.y)
     with pytest.raises(ValueError, match=r"'area' of X must hold numbers.*read_table"):
@@ -165,7 +166,8 @@ def test_python_gives_the_commands_error_intervals_and_page(cli, houses, kind):
     cli("show", "m.json", "--page", "m.html")
 
     X = read_table("t.csv")
-    y, site = X.pop("price"), X.pop("site").astype(int)
+    y = X.pop("price")
+    site = X.pop("site").astype(int)
     model = getattr(pilot, f"Pilot{kind.title()}Regressor")(random_state=42).fit(X, y, groups=site)
     assert str(model.assess(X, y, groups=site, folds=2)) in printed
     np.testing.assert_allclose(model.predict_interval(X, 0.8), scored[["lower", "upper"]], 1e-12)
@@ -196,8 +198,10 @@ def test_predict_tells_of_new_gaps(cli, houses):
 
 def test_a_model_of_an_earlier_release_takes_the_files_dates_and_its_own_features(cli, database):
     folder = FIXTURES / "dates-v2"
-    model, rows = pilot.load(folder / "model.json"), pd.read_csv(folder / "rows.csv")
-    said, derived = pd.read_csv(folder / "said.csv"), pd.read_csv(folder / "derived.csv")
+    model = pilot.load(folder / "model.json")
+    rows = pd.read_csv(folder / "rows.csv")
+    said = pd.read_csv(folder / "said.csv")
+    derived = pd.read_csv(folder / "derived.csv")
     pilot.save(model, "again.json")
     for opened in model, pilot.load("again.json"):
         for table in rows, derived:

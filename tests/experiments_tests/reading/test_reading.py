@@ -66,7 +66,8 @@ def zipped(members):
 
 def xls(buffer):
     book = xlwt.Workbook()
-    sheet, dated = book.add_sheet("Houses"), xlwt.easyxf(num_format_str="D/M/YYYY")
+    sheet = book.add_sheet("Houses")
+    dated = xlwt.easyxf(num_format_str="D/M/YYYY")
     for row, values in enumerate([list(CLEAN), *CLEAN.to_numpy()]):
         for place, value in enumerate(values):
             if not pd.isna(value):

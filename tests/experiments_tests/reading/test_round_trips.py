@@ -43,7 +43,8 @@ def random_table(rng):
 
 class Writer:
     def __init__(self, rng):
-        self.rng, self.is_workbook = rng, rng.random() < 0.3
+        self.rng = rng
+        self.is_workbook = rng.random() < 0.3
         self.has_comma = self.maybe()
         self.gap = self.pick(GAPS)
         self.date = self.pick(DATES)
@@ -87,7 +88,8 @@ class Writer:
         above = [list(frame)] + [["", *["unit"] * (frame.shape[1] - 1)]] * self.maybe()
         self.has_index = self.maybe() and len(rows) == len(frame)
         if self.has_index:
-            rows, above = [[k, *row] for k, row in enumerate(rows)], [["", *row] for row in above]
+            rows = [[k, *row] for k, row in enumerate(rows)]
+            above = [["", *row] for row in above]
         above = [
             ["Homes sold, by price and town"],
             ["Made on", "2021-03-01"],
@@ -97,7 +99,8 @@ class Writer:
         return above + rows + ([[]] * self.maybe() + [self.pick(REMARKS)]) * self.maybe()
 
     def as_text(self, rows):
-        text, quoting = io.StringIO(), self.pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+        text = io.StringIO()
+        quoting = self.pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
         width = max(map(len, rows)) * self.maybe()
         writer = csv.writer(
             text,
@@ -133,7 +136,8 @@ class Writer:
 @pytest.mark.parametrize("seed", range(200))
 def test_a_random_table_in_random_forms(seed):
     rng = np.random.default_rng(seed)
-    frame, writer = random_table(rng), Writer(rng)
+    frame = random_table(rng)
+    writer = Writer(rng)
     rows = writer.rows(frame)
     Path("t").write_bytes(writer.as_workbook(rows) if writer.is_workbook else writer.as_text(rows))
     table = open_table(Path("t").read_bytes(), ReadOptions(), recipe := Recipe(target="price"))

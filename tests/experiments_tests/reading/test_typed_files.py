@@ -71,7 +71,8 @@ def test_stata_as_pandas_writes_it():
 
 def test_json_lines_with_gaps_dates_and_a_nested_column():
     rows = [{"y": k, "at": f"2021-03-{k + 1:02}", "ok": k > 5, "tags": [k]} for k in range(12)]
-    rows[3]["late"], rows[4]["late"] = 1.234, None
+    rows[3]["late"] = 1.234
+    rows[4]["late"] = None
     Path("t").write_text("".join(json.dumps(row) + "\r\n\r\n" for row in rows), "utf-8-sig")
     with pytest.raises(ValueError, match=r"'tags' holds lists.*--drop"):
         read_table("t")

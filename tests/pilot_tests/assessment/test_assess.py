@@ -39,7 +39,8 @@ def is_inside(model, X, y, level=0.9):
 def test_the_report_is_scikit_learns_and_outlives_saving(houses, model):
     X, y = houses
     before = model.fit(X, y).predict(X)
-    report, held_out = model.assess(X, y), cross_val_predict(model, X, y, cv=FOLDS)
+    report = model.assess(X, y)
+    held_out = cross_val_predict(model, X, y, cv=FOLDS)
     np.testing.assert_allclose(report.predictions, held_out)
     assert report.rmse == pytest.approx(root_mean_squared_error(y, held_out))
     assert report.r2 == pytest.approx(r2_score(y, held_out)) and report.n_rows == 400
@@ -64,14 +65,17 @@ def test_an_unfitted_model_is_fitted_and_arrays_will_do():
 
 def test_groups_and_times_give_scikit_learns_folds():
     X, rng = normal(300, 0)
-    y, site = X.a + rng.normal(size=300), pd.Series(rng.choice(list("pqrstuvw"), 300), name="<i>")
-    model, folds = PilotRegressor(), GroupKFold(5, shuffle=True, random_state=42)
+    y = X.a + rng.normal(size=300)
+    site = pd.Series(rng.choice(list("pqrstuvw"), 300), name="<i>")
+    model = PilotRegressor()
+    folds = GroupKFold(5, shuffle=True, random_state=42)
     report = model.assess(X, y, groups=site)
     np.testing.assert_allclose(
         report.predictions, cross_val_predict(model, X, y, groups=site, cv=folds)
     )
     assert "each <i> kept whole" in report.method and "<i>" not in report._repr_html_()
-    days, expected = pd.date_range("2020", periods=300), np.full(300, np.nan)
+    days = pd.date_range("2020", periods=300)
+    expected = np.full(300, np.nan)
     for past, later in TimeSeriesSplit(5).split(X):
         expected[later] = PilotRegressor().fit(X.iloc[past], y[past]).predict(X.iloc[later])
     for time in days, days.strftime("%d/%m/%Y"), np.arange(300):
@@ -91,7 +95,8 @@ def test_weights_count_in_the_error_and_the_intervals():
 
 def test_copies_of_a_row_stay_in_one_fold():
     X, rng = normal(150, 0)
-    X, y = pd.concat([X] * 3), np.tile(rng.normal(size=150), 3)
+    X = pd.concat([X] * 3)
+    y = np.tile(rng.normal(size=150), 3)
     report = PilotForestRegressor(20, random_state=0).assess(X, y)
     assert report.r2 < 0.1 and "300 repeated rows" in report.method
 
@@ -105,10 +110,12 @@ def test_rows_that_repeat_by_chance_are_no_copies():
 
 
 def test_intervals_hold_in_each_fifth_of_a_skewed_target():
-    (X, rng), (new, _) = normal(3000, 0), normal(10_000, 1)
+    (X, rng) = normal(3000, 0)
+    (new, _) = normal(10_000, 1)
     y, truth = (np.exp(Z.a + Z.b / 2 + rng.normal(0, 0.5, len(Z))) for Z in (X, new))
     (model := PilotRegressor()).assess(X, y)
-    predictions, ends = model.predict(new), model.predict_interval(new)
+    predictions = model.predict(new)
+    ends = model.predict_interval(new)
     fifths = (
         is_inside(model, new, truth).groupby(np.argsort(np.argsort(predictions)) // 2000).mean()
     )
@@ -119,7 +126,8 @@ def test_intervals_hold_in_each_fifth_of_a_skewed_target():
 @pytest.mark.filterwarnings("ignore::pilot.NewGapsWarning")
 @pytest.mark.parametrize("share", [0, 0.002, 0.03, 0.3])
 def test_intervals_hold_where_the_main_feature_is_missing(share):
-    (X, rng), (new, _) = normal(2000, 0), normal(3000, 1)
+    (X, rng) = normal(2000, 0)
+    (new, _) = normal(3000, 1)
     y, truth = (4 * Z.a + Z.b + rng.normal(size=len(Z)) for Z in (X, new))
     (model := PilotRegressor()).assess(X.assign(a=X.a.mask(rng.random(2000) < share)), y)
     assert 0.8 < is_inside(model, new.assign(a=np.nan), truth).mean() < 0.97
@@ -127,12 +135,17 @@ def test_intervals_hold_where_the_main_feature_is_missing(share):
 
 
 def test_what_lies_outside_the_training_rows(houses):
-    X, y = houses[0].astype({"town": object}).assign(noise=0.0), houses[1]
+    X = houses[0].astype({"town": object}).assign(noise=0.0)
+    y = houses[1]
     (model := PilotRegressor()).assess(X, y)
     assert not model.outside_training(X).any(axis=None)
     new = X[1:7].copy()
-    new.loc[1, "area"], new.loc[2, "town"], new.loc[3, "town"] = 500, "Mons", None
-    new.loc[4, "age"], new.loc[5, ["area", "heating"]], new.loc[6, "noise"] = np.nan, np.nan, 7
+    new.loc[1, "area"] = 500
+    new.loc[2, "town"] = "Mons"
+    new.loc[3, "town"] = None
+    new.loc[4, "age"] = np.nan
+    new.loc[5, ["area", "heating"]] = np.nan
+    new.loc[6, "noise"] = 7
     marks = model.outside_training(new).stack([0, 1], future_stack=True)
     assert list(marks[marks].index) == [
         (1, "range", "area"),

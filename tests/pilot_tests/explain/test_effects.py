@@ -22,7 +22,8 @@ def branching(rows=1500, seed=0):
     X = pd.DataFrame(
         rng.normal(size=(rows, 10)), columns=[*"abcd", *(f"noise{k}" for k in range(6))]
     )
-    X["kind"], X["noise_kind"] = rng.choice(list("xyz"), rows), rng.choice(list("pqrstuvw"), rows)
+    X["kind"] = rng.choice(list("xyz"), rows)
+    X["noise_kind"] = rng.choice(list("pqrstuvw"), rows)
     y = X.a - 0.5 * X.b + (X.kind == "z") + np.where(X.c > 0, 3 + X.d, 0)
     return X, y + rng.normal(size=rows) * np.exp(X.a / 4)
 
@@ -58,7 +59,8 @@ def test_the_statements_add_up_to_the_predictions_and_their_errors_are_the_sandw
     np.testing.assert_allclose((design @ effects.effect).clip(y.min(), y.max()), model.predict(X))
     inverse = np.linalg.pinv(design)
     residual = (y - design @ inverse @ y) / (1 - np.sum(design * inverse.T, axis=1))
-    errors, is_term = np.sqrt(inverse**2 @ residual**2), effects.feature.notna()
+    errors = np.sqrt(inverse**2 @ residual**2)
+    is_term = effects.feature.notna()
     np.testing.assert_allclose(effects.std_error[is_term], errors[is_term], rtol=1e-6)
     np.testing.assert_allclose(effects.std_error, errors, rtol=0.15)
 

@@ -23,7 +23,8 @@ def blocks(model):
 def follow(block, X):
     """Work out a rule's result as its words say."""
     start, *typical = re.findall(r"(?m)^  then (.*)", block)[0].replace(" at ", ", ").split(", ")
-    typical, total = dict(pair.split() for pair in typical), np.full(len(X), value(start))
+    typical = dict(pair.split() for pair in typical)
+    total = np.full(len(X), value(start))
     for sign, change, words in re.findall(rf"(?m)^ +([-+]) {NUMBER} (.*)", block):
         if found := re.fullmatch(
             rf"for each (\S+) of (\w+)(?: \(missing counts as {NUMBER}\))?", words
@@ -41,10 +42,12 @@ def follow(block, X):
 @pytest.mark.parametrize("model", [PilotRegressor(), PilotRegressor(refit="ridge")], ids=str)
 def test_the_words_give_the_predictions_and_the_facts_are_the_rows(houses, model):
     X, y = houses
-    leaves, predictions = model.fit(X, y).apply(X), model.predict(X)
+    leaves = model.fit(X, y).apply(X)
+    predictions = model.predict(X)
     assert set(blocks(model)) == set(leaves)
     for leaf, block in blocks(model).items():
-        here, error = leaves == leaf, np.sqrt(np.mean((predictions - y)[leaves == leaf] ** 2))
+        here = leaves == leaf
+        error = np.sqrt(np.mean((predictions - y)[leaves == leaf] ** 2))
         facts = re.search(rf"{NUMBER}% of the rows, average {NUMBER}, error {NUMBER}", block)
         share, average, told_error = map(value, facts.groups())
         assert share == pytest.approx(100 * here.mean(), abs=0.51)
@@ -76,7 +79,8 @@ def test_a_known_tree_word_for_word():
 def shops():
     """Many levels that split, within one another, and have offsets; then rows with new ones."""
     rng = np.random.default_rng(0)
-    shop, kind = rng.integers(0, 60, 4000), rng.integers(0, 5, 4000)
+    shop = rng.integers(0, 60, 4000)
+    kind = rng.integers(0, 5, 4000)
     X = pd.DataFrame({"x": rng.uniform(0, 9, 4000), "z": rng.uniform(0, 9, 4000)})
     y = (shop % 3 - 1) * X.x + (kind < 2) * X.z + 4 * (shop % 5 == 0) + rng.normal(size=4000)
     X = X.assign(shop=[f"s{k}" for k in shop], kind=[f"k{k}" for k in kind])
@@ -89,7 +93,8 @@ def shops():
 @pytest.mark.parametrize("table", ["houses", "shops"])
 def test_a_compact_trees_words_settle_every_row(request, table, budget):
     X, y, *new = request.getfixturevalue(table)
-    model, rows = PilotCompactRegressor(*budget).fit(X, y), new[0] if new else X
+    model = PilotCompactRegressor(*budget).fit(X, y)
+    rows = new[0] if new else X
     leaves, values = by_the_words(export_rules(model, width=1000), rows, X)
     np.testing.assert_array_equal(leaves, model.apply(rows))
     misses = values.clip(y.min(), y.max()) - model.predict(rows)
@@ -115,7 +120,8 @@ def test_a_plain_trees_words_settle_every_row(shops):
 @pytest.mark.parametrize("width", [30, 57])
 def test_it_fits_the_terminal_and_names_stay_text(model, width, monkeypatch):
     rng = np.random.default_rng(0)
-    shop, name = rng.integers(0, 40, 900), "面積" * 12 + "\x1b[2J\n\0"
+    shop = rng.integers(0, 40, 900)
+    name = "面積" * 12 + "\x1b[2J\n\0"
     X = pd.DataFrame({name: rng.random(900), "shop": [f"shop no. {k}" for k in shop]})
     model.fit(X, 9 * (shop % 2) * X[name] + rng.normal(size=900))
     monkeypatch.setenv("COLUMNS", str(width))

@@ -19,7 +19,8 @@ ROWS = 8000
 X, y = make_friedman1(ROWS + 4000, 7, noise=1, random_state=0)
 X, X_new = np.split(X, [ROWS])
 y, y_new = np.split(y, [ROWS])
-BOOSTING, COMPACT = PilotBoostingRegressor(random_state=0), PilotCompactRegressor(max_size=25)
+BOOSTING = PilotBoostingRegressor(random_state=0)
+COMPACT = PilotCompactRegressor(max_size=25)
 both = pytest.mark.parametrize("model", [BOOSTING, COMPACT], ids=["boosting", "compact"])
 
 
@@ -79,7 +80,8 @@ def test_threads_change_nothing_and_a_saved_model_says_the_same(model):
     ids=lambda part: getattr(part, "name", type(part).__name__),
 )
 def test_each_loss_is_nearly_as_low_as_the_exact_fit_makes_it(model, loss):
-    rng, both_y = np.random.default_rng(0), np.append(y, y_new)
+    rng = np.random.default_rng(0)
+    both_y = np.append(y, y_new)
     drawn = {"poisson": rng.poisson(np.exp(both_y / 9)), "gamma": rng.gamma(4, np.exp(both_y / 9))}
     target = drawn.get(loss.name, both_y)
     model = variant(model, loss=loss.name, **{"quantile": 0.9} if loss.quantile == 0.9 else {})
@@ -91,7 +93,8 @@ def test_each_loss_is_nearly_as_low_as_the_exact_fit_makes_it(model, loss):
 
 
 def test_a_batch_has_the_sum_of_all_trees_when_its_turn_comes(monkeypatch):
-    seen, step = [], booster.Booster._step
+    seen = []
+    step = booster.Booster._step
 
     def watched(self, turn, stride):
         seen.append((turn.data.X, turn.raw.copy()))
@@ -154,7 +157,8 @@ def test_an_exposure_scales_the_count(model):
 
 def test_a_column_of_many_levels_gets_rows_enough_to_place_them():
     rng = np.random.default_rng(0)
-    codes, effects = rng.integers(300, size=ROWS), rng.choice([-1, 1], 300)
+    codes = rng.integers(300, size=ROWS)
+    effects = rng.choice([-1, 1], 300)
     table = pd.DataFrame({"shop": pd.Categorical(codes)})
     model = clone(COMPACT).fit(table, effects[codes] + rng.normal(size=ROWS))
     assert np.mean((model.predict(table) - effects[codes]) ** 2) < 0.04

@@ -6,7 +6,8 @@ from pilot.fitting.presort import presort
 from pilot.kernels import sorting
 
 DISTRIBUTE = numba.njit(error_model="numpy")(sorting._distribute.py_func)
-LARGEST, SMALLEST = np.finfo(float).max, np.finfo(float).smallest_subnormal
+LARGEST = np.finfo(float).max
+SMALLEST = np.finfo(float).smallest_subnormal
 COLUMNS = {
     "uniform": lambda rng, n: rng.random(n),
     "ties": lambda rng, n: rng.integers(-3, 4, n) / 10,
@@ -33,7 +34,8 @@ def test_it_is_numpys_stable_sort(rows, order, threads):
 @pytest.mark.parametrize("draw", COLUMNS.values(), ids=COLUMNS)
 def test_no_input_takes_more_than_linear_work(draw, monkeypatch):
     """The kernel's outer loop runs in Python here, so that its work can be counted."""
-    n, passes = 3000, []
+    n = 3000
+    passes = []
 
     def counted(values, *rest):
         passes.append(len(values))

@@ -25,7 +25,8 @@ MODELS = [
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
 def test_progress_is_told_only_if_asked_and_changes_nothing(model, capsys):
-    quiet, told = clone(model).fit(X, y), []
+    quiet = clone(model).fit(X, y)
+    told = []
     assert not any(capsys.readouterr())
     clone(model).set_params(verbose=1).fit(X, y)
     assert " of " in capsys.readouterr().out
@@ -39,7 +40,8 @@ def test_progress_is_told_only_if_asked_and_changes_nothing(model, capsys):
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_long_chain_of_lines_gives_python_its_turns(jobs):
     """Ctrl-C is heard whenever Python runs, so the turns are counted and not timed."""
-    rng, turns = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    turns = []
     X = rng.random((20_000, 40)) + rng.random((20_000, 1))
 
     def interrupt(stage, done, whole):
@@ -47,7 +49,8 @@ def test_a_long_chain_of_lines_gives_python_its_turns(jobs):
         if len(turns) == 3:
             raise KeyboardInterrupt
 
-    model, before = pilot.PilotRegressor(n_jobs=jobs, verbose=interrupt), threading.active_count()
+    model = pilot.PilotRegressor(n_jobs=jobs, verbose=interrupt)
+    before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
         model.fit(X, X @ rng.normal(size=40))
     assert turns == [0, 0, 0] and threading.active_count() <= before
@@ -68,7 +71,8 @@ def test_workers_stop_when_the_wait_for_them_ends():
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_a_step_that_cannot_be_cut_up_is_not_waited_for():
-    release, ended = threading.Event(), []
+    release = threading.Event()
+    ended = []
 
     def step():
         os.kill(os.getpid(), signal.SIGINT)

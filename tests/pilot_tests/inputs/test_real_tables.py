@@ -83,7 +83,8 @@ def test_the_level_penalty_is_that_many_variances_a_level(rng):
 
 @every_model
 def test_the_scale_of_relative_weights_does_not_matter(rng, model):
-    X, weight = rng.random((1600, 5)), rng.uniform(0.5, 1.5, 800)
+    X = rng.random((1600, 5))
+    weight = rng.uniform(0.5, 1.5, 800)
     y = 4 * X[:, 0] + rng.normal(size=1600)
     errors = [error(model, X, y, scale * weight) for scale in (1, 3, 1e-200, 1e200)]
     assert errors == pytest.approx([errors[0]] * 4, rel=1e-6)
@@ -92,7 +93,8 @@ def test_the_scale_of_relative_weights_does_not_matter(rng, model):
 
 @pytest.mark.parametrize("refit", [None, "ridge"])
 def test_recency_weights_count_as_their_effective_rows(rng, refit):
-    X, weight = rng.random((2000, 5)), 0.99 ** np.arange(2000)
+    X = rng.random((2000, 5))
+    weight = 0.99 ** np.arange(2000)
     model = PilotRegressor(refit=refit).fit(X, 4 * X[:, 0] + rng.normal(size=2000), weight)
     assert model.get_n_leaves() <= (4 if refit else 1)
     assert model.leaf_equations()["size"].sum() == pytest.approx(199, rel=1e-6)  # (1 + r) / (1 - r)
@@ -102,7 +104,8 @@ def test_whole_weights_count_rows_unless_told_otherwise(rng, houses):
     def rows(weight, **choice):
         return PilotRegressor(**choice).fit(*houses, weight).tree_.nodes["weight"][0]
 
-    counts, survey = rng.integers(1, 4, 400), rng.integers(200, 900, 400)
+    counts = rng.integers(1, 4, 400)
+    survey = rng.integers(200, 900, 400)
     assert rows(counts) == counts.sum() and rows(2) == 800 and rows(2.5) == 400
     assert rows(counts, weight_type="relative") == pytest.approx(
         counts.sum() ** 2 / (counts @ counts)
@@ -115,7 +118,8 @@ def test_whole_weights_count_rows_unless_told_otherwise(rng, houses):
 
 @every_model
 def test_a_gap_can_mean_something(rng, model):
-    rating, skipped = rng.integers(1, 6, 1000).astype(float), rng.random(1000) < 0.2
+    rating = rng.integers(1, 6, 1000).astype(float)
+    skipped = rng.random(1000) < 0.2
     X = pd.DataFrame({"other": rng.random(1000), "rating": np.where(skipped, np.nan, rating)})
     model = clone(model).fit(X, np.where(skipped, 20, rating) + rng.normal(0, 0.1, 1000))
     new = pd.DataFrame({"other": 0.5, "rating": [2, 3, 4, np.nan]})
@@ -133,7 +137,8 @@ def test_a_gap_can_mean_something(rng, model):
 @every_model
 @pytest.mark.parametrize("gaps_at", [4, -9], ids=["off the line", "far off"])
 def test_gaps_leave_no_spike_at_the_median(rng, model, gaps_at):
-    x, missing = rng.uniform(-1, 1, 600), rng.random(600) < 0.12
+    x = rng.uniform(-1, 1, 600)
+    missing = rng.random(600) < 0.12
     y = np.where(missing, gaps_at, 6 * x) + rng.normal(0, 0.3, 600)
     model = clone(model).fit(np.where(missing, np.nan, x)[:, None], y)
     near = np.median(x[~missing]) + np.linspace(-0.1, 0.1, 41)
@@ -153,10 +158,8 @@ def test_gaps_leave_no_spike_at_the_median(rng, model, gaps_at):
     ],
 )
 def test_levels_are_known_again_in_another_type(trained, given):
-    X, y = (
-        pd.DataFrame({"store": pd.Categorical(trained * 20)}),
-        np.tile(np.arange(len(trained)), 20),
-    )
+    X = pd.DataFrame({"store": pd.Categorical(trained * 20)})
+    y = np.tile(np.arange(len(trained)), 20)
     predictions = PilotRegressor().fit(X, y).predict(pd.DataFrame({"store": given}))
     np.testing.assert_allclose(predictions, y[: len(trained)], atol=1e-9)
 
@@ -206,6 +209,7 @@ def test_arrow_types_are_read_as_pandas_own(houses):
     X, y = houses
     X = X.assign(heating=X.heating.astype("category"))
     arrow = pd.read_parquet(io.BytesIO(X.to_parquet()), dtype_backend="pyarrow")
-    model, expected = PilotRegressor().fit(arrow, y), PilotRegressor().fit(X, y)
+    model = PilotRegressor().fit(arrow, y)
+    expected = PilotRegressor().fit(X, y)
     assert model.categories_ == expected.categories_
     assert (model.predict(arrow) == expected.predict(X)).all()

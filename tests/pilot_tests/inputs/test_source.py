@@ -31,7 +31,8 @@ def by_hand(X):
 
 def test_a_date_becomes_its_parts_in_any_form(sales):
     X, y = sales
-    model, plain = PilotRegressor().fit(X, y), PilotRegressor().fit(by_hand(X), y)
+    model = PilotRegressor().fit(X, y)
+    plain = PilotRegressor().fit(by_hand(X), y)
     assert model.date_parts_ == {"sold": ("days", "month", "weekday")} and not plain.date_parts_
     assert list(model.feature_names_in_) == list(by_hand(X))
     forms = [
@@ -97,7 +98,8 @@ def test_codes_are_gaps_in_every_kind_of_column(sales):
 @pytest.mark.filterwarnings("ignore::pilot.UnseenLevelsWarning")
 def test_only_loose_matching_takes_a_table_as_a_file_has_it(houses):
     X, y = houses
-    model, expected = PilotRegressor().fit(X, y), PilotRegressor().fit(X, y).predict(X)
+    model = PilotRegressor().fit(X, y)
+    expected = PilotRegressor().fit(X, y).predict(X)
     shouted = X.assign(town=X.town.str.upper())
     messy = (
         shouted.assign(id=1, area=X.area.astype(object).fillna("?"))

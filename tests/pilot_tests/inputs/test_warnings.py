@@ -8,7 +8,8 @@ import pilot
 from pilot import PilotForestRegressor, PilotRegressor
 
 RNG = np.random.default_rng(0)
-X, Y = pd.DataFrame({"x": RNG.random(600), "k": np.tile(["a", "b"], 300)}), RNG.normal(size=600)
+X = pd.DataFrame({"x": RNG.random(600), "k": np.tile(["a", "b"], 300)})
+Y = RNG.normal(size=600)
 SHOPS = pd.DataFrame({"shop": [f"s{k % 200}" for k in range(600)]})
 NUMBERED = X.set_axis([1, 2], axis=1)
 

@@ -61,7 +61,8 @@ def test_a_forest_takes_a_quarter_of_its_json():
 
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("binary-v*/*.pilot")), ids=lambda p: p.stem)
 def test_released_files_open_and_predict_as_they_did(path):
-    rows, model = pd.read_json(path.with_name("rows.json"), precise_float=True), load(path)
+    rows = pd.read_json(path.with_name("rows.json"), precise_float=True)
+    model = load(path)
     np.testing.assert_allclose(model.predict(rows[model.feature_names_in_]), rows[path.stem], 1e-13)
 
 
@@ -100,7 +101,8 @@ def test_a_false_size_allocates_nothing(unsealed, count):
 @pytest.mark.filterwarnings("ignore")
 def test_whatever_loads_would_load_as_json(houses, unsealed):
     """Bytes are changed behind a correct checksum, so only the checks of the nodes can tell."""
-    rng, start = np.random.default_rng(0), 20 + struct.unpack_from("<Q", unsealed, 12)[0]
+    rng = np.random.default_rng(0)
+    start = 20 + struct.unpack_from("<Q", unsealed, 12)[0]
     places = [*range(start, start + 300), *range(len(unsealed) - 60, len(unsealed))]
     refused = 0
     for place in [*places, *rng.integers(start, len(unsealed), 150)]:
@@ -138,7 +140,8 @@ def keys_of(value):
 def test_json_is_version_1_unless_the_model_needs_more(houses, model, gaps, version):
     X, y = houses
     save(model.fit(X if gaps else X.fillna({"area": 99}), y), "m.json")
-    document, loaded = json.loads(Path("m.json").read_text("utf-8")), load("m.json")
+    document = json.loads(Path("m.json").read_text("utf-8"))
+    loaded = load("m.json")
     released = [json.loads(path.read_text("utf-8")) for path in FIXTURES.glob("model-v1/*.json")]
     known = keys_of([document for document in released if "format" in document])
     assert document["format_version"] == version and (keys_of(document) <= known) == (version == 1)

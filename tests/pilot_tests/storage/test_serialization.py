@@ -37,7 +37,8 @@ def walk(document, row):
         return value if bounds is None else min(max(value, bounds[0]), bounds[1])
 
     def one_tree(tree):
-        node, total = tree["nodes"][0], 0.0
+        node = tree["nodes"][0]
+        total = 0.0
         limits = None if tree["limit"] is None else (-tree["limit"], tree["limit"])
         while node["model"] != "con":
             feature = document["features"][node["feature"]]
@@ -65,7 +66,8 @@ def walk(document, row):
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
-    X, y = houses[0], houses[1] + 300 * houses[0].area.isna()
+    X = houses[0]
+    y = houses[1] + 300 * houses[0].area.isna()
     new = pd.concat([X[:60], X[:20].assign(area=1e4, town="Mons", age=np.nan)])
     save(model.fit(X, y), "a.json", metadata={"unit": "€"})
     loaded = load("a.json")
@@ -89,7 +91,8 @@ def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
     ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def test_released_files_open_and_predict_as_they_did(path):
-    rows, name = pd.read_json(path.with_stem("rows"), precise_float=True), path.stem
+    rows = pd.read_json(path.with_stem("rows"), precise_float=True)
+    name = path.stem
     model = load(path)
     assert not hasattr(model, "tree_") or "Rule 1" in export_rules(model)
     np.testing.assert_allclose(model.predict(rows[model.feature_names_in_]), rows[name], rtol=1e-13)
@@ -166,7 +169,8 @@ def test_a_failed_save_keeps_the_old_file(houses, monkeypatch):
 def test_version_4_and_its_pickles_keep_dates_order_loss_and_intervals(name):
     fixtures = Path(__file__).parents[2] / "fixtures"
     stored = json.loads((fixtures / "model-v4/said.json").read_text("utf-8"))
-    rows, said = pd.DataFrame(stored["rows"]), stored["said"][name]
+    rows = pd.DataFrame(stored["rows"])
+    said = stored["said"][name]
     pickled = pickle.loads((fixtures / f"pickle-v3/{name}.pickle").read_bytes())
     for model in load(fixtures / f"model-v4/{name}.json"), pickled:
         np.testing.assert_allclose(model.predict(rows), said["predictions"], rtol=1e-12)

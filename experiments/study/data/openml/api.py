@@ -107,7 +107,9 @@ def _session(downloader: Downloader) -> Iterator[tuple[Any, dict[str, str]]]:
         if reply.get("task_type_id", _REGRESSION) != _REGRESSION:
             raise SourceError(f"it is not a regression task, but {reply.get('task_type')!r}")
         response = requests.Response()
-        response.status_code, response.encoding, response._content = 200, "utf-8", content
+        response.status_code = 200
+        response.encoding = "utf-8"
+        response._content = content
         response.headers["Content-Encoding"] = "gzip"  # Or the package warns.
         return response
 

@@ -26,7 +26,8 @@ def read_splits(content: bytes) -> Splits:
             quotechar="'",
             skipinitialspace=True,
         ).set_axis([name.lower() for name in found], axis=1)
-        kinds, numbers = lines["type"].str.strip('" '), lines[_NUMBERS].astype(np.int64)
+        kinds = lines["type"].str.strip('" ')
+        numbers = lines[_NUMBERS].astype(np.int64)
     except (ValueError, KeyError, AttributeError, OverflowError):
         raise _damaged("it is not a table of type, rowid, repeat and fold") from None
     if not kinds.isin(["TRAIN", "TEST"]).all() or (numbers != lines[_NUMBERS]).any(axis=None):
@@ -35,7 +36,8 @@ def read_splits(content: bytes) -> Splits:
     repeats, folds = numbers[["repeat", "fold"]].max() + 1
     if numbers[["repeat", "fold"]].min(axis=None) < 0 or len(places) != repeats * folds:
         raise _damaged("it lacks a fold")
-    rows, is_test = numbers.rowid.to_numpy(), (kinds == "TEST").to_numpy()
+    rows = numbers.rowid.to_numpy()
+    is_test = (kinds == "TEST").to_numpy()
     each = [places[repeat, fold] for repeat in range(repeats) for fold in range(folds)]
     pairs = [(rows[fold[~is_test[fold]]], rows[fold[is_test[fold]]]) for fold in each]
     return [pairs[first : first + folds] for first in range(0, len(pairs), folds)]
@@ -45,7 +47,8 @@ def check_splits(splits: Splits, rows: int, task: OpenMLTask) -> None:
     """Each fold must divide all the rows in two, and cross-validation must test each once."""
     for repeat, folds in enumerate(splits):
         for fold, (train, test) in enumerate(folds):
-            both, place = np.concatenate([train, test]), f"fold {fold} of repeat {repeat}"
+            both = np.concatenate([train, test])
+            place = f"fold {fold} of repeat {repeat}"
             beyond = both[(both < 0) | (both >= rows)]
             if len(beyond):
                 raise _damaged(f"{place} names row {beyond[0]}, but the data have {rows:,} rows")

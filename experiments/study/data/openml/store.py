@@ -30,7 +30,8 @@ class Copy(NamedTuple):
 
 def files_to_store(stem: str, content: bytes, copy: Copy) -> dict[str, bytes]:
     """The files as they came, and last a record of them."""
-    files, record = {f"{stem}.data": content}, {"sha256": sha256(content)}
+    files = {f"{stem}.data": content}
+    record = {"sha256": sha256(content)}
     if copy.split_file and copy.task_target:
         files[f"{stem}.splits"] = copy.split_file
         record |= {"task_target": copy.task_target, "splits_sha256": sha256(copy.split_file)}

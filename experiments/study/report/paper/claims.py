@@ -18,7 +18,8 @@ HOLDS = "holds"
 WEAK = "not established"
 FAILS = "does not hold"
 NO_VERDICT = "no verdict"
-_OTHER_TREES, _LINEAR = ["fried", "cart", "m5"], ["ridge", "lasso"]
+_OTHER_TREES = ["fried", "cart", "m5"]
+_LINEAR = ["ridge", "lasso"]
 # The thresholds that `RULES` explains.
 _EXTREME = 3
 _COMPARABLE = 1.15
@@ -71,7 +72,8 @@ def raw_claims() -> Iterator[tuple[str, Rule]]:
         yield f"PILOT beats {_title(rival)} on most data sets", partial(_beats, "pilot", rival)
     yield "PILOT has the lowest mean ratio", partial(_is_lowest, "mean")
     yield "PILOT's ratios have the lowest standard deviation", partial(_is_lowest, "std")
-    linear, table = _linear_sets(), published("none")
+    linear = _linear_sets()
+    table = published("none")
     others = table.index.difference(linear)
     suit_cart = table.index[table.cart < table[_LINEAR].min(axis=1)]
     for text, datasets, rivals in [

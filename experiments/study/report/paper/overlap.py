@@ -43,7 +43,8 @@ class PaperOverlap:
         mse = _shared_mse(scores)
         if mse.empty or mse.shape[1] < 2 or scores.manifest.gaps != "fill":
             return None
-        preprocessing, base = scores.manifest.preprocessing, scores.reference
+        preprocessing = scores.manifest.preprocessing
+        base = scores.reference
         untransformed = None
         if preprocessing != "none" and base and base.manifest.preprocessing == "none":
             untransformed = _shared_mse(base).reindex(mse.index)
@@ -129,6 +130,7 @@ def _shared_mse(scores: Scores) -> pd.DataFrame:
 
 def _is_unchanged(manifest: Manifest, name: str) -> bool:
     """Whether the run has one of the paper's methods with its default settings."""
-    record, usual = manifest.methods.get(name), BUILT_IN[name]
+    record = manifest.methods.get(name)
+    usual = BUILT_IN[name]
     wanted: tuple[object, ...] = usual.path, usual.categories, {}
     return record is not None and (record.estimator, record.categories, record.params) == wanted

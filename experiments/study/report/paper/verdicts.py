@@ -121,7 +121,8 @@ def _verdicts(
     tables = tabulate(scores)
     if not (tables):
         return []
-    by_split, verdicts = list(filter(None, map(tabulate, splits))), []
+    by_split = list(filter(None, map(tabulate, splits)))
+    verdicts = []
     tables = tables._replace(splits=tuple(split.ratios for split in by_split))
     without = {name: _without(tables, name) for name in tables.ratios.index}
     pairs = statistics.pairs(scores.mse, scores.distinct_mse)
@@ -190,7 +191,8 @@ def _paper_tables(scores: Scores) -> RatioTables | None:
     overlap = PaperOverlap.of(scores)
     if not (overlap) or "pilot" not in overlap.mse:
         return None
-    is_raw, untransformed = scores.manifest.preprocessing == "none", overlap.untransformed
+    is_raw = scores.manifest.preprocessing == "none"
+    untransformed = overlap.untransformed
     lowest = (overlap.mse if untransformed is None else untransformed).min(axis=1)
     if not is_raw:
         untransformed = (

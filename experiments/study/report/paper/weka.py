@@ -28,20 +28,23 @@ def weka_table(scores: Scores, overlap: PaperOverlap | None) -> TextTable | None
     if not overlap or not {"pilot", "ridge", "m5", *wanted} <= {*overlap.mse, *runs}:
         return None
     last, raw, scaled = (runs[key] for key in wanted)
-    ours, theirs = overlap.mse, overlap.theirs
+    ours = overlap.mse
+    theirs = overlap.theirs
     columns = {"Our M5": ours.m5, "Weka, last": last, "Weka, first": np.minimum(raw, scaled)}
     table = pd.DataFrame(columns).div(ours.ridge, axis=0).assign(Paper=theirs.m5 / theirs.ridge)
     table = table.reindex(ours.index).dropna()
     if table.empty:
         return None
     pilots = [(mse.pilot / mse.ridge)[table.index] for mse in (ours, ours, ours, theirs)]
-    is_scaled, rows = scaled < raw, list[TableRow]()
+    is_scaled = scaled < raw
+    rows: list[TableRow] = []
     for name, row in table.iterrows():
         texts = list(map(number, row))
         texts[2] = f"({texts[2]})" if is_scaled[name] else texts[2]
         rows.append([scores.dataset_title(name), *texts])
     wins = [(pilot < table[name]).sum() for pilot, name in zip(pilots, table, strict=True)]
-    logs, others = np.log(table), list(table)[:-1]
+    logs = np.log(table)
+    others = list(table)[:-1]
     footer: list[TableRow] = [
         ["Geometric mean", *map(number, geometric_mean(table))],
         [f"PILOT wins, of {len(table)}", *map(str, wins)],

@@ -25,7 +25,8 @@ _lock = threading.RLock()
 def run_on_cluster(
     cells: Sequence[Cell], data: Mapping[str, bytes], address: str
 ) -> Generator[tuple[Cell, Outcome], None, None]:
-    client, run = _connect(address), uuid.uuid4().hex
+    client = _connect(address)
+    run = uuid.uuid4().hex
     from distributed import as_completed
 
     futures: dict[Any, Cell] = {}

@@ -27,7 +27,9 @@ class Stopwatch(event.Listener):
     """
 
     def __init__(self, send: Callable[[str], None]) -> None:
-        self._send, self._depth, self._running = send, 0, False
+        self._send = send
+        self._depth = 0
+        self._running = False
         self._paused_at = self._lost = 0.0
 
     def on_start(self, _: Any) -> None:
@@ -75,7 +77,8 @@ class Evaluator:
                     "as after an edit while it runs"
                 )
             if cell.fold != self._fold:
-                self._prepared, self._fold = PreparedFold(self._dataset, cell.fold), cell.fold
+                self._prepared = PreparedFold(self._dataset, cell.fold)
+                self._fold = cell.fold
             return _evaluate(cell, self._prepared, self._stopwatch)
         except Exception as error:
             return Outcome("error", message=f"raised {describe(error)}")

@@ -119,12 +119,14 @@ class Supervisor:
 
     def _await_outcome(self, limit: float | None) -> Outcome:
         """Wait for the worker's result. The time limit pauses while the worker compiles."""
-        remaining, since = limit or threading.TIMEOUT_MAX, 0.0
+        remaining = limit or threading.TIMEOUT_MAX
+        since = 0.0
         timer = threading.Timer(remaining, self._expire)
         try:
             while not isinstance(message := pickle.load(self._process.stdout), Outcome):
                 if message == "run":
-                    since, timer = time.monotonic(), threading.Timer(remaining, self._expire)
+                    since = time.monotonic()
+                    timer = threading.Timer(remaining, self._expire)
                     timer.start()
                 elif message == "pause":
                     timer.cancel()

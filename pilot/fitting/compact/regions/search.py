@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.fitting.compact.branches import Branch, Term
+from pilot.fitting.compact.branches import Branch, Regressor
 from pilot.fitting.compact.problem import Problem
 from pilot.fitting.compact.regions.equations import RegionEquation, fit_equation
 from pilot.fitting.compact.regions.splits import Split, best_splits
@@ -165,6 +165,6 @@ def _as_tree(problem: Problem, root: _Node, leaves: int) -> Branch:
         (columns, cuts, ranks), first = node.equation.terms, problem.table.first_level
         for column, cut, slope in zip(columns.tolist(), cuts, node.equation.slopes, strict=True):
             members = np.flatnonzero(ranks[first[column] : first[column + 1]] >= cut).tolist()
-            branch.terms[Term(column, tuple(members) or None)] = slope
+            branch.terms[Regressor(column, tuple(members) or None)] = slope
         branch.constant = node.equation.intercept
     return branches[root]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from pilot.fitting.compact.branches import Branch, Shape, Term
+from pilot.fitting.compact.branches import Branch, Regressor, Shape
 from pilot.fitting.compact.problem import Problem
 from pilot.fitting.compact.terms.regression import Fit, Places, Regression, Sums
 from pilot.kernels.layout import Array, Floats
@@ -13,14 +13,16 @@ _BATCH_ROWS = 20_000
 
 class Design:
     def __init__(
-        self, problem: Problem, top: Branch, sets: dict[Branch, list[Term]], adds: bool
+        self, problem: Problem, top: Branch, sets: dict[Branch, list[Regressor]], adds: bool
     ) -> None:
         """`sets` are each branch's candidates among the sets of levels.
 
         Without `adds`, the only other candidates are the terms that the tree has.
         """
         self.problem, self.top, self._sets = problem, top, sets
-        numbers = map(Term, np.flatnonzero(problem.may_slope & ~problem.has_levels & adds).tolist())
+        numbers = map(
+            Regressor, np.flatnonzero(problem.may_slope & ~problem.has_levels & adds).tolist()
+        )
         in_use = (term for branch in top.walk() for term in branch.terms)
         offered = (term for terms in sets.values() for term in terms)
         self.candidates = list(dict.fromkeys([*numbers, *in_use, *offered]))
@@ -57,7 +59,7 @@ class Design:
             line[:] = term.of(self.problem.table.columns[term.column][rows])
         return values
 
-    def listed(self) -> list[tuple[Branch, Term]]:
+    def listed(self) -> list[tuple[Branch, Regressor]]:
         return [
             (self.shape.branches[k], self.candidates[c]) for k, c in zip(*self.terms, strict=True)
         ]

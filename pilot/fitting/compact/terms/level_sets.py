@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pilot.fitting.compact.branches import Branch, Term
+from pilot.fitting.compact.branches import Branch, Regressor
 from pilot.fitting.compact.problem import Problem
 from pilot.fitting.compact.regions.equations import ranked_level_sets
 from pilot.kernels.layout import Array, Floats
@@ -10,7 +10,7 @@ from pilot.kernels.layout import Array, Floats
 _MOST_OFFERS, _FURTHER_CUTS = 40, 4
 
 
-def renew_level_sets(problem: Problem, top: Branch) -> dict[Branch, list[Term]]:
+def renew_level_sets(problem: Problem, top: Branch) -> dict[Branch, list[Regressor]]:
     """Replace each branch's sets by as many from a new ranking of the levels. Return further ones.
 
     A branch ranks the levels by their whole effect on its rows, with what the branches below add.
@@ -30,7 +30,7 @@ def renew_level_sets(problem: Problem, top: Branch) -> dict[Branch, list[Term]]:
         for found in sets[(sets["gain"] > 0) & problem.may_slope[sets["column"]]]:
             column = int(found["column"])
             is_member = ranks[first[column] : first[column + 1]] >= found["cut"]
-            term = Term(column, tuple(np.flatnonzero(is_member).tolist()))
+            term = Regressor(column, tuple(np.flatnonzero(is_member).tolist()))
             if counts.get(column):
                 branch.terms[term], counts[column] = 0.0, counts[column] - 1
                 groups[column] += is_member
@@ -44,7 +44,7 @@ def renew_level_sets(problem: Problem, top: Branch) -> dict[Branch, list[Term]]:
             )
             change = old - (next(sums) / next(sums).clip(1e-300))[group[codes]]
             residual[rows] += change - np.average(change, weights=weight)
-    chosen: dict[Branch, list[Term]] = {}
+    chosen: dict[Branch, list[Regressor]] = {}
     for _, branch, term in sorted(offers, key=lambda offer: -offer[0])[:_MOST_OFFERS]:
         chosen.setdefault(branch, []).append(term)
     return chosen

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.fitting.compact.branches import Branch, Term
+from pilot.fitting.compact.branches import Branch, Regressor
 from pilot.fitting.compact.problem import ROUNDING, Problem
 from pilot.fitting.compact.terms.design import Design
 from pilot.fitting.compact.terms.regression import Extension, Fit, Places
@@ -31,7 +31,7 @@ class _Join(NamedTuple):
 
 class Selection(Design):
     def __init__(
-        self, problem: Problem, top: Branch, sets: dict[Branch, list[Term]], adds: bool = True
+        self, problem: Problem, top: Branch, sets: dict[Branch, list[Regressor]], adds: bool = True
     ) -> None:
         super().__init__(problem, top, sets, adds)
         self._signs = problem.signs[[term.column for term in self.candidates]]
@@ -39,7 +39,7 @@ class Selection(Design):
         self._lengths = 1 + listed / _LEVELS_PER_NUMBER
         self.price = 0.0  # What the last number that the budget forced out had gained.
 
-    def _list_length(self, term: Term) -> int:
+    def _list_length(self, term: Regressor) -> int:
         members = len(term.levels or ())
         return max(min(members, self.problem.level_counts[term.column] - members) - 1, 0)
 

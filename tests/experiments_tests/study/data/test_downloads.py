@@ -116,7 +116,8 @@ def test_a_mirror_can_be_a_url(server):
 
 
 def test_an_unreachable_host_is_not_tried_for_every_data_set(monkeypatch, capsys):
-    tries, send = [], HTTPAdapter.send
+    tries = []
+    send = HTTPAdapter.send
     monkeypatch.setattr(HTTPAdapter, "send", lambda *a, **k: tries.append(1) or send(*a, **k))
     host = f"http://127.0.0.1:{loopback.free_port()}"
     specs = {f"set{k}": spec(f"{host}/a{k}", f"{host}/b{k}") for k in range(20)}
@@ -126,7 +127,8 @@ def test_an_unreachable_host_is_not_tried_for_every_data_set(monkeypatch, capsys
 
 @pytest.mark.parametrize("way", ["direct", "no_proxy alone", "a redirect", "a proxy"])
 def test_a_silent_name_server_is_not_waited_for(server, monkeypatch, way):
-    look_up, silent = socket.getaddrinfo, server.url.replace("127.0.0.1", "localhost")
+    look_up = socket.getaddrinfo
+    silent = server.url.replace("127.0.0.1", "localhost")
 
     def hang(host, *rest):
         if host == "127.0.0.1":
@@ -152,7 +154,8 @@ PACKED = gzip.compress(CONTENT * 50)
     ids=["a .gz file", "packed in transit", "both", "neither"],
 )
 def test_content_encoding(server, sent, expected):
-    server.routes["/a"], told = [loopback.reply(200, sent, **{"Content-Encoding": "gzip"})], []
+    server.routes["/a"] = [loopback.reply(200, sent, **{"Content-Encoding": "gzip"})]
+    told = []
     wanted = spec(f"{server.url}/a", content=expected)
     assert fetcher().fetch("toy", wanted, lambda *now: told.append(now)).content == expected
     assert told[-1] == (len(sent), len(sent))
@@ -191,7 +194,8 @@ def test_retry_after_is_obeyed_up_to_a_limit(server, status, capsys):
 
 @pytest.fixture
 def tls(monkeypatch):
-    authority, context = trustme.CA(), ssl.create_default_context(ssl.ReadContext.CLIENT_AUTH)
+    authority = trustme.CA()
+    context = ssl.create_default_context(ssl.ReadContext.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path("authority.pem")
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", "authority.pem")
@@ -202,7 +206,8 @@ def tls(monkeypatch):
 
 @pytest.mark.parametrize("fault, reason", [("cut", "was cut|broke"), (0.5, "handshake took too")])
 def test_a_handshake_is_tried_again_and_the_host_is_not_given_up(tls, fault, reason):
-    url, limits = f"{tls.url}/a", {"connect_seconds": 0.2, "deadline_seconds": 30}
+    url = f"{tls.url}/a"
+    limits = {"connect_seconds": 0.2, "deadline_seconds": 30}
     downloader = fetcher(silence_seconds=0.2, **limits).downloader
     tls.handshakes = [fault] * 3
     with pytest.raises(SourceError, match=reason):
@@ -230,10 +235,8 @@ def test_a_certificate_that_is_not_trusted(tls, monkeypatch):
     ],
 )
 def test_a_proxys_answer_is_named(server, monkeypatch, scheme, status, tries, reason):
-    host, port = (
-        f"127.0.0.1:{loopback.free_port()}",
-        server.server_port if status else loopback.free_port(),
-    )
+    host = f"127.0.0.1:{loopback.free_port()}"
+    port = server.server_port if status else loopback.free_port()
     monkeypatch.setenv(f"{scheme}_proxy", f"http://me:secret@127.0.0.1:{port}")
     monkeypatch.setenv("no_proxy", "elsewhere")
     server.routes |= {host: [status], f"http://{host}/a": [status]}

@@ -46,7 +46,8 @@ def words(text):
 
 
 def test_a_suite_of_real_tables_gives_the_errors_of_a_plain_loop(cli, openml, server):
-    tables, expected = {}, {}
+    tables = {}
+    expected = {}
     for task, name, folds, repeats in (1, "abalone", 4, 1), (2, "yacht", 2, 3), (3, "energy", 1, 1):
         data = real_dataset(name)
         tables[task] = data.X.assign(y=data.y)[:600]
@@ -89,7 +90,8 @@ def test_rows_keep_their_places_and_the_task_sets_the_target(cli, openml):
 
 
 def test_other_splits_are_other_cells(cli, openml):
-    lines, config = openml.task(1, SMALL, 3), write_config(datasets=[{"openml_task": 1}])
+    lines = openml.task(1, SMALL, 3)
+    config = write_config(datasets=[{"openml_task": 1}])
     cli("run", config)
     shutil.rmtree("cache")
     openml.splits(1, lines.assign(rowid=29 - lines.rowid))

@@ -65,7 +65,8 @@ def test_recipe_details():
 
 def test_the_superconductor_recipe_on_a_sample_that_never_passes_for_the_data():
     lines = mirror_file("superconductor/train_subset_2518.csv").read_bytes().splitlines(True)
-    content, spec = Fetched(b"".join(lines + lines[1:4])), registry()["superconductor"]
+    content = Fetched(b"".join(lines + lines[1:4]))
+    spec = registry()["superconductor"]
     dataset = read_dataset(content, spec.model_copy(update={"raw_shape": None}))
     assert dataset.X.shape == (len(set(lines[1:])), 81) and dataset.target == "critical_temp"
     with pytest.raises(InputError, match="21263"):

@@ -19,7 +19,8 @@ distributed = pytest.importorskip("distributed", reason="needs the extra `cluste
 def cluster(tmp_path):
     """A real scheduler and two workers, each in a folder of its own."""
     port = free_port()
-    address, common = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    address = f"tcp://127.0.0.1:{port}"
+    common = ["--host", "127.0.0.1", "--no-dashboard"]
     common += ["--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", address, "--nthreads", "1", "--no-nanny"]
     processes = []
@@ -76,7 +77,8 @@ def test_results_that_leave_with_their_worker_are_waited_for(cli, cluster, monke
     def lag(journal, *stored):
         if not journal.outcomes:
             wait_for(lambda: sum(cells_by_worker().values()) >= 19)
-            held, pids = cells_by_worker(), client.run(os.getpid)
+            held = cells_by_worker()
+            pids = client.run(os.getpid)
             staying, leaving = (
                 psutil.Process(pids[worker]) for worker in sorted(held, key=held.get)
             )

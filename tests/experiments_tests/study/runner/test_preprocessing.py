@@ -123,7 +123,8 @@ def test_nothing_is_learned_from_the_test_fold(preprocessing):
         {"x": rng.lognormal(size=50), "g": pd.Categorical(list("ab") * 25, list("abc"))}
     )
     X.loc[::7, "x"] = np.nan
-    fold, changed = Fold("", 5, 0, 2, preprocessing), X.copy()
+    fold = Fold("", 5, 0, 2, preprocessing)
+    changed = X.copy()
     train, test = split(Dataset(X, np.zeros(50), "y"), 5, 0, 2)
     changed.loc[test, ["x", "g"]] = 1e6, "c"
     one, other = (
@@ -143,7 +144,8 @@ def test_many_levels_give_few_columns():
 
 
 def test_folds_respect_groups_and_time():
-    codes, X = rng.integers(0, 20, 200), pd.DataFrame({"x": np.zeros(200)})
+    codes = rng.integers(0, 20, 200)
+    X = pd.DataFrame({"x": np.zeros(200)})
     for index in range(5):
         train, test = split(Dataset(X, np.zeros(200), "y", groups=codes), 5, 0, index)
         assert not set(codes[train]) & set(codes[test]) and len(train) + len(test) == 200

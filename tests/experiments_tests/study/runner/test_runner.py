@@ -35,7 +35,8 @@ def test_numbers_are_scikit_learns_whatever_the_jobs(cli):
     printed = cli("run", config, "--jobs", 1)
     cli("run", config, "--jobs", 2, "--out", "two")
     assert Path("out/mse.csv").read_bytes() == Path("two/mse.csv").read_bytes()
-    cells, (X, y) = read_cells(), load_diabetes(return_X_y=True, scaled=False)
+    cells = read_cells()
+    (X, y) = load_diabetes(return_X_y=True, scaled=False)
     for name, model in ("pilot", PilotRegressor()), ("kneighborsregressor", KNeighborsRegressor(9)):
         splits = [KFold(5, shuffle=True, random_state=seed) for seed in (42, 43)]
         expected = [
@@ -55,10 +56,8 @@ def test_numbers_are_scikit_learns_whatever_the_jobs(cli):
 
 def test_only_what_changed_is_refitted(cli):
     Path("own.csv").write_text("x,y\n" + "".join(f"{k},{k % 7}\n" for k in range(30)), "utf-8")
-    datasets, methods = (
-        [toy("a"), {"path": "own.csv", "target": "y"}],
-        [probe("p"), probe("q", shift=1)],
-    )
+    datasets = [toy("a"), {"path": "own.csv", "target": "y"}]
+    methods = [probe("p"), probe("q", shift=1)]
     assert run(cli, datasets=datasets, methods=methods)[1] == 8
     assert run(cli, methods=methods[::-1], datasets=datasets[::-1], time_limit=50)[1] == 0
     methods[1] = probe("q", shift=2)
@@ -243,7 +242,8 @@ def test_cells_with_gaps_kept_never_join_those_with_gaps_filled(cli):
 
 def test_a_run_adds_to_a_version_1_folder(cli):
     shutil.copytree(Path(__file__).parents[3] / "fixtures" / "results-v1", "out")
-    old, manifest = read_cells(), json.loads(Path("out/manifest.json").read_text("utf-8"))
+    old = read_cells()
+    manifest = json.loads(Path("out/manifest.json").read_text("utf-8"))
     run(cli, **{key: manifest[key] for key in ("folds", "seed", "preprocessing")})
     kept = read_cells().query("carried")
     assert (

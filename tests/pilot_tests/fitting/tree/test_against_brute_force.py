@@ -91,7 +91,8 @@ def test_the_longest_blocks():
 def test_a_value_far_from_the_rest(far):
     X, y = make_friedman1(120, 5, noise=0.5, random_state=2)
     X[7, 3] = X[9, 0] = far
-    ours, oracle = PilotRegressor().fit(X, y), BruteForcePilot().fit(X, y)
+    ours = PilotRegressor().fit(X, y)
+    oracle = BruteForcePilot().fit(X, y)
     np.testing.assert_allclose(ours.predict(X), oracle.predict(X), atol=1e-7)
 
 

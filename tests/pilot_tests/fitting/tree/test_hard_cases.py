@@ -100,7 +100,8 @@ def test_shift_and_scale_give_the_same_tree(refit, seed, x_scale, x_shift, y_sca
 @pytest.mark.parametrize("seed", range(3))
 def test_row_order_does_not_matter(make, seed):
     X, y = problem(seed)
-    X, order = (X * 8).round(), np.random.default_rng(seed).permutation(len(y))
+    X = (X * 8).round()
+    order = np.random.default_rng(seed).permutation(len(y))
     expected = make().fit(X, y).predict(X + 0.25)
     np.testing.assert_allclose(
         make().fit(X[order], y[order]).predict(X + 0.25), expected, atol=1e-8

@@ -31,10 +31,8 @@ def test_a_region_is_a_blend_of_scikit_learns_ridges_by_real_leave_one_out(n, p)
 
 def test_twice_the_penalty_keeps_the_papers_splits(houses):
     X, y = houses
-    plain, refit = (
-        PilotRegressor().fit(X, y),
-        PilotRegressor(refit="ridge", penalty=2, level_penalty=0).fit(X, y),
-    )
+    plain = PilotRegressor().fit(X, y)
+    refit = PilotRegressor(refit="ridge", penalty=2, level_penalty=0).fit(X, y)
     ranks = [np.unique(model.apply(X), return_inverse=True)[1] for model in (plain, refit)]
     assert (ranks[0] == ranks[1]).all()
 

@@ -13,7 +13,8 @@ from pilot.fitting.compact.regions.thresholds import round_between
 
 
 def problem_of(X, y, weight, terms, signs=0):
-    p, allowed = X.shape[1], np.ones(X.shape[1], bool)
+    p = X.shape[1]
+    allowed = np.ones(X.shape[1], bool)
     limits = Limits(80, 2, terms, 9, 5, 1, 0, allowed, allowed, np.zeros(p) + signs)
     table = Table(np.ascontiguousarray(X.T), y, weight, weight, np.zeros(p + 1, np.int64))
     return Problem(
@@ -31,7 +32,8 @@ def least_squares(X, y, weight):
 @pytest.mark.parametrize("signs", [0, 1])
 def test_the_terms_are_nearly_the_best_subset_and_their_slopes_exact(seed, signs):
     rng = np.random.default_rng(seed)
-    X, weight = rng.normal(size=(203, 7)) + rng.normal(size=(203, 1)), rng.uniform(0.2, 3, 203)
+    X = rng.normal(size=(203, 7)) + rng.normal(size=(203, 1))
+    weight = rng.uniform(0.2, 3, 203)
     y = X @ rng.normal(size=7) + rng.normal(size=203)
     equation = fit_equation(problem_of(X, y, weight, 3, signs), np.arange(203))
     rss, solution = least_squares(X[:, equation.terms.column], y, weight)
@@ -50,9 +52,11 @@ def test_the_terms_are_nearly_the_best_subset_and_their_slopes_exact(seed, signs
 @pytest.mark.parametrize("seed", range(4))
 def test_a_splits_gain_is_that_of_two_regressions(seed):
     rng = np.random.default_rng(seed)
-    X, weight = rng.integers(0, 9, (401, 3)).astype(float), rng.uniform(0.5, 2, 401)
+    X = rng.integers(0, 9, (401, 3)).astype(float)
+    weight = rng.uniform(0.5, 2, 401)
     y = X[:, 0] * X[:, 1] + rng.normal(size=401)
-    problem, rows = problem_of(X, y, weight, 3), np.arange(401)
+    problem = problem_of(X, y, weight, 3)
+    rows = np.arange(401)
     whole = least_squares(X, y, weight)[0]
 
     def gain(right):

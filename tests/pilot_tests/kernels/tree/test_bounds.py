@@ -18,7 +18,8 @@ def sums_of(x, r, w):
 
 @numba.njit(error_model="numpy")
 def bound(x, r, w, a, b):
-    before, after = sums_of(x[:a], r[:a], w[:a]), sums_of(x[b:], r[b:], w[b:])
+    before = sums_of(x[:a], r[:a], w[:a])
+    after = sums_of(x[b:], r[b:], w[b:])
     squares = broadcast((w[a:b] * r[a:b] * r[a:b]).sum())
     return lane(least_rss(before, sums_of(x[a:b], r[a:b], w[a:b]), after, squares), 0)
 
@@ -51,8 +52,10 @@ def test_no_cut_adds_less_than_the_bound(draw):
     rng = np.random.default_rng(0)
     for _ in range(100):
         a, after = rng.integers(2, 200, 2)
-        b, n = a + 8, a + 8 + after
-        x, w = np.sort(draw(rng, n)), rng.lognormal(0, rng.choice([0, 2]), n)
+        b = a + 8
+        n = a + 8 + after
+        x = np.sort(draw(rng, n))
+        w = rng.lognormal(0, rng.choice([0, 2]), n)
         r = rng.choice([0, 0.1, 1]) * rng.normal(size=n) + rng.choice([0, 1], 2) @ [
             np.arange(n) > rng.integers(a, b),
             (np.arange(n) >= a) & (np.arange(n) < b),  # The lines gain most by moving to this.
