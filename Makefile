@@ -11,11 +11,16 @@ PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 smoke: .venv/.base
 	$(RUN) configs/smoke.yaml
 
-test: .venv/.dev
+test: .venv/.dev .venv/.kernels
 	$(BIN)/pytest -q $(PARALLEL)
 
-quick: .venv/.dev
+quick: .venv/.dev .venv/.kernels
 	$(BIN)/pytest -q --first-cases -m "not slow and not workers" $(PARALLEL)
+
+# Once, and not in each of the tests' processes.
+.venv/.kernels: $(shell find pilot/kernels -name '*.py') experiments/baselines/m5_kernels.py | .venv/.dev
+	$(BIN)/python tests/support/compile_kernels.py
+	@touch $@
 
 # The paper's Tables 1 and 2 are in results/raw, and its Table 3 in results/yeo_johnson.
 tables: .venv/.base
@@ -93,8 +98,9 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
+# Most of these packages' modules are never imported, so pip need not compile them.
 .venv/.dev .venv/.docs .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	@touch .venv/.base $@ $(if $(filter dev,$*),.venv/.docs)
 
 # One at a time, since a peer may have no wheel for this system. A study that needs it says so.

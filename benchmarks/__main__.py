@@ -30,6 +30,7 @@ SECTIONS = [
     "noise_column",
     "compact",
     "evidence",
+    "libraries",
     "switches",
 ]
 ROOT = Path(__file__).parents[1]

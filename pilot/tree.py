@@ -128,7 +128,7 @@ class Tree:
     def side_levels(self, index: int) -> tuple[Array, Array]:
         """The level codes that a categorical node saw on its left, and on its right."""
         start = self.nodes["first_level"][index]
-        (left, right) = self.nodes["level_count"][index]
+        left, right = self.nodes["level_count"][index]
         return self.levels[start : start + left], self.levels[start + left : start + left + right]
 
     def _descend(self, X: Floats) -> tuple[Floats, Array]:

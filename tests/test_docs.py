@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -31,32 +32,87 @@ def test_python_examples(page):
         "\n".join(blocks(page, "pycon")), {}, page.name, "", 0
     )
     result = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
-    assert result.attempted and not result.failed
+    assert result.attempted
+    assert not result.failed
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/own-data.md"])
-def test_commands_on_a_users_table(cli, houses, name):
-    X, y = houses
-    X.assign(id=X.index, price=y).to_csv("houses.csv", index=False)
-    X[:9].assign(id=range(9)).to_csv("new.csv", index=False)
-    (block,) = (block for block in blocks(ROOT / name, "sh") if "houses.csv" in block)
-    for line in block.splitlines():
-        words = shlex.split(line, comments=True)
-        cli(*words[1:], *["--methods", "pilot", "--jobs", 1] * (words[1] == "compare"))
-    assert len(scored := pd.read_csv("predictions.csv")) == 9
-    for twin in blocks(ROOT / name, "python"):
-        page = Path("model.html").read_text("utf-8")
-        exec(twin, found := {})
-        assert found["predictions"] == pytest.approx(scored.prediction, rel=1e-12)
-        assert found["intervals"] == pytest.approx(scored[["lower", "upper"]].to_numpy(), rel=1e-12)
-        assert Path("model.html").read_text("utf-8") == page
+@pytest.fixture
+def example_table(capsys):
+    runpy.run_path(str(ROOT / "examples/houses.py"))
+    capsys.readouterr()
+
+
+@pytest.mark.slow
+def test_the_readmes_commands_and_its_python_agree(cli, example_table):
+    (commands,) = (block for block in blocks(PAGES[0], "sh") if "houses.csv" in block)
+    for line in commands.splitlines():
+        cli(*shlex.split(line, comments=True)[1:])
+    scored = pd.read_csv("predictions.csv")
+    assert len(scored) == 3
+    page = Path("model.html").read_text("utf-8")
+
+    (script,) = blocks(PAGES[0], "python")
+    names = {}
+    exec(script, names)
+    assert names["predictions"] == pytest.approx(scored.prediction, rel=1e-12)
+    assert names["intervals"] == pytest.approx(scored[["lower", "upper"]].to_numpy(), rel=1e-12)
+    assert Path("model.html").read_text("utf-8") == page
+
+
+def words_and_numbers(text):
+    """The text without its numbers and its layout, and its numbers."""
+    number = r"-?\d+(?:,\d{3})*(?:\.\d+)?"
+    numbers = [float(found.replace(",", "")) for found in re.findall(number, text)]
+    return re.sub(number, "#", text).replace("─", "").split(), numbers
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_each_command_prints_what_its_guide_shows(cli, example_table, page):
+    Path("flats.csv").write_text(blocks(ROOT / "docs/reading-files.md", "text")[0], "utf-8")
+    Path("shallow.yaml").write_text(blocks(ROOT / "docs/own-study.md", "yaml")[0], "utf-8")
+    for block in blocks(page, "console"):
+        command, _, shown = block.partition("\n")
+        printed = cli(*shlex.split(command)[2:]).out
+        if "Fit (s)" in shown:  # Times vary, and they are the only numbers with three decimals.
+            shown, printed = (re.sub(r"(?<=\.\d\d) +\d+\.\d{3}", "", t) for t in (shown, printed))
+        words, numbers = words_and_numbers(printed)
+        shown_words, shown_numbers = words_and_numbers(shown)
+        assert words == shown_words
+        assert numbers == pytest.approx(shown_numbers, rel=0.02, abs=0.01)
+
+
+def test_the_commands_that_share_a_model(cli, example_table):
+    cli("fit", "houses.csv", "--target", "price", "--out", "model.json")
+    (commands,) = blocks(ROOT / "docs/own-data.md", "sh")
+    printed = [cli(*shlex.split(line)[1:]).out for line in commands.splitlines()]
+    assert "price" in Path("model.html").read_text("utf-8")
+    assert 'FROM "houses"' in printed[-1]
+
+
+def test_measurements_stand_on_three_pages():
+    measured = {page.name for page in PAGES if "<!-- bench" in page.read_text("utf-8")}
+    assert measured == {"accuracy.md", "performance.md", "reliability.md"}
+
+
+def test_the_map_from_the_paper_names_functions_that_exist():
+    rows = re.findall(r"(?m)^\| .* in \[.*", (ROOT / "docs/algorithm.md").read_text("utf-8"))
+    plain_source = (ROOT / "tests/support/brute_force.py").read_text("utf-8")
+    assert len(rows) > 10
+    for row in rows:
+        _, plain, tuned = row.strip("| ").split(" | ")
+        for name in re.findall(r"(\w+)`", plain):
+            assert f"def {name}(" in plain_source
+        for names, path in re.findall(r"([^;]*) in \[.*?\]\((.*?)\)", tuned):
+            for name in re.findall(r"`(\w+)`", names):
+                assert f"def {name}(" in (ROOT / "docs" / path).read_text("utf-8")
 
 
 def test_the_example_config():
-    Path("c.yaml").write_text(blocks(ROOT / "docs/own-study.md", "yaml")[0], "utf-8")
+    Path("c.yaml").write_text(blocks(ROOT / "docs/configs.md", "yaml")[0], "utf-8")
     study = load_study(Path("c.yaml"))
     study.check_methods("c.yaml")
-    assert len(study.datasets) == 4 and len(study.methods) == 3
+    assert len(study.datasets) == 4
+    assert len(study.methods) == 3
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "results/README.md"], ids=lambda page: page.name)
@@ -86,13 +142,15 @@ def test_the_index_lists_every_folder_of_results(committed_results):
 
 
 def test_the_readme_shows_the_table_and_the_findings_of_results(committed_results):
-    footer = re.findall(
-        r"(?m)^\| (?:Mean|Std) .*", (committed_results / "raw/ratios.md").read_text("utf-8")
-    )
-    assert len(footer) == 2 and " ".join(footer) in README
+    table = re.findall(r"(?m)^\|.*", (committed_results / "raw/ratios.md").read_text("utf-8"))
+    assert len(table) > 20
+    assert "\n".join(table) in PAGES[0].read_text("utf-8")
     findings = (committed_results / "raw/findings.md").read_text("utf-8")
     gaps = re.findall(r"(?m)^\| \w+ \| ([\d.]+%) \| \d+ of", findings)
-    assert "| Gap to the paper | {} | | {} | {} | {} | {} |".format(*gaps) in README
+    assert (
+        "{} for PILOT, {} for Lasso, {} for FRIED, {} for CART and {} for M5".format(*gaps)
+        in README
+    )
     wins = re.findall(
         r"PILOT wins, of 19 .* (\d+) \| (\d+) \|",
         (committed_results / "weka/findings.md").read_text("utf-8"),
@@ -100,6 +158,7 @@ def test_the_readme_shows_the_table_and_the_findings_of_results(committed_result
     assert "PILOT wins {} of 19, and in the paper {}.".format(*wins[0]) in README
 
 
+@pytest.mark.slow
 def test_the_readmes_claims(committed_results):
     folders = (
         committed_results / name for name in ("raw_repeated", "yeo_johnson_repeated", "ablation")

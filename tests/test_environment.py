@@ -76,7 +76,8 @@ def test_windows_ends_a_workers_whole_tree(monkeypatch):
     monkeypatch.setattr(subprocess, "run", lambda command, **_: calls.append(command))
     worker.start()
     worker.abort()
-    assert start.call_args.kwargs["creationflags"] == 512 and calls[0][:3] == [
+    assert start.call_args.kwargs["creationflags"] == 512
+    assert calls[0][:3] == [
         "taskkill",
         "/F",
         "/T",
@@ -85,7 +86,8 @@ def test_windows_ends_a_workers_whole_tree(monkeypatch):
 
 def test_no_n_jobs_follows_joblib():
     with joblib.parallel_config(n_jobs=2):
-        assert thread_count(None) == 2 and thread_count(1) == 1
+        assert thread_count(None) == 2
+        assert thread_count(1) == 1
     assert thread_count(None) == 1
 
 
@@ -101,4 +103,5 @@ def test_an_ascii_locale_and_a_disabled_compiler_change_nothing(houses):
     }.items():
         process = launch(*command.split(), env=os.environ | plain)
         printed, told = process.communicate()
-        assert process.returncode == 0 and expected in printed, told
+        assert process.returncode == 0, told
+        assert expected in printed

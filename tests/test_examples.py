@@ -32,13 +32,15 @@ def test_counts_with_exposure():
 
 def test_from_a_model_to_sql():
     found = run("model_to_sql")
-    assert len(found["scored"]) == 500 and found["difference"] < 1e-9
+    assert len(found["scored"]) == 500
+    assert found["difference"] < 1e-9
 
 
 @pytest.mark.slow
 @pytest.mark.workers
 def test_your_own_method():
     mse = run("own_method")["mse"]
-    assert mse.shape == (3, 4) and (mse.broken_lines < mse.cart).all()
+    assert mse.shape == (3, 4)
+    assert (mse.broken_lines < mse.cart).all()
     manifest = json.loads(Path("build/own_method/manifest.json").read_text("utf-8"))
     assert manifest["versions"]["pilot-bench"] == pilot.__version__

@@ -62,7 +62,7 @@ def _path(X: np.ndarray, y: np.ndarray, alphas: np.ndarray) -> tuple[np.ndarray,
     LARS is exact, and far faster than coordinate descent on correlated columns. It can go astray
     on collinear ones, so its solutions are checked, and coordinate descent does the rest.
     """
-    (n, p) = X.shape
+    n, p = X.shape
     centre = X.mean(axis=0)
     X = X - centre
     mean = y.mean()

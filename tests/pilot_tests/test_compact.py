@@ -38,8 +38,10 @@ def test_the_budget_holds_and_the_equations_are_the_predictions(shops, leaves, t
     model = compact(leaves, terms, min_samples_leaf=12).fit(X, y)
     table = model.leaf_equations()
     counts = terms_of(model)
-    assert len(table) == model.get_n_leaves() <= leaves and table["size"].min() >= 12
-    assert max(counts) <= terms and sum(counts) == model.get_n_terms()
+    assert len(table) == model.get_n_leaves() <= leaves
+    assert table["size"].min() >= 12
+    assert max(counts) <= terms
+    assert sum(counts) == model.get_n_terms()
     assert leaves > 8 or (len(table), max(counts)) == (leaves, terms)
     values, inside = by_the_table(table, X, model.apply(X))
     assert inside.all()
@@ -53,7 +55,8 @@ def test_one_leaf_finds_the_least_squares_equation_and_sets_of_levels(shops):
     assert [row.a, row.b, row.c, row["shop = s1"], row["shop = s28"]] == pytest.approx(
         [2, 0, -3, 4, 4], abs=0.01
     )
-    assert "shop = s2" not in row and "[shop in {s1, s4, s7" in row.equation
+    assert "shop = s2" not in row
+    assert "[shop in {s1, s4, s7" in row.equation
 
 
 @pytest.mark.parametrize("noise", [0, 0.02, 0.3])
@@ -63,7 +66,8 @@ def test_a_known_tree_is_found_with_no_leaf_to_spare(noise):
     y = np.where(X.a > 0.6, 3 + 4 * X.b - 2 * X.c, X.d - 3 * X.b) + rng.normal(0, noise, 1000)
     model = compact().fit(X, y)
     table = model.leaf_equations()
-    assert len(table) == 2 and model.tree_.nodes["threshold"][0] == pytest.approx(0.6, abs=0.003)
+    assert len(table) == 2
+    assert model.tree_.nodes["threshold"][0] == pytest.approx(0.6, abs=0.003)
     expected = [[0, 0, -3, 0, 1, 0], [3, 0, 4, -2, 0, 0]]
     np.testing.assert_allclose(table[["intercept", *X]], expected, atol=1e-3 + noise)
 
@@ -78,7 +82,8 @@ def test_a_split_is_found_that_no_single_column_shows():
 def test_noise_gets_next_to_no_tree(rows):
     rng = np.random.default_rng(0)
     model = compact(64, 10).fit(rng.random((rows, 8)), rng.normal(size=rows))
-    assert model.get_n_leaves() <= 2 and model.get_n_terms() <= 6
+    assert model.get_n_leaves() <= 2
+    assert model.get_n_terms() <= 6
 
 
 def test_collinear_spectra_keep_their_precision():

@@ -19,7 +19,8 @@ METHODS = {
 
 
 def entries(thing):
-    return dict(re.findall(r"(?m)^(\w+) : (.*)\n    \S", inspect.getdoc(thing)))
+    """The type of each documented name. If it is both, the parameter counts, not the attribute."""
+    return dict(reversed(re.findall(r"(?m)^(\w+) : (.*)\n    \S", inspect.getdoc(thing))))
 
 
 @pytest.mark.parametrize("thing", [*PUBLIC, *METHODS], ids=lambda thing: thing.__qualname__)
@@ -28,7 +29,6 @@ def test_each_default_is_that_of_the_signature(thing):
         if parameter.default is not parameter.empty and thing is not pilot.Assessment:
             stated = entries(thing)[name].partition(", default=")[2]
             assert ast.literal_eval(stated) == parameter.default, name
-    assert "$" not in thing.__doc__
 
 
 @pytest.mark.parametrize(

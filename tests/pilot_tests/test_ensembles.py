@@ -5,6 +5,7 @@ from sklearn.datasets import make_friedman1
 
 import pilot.fitting.training
 from pilot import PilotBoostingRegressor, PilotForestRegressor, PilotRegressor
+from pilot.kernels.tree.partition import copy
 
 X, y = make_friedman1(2400, 8, noise=1, random_state=0)
 TRAIN = (X[:600], y[:600])
@@ -37,7 +38,8 @@ def test_one_sort_serves_every_tree(kind, monkeypatch):
     monkeypatch.setattr(
         pilot.fitting.training, "presort", lambda *given: calls.append(1) or presort(*given)
     )
-    assert len(kind(6, random_state=0).fit(*TRAIN).trees_) >= 5 and len(calls) == 1
+    assert len(kind(6, random_state=0).fit(*TRAIN).trees_) >= 5
+    assert len(calls) == 1
 
 
 def test_a_forests_tree_is_the_tree_on_its_bootstrap_sample():
@@ -46,7 +48,8 @@ def test_a_forests_tree_is_the_tree_on_its_bootstrap_sample():
             *TRAIN
         )
     unseen = ~np.isnan(forest.oob_prediction_)
-    assert forest.trees_[0].nodes["weight"][0] == 600 and 0.3 < unseen.mean() < 0.44
+    assert forest.trees_[0].nodes["weight"][0] == 600
+    assert 0.3 < unseen.mean() < 0.44
     seen_leaves = set(forest.trees_[0].apply(TRAIN[0][~unseen]))
     assert seen_leaves == set(np.flatnonzero(forest.trees_[0].nodes["model"] == 0))
     assert (forest.oob_prediction_[unseen] == forest.predict(TRAIN[0])[unseen]).all()
@@ -89,7 +92,8 @@ def test_boosting_is_the_textbook_recursion():
             X
         )
         np.testing.assert_allclose(stage, expected)
-    assert len(stages) == 5 and (stages[-1] == model.predict(X)).all()
+    assert len(stages) == 5
+    assert (stages[-1] == model.predict(X)).all()
 
 
 def test_early_stopping_ends_soon_on_noise():
@@ -170,33 +174,29 @@ def test_wrong_validation_rows_are_named(given, message):
         PilotBoostingRegressor().fit(*TRAIN, **given)
 
 
-@pytest.mark.parametrize("levels", [0, 8])
-def test_boosting_leaves_out_a_noise_column_where_it_would_hurt(levels):
+@pytest.mark.slow
+def test_boosting_leaves_out_a_noise_column_where_it_would_hurt():
     """On a grid with little noise, a random column offers far more splits than the real ones."""
-    ratios = []
-    unused = []
+
+    def fit(X, y):
+        model = PilotBoostingRegressor(random_state=0).fit(X[:600], y[:600])
+        return model, 1 - model.score(X[600:], y[600:])
+
+    ratios = {"number": [], "levels": []}
     for seed in range(4):
         rng = np.random.default_rng(seed)
         X = pd.DataFrame(rng.integers(0, 4, (1500, 4))).add_prefix("x")
-        y = (
-            np.sin(X.x0 * X.x1)
-            + X.x2 * (X.x3 % 2)
-            + np.cos(X.sum(axis=1))
-            + rng.normal(0, 0.1, 1500)
-        )
-        noisy = X.assign(
-            z=rng.integers(0, levels, 1500).astype(str) if levels else rng.random(1500)
-        )
-        models = [
-            PilotBoostingRegressor(random_state=0).fit(table[:600], y[:600]) for table in (X, noisy)
-        ]
-        clean, spoilt = (
-            1 - m.score(table[600:], y[600:]) for m, table in zip(models, (X, noisy), strict=True)
-        )
-        ratios.append(spoilt / clean)
-        unused.append(models[1].feature_importances_ == 0)
-    assert np.mean(unused, axis=0).tolist() == [0, 0, 0, 0, 1]
-    assert np.mean(ratios) < 1.1  # Two fits on the same columns differ by about 8%.
+        signal = np.sin(X.x0 * X.x1) + X.x2 * (X.x3 % 2) + np.cos(X.sum(axis=1))
+        y = signal + rng.normal(0, 0.1, 1500)
+        _, clean_error = fit(X, y)
+        levels = copy.deepcopy(rng).integers(0, 8, 1500).astype(str)
+        for kind, noise in {"number": rng.random(1500), "levels": levels}.items():
+            model, error = fit(X.assign(z=noise), y)
+            assert (model.feature_importances_ == 0).tolist() == [False] * 4 + [True]
+            ratios[kind].append(error / clean_error)
+    # Two fits on the same columns differ by about 8%.
+    assert np.mean(ratios["number"]) < 1.1
+    assert np.mean(ratios["levels"]) < 1.1
 
 
 @pytest.mark.parametrize("rows, seen", [(2000, 1500), (100_000, 27_500), (400_000, 60_000)])

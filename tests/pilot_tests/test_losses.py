@@ -55,7 +55,8 @@ def test_the_compact_tree_finds_a_glm(loss):
     glm = kind(alpha=0, tol=1e-8).fit(design, y / years, years)
     assert [found[name] for name in TRUTH] == pytest.approx(glm.coef_, abs=0.02)
     assert [found[name] for name in TRUTH] == pytest.approx(list(TRUTH.values()), abs=0.025)
-    assert model.get_size() == 4 and found["intercept"] == pytest.approx(0.5, abs=0.02)
+    assert model.get_size() == 4
+    assert found["intercept"] == pytest.approx(0.5, abs=0.02)
     information = 3 * len(y) if loss == "gamma" else y.sum()
     error = model.effects().set_index("term").std_error["a"]
     assert error == pytest.approx(information**-0.5, rel=0.15)
@@ -65,14 +66,15 @@ def test_the_compact_tree_finds_a_glm(loss):
 def test_boosting_nears_the_truth_and_beats_squared_error(loss):
     from scipy.stats import gamma
 
-    (X, y, _) = simulated(loss, 3000)
-    (new, truth, best) = simulated(loss, 10_000, 1)
+    X, y, _ = simulated(loss, 3000)
+    new, truth, best = simulated(loss, 10_000, 1)
     if loss in ("absolute_error", "quantile"):
         best = best * gamma.ppf(0.9 if loss == "quantile" else 0.5, 3) / 3
     model = PilotBoostingRegressor(**settings(loss)).fit(X, y)
     squared = PilotBoostingRegressor(random_state=0).fit(X, y).predict(new).clip(0.05)
     ideal, ours, plain = (METRICS[loss](truth, p) for p in (best, model.predict(new), squared))
-    assert ours < 1.08 * ideal and ours < plain
+    assert ours < 1.08 * ideal
+    assert ours < plain
     assert loss != "quantile" or 0.88 < np.mean(truth <= model.predict(new)) < 0.92
     np.testing.assert_allclose(list(model.staged_predict(new[:9]))[-1], model.predict(new[:9]))
 
@@ -90,12 +92,14 @@ def test_the_report_has_the_loss_and_outlives_saving(loss):
         assert report.d2 == pytest.approx(d2)
     new, truth, _ = simulated(loss, 3000, 1)
     lower, upper = model.predict_interval(new).T
-    assert 0.87 < np.mean((lower <= truth) & (truth <= upper)) < 0.96 and lower.min() >= 0
+    assert 0.87 < np.mean((lower <= truth) & (truth <= upper)) < 0.96
+    assert lower.min() >= 0
     for name in "m.json", "m.pilot":
         pilot.save(model, name)
         assert (pilot.load(name).predict_interval(new) == model.predict_interval(new)).all()
         assert str(pilot.load(name).assessment_) == str(report)
-    assert ("D²" in (page := pilot.export_page(model))) and "squared error" not in page
+    assert "D²" in (page := pilot.export_page(model))
+    assert "squared error" not in page
 
 
 def test_everything_that_shows_a_log_link_agrees_with_predict(compact, database):
@@ -139,7 +143,8 @@ def test_a_count_is_proportional_to_its_exposure(database):
     model = PilotCompactRegressor(**settings("poisson")).fit(X, y)
     np.testing.assert_allclose(model.predict(X.assign(years=3 * X.years)), 3 * model.predict(X))
     assert model.predict(X).sum() == pytest.approx(y.sum(), rel=0.01)
-    assert not model.predict(X.assign(years=0)).any() and not model.feature_importances_[-1]
+    assert not model.predict(X.assign(years=0)).any()
+    assert not model.feature_importances_[-1]
     for wrong in np.nan, -1.0:
         with pytest.raises(ValueError, match="'years' is missing or negative"):
             model.predict(X.assign(years=wrong))
@@ -178,5 +183,6 @@ def test_awkward_targets_give_sound_predictions(loss, case):
     models = [PilotBoostingRegressor(100, quantile=0.9, **options)]
     for model in models + [PilotCompactRegressor(**options)] * (loss in ("poisson", "gamma")):
         predictions = model.fit(X, y).predict(X)
-        assert predictions.min() > 0 and predictions.max() < 2 * y.max()
+        assert predictions.min() > 0
+        assert predictions.max() < 2 * y.max()
         assert case not in ("constant", "tiny", "huge") or np.allclose(predictions, y, 0.3, 0)

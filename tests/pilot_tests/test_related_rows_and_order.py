@@ -61,18 +61,22 @@ def test_whole_groups_or_the_latest_rows_are_held_out(kind, role, monkeypatch):
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"unit": rng.integers(0, 24, 480), "x": rng.random(480)})
     kind().assess(X, X.x + rng.random(480), **{role: "unit"}, folds=2)
-    assert len(found) >= 12 and 0.15 < len(found[0][1]) / 480 < 0.35
+    assert len(found) >= 12
+    assert 0.15 < len(found[0][1]) / 480 < 0.35
     for trained, held, _ in found:
-        assert not set(trained) & set(held) and (role == "groups" or trained.max() < held.min())
+        assert not set(trained) & set(held)
+        assert role == "groups" or trained.max() < held.min()
 
 
 def test_every_tree_of_boosting_keeps_the_limits():
     X = np.random.default_rng(0).uniform(-1, 1, (2000, 3))
     model = PilotBoostingRegressor(5, max_depth=2, min_samples_leaf=200, random_state=0)
     model.fit(X, 10 * X[:, 0] * X[:, 1] + X[:, 2])
-    assert model.start_trees_ and model.n_estimators_ == len(model.trees_) <= 5
+    assert model.start_trees_
+    assert model.n_estimators_ == len(model.trees_) <= 5
     for tree in model.start_trees_ + model.trees_:
-        assert tree.nodes["weight"].min() >= 200 and np.sum(tree.nodes["model"] == 0) <= 4
+        assert tree.nodes["weight"].min() >= 200
+        assert np.sum(tree.nodes["model"] == 0) <= 4
 
 
 def test_without_truncation_boosting_has_no_floor():
@@ -92,7 +96,8 @@ def test_without_signal_boosting_is_no_worse_than_the_mean(noise):
         model = PilotBoostingRegressor(random_state=0).fit(X[:1000], y[:1000])
         mse = np.mean((model.predict(X[1000:]) - y[1000:]) ** 2)
         ratios.append(mse / np.mean((y[:1000].mean() - y[1000:]) ** 2))
-    assert np.median(ratios) < 1.001 and max(ratios) < 1.02
+    assert np.median(ratios) < 1.001
+    assert max(ratios) < 1.02
 
 
 def graded(codes):
@@ -108,7 +113,8 @@ def test_a_level_that_training_lacked_lies_between_its_neighbours(kind):
     model = kind(random_state=0).fit(graded(codes), 10 * codes + rng.normal(size=600))
     pilot.save(model, "m.json")
     found = pilot.load("m.json").predict(pd.DataFrame({"grade": GRADES}))
-    assert found[2] - 1 < found[3] < found[4] + 1 and model.categories_ == [tuple(GRADES)]
+    assert found[2] - 1 < found[3] < found[4] + 1
+    assert model.categories_ == [tuple(GRADES)]
     assert (found == model.predict(graded(range(5)))).all()
     paper = PilotRegressor().fit(graded(codes), 10 * codes)
     assert paper.predict(graded([3])) == pytest.approx(0, abs=1e-9)

@@ -149,7 +149,8 @@ def test_memory_order_and_batches_do_not_change_predictions():
     expected = np.concatenate([model.predict(X[k : k + 1]) for k in range(0, 9000, 50)])
     for same in X, np.asfortranarray(X), np.repeat(X, 2, axis=1)[:, ::2]:
         assert (model.predict(same)[::50] == expected).all()
-    assert X.flags.writeable and (before == X).all()
+    assert X.flags.writeable
+    assert (before == X).all()
 
 
 def test_types_are_shipped():

@@ -1,11 +1,66 @@
-"""PILOT straight from the paper: least squares for every candidate, and a logarithm for each BIC.
+"""PILOT as the paper writes it: least squares for every candidate, and a logarithm for each BIC.
 
-It shares no code with the package.
+It shares no code with the package, whose trees the tests compare with these. The numbers of
+sections, algorithms and equations are the paper's.
 """
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
+# The node models of section 2.2, from simple to complex, with their degrees of freedom.
 FREEDOM = {"con": 1, "lin": 2, "pcon": 5, "blin": 5, "plin": 7}
+
+
+@dataclass
+class Node:
+    model: str
+    column: int = -1
+    pivot: float = 0.0  # The last value on the left of a numeric split.
+    threshold: float = 0.0  # Values up to this go left.
+    # For a split on levels: the levels of the smaller child, and whether that is the left one.
+    levels: np.ndarray | None = None
+    levels_go_left: bool = True
+    low: float = -np.inf  # The feature's range in training.
+    high: float = np.inf
+    coefficients: np.ndarray | None = None
+    children: list = field(default_factory=list)
+
+    def goes_left(self, x):
+        if self.levels is None:
+            return x <= self.threshold
+        return np.isin(x, self.levels) == self.levels_go_left
+
+    def design(self, x):
+        """The model's design matrix. x is measured from the pivot, for numerical accuracy."""
+        ones = np.ones(len(x))
+        u = x - self.pivot
+        if self.model == "con":
+            return ones[:, None]
+        if self.model == "lin":
+            return np.array([ones, u]).T
+        left = self.goes_left(x)
+        if self.model == "pcon":
+            return np.array([left, ~left], float).T
+        if self.model == "blin":
+            return np.array([ones, u * left, u * ~left]).T
+        return np.array([left, ~left, u * left, u * ~left]).T
+
+    def fit(self, x, residuals, weights):
+        """Find the coefficients by weighted least squares, and return the RSS."""
+        root = np.sqrt(weights)
+        design = self.design(x) * root[:, None]
+        norms = np.sqrt((design**2).sum(axis=0))
+        self.coefficients = np.linalg.lstsq(design / norms, residuals * root)[0] / norms
+        errors = residuals * root - design @ self.coefficients
+        return errors @ errors
+
+    def truncate_feature(self, x):
+        """The second truncation (section 2.4)."""
+        return x.clip(self.low, self.high)
+
+    def predict(self, x):
+        return self.design(self.truncate_feature(x)) @ self.coefficients
 
 
 class BruteForcePilot:
@@ -22,130 +77,132 @@ class BruteForcePilot:
         categorical_features=(),
         criterion="bic",
     ):
-        self.cost = np.log if criterion == "bic" else lambda n: 2
         self.max_depth = max_depth
-        self.min_split = min_samples_split
+        # A sum of weights may miss a limit by rounding.
+        self.min_split = min_samples_split - 1e-9
         self.min_leaf = min_samples_leaf - 1e-9
         freedom = FREEDOM | (degrees_of_freedom or {})
         self.freedom = {m: 1 + penalty * (freedom[m] - 1) for m in ("con", *node_models)}
         self.truncation = truncation
         self.clip_features = clip_features
         self.categorical = set(categorical_features)
+        self.criterion = criterion
 
     def fit(self, X, y, sample_weight=None):
-        w = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
-        X = X[w > 0]
-        y = y[w > 0]
-        w = w[w > 0]
-        w = w if (w % 1 == 0).all() else w * w.sum() / (w @ w)
+        """Algorithm 1: centre y, so that its range is [-B, B], and build the tree."""
+        weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight, float)
+        X = X[weights > 0]
+        y = y[weights > 0]
+        weights = weights[weights > 0]
+        if (weights % 1).any():  # Relative weights sum to the effective sample size.
+            weights = weights * weights.sum() / (weights @ weights)
         self.centre = (y.max() + y.min()) / 2
-        self.half_range = np.ptp(y) / 2
-        self.limit = np.inf if self.truncation is None else self.truncation * self.half_range
+        self.B = np.ptp(y) / 2
         self.preorder = []
         self.gains = np.zeros(X.shape[1])
-        self.root = self._grow(X, y - self.centre, w, np.zeros(len(y)), 0)
+        self.root = self.build_tree(X, y - self.centre, weights, np.zeros(len(y)), depth=0)
         return self
 
-    def predict(self, X):
-        return self.centre + np.array([self.root(row, 0.0) for row in X])
+    def bic(self, rss, n, model):
+        """Equation (1)."""
+        cost = np.log(n) if self.criterion == "bic" else 2
+        return n * np.log(rss / n) + self.freedom[model] * cost
 
-    def _clip(self, total):
-        return np.clip(total, -self.limit, self.limit)
+    def truncate_prediction(self, predictions):
+        """The first truncation (section 2.4)."""
+        limit = np.inf if self.truncation is None else self.truncation * self.B
+        return np.clip(predictions, -limit, limit)
 
-    def _candidates(self, x, r, w, column):
-        """Yield (model, design as a function of x, goes-left as a function of x)."""
+    def numeric_candidates(self, x, column):
+        """Every model at every pivot. A line needs 5 distinct values (section 2.2)."""
         values = np.unique(x)
-        if column in self.categorical:
-            means = np.array([np.average(r[x == v], weights=w[x == v]) for v in values])
-            for cut in np.sort(means)[:-1]:
-                low = means <= cut + 1e-10 * r.std()
-                left_weight = w[np.isin(x, values[low])].sum()
-                left_is_larger = left_weight >= w.sum() - left_weight
-
-                def left(z, low=low, larger=left_is_larger):
-                    return ~np.isin(z, values[~low]) if larger else np.isin(z, values[low])
-
-                yield "pcon", lambda z, left=left: [left(z), ~left(z)], left
-            return
         if len(values) >= 5:
-            yield "lin", lambda z: [z * 0 + 1, z - x.mean()], None
-        for count in range(1, len(values)):
-            k = values[count - 1]
-            t = (values[count - 1] + values[count]) / 2
+            yield Node("lin", column, pivot=x.mean())
+        for n_left in range(1, len(values)):
+            pivot = values[n_left - 1]
+            midpoint = (pivot + values[n_left]) / 2
+            yield Node("pcon", column, pivot, midpoint)
+            if len(values) >= 5 and n_left > 1:
+                yield Node("blin", column, pivot, pivot)
+            if min(n_left, len(values) - n_left) >= 5:
+                yield Node("plin", column, pivot, midpoint)
 
-            def left(z, t=t):
-                return z <= t
+    def categorical_candidates(self, x, column, residuals, weights):
+        """pcon between the levels, in the order of their mean residuals."""
+        levels = np.unique(x)
+        means = np.array([np.average(residuals[x == c], weights=weights[x == c]) for c in levels])
+        for cut in np.sort(means)[:-1]:
+            is_left = means <= cut + 1e-10 * residuals.std()
+            left_weight = weights[np.isin(x, levels[is_left])].sum()
+            left_is_smaller = left_weight < weights.sum() - left_weight
+            smaller = levels[is_left == left_is_smaller]
+            yield Node("pcon", column, levels=smaller, levels_go_left=left_is_smaller)
 
-            def two_lines(z, t=t, k=k):
-                return [z <= t, z > t, (z - k) * (z <= t), (z - k) * (z > t)]
-
-            yield "pcon", lambda z, t=t: [z <= t, z > t], left
-            if len(values) >= 5 and count > 1:
-                yield (
-                    "blin",
-                    lambda z, k=k: [z * 0 + 1, np.minimum(z - k, 0), np.maximum(z - k, 0)],
-                    lambda z, k=k: z <= k,
-                )
-            if min(count, len(values) - count) >= 5:
-                yield "plin", two_lines, left
-
-    def _select(self, X, r, w, con_rss):
-        n = w.sum()
-        root_w = np.sqrt(w)
-
-        def bic(rss, model):
-            rss = max(rss, 1e-13 * con_rss)
-            return n * np.log(rss / n) + self.freedom[model] * self.cost(n)
-
-        found = [(bic(con_rss, "con"), "con", -1, None, None, None)]
+    def select_model(self, X, residuals, weights):
+        """Algorithm 2: the candidate with the lowest BIC."""
+        n = weights.sum()
+        con = Node("con")
+        con_rss = con.fit(X[:, 0], residuals, weights)
+        scored = [(self.bic(con_rss, n, "con"), con)]
         for column, x in enumerate(X.T):
-            for model, design, left in self._candidates(x, r, w, column):
-                if model not in self.freedom:
+            if column in self.categorical:
+                candidates = self.categorical_candidates(x, column, residuals, weights)
+            else:
+                candidates = self.numeric_candidates(x, column)
+            for node in candidates:
+                if node.model not in self.freedom:
                     continue
-                if left and min(w[left(x)].sum(), w[~left(x)].sum()) < self.min_leaf:
+                left_weight = weights @ node.goes_left(x)
+                if node.model != "lin" and min(left_weight, n - left_weight) < self.min_leaf:
                     continue
-                A = np.column_stack(design(x)) * root_w[:, None]
-                norms = np.linalg.norm(A, axis=0)
-                beta = np.linalg.lstsq(A / norms, r * root_w)[0] / norms
-                rss = np.sum((r * root_w - A @ beta) ** 2)
-                found.append((bic(rss, model), model, column, design, left, beta))
-        lowest = min(entry[0] for entry in found)
-        tied = [entry[1:] for entry in found if entry[0] <= lowest + 1e-10 * n]
-        return min(tied, key=lambda entry: (list(FREEDOM).index(entry[0]), entry[1]))
+                rss = max(node.fit(x, residuals, weights), 1e-13 * con_rss)
+                scored.append((self.bic(rss, n, node.model), node))
+        lowest = min(bic for bic, _ in scored)
+        tied = [node for bic, node in scored if bic <= lowest + 1e-10 * n]
+        return min(tied, key=lambda node: (list(FREEDOM).index(node.model), node.column))
 
-    def _grow(self, X, y, w, total, depth):
-        r = y - total
-        mean = np.average(r, weights=w)
-        con_rss = w @ (r - mean) ** 2
-        model = "con"
-        exact = con_rss <= w.sum() * (3e-14 * self.half_range) ** 2
-        if depth < self.max_depth and w.sum() >= self.min_split - 1e-9 and not exact:
-            model, column, design, left, beta = self._select(X, r, w, con_rss)
-        if model != "con":
-            x = X[:, column]
-            clips = self.clip_features and column not in self.categorical
-            low, high = (x.min(), x.max()) if clips else (-np.inf, np.inf)
+    def build_tree(self, X, y, weights, predictions, depth):
+        """Algorithm 3. `predictions` is what the nodes above have added up to."""
+        residuals = y - predictions
+        n = weights.sum()
+        node = leaf = Node("con")
+        con_rss = leaf.fit(X[:, 0], residuals, weights)
+        is_exact = con_rss <= n * (3e-14 * self.B) ** 2
+        if depth < self.max_depth and n >= self.min_split and not is_exact:
+            node = self.select_model(X, residuals, weights)
 
-            def advance(z, before):
-                return self._clip(before + np.column_stack(design(z.clip(low, high))) @ beta)
+        x = X[:, node.column]
+        if self.clip_features and node.levels is None:
+            node.low = x.min()
+            node.high = x.max()
+        predictions = self.truncate_prediction(predictions + node.predict(x))
+        rss = weights @ (y - predictions) ** 2
+        if node.model == "lin" and rss >= (weights @ residuals**2) * (1 - 2.0**-34):
+            node = leaf  # The truncation has undone the line, which would repeat for ever.
 
-            after = advance(x, total)
-            rss = w @ (y - after) ** 2
-            if model == "lin" and rss >= (w @ r**2) * (1 - 2.0**-34):
-                model = "con"
-        if model == "con":
-            self.preorder.append(("con", -1))
-            return lambda row, before: self._clip(before + mean)
+        self.preorder.append((node.model, node.column))
+        if node.model == "con":
+            return node
+        self.gains[node.column] += max(con_rss - rss, 0)
+        if node.model == "lin":
+            node.children = [self.build_tree(X, y, weights, predictions, depth)]
+            return node
+        for rows in node.goes_left(x), ~node.goes_left(x):
+            child = self.build_tree(X[rows], y[rows], weights[rows], predictions[rows], depth + 1)
+            node.children.append(child)
+        return node
 
-        self.preorder.append((model, column))
-        self.gains[column] += max(con_rss - rss, 0)
-        if model == "lin":
-            child = self._grow(X, y, w, after, depth)
-            return lambda row, before: child(row, advance(row[[column]], before)[0])
-        children = [self._grow(X[s], y[s], w[s], after[s], depth + 1) for s in (left(x), ~left(x))]
+    def predict(self, X):
+        return np.array([self.predict_row(row) for row in X])
 
-        def route(row, before):
-            z = row[[column]]
-            return children[0 if left(z)[0] else 1](row, advance(z, before)[0])
-
-        return route
+    def predict_row(self, row):
+        """Algorithm 4."""
+        prediction = 0.0
+        node = self.root
+        while True:
+            x = row[[node.column]]
+            prediction = self.truncate_prediction(prediction + node.predict(x)[0])
+            if node.model == "con":
+                return self.centre + prediction
+            goes_right = node.model != "lin" and not node.goes_left(x)[0]
+            node = node.children[goes_right]

@@ -52,7 +52,7 @@ def grow_tree(
 ) -> Tree:
     """Grow a tree. `columns` is partitioned in place, so it cannot be used again."""
     n = len(y)
-    (low, high) = y_range
+    low, high = y_range
     centre = low / 2 + high / 2
     half_range = high / 2 - low / 2
     # The paper centres y, and calls its half range B. We also divide y by a power of two near B,

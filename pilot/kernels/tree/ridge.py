@@ -97,7 +97,7 @@ def _blend_penalties(
     `scores` are the rows' principal components. A row's leave-one-out residual is its residual over
     1 - leverage, where the leverage is 1 / n + Σ score² / (eigenvalue + penalty).
     """
-    (n, k) = scores.shape
+    n, k = scores.shape
     count = len(penalties)
     mass = weight.sum()
     projections = r @ scores

@@ -36,22 +36,23 @@ def test_m5_does_not_depend_on_the_order_of_its_sums():
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names x86's features")
 @pytest.mark.slow
-def test_all_six_methods_agree_with_other_kernels():
+def test_all_six_methods_agree_with_other_kernels(cli, monkeypatch):
     X, y = full_of_ties()
     X.assign(y=y).to_csv("ties.csv", index=False)
     datasets = [{"name": "ties", "path": "ties.csv", "target": "y"}]
-    environment = dict(os.environ)
+
     if MIRROR.is_dir():
         datasets += [name for name in ("residential", "communities") if real_dataset(name)]
-        environment["PILOT_BENCH_MIRROR"] = str(MIRROR)
+        monkeypatch.setenv("PILOT_BENCH_MIRROR", str(MIRROR))
     config = write_config(
         datasets=datasets, methods=["pilot", "ridge", "lasso", "fried", "cart", "m5"]
     )
-    machines = {"here": {}, "there": ANOTHER_MACHINE | {"NUMBA_CACHE_DIR": "numba"}}
-    for out, changes in machines.items():
-        run = launch("run", config, "--out", out, "--jobs", 1, env=environment | changes)
-        told = run.communicate()[1]
-        assert run.returncode == 0, told
-    here, there = (read_cells(out).mse for out in machines)
+    cli("run", config, "--out", "here")
+    environment = os.environ | ANOTHER_MACHINE | {"NUMBA_CACHE_DIR": "numba"}
+    run = launch("run", config, "--out", "there", "--jobs", 1, env=environment)
+    told = run.communicate()[1]
+    assert run.returncode == 0, told
+    here = read_cells("here").mse
+    there = read_cells("there").mse
     assert len(here) == here.count() == 12 * len(datasets)
     np.testing.assert_allclose(there, here, rtol=1e-6)

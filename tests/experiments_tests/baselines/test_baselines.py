@@ -117,8 +117,10 @@ def test_weka_takes_levels_and_gaps_and_errs_with_the_response_first(houses):
         model = WekaM5(jar=WEKA, version="3.9.3", **options).fit(X[:300], y[:300])
         return model.score(X[300:].assign(heating="wood"), y[300:])
 
-    assert score() == pytest.approx(score(standardise=True), abs=0.01) and score() > 0.85
-    assert score(response="first") < score() - 0.05 and not list(Path().iterdir())
+    assert score() == pytest.approx(score(standardise=True), abs=0.01)
+    assert score() > 0.85
+    assert score(response="first") < score() - 0.05
+    assert not list(Path().iterdir())
 
 
 def test_weka_says_what_it_lacks(cli, monkeypatch):
@@ -178,7 +180,8 @@ def test_the_committed_results_agree_with_other_implementations(
         pd.read_csv(path, index_col=0) for path in (committed_results / "raw/mse.csv", PEER_MSE)
     )
     ratios = (measured[ours] / peers[theirs]).dropna()
-    assert len(ratios) == 19 and np.exp(np.log(ratios).mean()) == pytest.approx(1, abs=tolerance)
+    assert len(ratios) == 19
+    assert np.exp(np.log(ratios).mean()) == pytest.approx(1, abs=tolerance)
 
 
 def test_the_sizes_of_the_trees():
@@ -198,7 +201,8 @@ def test_the_peers_take_levels_and_gaps(houses, name):
     pytest.importorskip(name, reason="needs the extra `peers`")
     X, y = houses
     model = MethodEntry(name=name).method.build(seed=0).fit(X[:300], y[:300])
-    assert model.score(X[300:], y[300:]) > 0.85 and not list(Path().iterdir())
+    assert model.score(X[300:], y[300:]) > 0.85
+    assert not list(Path().iterdir())
     assert np.isfinite(model.predict(X.assign(town="Mons", age=np.nan))).all()
     if name == "cubist":
         slopes = model.model_.coeffs_.drop(columns=["(Intercept)", "committee", "rule"])

@@ -27,6 +27,7 @@ def predictions(printed):
     return pd.read_csv(io.StringIO(printed.out))
 
 
+@pytest.mark.slow
 def test_compare_ranks_the_methods_and_says_what_it_read(cli, table):
     table.loc[:2, "price"] = np.nan
     table.to_csv("houses.csv", index=False)
@@ -52,7 +53,8 @@ def test_compare_ranks_the_methods_and_says_what_it_read(cli, table):
     }
     expected = np.sort(read_cells().groupby("method").mse.mean() ** 0.5)
     assert [float(row[1]) for row in rows] == pytest.approx(expected, rel=1e-3)
-    assert float(rows[0][3]) > 0.9 and "best first" in Path("out/report.html").read_text("utf-8")
+    assert float(rows[0][3]) > 0.9
+    assert "best first" in Path("out/report.html").read_text("utf-8")
 
 
 def test_whole_numbers_that_are_named_like_codes_get_a_note(cli, houses):
@@ -71,7 +73,8 @@ def test_whole_numbers_that_are_named_like_codes_get_a_note(cli, houses):
 def test_compare_with_groups_or_time(cli, table, option, column):
     options = ["--target", "price", option, column, "--folds", 3, "--methods", "pilot", "--jobs", 1]
     printed = cli("compare", "houses.csv", *options)
-    assert "PILOT" in printed.out and ("town (4" in printed.err) == (column == "sold")
+    assert "PILOT" in printed.out
+    assert ("town (4" in printed.err) == (column == "sold")
     told = {"town": "keep each town whole", "sold": "are later in sold"}
     assert told[column] in " ".join(printed.out.split())
     assert [path.name for path in Path().iterdir()] == ["houses.csv"]
@@ -79,10 +82,10 @@ def test_compare_with_groups_or_time(cli, table, option, column):
 
 @pytest.mark.parametrize("kind", ["tree", "compact", "refit", "forest", "boosting"])
 def test_fit_predict_and_show(cli, table, kind):
-    fitted = cli(
-        "fit", "houses.csv", "--target", "price", "--drop", "ID", "--model", kind, "--out", "m.json"
-    )
-    assert "area" in fitted.out and "R²" in fitted.out
+    options = "--drop", "ID", "--model", kind, "--folds", 2
+    fitted = cli("fit", "houses.csv", "--target", "price", "--out", "m.json", *options)
+    assert "area" in fitted.out
+    assert "R²" in fitted.out
     scored = predictions(cli("predict", "m.json", "houses.csv", "--explain"))
     assert np.corrcoef(scored.prediction, table.price)[0, 1] > 0.95
     np.testing.assert_allclose(scored.iloc[:, 1:].sum(axis=1), scored.prediction)
@@ -119,6 +122,7 @@ def test_the_command_fits_what_python_fits_and_scores_its_models(cli, houses):
         assert "'=1+1" in scored
 
 
+@pytest.mark.slow
 def test_the_options_of_a_compact_tree_reach_it(cli, table):
     shape = "--leaves 3 --terms 2 --split-on TOWN,sold --slopes-on area --slopes-on age,sold"
     cli(*f"{COMPACT} {shape} --rising Area,sold --falling age".split())
@@ -164,7 +168,8 @@ def test_compare_scores_what_fit_fits_also_with_gaps(cli, houses):
     np.testing.assert_allclose(ours.mse, -scored["test_score"])
     sizes = [[model.get_n_leaves(), model.get_n_terms()] for model in scored["estimator"]]
     assert ours[["leaves", "terms"]].astype(int).to_numpy().tolist() == sizes
-    assert (cells.status == "ok").all() and (cells.leaves[cells.method == "ridge"] == "").all()
+    assert (cells.status == "ok").all()
+    assert (cells.leaves[cells.method == "ridge"] == "").all()
 
 
 def test_fit_tells_of_a_chance_split_in_its_own_words(cli):
@@ -183,7 +188,8 @@ def test_predict_tells_of_surprises_and_keeps_every_row(cli):
     Path("b.csv").write_text("share\n0.05\n\n0.2\n", "utf-8")
     printed = cli("predict", "m.json", "b.csv")
     assert predictions(printed).prediction.tolist() == pytest.approx([5, 14.5, 20])
-    assert "percent signs in training" in printed.err and "New gaps" in printed.err
+    assert "percent signs in training" in printed.err
+    assert "New gaps" in printed.err
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ from experiments.cli.app import app
 @pytest.mark.parametrize("command", ["", *get_command(app).commands])
 def test_help_shows_no_python_types(cli, command):
     text = cli(*command.split(), "--help").out
-    assert "Usage" in text and not re.search(r"<(str|path|int|list.*)>", text)
+    assert "Usage" in text
+    assert not re.search(r"<(str|path|int|list.*)>", text)
 
 
 @pytest.mark.workers
@@ -23,7 +24,8 @@ def test_a_reader_that_leaves_ends_nothing(houses, closed):
     process = launch("fit", "h.csv", "--target", "price", "--no-validation", "--out", "m.json")
     for name in closed:
         getattr(process, name).close()
-    assert process.wait() == 0 and Path("m.json").exists()
+    assert process.wait() == 0
+    assert Path("m.json").exists()
     assert "stderr" in closed or process.stderr.read().splitlines()[-1].startswith("Saved m.json")
 
 

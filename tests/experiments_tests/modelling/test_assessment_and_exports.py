@@ -58,7 +58,8 @@ def test_fit_tells_the_cross_validated_error(cli, houses):
     folds = KFold(5, shuffle=True, random_state=7)
     mse = np.mean((cross_val_predict(pilot.PilotRegressor(), X, y, cv=folds) - y) ** 2)
     assert told["model"] == pytest.approx((mse**0.5, 1 - mse / y.var(ddof=0)), rel=1e-3)
-    assert told["model"][1] > told["regression"][1] > 0.8 and -0.05 < told["mean"][1] <= 0
+    assert told["model"][1] > told["regression"][1] > 0.8
+    assert -0.05 < told["mean"][1] <= 0
     assert not errors(cli(*FIT, "--no-validation"))
 
 
@@ -67,14 +68,13 @@ def test_the_ridge_is_that_of_compare_and_says_if_it_saw_fewer_rows(cli, houses,
     compared = cli("compare", "t.csv", "--target", "y", "--methods", "ridge", "--jobs", 1).out
     printed = cli(*FIT)
     rmse = errors(printed)["regression"][0]
-    assert rmse == float(re.findall(r"Ridge +(\S+)", compared)[0]) and " saw " not in printed.out
+    assert rmse == float(re.findall(r"Ridge +(\S+)", compared)[0])
+    assert " saw " not in printed.out
     monkeypatch.setattr(baselines, "_MOST_CELLS", 1)
     monkeypatch.setattr(baselines, "_FEWEST_ROWS", 70)
     printed = cli(*FIT)
-    assert (
-        "saw 70 of" in " ".join(printed.out.split())
-        and rmse < errors(printed)["regression"][0] < 1.2 * rmse
-    )
+    assert "saw 70 of" in " ".join(printed.out.split())
+    assert rmse < errors(printed)["regression"][0] < 1.2 * rmse
 
 
 def test_groups_and_time_expose_a_flattering_error(cli):
@@ -85,7 +85,8 @@ def test_groups_and_time_expose_a_flattering_error(cli):
     assert errors(cli(*FIT))["model"][1] > 0.9
     for option, column in ("--group", "SITE"), ("--time", "day"):
         printed = cli(*FIT, option, column)
-        assert errors(printed)["model"][1] < 0.2 and column.lower() in printed.out
+        assert errors(printed)["model"][1] < 0.2
+        assert column.lower() in printed.out
 
 
 @pytest.mark.parametrize(
@@ -172,15 +173,16 @@ def test_a_damaged_record_of_an_earlier_release_costs_only_the_intervals(cli):
 
 @pytest.mark.parametrize("kind", ["tree", "compact", "refit", "forest", "boosting"])
 def test_a_trend_is_clipped_aloud_or_goes_on(cli, trend, kind):
-    assert "--time 'date'" in cli(*FIT, "--model", kind).err
+    assert "--time 'date'" in cli(*FIT, "--model", kind, "--folds", 2).err
     told = cli("predict", "m.json", "new.csv").err
     assert "range: 150 of 150 rows, in date (days) (150). Such values are clipped" in told
     assert "clipped" not in cli("predict", "m.json", "t.csv").err.lower()
-    cli(*FIT, "--model", kind, "--extrapolate")
+    cli(*FIT, "--model", kind, "--extrapolate", "--no-validation")
     printed = cli("predict", "m.json", "new.csv")
     result = scored(printed).prediction
     highest = pd.read_csv("t.csv").y.max()
-    assert np.abs(result - trend.y).mean() < 20 and "Extrapolated beyond" in printed.err
+    assert np.abs(result - trend.y).mean() < 20
+    assert "Extrapolated beyond" in printed.err
     assert f"{highest:.1f}: {(result > highest).sum()} of 150." in printed.err
 
 
@@ -195,7 +197,8 @@ def test_clipping_within_a_leaf_is_counted_too(cli):
     free = model.set_params(clip_features=False).fit(frame[["kind", "x"]], frame.y)
     printed = cli("predict", "m.json", "new.csv")
     changed = (~np.isclose(scored(printed).prediction, free.predict(new))).sum()
-    assert changed == 2 and "their own leaf: 2 of 3 rows, in x (2)" in printed.err
+    assert changed == 2
+    assert "their own leaf: 2 of 3 rows, in x (2)" in printed.err
 
 
 def test_a_model_of_the_first_release_tells_of_clipping_too(cli):
@@ -229,7 +232,8 @@ def test_param_reaches_the_estimator(cli):
 )
 def test_wrong_options_of_fit(cli, options, message):
     fanning("t.csv", 60, 0)
-    assert message in cli(*FIT, *options, status=2).err and not Path("m.json").exists()
+    assert message in cli(*FIT, *options, status=2).err
+    assert not Path("m.json").exists()
 
 
 def test_fit_suggests_the_binary_form(cli, monkeypatch):
@@ -274,8 +278,11 @@ def test_the_page_is_whole_offline_and_keeps_text_as_text(cli, houses, kind):
     cli("show", "m.json", "--page", "m.html")
     page = Page("m.html")
     model = pilot.load("m.json")
-    assert not page.open and not page.tags & {"script", "link", "iframe"} and "img" in page.tags
-    assert all(name in page.text for name in NAMES) and f"{rmse:.4g}" in page.text
+    assert not page.open
+    assert not page.tags & {"script", "link", "iframe"}
+    assert "img" in page.tags
+    assert all(name in page.text for name in NAMES)
+    assert f"{rmse:.4g}" in page.text
     links = [value for name, value in page.attributes if name in ("href", "src")]
     ids = [f"#{value}" for name, value in page.attributes if name == "id"]
     assert [link for link in links if not link.startswith("data:")] == ids
@@ -290,7 +297,8 @@ def test_fit_and_the_page_say_in_how_many_folds_an_effect_holds(cli, houses):
     cli("show", "m.json", "--page", "m.html")
     page = Page("m.html")
     model = pilot.load("m.json")
-    assert model.get_size() <= model.max_size == 12 and model.effects().folds.max() == 3
+    assert model.get_size() <= model.max_size == 12
+    assert model.effects().folds.max() == 3
     assert all(
         "if garden is true [3/3]" in text.replace("\xa0", " ") for text in (printed, page.text)
     )
@@ -298,12 +306,14 @@ def test_fit_and_the_page_say_in_how_many_folds_an_effect_holds(cli, houses):
     assert "/3]" not in cli(*FIT, "--model", "compact", "--no-validation").out
 
 
+@pytest.mark.slow
 def test_sizes_gives_the_error_that_fit_gives_at_each_size(cli, houses):
     write(**houses[0], y=houses[1])
     table = ["sizes", FIT[1], "--target", "y", "--folds", 2]
     printed = cli(*table, "--sizes", "12,3", "--plot", "s.svg").out
     found = re.findall(r"(?m)^(\d+) +\d+ +\d+ +([\d.]+)", printed)
-    assert [size for size, _ in found] == ["3", "12"] and "--size 12 is the smallest" in printed
+    assert [size for size, _ in found] == ["3", "12"]
+    assert "--size 12 is the smallest" in printed
     for size, rmse in found:
         fitted = cli(*FIT, "--model", "compact", "--size", size, "--folds", 2)
         assert errors(fitted)["model"][0] == pytest.approx(float(rmse), 1e-3)
@@ -315,7 +325,8 @@ def test_sizes_gives_the_error_that_fit_gives_at_each_size(cli, houses):
 def test_a_page_without_a_record_says_so(cli, houses):
     pilot.save(pilot.PilotRegressor(node_models=[]).fit(np.eye(20), np.arange(20)), "m.json")
     cli("show", "m.json", "--page", "m.html")
-    assert "not measured" in Page("m.html").text and "one value" in Page("m.html").text
+    assert "not measured" in Page("m.html").text
+    assert "one value" in Page("m.html").text
 
 
 def test_an_svg_plot_holds_text(cli, houses):

@@ -26,19 +26,16 @@ def policies():
 def test_an_exposure_gives_each_rows_count(cli, policies):
     options = "--exposure", "years", "--model", "compact", "--drop", "cost,score", "--folds", 2
     printed = cli(*FIT, "claims", *options)
-    assert "Poisson regression" in printed.out and "Multiply the result by Years" in " ".join(
-        printed.out.split()
-    )
+    assert "Poisson regression" in printed.out
+    assert "Multiply the result by Years" in " ".join(printed.out.split())
     printed = cli("predict", "m.json", "t.csv", "--explain", "--interval", 0.9)
     scored = pd.read_csv(io.StringIO(printed.out))
     model = pilot.PilotCompactRegressor(loss="poisson", exposure="Years")
     X = policies[["age", "Years"]]
     np.testing.assert_allclose(scored.prediction, model.fit(X, policies.claims).predict(X))
     np.testing.assert_allclose(scored.Years, np.log(X.Years), atol=1e-12)
-    assert (
-        "logarithm" in printed.err
-        and policies.claims.between(scored.lower, scored.upper).mean() > 0.88
-    )
+    assert "logarithm" in printed.err
+    assert policies.claims.between(scored.lower, scored.upper).mean() > 0.88
     query = cli("show", "m.json", "--sql").out
     np.testing.assert_allclose(
         run_on_csv("sqlite", None, "t.csv", query, False).prediction, scored.prediction
@@ -48,7 +45,9 @@ def test_an_exposure_gives_each_rows_count(cli, policies):
 def test_a_quantile_says_how_many_rows_lie_below(cli, policies):
     printed = cli(*FIT, "score", "--model", "boosting", "--quantile", 0.8, "--folds", 2)
     below = pilot.load("m.json").assessment_._record.share_below
-    assert 0.75 < below < 0.85 and f"{below:.1%}" in printed.out and "Pinball" in printed.out
+    assert 0.75 < below < 0.85
+    assert f"{below:.1%}" in printed.out
+    assert "Pinball" in printed.out
 
 
 def test_weights_reach_the_fit_and_the_error(cli, policies):

@@ -155,6 +155,7 @@ def test_read_table_takes_units_and_local_numbers(cli):
         read_table("absent.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["compact", "boosting"])
 def test_python_gives_the_commands_error_intervals_and_page(cli, houses, kind):
     X, y = houses
@@ -183,7 +184,8 @@ def test_a_numeric_code_is_a_gap_however_it_is_spelled(cli):
     cells = np.where(x % 6 == 0, "-999.0", np.where(x % 6 == 1, "-999", x.astype(str)))
     pd.DataFrame({"x": cells, "y": np.where(x % 6 < 2, 500, x)}).to_csv("t.csv", index=False)
     told = cli("fit", "t.csv", "--target", "y", "--missing", -999, "--out", "m.json").err
-    assert "with gaps: x (20)" in told and pilot.load("m.json").data_min_[0] == 2
+    assert "with gaps: x (20)" in told
+    assert pilot.load("m.json").data_min_[0] == 2
 
 
 def test_predict_tells_of_new_gaps(cli, houses):

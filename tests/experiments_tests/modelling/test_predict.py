@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pilot
+from pilot.encoding import Encoding
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 TABLES = FIXTURES / "tables"
@@ -107,12 +108,12 @@ def test_kept_columns_are_as_typed_and_never_formulas(cli, fit):
         "baseline",
     ]
     assert list(result["'=id"]) == [*typed[:6], "'=1+1", "'-A1", "'@x", "東京"]
-    assert (
-        list(result.iloc[0, 1:5]) == ["old", "ABY", "1e2", "02"] and "area (contribution)" in result
-    )
+    assert list(result.iloc[0, 1:5]) == ["old", "ABY", "1e2", "02"]
+    assert "area (contribution)" in result
     cli("predict", "m.json", "new.csv", "--keep", "=id,area", "--out", "p.parquet")
     stored = pd.read_parquet("p.parquet")
-    assert list(stored["=id"]) == typed and stored.prediction[0] == float(result.prediction[0])
+    assert list(stored["=id"]) == typed
+    assert stored.prediction[0] == float(result.prediction[0])
     assert (
         "Did you mean 'area'" in cli("predict", "m.json", "new.csv", "--keep", "aera", status=2).err
     )
@@ -153,3 +154,15 @@ def test_a_released_record_of_held_out_errors_gives_the_same_intervals(cli):
     printed = cli("predict", folder / "houses.json", folder / "intervals.csv", "--interval", 0.9)
     result = scored(printed).astype(float)
     np.testing.assert_allclose(result, said[list(result)], rtol=1e-12)
+
+
+def test_predict_encodes_the_file_once_whatever_it_adds(cli, houses, monkeypatch):
+    X, y = houses
+    X.assign(price=y).to_csv("houses.csv", index=False)
+    cli("fit", "houses.csv", "--target", "price", "--out", "model.json")
+    calls = []
+    encode = Encoding.encode
+    monkeypatch.setattr(Encoding, "encode", lambda *given: calls.append(1) or encode(*given))
+    printed = cli("predict", "model.json", "houses.csv", "--interval", 0.9, "--explain")
+    assert printed.out.startswith("prediction,lower,upper,baseline,")
+    assert len(calls) == 1

@@ -33,7 +33,8 @@ def test_a_weight_is_refused_by_name(row):
 @pytest.mark.parametrize("kind", ["{null,nan,N/A,'?','a}'} % a {remark}", "string"])
 def test_only_a_bare_question_mark_is_a_gap(kind):
     x = read(kind, "null,1", "nan,2", "N/A,3", "'?',4", "'a}',5", "?,15").X.x
-    assert x[:5].tolist() == ["null", "nan", "N/A", "?", "a}"] and pd.isna(x[5])
+    assert x[:5].tolist() == ["null", "nan", "N/A", "?", "a}"]
+    assert pd.isna(x[5])
 
 
 def test_such_a_level_holds_in_predict_and_in_the_query(cli, database):

@@ -90,7 +90,8 @@ def test_numbers_with_gaps(name, options):
 )
 def test_every_row_and_predictor_is_kept(name, rows, columns):
     frame = read(name)
-    assert len(frame) == rows and (not columns or list(frame) == columns.split())
+    assert len(frame) == rows
+    assert not columns or list(frame) == columns.split()
 
 
 @pytest.mark.parametrize("name", ["iso_weeks.csv", "iso_weeks_space.csv"])
@@ -156,7 +157,8 @@ def test_the_header_row_of_training_holds_where_it_fits(cli):
         predictions(cli("predict", "m.json", FILES / name))
         for name in ("header_row.csv", "base.csv")
     )
-    assert titled == plain and len(plain) == 24
+    assert titled == plain
+    assert len(plain) == 24
 
 
 @pytest.mark.parametrize(
@@ -177,7 +179,8 @@ def test_what_was_chosen_at_fit_holds_at_predict(cli, switch, trained, new, same
     for area in new, same_as:
         pd.DataFrame({"area": area, "rooms": 4}).to_csv("new.csv", index=False)
         said.append(predictions(cli("predict", "m.json", "new.csv")))
-    assert said[0] == said[1] and said[0][0] != said[0][1]
+    assert said[0] == said[1]
+    assert said[0][0] != said[0][1]
 
 
 def test_a_config_takes_the_same_keys(cli):
@@ -189,7 +192,8 @@ def test_a_config_takes_the_same_keys(cli):
         "utf-8",
     )
     told = " ".join(cli("run", "c.yaml", "--out", "r").err.split())
-    assert "20 rows, 3 predictors" in told and "1 stray cell became" in told
+    assert "20 rows, 3 predictors" in told
+    assert "1 stray cell became" in told
 
 
 def test_inspect_shows_every_refusal_and_what_is_left_out(cli):

@@ -142,7 +142,8 @@ def test_sheets():
 def test_a_code_page_is_guessed_aloud_and_can_be_set():
     text = "город,цена\n" + "Москва столица,1\n" * 9 + "Новосибирск большой,2\n" * 9
     frame, notes = read(text.encode("cp1251"))
-    assert list(frame) == ["город", "цена"] and "cp1251" in notes[0]
+    assert list(frame) == ["город", "цена"]
+    assert "cp1251" in notes[0]
     assert list(read("łódź,y\na,1\n".encode("cp1250"), encoding="cp1250")[0]) == ["łódź", "y"]
 
 
@@ -186,10 +187,12 @@ def test_dates(text):
 
 
 def test_options_and_other_columns_settle_what_is_ambiguous():
-    assert column("1.234", decimal=",") == [1234] and column("1,234", decimal=",") == [1.234]
+    assert column("1.234", decimal=",") == [1234]
+    assert column("1,234", decimal=",") == [1.234]
     assert column("01/02/2020", date_order="mdy") == [pd.Timestamp("2020-01-02")]
     frame, notes = read("a;b\n1.234;0,5\n")
-    assert frame.a[0] == 1234 and "1.234 has thousands" in notes[0]
+    assert frame.a[0] == 1234
+    assert "1.234 has thousands" in notes[0]
     assert list(read("1,2\n3,4\n", header_row=0)[0]) == ["column1", "column2"]
     assert list(read("a,a,\n1,2,3\n")[0]) == ["a", "a.2", "column3"]
 

@@ -68,7 +68,9 @@ def records(frame):
 )
 def test_what_surrounds_the_table_is_left_out_aloud(name, note):
     frame, notes = load(name)
-    assert list(frame) == list(BASE) and records(frame) == records(BASE) and note in notes
+    assert list(frame) == list(BASE)
+    assert records(frame) == records(BASE)
+    assert note in notes
 
 
 @pytest.mark.parametrize(
@@ -98,7 +100,8 @@ def test_what_surrounds_the_table_is_left_out_aloud(name, note):
 def test_every_row_is_read_under_its_names(name, target, predictors, note):
     frame, notes = load(name, target)
     assert [heading.replace(" ", "_") for heading in frame] == [*predictors.split(), target]
-    assert len(frame) == 24 and note in notes
+    assert len(frame) == 24
+    assert note in notes
 
 
 def near(value):
@@ -148,7 +151,8 @@ def days(text):
 )
 def test_a_column_is_read_as_what_it_is(name, column, last, note):
     frame, notes = load(name)
-    assert frame[column].iloc[-1] == near(last) and note in notes
+    assert frame[column].iloc[-1] == near(last)
+    assert note in notes
 
 
 def with_column(*cells, name="v", **recipe):
@@ -248,7 +252,8 @@ def grouped(label, below=True):
 )
 def test_totals_are_known_by_their_arithmetic(parts):
     frame, notes = load(pd.concat(parts)[list(BASE)])
-    assert records(frame) == records(BASE) and "as a total" in notes
+    assert records(frame) == records(BASE)
+    assert "as a total" in notes
 
 
 def test_totals_of_rounded_or_european_numbers_and_with_a_label_among_numbers():
@@ -288,7 +293,8 @@ def test_quoted_line_breaks_stay_and_a_quote_that_never_closes_does_not_swallow(
     texts = ["one, two\nthree, four, five", "a\n\nb", "x,y,z,w\nx,y,z,w"]
     assert with_column(*texts)[0] == ["one, two three, four, five", "a b", "x,y,z,w x,y,z,w"]
     frame, notes = load(CSV.replace("\nBex,77", '\n"Bex,77'))
-    assert len(frame) == 24 and "row 3" in notes
+    assert len(frame) == 24
+    assert "row 3" in notes
 
 
 @pytest.mark.parametrize(
@@ -350,7 +356,8 @@ def test_within_two_gigabytes(name, status, told):
 @pytest.mark.parametrize("name, cell", [("far_z", "Z1048576"), ("far_corner", "XFD1048576")])
 def test_a_far_cell_is_named_and_left_out(name, cell):
     frame, notes = load(f"{name}.xlsx")
-    assert len(frame) == 20 and cell in notes
+    assert len(frame) == 20
+    assert cell in notes
 
 
 @pytest.mark.parametrize("gap", ["", "NaN", "?"])

@@ -77,7 +77,8 @@ def test_json_lines_with_gaps_dates_and_a_nested_column():
     with pytest.raises(ValueError, match=r"'tags' holds lists.*--drop"):
         read_table("t")
     frame = read_table("t", drop=["tags"])
-    assert frame["at"].dt.day.tolist() == list(range(1, 13)) and frame.ok.nunique() == 2
+    assert frame["at"].dt.day.tolist() == list(range(1, 13))
+    assert frame.ok.nunique() == 2
     assert frame.late.dropna().to_dict() == {3: 1.234}
 
 

@@ -96,7 +96,9 @@ ONE = "datasets: [diabetes]\n"
 def test_a_wrong_config_is_refused_before_any_work(cli, content, message):
     Path("c.yaml").write_text(content, "utf-8")
     errors = cli("run", "c.yaml", status=2).err
-    assert "c.yaml" in errors and message in errors and not Path("results").exists()
+    assert "c.yaml" in errors
+    assert message in errors
+    assert not Path("results").exists()
     assert len(errors.splitlines()) == 1
 
 
@@ -137,7 +139,8 @@ def test_paths_are_relative_to_the_config():
     Path("sub").mkdir()
     Path("sub/c.yaml").write_text("datasets: [{path: data/h.csv, target: y}, {openml: 7}]", "utf-8")
     datasets = load_study(Path("sub/c.yaml")).datasets
-    assert datasets["h"].sources[0].path == Path("sub/data/h.csv") and "openml-7" in datasets
+    assert datasets["h"].sources[0].path == Path("sub/data/h.csv")
+    assert "openml-7" in datasets
 
 
 @pytest.mark.parametrize("name", [path.stem for path in bundled("configs").iterdir()])
@@ -169,7 +172,8 @@ def test_suites_stand_for_their_data_sets():
         Path("c.yaml").write_text(f"datasets: {entries}", "utf-8")
         return list(load_study(Path("c.yaml")).narrowed(only, []).datasets)
 
-    assert len(names("all")) == 20 and len(names("[Journal, wide, boston]")) == 35
+    assert len(names("all")) == 20
+    assert len(names("[Journal, wide, boston]")) == 35
     assert names("all, journal", "journal") == names("journal")
 
 
@@ -193,4 +197,5 @@ def test_a_users_folder_that_an_installed_package_hides(cli, name):
     Path(name, "mine.py").write_text("from sklearn.linear_model import Ridge as Mine", "utf-8")
     Path("c.yaml").write_text(f"datasets: [diabetes]\nmethods: [{name}.mine.Mine]", "utf-8")
     told = " ".join(cli("run", "c.yaml", status=2).err.split())
-    assert f"{name} is hidden by the installed package" in told and "Rename yours" in told
+    assert f"{name} is hidden by the installed package" in told
+    assert "Rename yours" in told

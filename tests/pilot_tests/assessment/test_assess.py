@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score, root_mean_squared_error
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit, cross_val_predict
@@ -15,6 +16,7 @@ from pilot import (
     PilotForestRegressor,
     PilotRegressor,
 )
+from pilot.encoding import Encoding
 
 FOLDS = KFold(5, shuffle=True, random_state=42)
 MODELS = [
@@ -43,9 +45,11 @@ def test_the_report_is_scikit_learns_and_outlives_saving(houses, model):
     held_out = cross_val_predict(model, X, y, cv=FOLDS)
     np.testing.assert_allclose(report.predictions, held_out)
     assert report.rmse == pytest.approx(root_mean_squared_error(y, held_out))
-    assert report.r2 == pytest.approx(r2_score(y, held_out)) and report.n_rows == 400
+    assert report.r2 == pytest.approx(r2_score(y, held_out))
+    assert report.n_rows == 400
     assert report.table.r2["linear"] > 0.8 > 0 > report.table.r2["constant"]
-    assert (model.predict(X) == before).all() and model.predict_interval(X).shape == (400, 2)
+    assert (model.predict(X) == before).all()
+    assert model.predict_interval(X).shape == (400, 2)
     for name in "m.json", "m.pilot":
         pilot.save(model, name)
         for opened in pilot.load(name), pickle.loads(pickle.dumps(model)):
@@ -73,7 +77,8 @@ def test_groups_and_times_give_scikit_learns_folds():
     np.testing.assert_allclose(
         report.predictions, cross_val_predict(model, X, y, groups=site, cv=folds)
     )
-    assert "each <i> kept whole" in report.method and "<i>" not in report._repr_html_()
+    assert "each <i> kept whole" in report.method
+    assert "<i>" not in report._repr_html_()
     days = pd.date_range("2020", periods=300)
     expected = np.full(300, np.nan)
     for past, later in TimeSeriesSplit(5).split(X):
@@ -88,9 +93,11 @@ def test_weights_count_in_the_error_and_the_intervals():
     weight = np.repeat([0, 0.01, 1.5], 500)
     y = X.a + rng.normal(0, np.repeat([100, 3, 0.3], 500))
     report = (model := PilotRegressor()).assess(X, y, sample_weight=weight)
-    assert np.isnan(report.predictions[:500]).all() and report.n_rows == 1000
+    assert np.isnan(report.predictions[:500]).all()
+    assert report.n_rows == 1000
     rmse = root_mean_squared_error(y[500:], report.predictions[500:], sample_weight=weight[500:])
-    assert report.rmse == pytest.approx(rmse) and np.diff(model.predict_interval(X)).mean() < 1.3
+    assert report.rmse == pytest.approx(rmse)
+    assert np.diff(model.predict_interval(X)).mean() < 1.3
 
 
 def test_copies_of_a_row_stay_in_one_fold():
@@ -98,7 +105,8 @@ def test_copies_of_a_row_stay_in_one_fold():
     X = pd.concat([X] * 3)
     y = np.tile(rng.normal(size=150), 3)
     report = PilotForestRegressor(20, random_state=0).assess(X, y)
-    assert report.r2 < 0.1 and "300 repeated rows" in report.method
+    assert report.r2 < 0.1
+    assert "300 repeated rows" in report.method
 
 
 def test_rows_that_repeat_by_chance_are_no_copies():
@@ -110,8 +118,8 @@ def test_rows_that_repeat_by_chance_are_no_copies():
 
 
 def test_intervals_hold_in_each_fifth_of_a_skewed_target():
-    (X, rng) = normal(3000, 0)
-    (new, _) = normal(10_000, 1)
+    X, rng = normal(3000, 0)
+    new, _ = normal(10_000, 1)
     y, truth = (np.exp(Z.a + Z.b / 2 + rng.normal(0, 0.5, len(Z))) for Z in (X, new))
     (model := PilotRegressor()).assess(X, y)
     predictions = model.predict(new)
@@ -126,8 +134,8 @@ def test_intervals_hold_in_each_fifth_of_a_skewed_target():
 @pytest.mark.filterwarnings("ignore::pilot.NewGapsWarning")
 @pytest.mark.parametrize("share", [0, 0.002, 0.03, 0.3])
 def test_intervals_hold_where_the_main_feature_is_missing(share):
-    (X, rng) = normal(2000, 0)
-    (new, _) = normal(3000, 1)
+    X, rng = normal(2000, 0)
+    new, _ = normal(3000, 1)
     y, truth = (4 * Z.a + Z.b + rng.normal(size=len(Z)) for Z in (X, new))
     (model := PilotRegressor()).assess(X.assign(a=X.a.mask(rng.random(2000) < share)), y)
     assert 0.8 < is_inside(model, new.assign(a=np.nan), truth).mean() < 0.97
@@ -190,3 +198,49 @@ def test_a_target_without_noise_has_finite_intervals(y):
     pilot.save(model, "m.json")
     assert is_inside(pilot.load("m.json"), X, y).mean() > 0.85
     assert "This model" in pilot.export_page(model)
+
+
+def awkward_table():
+    """A rare level that some folds lack, missing values of both kinds, and an ordered category."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"size": rng.random(300), "town": rng.choice(["a", "b", "NA", None], 300)})
+    X["grade"] = pd.Categorical(rng.choice(["low", "high"], 300), ["low", "mid", "high"], True)
+    X.loc[7, "town"] = "rare"
+    y = 3 * X["size"] + (X.town == "a") + X.town.isna() + X.grade.cat.codes + rng.normal(size=300)
+    X.loc[::9, "size"] = np.nan
+    return X, y
+
+
+@pytest.mark.parametrize(
+    "model",
+    [PilotRegressor(), pilot.PilotForestRegressor(5, random_state=0)],
+    ids=["tree", "forest"],
+)
+def test_folds_of_encoded_rows_predict_as_folds_of_the_table(model):
+    X, y = awkward_table()
+    expected = cross_val_predict(model, X, y, cv=KFold(5, shuffle=True, random_state=42))
+    np.testing.assert_array_equal(clone(model).assess(X, y).predictions, expected)
+
+
+def test_assess_encodes_the_table_once(monkeypatch):
+    X, y = awkward_table()
+    model = PilotRegressor().fit(X, y)
+    calls = []
+    encode = Encoding.encode
+    monkeypatch.setattr(Encoding, "encode", lambda *given: calls.append(1) or encode(*given))
+    model.assess(X, y)
+    assert len(calls) == 1
+
+
+def test_a_subclass_with_its_own_fit_gets_tables_in_assess():
+    towns = set()
+
+    class Watchful(PilotRegressor):
+        def fit(self, X, y, sample_weight=None):
+            towns.update(X.town.dropna())
+            return super().fit(X, y, sample_weight)
+
+    X, y = awkward_table()
+    ours = PilotRegressor().assess(X, y).predictions
+    np.testing.assert_array_equal(Watchful().assess(X, y).predictions, ours)
+    assert towns == {"a", "b", "NA", "rare"}

@@ -67,10 +67,12 @@ def test_the_statements_add_up_to_the_predictions_and_their_errors_are_the_sandw
 
 def test_what_holds_for_all_rows_is_said_once_and_only_the_truth_is_firm(validated):
     effects = validated[0].effects()
-    assert effects.firm.is_monotonic_decreasing and (effects.folds[effects.firm] >= 4).all()
+    assert effects.firm.is_monotonic_decreasing
+    assert (effects.folds[effects.firm] >= 4).all()
     firm = effects[effects.firm].dropna(subset="feature").set_index("feature").sort_index()
     assert firm.index.tolist() == ["a", "b", "d", "kind"]
-    assert firm["where"].drop("d").eq("all rows").all() and firm["where"]["d"].startswith("c > ")
+    assert firm["where"].drop("d").eq("all rows").all()
+    assert firm["where"]["d"].startswith("c > ")
     assert (abs(firm.effect - [1, -0.5, 1, 1]) < 4 * firm.std_error).all()
     lines = export_rules(validated[0], width=200).split("\n\n")[1].split("\n")
     assert all("unsure" in line for line in lines if "noise" in line)
@@ -108,7 +110,8 @@ def test_the_picture_has_each_column_in_use_with_its_effect_spread_and_rows(vali
     grid, change = panels["b"].lines[-1].get_data()
     means = np.array([model.predict(X.assign(b=value)).mean() for value in grid])
     np.testing.assert_allclose(change, means - model.predict(X).mean(), atol=0.1)
-    assert panels["b"].collections and len(panels["b"].patches) == 20
+    assert panels["b"].collections
+    assert len(panels["b"].patches) == 20
     assert panels["kind"].get_xticklabels()[-1].get_text() == "z"
 
 

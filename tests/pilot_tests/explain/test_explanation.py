@@ -79,11 +79,11 @@ def test_contributions_sum_to_the_prediction_also_when_truncated(houses, model):
     X, y = houses
     new = pd.concat([X, X.assign(area=1e5, town="Mons"), X.assign(age=-1e4)])
     shares = model.fit(X, y).contributions(new)
-    assert list(shares) == ["baseline", *X] and shares.index.equals(new.index)
+    assert list(shares) == ["baseline", *X]
+    assert shares.index.equals(new.index)
     np.testing.assert_allclose(shares.sum(axis=1), model.predict(new), atol=1e-7)
-    assert shares.baseline.nunique() == 1 and shares.baseline.iloc[0] == pytest.approx(
-        y.mean(), 0.03
-    )
+    assert shares.baseline.nunique() == 1
+    assert shares.baseline.iloc[0] == pytest.approx(y.mean(), 0.03)
 
 
 @single_trees
@@ -128,9 +128,11 @@ def awkward():
 def test_awkward_names_stay_text(awkward):
     model, X = awkward
     text = export_text(model)
-    assert all(f"* {name}" in text for name in NAMES) and "\x1b" not in text
+    assert all(f"* {name}" in text for name in NAMES)
+    assert "\x1b" not in text
     assert list(model.contributions(X))[:2] == ["baseline_", "a,b"]
-    assert model.leaf_equations()["rule"].dtype == float and "rule_" in model.leaf_equations()
+    assert model.leaf_equations()["rule"].dtype == float
+    assert "rule_" in model.leaf_equations()
     axes = plot_tree(model, max_terms=None)
     axes.figure.canvas.draw()
     assert not any(label.get_parse_math() for label in axes.texts)

@@ -108,7 +108,8 @@ def test_a_plain_trees_words_settle_every_row(shops):
     text = export_rules(model, width=1000)
     lists = {name.lower(): levels for name, levels in re.findall(r"(List \d+): (.*)", text)}
     rules = re.findall(r"leaf (\d+)\)\n((?:  (?:if|and) .*\n)+)", text)
-    assert lists and len(rules) == model.get_n_leaves()
+    assert lists
+    assert len(rules) == model.get_n_leaves()
     for leaf, lines in rules:
         words = re.sub(r"(\w+) is (above \S+) and ", r"\1 is \2\n\1 is ", lines)
         conditions = re.findall(r"(?m)\w+ is .*", words)
@@ -127,7 +128,8 @@ def test_it_fits_the_terminal_and_names_stay_text(model, width, monkeypatch):
     monkeypatch.setenv("COLUMNS", str(width))
     text = export_rules(model)
     assert max(map(cell_len, text.split("\n"))) <= width
-    assert not re.search("[\0\x1b]|blin|pcon|so far", text) and "List 1" in text
+    assert not re.search("[\0\x1b]|blin|pcon|so far", text)
+    assert "List 1" in text
     assert "List 1" not in export_rules(model, max_levels=None)
 
 

@@ -101,7 +101,8 @@ def test_size_is_in_proportion_to_the_tree(options):
     models = [PilotRegressor(**options).fit(*make_friedman1(n, 5)) for n in (1000, 30_000)]
     nodes = [len(model.tree_.nodes) for model in models]
     small, large = (len(export_sql(model)) / n for model, n in zip(models, nodes, strict=True))
-    assert nodes[1] > 8 * nodes[0] and large < min(1.3 * small, 400)
+    assert nodes[1] > 8 * nodes[0]
+    assert large < min(1.3 * small, 400)
 
 
 def test_nan_is_a_gap_and_expressions_stand_in_for_columns(database, houses):

@@ -28,7 +28,7 @@ both = pytest.mark.parametrize("model", [BOOSTING, COMPACT], ids=["boosting", "c
 def small_batches(monkeypatch):
     for module, name, rows in [
         (training, "_LARGE_TABLE", 5000),
-        (training, "_SKETCHED_ROWS", 2000),
+        (training, "_SAMPLED_ROWS", 2000),
         (batches, "SMALL_BATCH", 2000),
         (booster, "_PLENTY_OF_ROWS", 2000),
         (booster, "_FEW_ROWS", 1000),
@@ -121,7 +121,8 @@ def test_the_compact_trees_numbers_and_errors_are_least_squares_on_all_rows():
 def test_the_compact_tree_keeps_its_limits_on_all_rows():
     model = variant(COMPACT, min_samples_leaf=900, slope_signs={2: 1}).fit(X, y)
     assert np.unique(model.apply(X), return_counts=True)[1].min() >= 900
-    assert model.get_n_leaves() > 1 and model.get_size() <= 25
+    assert model.get_n_leaves() > 1
+    assert model.get_size() <= 25
     assert (model.predict(X_new + 0.1 * np.eye(7)[2]) >= model.predict(X_new) - 1e-9).all()
 
 
@@ -136,7 +137,8 @@ def test_weights_count_and_the_ranges_are_those_of_all_rows(model):
     is_heavy = np.arange(ROWS) % 2
     fitted = variant(model, weight_type="relative").fit(X, y + 10 * is_heavy, 1 + 8 * is_heavy)
     assert np.mean(fitted.predict(X_new) - y_new) == pytest.approx(9, abs=0.6)  # Unweighted, 5.
-    assert (fitted.data_min_ == X.min(axis=0)).all() and (fitted.data_max_ == X.max(axis=0)).all()
+    assert (fitted.data_min_ == X.min(axis=0)).all()
+    assert (fitted.data_max_ == X.max(axis=0)).all()
 
 
 @both

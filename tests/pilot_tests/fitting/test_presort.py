@@ -22,13 +22,14 @@ COLUMNS = {
 }
 
 
-@pytest.mark.parametrize("rows", [1, 2, 17, 1000, 40_000])
+@pytest.mark.parametrize("rows", [1, 2, 17, 1000, 40_000, sorting._PREFETCH_ABOVE + 1])
 @pytest.mark.parametrize("order, threads", [("C", 1), ("F", 3)])
 def test_it_is_numpys_stable_sort(rows, order, threads):
     rng = np.random.default_rng(rows)
     X = np.array(np.transpose([draw(rng, rows) for draw in COLUMNS.values()]), order=order)
     values, places = presort(X, threads)
-    assert (places == np.argsort(X.T, kind="stable")).all() and (values == np.sort(X.T)).all()
+    assert (places == np.argsort(X.T, kind="stable")).all()
+    assert (values == np.sort(X.T)).all()
 
 
 @pytest.mark.parametrize("draw", COLUMNS.values(), ids=COLUMNS)
@@ -46,4 +47,5 @@ def test_no_input_takes_more_than_linear_work(draw, monkeypatch):
     values = draw(np.random.default_rng(0), n)[None]
     sorting.sort_columns.py_func(values, np.empty((1, n), np.uint32), sorting.sort_buffers(n))
     moves = np.abs(np.argsort(values[0], kind="stable") - np.arange(n))
-    assert sum(passes) <= 8 * n and moves.max() < 16
+    assert sum(passes) <= 8 * n
+    assert moves.max() < 16

@@ -31,7 +31,8 @@ def test_progress_is_told_only_if_asked_and_changes_nothing(model, capsys):
     clone(model).set_params(verbose=1).fit(X, y)
     assert " of " in capsys.readouterr().out
     heard = clone(model).set_params(verbose=lambda *call: told.append(call)).fit(X, y)
-    assert all(0 <= done <= whole for _, done, whole in told) and told[-1][1] == told[-1][2]
+    assert all(0 <= done <= whole for _, done, whole in told)
+    assert told[-1][1] == told[-1][2]
     assert (heard.predict(X) == quiet.predict(X)).all()
     pilot.save(heard, "model.json")
     assert pilot.load("model.json").verbose is False
@@ -53,7 +54,8 @@ def test_a_long_chain_of_lines_gives_python_its_turns(jobs):
     before = threading.active_count()
     with pytest.raises(KeyboardInterrupt):
         model.fit(X, X @ rng.normal(size=40))
-    assert turns == [0, 0, 0] and threading.active_count() <= before
+    assert turns == [0, 0, 0]
+    assert threading.active_count() <= before
     with pytest.raises(ValueError, match="not fitted"):
         model.predict(X)
 

@@ -64,7 +64,8 @@ def test_the_papers_tree_warns_of_many_levels_and_stays_as_it_is(rng):
     y = 4 * X.x + rng.normal(size=1000)
     with pytest.warns(UserWarning, match="'id'.*1,000 levels.*level_penalty") as caught:
         model = PilotRegressor().fit(X, y)
-    assert caught[0].filename == __file__ and model.tree_.nodes["feature"][0] == 1
+    assert caught[0].filename == __file__
+    assert model.tree_.nodes["feature"][0] == 1
     assert (PilotRegressor(level_penalty=0).fit(X, y).predict(X) == model.predict(X)).all()
 
 
@@ -106,7 +107,9 @@ def test_whole_weights_count_rows_unless_told_otherwise(rng, houses):
 
     counts = rng.integers(1, 4, 400)
     survey = rng.integers(200, 900, 400)
-    assert rows(counts) == counts.sum() and rows(2) == 800 and rows(2.5) == 400
+    assert rows(counts) == counts.sum()
+    assert rows(2) == 800
+    assert rows(2.5) == 400
     assert rows(counts, weight_type="relative") == pytest.approx(
         counts.sum() ** 2 / (counts @ counts)
     )
@@ -125,7 +128,8 @@ def test_a_gap_can_mean_something(rng, model):
     new = pd.DataFrame({"other": 0.5, "rating": [2, 3, 4, np.nan]})
     np.testing.assert_allclose(model.predict(new), [2, 3, 4, 20], atol=0.1)
     shares = model.contributions(new)
-    assert list(shares) == ["baseline", "other", "rating"] and shares.rating[3] > 13
+    assert list(shares) == ["baseline", "other", "rating"]
+    assert shares.rating[3] > 13
     assert model.feature_importances_[1] > 0.99
     if hasattr(model, "tree_"):
         assert "rating is missing" in pilot.export_text(model)

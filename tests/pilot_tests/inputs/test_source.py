@@ -33,7 +33,8 @@ def test_a_date_becomes_its_parts_in_any_form(sales):
     X, y = sales
     model = PilotRegressor().fit(X, y)
     plain = PilotRegressor().fit(by_hand(X), y)
-    assert model.date_parts_ == {"sold": ("days", "month", "weekday")} and not plain.date_parts_
+    assert model.date_parts_ == {"sold": ("days", "month", "weekday")}
+    assert not plain.date_parts_
     assert list(model.feature_names_in_) == list(by_hand(X))
     forms = [
         X.sold.dt.date,
@@ -44,8 +45,10 @@ def test_a_date_becomes_its_parts_in_any_form(sales):
     ]
     for table in by_hand(X), *(X.assign(sold=form) for form in forms):
         assert (model.predict(table) == plain.predict(by_hand(X))).all()
-    assert "Saturday" in pilot.export_rules(model) and X.sold.dtype.kind == "M"
-    assert cross_val_score(model, X, y).min() > 0.95 and model.assess(X, y, time="sold").r2 > 0.5
+    assert "Saturday" in pilot.export_rules(model)
+    assert X.sold.dtype.kind == "M"
+    assert cross_val_score(model, X, y).min() > 0.95
+    assert model.assess(X, y, time="sold").r2 > 0.5
 
 
 def test_text_dates_keep_the_order_of_training(sales):
@@ -75,7 +78,8 @@ def test_a_date_in_a_parameter_stands_for_its_parts(sales, split_on):
 
 def test_a_date_that_is_named_a_category_stays_one(sales):
     model = PilotRegressor(categorical_features=["sold", "kind"], level_penalty=1).fit(*sales)
-    assert not model.date_parts_ and len(model.categories_[0]) == sales[0].sold.nunique()
+    assert not model.date_parts_
+    assert len(model.categories_[0]) == sales[0].sold.nunique()
 
 
 def test_codes_are_gaps_in_every_kind_of_column(sales):

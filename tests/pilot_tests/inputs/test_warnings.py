@@ -54,7 +54,8 @@ def test_a_warning_has_a_class_and_fields_that_survive_a_pickle(kind, cause, fie
     with pytest.warns(kind) as caught:
         cause()
     (record,) = caught
-    assert record.filename == __file__ and issubclass(kind, UserWarning)
+    assert record.filename == __file__
+    assert issubclass(kind, UserWarning)
     for warning in record.message, pickle.loads(pickle.dumps(record.message)):
         assert {name: getattr(warning, name) for name in fields} == fields
         assert str(warning) == f"{warning.cause} {warning.remedy}"

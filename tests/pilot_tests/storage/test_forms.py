@@ -144,6 +144,7 @@ def test_json_is_version_1_unless_the_model_needs_more(houses, model, gaps, vers
     loaded = load("m.json")
     released = [json.loads(path.read_text("utf-8")) for path in FIXTURES.glob("model-v1/*.json")]
     known = keys_of([document for document in released if "format" in document])
-    assert document["format_version"] == version and (keys_of(document) <= known) == (version == 1)
+    assert document["format_version"] == version
+    assert (keys_of(document) <= known) == (version == 1)
     assert loaded.get_params() == model.get_params()
     assert not hasattr(model, "tree_") or export_rules(loaded) == export_rules(model)

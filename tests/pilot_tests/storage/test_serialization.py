@@ -71,7 +71,8 @@ def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
     new = pd.concat([X[:60], X[:20].assign(area=1e4, town="Mons", age=np.nan)])
     save(model.fit(X, y), "a.json", metadata={"unit": "€"})
     loaded = load("a.json")
-    assert loaded.get_params() == model.get_params() and loaded.metadata_ == {"unit": "€"}
+    assert loaded.get_params() == model.get_params()
+    assert loaded.metadata_ == {"unit": "€"}
     assert loaded.predict(new).tobytes() == model.predict(new).tobytes()
     assert loaded.contributions(new).equals(model.contributions(new))
     assert (loaded.feature_importances_ == model.feature_importances_).all()

@@ -66,7 +66,8 @@ def test_a_bad_source_leaves_nothing_and_the_next_is_tried(server, fault, tries,
     server.routes |= {"/bad": [fault], "/good": [CONTENT]}
     with pytest.raises(UnavailableError, match=f"(?s)/bad: [^\n]*{reason}.*put the file at"):
         fetch(f"{server.url}/bad")
-    assert len(server.requests) == tries and not Path("cache").exists()
+    assert len(server.requests) == tries
+    assert not Path("cache").exists()
     assert fetch(f"{server.url}/bad", f"{server.url}/good") == CONTENT
 
 
@@ -99,14 +100,17 @@ def test_the_member_is_found_in_nested_archives_and_nothing_is_extracted(server)
 def test_the_cache_is_used_healed_and_serves_as_a_mirror(server):
     server.routes["/a"] = [CONTENT]
     url = f"{server.url}/a"
-    assert fetch(url) == fetch(url) == CONTENT and len(server.requests) == 1
+    assert fetch(url) == fetch(url) == CONTENT
+    assert len(server.requests) == 1
     CACHED.write_bytes(CONTENT[:4])
     with pytest.raises(UnavailableError, match=r"t\.csv: the cached file is damaged"):
         fetch(url, offline=True)
-    assert CACHED.exists() and len(server.requests) == 1
+    assert CACHED.exists()
+    assert len(server.requests) == 1
     assert fetch(url) == CONTENT == CACHED.read_bytes()
     Path("cache").rename("copy")
-    assert fetch(url, mirror="copy") == CONTENT and len(server.requests) == 2
+    assert fetch(url, mirror="copy") == CONTENT
+    assert len(server.requests) == 2
 
 
 def test_a_mirror_can_be_a_url(server):
@@ -122,7 +126,8 @@ def test_an_unreachable_host_is_not_tried_for_every_data_set(monkeypatch, capsys
     host = f"http://127.0.0.1:{loopback.free_port()}"
     specs = {f"set{k}": spec(f"{host}/a{k}", f"{host}/b{k}") for k in range(20)}
     assert set(fetch_all(specs, fetcher()).values()) == {None}
-    assert 0 < len(tries) <= 8 and capsys.readouterr().err.count("no connection") == 40
+    assert 0 < len(tries) <= 8
+    assert capsys.readouterr().err.count("no connection") == 40
 
 
 @pytest.mark.parametrize("way", ["direct", "no_proxy alone", "a redirect", "a proxy"])
@@ -185,7 +190,8 @@ def test_retry_after_is_obeyed_up_to_a_limit(server, status, capsys):
         assert fetcher(cancelled=recorded).downloader.get(f"{server.url}/a") == CONTENT
         return recorded.asked
 
-    assert waits("5") == (5,) and "Waiting 5 s" in capsys.readouterr().err
+    assert waits("5") == (5,)
+    assert "Waiting 5 s" in capsys.readouterr().err
     assert 15 < waits(formatdate(time.time() + 30, usegmt=True))[0] <= 30
     assert waits("soon") == waits("-1") == waits(formatdate(0)) == (0,)
     with pytest.raises(SourceError, match=f"HTTP {status}, and it asks to wait more than 60 s"):
@@ -195,7 +201,7 @@ def test_retry_after_is_obeyed_up_to_a_limit(server, status, capsys):
 @pytest.fixture
 def tls(monkeypatch):
     authority = trustme.CA()
-    context = ssl.create_default_context(ssl.ReadContext.CLIENT_AUTH)
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path("authority.pem")
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", "authority.pem")
@@ -212,7 +218,8 @@ def test_a_handshake_is_tried_again_and_the_host_is_not_given_up(tls, fault, rea
     tls.handshakes = [fault] * 3
     with pytest.raises(SourceError, match=reason):
         downloader.get(url)
-    assert not tls.handshakes and not downloader.unreachable
+    assert not tls.handshakes
+    assert not downloader.unreachable
     tls.handshakes = [fault] * 2  # A slow one passes the second time, under the longer limit.
     assert fetch(url, silence_seconds=10, **limits) == CONTENT
 
@@ -242,4 +249,5 @@ def test_a_proxys_answer_is_named(server, monkeypatch, scheme, status, tries, re
     server.routes |= {host: [status], f"http://{host}/a": [status]}
     with pytest.raises(UnavailableError, match=reason) as told:
         fetch(f"{scheme}://{host}/a", deadline_seconds=30)
-    assert len(server.requests) == tries and "secret" not in str(told.value)
+    assert len(server.requests) == tries
+    assert "secret" not in str(told.value)

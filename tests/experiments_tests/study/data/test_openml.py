@@ -50,11 +50,14 @@ def is_the_table(dataset):
 @pytest.mark.parametrize("fault", [503, refusal(107, "Database connection error")])
 def test_it_is_fetched_once_and_healed(server, publish, capsys, fault):
     server.routes[ROUTE].insert(0, fault)
-    assert is_the_table(dataset := load()) and dataset.provenance["openml"] == 7
-    assert load().content_hash() == dataset.content_hash() and len(server.requests) == 3
+    assert is_the_table(dataset := load())
+    assert dataset.provenance["openml"] == 7
+    assert load().content_hash() == dataset.content_hash()
+    assert len(server.requests) == 3
     for name in "data", "json":
         Path(f"cache/r/openml-7.{name}").write_bytes(b"[]")
-        assert load(offline=True) is None and "damaged" in capsys.readouterr().err
+        assert load(offline=True) is None
+        assert "damaged" in capsys.readouterr().err
         assert is_the_table(load())
 
 
@@ -62,19 +65,22 @@ def test_it_is_fetched_once_and_healed(server, publish, capsys, fault):
 def test_parquet_stands_in_for_arff(server, publish, fault, capsys):
     publish(**{"url": []} if fault == "retired" else {})
     server.routes |= {"/7.arff": [fault], "/7.pq": [FRAME.to_parquet()]}
-    assert is_the_table(load()) and is_the_table(load(offline=True))
+    assert is_the_table(load())
+    assert is_the_table(load(offline=True))
     assert capsys.readouterr().err.count("Parquet file, which has no checksum") == 2
 
 
 def test_a_spoilt_file_is_tried_again_and_parsed_once(server, publish, monkeypatch, capsys):
     server.routes["/7.arff"].insert(0, ARFF[:-9])
     monkeypatch.delattr("experiments.reading.table.read_grid")
-    assert is_the_table(load()) and "Warning" not in capsys.readouterr().err
+    assert is_the_table(load())
+    assert "Warning" not in capsys.readouterr().err
 
 
 def test_a_deactivated_data_set_gets_a_warning_also_from_the_cache(publish, capsys):
     publish(status="deactivated")
-    assert load() and load(offline=True)
+    assert load()
+    assert load(offline=True)
     assert capsys.readouterr().err.count("OpenML has deactivated data set 7") == 2
 
 
@@ -100,7 +106,8 @@ def test_a_column_that_counts_the_rows_is_left_out_only_if_openml_says_so(server
 )
 def test_failures_are_bounded_and_told(server, publish, capsys, routes, reason):
     server.routes |= {route: [fault] for route, fault in routes.items()}
-    assert load() is None and reason in " ".join(capsys.readouterr().err.split())
+    assert load() is None
+    assert reason in " ".join(capsys.readouterr().err.split())
     assert not Path("cache").exists()
 
 
@@ -110,7 +117,8 @@ def test_sparse_arff_within_the_size_limit(publish, monkeypatch, capsys):
     publish(text.encode(), format="Sparse_ARFF")
     with monkeypatch.context() as patch:
         patch.setattr("experiments.reading.options.MAX_CELLS", 11)
-        assert load() is None and "exceed" in capsys.readouterr().err
+        assert load() is None
+        assert "exceed" in capsys.readouterr().err
     assert load().X.to_numpy().tolist() == [[1.5, 0], [0, 4], [2, 0], [0, 3]]
     assert load().y.tolist() == [7, 9, 0, 1]
 
@@ -125,7 +133,8 @@ def test_other_targets_are_left_out(publish, capsys):
     publish(default_target_attribute="n,y")
     with pytest.raises(InputError, match="several targets: n, y"):
         load()
-    assert list(load(target="y").X) == ["k", "s"] and "other targets: n" in capsys.readouterr().err
+    assert list(load(target="y").X) == ["k", "s"]
+    assert "other targets: n" in capsys.readouterr().err
     assert list(load(target="y", numeric="n").X) == ["n", "k", "s"]
 
 
@@ -147,7 +156,8 @@ def test_ignored_columns_serve_where_they_are_named(publish, roles):
 def test_a_nominal_target_gets_a_note(publish, capsys):
     load()
     assert "classes" not in capsys.readouterr().err
-    assert load(target="k").y.tolist() == [1, 2] * 6 and "k as classes" in capsys.readouterr().err
+    assert load(target="k").y.tolist() == [1, 2] * 6
+    assert "k as classes" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
@@ -159,5 +169,6 @@ def test_released_caches_open(version):
 def test_a_first_cache_is_replaced_if_it_lacks_an_ignored_group(server, publish):
     shutil.copytree(FIXTURES / "openml-v1", "cache")
     publish(ARFF.replace(b"@attribute s", b"@attribute site"), ignore_attribute="site")
-    assert is_the_table(load()) and not server.requests
+    assert is_the_table(load())
+    assert not server.requests
     assert load(group="site").groups.tolist() == [0, 1, 2] * 4

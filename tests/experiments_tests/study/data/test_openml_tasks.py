@@ -62,10 +62,10 @@ def test_a_suite_of_real_tables_gives_the_errors_of_a_plain_loop(cli, openml, se
     mse = pd.read_csv("out/mse.csv", index_col=0).pilot
     np.testing.assert_allclose(mse[:3], [np.mean(errors) for errors in expected.values()])
     note = "4 folds for abalone; 3 repeats of 2 folds for yacht; a hold-out for energy; the other"
-    assert note in printed and note in Path("out/report.html").read_text("utf-8")
-    assert len(read_cells().query("dataset == 'a'")) == 4 and note in words(
-        cli("report", "out").out
-    )
+    assert note in printed
+    assert note in Path("out/report.html").read_text("utf-8")
+    assert len(read_cells().query("dataset == 'a'")) == 4
+    assert note in words(cli("report", "out").out)
 
     asked = len(server.requests)
     cli("run", config, "--offline", "--out", "again")
@@ -85,7 +85,8 @@ def test_rows_keep_their_places_and_the_task_sets_the_target(cli, openml):
         "run", write_config(datasets=[{"openml_task": 1, "target": "y"}], methods=["pilot"])
     )
     np.testing.assert_allclose(read_cells().mse, plain_loop(frame, lines, "bmi"))
-    assert "28 rows, 12 predictors" in printed.err and "k (3 levels)" in printed.err
+    assert "28 rows, 12 predictors" in printed.err
+    assert "k (3 levels)" in printed.err
     assert "The task sets the target" in printed.err
 
 
@@ -135,7 +136,8 @@ def test_a_bad_task_is_named_and_the_others_go_on(cli, openml, server, damage, r
     openml.task(2, SMALL, 2)
     openml.suite("Some-Alias", [1, 2])
     printed = cli("run", write_config(datasets=[{"openml_suite": "Some-Alias"}]))
-    assert reason in words(printed.err) and "openml-task-1" in printed.err
+    assert reason in words(printed.err)
+    assert "openml-task-1" in printed.err
     assert read_cells().status.tolist() == ["unavailable", "ok", "ok"]
 
 
@@ -159,20 +161,23 @@ def test_fetch_takes_a_config_and_a_lost_task_keeps_its_results(cli, openml, ser
     assert "2 of 2 data sets" in cli("fetch", config).out
     assert "2 of 2 data sets" in cli("fetch", "openml-suite-9", "--offline").out
     printed = cli("run", config, "--offline", "--strict", "--datasets", "openml-suite-9")
-    assert printed.err.count("has deactivated") == 1 and "two: OpenML has deact" in printed.err
+    assert printed.err.count("has deactivated") == 1
+    assert "two: OpenML has deact" in printed.err
     assert read_cells().dataset.unique().tolist() == ["openml-task-1", "two"]
 
     before = Path("out/mse.csv").read_bytes()
     Path("cache/openml/task-1.splits").write_bytes(b"")
     assert "damaged" in cli("run", config, "--offline").err
-    assert Path("out/mse.csv").read_bytes() == before and "†" in cli("report", "out").out
+    assert Path("out/mse.csv").read_bytes() == before
+    assert "†" in cli("report", "out").out
     assert "0 cells to fit" in cli("run", config, "--strict").err
 
 
 def test_an_unknown_suite_leaves_the_rest(cli, openml, server):
     server.routes[f"{API}/study/9"] = [refusal(601, "Study does not exist")]
     config = write_config(datasets=[{"openml_suite": 9}, toy("a")])
-    assert "Study does not exist" in cli("run", config).err and len(read_cells()) == 2
+    assert "Study does not exist" in cli("run", config).err
+    assert len(read_cells()) == 2
     assert "openml-suite-9" in cli("run", config, "--strict", status=1).err
     assert "No data set" in cli("run", config, "--datasets", "openml-suite-9", status=1).err
 
@@ -202,10 +207,12 @@ def test_a_killed_run_resumes_offline_and_the_users_home_is_untouched(cli, openm
     wait_for(lambda: len(logged_pids()) >= 4)  # The first is a warm-up.
     process.kill()
     assert "WARNING" not in process.communicate()[1]
-    assert len(list(Path("home").rglob("*"))) == 3 and not any(server.queries)
+    assert len(list(Path("home").rglob("*"))) == 3
+    assert not any(server.queries)
     fits = len(logged_pids())
     cli("run", config, "--offline")
-    assert 0 < len(logged_pids()) - fits < 8 and (read_cells().status == "ok").sum() == 8
+    assert 0 < len(logged_pids()) - fits < 8
+    assert (read_cells().status == "ok").sum() == 8
 
 
 @pytest.mark.workers

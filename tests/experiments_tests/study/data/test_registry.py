@@ -21,7 +21,9 @@ WITH_GAPS = {
 def test_twenty_entries_each_with_credit_and_sources():
     assert len(suite()) == 20
     for name, spec in suite().items():
-        assert spec.credit and spec.licence and spec.shape
+        assert spec.credit
+        assert spec.licence
+        assert spec.shape
         assert bool(spec.sha256) == (name != "diabetes")
         assert len(spec.sources) > 1 or name in ("diabetes", "ozone")
 
@@ -29,7 +31,8 @@ def test_twenty_entries_each_with_credit_and_sources():
 @pytest.mark.parametrize("name", [name for name in registry() if name != "superconductor"])
 def test_each_data_set_has_its_shape(name):
     dataset = real_dataset(name)
-    assert dataset.X.shape == registry()[name].shape and np.isfinite(dataset.y).all()
+    assert dataset.X.shape == registry()[name].shape
+    assert np.isfinite(dataset.y).all()
     assert dataset.X.isna().any(axis=None) == (name in WITH_GAPS)
 
 
@@ -68,7 +71,8 @@ def test_the_superconductor_recipe_on_a_sample_that_never_passes_for_the_data():
     content = Fetched(b"".join(lines + lines[1:4]))
     spec = registry()["superconductor"]
     dataset = read_dataset(content, spec.model_copy(update={"raw_shape": None}))
-    assert dataset.X.shape == (len(set(lines[1:])), 81) and dataset.target == "critical_temp"
+    assert dataset.X.shape == (len(set(lines[1:])), 81)
+    assert dataset.target == "critical_temp"
     with pytest.raises(InputError, match="21263"):
         read_dataset(content, spec)
 
@@ -80,7 +84,10 @@ def test_the_commands_datasets_and_fetch(cli):
     mirror_file("wine")
     cli("fetch", "Wine", "--mirror", MIRROR)
     states = {line.split()[0]: line for line in cli("datasets").out.splitlines() if line.strip()}
-    assert "4898" in states["wine"] and "not cached" not in states["wine"]
-    assert "not cached" in states["abalone"] and "built in" in states["diabetes"]
+    assert "4898" in states["wine"]
+    assert "not cached" not in states["wine"]
+    assert "not cached" in states["abalone"]
+    assert "built in" in states["diabetes"]
     assert "5 of 5" in cli("fetch", "journal", "--mirror", MIRROR).out
-    assert "yacht" in states and "yacht" not in cli("fetch", status=0).err
+    assert "yacht" in states
+    assert "yacht" not in cli("fetch", status=0).err

@@ -39,10 +39,10 @@ def report(table, **options):
 
 def test_ratios_mean_and_std_by_hand():
     text = report({"a": {"p": [1, 3], "q": 2.1, "r": 6}, "b": {"p": 8, "q": 4, "r": "timeout"}})
-    assert (
-        "| a | **1.00** | **1.05** | 3.00 |" in text and "| b | 2.00 | **1.00** | \\*\\* |" in text
-    )
-    assert "| Mean | 1.50 | **1.02** | 3.00 |" in text and "| Std | 0.71 | **0.04** | – |" in text
+    assert "| a | **1.00** | **1.05** | 3.00 |" in text
+    assert "| b | 2.00 | **1.00** | \\*\\* |" in text
+    assert "| Mean | 1.50 | **1.02** | 3.00 |" in text
+    assert "| Std | 0.71 | **0.04** | – |" in text
     assert "| Rows | 2 | 2 | 1 |" in text
     assert Path("out/mse.csv").read_text("utf-8") == "dataset,p,q,r\na,2.0,2.1,6.0\nb,8.0,4.0,\n"
 
@@ -57,7 +57,9 @@ def test_zero_mse_and_missing_folds_give_no_false_figure():
     text = report(
         {"a": {"p": 0, "q": 2}, "b": {"p": [1], "q": 2}, "c": {"p": [1, "error"], "q": 2}}
     )
-    assert "| a | **1.00** | n/a |" in text and "| b | – |" in text and "| c | error |" in text
+    assert "| a | **1.00** | n/a |" in text
+    assert "| b | – |" in text
+    assert "| c | error |" in text
     for name in "ratios.md", "ratios.csv", "ratios.tex", "findings.md":
         assert not re.search(r"\b(inf|nan)\b", Path("out", name).read_text("utf-8"), re.IGNORECASE)
     assert "Friedman's test is not made" in Path("out/findings.md").read_text("utf-8")
@@ -73,7 +75,8 @@ def test_friedman_by_hand():
     mse = pd.DataFrame([[1, 2, 3]] * 4 + [[2, 1, 3], [1, 3, 2]], dtype=float)
     assert statistics.ranks(mse).sum().tolist() == [7, 12, 17]
     assert statistics.friedman(mse) == pytest.approx((25 / 3, np.exp(-25 / 6)))
-    assert statistics.friedman(mse[:5]) is None and statistics.friedman(mse * 0) is None
+    assert statistics.friedman(mse[:5]) is None
+    assert statistics.friedman(mse * 0) is None
 
 
 def test_wilcoxon_and_holm_by_hand():
@@ -119,7 +122,8 @@ def test_every_rule_can_fail():
     worse = raw.assign(pilot=raw.max(axis=1) * 4, fried=raw.cart, m5=raw.cart)
     claims = claims_of(as_paper_run(worse))
     claims |= claims_of(after_yeo_johnson(raw, raw.assign(pilot=raw.pilot * 3)))
-    assert len(claims) == 18 and {found.verdict for found in claims.values()} == {"does not hold"}
+    assert len(claims) == 18
+    assert {found.verdict for found in claims.values()} == {"does not hold"}
     close = claims_of(as_paper_run(raw.assign(m5=raw.pilot * ([0.9] * 8 + [1.1] * 11))))
     assert close["PILOT beats M5 on most data sets"][1:4] == (
         "not established",
@@ -128,6 +132,7 @@ def test_every_rule_can_fail():
     )
 
 
+@pytest.mark.slow
 def test_a_verdict_is_fragile_if_one_data_set_or_one_split_changes_it():
     raw = published("none").dropna()
     claims = claims_of(as_paper_run(raw.assign(m5=raw.pilot * 0.99 + 9 * (raw.index == "wine"))))
@@ -141,7 +146,8 @@ def test_a_verdict_is_fragile_if_one_data_set_or_one_split_changes_it():
     assert claims_of(results)["PILOT beats CART on most data sets"].fragile == "in 1 of 3 splits"
     write_report(results, Path())
     findings = Path("findings.md").read_text("utf-8")
-    assert "Holds, fragile: PILOT beats CART on most" in findings and "confirms" not in findings
+    assert "Holds, fragile: PILOT beats CART on most" in findings
+    assert "confirms" not in findings
 
 
 def with_variants(table, **variants):
@@ -184,8 +190,10 @@ def test_the_page_beside_the_paper():
     raw = published("none").dropna()
     write_report(as_paper_run(raw.assign(cart=raw.cart * 2)), Path())
     page = Path("report.html").read_text("utf-8")
-    assert "FRIED is a reconstruction" in page and "M5 is our implementation" in page
-    assert page.count("against the paper's") == 5 and page.count("<details>") == 2
+    assert "FRIED is a reconstruction" in page
+    assert "M5 is our implementation" in page
+    assert page.count("against the paper's") == 5
+    assert page.count("<details>") == 2
     assert "| CART | 100.0% | 0 of 19 |" in Path("findings.md").read_text("utf-8")
     marked = {part.split("</h2>")[0] for part in page.split("<h2>") if "<strong>" in part}
     assert marked == {"MSE relative to the best", "Absolute MSE", "Summary"}
@@ -194,7 +202,8 @@ def test_the_page_beside_the_paper():
 def test_a_changed_method_is_not_set_beside_the_paper():
     results = as_paper_run(published("none"))
     results.manifest.methods["pilot"].params["max_depth"] = 1
-    assert not claims_of(results) and "pilot" not in PaperOverlap.of(Scores(results)).mse
+    assert not claims_of(results)
+    assert "pilot" not in PaperOverlap.of(Scores(results)).mse
 
 
 @pytest.fixture
@@ -208,16 +217,20 @@ def awkward():
 
 def test_names_stay_text(awkward, cli):
     printed = cli("report", "out").out
-    assert all(name in printed for name in NAMES[:8]) and "\x1b" not in printed
+    assert all(name in printed for name in NAMES[:8])
+    assert "\x1b" not in printed
     assert max(map(len, printed.splitlines())) <= 80
     assert list(read_results(Path("out")).cells.dataset.unique()) == NAMES
     page = Path("out/report.html").read_text("utf-8")
-    assert "<b>" not in page and "<i>" not in page and "http" not in page.replace("http-equiv", "")
+    assert "<b>" not in page
+    assert "<i>" not in page
+    assert "http" not in page.replace("http-equiv", "")
     pictures = re.findall(r"base64,([^\"]*)", page)
     assert len(pictures) == 2
     for picture in pictures:
         drawn = "".join(ElementTree.fromstring(base64.b64decode(picture)).itertext())
-        assert "$x$" in drawn and "<b>" in drawn
+        assert "$x$" in drawn
+        assert "<b>" in drawn
     assert r"a\|b" in Path("out/ratios.md").read_text("utf-8")
     assert all(
         ",=" not in "," + line

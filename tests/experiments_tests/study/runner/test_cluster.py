@@ -91,7 +91,8 @@ def test_results_that_leave_with_their_worker_are_waited_for(cli, cluster, monke
 
     monkeypatch.setattr(Journal, "add", lag)
     cli("run", write_config(methods=[probe("p", fewest_rows=50)], folds=20), "--scheduler", address)
-    assert read_cells().status.tolist() == ["ok"] * 20 and len(logged_pids()) > 20
+    assert read_cells().status.tolist() == ["ok"] * 20
+    assert len(logged_pids()) > 20
 
 
 @pytest.mark.slow
@@ -102,7 +103,9 @@ def test_a_lost_scheduler_ends_the_run_and_keeps_its_cells(cli, cluster):
     wait_for(lambda: len(logged_pids()) >= 6)
     processes[0].kill()
     errors = run.communicate(timeout=120)[1]
-    assert run.returncode == 1 and "was lost" in errors and "Traceback" not in errors
+    assert run.returncode == 1
+    assert "was lost" in errors
+    assert "Traceback" not in errors
     assert " 0 stored" not in cli("run", config).err
 
 

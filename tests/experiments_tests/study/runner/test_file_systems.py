@@ -23,9 +23,11 @@ def test_without_flock_a_file_keeps_a_second_run_out(cli, monkeypatch, code):
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", failing(code))
     with locked(Path("out")):
         told = " ".join(cli("run", write_config(), status=1).err.split())
-    assert "Another run is using out" in told and "delete out/.state/running" in told
+    assert "Another run is using out" in told
+    assert "delete out/.state/running" in told
     assert "has no locks" in cli("run", write_config()).err
-    assert (read_cells().status == "ok").all() and not Path("out/.state/running").exists()
+    assert (read_cells().status == "ok").all()
+    assert not Path("out/.state/running").exists()
 
 
 def test_a_table_that_another_program_holds_open(cli, monkeypatch):
@@ -36,7 +38,9 @@ def test_a_table_that_another_program_holds_open(cli, monkeypatch):
 
     monkeypatch.setattr(Path, "replace", as_on_windows)
     told = " ".join(cli("run", write_config(), status=1).err.split())
-    assert "ratios.csv" in told and "close it" in told and "mixes new files and old" in told
+    assert "ratios.csv" in told
+    assert "close it" in told
+    assert "mixes new files and old" in told
     assert not list(Path("out").glob("*.part"))
 
 

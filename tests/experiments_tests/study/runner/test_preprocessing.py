@@ -130,7 +130,8 @@ def test_nothing_is_learned_from_the_test_fold(preprocessing):
     one, other = (
         PreparedFold(Dataset(table, np.zeros(50), "y"), fold).one_hot()[0] for table in (X, changed)
     )
-    assert one.shape == (40, 3) and (one == other).all()
+    assert one.shape == (40, 3)
+    assert (one == other).all()
     if preprocessing == "none":
         np.testing.assert_allclose(one[:, 0], X.x[train].fillna(X.x[train].mean()))
 
@@ -148,6 +149,7 @@ def test_folds_respect_groups_and_time():
     X = pd.DataFrame({"x": np.zeros(200)})
     for index in range(5):
         train, test = split(Dataset(X, np.zeros(200), "y", groups=codes), 5, 0, index)
-        assert not set(codes[train]) & set(codes[test]) and len(train) + len(test) == 200
+        assert not set(codes[train]) & set(codes[test])
+        assert len(train) + len(test) == 200
         train, test = split(Dataset(X, np.zeros(200), "y", times=codes), 5, 0, index)
         assert codes[train].max() < codes[test].min()

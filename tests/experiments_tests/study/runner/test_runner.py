@@ -36,17 +36,17 @@ def test_numbers_are_scikit_learns_whatever_the_jobs(cli):
     cli("run", config, "--jobs", 2, "--out", "two")
     assert Path("out/mse.csv").read_bytes() == Path("two/mse.csv").read_bytes()
     cells = read_cells()
-    (X, y) = load_diabetes(return_X_y=True, scaled=False)
+    X, y = load_diabetes(return_X_y=True, scaled=False)
     for name, model in ("pilot", PilotRegressor()), ("kneighborsregressor", KNeighborsRegressor(9)):
         splits = [KFold(5, shuffle=True, random_state=seed) for seed in (42, 43)]
         expected = [
             -cross_val_score(model, X, y, cv=cv, scoring="neg_mean_squared_error") for cv in splits
         ]
         np.testing.assert_allclose(cells.mse[cells.method == name], np.concatenate(expected))
-    assert max(map(len, printed.out.splitlines())) <= 80 and "±" in printed.out
-    assert "noise" not in printed.out and str(Path.cwd()) not in Path(
-        "out/manifest.json"
-    ).read_text("utf-8")
+    assert max(map(len, printed.out.splitlines())) <= 80
+    assert "±" in printed.out
+    assert "noise" not in printed.out
+    assert str(Path.cwd()) not in Path("out/manifest.json").read_text("utf-8")
     assert {path.name for path in Path("out").iterdir()} == {
         *("folds.csv", "mse.csv", "ratios.csv", "ratio_spread.csv", "ratios.md", "ratios.tex"),
         *("datasets.md", "findings.md", "manifest.json", "report.html", ".state"),
@@ -54,6 +54,7 @@ def test_numbers_are_scikit_learns_whatever_the_jobs(cli):
     assert Path("out/.state/.gitignore").read_text("utf-8") == "*\n"
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_refitted(cli):
     Path("own.csv").write_text("x,y\n" + "".join(f"{k},{k % 7}\n" for k in range(30)), "utf-8")
     datasets = [toy("a"), {"path": "own.csv", "target": "y"}]
@@ -66,7 +67,8 @@ def test_only_what_changed_is_refitted(cli):
     assert run(cli, datasets=datasets, methods=methods)[1] == 4
     assert run(cli, datasets=datasets, methods=methods, seed=1)[1] == 8
     assert run(cli, "--fresh", datasets=datasets, methods=methods, seed=1)[1] == 8
-    assert not read_cells().carried.any() and not Path("out/earlier").exists()
+    assert not read_cells().carried.any()
+    assert not Path("out/earlier").exists()
 
 
 @pytest.mark.slow
@@ -89,11 +91,11 @@ def test_each_failure_is_told_apart_and_tried_again(cli):
     printed, _ = run(cli, methods=methods, status=1)
     reasons = read_cells().groupby("method").message.first()
     assert reasons["raise"] == "raised RuntimeError: =bad <b>luck</b>"
-    assert "non-finite" in reasons["nan"] and "died (signal 9" in reasons["die"]
+    assert "non-finite" in reasons["nan"]
+    assert "died (signal 9" in reasons["die"]
     assert read_cells().groupby("method").status.first()["nothing"] == "ok"
-    assert "6 cells failed" in printed.err and "&lt;b&gt;luck" in Path("out/report.html").read_text(
-        "utf-8"
-    )
+    assert "6 cells failed" in printed.err
+    assert "&lt;b&gt;luck" in Path("out/report.html").read_text("utf-8")
     assert run(cli, "--methods", "nan,nothing", methods=methods, status=1)[1] == 2
 
 
@@ -104,7 +106,8 @@ def test_the_limit_kills_compiled_code_and_spares_compiling(cli):
     methods = [probe("spin", does="spin"), probe("compiler", does="compile_slowly")]
     printed, _ = run(cli, methods=methods, time_limit=1)
     cells = read_cells().set_index("method")
-    assert cells.status.tolist() == ["timeout", "timeout", "ok", "ok"] and "**" in printed.out
+    assert cells.status.tolist() == ["timeout", "timeout", "ok", "ok"]
+    assert "**" in printed.out
     wait_for(lambda: all_gone(logged_pids()))
     assert run(cli, methods=methods, time_limit=1)[1] == 0
 
@@ -120,7 +123,8 @@ def test_an_interrupted_run_goes_on(cli, how, status):
     )
     wait_for(lambda: len(logged_pids()) >= 3)
     process.send_signal(getattr(signal, how))
-    assert "Traceback" not in process.communicate()[1] and process.returncode == status
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == status
     wait_for(lambda: all_gone(logged_pids()))
     assert 0 < run(cli, methods=[slow], folds=8)[1] < 8
     run(cli, "--out", "calm", methods=[probe("slow")], folds=8)
@@ -152,11 +156,9 @@ def test_a_full_disk_loses_one_cell(cli, monkeypatch):
 
     process = launch("run", write_config(folds=10), "--jobs", 1, preexec_fn=little_room)
     errors = process.communicate()[1]
-    assert (
-        process.returncode == 1
-        and "Finished cells are kept" in errors
-        and "Traceback" not in errors
-    )
+    assert process.returncode == 1
+    assert "Finished cells are kept" in errors
+    assert "Traceback" not in errors
     assert not Path("out/.state/cells-v1.jsonl").read_text("utf-8").endswith("}]")
     assert 0 < run(cli, folds=10)[1] < 10
     assert (read_cells().status == "ok").sum() == 10
@@ -167,13 +169,14 @@ def test_a_thinner_run_keeps_and_marks_the_rest(cli):
     run(cli, **keys)
     full = Path("out/mse.csv").read_bytes()
     printed, _ = run(cli, "--datasets", "A", "--methods", "q", **keys)
-    assert (
-        Path("out/mse.csv").read_bytes() == full and "b †" in printed.out and "1.00†" in printed.out
-    )
+    assert Path("out/mse.csv").read_bytes() == full
+    assert "b †" in printed.out
+    assert "1.00†" in printed.out
     assert read_cells().carried.tolist() == [True] * 2 + [False] * 2 + [True] * 4
 
     printed, _ = run(cli, "--datasets", "a", seed=7, **keys)
-    assert set(read_cells().dataset) == {"a"} and "earlier results are kept" in printed.err
+    assert set(read_cells().dataset) == {"a"}
+    assert "earlier results are kept" in printed.err
     (earlier,) = Path("out/earlier").iterdir()
     cli("report", earlier)
     assert (earlier / "mse.csv").read_bytes() == full
@@ -187,8 +190,10 @@ def test_missing_data_is_a_warning_and_destroys_nothing(cli, server, monkeypatch
     remote = {"url": f"{server.url}/t.csv", "sha256": sha256(content), "target": "y"}
     keys = {"datasets": [toy("a"), remote]}
     printed, _ = run(cli, **keys)
-    assert "unavailable" in printed.out and "covers 1 of 2" in " ".join(printed.out.split())
-    assert str(Path("cache/t/t.csv")) in printed.err and not server.requests
+    assert "unavailable" in printed.out
+    assert "covers 1 of 2" in " ".join(printed.out.split())
+    assert str(Path("cache/t/t.csv")) in printed.err
+    assert not server.requests
     run(cli, "--strict", status=1, **keys)
 
     monkeypatch.delenv("PILOT_BENCH_OFFLINE")
@@ -205,7 +210,8 @@ def test_yeo_johnson_is_relative_to_the_raw_run_and_computes_it_if_need_be(cli):
     methods = [probe("p"), "sklearn.linear_model.LinearRegression"]
     write_config("base.yaml", methods=methods, out="base")
     keys = {"methods": methods, "preprocessing": "Yeo-Johnson", "relative_to": "base.yaml"}
-    assert run(cli, "--methods", "p", **keys)[1] == 4 and not Path("base").exists()
+    assert run(cli, "--methods", "p", **keys)[1] == 4
+    assert not Path("base").exists()
     cli("run", "base.yaml", "--jobs", 1)
     assert run(cli, "--out", "other", **keys)[1] == 2
     lowest = pd.read_csv("base/mse.csv", index_col=0).min(axis=1)
@@ -218,7 +224,8 @@ def test_a_folder_from_a_newer_release_is_left_alone(cli):
     Path("out").mkdir()
     Path("out/manifest.json").write_text(json.dumps({"format_version": 99}), "utf-8")
     printed, fits = run(cli, status=2)
-    assert "version 99" in printed.err and fits == 0
+    assert "version 99" in printed.err
+    assert fits == 0
 
 
 def test_a_method_marked_reuse_keeps_its_cells_without_the_journal(cli):
@@ -237,7 +244,8 @@ def test_a_method_marked_reuse_keeps_its_cells_without_the_journal(cli):
 def test_cells_with_gaps_kept_never_join_those_with_gaps_filled(cli):
     run(cli, methods=[probe("p"), probe("q", shift=1)])
     assert run(cli, methods=[probe("p")], gaps="keep")[1] == 2
-    assert set(read_cells().method) == {"p"} and Path("out/earlier").exists()
+    assert set(read_cells().method) == {"p"}
+    assert Path("out/earlier").exists()
 
 
 def test_a_run_adds_to_a_version_1_folder(cli):
@@ -246,10 +254,8 @@ def test_a_run_adds_to_a_version_1_folder(cli):
     manifest = json.loads(Path("out/manifest.json").read_text("utf-8"))
     run(cli, **{key: manifest[key] for key in ("folds", "seed", "preprocessing")})
     kept = read_cells().query("carried")
-    assert (
-        kept.mse.tolist() == pytest.approx(old.mse.dropna().tolist())
-        and not Path("out/earlier").exists()
-    )
+    assert kept.mse.tolist() == pytest.approx(old.mse.dropna().tolist())
+    assert not Path("out/earlier").exists()
     assert json.loads(Path("out/manifest.json").read_text("utf-8"))["format_version"] == 4
 
 

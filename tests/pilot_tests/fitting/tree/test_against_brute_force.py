@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from brute_force import FREEDOM, BruteForcePilot
+from brute_force import BruteForcePilot
 from real_data import real_dataset
 from sklearn.datasets import load_diabetes, make_friedman1
 
 from pilot import PilotRegressor
+from pilot.kernels.tree import numeric
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*never saw")
 
@@ -13,7 +14,7 @@ def assert_same_tree(X, y, weight=None, **parameters):
     ours = PilotRegressor(**parameters).fit(X, y, weight)
     oracle = BruteForcePilot(**parameters).fit(X, y, weight)
     nodes = ours.tree_.nodes
-    names = [list(FREEDOM)[model] for model in nodes["model"]]
+    names = ours.tree_.model_names.tolist()
     assert list(zip(names, nodes["feature"].tolist(), strict=True)) == oracle.preorder
     rng = np.random.default_rng(0)
     mixed = rng.permuted(X, axis=0)[:150]
@@ -75,16 +76,18 @@ def test_parameters(seed):
 
 @pytest.mark.slow
 def test_a_node_long_enough_for_longer_blocks():
-    X, y = make_friedman1(520, 5, noise=0.5, random_state=0)
+    X, y = make_friedman1(numeric._MIDDLE_NODE + 120, 5, noise=0.5, random_state=0)
     y += 8 * (X[:, 4] > 0.5) * (X[:, 3] > 0.3) + 30 * X[:, 2] * (X[:, 2] > 0.7)
     assert assert_same_tree(X, y, penalty=0.5, max_depth=4) >= {"lin", "blin", "plin"}
 
 
-def test_the_longest_blocks():
+@pytest.mark.parametrize("rows", [numeric._LONG_NODE + 1000, numeric._HUGE_NODE + 1000])
+def test_the_two_longest_block_lengths(rows):
     rng = np.random.default_rng(1)
-    X = rng.integers(0, 25, (31_000, 2)).astype(float)
-    y = np.sin(X[:, 0] / 4) + 0.02 * X[:, 1] + rng.normal(size=len(X))
-    assert "blin" in assert_same_tree(X, y, max_depth=2)
+    X = rng.integers(0, 25, (rows, 2)).astype(float)
+    y = np.sin(X[:, 0] / 4) + 0.02 * X[:, 1] + rng.normal(size=rows)
+    assert "blin" in assert_same_tree(X, y, max_depth=1, node_models=("pcon", "blin"))
+    assert "plin" in assert_same_tree(X, y, max_depth=1 if rows > numeric._HUGE_NODE else 2)
 
 
 @pytest.mark.parametrize("far", [1e6, -1e12, 1e30])

@@ -37,7 +37,8 @@ def test_levels_are_matched_by_value_and_unseen_ones_are_predicted(make):
     assert together.tolist() == [
         model.predict(new[k : k + 1].astype({"g": str}))[0] for k in range(3)
     ]
-    assert together[0] < together[2] and np.isfinite(together).all()
+    assert together[0] < together[2]
+    assert np.isfinite(together).all()
 
 
 @pytest.mark.parametrize("larger, expected", [("a", 1), ("b", 9)])
@@ -65,7 +66,8 @@ def test_nothing_to_learn(make, X, y):
     assert pilot.load("model.json").predict(X).tolist() == model.predict(X).tolist()
     if isinstance(model, PilotRegressor):
         assert model.leaf_equations().rule.tolist() == ["all rows"]
-        assert "leaf 0" in pilot.export_text(model) and "leaf 0" in pilot.export_graphviz(model)
+        assert "leaf 0" in pilot.export_text(model)
+        assert "leaf 0" in pilot.export_graphviz(model)
         assert len(pilot.plot_tree(model).patches) == 1
 
 
@@ -200,5 +202,6 @@ def test_the_sort_is_exact(kind):
         "subnormal": rng.integers(-50, 50, (200, 2)) * 5e-324,
     }[kind]
     values, rows = presort(X)
-    assert (values == np.sort(X.T)).all() and (np.take_along_axis(X.T, rows, 1) == values).all()
+    assert (values == np.sort(X.T)).all()
+    assert (np.take_along_axis(X.T, rows, 1) == values).all()
     assert (np.sort(rows) == np.arange(len(X))).all()

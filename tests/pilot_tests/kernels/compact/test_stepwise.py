@@ -5,18 +5,18 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from experiments.reading.table import Table
 from pilot.fitting.compact.problem import Limits, Problem
 from pilot.fitting.compact.regions.equations import fit_equation
 from pilot.fitting.compact.regions.splits import best_splits
 from pilot.fitting.compact.regions.thresholds import round_between
+from pilot.kernels.compact.gram import GramInput
 
 
 def problem_of(X, y, weight, terms, signs=0):
     p = X.shape[1]
     allowed = np.ones(X.shape[1], bool)
     limits = Limits(80, 2, terms, 9, 5, 1, 0, allowed, allowed, np.zeros(p) + signs)
-    table = Table(np.ascontiguousarray(X.T), y, weight, weight, np.zeros(p + 1, np.int64))
+    table = GramInput(np.ascontiguousarray(X.T), y, weight, weight, np.zeros(p + 1, np.int64))
     return Problem(
         table, np.arange(p), np.zeros(p, int), ~allowed, limits, 1e-12, y, np.ones(len(y)), 0
     )
@@ -49,6 +49,7 @@ def test_the_terms_are_nearly_the_best_subset_and_their_slopes_exact(seed, signs
     assert (signs * equation.slopes >= 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_splits_gain_is_that_of_two_regressions(seed):
     rng = np.random.default_rng(seed)

@@ -47,7 +47,8 @@ def test_threads_give_the_identical_tree(jobs, sampled):
     weight = np.arange(len(y)) % 3 + 1 if sampled else None
     options = {"categorical_features": [4], "max_features": sampled, "random_state": 0}
     one, many = (PilotRegressor(n_jobs=n, **options).fit(X, y, weight).tree_ for n in (1, jobs))
-    assert one.nodes.tobytes() == many.nodes.tobytes() and (one.levels == many.levels).all()
+    assert one.nodes.tobytes() == many.nodes.tobytes()
+    assert (one.levels == many.levels).all()
 
 
 def test_a_fit_needs_little_memory():
@@ -65,6 +66,7 @@ def test_importing_loads_no_other_tools():
     assert not {"experiments", "typer", "openml", "matplotlib"} & set(loaded)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 def test_a_threaded_fit_then_a_forked_pool():
     code = """
@@ -89,7 +91,8 @@ def test_four_processes_share_a_stale_cache(tmp_path):
     code += "print(f(np.arange(9.0)), len(f.stats.cache_misses))"
     racers = [start(code, **cache) for _ in range(4)]
     assert all(output(process).startswith("(0.0, 8.0)") for process in racers)
-    assert other.exists() and not any(path.exists() for path in stale)
+    assert other.exists()
+    assert not any(path.exists() for path in stale)
     assert output(start(code, **cache)) == "(0.0, 8.0) 0\n"
 
 
