@@ -109,7 +109,7 @@ class AssessedModel(PilotModel):
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
         """The intervals that hold a share `level` of the true values. Call `assess` first.
 
-        They are wider where the test errors were larger, and for gaps and unseen levels. Their
+        They are wider where the test errors were larger, and for missing or unseen values. Their
         two sides may differ. If no training target is negative, they stop at zero.
 
         Parameters
@@ -164,7 +164,7 @@ class AssessedModel(PilotModel):
         DataFrame of bool
             A row for each of X, and a column for each reason and feature. The reasons are
             ``"range"``, for a number beyond the training range, ``"level"``, for an unseen level,
-            ``"gap"``, for a gap where training had none, and with `by_leaf` also ``"leaf"``.
+            ``"gap"``, for a missing value where training had none, and with `by_leaf` ``"leaf"``.
         """
         rows = self._encode(X)
         values = rows.values

@@ -119,7 +119,7 @@ class PilotModel(RegressorMixin, BaseEstimator, ABC):
         shares[:, -1] += fitted.constant
         clip_contributions(shares, fitted.floor, np.inf)
         exposure = self._loss.exposure
-        if (exposure) is not None:
+        if exposure is not None:
             with np.errstate(divide="ignore"):
                 shares[:, exposure] = np.log(encoded[:, exposure])
         shares = np.roll(shares, 1, axis=1)

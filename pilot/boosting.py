@@ -329,7 +329,7 @@ default="squared_error"
         y = check_target(y, len(X), "y_val")
         self._loss.check(y, "The target y_val")
         exposure = self._loss.exposure
-        if (exposure) is not None:
+        if exposure is not None:
             check_exposure(X[:, exposure], self._feature_names()[exposure], is_training=True)
             y = y / X[:, exposure]
             weight = weight * X[:, exposure] / X[:, exposure].mean()

@@ -45,8 +45,8 @@ class SingleTreeModel(AssessedModel):
             A row a leaf, indexed as by `apply`. The columns are ``rule``, ``size``, ``intercept``,
             a coefficient for each feature, ``equation`` as text, ``ranges`` (for each feature in
             the equation, the interval outside which it is clipped) and ``bounds`` (the interval
-            to which the prediction is truncated). The offset of a level or a gap has a column
-            named like ``colour = red`` or ``age is missing``. If training had gaps, ``fills``
+            to which the prediction is truncated). An offset has a column named like
+            ``colour = red`` or ``age is missing``. If training had missing values, ``fills``
             gives what stands in for each number that can be missing. With the loss poisson or
             gamma, the coefficients and the bounds are those of the prediction's logarithm. An
             ordered level counts as its rank, from 0.

@@ -1,6 +1,6 @@
 """The lasso on standardised predictors.
 
-scikit-learn's solvers do the work. `LassoCV` alone would be slower, and often stops short of the
+scikit-learn's solvers do the work. `LassoCV` alone would be slower, and can stop short of the
 optimum on correlated columns; `make bench ARGS=libraries` measures both.
 """
 

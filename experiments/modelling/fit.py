@@ -147,7 +147,7 @@ def _describe_model(model: Any, record: ReadingRecord) -> list[TextTable | str]:
     top = pilot.export_text(model, max_depth=_SHOWN_DEPTH, max_terms=_SHOWN_TERMS)
     advice = "`show --rules` tells it in plain words."
     numbers = model.get_size()
-    if (numbers) > _READABLE_SIZE:
+    if numbers > _READABLE_SIZE:
         advice = f"Its {numbers:,} numbers are many to read. `--model compact` fits on a page."
     return [importance_table(model, f"{size} for {record.target}"), f"\n{top}\n", advice]
 

@@ -57,7 +57,7 @@ class ReadingRecord(BaseModel):
     def from_model(cls, model: Any) -> Self:
         """The model's saved record. For one fitted in Python, a record made from its columns."""
         stored = getattr(model, "metadata_", {}).get(_KEY)
-        if (stored) is None:
+        if stored is None:
             if not hasattr(model, "feature_names_in_"):
                 raise InputError(
                     "the model has no column names. Fit it on a DataFrame, or with `fit`."

@@ -212,7 +212,7 @@ class Study:
         suites: dict[str, list[str]] = {}
         for name, spec in self.datasets.items():
             suite_id = spec.sources[0].openml_suite
-            if not (suite_id):
+            if not suite_id:
                 datasets[name] = spec
                 continue
             try:

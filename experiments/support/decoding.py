@@ -91,7 +91,7 @@ def _refuse_damaged_utf8(content: bytes, error: Any) -> None:
     text = content[: 16 * _SAMPLE].decode(errors="replace")
     if len(re.findall("[^\x00-\x7f\ufffd]", text)) > 3 * text.count("\ufffd"):
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"it is UTF-8, but for a stray byte in line {line}. Mend that line.")
+        raise InputError(f"it is UTF-8, but for a stray byte in line {line}. Correct that line.")
 
 
 def _code_page(content: bytes) -> str:

@@ -154,7 +154,7 @@ class WhatIf:
         regressed on the changes in our terms.
         """
         terms = self._terms_on(feature)
-        if not (terms):
+        if not terms:
             return
         rng = np.random.default_rng(0)
         groups = [np.flatnonzero(self._leaves == leaf) for leaf in np.unique(self._leaves)]

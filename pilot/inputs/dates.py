@@ -55,7 +55,7 @@ def _seconds(texts: list[str], trained: str | None, name: str) -> tuple[list[flo
     if not all(parses):
         raise ValueError(
             f"Column {name!r} of X has {texts[parses.index({})][:60]!r}, which is not a date. "
-            "Mend it, or parse the column with pandas.to_datetime."
+            "Correct it, or parse the column with pandas.to_datetime."
         )
     fitting = {
         order: [parse[order] for parse in parses]

@@ -74,7 +74,7 @@ class LevelMatcher:
         if not isinstance(cell, str):
             return self.by_value.get(cell, UNSEEN)
         value = spelled_value(cell)
-        if (value) in self.by_value:
+        if value in self.by_value:
             return self.by_value[value]
         return self.by_text.get(folded(cell) if self.is_loose else cell, UNSEEN)
 

@@ -20,7 +20,7 @@ def check_exposure(values: Floats, name: str, is_training: bool) -> None:
     if not (values > 0 if is_training else values >= 0).all():
         raise ValueError(
             f"The exposure {name!r} is missing{', 0' if is_training else ''} or negative in some "
-            "rows. Mend or drop those."
+            "rows. Correct or drop those."
         )
 
 

@@ -90,7 +90,7 @@ class Converter:
         raise InputError(
             f"column {column.name!r} has {words[0]}, which is not {expected}, in row "
             f"{self._row_numbers[rows[0]]}{more}."
-            f"{others} Mend it, or give --missing {words[0]} if it stands for no value, "
+            f"{others} Correct it, or give --missing {words[0]} if it stands for no value, "
             f"--stray-as-missing {column.name!r} if all such cells do{other_options}."
         )
 

@@ -92,7 +92,7 @@ def read_json(text: str) -> Grid:
             found, end = decoder.raw_decode(text, end)
             records += found if isinstance(found, list) else [found]
     except (ValueError, RecursionError) as error:
-        raise InputError(f"its JSON is damaged ({error}). Mend that place.") from None
+        raise InputError(f"its JSON is damaged ({error}). Correct that place.") from None
     if re.search(r"(?i)\\ud[89a-f]", text):  # JSON allows half an emoji, and UTF-8 does not.
         halves = json.dumps(records, ensure_ascii=False).encode("utf-16", "surrogatepass")
         records = json.loads(halves.decode("utf-16", "replace"))

@@ -252,7 +252,7 @@ class _BodyFinder:
             row = int(np.argmax(wrong))
             raise grid.layout_error(
                 f"row {row + 1} has {counted(counts[row], 'field')}, but the header has {width}. "
-                "Mend that row, quoting values that hold the delimiter."
+                "Correct that row, quoting values that hold the delimiter."
             )
         if short.any():
             numbers = listing(map(str, np.flatnonzero(short) + 1), 3)

@@ -66,7 +66,7 @@ class Fetcher:
 
         def download() -> list[int]:
             tasks = api.read_suite(suite, self.downloader)
-            if not (tasks):
+            if not tasks:
                 raise SourceError("it has no tasks")
             self._store_in_cache(store.record_to_store(stem, tasks=tasks))
             return tasks
@@ -104,7 +104,7 @@ class Fetcher:
         places = {"cached": self.cache, "in mirror": Path(self.mirror or self.cache)}
         for state, root in places.items():
             path = root / name / spec.file
-            if (path).is_file():
+            if path.is_file():
                 return state if sha256(path.read_bytes()) == spec.sha256 else "damaged"
         return "not cached"
 

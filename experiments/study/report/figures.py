@@ -128,7 +128,7 @@ def label_points(axes: Any, points: list[tuple[Any, ...]]) -> None:
     offsets = []
     for point in named:
         offset = _free_offset(axes, point, taken)
-        if not (offset):
+        if not offset:
             _label_in_a_column(axes, named)
             return
         offsets.append(offset)

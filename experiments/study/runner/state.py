@@ -46,7 +46,7 @@ class Journal:
         except OSError as error:
             raise Failure(
                 f"Cannot write {self._path}: {error.strerror}. "
-                "Finished cells are kept; once that is mended, the same command goes on."
+                "Finished cells are kept; once that is fixed, the same command goes on."
             ) from None
         self.outcomes[key] = outcome
 

@@ -93,7 +93,7 @@ def _typical(outline: Outline, index: int, leaf: Region, column: int) -> tuple[f
         span = span.within(condition)
     extent = span.high - span.low if 0 < span.high - span.low < math.inf else 1.0
     summary = outline.tree.summary
-    if not (summary):
+    if not summary:
         return float(np.clip(outline.encoding.fill[column], *span)), extent
     low, middle, high = summary.quantiles[index, column].tolist()
     return middle, high - low or min(extent, max(extent / 10, 1))

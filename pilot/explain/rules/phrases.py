@@ -245,7 +245,7 @@ class Phrases:
     def _usual_spreads(self) -> dict[int, float]:
         """How far each column varies within the median leaf."""
         summary = self.outline.tree.summary
-        if not (summary):
+        if not summary:
             return {}
         return dict(enumerate(np.median(np.ptp(summary.quantiles, axis=2), axis=0).tolist()))
 

@@ -147,7 +147,7 @@ class PassRunner:
     @cached_property
     def batches(self) -> Batches:
         plan = self.plan
-        if not (plan).approximate:
+        if not plan.approximate:
             return Batches.whole(self.data, self.distinct)
         return Batches.shuffled(self.data, self.distinct, plan.batch_rows, self.rng, plan.threads)
 

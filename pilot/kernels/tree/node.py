@@ -265,6 +265,8 @@ def close_node(sample: Sample, rules: Struct, search: Struct, scratch: Scratch, 
         node.model = search.model
         node.column = search.column
         fit_pieces(node, search, categorical)
+
+        # Evaluate the model on each stretch of rows, first the left child's and then the right's.
         count = _list_stretches(sample, node, search, scratch)
         filled = start
         for side in range(2):
@@ -277,12 +279,16 @@ def close_node(sample: Sample, rules: Struct, search: Struct, scratch: Scratch, 
                     if categorical:
                         out.levels[out.used[1]] = sample.values[search.column, stretch.start]
                         out.used[1] += 1
+
+        # Add it to the running sums, with the first truncation.
         sums = sample.residual[start:stop]
         fitted = sample.fitted[start:stop]
         rss = _add_pieces(
             sums, fitted, sample.target[start:stop], sample.weight[start:stop], rules.limit
         )
         node.gain = max(search.rss - rss, 0.0)
+
+        # A split hands its rows to the children. A lin keeps them, and must have lowered the RSS.
         if search.model != LIN:
             _move_rows(sample, start, stop, rules.weighted)
         elif rss < (search.rss + search.weight * search.mean**2) * (1.0 - 1.0 / STEPS):

@@ -168,7 +168,7 @@ def _is_usually_best(datasets: pd.Index, rivals: list[str], tables: RatioTables)
 
 def _is_best_on_riboflavin(tables: RatioTables) -> Finding | None:
     rows = _complete_rows(tables.ratios, ["pilot", *_OTHER_TREES], ["riboflavin"])
-    if (rows).empty:
+    if rows.empty:
         return None
     row = rows.iloc[0]
     rival = row[_OTHER_TREES].idxmin()

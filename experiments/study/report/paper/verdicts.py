@@ -119,7 +119,7 @@ def _verdicts(
     gives the run's name for each method that the rules call otherwise.
     """
     tables = tabulate(scores)
-    if not (tables):
+    if not tables:
         return []
     by_split = list(filter(None, map(tabulate, splits)))
     verdicts = []
@@ -129,7 +129,7 @@ def _verdicts(
     mark = CARRIED if carried_notes(scores) else ""
     for claim, rule in rules.items():
         found = rule(tables)
-        if not (found):
+        if not found:
             continue
         found = found._replace(evidence=found.evidence + mark)
         theirs = rule(_as_published(tables))
@@ -189,7 +189,7 @@ def _without(tables: RatioTables, dataset: str) -> RatioTables:
 
 def _paper_tables(scores: Scores) -> RatioTables | None:
     overlap = PaperOverlap.of(scores)
-    if not (overlap) or "pilot" not in overlap.mse:
+    if not overlap or "pilot" not in overlap.mse:
         return None
     is_raw = scores.manifest.preprocessing == "none"
     untransformed = overlap.untransformed
