@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,6 @@ from sklearn.datasets import make_friedman1
 
 import pilot.fitting.training
 from pilot import PilotBoostingRegressor, PilotForestRegressor, PilotRegressor
-from pilot.kernels.tree.partition import copy
 
 X, y = make_friedman1(2400, 8, noise=1, random_state=0)
 TRAIN = (X[:600], y[:600])

@@ -86,7 +86,8 @@ def test_the_two_longest_block_lengths(rows):
     rng = np.random.default_rng(1)
     X = rng.integers(0, 25, (rows, 2)).astype(float)
     y = np.sin(X[:, 0] / 4) + 0.02 * X[:, 1] + rng.normal(size=rows)
-    assert "blin" in assert_same_tree(X, y, max_depth=1, node_models=("pcon", "blin"))
+    bent = np.abs(X[:, 0] - 9) / 5 + rng.normal(size=rows)
+    assert "blin" in assert_same_tree(X, bent, max_depth=1)
     assert "plin" in assert_same_tree(X, y, max_depth=1 if rows > numeric._HUGE_NODE else 2)
 
 
