@@ -30,7 +30,8 @@ def measure(pictures: Path) -> list[TextTable]:
     effects = plot_effects(validated_tree(houses), target=houses.target, n_columns=4)
     effects.savefig(pictures / "effects.png", dpi=70)
     wide, compact = (Scores(read_results(_RESULTS / name)) for name in ("wide", "compact"))
-    (pictures / "size.png").write_bytes(accuracy_against_size(compact, "png"))
+    (picture,) = accuracy_against_size(compact).rendered("png").values()
+    (pictures / "size.png").write_bytes(picture)
     sheets = {
         "The refit and the ensembles, on the 34 further data sets": (
             head_to_head_table(wide),

@@ -1,16 +1,15 @@
 """Put a method of your own beside the paper's, on the same folds and in the same table."""
 
-import subprocess
-import sys
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.linear_model import RidgeCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
+
+import experiments
 
 
 class BrokenLines(RegressorMixin, BaseEstimator):
@@ -31,9 +30,8 @@ class BrokenLines(RegressorMixin, BaseEstimator):
 # The study's workers import this file, so the rest must run only in the script itself.
 if __name__ == "__main__":
     # The same as `pilot-bench run own_method.yaml`. That config names the class above.
-    config = Path(__file__).with_suffix(".yaml")
-    subprocess.run([sys.executable, "-m", "experiments", "run", config], check=True)
-
-    mse = pd.read_csv("build/own_method/mse.csv", index_col=0)
+    results = experiments.run_study(Path(__file__).with_suffix(".yaml"))
+    mse = results.cells.pivot_table(values="mse", index="dataset", columns="method")
+    print(mse.round(2))
     wins = (mse.broken_lines < mse.pilot).sum()
     print(f"\nBroken lines beat PILOT on {wins} of {len(mse)} data sets.")

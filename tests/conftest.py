@@ -1,4 +1,3 @@
-import importlib
 import os
 import sys
 import warnings
@@ -18,8 +17,6 @@ from experiments.cli.console import Terminal
 from experiments.study.runner import fingerprint
 from experiments.study.runner.workers.evaluation import Evaluator, Stopwatch
 from experiments.support import notices
-
-CACHED = fingerprint.code_fingerprint, fingerprint._indexed_package_hash, fingerprint._distributions
 
 
 @pytest.fixture(autouse=True)
@@ -81,9 +78,7 @@ def cli(request, tmp_path, capsys, monkeypatch):
         for name, module in list(sys.modules.items()):
             if str(vars(module).get("__file__")).startswith(str(tmp_path.parent)):
                 del sys.modules[name]
-        importlib.invalidate_caches()
-        for function in CACHED:
-            function.cache_clear()
+        fingerprint.forget_fingerprints()
         monkeypatch.setattr(sys, "path", list(search_path))
         monkeypatch.setattr(sys, "argv", ["pilot-bench", *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:

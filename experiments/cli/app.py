@@ -8,9 +8,8 @@ import typer
 from typer.core import TyperCommand
 
 import pilot
-from experiments.cli.model_commands import fit, inspect, predict, show, sizes
+from experiments.cli import model_commands, study_commands
 from experiments.cli.options import with_option_groups
-from experiments.cli.study_commands import compare, datasets, fetch, report, run, simulate
 from experiments.support.errors import Failure
 from experiments.support.process import prepare_command
 
@@ -18,7 +17,7 @@ from experiments.support.process import prepare_command
 class _Command(TyperCommand):
     def get_help(self, ctx: Any) -> str:
         """Without the Python types that typer puts after the arguments' names."""
-        types = re.compile(r"<(?:str|path|list\[str\])>")
+        types = re.compile(r"<(?:str|path|list\[\w+\])>")
         return types.sub(lambda found: " " * len(found[0]), super().get_help(ctx))
 
 
@@ -30,7 +29,21 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in run, report, datasets, fetch, simulate, inspect, compare, fit, sizes, predict, show:
+for command in (
+    study_commands.run,
+    study_commands.report,
+    study_commands.diff,
+    study_commands.merge,
+    study_commands.datasets,
+    study_commands.fetch,
+    study_commands.simulate,
+    model_commands.inspect,
+    study_commands.compare,
+    model_commands.fit,
+    model_commands.sizes,
+    model_commands.predict,
+    model_commands.show,
+):
     app.command(cls=_Command)(with_option_groups(command))
 
 

@@ -90,9 +90,9 @@ def _printable_lines(text: str) -> str:
 
 
 def _show_table(table: TextTable) -> None:
-    """Print a sheet, in several parts if it is wider than the terminal."""
+    """Print a table, in several parts if it is wider than the terminal."""
     out.print(Text(printable(table.title), style="bold"))
-    for columns in _fitting_columns(table, out.width):
+    for columns in _fitting_columns(table, out.width) if table.rows else ():
         grid = Table(box=box.HORIZONTALS, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
         for column in columns:
             grid.add_column(

@@ -17,6 +17,7 @@ from experiments.cli.options import (
     split_names,
 )
 from experiments.support.errors import Failure
+from experiments.support.process import use_the_system_allocator
 from pilot.support.text import counted, listing
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ Repeats = Annotated[
     int | None, Option(min=1, max=10_000, metavar="N", help="Repeat with N different splits.")
 ]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The results folder.")]
+_METRIC_HELP = "mse, rmse, mae, r2 or a function's import path."
 
 
 def run(
@@ -47,11 +49,14 @@ def run(
         Argument(help="A YAML file, or a bundled one: raw, yeo_johnson, smoke, wide and more."),
     ],
     datasets: Annotated[list[str] | None, list_option("Only these data sets, or suites.")] = None,
-    methods: Annotated[list[str] | None, list_option("Only these methods.")] = None,
+    methods: Annotated[list[str] | None, list_option("Only these methods, or sweeps.")] = None,
     out: Out = None,
     jobs: Jobs = None,
     repeats: Repeats = None,
     fresh: Annotated[bool, Option("--fresh", help="Refit the cells that are stored too.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="List what would be fitted and why, and write nothing.")
+    ] = False,
     strict: Strict = False,
     mirror: Mirror = None,
     offline: Offline = False,
@@ -60,31 +65,82 @@ def run(
     ] = None,
 ) -> None:
     """Cross-validate a config's methods, and print the MSE ratios."""
+    use_the_system_allocator()  # Before pandas is imported.
+
+    from experiments.cli import console
+    from experiments.study.config import find_config, load_study
     from experiments.study.data.fetch import Fetcher
-    from experiments.study.run import Overrides, run_config
+    from experiments.study.run import Overrides, run_config, work_to_do
     from experiments.study.runner.study import Execution
 
+    study = load_study(find_config(config))
     overrides = Overrides(split_names(datasets), split_names(methods), out, repeats)
-    finished = run_config(
-        config, overrides, Fetcher(mirror, offline), Execution(jobs, scheduler, fresh)
-    )
+    fetcher = Fetcher(mirror, offline)
+    if dry_run:
+        console.show(*work_to_do(study, overrides, fetcher, fresh))
+        return
+    finished = run_config(study, overrides, fetcher, Execution(jobs, scheduler, fresh))
     _print_results(finished.results, finished.folder)
     finished.check(strict)
 
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")]) -> None:
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A results folder.")],
+    metric: Annotated[
+        str | None, Option(metavar="NAME", help=f"{_METRIC_HELP}  [default: the config's]")
+    ] = None,
+    focus: Annotated[
+        str | None, Option(metavar="METHOD", help="Set this method against each other one.")
+    ] = None,
+    datasets: Annotated[list[str] | None, list_option("Only these data sets, or suites.")] = None,
+    methods: Annotated[list[str] | None, list_option("Only these methods, or sweeps.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the report here, and not in the folder.")
+    ] = None,
+    paper: Annotated[
+        Path | None, Option(metavar="DIR", help="Write LaTeX tables and PDF figures here instead.")
+    ] = None,
+) -> None:
     """Write every table and figure again, from the stored cells."""
-    from experiments.study.report.publish import rewrite_report
-
-    _print_results(rewrite_report(folder), folder)
-
-
-def _print_results(results: "Results", folder: Path) -> None:
     from experiments.cli import console
-    from experiments.study.run import headline_tables
+    from experiments.study.reporting import View, report_folder
+
+    view = View(split_names(datasets), split_names(methods), metric, focus)
+    results = report_folder(folder, view, out, paper)
+    _print_results(results, out if paper else out or folder)
+    if paper:
+        console.inform(f"Wrote {paper}; preview.tex there shows every table and figure.")
+
+
+def diff(
+    first: Annotated[Path, Argument(metavar="A", help="A results folder.")],
+    second: Annotated[Path, Argument(metavar="B", help="Another, such as a later one.")],
+    metric: Annotated[str, Option(metavar="NAME", help=_METRIC_HELP)] = "mse",
+) -> None:
+    """Show how two results folders differ in setup and errors."""
+    from experiments.cli import console
+    from experiments.study.diff import diff_folders
+
+    console.show(*diff_folders(first, second, metric))
+
+
+def merge(
+    folders: Annotated[list[Path], Argument(metavar="FOLDERS", help="Two or more.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for all their cells.")],
+) -> None:
+    """Join results folders, as from several machines."""
+    from experiments.study.merge import merge_folders
+
+    _print_results(merge_folders(folders, out), out)
+
+
+def _print_results(results: "Results", folder: Path | None) -> None:
+    from experiments.cli import console
+    from experiments.study.reporting import headline_tables
 
     console.show(*headline_tables(results))
-    console.inform(f"Wrote {folder}; open report.html there.")
+    if folder:
+        console.inform(f"Wrote {folder}; open report.html there.")
 
 
 def datasets(mirror: Mirror = None, offline: Offline = False) -> None:

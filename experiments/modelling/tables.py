@@ -15,7 +15,7 @@ from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, naming_source, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
-from experiments.support.errors import InputError
+from experiments.support.errors import InputError, as_python_errors
 from pilot.support.text import counted
 
 _ROLES = "target", "drop", "categorical", "numeric", "type", "keep_columns"
@@ -56,7 +56,7 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
     if isinstance(codes, list | tuple):
         options["missing"] = list(map(str, codes))
     roles = {key: options.pop(key) for key in _ROLES if key in options and model is None}
-    try:
+    with as_python_errors():
         reading = validate(ReadOptions, options, "Options")
         recipe = validate(Recipe, roles, "Options")
         if recipe.target:
@@ -73,8 +73,6 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
                 recipe = resolved(recipe, table)
                 names = (name for name in table.columns if name not in recipe.drop)
                 frame = table.convert({name: recipe.type.get(name) for name in names})
-    except InputError as error:
-        raise ValueError(str(error)) from None
     for note in table.notes:
         notices.inform(note)
     return frame

@@ -44,6 +44,11 @@ class Dataset:
 
         return replace(self, splits=[[(kept(a), kept(b)) for a, b in folds] for folds in splits])
 
+    def take(self, rows: np.ndarray) -> "Dataset":
+        groups = None if self.groups is None else self.groups[rows]
+        times = None if self.times is None else self.times[rows]
+        return Dataset(self.X.iloc[rows], self.y[rows], self.target, groups, times)
+
     def fit_arguments(self, estimator: Any, rows: Any = slice(None)) -> dict[str, Any]:
         """Some rows' groups or times, for an estimator whose `fit` has such a parameter."""
         wanted = inspect.signature(estimator.fit).parameters

@@ -41,7 +41,29 @@ def splits(dataset: Dataset, folds: int, seed: int) -> Iterator[tuple[np.ndarray
         yield from splitter.split(dataset.y, groups=dataset.groups)
         return
     times = np.unique(dataset.times)
-    for past, future in TimeSeriesSplit(folds).split(times):
+    # TimeSeriesSplit makes at least two folds, which two times cannot fill.
+    periods = TimeSeriesSplit(folds).split(times) if len(times) > 2 else [([0], [1])]
+    for past, future in periods:
         train = np.flatnonzero(np.isin(dataset.times, times[past]))
         test = np.flatnonzero(np.isin(dataset.times, times[future]))
         yield train, test
+
+
+def inner_splits(training: Dataset, folds: int, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Folds within a training fold, to tune on. With few groups or times, there are fewer."""
+    kinds = {"time": training.times, "group": training.groups, "row": np.arange(len(training.y))}
+    noun = next(noun for noun, codes in kinds.items() if codes is not None)
+    units = len(np.unique(np.asarray(kinds[noun])))
+    if units < 2:
+        raise InputError(
+            f"a training fold has one {noun}, and tuning needs two. Change folds or train_sizes."
+        )
+    most = units - 1 if noun == "time" else units
+    return list(splits(training, min(folds, most), seed))
+
+
+def training_share(rows: np.ndarray, share: float, seed: int, index: int) -> np.ndarray:
+    """A random share of a fold's training rows. It includes each smaller share of that fold."""
+    order = np.random.default_rng([seed, index]).permutation(len(rows))
+    count = max(2, round(share * len(rows)))
+    return rows[np.sort(order[:count])]

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from experiments.study.config import DatasetEntry, Protocol, Study, find_config, load_study
+from experiments.study.config import Protocol, Study, find_config, load_study
 from experiments.study.data.fetch import Fetcher, UnavailableError
 from experiments.study.data.load import fetch_all, read_dataset
 from experiments.study.data.specs import (
@@ -15,6 +15,7 @@ from experiments.study.data.specs import (
     suite,
     with_suites_expanded,
 )
+from experiments.study.dataset_entry import DatasetEntry
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import Failure, InputError, suggest

@@ -7,14 +7,15 @@ from typing import Any
 
 from experiments.preparation.folds import check_splittable
 from experiments.reading.table import naming_source
-from experiments.study.config import DatasetEntry, Protocol, Study
+from experiments.study.config import Protocol, Study
 from experiments.study.data.load import load_file
+from experiments.study.dataset_entry import DatasetEntry
 from experiments.study.methods import PAPER_METHODS, MethodEntry
 from experiments.study.report.scores import Scores
 from experiments.study.report.tables import ranking_table
 from experiments.study.runner.folder import check_folder
 from experiments.study.runner.state import locked
-from experiments.study.runner.study import Execution, Run, run_study
+from experiments.study.runner.study import Execution, Run, execute_study
 from experiments.support.documents import validate
 from experiments.support.errors import InputError
 from experiments.support.text_table import TextTable
@@ -48,14 +49,15 @@ def compare_methods(
         study = Study(
             title=file.name,
             datasets={entry.id: spec},
-            methods={method.id: method for method in chosen},
+            methods=dict(method for entry in chosen for method in entry.expanded()),
             out=Path(folder),
             protocol=Protocol(folds=folds, seed=seed, gaps="keep"),
             repeats=repeats,
             search_path=(str(Path.cwd()),),
-        )
-        study.check_methods("--methods")
+        ).checked("--methods")
         check_folder(study, [file])
         with locked(study.out):
-            run = run_study(study, study, {entry.id: dataset}, Execution(jobs, report=bool(out)))
+            run = execute_study(
+                study, study, {entry.id: dataset}, Execution(jobs, report=bool(out))
+            )
     return ranking_table(Scores(run.results), entry.id), run

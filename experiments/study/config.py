@@ -3,137 +3,35 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path, PurePosixPath
-from typing import Any, Literal, Self
-from urllib.parse import unquote, urlsplit
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from experiments.preparation.recipe import Recipe, Roles
-from experiments.reading.options import ReadOptions
+from experiments.reading.table import naming_source
 from experiments.study.data.fetch import Fetcher, UnavailableError
 from experiments.study.data.specs import (
-    Checksum,
     DatasetSpec,
-    DataSource,
-    SuiteId,
-    Url,
-    registry,
     suite,
     with_suites_expanded,
 )
-from experiments.study.data.synthetic import Synthetic
+from experiments.study.dataset_entry import DatasetEntry
 from experiments.study.importing import searching
-from experiments.study.methods import PAPER_METHODS, MethodEntry, check_method
+from experiments.study.methods import (
+    PAPER_METHODS,
+    MethodEntry,
+    StudyMethod,
+    check_method,
+    grid_size,
+)
+from experiments.study.metrics import check_metric, metric_name
 from experiments.support import notices
-from experiments.support.documents import ConfigModel, as_key, load_yaml, validate
+from experiments.support.documents import ConfigModel, load_yaml, validate
 from experiments.support.errors import InputError, suggest
 from experiments.support.files import bundled
 
 MAX_REPEATS = 10_000
-_SOURCES = ("path", "url", "openml", "openml_task", "openml_suite", "synthetic")
-
-
-def _with_read_gathered(entry: Any) -> Any:
-    """Move an entry's reading options under `read`. They may also stand beside its other keys."""
-    if not isinstance(entry, dict) or not isinstance(read := entry.get("read", {}), dict):
-        return entry
-    loose = {
-        k: v for k, v in entry.items() if as_key(k) in ReadOptions.model_fields and k not in read
-    }
-    rest = {key: value for key, value in entry.items() if key not in loose}
-    return rest | {"read": read | loose} if loose else entry
-
-
-class DatasetEntry(Roles):
-    """A data set in a config: a registry name alone, or a name with a source of its own."""
-
-    name: str = Field("", max_length=100)
-    path: Path | None = None
-    url: Url | None = None
-    sha256: Checksum | None = None
-    openml: int | None = Field(None, gt=0)
-    openml_task: int | None = Field(None, gt=0)
-    openml_suite: SuiteId | None = None
-    synthetic: Synthetic | None = None
-    read: ReadOptions = ReadOptions()
-    credit: str = ""
-    licence: str = ""
-
-    @model_validator(mode="wrap")
-    @classmethod
-    def _one_source(cls, given: Any, handler: Any) -> Self:
-        fields = {"name": given} if isinstance(given, str) else _with_read_gathered(given)
-        entry = handler(fields)
-        sources = entry._source_keys
-        if not sources and entry.model_fields_set <= {"name"}:
-            if entry.id not in registry():
-                raise ValueError(
-                    f"unknown data set {entry.name!r}. {suggest(entry.id, registry())}"
-                )
-        elif len(sources) != 1:
-            raise ValueError(f"give exactly one of {', '.join(_SOURCES)}.")
-        # The first test avoids loading the registry.
-        elif "." not in entry.id and entry.id in suite():
-            raise ValueError(f"{entry.id!r} is one of the paper's data sets. Give another name.")
-        elif entry.url and not entry.sha256:
-            raise ValueError("a url needs the file's sha256.")
-        elif (entry.url or entry.path) and not entry.target:
-            raise ValueError("give the target column.")
-        elif entry.synthetic and entry.model_fields_set - {"name", "synthetic"}:
-            raise ValueError("a synthetic data set takes only a name.")
-        elif entry.openml_suite and entry.model_fields_set - {"name", "openml_suite"}:
-            raise ValueError("a suite takes only a name. To change a task, list it as well.")
-        elif entry.openml_task and (entry.group or entry.time):
-            raise ValueError("a task has its own folds. Remove group and time.")
-        return entry
-
-    @property
-    def id(self) -> str:
-        return self._title.lower()
-
-    def spec(self, folder: Path) -> DatasetSpec:
-        """Paths are relative to `folder`."""
-        if not self._source_keys:
-            return registry()[self.id]
-        source = {key: getattr(self, key) for key in self._source_keys}
-        if self.path:
-            source["path"] = folder / self.path.expanduser()
-        roles = {key: getattr(self, key) for key in Roles.model_fields}
-        origin = "Synthetic" if self.synthetic else self._openml_name
-        return DatasetSpec(
-            title=self._title,
-            origin=origin or self._file_name,
-            credit=self.credit,
-            licence=self.licence,
-            file=self._file_name if self.url else "",
-            sha256=self.sha256,
-            sources=(DataSource(**source),),
-            read=self.read,
-            recipe=Recipe(**roles | ({"target": "target"} if self.synthetic else {})),
-        )
-
-    @property
-    def _source_keys(self) -> list[str]:
-        return [key for key in _SOURCES if getattr(self, key)]
-
-    @property
-    def _file_name(self) -> str:
-        path = self.path or PurePosixPath(unquote(urlsplit(self.url or "").path).replace("\\", "/"))
-        return path.name.lstrip(".") or "data"
-
-    @property
-    def _title(self) -> str:
-        if self.name or not self._source_keys:
-            return self.name
-        if self.synthetic:
-            return self.synthetic.function
-        return self._openml_name.lower().replace(" ", "-") or self._file_name.partition(".")[0]
-
-    @property
-    def _openml_name(self) -> str:
-        kinds = {"": self.openml, "task ": self.openml_task, "suite ": self.openml_suite}
-        return "".join(f"OpenML {kind}{number}" for kind, number in kinds.items() if number)
+MAX_CELLS = 1_000_000
 
 
 class Protocol(ConfigModel):
@@ -158,7 +56,19 @@ class ConfigFile(Protocol):
     time_limit: float | None = Field(600, gt=0, le=1e6)
     relative_to: str | None = None
     head_to_head: tuple[tuple[str, str], ...] = ()
+    focus: str | None = None
+    metric: Annotated[str, AfterValidator(metric_name)] = "mse"
+    train_sizes: tuple[float, ...] = ()
     out: Path | None = None
+
+    @field_validator("train_sizes", mode="wrap")
+    @classmethod
+    def _shares_below_one(cls, given: Any, handler: Any) -> tuple[float, ...]:
+        """The whole fold is always fitted, so only the smaller shares are kept."""
+        shares = handler([given] if isinstance(given, int | float) else given)
+        if not all(0 < share <= 1 for share in shares):
+            raise ValueError("give shares of the training rows, such as [0.1, 0.3, 1.0].")
+        return tuple(sorted(set(shares) - {1}))
 
     @field_validator("datasets", "methods", mode="before")
     @classmethod
@@ -170,20 +80,37 @@ class ConfigFile(Protocol):
     @field_validator("datasets", "methods")
     @classmethod
     def _distinct(cls, entries: Any) -> Any:
-        for name, count in Counter(entry.id for entry in entries).items():
-            if count > 1:
-                raise ValueError(f"{name!r} is listed twice. Remove one, or give it another name.")
-            if name == "dataset":
-                raise ValueError("'dataset' heads a column of the results. Give another name.")
+        _check_distinct(entry.id for entry in entries)
         return entries
 
     @model_validator(mode="after")
-    def _pairs_name_its_methods(self) -> Self:
-        known = [entry.id for entry in self.methods]
-        for name in (name for pair in self.head_to_head for name in pair):
-            if name.lower() not in known:
-                raise ValueError(f"head_to_head names no method: {name!r}. {suggest(name, known)}")
+    def _can_be_expanded(self) -> Self:
+        if self.train_sizes or any(entry.sweep or entry.tune for entry in self.methods):
+            settings = sum(grid_size(entry.sweep | entry.tune) for entry in self.methods)
+            folds = len(self.datasets) * self.folds * self.repeats
+            _check_cell_count(settings, folds, self.train_sizes, ValueError)
+        _check_distinct(name for entry in self.methods for name, _ in entry.expanded())
         return self
+
+
+def _check_distinct(names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"{name!r} is listed twice. Remove one, or give it another name.")
+        if name == "dataset":
+            raise ValueError("'dataset' heads a column of the results. Give another name.")
+
+
+def _check_cell_count(
+    settings: int, folds: int, train_sizes: Sequence[float], error: type[Exception]
+) -> None:
+    count = settings * folds * (1 + len(train_sizes))
+    if count > MAX_CELLS:
+        raise error(
+            f"its grids would make {count:,} cells, counting each setting to tune as one. "
+            f"The limit is {MAX_CELLS:,}. Shorten sweep, tune or train_sizes, or use fewer "
+            "repeats or data sets."
+        )
 
 
 @dataclass(frozen=True)
@@ -192,12 +119,16 @@ class Study:
 
     title: str
     datasets: dict[str, DatasetSpec]
-    methods: dict[str, MethodEntry]
+    methods: dict[str, StudyMethod]
     out: Path
     protocol: Protocol
+    path: Path = Path()  # Of its config.
     repeats: int = 1
     time_limit: float | None = 600
     head_to_head: tuple[tuple[str, str], ...] = ()
+    focus: str | None = None
+    metric: str = "mse"
+    train_sizes: tuple[float, ...] = ()  # The shares below 1 of a learning curve.
     reference: "Study | None" = None  # Ratios divide by its lowest MSE.
     search_path: tuple[str, ...] = ()  # Where a user's own estimators may be.
     # The tasks of each OpenML suite that the config names; none if it is unavailable.
@@ -232,11 +163,11 @@ class Study:
         members = [member for name in wanted for member in self._meant_by(name)]
         return replace(
             self,
-            datasets=_pick(self.datasets, members, "data set") if members or not wanted else {},
+            datasets=pick(self.datasets, members, "data set") if members or not wanted else {},
             suites={
                 name: tasks for name, tasks in self.suites.items() if name in (wanted or [name])
             },
-            methods=_pick(self.methods, methods, "method"),
+            methods=pick_methods(self.methods, methods),
         )
 
     @property
@@ -252,25 +183,62 @@ class Study:
         ]
         return [name] if name in self.datasets or not members else members
 
-    def check_methods(self, where: str) -> None:
+    def check_size(self, where: str, folds: int) -> None:
+        """Refuse too large a grid, now that the folds of all data sets and repeats are known."""
+        methods = self.methods.values()
+        if self.train_sizes or any(entry.sweep or entry.method.tuning for entry in methods):
+            tunings = [entry.method.tuning for entry in methods]
+            settings = sum(grid_size(tuning.grid) if tuning else 1 for tuning in tunings)
+            with naming_source(where):
+                _check_cell_count(settings, folds, self.train_sizes, InputError)
+
+    def checked(self, where: str) -> Self:
+        """Refuse a wrong method or metric, also of the reference, and keep each estimator."""
+        with naming_source(where):
+            check_metric(self.metric, self.search_path)
+        methods = {}
         with searching(self.search_path):
             for name, entry in self.methods.items():
-                try:
-                    check_method(entry.method, self.search_path)
-                except InputError as error:
-                    raise InputError(f"{where}: method {name}: {error}") from None
+                with naming_source(f"{where}: method {name}"):
+                    estimator = check_method(entry.method, self.search_path)
+                methods[name] = entry._replace(estimator=estimator)
+        reference = self.reference and self.reference.checked(where)
+        return replace(self, methods=methods, reference=reference)
 
     @property
     def data_files(self) -> list[Path]:
         return [path for spec in self.datasets.values() if (path := spec.sources[0].path)]
 
 
-def _pick(entries: dict[str, Any], names: Iterable[str], noun: str) -> dict[str, Any]:
-    wanted = [name.lower() for name in names]
+def pick(entries: dict[str, Any], names: Iterable[str], noun: str) -> dict[str, Any]:
+    """The named entries, in their own order; all of them if none is named."""
+    wanted = dict.fromkeys(name.lower() for name in names)
     for name in wanted:
         if name not in entries:
-            raise InputError(f"The config has no {noun} {name!r}. {suggest(name, entries)}")
+            raise InputError(f"The study has no {noun} {name!r}. {suggest(name, entries)}")
     return {name: entry for name, entry in entries.items() if name in wanted or not wanted}
+
+
+def pick_methods(methods: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """As `pick`, where the name of a sweep stands for all its settings."""
+    members = [member for name in names for member in _settings_of(name, methods) or [name]]
+    return pick(methods, members, "method")
+
+
+def one_method(methods: dict[str, Any], name: str, where: str) -> str:
+    """The name of the single method that a key or an option asks for."""
+    if name.lower() in methods:
+        return name.lower()
+    if settings := _settings_of(name, methods):
+        raise InputError(f"{where} names a sweep. Name one of its settings, as in {settings[0]}.")
+    raise InputError(f"{where} names no method: {name!r}. {suggest(name, methods)}")
+
+
+def _settings_of(sweep: str, methods: dict[str, Any]) -> list[str]:
+    points = {name: entry.sweep for name, entry in methods.items() if entry.sweep}
+    settings = [name for name, point in points.items() if point.name == sweep.lower()]
+    # A results folder may also hold the method from before it became a sweep.
+    return [sweep, *settings] if settings and sweep.lower() in methods else settings
 
 
 def find_config(name: str, folder: Path = Path()) -> Path:
@@ -285,18 +253,30 @@ def find_config(name: str, folder: Path = Path()) -> Path:
     return known[wanted]
 
 
-def load_study(path: Path, is_reference: bool = False) -> Study:
-    """Read a config, and the config that its `relative_to` names."""
-    config = validate(ConfigFile, load_yaml(path), str(path))
+def load_study(path: Path, is_reference: bool = False, content: Any = None) -> Study:
+    """Read a config, and the config that its `relative_to` names.
+
+    With `content`, no file is read, and the path only names the study and its folder.
+    """
+    config = validate(ConfigFile, load_yaml(path) if content is None else content, str(path))
+    methods = dict(method for entry in config.methods for method in entry.expanded())
+    pairs = [
+        [one_method(methods, name, f"{path}: head_to_head") for name in pair]
+        for pair in config.head_to_head
+    ]
     study = Study(
         title=config.title or path.stem,
         datasets={entry.id: entry.spec(path.parent) for entry in config.datasets},
-        methods={entry.id: entry for entry in config.methods},
+        methods=methods,
         out=config.out or Path("results", path.stem),
         protocol=Protocol(**config.model_dump(include=set(Protocol.model_fields))),
+        path=path,
         repeats=config.repeats,
         time_limit=config.time_limit,
-        head_to_head=tuple((a.lower(), b.lower()) for a, b in config.head_to_head),
+        head_to_head=tuple((first, second) for first, second in pairs),
+        focus=config.focus and one_method(methods, config.focus, f"{path}: focus"),
+        metric=config.metric,
+        train_sizes=config.train_sizes,
         search_path=(str(path.parent.resolve()), str(Path.cwd())),
     )
     if config.relative_to is None:

@@ -1,9 +1,11 @@
-"""Import a method's class, which may stand beside a config, and explain a failure."""
+"""Import a user's class or function, which may stand beside a config, and explain a failure."""
 
 import importlib
+import inspect
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.machinery import ExtensionFileLoader
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +20,10 @@ _PEERS = {
 }
 
 
-def import_class(path: str) -> Any:
+def import_named(path: str) -> Any:
     module, _, name = path.rpartition(".")
+    if module == "__main__":
+        raise ImportError("a worker process cannot see a notebook or a script")
     return getattr(importlib.import_module(module), name)
 
 
@@ -34,21 +38,52 @@ def extend_path(folders: Sequence[str]) -> list[str]:
 def searching(folders: Sequence[str]) -> Iterator[None]:
     """Import from a config's folders, and then forget their modules.
 
-    A config and its reference may each have a module of the same name.
+    A config and its reference may each have a module of the same name. A notebook may hold an
+    older version of one, which is hidden meanwhile.
     """
-    known = set(sys.modules)
+    hidden = _forget_modules(folders)
     added = extend_path(folders)
     try:
         yield
     finally:
-        for name in set(sys.modules) - known:
-            if any(_is_loaded_from(name, place) for place in _places(name, added)):
-                del sys.modules[name]
+        _forget_modules(folders)
+        sys.modules.update(hidden)
         sys.path[:] = [folder for folder in sys.path if folder not in added]
 
 
+def _forget_modules(folders: Sequence[str]) -> dict[str, Any]:
+    """Remove the user's modules in these folders from `sys.modules`, and return them.
+
+    Compiled ones stay, since some cannot be loaded twice.
+    """
+    loaded = [name for name, module in list(sys.modules.items()) if not _is_compiled(module)]
+    tops = {name.partition(".")[0] for name in loaded} - {"pilot", "experiments", "__main__"}
+    places = {top: _places(top, folders) for top in tops}
+    return {
+        name: sys.modules.pop(name)
+        for name in loaded
+        if any(_is_loaded_from(name, place) for place in places.get(name.partition(".")[0], ()))
+    }
+
+
+def _is_compiled(module: object) -> bool:
+    # Asking for the attribute would make a lazy module load itself.
+    loader = inspect.getattr_static(module, "__loader__", None)
+    return isinstance(loader, ExtensionFileLoader)
+
+
+def folders_on_path(paths: Iterable[str]) -> list[str]:
+    """The folders of `sys.path` that hold these names, apart from those of installed packages.
+
+    A program may have added them, and a worker would not know.
+    """
+    folders = [Path(folder).resolve() for folder in sys.path]
+    own = [str(folder) for folder in folders if not folder.name.endswith("-packages")]
+    return [str(place.parent) for path in paths for place in _places(path, own)]
+
+
 def import_failure(path: str, error: BaseException, folders: Sequence[str]) -> str:
-    """Why a class cannot be imported, and what to do."""
+    """Why a class or a function cannot be imported, and what to do."""
     return f"cannot import {path} ({describe(error)}). {_remedy(path, error, folders)}"
 
 
@@ -61,6 +96,8 @@ def _remedy(path: str, error: BaseException, folders: Sequence[str]) -> str:
     missing = error.name if isinstance(error, ModuleNotFoundError) else None
     skip = "Or leave the method out, with --methods."
 
+    if module == "__main__":
+        return f"Put {name} in a file of its own, such as mine.py, and name it as mine.{name}."
     if "libomp" in str(error):
         return f"It needs the OpenMP library. On a Mac: brew install libomp. {skip}"
     if "libgomp" in str(error):
@@ -83,8 +120,9 @@ def _remedy(path: str, error: BaseException, folders: Sequence[str]) -> str:
     if missing:
         return "Check the path. Install its package, or put its file beside the config."
     if module in sys.modules:
-        classes = [key for key in dir(sys.modules[module]) if key[0].isupper()]
-        return suggest(name, classes) or "The module has no class."
+        members = vars(sys.modules[module])
+        names = [key for key in members if callable(members[key]) and not key.startswith("_")]
+        return suggest(name, names) or "The module has no class or function."
     return f"The error comes from {module} itself. Run `python -c 'import {module}'` to see where."
 
 

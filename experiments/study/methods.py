@@ -1,17 +1,22 @@
 """The methods that a config can name, and how to build their estimators."""
 
 import inspect
-from collections.abc import Sequence
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from experiments.study.importing import import_class, import_failure
-from experiments.support.documents import ConfigModel
+from experiments.study.importing import import_failure, import_named
+from experiments.support.documents import ConfigModel, spelled
 from experiments.support.errors import InputError, describe, suggest
-from experiments.support.estimators import check_names, check_values, seeded
+from experiments.support.estimators import built, check_names, check_values, seeded
 
 Categories = Literal["native", "one_hot"]
+ValueLists = dict[str, list[Any]]  # For each parameter, the values to try.
 
 
 class BuiltIn(NamedTuple):
@@ -49,12 +54,26 @@ BUILT_IN = {
 PAPER_METHODS = ("pilot", "ridge", "lasso", "fried", "cart", "m5")
 
 
+def grid_size(grid: ValueLists) -> int:
+    return math.prod(map(len, grid.values()))
+
+
+def setting_text(setting: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={spelled(value)}" for name, value in setting.items())
+
+
+class Tuning(NamedTuple):
+    grid: ValueLists
+    folds: int
+
+
 class Method(NamedTuple):
-    """All that a worker needs to build an estimator."""
+    """All that a worker needs to build an estimator, and to tune it."""
 
     path: str
     params: dict[str, Any]
     categories: Categories
+    tuning: Tuning | None = None
 
     @property
     def is_ours(self) -> bool:
@@ -66,8 +85,33 @@ class Method(NamedTuple):
         is_built_in = any(self.path == known.path for known in BUILT_IN.values())
         return not (self.is_ours or is_built_in or self.path.startswith("sklearn."))
 
+    def with_setting(self, setting: Mapping[str, Any]) -> "Method":
+        return self._replace(params=self.params | dict(setting))
+
     def build(self, seed: int) -> Any:
-        return seeded(import_class(self.path)(**self.params), seed, self.params)
+        """A new estimator. A tuned parameter that has not been chosen takes its first value."""
+        grid = self.tuning.grid if self.tuning else {}
+        params = {name: values[0] for name, values in grid.items()} | self.params
+        return seeded(built(import_named(self.path), params), seed, params)
+
+
+class SweepPoint(NamedTuple):
+    """Where a method stands in a sweep."""
+
+    name: str  # The sweep's name and title.
+    title: str
+    parameters: list[str]
+
+
+class StudyMethod(NamedTuple):
+    """One column of a study's tables."""
+
+    label: str
+    method: Method
+    reuse: bool
+    has_default_categories: bool
+    sweep: SweepPoint | None = None
+    estimator: Any = None  # An unfitted one, once the method has been checked.
 
 
 class MethodEntry(ConfigModel):
@@ -79,6 +123,9 @@ class MethodEntry(ConfigModel):
     params: dict[str, Any] = Field({})
     categories: Categories | None = None
     reuse: bool = False
+    sweep: dict[str, Any] = Field({})
+    tune: dict[str, Any] = Field({})
+    inner_folds: int = Field(5, ge=2, le=100)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -89,14 +136,52 @@ class MethodEntry(ConfigModel):
             raise ValueError("give a name or an estimator.")
         if "." not in wanted and wanted.lower() not in BUILT_IN:
             raise ValueError(f"unknown method {wanted!r}. {suggest(wanted, BUILT_IN)}")
+        for name, count in Counter([*entry.params, *entry.sweep, *entry.tune]).items():
+            if count > 1:
+                raise ValueError(f"{name} may stand in only one of params, sweep and tune.")
+        if "inner_folds" in entry.model_fields_set and not entry.tune:
+            raise ValueError("inner_folds needs tune. Add that, or remove inner_folds.")
         return entry
 
     @field_validator("params", mode="before")
     @classmethod
     def _python_none(cls, params: Any) -> Any:
         if isinstance(params, dict):
-            return {name: None if value == "None" else value for name, value in params.items()}
+            return {name: _or_none(value) for name, value in params.items()}
         return params or {}
+
+    @field_validator("sweep", "tune", mode="before")
+    @classmethod
+    def _lists_of_values(cls, grid: Any) -> ValueLists:
+        if not isinstance(grid, dict) or not grid:
+            raise ValueError("give each parameter with its values, as in {max_depth: [2, 4, 8]}.")
+        checked = {}
+        for name, values in grid.items():
+            if not isinstance(values, list) or not values:
+                raise ValueError(f"{name} needs a list of values, in square brackets.")
+            checked[name] = list(map(_or_none, values))
+            text, count = Counter(map(spelled, checked[name])).most_common(1)[0]
+            if count > 1:
+                raise ValueError(f"{name} has the value {text} twice. Remove one.")
+        return checked
+
+    def expanded(self) -> list[tuple[str, StudyMethod]]:
+        """The methods that the entry stands for, with their names: one for each setting."""
+        whole = StudyMethod(self.label, self.method, self.reuse, self.categories is None)
+        if not self.sweep:
+            return [(self.id, whole)]
+        point = SweepPoint(self.id, self.label, list(self.sweep))
+        methods = []
+        for values in product(*self.sweep.values()):
+            setting = dict(zip(self.sweep, values, strict=True))
+            title = f"{self.label} ({setting_text(setting)})"
+            # Sorted, so that the order of the keys does not matter. Without commas, since
+            # `--methods` splits at those.
+            parts = [setting_text({name: setting[name]}) for name in sorted(setting)]
+            name = re.sub(", ?", "+", ":".join([self.id, *parts])).replace(": ", "=").lower()
+            method = whole.method.with_setting(setting)
+            methods.append((name, whole._replace(label=title, method=method, sweep=point)))
+        return methods
 
     @property
     def id(self) -> str:
@@ -104,17 +189,21 @@ class MethodEntry(ConfigModel):
 
     @property
     def label(self) -> str:
-        return self.title or (BUILT_IN[self.id].title if self.id in BUILT_IN else self._given_name)
+        if self.title or self.id not in BUILT_IN:
+            return self.title or self._given_name
+        return BUILT_IN[self.id].title + (" tuned" if self.tune else "")
 
     @property
     def method(self) -> Method:
         wanted = self.estimator or self.name
+        tuning = Tuning(self.tune, self.inner_folds) if self.tune else None
         if known := BUILT_IN.get(wanted.lower()):
-            params = (known.params or {}) | self.params
-            return Method(known.path, params, self.categories or known.categories)
+            preset = {k: v for k, v in (known.params or {}).items() if k not in self.tune}
+            categories = self.categories or known.categories
+            return Method(known.path, preset | self.params, categories, tuning)
         path = wanted.replace(":", ".")
         usual: Categories = "native" if path.startswith("pilot.") else "one_hot"
-        return Method(path, self.params, self.categories or usual)
+        return Method(path, self.params, self.categories or usual, tuning)
 
     @property
     def _given_name(self) -> str:
@@ -123,17 +212,33 @@ class MethodEntry(ConfigModel):
         return (self.name or self.estimator).rpartition(".")[2]
 
 
-def check_method(method: Method, search_path: Sequence[str]) -> None:
-    """Refuse a method that cannot be imported or built, before any work."""
+def _or_none(value: Any) -> Any:
+    """Read Python's spelling of None, which to YAML is a word."""
+    return None if value == "None" else value
+
+
+def check_method(method: Method, search_path: Sequence[str]) -> Any:
+    """Refuse a method that cannot be imported or built, before any work. Return its estimator."""
     try:
-        kind = import_class(method.path)
+        kind = import_named(method.path)
     except (Exception, SystemExit) as error:
         raise InputError(import_failure(method.path, error, search_path)) from None
     if not (
         inspect.isclass(kind) and all(hasattr(kind, n) for n in ("fit", "predict", "get_params"))
     ):
         raise InputError(f"{method.path} is not a scikit-learn regressor class.")
-    check_names(kind, method.params)
+    grid = method.tuning.grid if method.tuning else {}
+    check_names(kind, [*method.params, *grid])
+    _check_setting(method)
+    for name, values in grid.items():
+        for value in values:
+            _check_setting(method.with_setting({name: value}))
+    if grid:
+        _check_searchable(method)
+    return method.build(seed=0)
+
+
+def _check_setting(method: Method) -> None:
     try:
         estimator = method.build(seed=0)
     except Exception as error:
@@ -142,3 +247,16 @@ def check_method(method: Method, search_path: Sequence[str]) -> None:
         estimator.check_installed()
     if method.params and (method.is_ours or method.path.startswith("sklearn.")):
         check_values(estimator, method.params)
+
+
+def _check_searchable(method: Method) -> None:
+    from sklearn.base import clone
+    from sklearn.utils import get_tags
+
+    try:
+        get_tags(clone(method.build(seed=0)))
+    except Exception as error:
+        raise InputError(
+            f"scikit-learn's search cannot tune {method.path} ({describe(error)[:200]}). "
+            "Derive it from BaseEstimator, and let __init__ only store its arguments."
+        ) from None

@@ -1,23 +1,26 @@
 """A results folder's record: folds.csv and manifest.json. Everything else is made from it."""
 
 import json
-import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import pandas as pd
 import yaml
 from pydantic import BaseModel, Field, ValidationError
 
+from experiments.study.methods import Categories, Method, SweepPoint, Tuning
 from experiments.support import escaping
+from experiments.support.documents import spelled
 from experiments.support.errors import InputError, describe
 from experiments.support.files import digest, write_files
 
-FORMAT_VERSION = 4
-CELL = ["dataset", "method", "repeat", "fold"]
+FORMAT_VERSION = 5
+STATE = ".state"  # The folder, within a results folder, that git ignores.
+LEARNING_FOLDS = "learning_folds.csv"
+CELL = ["dataset", "method", "repeat", "fold", "train_size"]
 COLUMNS: dict[str, Any] = {
     "dataset": str,
     "method": str,
@@ -35,9 +38,18 @@ COLUMNS: dict[str, Any] = {
     "terms": "Int64",
     "size": "Int64",
     "code": str,
+    "mae": float,
+    "tuned": str,
+    "train_size": float,
+    "train_rows": "Int64",
+    "test_rows": "Int64",
+    "score": float,
+    "perfect_score": float,
 }
-_SINCE_VERSION = {"leaves": 2, "terms": 2, "size": 3, "code": 4}
-STATUSES = ("ok", "timeout", "error", "unavailable")
+# How many of those columns each version of the format has.
+_COLUMN_COUNTS = {1: 12, 2: 14, 3: 15, 4: 16, 5: 23}
+STATUSES = ("ok", "timeout", "error", "unavailable")  # The more a cell tells, the earlier.
+SAME_MSE = 1e-6  # The share by which one cell's MSE may differ between two processors.
 _TEXT = [name for name, kind in COLUMNS.items() if kind is str]
 _PARSERS: dict[Any, Any] = {
     "Int64": lambda text: int(text) if text else None,
@@ -55,6 +67,17 @@ class CellPlace(NamedTuple):
     method: str
     repeat: int
     fold: int
+    train_size: float = 1.0  # The share of the fold's training rows on which it is fitted.
+
+    @property
+    def entry(self) -> tuple[str, str, float]:
+        """What the cells have in common that are averaged into one figure."""
+        return self.dataset, self.method, self.train_size
+
+
+def size_clause(train_size: float) -> str:
+    """What to add to a cell's name in a message, if it belongs to a learning curve."""
+    return f" at train size {train_size:g}" if train_size < 1 else ""
 
 
 class Identity(NamedTuple):
@@ -68,6 +91,11 @@ class Identity(NamedTuple):
     @property
     def key(self) -> str:
         return digest(*self)
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "Identity":
+        """That of a row of folds.csv."""
+        return cls(*(row[name] for name in cls._fields))
 
 
 class DatasetRecord(BaseModel):
@@ -100,8 +128,25 @@ class MethodRecord(BaseModel):
     title: str
     estimator: str
     params: dict[str, Any]  # Each as `as_json` gives it.
-    categories: str
+    categories: Categories
     code: str = ""  # Its fingerprint in the last run that asked for the method.
+    tune: dict[str, list[Any]] = {}
+    inner_folds: int | None = None
+    sweep: SweepPoint | None = None
+    defaults: dict[str, str] | None = None  # The parameters that the config did not set, as text.
+
+    @property
+    def definition(self) -> dict[str, Any]:
+        """All that determines its results, apart from the code."""
+        tuning = {"tune", "inner_folds"} if self.tune else set()
+        return self.model_dump(mode="json", include={"estimator", "params", "categories", *tuning})
+
+    @property
+    def method(self) -> Method:
+        params = {name: from_json(value) for name, value in self.params.items()}
+        grid = {name: list(map(from_json, values)) for name, values in self.tune.items()}
+        tuning = Tuning(grid, self.inner_folds) if self.inner_folds else None
+        return Method(self.estimator, params, self.categories, tuning)
 
 
 def as_json(value: Any) -> Any:
@@ -112,8 +157,11 @@ def as_json(value: Any) -> Any:
     with suppress(TypeError, ValueError):
         if json.loads(json.dumps(value, allow_nan=False)) == value and not _is_yaml(value):
             return value
-    text = yaml.safe_dump(value, default_flow_style=True, width=math.inf, allow_unicode=True)
-    return {"yaml": text.removesuffix("...\n").strip()}
+    return {"yaml": spelled(value)}
+
+
+def from_json(value: Any) -> Any:
+    return yaml.safe_load(value["yaml"]) if _is_yaml(value) else value
 
 
 def as_written(value: Any) -> str:
@@ -137,6 +185,9 @@ class Manifest(BaseModel):
     datasets: dict[str, DatasetRecord]
     methods: dict[str, MethodRecord]
     head_to_head: list[tuple[str, str]] = []
+    focus: str | None = None
+    metric: Annotated[str, Field(pattern=r"^(mse|rmse|mae|r2|\w+(\.\w+)+)$")] = "mse"
+    train_sizes: list[float] = []  # The shares below 1 that have cells.
     versions: dict[str, str] = {}
     hardware: dict[str, str | int] = {}
     reference: "Manifest | None" = None
@@ -153,15 +204,19 @@ class Manifest(BaseModel):
     def identity(self, place: CellPlace) -> Identity:
         """What a cell at this place measures, in the run that this manifest describes."""
         method = self.methods[place.method]
-        definition = method.model_dump(mode="json", include={"estimator", "params", "categories"})
-        protocol = self.folds_of(place.dataset), *self.protocol[1:]
-        setup = "s" + digest(protocol, self.datasets[place.dataset].digest, definition)
+        protocol = [self.folds_of(place.dataset), *self.protocol[1:]]
+        if place.train_size < 1:
+            protocol.append(place.train_size)
+        setup = "s" + digest(protocol, self.datasets[place.dataset].digest, method.definition)
         return Identity(setup, place.repeat, place.fold, method.code)
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A study's manifest, its cells as in folds.csv, and those of its reference study."""
+    """A study's manifest, its cells, and those of its reference study.
+
+    `cells` also holds those of a learning curve, which have a `train_size` below 1.
+    """
 
     manifest: Manifest
     cells: pd.DataFrame
@@ -179,7 +234,12 @@ class Results:
         datasets = _in_order(manifest.datasets, first_datasets, {place.dataset for place in rows})
         methods = _in_order(manifest.methods, first_methods, {place.method for place in rows})
         repeats = [place.repeat + 1 for place in rows if not datasets[place.dataset].task]
-        update = {"datasets": datasets, "methods": methods, "repeats": max(repeats, default=1)}
+        update = {
+            "datasets": datasets,
+            "methods": methods,
+            "repeats": max(repeats, default=1),
+            "train_sizes": sorted({place.train_size for place in rows} - {1}),
+        }
 
         cells = as_cells([row | place._asdict() for place, row in rows.items()])
         ranks = cells.assign(
@@ -188,6 +248,10 @@ class Results:
         )
         cells = cells.loc[ranks.sort_values(CELL).index].reset_index(drop=True)
         return cls(manifest.model_copy(update=update), cells)
+
+    @property
+    def whole_fold_cells(self) -> pd.DataFrame:
+        return self.cells[self.cells.train_size == 1]
 
     def rows(self) -> dict[CellPlace, dict[str, Any]]:
         records = self.cells.to_dict("records")
@@ -199,7 +263,7 @@ def _in_order(records: dict[str, Any], first: Iterable[str], kept: set[str]) -> 
 
 
 def as_cells(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    blank = dict.fromkeys(_TEXT, "")
+    blank = dict.fromkeys(_TEXT, "") | {"train_size": 1.0}
     return pd.DataFrame([blank | row for row in rows], columns=list(COLUMNS)).astype(COLUMNS)
 
 
@@ -215,7 +279,9 @@ def write_results(results: Results, folder: Path) -> None:
     current = {"format_version": FORMAT_VERSION}
     base = reference and reference.manifest.model_copy(update=current)
     manifest = results.manifest.model_copy(update=current | {"reference": base})
-    files = {folder / "folds.csv": to_csv(results.cells)}
+    files = {folder / "folds.csv": to_csv(results.whole_fold_cells)}
+    if manifest.train_sizes:
+        files[folder / LEARNING_FOLDS] = to_csv(results.cells[results.cells.train_size < 1])
     if reference:
         files[folder / "reference.csv"] = to_csv(reference.cells)
     write_files(files | {folder / "manifest.json": manifest.model_dump_json(indent=1) + "\n"})
@@ -238,21 +304,26 @@ def read_results(folder: Path) -> Results:
         manifest = Manifest.model_validate(stored)
         base = manifest.reference
         reference = Results(base, _read_cells(folder / "reference.csv", base)) if base else None
-        return Results(manifest, _read_cells(folder / "folds.csv", manifest), reference)
+        cells = _read_cells(folder / "folds.csv", manifest)
+        if manifest.train_sizes:
+            smaller = _read_cells(folder / LEARNING_FOLDS, manifest, manifest.train_sizes)
+            cells = pd.concat([cells, smaller], ignore_index=True)
+        return Results(manifest, cells, reference)
     except (OSError, ValueError, KeyError, TypeError, RecursionError, ValidationError) as error:
         raise InputError(
             f"The results in {folder} are damaged ({describe(error)[:200]}). "
-            "Restore manifest.json and folds.csv, or remove all the files that a run wrote there "
-            "and run again. If no run wrote this manifest.json, choose another folder."
+            "Restore manifest.json and the CSV files, or remove all the files that a run wrote "
+            "there and run again. If no run wrote this manifest.json, choose another folder."
         ) from None
 
 
-def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
+def _read_cells(path: Path, manifest: Manifest, sizes: Iterable[float] = (1,)) -> pd.DataFrame:
     if not path.read_bytes().endswith(b"\n"):
         raise ValueError(f"{path.name} is cut short")
     cells = pd.read_csv(path, dtype=str, keep_default_na=False)
-    later = [name for name, since in _SINCE_VERSION.items() if since > manifest.format_version]
-    cells = cells.assign(**dict.fromkeys(later, ""))[list(COLUMNS)]
+    later = list(COLUMNS)[_COLUMN_COUNTS[manifest.format_version] :]
+    cells = cells.assign(**{name: "1" if name == "train_size" else "" for name in later})
+    cells = cells[list(COLUMNS)]
     for name, kind in COLUMNS.items():
         cells[name] = cells[name].map(_PARSERS[kind]).astype(kind)
     folds = {name: manifest.folds_of(name) for name in manifest.datasets}
@@ -261,6 +332,8 @@ def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
         & cells.method.isin(manifest.methods)
         & cells.status.isin(STATUSES)
         & cells.fold.between(0, cells.dataset.map(folds) - 1)
+        & cells.train_size.isin(sizes)
+        & cells.tuned.map(_is_setting)
         & ~cells.duplicated(CELL)
         & ((cells.status != "ok") | cells.mse.between(0, float("inf"), inclusive="left"))
     )
@@ -268,3 +341,7 @@ def _read_cells(path: Path, manifest: Manifest) -> pd.DataFrame:
         line = 2 if cells.empty else sound.argmin() + 2
         raise ValueError(f"line {line} of {path.name} is not a cell of this study")
     return cells
+
+
+def _is_setting(text: str) -> bool:
+    return not text or isinstance(json.loads(text), dict)

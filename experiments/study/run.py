@@ -1,22 +1,20 @@
 """Run a config: get its data, fit what is not stored, and write its results folder."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from experiments.study.config import find_config, load_study
+from experiments.preparation.dataset import Dataset
+from experiments.study.config import Study
 from experiments.study.data.fetch import Fetcher
 from experiments.study.data.load import load_all
-from experiments.study.report.comparisons import head_to_head_table
-from experiments.study.report.paper.overlap import PaperOverlap
-from experiments.study.report.paper.weka import weka_table
-from experiments.study.report.scores import Scores
-from experiments.study.report.tables import ratio_table
-from experiments.study.results import Results
+from experiments.study.runner.dry_run import planned_work
 from experiments.study.runner.folder import check_folder
 from experiments.study.runner.state import locked
-from experiments.study.runner.study import Execution, Run, run_study
+from experiments.study.runner.study import Execution, Run, execute_study
 from experiments.support.errors import Failure
+from experiments.support.process import release_memory
 from experiments.support.text_table import TextTable
 
 
@@ -29,27 +27,39 @@ class Overrides(NamedTuple):
     repeats: int | None
 
 
-def run_config(config: str, overrides: Overrides, fetcher: Fetcher, execution: Execution) -> Run:
-    path = find_config(config)
-    whole = load_study(path).with_suites_listed(fetcher)
-    whole = replace(
-        whole, out=overrides.out or whole.out, repeats=overrides.repeats or whole.repeats
-    )
-    part = whole.narrowed(overrides.datasets, overrides.methods)
-    for study in filter(None, (part, part.reference)):
-        study.check_methods(str(path))
-    check_folder(part, [path, *whole.data_files])
+def run_config(study: Study, overrides: Overrides, fetcher: Fetcher, execution: Execution) -> Run:
+    whole, part = _checked(study, overrides, fetcher)
     with locked(part.out):
-        loaded = load_all(part.datasets, fetcher)
-        if not loaded:
-            raise Failure(f"No data set could be had, so {part.out} is left as it was.")
-        finished = run_study(whole, part, loaded, execution)
+        loaded = _load(part, fetcher)
+        finished = execute_study(whole, part, loaded, execution)
     missing = [name for name in part.datasets if name not in loaded]
     return replace(finished, unavailable=part.unavailable_suites + missing)
 
 
-def headline_tables(results: Results) -> list[TextTable | str]:
-    """The tables that a run prints, with an empty line between them."""
-    scores = Scores(results)
-    others = filter(None, [head_to_head_table(scores), weka_table(scores, PaperOverlap.of(scores))])
-    return [ratio_table(scores), *(part for table in others for part in ("", table))]
+def work_to_do(
+    study: Study, overrides: Overrides, fetcher: Fetcher, fresh: bool
+) -> list[TextTable]:
+    """What a run would fit. It reads the data, to see whether they changed, but writes nothing."""
+    sys.dont_write_bytecode = True
+    fetcher = replace(fetcher, stores=False)
+    _, part = _checked(study, overrides, fetcher)
+    return planned_work(part, _load(part, fetcher), fresh)
+
+
+def _checked(study: Study, overrides: Overrides, fetcher: Fetcher) -> tuple[Study, Study]:
+    """The whole study, and the part of it to run."""
+    whole = study.with_suites_listed(fetcher)
+    whole = replace(
+        whole, out=overrides.out or whole.out, repeats=overrides.repeats or whole.repeats
+    )
+    part = whole.narrowed(overrides.datasets, overrides.methods).checked(str(study.path))
+    check_folder(part, [study.path, *whole.data_files])
+    return whole, part
+
+
+def _load(study: Study, fetcher: Fetcher) -> dict[str, Dataset]:
+    loaded = load_all(study.datasets, fetcher)
+    if not loaded:
+        raise Failure(f"No data set could be had, so {study.out} is left as it was.")
+    release_memory()
+    return loaded

@@ -1,5 +1,6 @@
 """Load a YAML file safely into a validated, immutable model."""
 
+import math
 import re
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -102,6 +103,16 @@ def parse_value(text: str, where: str) -> Any:
     except (InputError, yaml.YAMLError, ValueError, KeyError, AttributeError):
         examples = "4, 0.5, true, None, sqrt, [lin, pcon] or {plin: 5}"
         raise InputError(f"{where}: cannot read {text!r}. Write a value like {examples}.") from None
+
+
+def spelled(value: Any) -> str:
+    """One value on one line, as a config would spell it."""
+    text = yaml.safe_dump(value, default_flow_style=True, width=math.inf, allow_unicode=True)
+    return text.removesuffix("...\n").strip()
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _parse(text: str) -> Any:

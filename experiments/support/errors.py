@@ -28,6 +28,17 @@ def as_input_error() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
+@contextmanager
+def as_python_errors() -> Iterator[None]:
+    """For the public Python names, whose callers expect the built-in exceptions."""
+    try:
+        yield
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    except Failure as error:
+        raise RuntimeError(str(error)) from None
+
+
 def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else lists some."""
     by_case = {choice.casefold(): choice for choice in choices}

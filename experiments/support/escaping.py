@@ -18,7 +18,18 @@ _LATEX = {
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
     "†": r"\dag{}",
+    "‡": r"\ddag{}",
+    "…": r"\dots{}",
     "–": "--",
+    "—": "---",
+    "‘": "`",
+    "’": "'",
+    "`": r"\`{}",
+    "−": "$-$",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "²": "$^2$",
+    "χ": r"$\chi$",
 }
 # What LaTeX's default font encoding can set, beyond ASCII.
 _LATEX_LETTERS = set(
@@ -35,7 +46,8 @@ def latex(text: str) -> str:
         known = character.isascii() or character in _LATEX_LETTERS
         return _LATEX.get(character, character if known else f"(U+{ord(character):04X})")
 
-    return "".join(map(spell, printable(text)))
+    # Two hyphens would be set as a dash.
+    return "".join(map(spell, re.sub("-(?=-)", "-\0", printable(text)))).replace("\0", "{}")
 
 
 def csv_cell(text: str) -> str:

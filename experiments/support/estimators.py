@@ -4,7 +4,7 @@ import copy
 import inspect
 import random
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from experiments.support.errors import InputError, suggest
@@ -28,13 +28,28 @@ def seeded(estimator: Any, seed: int, given: Collection[str]) -> Any:
     return estimator
 
 
+def built(kind: Any, params: Mapping[str, Any]) -> Any:
+    """An instance of the class. A parameter such as `estimator__alpha` goes to the one within."""
+    nested = {name: value for name, value in params.items() if not _takes(kind, name)}
+    estimator = kind(**{name: params[name] for name in params if name not in nested})
+    if nested:  # The inner estimator may be a default argument, which all instances share.
+        estimator = copy.deepcopy(estimator)
+        estimator.set_params(**nested)
+    return estimator
+
+
 def check_names(kind: Any, names: Collection[str]) -> None:
     """Refuse a parameter that the class does not take."""
+    for name in names:
+        if not _takes(kind, name) and not _takes(kind, name.partition("__")[0]):
+            accepted = inspect.signature(kind).parameters
+            raise InputError(f"unknown parameter {name!r}. {suggest(name, accepted)}")
+
+
+def _takes(kind: Any, name: str) -> bool:
     accepted = inspect.signature(kind).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
-    for name in names:
-        if name not in accepted and not takes_any:
-            raise InputError(f"unknown parameter {name!r}. {suggest(name, accepted)}")
+    return takes_any or name in accepted
 
 
 def check_values(estimator: Any, names: Collection[str]) -> None:

@@ -53,6 +53,19 @@ def collect_lazily() -> None:
     atexit.register(gc.freeze)
 
 
+def use_the_system_allocator() -> None:
+    """Arrow's own allocator is a little faster, but keeps much of the memory that it has used."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
+def release_memory() -> None:
+    """Hand back to the system what reading files has left unused."""
+    import pyarrow
+
+    gc.collect()
+    pyarrow.default_memory_pool().release_unused()
+
+
 def _spare_address_space() -> None:
     """Under `ulimit -v`, keep the libraries from reserving over a gigabyte that they never use."""
     if sys.platform != "linux":
@@ -62,7 +75,7 @@ def _spare_address_space() -> None:
     if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
         import ctypes
 
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        use_the_system_allocator()
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
             mallopt(_M_ARENA_MAX, 1)

@@ -1,10 +1,8 @@
-"""A table of text, and its forms in Markdown and in LaTeX."""
+"""A table of text, and its form in Markdown."""
 
 from dataclasses import dataclass, field
 
 from experiments.support import escaping
-
-_LATEX_COLUMNS = 8
 
 
 @dataclass(frozen=True)
@@ -58,25 +56,3 @@ def to_markdown(table: TextTable, level: int = 1) -> str:
     body = ["\n".join([header, rule, *rows])] if rows else []
     heading = f"{'#' * level} {escaping.markdown(table.title)}"
     return "\n\n".join([heading, *body, *map(escaping.markdown, table.notes)]) + "\n"
-
-
-def to_latex(table: TextTable) -> str:
-    """A whole document, from which the tables can be copied."""
-
-    def line(row: list[Entry]) -> str:
-        texts = [(escaping.latex(entry.text), entry.strong) for entry in row]
-        cells = (rf"\textbf{{\textcolor{{blue}}{{{t}}}}}" if strong else t for t, strong in texts)
-        return " & ".join(cells) + r" \\"
-
-    lines = [r"\documentclass{article}", r"\usepackage{color,longtable}"]
-    lines += [r"\usepackage[margin=2cm]{geometry}", r"\begin{document}"]
-    lines += [rf"\section*{{{escaping.latex(table.title)}}}"]
-    for first in range(1, len(table.header), _LATEX_COLUMNS):
-        columns = [0, *range(first, min(first + _LATEX_COLUMNS, len(table.header)))]
-        lines += [rf"\begin{{longtable}}{{l{'r' * (len(columns) - 1)}}}", r"\hline"]
-        parts: list[list[TableRow]] = [[[*table.header]], table.rows, table.footer]
-        for rows in parts:
-            lines += [*map(line, table.entries(rows, columns)), r"\hline"]
-        lines += [r"\end{longtable}"]
-    lines += [rf"\noindent {escaping.latex(note)}\par" for note in table.notes]
-    return "\n".join([*lines, r"\end{document}"]) + "\n"

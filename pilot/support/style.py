@@ -22,9 +22,16 @@ from pilot.support.text import isolated, printable
 
 INK = "#333333"
 ACCENT = "#1f5fa8"
+# The metadata that would differ between two runs, or two releases of matplotlib.
+_STAMPS = {
+    "svg": ("Date", "Creator"),
+    "png": ("Software",),
+    "pdf": ("CreationDate", "Creator", "Producer"),
+}
 _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "pilot-bench",
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # Many journals refuse Type 3 fonts.
     "text.parse_math": False,
     "font.size": 11,
     "axes.spines.top": False,
@@ -57,7 +64,7 @@ def plain_log_axis(axis: Any) -> None:
 
 def render(figure: Figure, kind: str = "svg") -> bytes:
     buffer = io.BytesIO()
-    metadata = {"svg": {"Date": None, "Creator": None}, "png": {"Software": None}}.get(kind)
+    metadata = dict.fromkeys(_STAMPS.get(kind, ())) or None
     figure.savefig(buffer, format=kind, dpi=130, bbox_inches="tight", metadata=metadata)
     return buffer.getvalue()
 

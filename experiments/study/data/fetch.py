@@ -47,6 +47,7 @@ class Fetcher:
     offline: bool = False
     cache: Path = field(default_factory=cache_folder)
     downloader: Downloader = field(default_factory=Downloader)
+    stores: bool = True  # Whether what it gets goes into the cache.
 
     def check_mirror(self) -> None:
         if self.mirror and not self._mirror_is_url and not Path(self.mirror).is_dir():
@@ -181,6 +182,8 @@ class Fetcher:
         return Fetched(content, copy)
 
     def _store_in_cache(self, contents: dict[str, bytes]) -> None:
+        if not self.stores:
+            return
         try:
             write_files({self.cache / relative: content for relative, content in contents.items()})
         except OSError as error:

@@ -4,9 +4,12 @@ from collections.abc import Collection
 
 import pandas as pd
 
+from experiments.study.metrics import why_unscored
 from experiments.study.report.scores import CARRIED, Scores, copies
 from experiments.study.results import Manifest
 from pilot.support.text import counted, listing
+
+_FEW_TEST_ROWS = 20
 
 
 def data_warnings(manifest: Manifest, own: Collection[str]) -> list[str]:
@@ -18,10 +21,33 @@ def caveats(scores: Scores) -> list[str]:
     measured = list(scores.mse.dropna(how="all").index)
     return [
         *carried_notes(scores),
+        *unscored_notes(scores),
+        *_small_fold_notes(scores),
         *_copy_notes(scores.manifest),
         *_repeated_row_notes(scores.manifest, measured),
         *_repeated_split_notes(scores),
     ]
+
+
+def unscored_notes(scores: Scores) -> list[str]:
+    """Name the methods whose cells lack the metric, and say how to get it."""
+    titles = [
+        part.method_title(method)
+        for part in filter(None, (scores, scores.reference))
+        for method in part.unscored.columns[part.unscored.any()]
+    ]
+    note = (
+        f"Some cells of {listing(dict.fromkeys(titles))} have no {scores.metric_label}. "
+        f"{why_unscored(scores.manifest.metric)}"
+    )
+    return [note] if titles else []
+
+
+def nothing_scored(scores: Scores) -> str:
+    """If no entry has a figure in the metric, a message that says how to get one."""
+    if not scores.unscored.any(axis=None) or scores.errors.notna().any(axis=None):
+        return ""
+    return f"The cells have no {scores.metric_label}. {why_unscored(scores.manifest.metric)}"
 
 
 def carried_notes(scores: Scores) -> list[str]:
@@ -45,6 +71,20 @@ def _carried_methods(scores: Scores) -> list[str]:
             wording += ", by another version of the code"
         by_wording.setdefault(wording, []).append(scores.manifest.methods[method].title)
     return [f"{listing(titles, 20)} {wording}" for wording, titles in by_wording.items()]
+
+
+def _small_fold_notes(scores: Scores) -> list[str]:
+    manifest = scores.manifest
+    titles = [
+        record.title
+        for name, record in manifest.datasets.items()
+        if record.rows and record.rows / manifest.folds_of(name) < _FEW_TEST_ROWS
+    ]
+    note = (
+        f"The test folds have fewer than {_FEW_TEST_ROWS} rows in: {listing(titles, 20)}. "
+        "R² within such a fold is too low, and can be far below 0. Use fewer folds, or rmse."
+    )
+    return [note] if titles and manifest.metric == "r2" else []
 
 
 def _copy_notes(manifest: Manifest) -> list[str]:

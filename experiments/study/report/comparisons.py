@@ -17,7 +17,7 @@ def head_to_head_table(scores: Scores) -> TextTable | None:
         if not {first, second} <= set(scores.mse):
             continue
         paired |= {first, second}
-        shared = scores.mse[[first, second]].dropna().index
+        shared = scores.errors[[first, second]].dropna().index
         label = f"{scores.pooled_title(first)} / {scores.pooled_title(second)}"
         if len(shared):
             rows.append([label, *_comparison(scores, first, second, shared)])
@@ -27,20 +27,20 @@ def head_to_head_table(scores: Scores) -> TextTable | None:
                 ["… on the held-out sets", *_comparison(scores, first, second, held_out_here)]
             )
     notes = [
-        "The first method's MSE over the second's, across the data sets. Time is the geometric "
-        "mean of the ratio of their fit times."
+        f"The first method's {scores.error_label} over the second's, across the data sets. Time is "
+        "the geometric mean of the ratio of their fit times."
     ]
     if held_out:
         notes[0] += " No default of pilot's models was chosen on the held-out sets."
-    notes += zero_notes(scores.mse.filter(paired))
-    header = ["MSE ratio", "Geometric mean", "Median", "Worst", "Wins", "Time"]
+    notes += zero_notes(scores.errors.filter(paired))
+    header = [f"{scores.error_label} ratio", "Geometric mean", "Median", "Worst", "Wins", "Time"]
     return TextTable("Head to head", header, rows, notes=notes) if rows else None
 
 
 def _comparison(scores: Scores, first: str, second: str, datasets: pd.Index) -> list[str]:
-    mse = scores.mse.loc[datasets]
-    ratios = statistics.finite_ratios(mse[first], mse[second])
-    wins, ties, _ = statistics.tally(statistics.log_ratios(mse[first], mse[second]))
+    errors = scores.errors.loc[datasets]
+    ratios = statistics.finite_ratios(errors[first], errors[second])
+    wins, ties, _ = statistics.tally(statistics.log_ratios(errors[first], errors[second]))
     seconds = scores.over_folds("fit_seconds").loc[datasets].clip(lower=1e-6)
     return [
         number(geometric_mean(ratios), 3),
@@ -55,7 +55,7 @@ def sizes(scores: Scores) -> pd.DataFrame:
     """For each single tree, its size and error on the data sets that every method finished."""
     ratios = scores.complete_ratios
     leaves, terms, size = (
-        scores.over_folds(k).loc[ratios.index] for k in ("leaves", "terms", "size")
+        scores.over_folds(k).reindex_like(ratios) for k in ("leaves", "terms", "size")
     )
     size = size.fillna(terms + 2 * leaves - 1)  # Earlier releases did not record it.
     table = pd.DataFrame(
@@ -83,7 +83,7 @@ def size_table(scores: Scores) -> TextTable | None:
         "A term is a slope or an offset in a leaf's equation, and a rule of Cubist's is a leaf. "
         "The size is the numbers to read: terms, with a shared one counted once, thresholds, and a "
         "constant for each leaf. These are medians over the data sets. The ratio is the geometric "
-        "mean of the MSE over the best method's."
+        f"mean of the {scores.error_label} over the best method's."
     )
-    header = ["Tree", "Leaves", "Terms", "Size", "MSE ratio"]
+    header = ["Tree", "Leaves", "Terms", "Size", f"{scores.error_label} ratio"]
     return TextTable("Size of the trees", header, rows, notes=[note]) if len(rows) > 1 else None

@@ -1,7 +1,7 @@
-"""The report's figures, as SVG that is the same for the same cells."""
+"""The figures that compare a run's methods. The same cells give the same bytes."""
 
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -21,17 +21,41 @@ _NAMED_POINTS = 4
 _LINE_HEIGHT = 15  # In points, of which an inch has 72.
 
 
+class Chart(NamedTuple):
+    """A figure of the report, in one panel or in several that a page can wrap."""
+
+    title: str
+    panels: dict[str, Figure]  # By their descriptions.
+    caption: str
+
+    @classmethod
+    def of(cls, title: str, figure: Figure, caption: str) -> "Chart":
+        return cls(title, {title: figure}, caption)
+
+    @house_style()
+    def rendered(self, kind: str = "svg") -> dict[str, bytes]:
+        return {name: render(figure, kind) for name, figure in self.panels.items()}
+
+
 @house_style()
-def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes | None:
+def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> Chart | None:
     """The methods' mean ranks, with a bar through each group that does not differ significantly."""
-    table = statistics.ranks(scores.mse)
+    table = statistics.ranks(scores.errors[scores.unswept])
     if len(table) < statistics.MIN_DATASETS or table.shape[1] < 2:
         return None
     means = table.mean().sort_values(kind="stable")
     count = table.shape[1]
     groups = statistics.cliques(list(means.index), pairs)
+    caption = (
+        "A bar joins methods of which no two differ at the 5% level, by Wilcoxon's test with "
+        "Holm's correction. It does not show that they are equal."
+    )
     if not any(pair.is_decidable for pair in pairs):
         groups = []  # One bar through all methods would pass for a finding.
+        caption = (
+            "The mean ranks alone. There are too few data sets for any two methods to differ "
+            "significantly."
+        )
     half = (count + 1) // 2
     top = 0.45 * len(groups) + 1
     figure = Figure(figsize=(4.2, 0.5 + 0.32 * (top + half)))
@@ -52,34 +76,40 @@ def critical_difference(scores: Scores, pairs: list[statistics.Pair]) -> bytes |
     for row, (first, last) in enumerate(groups):
         ends = means.iloc[first], means.iloc[last]
         axes.plot(ends, [0.5 + 0.45 * row] * 2, color=INK, lw=4, clip_on=False)
-    return render(figure)
+    return Chart.of("Critical differences", figure, caption)
 
 
 @house_style()
-def accuracy_against_time(scores: Scores) -> bytes | None:
+def accuracy_against_time(scores: Scores) -> Chart | None:
     ratios = scores.complete_ratios
     if ratios.empty or not (ratios > 0).all(axis=None):
         return None
-    seconds = geometric_mean(scores.over_folds("fit_seconds").loc[ratios.index].clip(lower=1e-6))
-    return render(
-        _scatter(scores, 1000 * seconds, geometric_mean(ratios), "Fit time (ms), tuning included")
+    seconds = geometric_mean(scores.over_folds("fit_seconds").reindex_like(ratios).clip(lower=1e-6))
+    figure = _scatter(
+        scores, 1000 * seconds, geometric_mean(ratios), "Fit time (ms), tuning included"
     )
+    caption = (
+        "Geometric means over the data sets that every method finished. Lower and further left is "
+        "better. Cells run side by side on one thread each, so the times are rough."
+    )
+    return Chart.of("Accuracy against fit time", figure, caption)
 
 
 @house_style()
-def accuracy_against_size(scores: Scores, kind: str = "svg") -> bytes | None:
+def accuracy_against_size(scores: Scores) -> Chart | None:
     table = comparisons.sizes(scores)
     if len(table) < 2:
         return None
-    return render(
-        _scatter(scores, table.numbers, table.ratio, "Numbers to read, in the median"),
-        kind,
+    figure = _scatter(scores, table.numbers, table.ratio, "Numbers to read, in the median")
+    caption = (
+        "The single trees: their median size and their geometric mean ratio. Lower and further "
+        "left is better."
     )
+    return Chart.of("Accuracy against size", figure, caption)
 
 
 @house_style()
-def against_the_paper(overlap: PaperOverlap) -> dict[str, bytes]:
-    """A panel for each method, by its title, so that a page can wrap them."""
+def against_the_paper(overlap: PaperOverlap) -> Chart | None:
     scores = overlap.scores
     panels = {}
     ours, theirs = overlap.over_ridge or (pd.DataFrame(), pd.DataFrame())
@@ -103,14 +133,18 @@ def against_the_paper(overlap: PaperOverlap) -> dict[str, bytes]:
         with matplotlib.rc_context({"font.size": 9}):
             named = [(scores.dataset_title(name), *pairs.loc[name]) for name in far]
             label_points(axes, named + [("", *point) for point in pairs.drop(far).to_numpy()])
-        panels[scores.method_title(method)] = render(figure)
-    return panels
+        panels[f"{scores.method_title(method)}: our MSE over Ridge's against the paper's"] = figure
+    caption = (
+        "Each point is a data set: the method's MSE over Ridge's. On the line we agree with the "
+        f"paper, and the band is a factor of {FAR} to either side."
+    )
+    return Chart("Our errors against the paper's", panels, caption) if panels else None
 
 
 def _scatter(scores: Scores, costs: pd.Series, errors: pd.Series, label: str) -> Figure:
     figure = Figure(figsize=(5.6, max(4, len(errors) * _LINE_HEIGHT / 60)))
     axes = figure.add_subplot(xscale="log", yscale="log")
-    axes.set(xlabel=label, ylabel="MSE ratio")
+    axes.set(xlabel=label, ylabel=f"{scores.error_label} ratio")
     axes.scatter(costs, errors, color=INK, zorder=2)
     axes.margins(0.15)
     axes.grid(color="#e5e5e5")
@@ -174,8 +208,12 @@ def _leader(axes: Any, point: tuple[Any, ...], spot: tuple[float, float], unit: 
 
 
 def _name(scores: Scores, method: str) -> str:
-    title = printable(scores.pooled_title(method))
-    if len(title) <= _LONGEST_NAME:
+    return shortened(scores.pooled_title(method))
+
+
+def shortened(title: str, longest: int = _LONGEST_NAME) -> str:
+    title = printable(title)
+    if len(title) <= longest:
         return title
     # The end is kept, since variants of one method often differ only there.
-    return f"{title[: _LONGEST_NAME - 11]}…{title[-10:]}"
+    return f"{title[: longest - 11]}…{title[-10:]}"

@@ -1,125 +1,185 @@
-"""Write every table, and the page, of a results folder."""
+"""Put a report together: its findings, tables and figures, and the files that show them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
-from experiments.study.report import comparisons, figures, statistics, summary, tables
+from experiments.study.report import (
+    comparisons,
+    figures,
+    focus,
+    learning,
+    question_figures,
+    setup,
+    statistics,
+    summary,
+    sweeps,
+    tables,
+    tuned,
+)
 from experiments.study.report.caveats import carried_notes, caveats
+from experiments.study.report.csv_files import csv_makers
+from experiments.study.report.figures import Chart
 from experiments.study.report.paper import verdicts
-from experiments.study.report.paper.overlap import PaperOverlap
+from experiments.study.report.paper.overlap import PaperOverlap, papers_datasets
 from experiments.study.report.paper.weka import weka_table
-from experiments.study.report.scores import Scores, csv_tables
-from experiments.study.results import Results, as_written, read_results, to_csv
+from experiments.study.report.scores import Scores
+from experiments.study.results import Results, to_csv
 from experiments.support.escaping import markdown
 from experiments.support.files import write_files
-from experiments.support.text_table import TableRow, TextTable, to_latex, to_markdown
+from experiments.support.latex import to_latex_document
+from experiments.support.text_table import TextTable, to_markdown
 from pilot.support.style import render_page
-from pilot.support.text import listing
 
-_GAPS = {
-    "fill": "filled with the training fold's mean",
-    "keep": "given to each method that takes them; the training fold's mean for the others",
-}
+Parts = dict[str, TextTable | Chart]  # By the name that each has as a file.
 
 
-def rewrite_report(folder: Path) -> Results:
-    results = read_results(folder)
-    write_report(results, folder)
-    return results
+class Report:
+    """The parts of a report, in groups. Each group has only those that apply to the run."""
+
+    def __init__(self, results: Results) -> None:
+        self.scores = Scores(results)
+        self._pairs = statistics.unswept_pairs(self.scores)
+        self._overlap = PaperOverlap.of(self.scores)
+        self._claims = verdicts.check_claims(self.scores)
+        self._rivals = focus.find_rivals(self.scores)
+        self._sweeps = sweeps.find_sweeps(self.scores)
+
+    @cached_property
+    def findings(self) -> list[str]:
+        scores = self.scores
+        lines = [
+            *focus.focus_lines(scores, self._rivals),
+            *summary.headlines(scores, self._pairs),
+            *sweeps.sweep_lines(self._sweeps),
+            *tuned.edge_lines(scores),
+            *learning.curve_lines(scores),
+            *verdicts.headlines(self._claims),
+        ]
+        if scores.manifest.metric != "mse":
+            lines.append(f"The ratios, ranks and tests are of the {scores.error_label}.")
+            if papers_datasets(scores):
+                lines[-1] += " The paper's claims are judged on MSE alone: see report --metric mse."
+        lines += caveats(scores)
+        return lines + list(filter(None, [" ".join(tables.reimplementation_notes(scores))]))
+
+    @cached_property
+    def lead(self) -> Parts:
+        scores = self.scores
+        parts = self._present(
+            focus=focus.focus_table(scores, self._rivals),
+            focus_figure=question_figures.focus_chart(scores, self._rivals),
+        )
+        if len(scores.errors) == 1:
+            parts["ranking"] = tables.ranking_table(scores, scores.errors.index[0])
+        else:
+            claims = verdicts.claim_table(self._claims, scores)
+            parts |= self._present(weka=weka_table(scores, self._overlap), claims=claims)
+        return parts | self._present(head_to_head=comparisons.head_to_head_table(scores))
+
+    @cached_property
+    def ratios(self) -> TextTable:
+        return tables.ratio_table(self.scores)
+
+    @cached_property
+    def absolute(self) -> Parts:
+        if not self.scores.shown:
+            return {}
+        return self._present(absolute=tables.absolute_table(self.scores))
+
+    @cached_property
+    def questions(self) -> Parts:
+        """What the config asks with `sweep`, `tune` and `train_sizes`."""
+        scores = self.scores
+        parts: dict[str, TextTable | Chart | None] = {}
+        for number, sweep in enumerate(self._sweeps, 1):
+            parts[f"sweep_{number}"] = sweeps.sweep_table(sweep)
+            parts[f"sweep_{number}_figure"] = question_figures.sweep_chart(sweep)
+        return self._present(
+            **parts,
+            tuning=tuned.choice_table(scores),
+            tuning_by_dataset=tuned.choice_by_dataset_table(scores),
+            learning_curves=learning.curve_table(scores),
+            learning_curves_figure=question_figures.learning_chart(scores),
+            learning_curves_by_dataset=question_figures.learning_by_dataset_chart(scores),
+        )
+
+    @cached_property
+    def closeness(self) -> Parts:
+        if not self._overlap:
+            return {}
+        return self._present(
+            closeness=self._overlap.closeness_table(),
+            closeness_figure=figures.against_the_paper(self._overlap),
+        )
+
+    @cached_property
+    def beside_paper(self) -> Parts:
+        found = self._overlap.tables() if self._overlap else []
+        return self._present(**{table.title.lower().replace(" ", "_"): table for table in found})
+
+    @cached_property
+    def tests(self) -> Parts:
+        scores = self.scores
+        if len(scores.errors) < 2 or len(scores.unswept) < 2:
+            return {}
+        return self._present(
+            summary=summary.summary_table(scores),
+            pairs=summary.pair_table(scores, self._pairs),
+            ranks=figures.critical_difference(scores, self._pairs),
+        )
+
+    @cached_property
+    def costs(self) -> Parts:
+        return self._present(
+            time_figure=figures.accuracy_against_time(self.scores),
+            size_figure=figures.accuracy_against_size(self.scores),
+            sizes=comparisons.size_table(self.scores),
+        )
+
+    @cached_property
+    def appendix(self) -> dict[str, TextTable]:
+        return {
+            "failures": tables.failure_table(self.scores),
+            "datasets": tables.dataset_table(self.scores),
+            "methods": setup.method_table(self.scores),
+            "protocol": setup.protocol_table(self.scores),
+        }
+
+    def files(self) -> dict[str, bytes]:
+        """The tables and the page of a results folder, by file name."""
+        title = self.scores.manifest.title
+        groups = self.lead, self.questions, self.tests, self.costs, self.absolute, self.closeness
+        sections = [
+            f"# {markdown(title)}: findings\n",
+            "".join(f"- {markdown(line)}\n" for line in self.findings),
+            *(to_markdown(table, level=2) for table in _tables_in([*groups, self.beside_paper])),
+        ]
+        page = render_page(Path(__file__).with_name("report.html.jinja"), title=title, report=self)
+        texts = {name: to_csv(make()) for name, make in csv_makers(self.scores).items()}
+        texts |= {
+            "ratios.md": to_markdown(self.ratios),
+            "ratios.tex": to_latex_document(self.ratios),
+            "datasets.md": to_markdown(self.appendix["datasets"]),
+            "findings.md": "\n".join(sections),
+            "report.html": page + "\n",
+        }
+        return {name: text.encode() for name, text in texts.items()}
+
+    def _present(self, **candidates: TextTable | Chart | None) -> Parts:
+        """Drop the parts that do not apply, and explain the mark for carried rows in the tables."""
+        key = carried_notes(self.scores)
+        return {
+            name: replace(part, notes=[*part.notes, *key]) if isinstance(part, TextTable) else part
+            for name, part in candidates.items()
+            if part
+        }
+
+
+def _tables_in(groups: Iterable[Parts]) -> list[TextTable]:
+    return [part for group in groups for part in group.values() if isinstance(part, TextTable)]
 
 
 def write_report(results: Results, folder: Path) -> None:
-    scores = Scores(results)
-    pairs = statistics.pairs(scores.mse, scores.distinct_mse)
-    overlap = PaperOverlap.of(scores)
-    claims = verdicts.check_claims(scores)
-    findings = summary.headlines(scores, pairs) + verdicts.headlines(claims) + caveats(scores)
-    findings += filter(None, [" ".join(tables.reimplementation_notes(scores))])
-
-    def present(*candidates: TextTable | None) -> list[TextTable]:
-        """Drop the tables that do not apply, and explain the mark for carried rows in the rest."""
-        key = carried_notes(scores)
-        return [replace(table, notes=[*table.notes, *key]) for table in candidates if table]
-
-    ratios = tables.ratio_table(scores)
-    datasets = tables.dataset_table(scores)
-    lead = present(weka_table(scores, overlap), verdicts.claim_table(claims, scores))
-    if len(scores.mse) == 1:
-        lead = [tables.ranking_table(scores, scores.mse.index[0])]
-    lead += present(comparisons.head_to_head_table(scores))
-    sizes = present(comparisons.size_table(scores))
-    (mse,) = present(tables.mse_table(scores))
-    beside_paper = present(*overlap.tables()) if overlap else []
-    closeness = present(overlap.closeness_table()) if overlap else []
-    tests = present(summary.summary_table(scores), summary.pair_table(scores, pairs))
-
-    page = render_page(
-        Path(__file__).with_name("report.html.jinja"),
-        title=scores.manifest.title,
-        findings=findings,
-        lead=lead,
-        ratios=ratios,
-        mse=mse,
-        closeness=closeness,
-        panels=figures.against_the_paper(overlap) if overlap else {},
-        beside_paper=beside_paper,
-        tests=tests if len(scores.mse) > 1 else [],
-        rank_figure=figures.critical_difference(scores, pairs),
-        can_differ=any(pair.is_decidable for pair in pairs),
-        time_figure=figures.accuracy_against_time(scores),
-        size_figure=figures.accuracy_against_size(scores),
-        closing=[*sizes, tables.failure_table(scores), datasets, _method_table(scores)],
-    )
-    sections = [
-        f"# {markdown(scores.manifest.title)}: findings\n",
-        "".join(f"- {markdown(line)}\n" for line in findings),
-        *(
-            to_markdown(table, level=2)
-            for table in (*lead, *tests, *sizes, mse, *closeness, *beside_paper)
-        ),
-    ]
-    contents = {
-        name: to_csv(table.rename_axis("dataset").reset_index())
-        for name, table in csv_tables(scores).items()
-    }
-    contents |= {
-        "ratios.md": to_markdown(ratios),
-        "ratios.tex": to_latex(ratios),
-        "datasets.md": to_markdown(datasets),
-        "findings.md": "\n".join(sections),
-        "report.html": page + "\n",
-    }
-    write_files({folder / name: content for name, content in contents.items()})
-
-
-def _method_table(scores: Scores) -> TextTable:
-    manifest = scores.manifest
-    repeats = scores.repeats[[not record.task for record in manifest.datasets.values()]]
-    limit = f"{manifest.time_limit:g} s for each fold" if manifest.time_limit else "none"
-    rows: list[TableRow] = [
-        ["Folds", f"{manifest.folds}, seed {manifest.seed} plus the repeat's number"],
-        ["Repeats", str(max(repeats, default=1))],
-        ["Preprocessing", manifest.preprocessing.replace("yeo_johnson", "Yeo-Johnson")],
-        ["Missing numbers", _GAPS[manifest.gaps]],
-        ["Time limit", limit],
-    ]
-    if all(record.task for record in manifest.datasets.values()):
-        rows[:2] = [["Folds and repeats", "those of each task"]]
-    for record in manifest.datasets.values():
-        if record.task and record.digest:
-            splits = (
-                f"{tables.task_splits(record)}, from a file with SHA-256 {record.splits_sha256}"
-            )
-            rows.append([record.title, f"OpenML task {record.task}: {splits}"])
-        for key, wording in ("group", "folds keep each {} whole"), ("time", "folds follow {}"):
-            if column := record.recipe.get(key):
-                rows.append([record.title, wording.format(column)])
-    for method in manifest.methods.values():
-        arguments = ", ".join(
-            f"{name}={as_written(value)}" for name, value in method.params.items()
-        )
-        categories = method.categories.replace("_", "-")
-        rows.append([method.title, f"{method.estimator}({arguments}); categories {categories}"])
-    for label, facts in ("Software", manifest.versions), ("Launched on", manifest.hardware):
-        rows.append([label, listing((f"{name} {value}" for name, value in facts.items()), 30)])
-    return TextTable("How the run was made", ["Setting", "Value"], rows, prose=(1,))
+    write_files({folder / name: content for name, content in Report(results).files().items()})

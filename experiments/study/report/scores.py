@@ -1,4 +1,4 @@
-"""From cells to one figure for each data set and method: its MSE, its ratio, or why it has none."""
+"""From cells to a figure for each data set and method: its error, its ratio, or why it has none."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from experiments.study.metrics import cell_scores, metric_label
 from experiments.study.results import Manifest, Results
 
 # Why an entry has no figure, in the order of precedence.
 MISSING_MARKS = {"error": "error", "timeout": "**", "unavailable": "unavailable", "absent": "–"}
 CARRIED = "†"  # Marks a figure that an earlier run measured.
+_MOST_SETTINGS_SHOWN = 12
 TIE = 1e-9  # Errors within this share of each other differ only by rounding.
 
 
@@ -18,10 +20,12 @@ TIE = 1e-9  # Errors within this share of each other differ only by rounding.
 class Scores:
     """Tables of a study's figures, with a row for each data set and a column for each method.
 
-    An entry is NaN unless all of its folds succeeded.
+    An entry is NaN unless all of its folds succeeded. The errors and the ratios are in the
+    manifest's metric.
     """
 
     results: Results
+    train_size: float = 1.0
 
     @property
     def manifest(self) -> Manifest:
@@ -34,7 +38,7 @@ class Scores:
     @cached_property
     def repeats(self) -> pd.Series:
         """For each data set, the number of repeats that all its methods were given."""
-        cells = self.results.cells
+        cells = self.results.whole_fold_cells
         tried = cells[cells.status != "unavailable"].groupby(["dataset", "method"])["repeat"].max()
         counts = (tried.groupby("dataset").min() + 1).reindex(list(self.manifest.datasets))
         if self.reference:
@@ -54,7 +58,39 @@ class Scores:
     @cached_property
     def cells(self) -> pd.DataFrame:
         cells = self.results.cells
-        return cells[cells["repeat"] < cells.dataset.map(self.repeats)]
+        cells = cells[cells.train_size == self.train_size]
+        cells = cells[cells["repeat"] < cells.dataset.map(self.repeats)]
+        score, perfect = cell_scores(cells, self.manifest.metric)
+        return cells.assign(score=score, error=(score - perfect).abs())
+
+    @property
+    def metric_label(self) -> str:
+        return metric_label(self.manifest.metric)
+
+    @cached_property
+    def error_label(self) -> str:
+        """What the ratios are ratios of."""
+        if self.manifest.metric == "r2":
+            return "1 − R²"
+        is_an_error = self.cells.error.equals(self.cells.score)
+        return self.metric_label if is_an_error else f"distance from a perfect {self.metric_label}"
+
+    @cached_property
+    def unswept(self) -> list[str]:
+        """The methods outside any sweep. Only these are ranked, and tested pair by pair.
+
+        A sweep's settings would fill the report with pairs, and weaken every test. Ranking its best
+        setting would be choosing it on the test folds.
+        """
+        return [name for name, record in self.manifest.methods.items() if not record.sweep]
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The methods that get a column in the printed tables: all, unless sweeps make too many."""
+        methods = list(self.manifest.methods)
+        if len(methods) - len(self.unswept) <= _MOST_SETTINGS_SHOWN:
+            return methods
+        return [name for name in methods if name in self.unswept or name == self.manifest.focus]
 
     @cached_property
     def missing_marks(self) -> pd.DataFrame:
@@ -74,42 +110,63 @@ class Scores:
         """The mean of a column of folds.csv, over each entry's folds."""
         cells = self.cells
         values = cells[column].astype(float).groupby([cells.dataset, cells.method]).mean()
-        return self._as_table(values).where(self.missing_marks == "")
+        is_complete = (self.missing_marks == "") & (self._count(cells[column].isna()) == 0)
+        return self._as_table(values).where(is_complete)
 
     @cached_property
     def mse(self) -> pd.DataFrame:
         return self.over_folds("mse")
 
     @cached_property
-    def distinct_mse(self) -> pd.DataFrame:
-        """The MSE without the copies of a data set, which a test must not count twice."""
-        return self.mse.drop(list(copies(self.manifest)))
+    def values(self) -> pd.DataFrame:
+        """The metric itself, which for R² is not an error."""
+        return self.over_folds("score")
+
+    @cached_property
+    def errors(self) -> pd.DataFrame:
+        return self.over_folds("error")
+
+    @cached_property
+    def distinct_errors(self) -> pd.DataFrame:
+        """The errors without the copies of a data set, which a test must not count twice."""
+        return self.errors.drop(list(copies(self.manifest)))
+
+    @cached_property
+    def unscored(self) -> pd.DataFrame:
+        """Whether an entry has an MSE, but no figure in the metric."""
+        return self.mse.notna() & self.errors.isna()
+
+    @cached_property
+    def lowest(self) -> pd.Series:
+        """Each data set's lowest error, which is the reference's if there is one."""
+        if not self.reference:
+            return self.errors.min(axis=1)
+        lowest = self._by_repeat(self.reference).groupby("dataset").mean().min(axis=1)
+        is_absent = self.reference.missing_marks == MISSING_MARKS["absent"]
+        is_partial = (is_absent | self.reference.unscored).any(axis=1)
+        return lowest.mask(is_partial.reindex(lowest.index))
 
     @cached_property
     def ratios(self) -> pd.DataFrame:
-        """MSE over the row's lowest, which is the reference's if there is one."""
-        if not self.reference:
-            return ratios_to(self.mse, self.mse.min(axis=1))
-        lowest = self._by_repeat(self.reference).groupby("dataset").mean().min(axis=1)
-        is_partial = (self.reference.missing_marks == MISSING_MARKS["absent"]).any(axis=1)
-        return ratios_to(self.mse, lowest.mask(is_partial.reindex(lowest.index)))
+        return ratios_to(self.errors, self.lowest)
 
     @cached_property
     def comparable_ratios(self) -> pd.DataFrame:
-        """Without the rows in which a lowest MSE of 0 leaves some method with no ratio."""
-        return self.ratios[(self.ratios.notna() == self.mse.notna()).all(axis=1)].dropna(how="all")
+        """Without the rows in which a lowest error of 0 leaves some method with no ratio."""
+        has_all_ratios = (self.ratios.notna() == self.errors.notna()).all(axis=1)
+        return self.ratios[has_all_ratios].dropna(how="all")
 
     @cached_property
     def complete_ratios(self) -> pd.DataFrame:
-        """The rows in which every method has a ratio."""
-        return self.comparable_ratios.dropna()
+        """Of the methods outside any sweep, the rows in which each has a ratio."""
+        return self.comparable_ratios[self.unswept].dropna()
 
     @cached_property
     def ratio_spread(self) -> pd.DataFrame:
         """The standard deviation of each ratio, over the tables that the repeats give singly."""
-        mse = self._by_repeat(self)
+        errors = self._by_repeat(self)
         lowest = self._by_repeat(self.reference or self).min(axis=1)
-        spread = ratios_to(mse, lowest).groupby("dataset").std()
+        spread = ratios_to(errors, lowest).groupby("dataset").std()
         spread = spread.reindex_like(self.mse).where(self.ratios.notna())
         return spread.where(self.split_counts > 1, axis=0)
 
@@ -124,10 +181,10 @@ class Scores:
         return self.manifest.datasets[name].title
 
     def _by_repeat(self, scores: "Scores") -> pd.DataFrame:
-        """The MSE of `scores` in each of our repeats."""
+        """The errors of `scores` in each of our repeats."""
         cells = scores.cells[scores.cells["repeat"] < scores.cells.dataset.map(self.repeats)]
-        means = cells.groupby(["dataset", "repeat", "method"]).mse.mean().unstack()
-        complete = scores.mse.notna().reindex(means.index.get_level_values("dataset"))
+        means = cells.groupby(["dataset", "repeat", "method"]).error.mean().unstack()
+        complete = scores.errors.notna().reindex(means.index.get_level_values("dataset"))
         return means.where(complete[means.columns].to_numpy())
 
     def _count(self, chosen: pd.Series) -> pd.DataFrame:
@@ -140,11 +197,11 @@ class Scores:
         return values.astype(float).unstack().reindex(index=index, columns=columns)
 
 
-def ratios_to(mse: pd.DataFrame, lowest: pd.Series) -> pd.DataFrame:
-    """Against a lowest MSE of 0, another 0 has ratio 1 and anything else has none."""
-    lowest = lowest.reindex(mse.index)
-    ratios = mse.div(lowest, axis=0).replace(np.inf, np.nan)
-    return ratios.mask(mse.eq(lowest, axis=0), 1.0)
+def ratios_to(errors: pd.DataFrame, lowest: pd.Series) -> pd.DataFrame:
+    """Against a lowest error of 0, another 0 has ratio 1 and anything else has none."""
+    lowest = lowest.reindex(errors.index)
+    ratios = errors.div(lowest, axis=0).replace(np.inf, np.nan)
+    return ratios.mask(errors.eq(lowest, axis=0), 1.0)
 
 
 def copies(manifest: Manifest) -> dict[str, str]:
@@ -168,17 +225,3 @@ def are_lowest(values: pd.Series) -> pd.Series:
 def geometric_mean(values: pd.DataFrame) -> pd.Series:
     with np.errstate(divide="ignore"):
         return np.exp(np.log(values).mean())
-
-
-# The other files of a report.
-PAGES = ("ratios.md", "ratios.tex", "datasets.md", "findings.md", "report.html")
-
-
-def csv_tables(scores: Scores) -> dict[str, pd.DataFrame]:
-    """The tables that a report writes as CSV, by file name."""
-    tables = {"mse.csv": scores.mse, "ratios.csv": scores.ratios}
-    if (scores.repeats > 1).any():
-        tables["ratio_spread.csv"] = scores.ratio_spread
-    if scores.carried.any(axis=None):
-        tables["carried.csv"] = scores.carried
-    return tables

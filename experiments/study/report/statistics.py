@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from experiments.study.report.scores import TIE, geometric_mean
+from experiments.study.report.scores import TIE, Scores, geometric_mean
 
 LEVEL = 0.05
 MIN_DATASETS = 6  # With fewer, even a clean sweep has a two-sided p above the level.
@@ -40,7 +40,7 @@ class Pair:
 def log_ratios(first: pd.Series, second: pd.Series) -> pd.Series:
     """On the data sets that both have. Unlike a difference, it does not depend on the units."""
     tiny = np.finfo(float).tiny
-    logs = (np.log(first.clip(lower=tiny)) - np.log(second.clip(lower=tiny))).dropna()
+    logs = (np.log(np.maximum(first, tiny)) - np.log(np.maximum(second, tiny))).dropna()
     return logs.where(logs.abs() > TIE, 0.0)
 
 
@@ -56,6 +56,18 @@ def finite_ratios(first: pd.Series, second: pd.Series) -> pd.Series:
 
 def typical_ratio(first: pd.Series, second: pd.Series) -> float:
     return float(geometric_mean(finite_ratios(first, second)))
+
+
+def ratio_interval(ratios: pd.Series) -> tuple[float, float]:
+    """The 95% interval of their geometric mean, by Student's t on the logarithms."""
+    from scipy import stats
+
+    if len(ratios) < 2:
+        return np.nan, np.nan
+    logs = np.log(ratios)
+    margin = stats.t.ppf(1 - LEVEL / 2, len(logs) - 1) * logs.sem()
+    with np.errstate(over="ignore"):
+        return np.exp(logs.mean() - margin), np.exp(logs.mean() + margin)
 
 
 def ranks(mse: pd.DataFrame) -> pd.DataFrame:
@@ -84,13 +96,17 @@ def holm(p: np.ndarray) -> np.ndarray:
     return adjusted
 
 
-def pairs(mse: pd.DataFrame, distinct: pd.DataFrame | None = None) -> list[Pair]:
+def pairs(
+    mse: pd.DataFrame,
+    distinct: pd.DataFrame | None = None,
+    names: list[tuple[str, str]] | None = None,
+) -> list[Pair]:
     """Wins, ties and losses, and Wilcoxon's signed-rank test, for every two methods.
 
-    `distinct` has the rows that the test may count, if those are not all.
+    `distinct` has the rows that the test may count, and `names` the pairs, if those are not all.
     """
     distinct = mse if distinct is None else distinct
-    names = list(combinations(mse.columns, 2))
+    names = list(combinations(mse.columns, 2)) if names is None else names
     logs = [log_ratios(distinct[first], distinct[second]) for first, second in names]
     unadjusted = np.array([_wilcoxon(differences.to_numpy()) for differences in logs], float)
     adjusted = holm(unadjusted)
@@ -110,6 +126,10 @@ def pairs(mse: pd.DataFrame, distinct: pd.DataFrame | None = None) -> list[Pair]
         )
         compared.append(pair)
     return compared
+
+
+def unswept_pairs(scores: Scores) -> list[Pair]:
+    return pairs(scores.errors[scores.unswept], scores.distinct_errors)
 
 
 def find(compared: list[Pair], one: str, other: str) -> Pair:

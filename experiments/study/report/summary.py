@@ -18,7 +18,7 @@ def p_value(p: float) -> str:
 
 def summary_table(scores: Scores) -> TextTable:
     ratios = scores.complete_ratios
-    ranks = statistics.ranks(scores.mse)
+    ranks = statistics.ranks(scores.errors[scores.unswept])
     rows = [
         lowest_marked("Mean ratio", ratios.mean()),
         lowest_marked("Median ratio", ratios.median()),
@@ -32,7 +32,7 @@ def summary_table(scores: Scores) -> TextTable:
     ]
     if len(ranks) != len(ratios):
         notes.append(f"The ranks are over the {len(ranks)} that every method finished.")
-    if result := statistics.friedman(scores.distinct_mse):
+    if result := statistics.friedman(scores.distinct_errors[scores.unswept]):
         notes.append(
             f"Friedman's test of equal ranks: χ² = {result[0]:.1f}, {p_clause(result[1])}."
         )
@@ -41,18 +41,18 @@ def summary_table(scores: Scores) -> TextTable:
             f"Friedman's test is not made. It needs 3 methods that do not all tie, and "
             f"{MIN_DATASETS} different data sets that every method finished."
         )
-    header = ["", *map(scores.pooled_title, scores.mse)]
+    header = ["", *map(scores.pooled_title, scores.unswept)]
     return TextTable("Summary", header, rows if len(ratios) else [], notes=notes)
 
 
 def pair_table(scores: Scores, pairs: list[Pair]) -> TextTable:
-    mse = scores.mse
+    errors = scores.errors
     title = scores.pooled_title
     rows: list[TableRow] = [
         [
             f"{title(pair.first)} against {title(pair.second)}",
             *map(str, (pair.wins, pair.ties, pair.losses)),
-            number(statistics.typical_ratio(mse[pair.first], mse[pair.second])),
+            number(statistics.typical_ratio(errors[pair.first], errors[pair.second])),
             p_value(pair.p) + (" *" if pair.leader else ""),
             title(pair.leader) if pair.leader else "",
         ]
@@ -60,10 +60,11 @@ def pair_table(scores: Scores, pairs: list[Pair]) -> TextTable:
     ]
     notes = [
         "Each pair counts the data sets that both finished. The ratio is the geometric mean of the "
-        "first's MSE over the second's. p is from Wilcoxon's two-sided signed-rank test on the log "
-        f"ratios, with Holm's correction. * marks those below {LEVEL}, and the last column names "
-        "the method that is then ahead. A larger p does not show that two methods are equal.",
-        *zero_notes(mse),
+        f"first's {scores.error_label} over the second's. p is from Wilcoxon's two-sided "
+        f"signed-rank test on the log ratios, with Holm's correction. * marks those below {LEVEL}, "
+        "and the last column names the method that is then ahead. A larger p does not show that "
+        "two methods are equal.",
+        *zero_notes(errors),
         *too_few_notes(pairs),
     ]
     if any(math.isnan(pair.p) for pair in pairs):
@@ -74,9 +75,9 @@ def pair_table(scores: Scores, pairs: list[Pair]) -> TextTable:
     )
 
 
-def zero_notes(mse: pd.DataFrame) -> list[str]:
-    note = "An MSE of 0 counts in the wins, but gives no ratio."
-    return [note] if (mse == 0).any(axis=None) else []
+def zero_notes(errors: pd.DataFrame) -> list[str]:
+    note = "An error of 0 counts in the wins, but gives no ratio."
+    return [note] if (errors == 0).any(axis=None) else []
 
 
 def too_few_notes(pairs: list[Pair]) -> list[str]:
@@ -93,12 +94,18 @@ def too_few_notes(pairs: list[Pair]) -> list[str]:
 
 def headlines(scores: Scores, pairs: list[Pair]) -> list[str]:
     ratios = scores.complete_ratios
-    if ratios.shape[1] == 1:
+    if len(scores.errors.columns) == 1:
         return ["There is one method, so there is nothing to compare."]
+    if len(scores.unswept) < 2:
+        return []
     if ratios.empty:
         return ["No data set has a ratio for every method, so the methods are not ranked."]
     means = geometric_mean(ratios).sort_values(kind="stable")
-    return _ranking_lines(scores, means) + _test_lines(scores, pairs, list(means.index))
+    lines = _ranking_lines(scores, means)
+    # The focus has tests of its own, whose smaller correction can give another verdict.
+    if scores.manifest.focus not in scores.errors:
+        lines += _test_lines(scores, pairs, list(means.index))
+    return lines
 
 
 def _ranking_lines(scores: Scores, means: pd.Series) -> list[str]:
@@ -114,9 +121,11 @@ def _ranking_lines(scores: Scores, means: pd.Series) -> list[str]:
     others = means[~is_lowest]
     if len(others):
         line += f" {title(others.index[0])} is next, with {number(others.iloc[0])}."
+    if len(means) < len(scores.errors.columns):
+        line += " The settings of a sweep are not ranked."
     lines = [line]
 
-    rank_table = statistics.ranks(scores.mse)
+    rank_table = statistics.ranks(scores.errors[scores.unswept])
     ranks = rank_table.mean()
     if ranks.min() < ranks[best]:
         firsts = ranks.index[are_lowest(ranks)]

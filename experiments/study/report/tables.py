@@ -7,7 +7,7 @@ import pandas as pd
 from experiments.study.methods import BUILT_IN
 from experiments.study.report.caveats import caveats
 from experiments.study.report.scores import CARRIED, MISSING_MARKS, Scores, are_lowest
-from experiments.study.results import DatasetRecord, Manifest
+from experiments.study.results import DatasetRecord, Manifest, size_clause
 from experiments.support.text_table import Entry, TableRow, TextTable
 from pilot.support.text import counted, listing, number, significant
 
@@ -33,7 +33,7 @@ def ratio_entry(ratio: float, suffix: str = "") -> Entry:
 
 def ratio_table(scores: Scores) -> TextTable:
     ratios = scores.ratios
-    methods = list(scores.mse)
+    methods = scores.shown
     rows: list[TableRow] = []
     for name, missing_marks in scores.missing_marks.iterrows():
         label = scores.dataset_title(name)
@@ -54,13 +54,15 @@ def ratio_table(scores: Scores) -> TextTable:
             row.append(missing_marks[method] or ratio_entry(ratios.at[name, method], suffix))
         rows.append(row)
 
-    usable = scores.comparable_ratios
+    usable = scores.comparable_ratios[methods]
     footer = [lowest_marked("Mean", usable.mean()), lowest_marked("Std", usable.std())]
     if usable.count().nunique() > 1:
         footer.append(["Rows", *map(str, usable.count())])
     header = ["Data set", *map(scores.method_title, methods)]
-    title = f"{scores.manifest.title}: MSE relative to the best"
+    title = f"{scores.manifest.title}: {scores.error_label} relative to the best"
     notes = [*_ratio_notes(scores), " ".join(reimplementation_notes(scores))]
+    if not methods:
+        rows = footer = []
     return TextTable(title, header, rows, footer, list(filter(None, notes)))
 
 
@@ -68,22 +70,25 @@ def _has_carried_reference(scores: Scores, dataset: str) -> bool:
     return bool(scores.reference and scores.reference.carried.any(axis=1).get(dataset))
 
 
-def mse_table(scores: Scores) -> TextTable:
+def absolute_table(scores: Scores) -> TextTable:
     rows: list[TableRow] = []
-    for name, errors in scores.mse.dropna(how="all").iterrows():
+    for name, errors in scores.errors.dropna(how="all").iterrows():
         row: TableRow = [scores.dataset_title(name)]
-        for method, is_lowest in are_lowest(errors).items():
-            text = scores.missing_marks.at[name, method] or significant(errors[method])
-            row.append(
-                Entry(text + (CARRIED if scores.carried.at[name, method] else ""), is_lowest)
+        for method, is_lowest in are_lowest(errors)[scores.shown].items():
+            text = scores.missing_marks.at[name, method] or significant(
+                scores.values.at[name, method]
             )
+            mark = CARRIED if scores.carried.at[name, method] else ""
+            row.append(Entry(text + mark, is_lowest))
         rows.append(row)
-    note = (
-        "The mean over the folds, in the square of each target's unit. The lowest is highlighted."
-    )
-    return TextTable(
-        "Absolute MSE", ["Data set", *map(scores.method_title, scores.mse)], rows, notes=[note]
-    )
+    notes = {
+        "mse": "The mean over the folds, in the square of each target's unit. The lowest is "
+        "highlighted.",
+        "r2": "The mean of the folds' R², each about its own mean target. The best is highlighted.",
+    }
+    note = notes.get(scores.manifest.metric, "The mean over the folds. The best is highlighted.")
+    header = ["Data set", *map(scores.method_title, scores.shown)]
+    return TextTable(f"Absolute {scores.metric_label}", header, rows, notes=[note])
 
 
 def reimplementation_notes(scores: Scores) -> list[str]:
@@ -98,15 +103,19 @@ def lowest_marked(label: str, values: pd.Series) -> TableRow:
 
 def _ratio_notes(scores: Scores) -> list[str]:
     manifest = scores.manifest
-    covered = scores.mse.notna().any(axis=1).sum()
+    covered = scores.errors.notna().any(axis=1).sum()
     repeats = scores.repeats[scores.ratio_spread.notna().any(axis=1)]
     tasks = [record for record in manifest.datasets.values() if record.task]
     kind = "cross-validated" if tasks else f"{manifest.folds}-fold"
     notes = [
-        f"Each entry is the {kind} MSE over the row's lowest{_in_reference(scores)}. "
-        f"Entries up to {HIGHLIGHT} are highlighted. The table covers {covered} of "
-        f"{counted(len(scores.mse), 'data set')}."
+        f"Each entry is the {kind} {scores.error_label} over the row's "
+        f"lowest{_in_reference(scores)}. Entries up to {HIGHLIGHT} are highlighted. The table "
+        f"covers {covered} of {counted(len(scores.mse), 'data set')}."
     ]
+    if hidden := len(manifest.methods) - len(scores.shown):
+        notes.append(
+            f"The lowest may be one of {hidden:,} settings of sweeps, which stand in ratios.csv."
+        )
     notes += _task_notes(manifest)
     if len(repeats):
         count = " to ".join(map(str, sorted({repeats.min(), repeats.max()})))
@@ -114,8 +123,11 @@ def _ratio_notes(scores: Scores) -> list[str]:
     notes += [
         note for mark, note in _GAP_NOTES.items() if (scores.missing_marks == mark).any(axis=None)
     ]
-    if (scores.ratios.isna() & scores.mse.notna()).any(axis=None):
-        notes.append("n/a: the lowest MSE is 0 or unknown, so Mean and Std leave the row out.")
+    if (scores.ratios.isna() & scores.errors.notna()).any(axis=None):
+        notes.append(
+            f"n/a: the lowest {scores.error_label} is 0 or unknown, so Mean and Std leave the row "
+            "out."
+        )
     notes += caveats(scores)
     for record in manifest.datasets.values():
         if group := record.recipe.get("group"):
@@ -163,7 +175,7 @@ def ranking_table(scores: Scores, dataset: str) -> TextTable:
     sizes = [scores.over_folds(name).loc[dataset] for name in ("leaves", "size")]
     spread = (cells.mse**0.5).groupby(cells.method).std()
     rows: list[TableRow] = []
-    for method in mse.sort_values(kind="stable").index:
+    for method in scores.errors.loc[dataset, scores.shown].sort_values(kind="stable").index:
         figures: TableRow = [scores.missing_marks.at[dataset, method]]
         if not figures[0]:
             figures = [
@@ -178,11 +190,12 @@ def ranking_table(scores: Scores, dataset: str) -> TextTable:
         rows.append([scores.method_title(method) + mark, *figures])
     is_task = scores.manifest.datasets[dataset].task
     how = "The task's splits" if is_task else f"{scores.manifest.folds}-fold cross-validation"
-    header = ["Method", "RMSE", "± folds", "R²", "MSE ratio", "Fit (s)", "Leaves", "Size"]
+    ratio = f"{scores.error_label} ratio"
+    header = ["Method", "RMSE", "± folds", "R²", ratio, "Fit (s)", "Leaves", "Size"]
     notes = [
         f"{how}. ± is the standard deviation of the folds' RMSE. R² is over all test rows. "
-        f"The ratio is the MSE over the lowest{_in_reference(scores)}. A single tree's size is its "
-        "numbers to read.",
+        f"The ratio is the {scores.error_label} over the lowest{_in_reference(scores)}. A single "
+        "tree's size is its numbers to read.",
         *_ratio_notes(scores)[1:],
     ]
     return TextTable(
@@ -219,13 +232,13 @@ def failure_table(scores: Scores) -> TextTable:
     cells = scores.results.cells
     cells = cells[(cells.status != "ok") | (cells.message != "")]
     rows: list[TableRow] = []
-    for (dataset, status, message), group in cells.groupby(
-        ["dataset", "status", "message"], sort=False
-    ):
+    groups = cells.groupby(["dataset", "train_size", "status", "message"], sort=False)
+    for (dataset, size, status, message), group in groups:
         methods = list(map(scores.method_title, group.method.unique()))
         named = "all" if len(methods) == len(scores.manifest.methods) > 1 else listing(methods)
         reason = message or "No source gave the file."
-        rows.append([scores.dataset_title(dataset), named, status, str(len(group)), reason])
+        where = scores.dataset_title(dataset) + size_clause(size)
+        rows.append([where, named, status, str(len(group)), reason])
     header = ["Data set", "Methods", "Status", "Cells", "Reason"]
     notes = [] if rows else ["Every cell finished."]
     return TextTable("Failures and remarks", header, rows, notes=notes, prose=(1, 2, 4))

@@ -1,9 +1,12 @@
 """A cell is one method on one fold of one data set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from experiments.study.methods import Method
+from experiments.study.results import CellPlace, Manifest
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,20 @@ class Fold:
     preprocessing: str
     gaps: str = "fill"
     repeat: int = 0
+    train_size: float = 1.0
+
+    @classmethod
+    def at(cls, place: CellPlace, manifest: Manifest) -> "Fold":
+        return cls(
+            data=str(manifest.datasets[place.dataset].digest),
+            folds=manifest.folds_of(place.dataset),
+            seed=manifest.seed + place.repeat,
+            index=place.fold,
+            preprocessing=manifest.preprocessing,
+            gaps=manifest.gaps,
+            repeat=place.repeat,
+            train_size=place.train_size,
+        )
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,12 @@ class Outcome:
     leaves: int | None = None
     terms: int | None = None
     size: int | None = None
+    mae: float | None = None
+    tuned: str = ""  # The chosen setting, as JSON.
+    train_rows: int | None = None
+    test_rows: int | None = None
+    # These are only on their way from the worker to the journal.
+    predictions: np.ndarray | None = field(default=None, compare=False)
 
     def holds_under(self, time_limit: float | None) -> bool:
         """Whether running the cell again would end the same way. An error is always tried again."""

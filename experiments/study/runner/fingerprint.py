@@ -21,6 +21,7 @@ _OURS = ("pilot", "experiments")
 _EVERY_CELL = (
     "study/runner/workers/evaluation.py",
     "study/runner/prepared_fold.py",
+    "study/runner/tuning.py",
     "study/runner/yeo_johnson.py",
     "preparation/dataset.py",
     "preparation/folds.py",
@@ -37,6 +38,13 @@ def code_fingerprint(estimator_path: str, search_path: tuple[str, ...] = ()) -> 
     package = Path(__file__).parents[2]
     shared = [_source_hash((package / name).read_bytes()) for name in _EVERY_CELL]
     return digest(hashes, shared, library_versions())
+
+
+def forget_fingerprints() -> None:
+    """Read the code anew. In a notebook, it may have been edited since the last run."""
+    importlib.invalidate_caches()
+    for function in code_fingerprint, _indexed_package_hash, _distributions:
+        function.cache_clear()
 
 
 @cache

@@ -3,13 +3,28 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+import pandas as pd
+
 from experiments.study.config import Study
-from experiments.study.report.scores import PAGES, Scores, csv_tables
-from experiments.study.results import Results, has_results, read_results, to_csv, write_results
+from experiments.study.report import ledger
+from experiments.study.report.csv_files import LEARNING_CURVES, SWEEPS, csv_makers
+from experiments.study.report.scores import Scores
+from experiments.study.results import (
+    CELL,
+    LEARNING_FOLDS,
+    Results,
+    has_results,
+    read_results,
+    to_csv,
+    write_results,
+)
+from experiments.support import notices
 from experiments.support.errors import InputError
 from experiments.support.files import check_writable, digest, refuse_to_overwrite
+from pilot.support.text import counted
 
-_ALWAYS = ("manifest.json", "folds.csv", "mse.csv", "ratios.csv", *PAGES)
+_PAGES = ("ratios.md", "ratios.tex", "datasets.md", "findings.md", "report.html")
+_ALWAYS = ("manifest.json", "folds.csv", "mse.csv", "ratios.csv", *_PAGES)
 
 
 def earlier_results(folder: Path) -> Results | None:
@@ -20,12 +35,16 @@ def check_folder(study: Study, inputs: Iterable[Path]) -> None:
     """Refuse, before any work, a folder in which the run would overwrite a user's file."""
     if study.out.is_dir():
         check_writable(study.out)
-    names = set(_ALWAYS)
+    names = {*_ALWAYS, f"{study.metric}.csv"}
     if study.reference:
         names.add("reference.csv")
     if study.repeats > 1:
         names.add("ratio_spread.csv")
-    written = _files_of(earlier_results(study.out))
+    if study.train_sizes:
+        names |= {LEARNING_FOLDS, LEARNING_CURVES}
+    if any(entry.sweep for entry in study.methods.values()):
+        names.add(SWEEPS)
+    written = files_of(earlier_results(study.out)) | ledger.unedited(study.out)
     for path in inputs:
         for target in (study.out / name for name in names | written):
             if path.exists() and target.exists() and path.samefile(target):
@@ -36,26 +55,47 @@ def check_folder(study: Study, inputs: Iterable[Path]) -> None:
 
 
 def store(results: Results, old: Results | None, folder: Path) -> None:
-    """Write the record, and remove those of the earlier run's tables that no longer apply."""
-    names = _files_of(results)
-    written = _files_of(old)
+    """Write the record, and remove those of the earlier tables that no longer apply.
+
+    If a good row would be lost, the earlier results are first copied to a folder of their own.
+    """
+    names = files_of(results)
+    written = files_of(old) | ledger.unedited(folder)
     refuse_to_overwrite(folder, names - written)
+    if old and (lost := _lost_cells(old, results)):
+        parts = [to_csv(part.cells) for part in (old, old.reference) if part]
+        place = folder / "earlier" / digest(*parts)[:8]
+        store(old, earlier_results(place), place)
+        notices.warn(
+            f"This run has no place for {counted(lost, 'earlier cell')}, which had other data, "
+            f"settings or code, or now fail. The earlier results are kept in {place}."
+        )
     write_results(results, folder)
     for name in written - names:
         (folder / name).unlink(missing_ok=True)
+    ledger.forget(folder)
 
 
-def set_aside(old: Results, folder: Path) -> Path:
-    """Copy earlier results to a folder of their own, and return it."""
-    parts = [to_csv(results.cells) for results in (old, old.reference) if results]
-    place = folder / "earlier" / digest(*parts)[:8]
-    store(old, earlier_results(place), place)
-    return place
-
-
-def _files_of(results: Results | None) -> set[str]:
+def files_of(results: Results | None) -> set[str]:
     """The files that a run writes for these results."""
     if results is None:
         return set()
-    names = {*_ALWAYS, *csv_tables(Scores(results))}
-    return names | {"reference.csv"} if results.reference else names
+    names = {*_ALWAYS, *csv_makers(Scores(results))}
+    if results.reference:
+        names.add("reference.csv")
+    if results.manifest.train_sizes:
+        names.add(LEARNING_FOLDS)
+    return names
+
+
+def _lost_cells(old: Results, new: Results) -> int:
+    """How many good rows of `old` are neither kept nor measured again."""
+
+    def good(results: Results) -> pd.MultiIndex:
+        cells = results.cells
+        return pd.MultiIndex.from_frame(cells.loc[cells.status == "ok", CELL])
+
+    lost = len(good(old).difference(good(new)))
+    if old.reference and new.reference:
+        lost += _lost_cells(old.reference, new.reference)
+    return lost

@@ -16,6 +16,7 @@ import pilot
 from experiments.preparation.dataset import Dataset
 from experiments.study.config import Study
 from experiments.study.data.specs import DatasetSpec, suite
+from experiments.study.methods import StudyMethod
 from experiments.study.results import (
     CellPlace,
     DatasetRecord,
@@ -32,23 +33,15 @@ from experiments.support.files import digest
 
 def describe_study(study: Study, datasets: Mapping[str, Dataset], old: Results | None) -> Manifest:
     """The run's data sets and methods, and those of the folder that it does not replace."""
-    methods = {
-        name: MethodRecord(
-            title=entry.label,
-            estimator=entry.method.path,
-            params={key: as_json(value) for key, value in entry.method.params.items()},
-            categories=entry.method.categories,
-            code=code_fingerprint(entry.method.path, study.search_path),
-        )
-        for name, entry in study.methods.items()
-    }
+    methods = {name: _describe_method(entry, study) for name, entry in study.methods.items()}
     repeats = max(study.repeats, old.manifest.repeats if old else 1)
     records = {}
     for name, spec in study.datasets.items():
         dataset = datasets.get(name)
-        records[name] = _record(name, spec, dataset)
+        records[name] = describe_dataset(name, spec, dataset)
         if dataset:
-            facts = row_facts(dataset) | split_facts(dataset.y, _tests(dataset, study, repeats))
+            tests = rows_tested(dataset, study, repeats)
+            facts = row_facts(dataset) | split_facts(dataset.y, tests)
             records[name] = records[name].model_copy(update=facts)
     titles = Counter(record.title for record in records.values())
     for record in records.values():
@@ -60,6 +53,7 @@ def describe_study(study: Study, datasets: Mapping[str, Dataset], old: Results |
         repeats=study.repeats,
         time_limit=study.time_limit,
         head_to_head=list(study.head_to_head),
+        focus=study.focus,
         datasets=records,
         methods=methods,
         versions=_versions(methods),
@@ -68,20 +62,31 @@ def describe_study(study: Study, datasets: Mapping[str, Dataset], old: Results |
     return _joined(manifest, old.manifest) if old else manifest
 
 
+def encoding_warnings(study: Study, manifest: Manifest) -> list[str]:
+    """Warn if a variant of PILOT would differ from it in the encoding too, by default."""
+    from experiments.study.runner.workers.evaluation import is_one_of_ours
+
+    if not any(manifest.datasets[name].categorical for name in study.datasets):
+        return []
+    paths = [
+        entry.method.path
+        for entry in study.methods.values()
+        if entry.has_default_categories and entry.method.categories == "one_hot"
+        if entry.method.is_users and is_one_of_ours(entry.estimator)
+    ]
+    return [
+        f"{path} gets its categories one-hot encoded, but the model that it derives from gets "
+        "them as they are. For a like comparison, give it `categories: native`. To keep this, "
+        "write `categories: one_hot`."
+        for path in dict.fromkeys(paths)
+    ]
+
+
 def plan(study: Study, manifest: Manifest, available: Collection[str]) -> dict[CellPlace, Cell]:
     """The cells of the data sets at hand, with a fold's methods side by side."""
-    protocol = study.protocol
     cells = {}
     for place in _places(study, manifest, available):
-        fold = Fold(
-            data=str(manifest.datasets[place.dataset].digest),
-            folds=manifest.folds_of(place.dataset),
-            seed=protocol.seed + place.repeat,
-            index=place.fold,
-            preprocessing=protocol.preprocessing,
-            gaps=protocol.gaps,
-            repeat=place.repeat,
-        )
+        fold = Fold.at(place, manifest)
         identity = manifest.identity(place)
         method = study.methods[place.method].method
         cells[place] = Cell(
@@ -101,8 +106,9 @@ def _places(study: Study, manifest: Manifest, datasets: Iterable[str]) -> Iterat
     for dataset in datasets:
         repeats = range(manifest.datasets[dataset].repeats or study.repeats)
         folds = range(manifest.folds_of(dataset))
-        for repeat, fold, method in product(repeats, folds, study.methods):
-            yield CellPlace(dataset, method, repeat, fold)
+        sizes = 1.0, *study.train_sizes
+        for repeat, fold, size, method in product(repeats, folds, sizes, study.methods):
+            yield CellPlace(dataset, method, repeat, fold, size)
 
 
 def _joined(new: Manifest, old: Manifest) -> Manifest:
@@ -117,7 +123,7 @@ def _joined(new: Manifest, old: Manifest) -> Manifest:
     return new.model_copy(update={"datasets": datasets, "methods": old.methods | new.methods})
 
 
-def _tests(dataset: Dataset, study: Study, repeats: int) -> Iterator[list[np.ndarray]]:
+def rows_tested(dataset: Dataset, study: Study, repeats: int) -> Iterator[list[np.ndarray]]:
     """For each repeat, the test rows of its folds."""
     from experiments.preparation.folds import splits
 
@@ -144,7 +150,35 @@ def hardware() -> dict[str, str | int]:
     }
 
 
-def _record(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRecord:
+def _describe_method(entry: StudyMethod, study: Study) -> MethodRecord:
+    method = entry.method
+    record = MethodRecord(
+        title=entry.label,
+        estimator=method.path,
+        params={name: as_json(value) for name, value in method.params.items()},
+        categories=method.categories,
+        code=code_fingerprint(method.path, study.search_path),
+        sweep=entry.sweep,
+    )
+    if method.tuning:
+        grid = method.tuning.grid
+        record.tune = {name: list(map(as_json, values)) for name, values in grid.items()}
+        record.inner_folds = method.tuning.folds
+    effective = entry.estimator.get_params(False)
+    record.defaults = {
+        name: "the repeat's seed" if name == "random_state" else _default_text(value)
+        for name, value in effective.items()
+        if name not in record.params | record.tune
+    }
+    return record
+
+
+def _default_text(value: object) -> str:
+    """As Python prints it, but without an address, which would change with each run."""
+    return " ".join(re.sub(r" at 0x\w+", "", repr(value)).split())
+
+
+def describe_dataset(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRecord:
     record = DatasetRecord(
         **spec.model_dump(include={"title", "origin", "credit", "licence", "held_out"}),
         definition=spec.definition,

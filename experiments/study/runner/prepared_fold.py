@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.preprocessing import OneHotEncoder
 
 from experiments.preparation.dataset import Dataset
-from experiments.preparation.folds import MAX_ONE_HOT, split
+from experiments.preparation.folds import MAX_ONE_HOT, inner_splits, split, training_share
 from experiments.study.runner.cell import Fold
 from experiments.study.runner.yeo_johnson import YeoJohnson
 from pilot.support.text import listing
@@ -23,10 +23,12 @@ class PreparedFold:
         self._X = dataset.X
         self._y = dataset.y
         self._dataset = dataset
+        self.fold = fold
         if dataset.splits:
-            self._rows = dataset.splits[fold.repeat][fold.index]
+            train, test = dataset.splits[fold.repeat][fold.index]
         else:
-            self._rows = split(dataset, fold.folds, fold.seed, fold.index)
+            train, test = split(dataset, fold.folds, fold.seed, fold.index)
+        self._rows = training_share(train, fold.train_size, fold.seed, fold.index), test
         is_number = np.array([kind.kind == "f" for kind in dataset.X.dtypes])
         self._labels = dataset.X.columns[~is_number]
         self._names = dataset.X.columns[is_number]
@@ -44,6 +46,9 @@ class PreparedFold:
 
     def fit_arguments(self, estimator: object) -> dict[str, pd.Series]:
         return self._dataset.fit_arguments(estimator, self._rows[0])
+
+    def inner_splits(self, folds: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        return inner_splits(self._dataset.take(self._rows[0]), folds, self.fold.seed)
 
     def targets(self) -> list[np.ndarray]:
         return [self._y[rows] for rows in self._rows]

@@ -25,6 +25,11 @@ class Decision(NamedTuple):
     reused: dict[CellPlace, Cell]
     carried: dict[CellPlace, CellRow]
     to_fit: dict[CellPlace, Cell]
+    asked: int  # The number of cells that the run asks for.
+
+    @property
+    def stored(self) -> int:
+        return self.asked - len(self.to_fit)
 
 
 def decide(
@@ -38,7 +43,7 @@ def decide(
     """`manifest` describes the table that will result, with the methods of earlier runs."""
     staying = _rows_that_may_stay(study, manifest, cells, old, fresh) if old else {}
     unasked = {place: row for place, row in staying.items() if place not in cells}
-    decision = Decision(reused={}, carried=unasked, to_fit={})
+    decision = Decision(reused={}, carried=unasked, to_fit={}, asked=len(cells))
     for place, cell in cells.items():
         outcome = journal.get(cell.key)
         has_good_row = place in staying and staying[place]["status"] == "ok"
@@ -55,13 +60,13 @@ def _rows_that_may_stay(
     study: Study, manifest: Manifest, cells: Mapping[CellPlace, Cell], old: Results, fresh: bool
 ) -> dict[CellPlace, CellRow]:
     """The folder's rows that have the table's setup, and code that may stand beside this run's."""
-    measured_entries = {(place.dataset, place.method) for place in cells}
+    measured_entries = {place.entry for place in cells}
 
     def allows_other_code(place: CellPlace) -> bool:
         entry = study.methods.get(place.method)
         if entry is None:  # This run adds nothing to the column.
             return True
-        if (place.dataset, place.method) in measured_entries:  # The row would share their mean.
+        if place.entry in measured_entries:  # The row would share their mean.
             return entry.reuse and not fresh
         return entry.reuse or not entry.method.is_users
 

@@ -4,20 +4,21 @@ import errno
 import json
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
+from experiments.study.predictions import PredictionStore
+from experiments.study.results import STATE
 from experiments.study.runner.cell import Outcome
 from experiments.support import notices
 from experiments.support.errors import Failure, InputError
 from pilot.support.files import sync
 
 FORMAT_VERSION = 1
-STATE = ".state"
 _SYNC_SECONDS = 1.0  # A power cut loses at most the cells of this long; a kill loses none.
 
 
@@ -25,19 +26,46 @@ class Journal:
     """The outcomes of finished cells, by their keys.
 
     Each is one appended line, so a crash or a full disk can damage only the line being written.
+    A cell that succeeded counts as finished only while its predictions are stored too.
     """
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / STATE / f"cells-v{FORMAT_VERSION}.jsonl"
         self._synced = 0.0
+        self._lenders: dict[str, Journal] = {}
+        self.predictions = PredictionStore(folder)
         self.outcomes: dict[str, Outcome] = {}
         for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
             with suppress(ValueError, TypeError):  # A torn line: its cell is run again.
                 key, fields = json.loads(line)
                 self.outcomes[key] = Outcome(**fields)
+        lengths = self.predictions.lengths()
+        for key, outcome in list(self.outcomes.items()):
+            if outcome.status == "ok" and lengths.get(key, -1) != outcome.test_rows:
+                del self.outcomes[key]
+
+    def borrow(self, other: "Journal") -> None:
+        """Offer another folder's outcomes as well. Nothing is written until `keep` is called."""
+        for key, outcome in other.outcomes.items():
+            own = self.outcomes.get(key)
+            is_as_good = outcome.status == "ok" or (outcome.status == "timeout" and not own)
+            if is_as_good and outcome != own:
+                self.outcomes[key] = outcome
+                self._lenders[key] = other
+
+    def keep(self, keys: Iterable[str]) -> None:
+        """Copy those of these cells that are borrowed, so that this folder stands alone."""
+        for key in keys:
+            if lender := self._lenders.get(key):
+                predictions = lender.predictions.read(key)
+                self.add(key, replace(self.outcomes[key], predictions=predictions))
 
     def add(self, key: str, outcome: Outcome) -> None:
+        predictions = outcome.predictions
+        outcome = replace(outcome, predictions=None)
         try:
+            if predictions is not None:
+                self.predictions.write(key, predictions)
             with self._path.open("a", encoding="ascii") as file:
                 file.write("\n" + json.dumps([key, asdict(outcome)]))  # Ends any torn line first.
                 if time.monotonic() - self._synced > _SYNC_SECONDS:
@@ -45,10 +73,11 @@ class Journal:
                     self._synced = time.monotonic()
         except OSError as error:
             raise Failure(
-                f"Cannot write {self._path}: {error.strerror}. "
+                f"Cannot write {error.filename or self._path}: {error.strerror}. "
                 "Finished cells are kept; once that is fixed, the same command goes on."
             ) from None
         self.outcomes[key] = outcome
+        self._lenders.pop(key, None)
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """Run a study from its config to its results folder."""
 
 import pickle
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from joblib import cpu_count
 
@@ -13,12 +15,22 @@ from experiments.preparation.dataset import Dataset
 from experiments.reading.table import naming_source
 from experiments.study.config import Study
 from experiments.study.data.specs import registry
-from experiments.study.report.caveats import data_warnings
-from experiments.study.results import CellPlace, Manifest, Results
+from experiments.study.metrics import with_metric
+from experiments.study.predictions import PredictionStore, fold_name
+from experiments.study.report.caveats import data_warnings, nothing_scored
+from experiments.study.report.scores import Scores
+from experiments.study.results import CellPlace, Manifest, Results, size_clause
 from experiments.study.runner import folder
 from experiments.study.runner.cell import Cell, Outcome
-from experiments.study.runner.plan import describe_study, plan, unavailable_places
-from experiments.study.runner.reuse import CellRow, decide
+from experiments.study.runner.origins import add_origins
+from experiments.study.runner.plan import (
+    describe_study,
+    encoding_warnings,
+    plan,
+    rows_tested,
+    unavailable_places,
+)
+from experiments.study.runner.reuse import CellRow, Decision, decide
 from experiments.study.runner.state import Journal
 from experiments.study.runner.workers.cluster import run_on_cluster
 from experiments.study.runner.workers.local import run_locally
@@ -44,46 +56,41 @@ class Run:
     unavailable: Sequence[str] = ()
 
     def check(self, strict: bool = False) -> None:
-        """Raise if a cell of this run failed or, with `strict`, if a data set was unavailable."""
+        """Raise if a cell or the metric failed or, with `strict`, if a data set was unavailable."""
         cells = pd.concat([part.cells for part in (self.results, self.results.reference) if part])
         errors = cells[(cells.status == "error") & ~cells.carried]
         if len(errors):
             causes = errors.drop_duplicates(["method", "message"]).head(10).itertuples()
-            lines = "".join(f"\n  {c.method} on {c.dataset}: {c.message}" for c in causes)
+            lines = "".join(
+                f"\n  {c.method} on {c.dataset}{size_clause(c.train_size)}: {c.message}"
+                for c in causes
+            )
             count = counted(len(errors), "cell")
             raise Failure(f"{count} failed; the next run tries again.{lines}")
+        if lacking := nothing_scored(Scores(self.results)):
+            raise Failure(lacking)
         if strict and self.unavailable:
             names = listing(self.unavailable)
             raise Failure(f"--strict is set, and these data sets are unavailable: {names}.")
 
 
-def run_study(
+class Stage(NamedTuple):
+    """What a run will do for its study, or for the reference study."""
+
+    study: Study
+    manifest: Manifest
+    old: Results | None
+    decision: Decision
+
+
+def execute_study(
     whole: Study, part: Study, datasets: Mapping[str, Dataset], execution: Execution
 ) -> Run:
     """Run `part` of the config `whole`. The caller holds the lock of its folder."""
-    from experiments.preparation.folds import check_splittable
-
-    for name, dataset in datasets.items():
-        with naming_source(name):
-            check_splittable(dataset, part.protocol.folds)
     old = folder.earlier_results(part.out)
-    journal = Journal(part.out)
-    manifest = describe_study(part, datasets, old)
-    own = [name for name in datasets if part.datasets[name] != registry().get(name)]
-    for warning in data_warnings(manifest, own):
-        notices.warn(warning)
-
-    reference = _measure_reference(part, datasets, journal, execution, old and old.reference)
-    rows = _measure(part, manifest, datasets, journal, execution, old)
-    results = Results.of(manifest, rows, whole.datasets, whole.methods)
-    results = replace(results, reference=reference)
-
-    if old and (lost := _lost_cells(old, results)):
-        place = folder.set_aside(old, part.out)
-        notices.warn(
-            f"This run has no place for {counted(lost, 'earlier cell')}, which had other data, "
-            f"settings or code, or now fail. The earlier results are kept in {place}."
-        )
+    results = _measure_stages(whole, part, datasets, old, execution)
+    results = with_metric(results, part.metric, part.out, part.search_path)
+    add_origins(part.out, part.search_path, {name: part.datasets[name] for name in datasets})
     folder.store(results, old, part.out)
     if execution.report:
         from experiments.study.report.publish import write_report
@@ -92,43 +99,86 @@ def run_study(
     return Run(part.out, results)
 
 
-def _measure_reference(
+def _measure_stages(
+    whole: Study,
     part: Study,
     datasets: Mapping[str, Dataset],
-    journal: Journal,
-    execution: Execution,
     old: Results | None,
-) -> Results | None:
-    """Measure the reference study. Its folder is only read; new cells are stored in this one."""
-    if part.reference is None:
-        return None
-    study = replace(part.reference, datasets=part.datasets, repeats=part.repeats)
-    finished = Journal(study.out).outcomes
-    journal.outcomes |= {key: found for key, found in finished.items() if found.status != "error"}
-    manifest = describe_study(study, datasets, old)
-    # A method that has left the reference config must not set its lowest MSE.
-    manifest.methods = {name: manifest.methods[name] for name in study.methods}
-    return Results.of(manifest, _measure(study, manifest, datasets, journal, execution, old))
+    execution: Execution,
+) -> Results:
+    journal = Journal(part.out)
+    measured = []
+    for stage in stages(part, datasets, old, journal, execution.fresh):
+        rows = _measure(stage, datasets, journal, execution)
+        order = whole if stage.study is part else stage.study
+        measured.append(Results.of(stage.manifest, rows, order.datasets, order.methods))
+    return replace(measured[-1], reference=measured[0] if part.reference else None)
+
+
+def stages(
+    part: Study, datasets: Mapping[str, Dataset], old: Results | None, journal: Journal, fresh: bool
+) -> Iterator[Stage]:
+    """The reference's stage, if there is one, and then the study's. This writes nothing.
+
+    Each is decided only when it is asked for, so the study reuses what the reference has fitted.
+    """
+
+    def decided(study: Study, manifest: Manifest, old: Results | None) -> Stage:
+        cells = plan(study, manifest, datasets)
+        return Stage(
+            study, manifest, old, decide(study, manifest, cells, journal.outcomes, old, fresh)
+        )
+
+    _check_folds(part, datasets)
+    manifest = describe_study(part, datasets, old)
+    own = [name for name in datasets if part.datasets[name] != registry().get(name)]
+    for warning in data_warnings(manifest, own) + encoding_warnings(part, manifest):
+        notices.warn(warning)
+
+    if part.reference:
+        study = replace(
+            part.reference, datasets=part.datasets, repeats=part.repeats, train_sizes=()
+        )
+        journal.borrow(Journal(study.out))
+        old_reference = old and old.reference
+        base = describe_study(study, datasets, old_reference)
+        # A method that has left the reference config must not set its lowest MSE.
+        base.methods = {name: base.methods[name] for name in study.methods}
+        yield decided(study, base, old_reference)
+    yield decided(part, manifest, old)
+
+
+def _check_folds(study: Study, datasets: Mapping[str, Dataset]) -> None:
+    """Refuse, before any fit, folds that cannot be made or tuned on, or that are too many."""
+    from experiments.preparation.folds import check_splittable, inner_splits, split
+
+    folds = study.protocol.folds
+    counts = [
+        sum(map(len, d.splits)) if d.splits else folds * study.repeats for d in datasets.values()
+    ]
+    study.check_size(study.title, sum(counts))
+    is_tuned = any(entry.method.tuning for entry in study.methods.values())
+    for name, dataset in datasets.items():
+        with naming_source(name):
+            check_splittable(dataset, folds)
+            if is_tuned and not dataset.splits:
+                first_training_rows, _ = split(dataset, folds, study.protocol.seed, index=0)
+                inner_splits(dataset.take(first_training_rows), folds=2, seed=0)
 
 
 def _measure(
-    study: Study,
-    manifest: Manifest,
-    datasets: Mapping[str, Dataset],
-    journal: Journal,
-    execution: Execution,
-    old: Results | None,
+    stage: Stage, datasets: Mapping[str, Dataset], journal: Journal, execution: Execution
 ) -> dict[CellPlace, CellRow]:
     """Fit what is not stored, and return every row of the table."""
-    cells = plan(study, manifest, datasets)
-    decision = decide(study, manifest, cells, journal.outcomes, old, execution.fresh)
+    study, manifest, _, decision = stage
     pending = list({cell.key: cell for cell in decision.to_fit.values()}.values())
     notices.inform(
-        f"{study.title}: {counted(len(pending), 'cell')} to fit, "
-        f"{len(cells) - len(decision.to_fit):,} stored."
+        f"{study.title}: {counted(len(pending), 'cell')} to fit, {decision.stored:,} stored."
     )
+    journal.keep(cell.key for cell in decision.reused.values())
     if pending:
         _execute(pending, _payloads(pending, manifest, datasets), journal, execution)
+    _store_test_rows(stage, datasets, journal.predictions)
 
     def new_row(place: CellPlace, outcome: Outcome) -> CellRow:
         return manifest.identity(place)._asdict() | vars(outcome) | {"carried": False}
@@ -142,16 +192,16 @@ def _measure(
     return rows
 
 
-def _lost_cells(old: Results, new: Results) -> int:
-    """How many good rows of `old` are neither kept nor measured again."""
-
-    def good(results: Results) -> set[CellPlace]:
-        return {place for place, row in results.rows().items() if row["status"] == "ok"}
-
-    lost = len(good(old) - good(new))
-    if old.reference and new.reference:
-        lost += _lost_cells(old.reference, new.reference)
-    return lost
+def _store_test_rows(stage: Stage, datasets: Mapping[str, Dataset], store: PredictionStore) -> None:
+    study = stage.study
+    for name, dataset in datasets.items():
+        # A user knows a row by its place in their table, and a built-in one by its place in X.
+        is_built_in = study.datasets[name] == registry().get(name)
+        numbers = np.arange(len(dataset.y)) if is_built_in else np.array(dataset.provenance["rows"])
+        for repeat, tests in enumerate(rows_tested(dataset, study, study.repeats)):
+            for fold, rows in enumerate(tests):
+                values = np.concatenate([numbers[rows], dataset.y[rows]])
+                store.write(fold_name(stage.manifest, name, repeat, fold), values)
 
 
 def _payloads(

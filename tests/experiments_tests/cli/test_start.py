@@ -30,7 +30,7 @@ def test_a_reader_that_leaves_ends_nothing(houses, closed):
 
 
 def test_printing_stored_tables_loads_no_slow_library():
-    code = "import sys, experiments.cli.console, experiments.study.run; print(*sys.modules)"
+    code = "import sys, experiments.cli.console, experiments.study.reporting; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], encoding="utf-8").split())
     assert "experiments.study.report.tables" in loaded
     assert not loaded & {"scipy.stats", "sklearn", "numba", "matplotlib"}

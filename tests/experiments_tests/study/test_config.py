@@ -127,12 +127,12 @@ def test_a_method_that_cannot_be_loaded_gets_the_true_remedy(monkeypatch, method
     for name in module, f"experiments.baselines.{module}":
         monkeypatch.delitem(sys.modules, name, raising=False)
     with pytest.raises(InputError, match=remedy):
-        load(f"{ONE}methods: [{method}]").check_methods("c.yaml")
+        load(f"{ONE}methods: [{method}]").checked("c.yaml")
 
 
 def test_parameters_keep_their_types():
     study = load(ONE + "methods: [{name: pilot, params: {penalty: 5e-1, truncation: None}}]")
-    assert study.methods["pilot"].params == {"penalty": 0.5, "truncation": None}
+    assert study.methods["pilot"].method.params == {"penalty": 0.5, "truncation": None}
 
 
 def test_paths_are_relative_to_the_config():

@@ -41,7 +41,9 @@ class PaperOverlap:
     @classmethod
     def of(cls, scores: Scores) -> "PaperOverlap | None":
         mse = _shared_mse(scores)
-        if mse.empty or mse.shape[1] < 2 or scores.manifest.gaps != "fill":
+        if mse.empty or mse.shape[1] < 2:
+            return None
+        if scores.manifest.gaps != "fill" or scores.manifest.metric != "mse":
             return None
         preprocessing = scores.manifest.preprocessing
         base = scores.reference
@@ -132,5 +134,5 @@ def _is_unchanged(manifest: Manifest, name: str) -> bool:
     """Whether the run has one of the paper's methods with its default settings."""
     record = manifest.methods.get(name)
     usual = BUILT_IN[name]
-    wanted: tuple[object, ...] = usual.path, usual.categories, {}
-    return record is not None and (record.estimator, record.categories, record.params) == wanted
+    wanted = {"estimator": usual.path, "params": {}, "categories": usual.categories}
+    return record is not None and record.definition == wanted

@@ -40,6 +40,8 @@ class Verdict(NamedTuple):
 
 
 def check_claims(scores: Scores) -> list[Verdict]:
+    if scores.manifest.metric != "mse":
+        return []
     is_raw = scores.manifest.preprocessing == "none"
     table_claims = claims.raw_claims() if is_raw else claims.yeo_johnson_claims()
     repeats = _repeats(scores)
@@ -125,7 +127,7 @@ def _verdicts(
     verdicts = []
     tables = tables._replace(splits=tuple(split.ratios for split in by_split))
     without = {name: _without(tables, name) for name in tables.ratios.index}
-    pairs = statistics.pairs(scores.mse, scores.distinct_mse)
+    pairs = statistics.unswept_pairs(scores)
     mark = CARRIED if carried_notes(scores) else ""
     for claim, rule in rules.items():
         found = rule(tables)
@@ -217,6 +219,7 @@ def _variant_names(scores: Scores) -> dict[str, str]:
         for role, wanted in _VARIANTS.items()
         for name, record in scores.manifest.methods.items()
         if (record.estimator, record.params) == wanted and record.categories == "native"
+        if not record.tune and not record.sweep
     }
 
 

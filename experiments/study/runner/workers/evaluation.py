@@ -1,5 +1,6 @@
 """Fit and score one cell. This runs in a worker process."""
 
+import json
 import math
 import pickle
 import random
@@ -11,10 +12,13 @@ import numpy as np
 from numba.core import event
 from sklearn.utils import get_tags
 
-from experiments.study.importing import extend_path, import_class
+from experiments.study.importing import extend_path, import_named
+from experiments.study.methods import Method
+from experiments.study.results import as_json
 from experiments.study.runner.cell import Cell, Outcome
 from experiments.study.runner.fingerprint import code_fingerprint
 from experiments.study.runner.prepared_fold import PreparedFold
+from experiments.study.runner.tuning import best_setting
 from experiments.support.errors import describe
 
 _WARM_UP_ROWS = 40
@@ -70,7 +74,7 @@ class Evaluator:
             self._dataset = pickle.loads(data) if data else self._dataset
             extend_path(cell.search_path)
             _seed_generators(0)  # A module may draw numbers as it is imported.
-            import_class(cell.method.path)
+            import_named(cell.method.path)
             if code_fingerprint(cell.method.path, cell.search_path) != cell.code:
                 raise RuntimeError(
                     "this worker's code or library versions differ from the run's, "
@@ -90,20 +94,38 @@ def _seed_generators(seed: int) -> None:
     random.seed(seed)
 
 
+def new_estimator(method: Method, seed: int) -> Any:
+    _seed_generators(seed)
+    return method.build(seed)
+
+
+def inputs_for(estimator: Any, method: Method, fold: PreparedFold) -> tuple[Any, Any, Any]:
+    """The training and the test rows in the method's form, and the further arguments of `fit`."""
+    data_in_its_form = fold.native if method.categories == "native" else fold.one_hot
+    train, test = data_in_its_form(with_gaps=fold.fold.gaps == "keep" and _takes_gaps(estimator))
+    related = fold.fit_arguments(estimator) if is_one_of_ours(estimator) else {}
+    return train, test, related
+
+
 def _evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
-    _seed_generators(cell.fold.seed)
-    estimator = cell.method.build(cell.fold.seed)
-    data_in_its_form = fold.native if cell.method.categories == "native" else fold.one_hot
-    train, test = data_in_its_form(with_gaps=cell.fold.gaps == "keep" and _takes_gaps(estimator))
+    method = cell.method
+    estimator = new_estimator(method, cell.fold.seed)
+    train, test, related = inputs_for(estimator, method, fold)
     y_train, y_test = fold.targets()
-    related = fold.fit_arguments(estimator) if _is_one_of_ours(estimator) else {}
     if cell.is_warm_up:
         few = slice(None, None, max(2, math.ceil(len(y_train) / _WARM_UP_ROWS)))
         train = train[few].copy()
         y_train = y_train[few].copy()
         related = {name: values[few] for name, values in related.items()}
+
+    tuned = ""
     started = stopwatch.start()
     try:
+        if method.tuning and not cell.is_warm_up:
+            folds = fold.inner_splits(method.tuning.folds)
+            setting = best_setting(estimator, method.tuning.grid, train, y_train, related, folds)
+            tuned = json.dumps({name: as_json(value) for name, value in setting.items()})
+            estimator = new_estimator(method.with_setting(setting), cell.fold.seed)
         estimator.fit(train, y_train, **related)
         fitted = stopwatch.now()
         predictions = estimator.predict(test)
@@ -119,13 +141,30 @@ def _evaluate(cell: Cell, fold: PreparedFold, stopwatch: Stopwatch) -> Outcome:
             "error", message=f"predicted shape {predictions.shape} for {len(y_test)} rows"
         )
     with np.errstate(all="ignore"):
-        mse = float(np.mean((predictions.ravel() - y_test) ** 2))
+        residuals = predictions.ravel() - y_test
+        mse = float(np.mean(residuals**2))
     if not np.isfinite(mse):
         return Outcome("error", message="non-finite prediction, or one whose square overflows")
-    return Outcome("ok", mse, *seconds, float(y_test.var()), fold.note, *_size(estimator))
+    leaves, terms, size = _size(estimator)
+    return Outcome(
+        "ok",
+        mse,
+        *seconds,
+        # Rounding would give equal targets a tiny variance, and so an enormous R².
+        test_variance=float(y_test.var()) if np.ptp(y_test) else 0.0,
+        message=fold.note,
+        leaves=leaves,
+        terms=terms,
+        size=size,
+        mae=float(np.mean(np.abs(residuals))),
+        tuned=tuned,
+        train_rows=len(y_train),
+        test_rows=len(y_test),
+        predictions=predictions.ravel(),
+    )
 
 
-def _is_one_of_ours(estimator: Any) -> bool:
+def is_one_of_ours(estimator: Any) -> bool:
     """Whether it is one of our estimators, or a subclass. In others, `groups` may differ."""
     return any(kind.__module__.startswith("pilot.") for kind in type(estimator).__mro__)
 

@@ -179,10 +179,10 @@ def test_r2_does_not_depend_on_the_size_of_the_folds(cli, folds):
 
 
 @pytest.mark.parametrize("count", [4, 30, 60])
-def test_no_two_labels_overlap(monkeypatch, count):
-    monkeypatch.setattr(figures, "render", lambda figure: figure)
+def test_no_two_labels_overlap(count):
     scores = scores_of({f"candidate{k + 10}": [1 + 1e-4 * k + (k == 0)] for k in range(count)})
-    (axes,) = figures.accuracy_against_time(scores).axes
+    (figure,) = figures.accuracy_against_time(scores).panels.values()
+    (axes,) = figure.axes
     labels = [text for text in axes.findobj(Annotation) if text.get_text()]
     boxes = [label.get_window_extent() for label in labels]
     assert len(boxes) == count

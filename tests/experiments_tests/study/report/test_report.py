@@ -192,7 +192,7 @@ def test_the_page_beside_the_paper():
     page = Path("report.html").read_text("utf-8")
     assert "FRIED is a reconstruction" in page
     assert "M5 is our implementation" in page
-    assert page.count("against the paper's") == 5
+    assert page.count("over Ridge&#39;s against the paper") == 5
     assert page.count("<details>") == 2
     assert "| CART | 100.0% | 0 of 19 |" in Path("findings.md").read_text("utf-8")
     marked = {part.split("</h2>")[0] for part in page.split("<h2>") if "<strong>" in part}
@@ -253,7 +253,7 @@ def test_the_same_cells_give_the_same_bytes_in_another_process(awkward):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_a_released_folder_opens(cli, version):
     shutil.copytree(Path(__file__).parents[3] / "fixtures" / f"results-v{version}", "old")
     expected = pd.read_csv("old/ratios.csv")

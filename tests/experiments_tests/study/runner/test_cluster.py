@@ -10,6 +10,7 @@ import pytest
 from loopback import free_port
 from studies import all_gone, launch, logged_pids, probe, read_cells, toy, wait_for, write_config
 
+from experiments import load_results
 from experiments.study.runner.state import Journal
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
@@ -42,7 +43,8 @@ def cluster(tmp_path):
 @pytest.mark.workers
 def test_same_numbers_and_limits_though_a_worker_is_killed(cli, cluster):
     address, processes, client = cluster
-    methods = ["pilot", probe("slow", seconds=0.2), probe("stuck", seconds=100)]
+    tuned = {"name": "pilot", "tune": {"penalty": [0.5, 2]}}
+    methods = [tuned, probe("slow", seconds=0.2), probe("stuck", seconds=100)]
     config = write_config(datasets=[toy("a"), toy("b", 1)], methods=methods, folds=4, time_limit=30)
     run = launch("run", config, "--scheduler", address, "--methods", "pilot,slow")
     wait_for(logged_pids)
@@ -52,6 +54,8 @@ def test_same_numbers_and_limits_though_a_worker_is_killed(cli, cluster):
     assert run.returncode == 0, errors
     cli("run", config, "--methods", "pilot,slow", "--out", "local")
     assert Path("out/mse.csv").read_bytes() == Path("local/mse.csv").read_bytes()
+    remote, local = (load_results(name).predictions("b", "pilot") for name in ("out", "local"))
+    assert remote.equals(local)
 
     received = client.run(
         lambda dask_worker: [e["keys"] for e in dask_worker.transfer_incoming_log]

@@ -1,0 +1,1 @@
+"""The study's public Python names. `experiments` hands them out."""

@@ -1,0 +1,126 @@
+"""A data set as a config names it, and the specification that follows from that."""
+
+from pathlib import Path, PurePosixPath
+from typing import Any, Self
+from urllib.parse import unquote, urlsplit
+
+from pydantic import Field, model_validator
+
+from experiments.preparation.recipe import Recipe, Roles
+from experiments.reading.options import ReadOptions
+from experiments.study.data.specs import (
+    Checksum,
+    DatasetSpec,
+    DataSource,
+    SuiteId,
+    Url,
+    registry,
+    suite,
+)
+from experiments.study.data.synthetic import Synthetic
+from experiments.support.documents import as_key
+from experiments.support.errors import suggest
+
+_SOURCES = ("path", "url", "openml", "openml_task", "openml_suite", "synthetic")
+
+
+def _with_read_gathered(entry: Any) -> Any:
+    """Move an entry's reading options under `read`. They may also stand beside its other keys."""
+    if not isinstance(entry, dict) or not isinstance(read := entry.get("read", {}), dict):
+        return entry
+    loose = {
+        k: v for k, v in entry.items() if as_key(k) in ReadOptions.model_fields and k not in read
+    }
+    rest = {key: value for key, value in entry.items() if key not in loose}
+    return rest | {"read": read | loose} if loose else entry
+
+
+class DatasetEntry(Roles):
+    """A data set in a config: a registry name alone, or a name with a source of its own."""
+
+    name: str = Field("", max_length=100)
+    path: Path | None = None
+    url: Url | None = None
+    sha256: Checksum | None = None
+    openml: int | None = Field(None, gt=0)
+    openml_task: int | None = Field(None, gt=0)
+    openml_suite: SuiteId | None = None
+    synthetic: Synthetic | None = None
+    read: ReadOptions = ReadOptions()
+    credit: str = ""
+    licence: str = ""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _one_source(cls, given: Any, handler: Any) -> Self:
+        fields = {"name": given} if isinstance(given, str) else _with_read_gathered(given)
+        entry = handler(fields)
+        sources = entry._source_keys
+        if not sources and entry.model_fields_set <= {"name"}:
+            if entry.id not in registry():
+                raise ValueError(
+                    f"unknown data set {entry.name!r}. {suggest(entry.id, registry())}"
+                )
+        elif len(sources) != 1:
+            raise ValueError(f"give exactly one of {', '.join(_SOURCES)}.")
+        # The first test avoids loading the registry.
+        elif "." not in entry.id and entry.id in suite():
+            raise ValueError(f"{entry.id!r} is one of the paper's data sets. Give another name.")
+        elif entry.url and not entry.sha256:
+            raise ValueError("a url needs the file's sha256.")
+        elif (entry.url or entry.path) and not entry.target:
+            raise ValueError("give the target column.")
+        elif entry.synthetic and entry.model_fields_set - {"name", "synthetic"}:
+            raise ValueError("a synthetic data set takes only a name.")
+        elif entry.openml_suite and entry.model_fields_set - {"name", "openml_suite"}:
+            raise ValueError("a suite takes only a name. To change a task, list it as well.")
+        elif entry.openml_task and (entry.group or entry.time):
+            raise ValueError("a task has its own folds. Remove group and time.")
+        return entry
+
+    @property
+    def id(self) -> str:
+        return self._title.lower()
+
+    def spec(self, folder: Path) -> DatasetSpec:
+        """Paths are relative to `folder`."""
+        if not self._source_keys:
+            return registry()[self.id]
+        source = {key: getattr(self, key) for key in self._source_keys}
+        if self.path:
+            source["path"] = folder / self.path.expanduser()
+        roles = {key: getattr(self, key) for key in Roles.model_fields}
+        origin = "Synthetic" if self.synthetic else self._openml_name
+        return DatasetSpec(
+            title=self._title,
+            origin=origin or self._file_name,
+            credit=self.credit,
+            licence=self.licence,
+            file=self._file_name if self.url else "",
+            sha256=self.sha256,
+            sources=(DataSource(**source),),
+            read=self.read,
+            recipe=Recipe(**roles | ({"target": "target"} if self.synthetic else {})),
+        )
+
+    @property
+    def _source_keys(self) -> list[str]:
+        return [key for key in _SOURCES if getattr(self, key)]
+
+    @property
+    def _file_name(self) -> str:
+        path = self.path or PurePosixPath(unquote(urlsplit(self.url or "").path).replace("\\", "/"))
+        return path.name.lstrip(".") or "data"
+
+    @property
+    def _title(self) -> str:
+        if self.name or not self._source_keys:
+            return self.name
+        if self.synthetic:
+            return self.synthetic.function
+        return self._openml_name.lower().replace(" ", "-") or self._file_name.partition(".")[0]
+
+    @property
+    def _openml_name(self) -> str:
+        kinds = {"": self.openml, "task ": self.openml_task, "suite ": self.openml_suite}
+        return "".join(f"OpenML {kind}{number}" for kind, number in kinds.items() if number)
