@@ -4,7 +4,7 @@ BIN := .venv/bin
 RUN := $(BIN)/pilot-bench run
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: smoke test quick tables further ablation simulation repeats extended wide compact weka
+.PHONY: smoke test quick tables further ablation tuned sensitivity simulation repeats extended wide compact weka
 .PHONY: bench docs lint wheel-check floors
 .NOTPARALLEL:
 
@@ -28,14 +28,14 @@ tables: .venv/.base
 	$(RUN) configs/yeo_johnson.yaml
 
 # The last three need the peers. `weka` needs Java, and is not among these.
-further: repeats ablation simulation extended wide compact
+further: repeats ablation tuned sensitivity simulation extended wide compact
 
 repeats: .venv/.base
 	$(RUN) configs/raw.yaml --repeats 5 --out results/raw_repeated
 	$(RUN) configs/yeo_johnson.yaml --repeats 5 --out results/yeo_johnson_repeated
 
-ablation: .venv/.base
-	$(RUN) configs/ablation.yaml
+ablation tuned sensitivity: .venv/.base
+	$(RUN) configs/$@.yaml
 
 simulation: .venv/.base
 	$(BIN)/pilot-bench simulate
