@@ -70,7 +70,7 @@ def _methods(kind: type) -> list[str]:
         if not name.startswith("_")
         and callable(method := getattr(kind, name))
         and (
-            getattr(method, "__module__", "").startswith("pilot")
+            getattr(method, "__module__", "").startswith(("pilot", "experiments"))
             or name in ("score", "get_params", "set_params")
         )
     ]

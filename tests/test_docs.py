@@ -4,12 +4,17 @@ import doctest
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import committed
 import pandas as pd
 import pytest
+from scipy.stats import gmean
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 
+import experiments
 from experiments.study.config import load_study
 from experiments.study.data.specs import registry
 from experiments.study.report.paper.verdicts import check_claims
@@ -75,10 +80,49 @@ def test_each_command_prints_what_its_guide_shows(cli, example_table, page):
         printed = cli(*shlex.split(command)[2:]).out
         if "Fit (s)" in shown:  # Times vary, and they are the only numbers with three decimals.
             shown, printed = (re.sub(r"(?<=\.\d\d) +\d+\.\d{3}", "", t) for t in (shown, printed))
+        if "--dry-run" in command:  # Its times depend on the machine.
+            shown, printed = (text.replace("under ", "") for text in (shown, printed))
+            shown, printed = (re.sub(r"\d+ s\b", "", text) for text in (shown, printed))
         words, numbers = words_and_numbers(printed)
         shown_words, shown_numbers = words_and_numbers(shown)
         assert words == shown_words
         assert numbers == pytest.approx(shown_numbers, rel=0.02, abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_guide_goes_from_an_estimator_to_a_manuscript(cli, capsys):
+    page = ROOT / "docs/next-paper.md"
+    estimator, script = blocks(page, "python")
+    Path("mine.py").write_text(estimator, "utf-8")
+    Path("idea.yaml").write_text(blocks(page, "yaml")[0], "utf-8")
+    Path("main.tex").write_text(blocks(page, "latex")[0], "utf-8")
+    for command in map(shlex.split, "".join(blocks(page, "sh")).splitlines()):
+        if command[0] == "pilot-bench":
+            cli(*command[1:])
+        elif shutil.which(command[0]):
+            subprocess.run(command, check=True, stdin=subprocess.DEVNULL, capture_output=True)
+    if shutil.which("pdflatex"):
+        assert "undefined" not in Path("main.log").read_text("latin-1")
+    exec(script, {})
+    assert "Rule 1" in capsys.readouterr().out
+
+    findings = Path("results/idea/findings.md").read_text("utf-8").splitlines()
+    for line in blocks(page, "text")[0].split("- ")[1:]:
+        words, numbers = words_and_numbers(f"- {line}")
+        (found,) = (n for w, n in map(words_and_numbers, findings) if w == words)
+        assert found == pytest.approx(numbers, rel=0.02)
+
+    X, y = experiments.load_dataset("diabetes")
+    folds = KFold(3, shuffle=True, random_state=42)
+    grid = {"penalty": [0.5, 1, 2]}
+    mine = runpy.run_path("mine.py")["RidgeFirst"]()
+    search = GridSearchCV(mine, grid, cv=folds, scoring="neg_mean_squared_error")
+    for scoring, path in {
+        "neg_mean_squared_error": "results/idea/mse.csv",
+        "neg_mean_absolute_error": "idea-mae/mae.csv",
+    }.items():
+        expected = -cross_val_score(search, X, y, cv=folds, scoring=scoring).mean()
+        assert pd.read_csv(path, index_col=0).mine.diabetes == pytest.approx(expected)
 
 
 def test_the_commands_that_share_a_model(cli, example_table):
@@ -110,7 +154,7 @@ def test_the_map_from_the_paper_names_functions_that_exist():
 def test_the_example_config():
     Path("c.yaml").write_text(blocks(ROOT / "docs/configs.md", "yaml")[0], "utf-8")
     study = load_study(Path("c.yaml"))
-    study.check_methods("c.yaml")
+    study.checked("c.yaml")
     assert len(study.datasets) == 4
     assert len(study.methods) == 3
 
@@ -180,6 +224,17 @@ def test_the_readmes_claims(committed_results):
         "The BIC does better than the AIC": True,
     }.items():
         assert (found[claim].verdict == "holds") == holds
+
+
+def test_the_figures_of_the_tuned_trees(committed_results):
+    page = (ROOT / "docs/results.md").read_text("utf-8")
+    mse = pd.read_csv(committed_results / "tuned/mse.csv", index_col=0).dropna()
+    assert f"| PILOT | {gmean(mse.pilot_tuned / mse.pilot):.2f} |" in page
+    for name in "m5", "fried", "cart":
+        tuned = mse[f"{name}_tuned"]
+        ratios = f"{gmean(tuned / mse[name]):.2f} | {gmean(mse.pilot_tuned / tuned):.2f}"
+        assert f"| {name.upper()} | {ratios} | {(mse.pilot_tuned < tuned).sum()} of 19 |" in page
+    assert f"from {mse.pilot.airfoil:.1f} to {mse.pilot_tuned.airfoil:.1f}" in page
 
 
 def test_the_readmes_speeds():
