@@ -69,6 +69,15 @@ class InProcess:
 
 
 @pytest.fixture
+def without_figures(monkeypatch):
+    """Leave out a report's figures, which take most of a small study's time."""
+    for name in "accuracy_against_time", "accuracy_against_size", "against_the_paper":
+        monkeypatch.setattr(f"experiments.study.report.figures.{name}", lambda scores: None)
+    for name in "sweep_chart", "focus_chart", "learning_by_dataset_chart":
+        monkeypatch.setattr(f"experiments.study.report.question_figures.{name}", lambda *_: None)
+
+
+@pytest.fixture
 def cli(request, tmp_path, capsys, monkeypatch):
     """Call pilot-bench in this process. What would be a traceback fails the test."""
     from experiments.cli import main
@@ -87,6 +96,10 @@ def cli(request, tmp_path, capsys, monkeypatch):
         assert (ended.value.code or 0) == status, printed.err
         return printed
 
+    if not request.node.get_closest_marker("draws"):
+        request.getfixturevalue("without_figures")
+    # The tests' own objects make a full garbage collection slow.
+    monkeypatch.setattr("experiments.study.run.release_memory", lambda: None)
     if not request.node.get_closest_marker("workers"):
         monkeypatch.setattr("experiments.study.runner.workers.local.Supervisor", InProcess)
         monkeypatch.setattr("experiments.study.runner.study.cpu_count", lambda: 1)

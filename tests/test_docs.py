@@ -90,6 +90,7 @@ def test_each_command_prints_what_its_guide_shows(cli, example_table, page):
 
 
 @pytest.mark.slow
+@pytest.mark.draws
 def test_the_guide_goes_from_an_estimator_to_a_manuscript(cli, capsys):
     page = ROOT / "docs/next-paper.md"
     estimator, script = blocks(page, "python")
@@ -171,6 +172,7 @@ def test_links(page):
 
 
 @pytest.mark.parametrize("study", committed.folder_names())
+@pytest.mark.usefixtures("without_figures")
 def test_committed_tables_are_complete_and_follow_from_their_cells(committed_results, study):
     folder = committed_results / study
     results = read_results(folder)
@@ -250,7 +252,7 @@ def test_the_readmes_speeds():
 
 
 def test_the_readme_lists_every_page():
-    assert set(re.findall(r"- \[.*?\]\(docs/(.*?)\)", README)) == {p.name for p in PAGES[1:]}
+    assert set(re.findall(r"- \[[^]]*\]\(docs/([^)#]*)\)", README)) == {p.name for p in PAGES[1:]}
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """Import a user's class or function, which may stand beside a config, and explain a failure."""
 
 import importlib
-import inspect
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -56,20 +55,16 @@ def _forget_modules(folders: Sequence[str]) -> dict[str, Any]:
 
     Compiled ones stay, since some cannot be loaded twice.
     """
-    loaded = [name for name, module in list(sys.modules.items()) if not _is_compiled(module)]
+    loaded = list(sys.modules)
     tops = {name.partition(".")[0] for name in loaded} - {"pilot", "experiments", "__main__"}
-    places = {top: _places(top, folders) for top in tops}
+    beside = {path.name.removesuffix(".py") for f in folders for path in Path(f).glob("*")}
+    places = {top: _places(top, folders) for top in tops & beside}
     return {
         name: sys.modules.pop(name)
         for name in loaded
         if any(_is_loaded_from(name, place) for place in places.get(name.partition(".")[0], ()))
+        if not isinstance(getattr(sys.modules[name], "__loader__", None), ExtensionFileLoader)
     }
-
-
-def _is_compiled(module: object) -> bool:
-    # Asking for the attribute would make a lazy module load itself.
-    loader = inspect.getattr_static(module, "__loader__", None)
-    return isinstance(loader, ExtensionFileLoader)
 
 
 def folders_on_path(paths: Iterable[str]) -> list[str]:

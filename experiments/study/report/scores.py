@@ -95,10 +95,9 @@ class Scores:
     @cached_property
     def missing_marks(self) -> pd.DataFrame:
         """The mark of each entry that has no figure, and an empty string elsewhere."""
-        good = self._count(self.cells.status == "ok")
-        complete = good.eq(self.repeats * good.index.map(self.manifest.folds_of), axis=0)
-        marks = pd.DataFrame(MISSING_MARKS["absent"], good.index, good.columns)
-        for status in reversed(MISSING_MARKS):
+        complete = self._is_complete
+        marks = pd.DataFrame(MISSING_MARKS["absent"], complete.index, complete.columns)
+        for status in filter(set(self.cells.status).__contains__, reversed(MISSING_MARKS)):
             marks = marks.mask(self._count(self.cells.status == status) > 0, MISSING_MARKS[status])
         return marks.mask(complete, "")
 
@@ -109,9 +108,14 @@ class Scores:
     def over_folds(self, column: str) -> pd.DataFrame:
         """The mean of a column of folds.csv, over each entry's folds."""
         cells = self.cells
-        values = cells[column].astype(float).groupby([cells.dataset, cells.method]).mean()
-        is_complete = (self.missing_marks == "") & (self._count(cells[column].isna()) == 0)
-        return self._as_table(values).where(is_complete)
+        entries = cells[column].astype(float).groupby([cells.dataset, cells.method])
+        means = entries.mean().where(entries.count() == entries.size())
+        return self._as_table(means).where(self._is_complete)
+
+    @cached_property
+    def _is_complete(self) -> pd.DataFrame:
+        good = self._count(self.cells.status == "ok")
+        return good.eq(self.repeats * good.index.map(self.manifest.folds_of), axis=0)
 
     @cached_property
     def mse(self) -> pd.DataFrame:

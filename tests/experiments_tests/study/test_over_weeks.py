@@ -96,6 +96,7 @@ def test_diff_reads_older_folders_and_names_what_is_no_folder(cli):
     assert "has no manifest.json" in cli("diff", FIXTURES / "results-v1", "x", status=2).err
 
 
+@pytest.mark.slow
 def test_merged_folders_equal_one_run_and_go_on_without_a_fit(cli):
     methods = [probe("p"), probe("q") | {"sweep": {"shift": [1, 2]}}]
     config = write_config(datasets=[toy("a"), toy("b", 1)], methods=methods, train_sizes=[0.5])

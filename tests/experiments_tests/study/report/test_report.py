@@ -215,6 +215,7 @@ def awkward():
     )
 
 
+@pytest.mark.draws
 def test_names_stay_text(awkward, cli):
     printed = cli("report", "out").out
     assert all(name in printed for name in NAMES[:8])
@@ -253,6 +254,7 @@ def test_the_same_cells_give_the_same_bytes_in_another_process(awkward):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
+@pytest.mark.draws
 @pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_a_released_folder_opens(cli, version):
     shutil.copytree(Path(__file__).parents[3] / "fixtures" / f"results-v{version}", "old")

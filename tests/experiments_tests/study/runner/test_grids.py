@@ -225,6 +225,7 @@ def test_learning_curves_fit_on_nested_shares_and_test_on_the_same_rows(cli):
             assert np.array(tested)[test % 4 == 0, 0] == pytest.approx(X[known, 0].mean())
 
 
+@pytest.mark.slow
 def test_learning_curves_leave_the_main_tables_alone(cli):
     X, y = write_table()
     keys = {"datasets": [TABLE], "methods": ["pilot", "ridge"], "folds": 3}
