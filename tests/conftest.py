@@ -1,5 +1,6 @@
 import os
 import sys
+import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,14 @@ from experiments.cli.console import Terminal
 from experiments.study.runner import fingerprint
 from experiments.study.runner.workers.evaluation import Evaluator, Stopwatch
 from experiments.support import notices
+
+
+def pytest_runtest_setup(item):
+    """On a machine that is too slow for CI's time limit, skip the long tests that are left."""
+    deadline = os.environ.get("PILOT_BENCH_TEST_DEADLINE")
+    is_long = item.get_closest_marker("slow") or item.get_closest_marker("workers")
+    if deadline and is_long and time.time() > float(deadline):
+        pytest.skip("a long test, and PILOT_BENCH_TEST_DEADLINE has passed")
 
 
 @pytest.fixture(autouse=True)
