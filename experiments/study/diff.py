@@ -21,10 +21,9 @@ _SETTINGS = "folds", "seed", "repeats", "preprocessing", "gaps", "time_limit", "
 
 
 def diff_folders(first: Path, second: Path, metric: str) -> list[TextTable | str]:
-    before, after = (
-        seen_through(read_results(folder), View([], [], metric), folder)
-        for folder in (first, second)
-    )
+    view = View(datasets=[], methods=[], metric=metric)
+    before = seen_through(read_results(first), view, first)
+    after = seen_through(read_results(second), view, second)
     changes: list[TableRow] = [[*change] for change in _setup_changes(before, after)]
     setup = TextTable("The setup", ["What", "A", "B"], changes, prose=(1, 2))
     return [

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from experiments.study.metrics import BUILT_IN_METRICS
 from experiments.study.results import (
     SAME_MSE,
@@ -88,15 +90,17 @@ def _with_other_code(first: Results, second: Results, method: str) -> list[str]:
 
     As in a run, they never share an entry, and a column holds one version of a user's method.
     """
-    ours, theirs = (
-        cells[(cells.method == method) & (cells.status != "unavailable")]
-        .groupby("dataset", sort=False)
-        .code.agg(frozenset)
-        for cells in (first.cells, second.cells)
-    )
+    ours = _codes_by_dataset(first, method)
+    theirs = _codes_by_dataset(second, method)
     if first.manifest.methods[method].method.is_users and len(ours) and len(theirs):
         return list(theirs.index) if set(ours) != set(theirs) else []
     return [name for name in theirs.index if name in ours.index and ours[name] != theirs[name]]
+
+
+def _codes_by_dataset(results: Results, method: str) -> pd.Series:
+    cells = results.cells
+    tried = cells[(cells.method == method) & (cells.status != "unavailable")]
+    return tried.groupby("dataset", sort=False).code.agg(frozenset)
 
 
 def _joined(first: Results, second: Results) -> Results:
