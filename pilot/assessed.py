@@ -79,13 +79,7 @@ class AssessedModel(PilotModel):
         if not self.__sklearn_is_fitted__():
             self.fit(X, y, sample_weight, **self._fit_arguments(grouping))
 
-        weight = check_weights(sample_weight, len(table))
-        target = check_target(y, len(table))
-        values = self._encode(table).values
-        kept = np.arange(len(target)) if weight is None else np.flatnonzero(weight)
-        data = AssessedRows(
-            values, target, weight, grouping, self._encoding, self._feature_names(), self._loss
-        ).take(kept)
+        data, kept = self._assessed_rows(self._encode(table), y, sample_weight, grouping)
         self._loss.check(data.y, target_label(y))
 
         scheme = FoldScheme.choose(
@@ -101,7 +95,7 @@ class AssessedModel(PilotModel):
         )
         name = getattr(y, "name", None)
         record = replace(record, target=name if isinstance(name, str) else None)
-        predictions = np.full(len(target), np.nan)
+        predictions = np.full(len(table), np.nan)
         predictions[kept[out_of_fold.rows]] = out_of_fold.model
         self.assessment_ = Assessment(record, predictions)
         return self.assessment_
@@ -184,6 +178,18 @@ class AssessedModel(PilotModel):
         columns = pd.MultiIndex.from_product([list(marks), self._feature_names()])
         return pd.DataFrame(cells, rows.index, columns.set_names(["reason", "feature"]))
 
+    def _assessed_rows(
+        self, rows: EncodedRows, y: Any, sample_weight: Any, grouping: Grouping
+    ) -> tuple[AssessedRows, Array]:
+        """The rows of positive weight, and their indices."""
+        weight = check_weights(sample_weight, len(rows.values))
+        target = check_target(y, len(rows.values))
+        kept = np.arange(len(target)) if weight is None else np.flatnonzero(weight)
+        data = AssessedRows(
+            rows.values, target, weight, grouping, self._encoding, self._feature_names(), self._loss
+        )
+        return data.take(kept), kept
+
     def _training_ranges(self) -> tuple[Floats, Floats]:
         if hasattr(self, "data_min_"):
             return self.data_min_, self.data_max_
@@ -201,7 +207,7 @@ class AssessedModel(PilotModel):
         is_ours = all(method.__module__.startswith("pilot.") for method in methods)
         return rows.encoded() if is_ours else rows.decoded()
 
-    def _fit_fold(self, data: AssessedRows) -> Any:
+    def _fit_fold(self, data: AssessedRows, **changes: Any) -> Any:
         """A model with these settings, fitted on a fold whose dates are features already."""
         settings = {
             "categorical_features": sorted(self._encoding.levels),
@@ -210,7 +216,7 @@ class AssessedModel(PilotModel):
             "matching": "exact",
             "verbose": False,
         }
-        model = clone(self).set_params(**settings, **self._feature_parameters())
+        model = clone(self).set_params(**settings, **self._feature_parameters(), **changes)
         if self._loss.exposure is not None:
             model.set_params(exposure=self._loss.exposure)
         X = self._fold_input(data)
@@ -250,12 +256,13 @@ def _clipped_on_their_paths(tree: Tree, X: Floats, leaves: Array) -> Array:
     # In preorder, the leaves below a node follow it, so its rows are a slice.
     starts = np.searchsorted(leaves[order], np.arange(len(nodes) + 1))
     ends = starts[1:].copy()
+    is_piece = tree.is_piece  # A curve spans all the training rows.
     for index, node in reversed(list(enumerate(nodes))):
         left, right = node["child"]
         if left >= 0:
             ends[index] = ends[right]
             for child, slope in {left: node["slope"][0], right: node["slope"][1]}.items():
-                if slope:
+                if slope and not is_piece[index]:
                     cells = slice(starts[child], ends[child]), node["feature"]
                     marked[cells] |= (values[cells] < node["low"]) | (values[cells] > node["high"])
     return marked[np.argsort(order)]

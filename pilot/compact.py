@@ -1,5 +1,7 @@
 """The most accurate tree that fits a budget of numbers to read."""
 
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -12,18 +14,24 @@ from pilot.assessment.cross_validation import OutOfFold, cross_validate
 from pilot.assessment.folds import AssessedRows, FoldScheme
 from pilot.base import PilotModel, all_or_nothing
 from pilot.boosting import PilotBoostingRegressor
+from pilot.encoding import EncodedRows
 from pilot.evidence import Curve
 from pilot.explain.effects import effect_table
 from pilot.explain.what_if import Predict, WhatIf
 from pilot.fitting.boosting.batches import SMALL_BATCH, enough_for_levels
 from pilot.fitting.boosting.booster import Booster
 from pilot.fitting.boosting.passes import BoostingPlan
+from pilot.fitting.compact.assembly import assemble
+from pilot.fitting.compact.estimate import Estimate
 from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
+from pilot.fitting.compact.terms import Branch
 from pilot.fitting.progress import progress_for
-from pilot.fitting.settings import growth_settings
+from pilot.fitting.settings import Settings, growth_settings
 from pilot.fitting.threads import serial_blas, thread_count
+from pilot.fitting.training import Training
 from pilot.inputs.columns import column_label
+from pilot.inputs.grouping import Grouping
 from pilot.inputs.parameters import check_choice
 from pilot.inputs.selection import column_mask, column_signs
 from pilot.inputs.source import Source
@@ -41,10 +49,11 @@ _CURVE_ROWS = 100_000
 class PilotCompactRegressor(SingleTreeModel):
     """A small linear model tree, whose rules share their terms, each with a standard error.
 
-    A term may stand at any branch, and holds for all the rows below it. The tree learns from the
-    data and from a boosted model of them. Its size is only a limit: a term that is not significant
-    is left out, so a weak signal gives a small tree. Read it with `export_rules`, `effects` and
-    `plot_effects`.
+    With ``bends=True`` it is a base value, a curve for each number, a table for each category, and
+    a few rules for the exceptions. Without, every term is straight, and each rule has one linear
+    equation. The tree learns from the data and from a boosted model of them. Its size is only a
+    limit: a term that gains too little is left out, so a weak signal gives a small tree. Read it
+    with `export_rules`, `effects` and `plot_effects`.
 
     Parameters
     ----------
@@ -52,25 +61,32 @@ class PilotCompactRegressor(SingleTreeModel):
         The most rules.
     max_terms : int or None, default=None
         The most terms in a rule's whole equation. A slope is a term, and so is the offset of a
-        level, of a set of levels or of a gap. The constant is not.
+        level, of a set of levels or of a gap, and so is a bend or a step. The constant is not.
     max_size : int or "auto", default="auto"
         The most numbers to read: the terms, a threshold for each split and a constant for each
-        rule. A term that several rules share counts once. "auto" is 80, or more if that is needed
-        for `max_leaf_nodes` rules of `max_terms`, or of 8, terms each.
+        rule. A term that several rules share counts once. A bend or a step counts as two, with its
+        place. "auto" is 80, or more if that is needed for `max_leaf_nodes` rules of `max_terms`,
+        or of 8, terms each.
+    bends : bool, default=False
+        Whether a number's effect on all rows may bend, and step where the rows show a jump.
+    firm_only : bool, default=False
+        Cross-validate within `fit`, drop the statements that are not firm, and estimate the others
+        again. This takes about six times as long.
     max_depth : int or None, default=None
-        The most splits on a path.
+        The most splits on a path. A bend or a step is no split.
     min_samples_leaf : int, default=20
-        The fewest rows in a rule.
+        The fewest rows in a rule, and on either side of a bend or a step.
     penalty : float, default=1.0
-        Multiplies what a term or a split must gain. A term needs a t-value of twice its root.
+        Multiplies what a term, a bend, a step or a split must gain. So 4 doubles the t-value that
+        it needs.
     split_features : None, or names, indices or a mask, default=None
         The columns that may split. None is all of them.
     slope_features : None, or names, indices or a mask, default=None
-        The columns that may have slopes or, if they are categorical, offsets.
+        The columns that may have slopes, bends and steps or, if they are categorical, offsets.
     slope_signs : None, dict or array of shape (n_features,), default=None
         1 for a column that may never lower the prediction as it rises, and -1 for the reverse:
-        ``{"area": 1}``. This holds for any row, also across splits. Without `clip_features`, such
-        a column does not split.
+        ``{"area": 1}``. This holds for any row, on each piece and step of a curve, and across
+        splits. Without `clip_features`, such a column does not split.
     categorical_features : "from_dtype", None, or names, indices or a mask, default="from_dtype"
         The categorical columns. See `PilotRegressor`.
     level_penalty : float or "auto", default="auto"
@@ -85,7 +101,7 @@ class PilotCompactRegressor(SingleTreeModel):
     verbose : bool or callable, default=False
         Whether to report the fit's progress. See `PilotRegressor`.
     clip_features : bool, default=True
-        A line levels off somewhat beyond its rows. With False it goes on.
+        A line or a curve levels off somewhat beyond its rows. With False it goes on.
     truncation : float or None, default=1.0
         Predictions stay within this many half ranges of the middle of y, or of its logarithm.
     date_features : None, names, indices, a mask or a dict, default=None
@@ -153,6 +169,8 @@ class PilotCompactRegressor(SingleTreeModel):
         max_terms: int | None = None,
         *,
         max_size: int | str = "auto",
+        bends: bool = False,
+        firm_only: bool = False,
         max_depth: int | None = None,
         min_samples_leaf: int = 20,
         penalty: float = 1.0,
@@ -177,6 +195,8 @@ class PilotCompactRegressor(SingleTreeModel):
         self.max_leaf_nodes = max_leaf_nodes
         self.max_terms = max_terms
         self.max_size = max_size
+        self.bends = bends
+        self.firm_only = firm_only
         self.max_depth = max_depth
         self.min_samples_leaf = min_samples_leaf
         self.penalty = penalty
@@ -232,6 +252,23 @@ class PilotCompactRegressor(SingleTreeModel):
         """
         check_choice("loss", self.loss, ("squared_error", *LOG_LOSSES))
         data = self._start_fit(X, y, sample_weight, groups, time)
+        limits = self._limits(data)
+        rng = np.random.default_rng(self._seed())
+        with serial_blas(len(data.y)):
+            estimate = learn_compact_tree(self._teacher(data, rng), limits)
+            self._encoding = data.encoding
+            if self.firm_only:
+                rows = self._encode(X)
+                grouping = Grouping.of(
+                    rows.table if isinstance(X, EncodedRows) else X, groups, time
+                )
+                assessed = self._assessed_rows(rows, y, sample_weight, grouping)[0]
+                self._keep_the_firm(estimate, assessed, rng)
+            else:
+                self._keep(estimate, rng)
+        return self
+
+    def _limits(self, data: Training) -> Limits:
         chosen = self._among_features(data.encoding.source)
         may_split = column_mask(data.table, chosen["split_features"], "split_features")
         may_slope = column_mask(data.table, chosen["slope_features"], "slope_features")
@@ -242,11 +279,31 @@ class PilotCompactRegressor(SingleTreeModel):
                     f"{column_label(data.table, feature)} is categorical, and has no slope. "
                     "Take it out of slope_signs, or make it an ordered Categorical."
                 )
-
-        boosting = PilotBoostingRegressor(level_penalty=self.level_penalty)
-        settings = growth_settings(boosting, data.X.shape[1])
+        size = self._size_budget()
         owners = data.encoding.owners
-        # The teacher takes half of boosting's trees at twice its rate, which serves as well here.
+        signs = np.append(signs, np.zeros(len(data.encoding.gaps)))
+        return Limits(
+            size=size,
+            leaves=self.max_leaf_nodes or size,
+            terms=np.inf if self.max_terms is None else self.max_terms,
+            depth=size if self.max_depth is None else self.max_depth,
+            min_leaf=self.min_samples_leaf * (1 - 1e-9),
+            penalty=float(self.penalty),
+            level_cost=self._teachers_settings(data).level_cost,
+            clips_features=bool(self.clip_features),
+            may_split=may_split[owners] & (self.clip_features | (signs == 0)),
+            may_slope=may_slope[owners],
+            may_bend=may_slope[owners] & bool(self.bends and self.max_terms != 0),
+            signs=signs,
+        )
+
+    def _teachers_settings(self, data: Training) -> Settings:
+        boosting = PilotBoostingRegressor(level_penalty=self.level_penalty)
+        return growth_settings(boosting, data.X.shape[1])
+
+    def _teacher(self, data: Training, rng: np.random.Generator) -> Booster:
+        """It takes half of boosting's trees at twice its rate, which serves as well here."""
+        boosting = PilotBoostingRegressor()
         plan = BoostingPlan(
             max_trees=boosting.n_estimators // 2,
             learning_rate=2 * boosting.learning_rate,
@@ -258,62 +315,88 @@ class PilotCompactRegressor(SingleTreeModel):
             batch_rows=SMALL_BATCH if data.is_approximate else 0,
             most_rows=enough_for_levels(_TEACHERS_ROWS, data) if data.is_approximate else np.inf,
         )
-        size = self._size_budget()
-        signs = np.append(signs, np.zeros(len(data.encoding.gaps)))
-        limits = Limits(
-            size=size,
-            leaves=min(self.max_leaf_nodes or size, (size + 1) // 2, len(data.y)),
-            terms=size if self.max_terms is None else min(self.max_terms, size),
-            depth=len(data.y) if self.max_depth is None else self.max_depth,
-            min_leaf=self.min_samples_leaf * (1 - 1e-9),
-            penalty=float(self.penalty),
-            level_cost=settings.level_cost,
-            may_split=may_split[owners] & (self.clip_features | (signs == 0)),
-            may_slope=may_slope[owners],
-            signs=signs,
-        )
-        # The teacher must not use a forbidden column. The tree could only treat that part as noise.
-        data = data.without(~(limits.may_split | limits.may_slope))
-        rng = np.random.default_rng(self._seed())
-        report_progress = progress_for(self.verbose)
-        with serial_blas(len(data.y)):
-            tree, evidence = learn_compact_tree(
-                Booster(data, settings, plan, rng, report_progress), limits
-            )
-        if not self.clip_features:
-            tree.nodes["low"] = -np.inf
-            tree.nodes["high"] = np.inf
-        low, high = tree.bounds
-        beyond = np.inf if self.truncation is None else (self.truncation - 1) * (high - low) / 2
-        self.tree_ = replace(tree, bounds=(low - beyond, high + beyond))
-        if data.loss.is_log:  # Shrinking a logarithm lowers the mean.
-            raw = self.tree_.predict(data.X)
-            self.tree_ = self.tree_.shifted(data.loss.balancing_shift(data.y, raw, data.weight))
+        return Booster(data, self._teachers_settings(data), plan, rng, progress_for(self.verbose))
+
+    def _keep(self, estimate: Estimate, rng: np.random.Generator) -> None:
+        """Make an estimate the model, with the curves of its effects."""
+        self.tree_, evidence, _ = assemble(estimate, self.truncation)
+        data = estimate.rows.data
         is_long = data.is_approximate and len(data.y) > _CURVE_ROWS
         rows = rng.choice(len(data.y), _CURVE_ROWS, replace=False) if is_long else slice(None)
-        weight = None if data.weight is None else data.weight[rows]
-        curves = WhatIf(self.tree_, data.encoding, data.X[rows], weight).curves()
+        what_if = WhatIf(self.tree_, data.encoding, data.X[rows], estimate.rows.weight[rows])
+        curves = what_if.curves(estimate.design, estimate.covariance)
         self._evidence = replace(evidence, curves=curves)
-        self._encoding = data.encoding
-        return self
+
+    def _keep_the_firm(
+        self, estimate: Estimate, data: AssessedRows, rng: np.random.Generator
+    ) -> None:
+        """Drop unsure statements one at a time, since one of two alike may be firm on its own."""
+        scheme = FoldScheme.choose(
+            data.X, data.y, data.grouping, None, self._most_rows_for_folds, 42
+        )
+        with warnings.catch_warnings(action="ignore"):  # The fit on all rows has given them.
+            models = [
+                self._fit_fold(data.take(rows), firm_only=False) for rows, _ in scheme.splits()
+            ]
+        X = self._encoding.impute(data.X)
+        folds = self._predictors(models)
+        while True:
+            tree, evidence, terms = assemble(estimate, self.truncation)
+            counts = WhatIf(tree, self._encoding, X).agreeing_folds(folds)
+            is_firm = replace(evidence, n_folds=len(folds), folds=counts).is_firm
+            if is_firm.all():
+                break
+            # A statement's nodes are those on one feature and branch.
+            gains = Counter[tuple[Branch, int, bool]]()
+            statements = [
+                (term.branch, feature, term.is_split)
+                for term, feature in zip(terms, tree.nodes["feature"], strict=True)
+            ]
+            for node in np.flatnonzero(~is_firm):
+                gains[statements[node]] += tree.nodes["gain"][node]
+            weakest = gains.most_common()[-1][0]
+            estimate = estimate.without(
+                [term for term, of in zip(terms, statements, strict=True) if of == weakest]
+            )
+        self._keep(estimate, rng)
+        self._record_folds(models, X)
+
+    def leaf_equations(self) -> pd.DataFrame:
+        """Each leaf's rule and its one linear equation. A model with bends has none.
+
+        Returns
+        -------
+        DataFrame
+            As that of `PilotRegressor.leaf_equations`.
+        """
+        if self.bends or self._outline().parts:
+            raise ValueError(
+                "With bends, a rule has no single straight equation. Use effects(), which has a "
+                "row for each straight piece, or fit with bends=False."
+            )
+        return super().leaf_equations()
 
     def effects(self) -> pd.DataFrame:
-        """The tree's statements, each with its standard error. Firm ones come first.
+        """The tree's terms, each with its standard error. Firm ones come first.
 
-        A row's prediction is the sum of the statements whose `where` it meets: its rule's constant,
-        each offset that applies, and each slope times the feature's distance from `anchor`.
+        A row's prediction is the sum of the terms whose `where` it meets: its rule's constant, each
+        offset and step that applies, and each slope times the feature's distance from `anchor`.
+        For a slope, the feature is first clipped to `low` and `high`. A curve has a slope for each
+        straight piece that is not level, and its knots are where those ranges end.
 
         Returns
         -------
         DataFrame
             Indexed by node. ``where`` is the condition, ``feature`` is None for a constant, and
-            ``term`` names the slope or the levels. ``effect`` and ``std_error`` are in the units of
-            X and y, and ``rows`` is the training weight that meets the condition. ``total`` adds
-            the same term's effects further up. ``firm`` says that the statement stands out from
-            what the search could find in noise. After `assess`, it must also hold in 80% of
-            the folds' models, and ``folds`` counts those. A model of an earlier release has no
-            standard errors, and nothing firm. With the loss poisson or gamma, the statements sum to
-            the prediction's logarithm, and ``factor`` is the exponential of ``effect``.
+            ``term`` names the slope, the piece, the step or the levels. A step applies above
+            ``low``. ``effect`` and ``std_error`` are in the units of X and y. ``rows`` is the
+            training weight that meets the condition, and ``term_rows`` the part of it that has the
+            levels, or lies on the piece or above the step. ``total`` adds the same term's effects
+            further up. ``firm`` says that the term's whole curve, table or rule stands out from
+            what the search could find in noise. After `assess`, it must also hold in 80% of the
+            folds' models, and ``folds`` counts those. A model of an early release has no standard
+            errors, and nothing firm. With the loss poisson or gamma, the terms sum to the
+            prediction's logarithm, and ``factor`` is the exponential of ``effect``.
         """
         return effect_table(self._outline())
 
@@ -352,12 +435,15 @@ class PilotCompactRegressor(SingleTreeModel):
                 "models must be one or more PILOT models with this loss, fitted on X's columns."
             )
 
+        what_if = WhatIf(self.tree_, self._encoding, X)
+        self._evidence = what_if.with_folds(self._evidence, self._predictors(models))
+        return self
+
+    def _predictors(self, models: list[PilotModel]) -> list[Predict]:
         def predictor(model: PilotModel) -> Predict:
             return lambda rows: model._sum().predict(model._encoding.recode(rows, self._encoding))
 
-        what_if = WhatIf(self.tree_, self._encoding, X)
-        self._evidence = what_if.with_folds(self._evidence, list(map(predictor, models)))
-        return self
+        return list(map(predictor, models))
 
     def get_size(self) -> int:
         """Count the numbers to read.
@@ -365,10 +451,13 @@ class PilotCompactRegressor(SingleTreeModel):
         Returns
         -------
         int
-            The terms, each split's threshold and each rule's constant. It is at most `max_size`.
+            The terms, the place of each split, bend and step, and each rule's constant. It is at
+            most `max_size`.
         """
         check_is_fitted(self)
-        return len(self.tree_.nodes)
+        tree = self.tree_
+        is_level = tree.is_piece & ~tree.nodes["slope"].any(axis=1)
+        return int(np.sum(~is_level) + tree.ends_at_a_knot.sum() + tree.is_step.sum())
 
     def _among_features(self, source: Source) -> dict[str, Any]:
         return {
@@ -388,7 +477,7 @@ class PilotCompactRegressor(SingleTreeModel):
             return models[-1].predict(self._fold_input(test))
 
         out_of_fold = cross_validate(fit_and_predict, data, scheme, progress_for(self.verbose))
-        if self._evidence:
+        if self._evidence and not self.firm_only:  # With that, `fit` has recorded its own folds.
             self._record_folds(models, self._encoding.impute(data.X))
         return out_of_fold
 

@@ -19,6 +19,7 @@ class Curve(NamedTuple):
     values: Floats
     shares: Floats  # Of the rows: in equal bins over the grid, or at each level.
     folds: Floats  # The values of each fold's model, if those were recorded.
+    std_errors: Floats | None = None  # Of the values. A model of an earlier release has none.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,9 @@ class Evidence:
     curves: tuple[Curve, ...] = ()
     n_folds: int = 0
     folds: Array | None = None  # In how many of the folds' models it holds.
+    # A model of an earlier release lacks the next two.
+    rows: Floats | None = None  # The weight of the training rows that its number rests on.
+    rule_means: Floats | None = None  # For each leaf, the mean prediction of its training rows.
 
     @property
     def is_firm(self) -> Array:

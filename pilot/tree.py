@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pilot.kernels import prediction
-from pilot.kernels.layout import LEFT, MODELS, NODE, Array, Floats
+from pilot.kernels.layout import LEFT, LIN, MODELS, NODE, RIGHT, Array, Floats
 from pilot.kernels.nodes import link, scale_nodes, set_features
 
 # A sum of more than a few trees predicts so many rows at a time, which then stay in the cache.
@@ -74,6 +74,26 @@ class Tree:
         """The lowest and the highest prediction that `limit` and `bounds` allow."""
         low, high = self.bounds
         return max(self.centre - self.limit, low), min(self.centre + self.limit, high)
+
+    @property
+    def is_step(self) -> Array:
+        """For each node, whether it is a step in a curve: a lin node with a value on each side."""
+        nodes = self.nodes
+        has_two_values = nodes["value"][:, LEFT] != nodes["value"][:, RIGHT]
+        return (nodes["model"] == LIN) & (nodes["level_count"][:, LEFT] == 0) & has_two_values
+
+    @property
+    def ends_at_a_knot(self) -> Array:
+        """For each node, whether it is a line that the next one continues, on the same column."""
+        nodes = self.nodes
+        is_line = (nodes["model"] == LIN) & (nodes["low"] < nodes["high"])
+        meets = (nodes["high"][:-1] == nodes["low"][1:]) & (np.diff(nodes["column"]) == 0)
+        return np.append(meets & is_line[:-1] & is_line[1:], False)
+
+    @property
+    def is_piece(self) -> Array:
+        """For each node, whether it is one straight piece of a curve."""
+        return self.ends_at_a_knot | np.roll(self.ends_at_a_knot, 1)
 
     def scaled(self, factor: float) -> "Tree":
         """The tree that predicts a positive `factor` times as much."""

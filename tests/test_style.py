@@ -27,7 +27,6 @@ def test_one_assignment_on_a_line():
     packed = [
         f"{path}:{node.lineno}"
         for path, module in SOURCES.items()
-        if "/compact/" not in path
         for node in ast.walk(module)
         if is_packed(node)
     ]

@@ -29,10 +29,16 @@ Folds = Annotated[
 
 class ModelName(StrEnum):
     tree = "tree"
+    curves = "curves"
     compact = "compact"
     refit = "refit"
     forest = "forest"
     boosting = "boosting"
+
+
+class CompactName(StrEnum):
+    curves = "curves"
+    compact = "compact"
 
 
 class LossName(StrEnum):
@@ -100,7 +106,11 @@ def fit(
         Option(metavar="MODEL", help="The file to write: JSON, or binary if it ends in .pilot."),
     ],
     model: Annotated[
-        ModelName, Option(case_sensitive=False, help="What to fit. compact is the one to read.")
+        ModelName,
+        Option(
+            case_sensitive=False,
+            help="What to fit. curves is the one to read; compact is its form without bends.",
+        ),
     ] = ModelName.tree,
     loss: Annotated[
         LossName | None,
@@ -125,6 +135,9 @@ def fit(
         Option(min=1, metavar="N", help="Compact: the most numbers to read.  [default: 80]"),
     ] = None,
     compact: CompactOptions,
+    firm_only: Annotated[
+        bool, Option("--firm-only", help="Compact: drop what is unsure, and tell what that costs.")
+    ] = False,
     max_depth: Annotated[
         int | None, Option(min=0, metavar="N", help="The most splits on a path.")
     ] = None,
@@ -150,7 +163,8 @@ def fit(
     from experiments.modelling.fit import AssessOptions, fit_file
     from experiments.modelling.parameters import ModelOptions
 
-    shape = given(compact) | ({"size": size} if size else {})
+    shape = given(compact)
+    shape |= {name: value for name, value in (("size", size), ("firm_only", firm_only)) if value}
     flags = {
         "max_depth": max_depth,
         "penalty": penalty,
@@ -173,6 +187,9 @@ def sizes(
     target: Target,
     columns: ColumnOptions,
     *,
+    model: Annotated[
+        CompactName, Option(case_sensitive=False, help="The compact tree, with bends or without.")
+    ] = CompactName.compact,
     sizes: Annotated[
         list[str] | None, list_option("The budgets to try.  [default: 5, 10, 20 and so on]")
     ] = None,
@@ -190,7 +207,7 @@ def sizes(
     from experiments.modelling.parameters import ModelOptions
     from experiments.modelling.sizes import size_curve
 
-    options = ModelOptions("compact", {}, [], False, given(compact), seed, jobs)
+    options = ModelOptions(model.value, {}, [], False, given(compact), seed, jobs)
     budgets = split_names(sizes)
     console.show(
         size_curve(
@@ -249,7 +266,8 @@ def show(
         ),
     ] = None,
     all_levels: Annotated[
-        bool, Option("--all-levels", help="In rules, keep long lists of levels in their lines.")
+        bool,
+        Option("--all-levels", help="In rules, keep long lists of levels whole, in their lines."),
     ] = False,
     page: Annotated[
         Path | None, Option(metavar="FILE", help="Write one offline HTML page about it.")

@@ -208,7 +208,9 @@ def compare(
     *,
     methods: Annotated[
         list[str] | None,
-        list_option("Methods.  [default: the paper's six, pilot_refit and pilot_compact]"),
+        list_option(
+            "Methods.  [default: the paper's six, pilot_refit, pilot_curves and pilot_compact]"
+        ),
     ] = None,
     folds: Annotated[int, Option(min=2, max=1000, metavar="N", help="Number of folds.")] = 5,
     seed: Seed = 42,

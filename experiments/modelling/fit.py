@@ -68,6 +68,8 @@ def fit_file(
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
         loading = pool.submit(load_table, file, recipe, reading, weight, options.exposure)
+        from sklearn.base import clone
+
         from experiments.preparation.folds import check_splittable
 
         model = options.build()
@@ -83,6 +85,12 @@ def fit_file(
             with notices.progress() as report_progress:
                 model.set_params(verbose=report_progress)
                 assess(model, dataset, table, recipe, validation.folds, options.seed)
+        cost = []
+        if validation.is_wanted and getattr(model, "firm_only", False):
+            with notices.progress() as report_progress, warnings.catch_warnings(action="ignore"):
+                whole = clone(model).set_params(firm_only=False, verbose=report_progress)
+                assess(whole, dataset, table, recipe, validation.folds, options.seed)
+            cost = [_cost_of_firmness(model, whole)]
     _suggest_the_binary_form(model.set_params(verbose=False), out)
     pilot.save(model, out, metadata=record.as_metadata())
 
@@ -92,7 +100,7 @@ def fit_file(
         notes.insert(0, f"If it is to predict later rows, --time {date!r} tells its error there.")
     if "loss" not in options.parameters():
         notes[:0] = _loss_suggestion(dataset, hasattr(model, "loss"))
-    return FitOutput([*_describe_model(model, record), "", *_errors(model, dataset)], notes)
+    return FitOutput([*_describe_model(model, record), "", *_errors(model, dataset), *cost], notes)
 
 
 def assess(
@@ -148,7 +156,7 @@ def _describe_model(model: Any, record: ReadingRecord) -> list[TextTable | str]:
     advice = "`show --rules` tells it in plain words."
     numbers = model.get_size()
     if numbers > _READABLE_SIZE:
-        advice = f"Its {numbers:,} numbers are many to read. `--model compact` fits on a page."
+        advice = f"Its {numbers:,} numbers are many to read. `--model curves` fits on a page."
     return [importance_table(model, f"{size} for {record.target}"), f"\n{top}\n", advice]
 
 
@@ -157,6 +165,18 @@ def _errors(model: Any, dataset: Dataset) -> list[str]:
     if hasattr(model, "assessment_"):
         return [str(model.assessment_), training]
     return [f"{training} New rows will err more."]
+
+
+def _cost_of_firmness(firm: Any, whole: Any) -> str:
+    """Compare a compact tree of firm statements with the whole one, on the same folds."""
+    ours = firm.assessment_.rmse
+    theirs = whole.assessment_.rmse
+    change = f" ({ours / theirs - 1:+.1%})" if theirs else ""
+    return (
+        f"Keeping only the firm statements takes the size from {whole.get_size()} to "
+        f"{firm.get_size()}, and the RMSE on unseen rows from {significant(theirs)} to "
+        f"{significant(ours)}{change}."
+    )
 
 
 def _training_error(model: Any, data: Dataset) -> str:
@@ -184,5 +204,5 @@ def _loss_suggestion(data: Dataset, takes_a_loss: bool) -> list[str]:
     if y.min() <= 1 and not (y % 1).any():
         kind = "a count"
         loss = "poisson"
-    where = "" if takes_a_loss else ", with --model compact or boosting"
+    where = "" if takes_a_loss else ", with --model curves, compact or boosting"
     return [f"{data.target} looks like {kind}. --loss {loss} may suit it better{where}."]

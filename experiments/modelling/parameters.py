@@ -13,17 +13,23 @@ from pilot.support.dates import date_feature, date_features
 _MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "tree": ("PilotRegressor", {}),
     "compact": ("PilotCompactRegressor", {}),
+    "curves": ("PilotCompactRegressor", {"bends": True}),
     "refit": ("PilotRegressor", {"refit": "ridge"}),
     "forest": ("PilotForestRegressor", {}),
     "boosting": ("PilotBoostingRegressor", {}),
 }
 _MODELS_OF_LOSSES = {
-    "poisson": ("compact", "boosting"),
-    "gamma": ("compact", "boosting"),
+    "poisson": ("curves", "compact", "boosting"),
+    "gamma": ("curves", "compact", "boosting"),
     "absolute_error": ("boosting",),
     "quantile": ("boosting",),
 }
-_BUDGETS = {"size": "max_size", "leaves": "max_leaf_nodes", "terms": "max_terms"}
+_BUDGETS = {
+    "size": "max_size",
+    "leaves": "max_leaf_nodes",
+    "terms": "max_terms",
+    "firm_only": "firm_only",
+}
 _COLUMN_LISTS = {"split_on": "split_features", "slopes_on": "slope_features"}
 _SIGNS = {"rising": 1, "falling": -1}
 _EXTRAPOLATING = {"clip_features": False, "truncation": None}
@@ -49,9 +55,11 @@ class ModelOptions(NamedTuple):
 
     def parameters(self) -> dict[str, Any]:
         """The estimator's parameters, except those that name columns."""
-        if self.compact and self.kind != "compact":
+        if self.compact and self.kind not in ("curves", "compact"):
             option = next(iter(self.compact))
-            raise InputError(f"{_flag(option)} shapes a compact tree. Add --model compact.")
+            raise InputError(
+                f"{_flag(option)} shapes a compact tree. Add --model curves or compact."
+            )
         flags = {name: value for name, value in self.flags.items() if value is not None}
         implied = [{"loss": "quantile"}] if "quantile" in flags else []
         implied += [{"loss": "poisson"}] if self.exposure else []

@@ -65,7 +65,7 @@ def show_model(saved: Path, view: ShowOptions) -> ShowOutput:
     if not is_one_tree(model) and (view.plot or view.sql or view.wants_rules):
         raise InputError(
             f"{saved} is an ensemble, and only a single tree can be drawn, or told as rules or "
-            "as SQL. `fit --model compact` makes one to read."
+            "as SQL. `fit --model curves` makes one to read."
         )
     files: dict[Path, str | bytes] = {}
     if view.plot:

@@ -37,7 +37,7 @@ def compare_methods(
     entry = validate(DatasetEntry, description | {"name": title, "path": file}, "Options")
     chosen = [
         validate(MethodEntry, {"name": name}, "--methods")
-        for name in methods or (*PAPER_METHODS, "pilot_refit", "pilot_compact")
+        for name in methods or (*PAPER_METHODS, "pilot_refit", "pilot_curves", "pilot_compact")
     ]
     spec = entry.spec(Path())
     dataset = load_file(file, spec)

@@ -36,6 +36,7 @@ BUILT_IN = {
     "m5": BuiltIn("M5", f"{_BASELINES}.m5.M5", "native"),
     "pilot_refit": BuiltIn("Refit", "pilot.PilotRegressor", "native", {"refit": "ridge"}),
     "pilot_compact": BuiltIn("Compact", "pilot.PilotCompactRegressor", "native"),
+    "pilot_curves": BuiltIn("Curves", "pilot.PilotCompactRegressor", "native", {"bends": True}),
     "pilot_forest": BuiltIn("Forest", "pilot.PilotForestRegressor", "native"),
     "pilot_boosting": BuiltIn("Boosting", "pilot.PilotBoostingRegressor", "native"),
     "pilot_pruned": BuiltIn("Pruned", f"{_BASELINES}.pruned_pilot.PrunedPilot", "native"),

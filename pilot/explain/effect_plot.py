@@ -1,4 +1,4 @@
-"""A panel for each feature of a compact tree: its effect, the folds' spread, and the rows."""
+"""A panel for each feature of a compact tree: its effect, how certain that is, and the rows."""
 
 import math
 import textwrap
@@ -13,16 +13,18 @@ from pilot.explain.outline import Outline
 from pilot.explain.rounding import amount, in_unit, percentage, rounded
 from pilot.explain.rules.phrases import Phrases
 from pilot.inputs.parameters import check_count
-from pilot.support.text import printable
+from pilot.kernels.layout import Array, Floats
+from pilot.support.text import counted, printable
 
 _LINE_COLOUR = "#1f5fa8"
 _BAND_COLOUR = "#1f5fa833"
 _BAR_COLOUR = "#00000022"
 _PANEL = 3.1, 2.4  # Inches.
-_NAMED_LEVELS = 12
+_NAMED_LEVELS = 24
 _LONGEST_LEVEL = 12
 _TITLE_WIDTH = 32
 _BAR_HEIGHT = 0.2  # The tallest bar's share of a panel.
+_Bars = tuple[Array, Floats, float]  # Their positions, their shares of the rows, and their width.
 
 
 class _CompactTree(Protocol):
@@ -44,8 +46,9 @@ def plot_effects(
     """Draw each feature's effect, the most important first, and return the figure.
 
     A line shows how the prediction changes, on average, when that feature alone is set to each
-    value. Grey bars show where the rows lie. After `assess`, a band shows the range of the
-    folds' models. All panels have one vertical scale.
+    value. Grey bars show where the rows lie. A band spans two standard errors on either side.
+    Of a category with many levels, those with the lowest and the highest effects are shown. All
+    panels have one vertical scale.
 
     Parameters
     ----------
@@ -122,7 +125,7 @@ def _mark_percentages(axes: Any) -> None:
 def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> None:
     """Draw one feature.
 
-    `trained` is its curve on the training rows, which has the folds' curves.
+    `trained` is its curve on the training rows, which has the band.
     """
     axes.set_title(
         textwrap.fill(phrases.name(curve.feature), _TITLE_WIDTH), size=10, parse_math=False
@@ -133,10 +136,8 @@ def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> No
     axes.yaxis.set_major_formatter(lambda value, _: amount(rounded(value, 0, 6)))
     is_level = curve.feature in phrases.outline.encoding.levels
     draw = _draw_levels if is_level else _draw_numbers
-    places, width = draw(axes, phrases, curve, trained)
-    heights = _BAR_HEIGHT * curve.shares / curve.shares.max()
-    if is_level:
-        heights = heights[np.argsort(curve.values, kind="stable")]
+    places, shares, width = draw(axes, phrases, curve, trained)
+    heights = _BAR_HEIGHT * shares / curve.shares.max()
     # The bars stand on the panel's floor, whatever its scale.
     for place, height in zip(places, heights, strict=True):
         axes.axvspan(
@@ -144,18 +145,29 @@ def _draw_panel(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> No
         )
 
 
-def _draw_levels(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
-    """A point for each level, lowest first. Return the bars' positions and width."""
+def _band(trained: Curve) -> tuple[Floats, Floats] | None:
+    """A model of an earlier release has no errors here, but may have its folds' curves."""
+    if trained.std_errors is not None:
+        return trained.values - 2 * trained.std_errors, trained.values + 2 * trained.std_errors
+    return (trained.folds.min(axis=0), trained.folds.max(axis=0)) if len(trained.folds) else None
+
+
+def _draw_levels(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> _Bars:
+    """A point for each level, lowest first."""
     order = np.argsort(curve.values, kind="stable")
-    places = np.arange(len(curve.grid))
+    half = _NAMED_LEVELS // 2
+    if between := len(order[half:-half]):
+        order = np.delete(order, slice(half, -half))
+        axes.axvline(half - 0.5, color="#999999", linewidth=0.6, linestyle=":")
+        axes.set_xlabel(f"not shown: {counted(between, 'level')} between", size=8)
+    places = np.arange(len(order))
+    if (band := _band(trained)) and np.array_equal(trained.grid, curve.grid):
+        width = min(8, 150 / len(order))
+        axes.vlines(places, band[0][order], band[1][order], color=_BAND_COLOUR, linewidth=width)
+    axes.plot(places, curve.values[order], "o", color=_LINE_COLOUR, markersize=4)
     codes = curve.grid[order].astype(int)
-    is_few = len(order) <= _NAMED_LEVELS
-    if len(trained.folds) and np.array_equal(trained.grid, curve.grid):
-        ends = trained.folds.min(axis=0)[order], trained.folds.max(axis=0)[order]
-        axes.vlines(places, *ends, color=_BAND_COLOUR, linewidth=8 if is_few else 150 / len(order))
-    axes.plot(places, curve.values[order], "o", color=_LINE_COLOUR, markersize=5 if is_few else 2)
     _name_levels(axes, [wording.level_name(phrases.outline, curve.feature, code) for code in codes])
-    return places, 0.8
+    return places, curve.shares[order], 0.8
 
 
 def _name_levels(axes: Any, levels: Sequence[str]) -> None:
@@ -165,21 +177,17 @@ def _name_levels(axes: Any, levels: Sequence[str]) -> None:
         name if len(name) <= _LONGEST_LEVEL else name[: _LONGEST_LEVEL - 1] + "…" for name in names
     ]
     rotation = 90 if len(names) * max(map(len, names)) > 32 else 0
-    axes.set_xticks(named, names, rotation=rotation, parse_math=False)
+    axes.set_xticks(
+        named, names, rotation=rotation, parse_math=False, size=8 if len(names) < 16 else 6
+    )
 
 
-def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> tuple[Any, float]:
-    """A line over the feature's values. Return the bars' positions and width."""
+def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> _Bars:
+    """A line over the feature's values."""
     grid = curve.grid[~np.isnan(curve.grid)]
     unit = phrases.unit(curve.feature)
-    if len(trained.folds):
-        axes.fill_between(
-            trained.grid,
-            trained.folds.min(axis=0),
-            trained.folds.max(axis=0),
-            color=_BAND_COLOUR,
-            linewidth=0,
-        )
+    if band := _band(trained):
+        axes.fill_between(trained.grid, *band, color=_BAND_COLOUR, linewidth=0)
     is_binned = len(curve.shares) != len(grid)
     axes.plot(
         curve.grid, curve.values, "-" if is_binned else "o-", color=_LINE_COLOUR, markersize=3
@@ -197,6 +205,10 @@ def _draw_numbers(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> 
     if isinstance(unit, tuple):
         _name_levels(axes, unit)
     if not is_binned:
-        return grid, 0.6 * max(np.diff(grid).min(initial=np.ptp(grid) or 1), np.ptp(grid) / 40)
+        return (
+            grid,
+            curve.shares,
+            0.6 * max(np.diff(grid).min(initial=np.ptp(grid) or 1), np.ptp(grid) / 40),
+        )
     width = np.ptp(grid) / BINS
-    return grid[0] + width * (np.arange(BINS) + 0.5), width
+    return grid[0] + width * (np.arange(BINS) + 0.5), curve.shares, width

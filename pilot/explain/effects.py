@@ -7,19 +7,23 @@ import numpy as np
 import pandas as pd
 
 from pilot.explain import wording
-from pilot.explain.outline import Outline, Region, Term, summed
-from pilot.kernels.layout import LEFT, RIGHT
+from pilot.explain.outline import Jump, Outline, Piece, Region, Term, summed
+from pilot.kernels.layout import LEFT
 
 
 class Statement(NamedTuple):
     node: int
     region: Region
     column: int  # -1 for a constant.
-    codes: tuple[int, ...] | None  # The levels of an offset.
+    part: tuple[int, ...] | Piece | Jump | None  # The levels of an offset, or a part of a curve.
     effect: float
     total: float  # The effect, plus those of the same term further up the tree.
-    anchor: float  # The value from which a slope is counted.
+    anchor: float  # The value from which a slope is counted. It is NaN for all else.
     is_firm: bool
+
+    @property
+    def is_slope(self) -> bool:
+        return not np.isnan(self.anchor)
 
 
 def statements(outline: Outline) -> Iterator[Statement]:
@@ -37,15 +41,18 @@ def statements(outline: Outline) -> Iterator[Statement]:
             constant += outline.node(region.parent.last)["value"][region.side]
         for index in range(region.first, region.last):
             node = outline.node(index)
-            codes = None
+            part: tuple[int, ...] | Piece | Jump | None = outline.parts.get(index)
             effect = float(node["slope"][LEFT])
             anchor = float(node["anchor"][LEFT])
+            without, within = node["value"]
             if node["level_count"][LEFT]:
-                codes = tuple(tree.side_levels(index)[LEFT].tolist())
+                part = tuple(tree.side_levels(index)[LEFT].tolist())
+                within, without = node["value"]
+            if isinstance(part, tuple | Jump):
                 anchor = np.nan
-                effect = float(node["value"][LEFT] - node["value"][RIGHT])
-            constant = constant + node["value"][RIGHT]
-            term = (int(node["column"]), codes)
+                effect = float(within - without)
+            constant = constant + without
+            term = (int(node["column"]), part)
             totals[term] = summed(totals.get(term, 0.0), effect)
             yield Statement(index, region, *term, effect, totals[term], anchor, is_firm[index])
         above[region.last] = constant, totals
@@ -57,34 +64,38 @@ def statements(outline: Outline) -> Iterator[Statement]:
 
 
 def effect_table(outline: Outline) -> pd.DataFrame:
-    all_statements = list(statements(outline))
+    listed = [s for s in statements(outline) if s.effect or not isinstance(s.part, Piece)]
     evidence = outline.evidence
-    nodes = [statement.node for statement in all_statements]
-    columns = "where", "feature", "term", "effect", "std_error", "rows", "total", "anchor", "firm"
     rows = []
-    for statement in all_statements:
+    for statement in listed:
+        node = outline.node(statement.node)
         is_constant = statement.column < 0
-        term = statement.column, statement.codes
+        term = statement.column, statement.part
+        low, high = (node["low"], node["high"]) if statement.is_slope else (np.nan, np.nan)
+        if isinstance(statement.part, Jump):
+            low = statement.part.threshold
         rows.append(
-            (
-                wording.rule(outline, statement.region),
-                None if is_constant else outline.name(statement.column),
-                "constant" if is_constant else wording.term_name(outline, term),
-                statement.effect,
-                evidence.std_errors[statement.node] if evidence else np.nan,
-                outline.node(statement.node)["weight"],
-                statement.total,
-                statement.anchor,
-                statement.is_firm,
-            )
+            {
+                "where": wording.rule(outline, statement.region),
+                "feature": None if is_constant else outline.name(statement.column),
+                "term": "constant" if is_constant else wording.term_name(outline, term),
+                "effect": statement.effect,
+                "std_error": evidence.std_errors[statement.node] if evidence else np.nan,
+                "rows": node["weight"],
+                "total": statement.total,
+                "anchor": statement.anchor,
+                "firm": statement.is_firm,
+                "low": low,
+                "high": high,
+            }
         )
-    table = pd.DataFrame(rows, pd.Index(nodes, name="node"), columns)
+    nodes = [statement.node for statement in listed]
+    table = pd.DataFrame(rows, pd.Index(nodes, name="node"))
+    table["term_rows"] = evidence.rows[nodes] if evidence and evidence.rows is not None else np.nan
     if outline.loss.is_log:
         table.insert(4, "factor", outline.loss.inverse_link(table.effect.to_numpy()))
     if evidence and evidence.folds is not None:
         # A constant is judged by the split above its leaf.
-        judged = [
-            s.node if s.column >= 0 else (s.region.parent or s.region).last for s in all_statements
-        ]
-        table["folds"] = evidence.folds[judged]
+        judged = [s.node if s.column >= 0 else (s.region.parent or s.region).last for s in listed]
+        table.insert(table.columns.get_loc("firm") + 1, "folds", evidence.folds[judged])
     return table.sort_values("firm", ascending=False, kind="stable")

@@ -52,6 +52,6 @@ def _slopes_by_level(equation: Equation) -> dict[Term, float]:
     """The coefficients, with the term of a set of levels replaced by one term for each level."""
     slopes: dict[Term, float] = {}
     for (column, codes), slope in equation.slopes.items():
-        for level in [None] if codes is None else [(code,) for code in codes]:
+        for level in [(code,) for code in codes] if isinstance(codes, tuple) else [None]:
             slopes[column, level] = slopes.get((column, level), 0.0) + slope
     return slopes

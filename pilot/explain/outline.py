@@ -5,6 +5,7 @@ A region is the set of rows between two splits. Every export starts from these.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -15,8 +16,24 @@ from pilot.kernels.layout import BLIN, CON, LEFT, LIN, RIGHT, Struct
 from pilot.loss import Loss
 from pilot.tree import Tree
 
-# A column of the encoded table and, if it is categorical, the levels for which the term counts.
-Term = tuple[int, tuple[int, ...] | None]
+
+@dataclass(frozen=True)
+class Piece:
+    """One straight piece of a curve: the column, clipped to a range."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Jump:
+    """A step in a curve: 1 above the threshold."""
+
+    threshold: float
+
+
+# A column of the encoded table, and what of it counts: some levels, a part of its curve, or itself.
+Term = tuple[int, tuple[int, ...] | Piece | Jump | None]
 
 
 class Interval(NamedTuple):
@@ -75,6 +92,17 @@ class Outline:
 
     def name(self, column: int) -> str:
         return self.names[self.encoding.owners[column]]
+
+    @cached_property
+    def parts(self) -> dict[int, Piece | Jump]:
+        """The nodes that are parts of curves, by their indices."""
+        nodes = self.tree.nodes
+        parts: dict[int, Piece | Jump] = {}
+        for index in np.flatnonzero(self.tree.is_piece).tolist():
+            parts[index] = Piece(float(nodes["low"][index]), float(nodes["high"][index]))
+        for index in np.flatnonzero(self.tree.is_step).tolist():
+            parts[index] = Jump(float(nodes["threshold"][index]))
+        return parts
 
     def is_flag(self, column: int) -> bool:
         """Whether a column indicates a feature's missing values."""
@@ -169,7 +197,14 @@ class Outline:
                 slopes[term] = summed(slopes.get(term, 0.0), value[LEFT] - value[RIGHT])
                 continue
             intercept += value[side] - slope[side] * anchor[side]
-            if slope[side]:
+            of_curve = self.parts.get(index)
+            if isinstance(of_curve, Jump):
+                slopes[column, of_curve] = value[RIGHT] - value[LEFT]
+                ranges.setdefault(column, Interval(low, high))
+            elif of_curve:
+                slopes[column, of_curve] = slope[side]
+                ranges[column] = Interval(ranges[column].low if column in ranges else low, high)
+            elif slope[side]:
                 slopes[column, None] = summed(slopes.get((column, None), 0.0), slope[side])
                 span = Interval(low, high)
                 ranges[column] = span.within(ranges.get(column, span))
@@ -178,11 +213,13 @@ class Outline:
     def _simplified(self, equation: Equation, conditions: Conditions) -> Equation:
         """Drop the terms of levels that cannot occur, and fold in the terms that cannot vary."""
         intercept = equation.intercept
-        slopes = {}
+        slopes: dict[Term, float] = {}
         ranges = dict(equation.ranges)
         for (column, codes), slope in equation.slopes.items():
             allowed = conditions.get(column)
-            if not slope and self.evidence:
+            if isinstance(codes, Piece | Jump):
+                slopes |= {(column, codes): slope} if slope else {}
+            elif not slope and self.evidence:
                 ranges.pop(column, None)
             elif codes is None and self.has_only_gaps(conditions, column):
                 intercept += slope * float(np.clip(self.encoding.fill[column], *ranges.pop(column)))
@@ -213,7 +250,7 @@ def outline_of(model: object, feature_names: Sequence[str] | None) -> Outline:
 
 def summed(effect: float, change: float) -> float:
     """The sum, or exactly 0 if the change cancels the effect but for rounding."""
-    return effect + change if abs(effect + change) > 1e-13 * abs(change) else 0.0
+    return effect + change if abs(effect + change) > 1e-11 * abs(change) else 0.0
 
 
 def _short_threshold(node: Struct) -> float:

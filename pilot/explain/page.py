@@ -9,7 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from pilot.explain.effect_plot import plot_effects
 from pilot.explain.outline import SingleTree
+from pilot.explain.rules.highlights import highlights
 from pilot.explain.rules.markup import export_html
+from pilot.explain.rules.phrases import Phrases
 from pilot.support.text import counted, significant
 
 _SHOWN_FEATURES = 20
@@ -62,6 +64,9 @@ def export_page(
     ranked = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
     names = model._feature_names()
     tree = ""
+    most: list[str] = []
+    if getattr(model, "_evidence", None):
+        most = highlights(Phrases.of(model, max_levels, units, None))
     if isinstance(model, SingleTree):
         size = f"with {counted(len(model._outline().leaves()), 'rule')}"
         tree = export_html(model, target=target, max_levels=max_levels, units=units)
@@ -74,6 +79,7 @@ def export_page(
         Path(__file__).with_name("model.html.jinja"),
         title=f"A model of {target}" if target else "A PILOT model",
         summary=f"{kinds[0]} {size}. It uses {len(ranked)} of {counted(len(names), 'predictor')}.",
+        highlights=most,
         loss=model._loss,
         assessment=assessment,
         scatter=scatter,
@@ -95,7 +101,10 @@ def _effects(model: Any, target: str | None, units: Any) -> dict[str, Any] | Non
     if effects.std_error.isna().all() or not model.feature_importances_.any():
         return None
     picture = render(plot_effects(model, figure=Figure(), target=target, units=units))
-    return {"picture": picture, "has_folds": "folds" in effects}
+    band = "The band is the range of the models of cross-validation." if "folds" in effects else ""
+    if model._evidence.curves[0].std_errors is not None:
+        band = "The band is two standard errors wide on either side."
+    return {"picture": picture, "band": band}
 
 
 def _predicted_against_actual(points: np.ndarray, is_log: bool) -> bytes:

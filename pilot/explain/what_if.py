@@ -1,7 +1,7 @@
 """Partial dependence for a compact tree, and whether its folds' models agree with its terms.
 
-The folds' models have other splits and terms, so they can only be compared by their predictions. We
-swap one feature's values among rows, and see whether each model's predictions change alike.
+The folds' models have other splits and terms, so they can only be compared by their predictions.
+Those are regressed on what each of our statements adds.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from pilot.encoding import Encoding
 from pilot.evidence import BINS, Curve, Evidence
-from pilot.kernels.layout import CON, LEFT, LIN, PCON, Array, Floats
+from pilot.kernels.layout import CON, LIN, PCON, Array, Floats
 from pilot.tree import Tree
 
 Predict = Callable[[Floats], Floats]  # For a matrix in the tree's own encoding.
 _CURVE_ROWS = 200  # A curve averages over so many rows.
-_ROWS_PER_LEAF = 200  # The swaps in each leaf.
-_BATCH_CELLS = 1 << 22  # The most values in a matrix to predict for.
+_COMPARED_ROWS = 30_000  # The folds' models are compared with ours on at most so many.
+_BATCH_CELLS = 1 << 20  # The most values in a matrix to predict for.
 # A feature with at most so many distinct values, or consecutive integers, is shown at each.
 _FEW_VALUES = 13
 _FEW_WHOLE_VALUES = 40
@@ -34,33 +35,91 @@ class WhatIf:
     X: Floats  # Encoded rows.
     weight: Floats | None = None
 
-    def curves(self) -> tuple[Curve, ...]:
-        """For each feature in use, the most important first: its partial dependence, centred."""
+    def curves(
+        self, design: Predict | None = None, covariance: Floats | None = None
+    ) -> tuple[Curve, ...]:
+        """For each feature in use, the most important first: its partial dependence, centred.
+
+        With the design matrix of some rows and its coefficients' covariance, it gets errors.
+        """
         nodes = self.tree.nodes
         gains = self.tree.gains("feature", len(self.encoding.fill))
         used = sorted(
             set(nodes["feature"][nodes["model"] != CON].tolist()), key=lambda k: -gains[k]
         )
-        curves = []
-        for feature in used:
-            grid, shares = self._grid(feature)
-            values = self._dependence(self.tree.predict, feature, grid)
-            curves.append(Curve(feature, grid, values, shares, folds=np.empty((0, len(grid)))))
-        return tuple(curves)
+        grids = {feature: self._grid(feature) for feature in used}
+        tried = [(feature, grid) for feature, (grid, _) in grids.items()]
+        curves = [
+            Curve(feature, grid, values, grids[feature][1], folds=np.empty((0, len(grid))))
+            for (feature, grid), values in zip(
+                tried, self._dependence(self.tree.predict, tried), strict=True
+            )
+        ]
+        if design is None or covariance is None:
+            return tuple(curves)
+        return tuple(
+            curve._replace(std_errors=np.sqrt(np.abs(np.sum(change @ covariance * change, axis=1))))
+            for curve, change in zip(curves, self._dependence(design, tried), strict=True)
+        )
 
     def with_folds(self, evidence: Evidence, folds: Sequence[Predict]) -> Evidence:
         """Add each fold's curves, and count for each node the folds that agree with it."""
+        tried = [curve[:2] for curve in evidence.curves]
+        by_curve = zip(*(self._dependence(fold, tried) for fold in folds), strict=True)
         curves = tuple(
-            curve._replace(folds=np.array([self._dependence(fold, *curve[:2]) for fold in folds]))
-            for curve in evidence.curves
+            curve._replace(folds=np.array(values))
+            for curve, values in zip(evidence.curves, by_curve, strict=True)
         )
-        ratios = np.ones((len(self.tree.nodes), len(folds)))
-        for curve in curves:
-            self._compare_terms(curve.feature, folds, ratios)
-        for index in np.flatnonzero(self.tree.nodes["model"] == PCON).tolist():
-            ratios[index] = self._compare_split(index, folds)
-        counts = ((ratios >= 1 / _ROUGHLY) & (ratios <= _ROUGHLY)).sum(axis=1)
+        counts = self.agreeing_folds(folds)
         return replace(evidence, curves=curves, n_folds=len(folds), folds=counts)
+
+    def agreeing_folds(self, folds: Sequence[Predict]) -> Array:
+        """For each node, how many of the folds' models have its statement, roughly as large.
+
+        A statement is one feature's terms for all rows, or a split with the terms on its sides. A
+        split is judged together with the splits below it.
+        """
+        nodes = self.tree.nodes
+        X = self.X[np.random.default_rng(0).permutation(len(self.X))[:_COMPARED_ROWS]]
+        heads, statement = np.unique(self._heads(), return_inverse=True)
+        added = self._added_by_node(X) @ np.eye(len(heads))[statement]
+        added -= added.mean(axis=0)
+        scales = np.abs(added).max(axis=0).clip(1e-300)
+        predictions = np.transpose([fold(X) for fold in folds])
+        predictions -= predictions.mean(axis=0)
+        factors = np.linalg.lstsq(added / scales, predictions)[0] / scales[:, None]
+        ratios = factors.copy()
+        for place in np.flatnonzero(nodes["model"][heads] == PCON):
+            below = (heads[place] <= heads) & (heads <= self._last_below(heads[place]))
+            whole = added[:, below].sum(axis=1)
+            ratios[place] = whole @ added[:, below] @ factors[below] / max(whole @ whole, 1e-300)
+        counts = ((ratios >= 1 / _ROUGHLY) & (ratios <= _ROUGHLY)).sum(axis=1)[statement]
+        return np.where(nodes["model"] == CON, len(folds), counts)
+
+    def _heads(self) -> Array:
+        """For each node, the first node of its statement."""
+        nodes = self.tree.nodes
+        heads = np.arange(len(nodes))
+        for index, node in enumerate(nodes):
+            for child in node["child"]:
+                if child >= 0 and nodes["model"][child] != PCON:
+                    heads[child] = heads[index]
+        features = nodes["feature"][: np.argmax(nodes["model"] != LIN)].tolist()
+        heads[: len(features)] = list(map(features.index, features))
+        return heads
+
+    def _added_by_node(self, X: Floats) -> sparse.csr_array:
+        """Rows by nodes: what each node on a row's path adds."""
+        added = replace(self.tree, bounds=(-np.inf, np.inf)).path_predictions(X)
+        added.data = np.append(np.diff(added.data), 0)
+        added.data[added.indptr[1:] - 1] = 0  # A leaf adds nothing to what it would predict.
+        return added
+
+    def _last_below(self, index: int) -> int:
+        """In preorder, the nodes below one follow it without a break."""
+        while self.tree.nodes["model"][index] != CON:
+            index = self.tree.nodes["child"][index].max()
+        return index
 
     def _grid(self, feature: int) -> tuple[Array, Array]:
         """The values to try, and the shares of the rows at or between them."""
@@ -85,9 +144,13 @@ class WhatIf:
             return np.append(distinct, gap), np.bincount(distinct.searchsorted(values), weight)
         low, high = np.quantile(values, [_TAIL, 1 - _TAIL], method="nearest")
         low, high = (low, high) if low < high else distinct[[0, -1]]
-        cuts = nodes["threshold"][(nodes["column"] == feature) & (nodes["model"] == PCON)]
-        cuts = cuts[(low <= cuts) & (cuts < high)]
-        grid = np.unique([*np.linspace(low, high, BINS + 1), *cuts, *np.nextafter(cuts, np.inf)])
+        is_here = nodes["column"] == feature
+        cuts = nodes["threshold"][is_here & ((nodes["model"] == PCON) | self.tree.is_step)]
+        knots = nodes["high"][is_here & self.tree.ends_at_a_knot]
+        grid = np.unique(
+            [*np.linspace(low, high, BINS + 1), *knots, *cuts, *np.nextafter(cuts, np.inf)]
+        )
+        grid = grid[(low <= grid) & (grid <= high)]
         places = ((values - low) / (high - low) * BINS).clip(0, BINS - 1).astype(np.intp)
         return np.append(grid, gap), np.bincount(places, weight, BINS)
 
@@ -99,98 +162,22 @@ class WhatIf:
         count = min(_CURVE_ROWS, len(order))
         return self.X[order[mass.searchsorted((np.arange(count) + 0.5) / count * mass[-1])]]
 
-    def _dependence(self, predict: Predict, feature: int, grid: Floats) -> Floats:
-        """The mean change in the prediction when the feature is set to each value of the grid."""
+    def _dependence(self, predict: Predict, tried: list[tuple[int, Floats]]) -> list[Floats]:
+        """For each feature and grid, the mean change in `predict` at each value of the grid."""
         sample = self._sample
-        means: list[float] = []
-        n_batches = min(len(grid) * sample.size // _BATCH_CELLS + 1, len(grid))
-        for part in np.array_split(grid, n_batches):
-            rows = np.tile(sample, (len(part), 1))
-            values = np.repeat(part, len(sample))
-            rows[:, feature] = np.where(np.isnan(values), self.encoding.fill[feature], values)
-            if feature in self.encoding.flags:
-                rows[:, self.encoding.flags[feature]] = np.isnan(values)
-            means += predict(rows).reshape(len(part), -1).mean(axis=1).tolist()
-        return np.array(means) - predict(sample).mean()
-
-    @cached_property
-    def _leaves(self) -> Array:
-        return self.tree.apply(self.X)
-
-    def _is_below(self, index: int, leaves: Array) -> Array:
-        """Whether each of `leaves` is below a node.
-
-        In preorder, those follow it without a break.
-        """
-        last = index
-        while self.tree.nodes["model"][last] != CON:
-            last = self.tree.nodes["child"][last].max()
-        return (index <= leaves) & (leaves <= last)
-
-    def _swapped(self, feature: int, rows: Array, partners: Array) -> tuple[Floats, Floats]:
-        """Some rows as they are, and with their partners' values of a feature."""
-        before = self.X[rows]
-        columns = np.flatnonzero(self.encoding.owners == feature)
-        after = before.copy()
-        after[:, columns] = self.X[np.ix_(partners, columns)]
-        return before, after
-
-    def _term(self, index: int, X: Floats) -> Floats:
-        """What a lin node adds."""
-        node = self.tree.nodes[index]
-        values = X[:, node["column"]]
-        if node["level_count"][LEFT]:
-            return np.where(np.isin(values, self.tree.side_levels(index)[LEFT]), *node["value"])
-        return node["slope"][LEFT] * (values.clip(node["low"], node["high"]) - node["anchor"][LEFT])
-
-    def _terms_on(self, feature: int) -> list[int]:
-        nodes = self.tree.nodes
-        return np.flatnonzero((nodes["model"] == LIN) & (nodes["feature"] == feature)).tolist()
-
-    def _compare_terms(self, feature: int, folds: Sequence[Predict], ratios: Floats) -> None:
-        """For each term on a feature, write the ratio of each fold's effect to ours into `ratios`.
-
-        The feature is swapped within the leaves, and the changes in a fold's predictions are
-        regressed on the changes in our terms.
-        """
-        terms = self._terms_on(feature)
-        if not terms:
-            return
-        rng = np.random.default_rng(0)
-        groups = [np.flatnonzero(self._leaves == leaf) for leaf in np.unique(self._leaves)]
-        count = max(_ROWS_PER_LEAF, 10 * _ROWS_PER_LEAF // len(groups))
-        count = max(min(count, _BATCH_CELLS // (len(groups) * self.X.shape[1])), 20)
-        rows, partners = np.hstack([rng.choice(group, (2, count)) for group in groups])
-        root = np.sqrt(np.repeat(list(map(len, groups)), count))[:, None]
-        before, after = self._swapped(feature, rows, partners)
-        design = [
-            (self._term(k, after) - self._term(k, before)) * self._is_below(k, self._leaves[rows])
-            for k in terms
+        settings = [(feature, value) for feature, grid in tried for value in grid.tolist()]
+        unchanged = predict(sample)
+        batch = max(_BATCH_CELLS // max(sample.size, unchanged.size), 1)
+        changes: list[Floats] = []
+        for start in range(0, len(settings), batch):
+            part = settings[start : start + batch]
+            copies = np.tile(sample, (len(part), 1, 1))
+            for rows, (feature, value) in zip(copies, part, strict=True):
+                rows[:, feature] = self.encoding.fill[feature] if np.isnan(value) else value
+                if feature in self.encoding.flags:
+                    rows[:, self.encoding.flags[feature]] = np.isnan(value)
+            values = predict(copies.reshape(-1, sample.shape[1]))
+            changes += list((values.reshape(len(part), *unchanged.shape) - unchanged).mean(axis=1))
+        return np.split(np.array(changes), np.cumsum([len(grid) for _, grid in tried]))[
+            : len(tried)
         ]
-        changes = [fold(after) - fold(before) for fold in folds]
-        solution = np.linalg.lstsq(root * np.transpose(design), root * np.transpose(changes))
-        ratios[terms] = solution[0]
-
-    def _compare_split(self, index: int, folds: Sequence[Predict]) -> Floats:
-        """The ratio of each fold's effect to ours across a split.
-
-        The feature is swapped among the rows that reach the split. Only the change that a straight
-        line and the terms above do not explain counts.
-        """
-        feature = self.tree.nodes["feature"][index]
-        reaching = self._is_below(index, self._leaves)
-        if not reaching.any():
-            return np.zeros(len(folds))
-        count = max(min(5 * _ROWS_PER_LEAF, _BATCH_CELLS // self.X.shape[1]), 20)
-        rows, partners = np.random.default_rng(0).choice(np.flatnonzero(reaching), (2, count))
-        before, after = self._swapped(feature, rows, partners)
-        above = [
-            k for k in self._terms_on(feature) if k < index and self._is_below(k, np.array(index))
-        ]
-        design = [self._term(k, after) - self._term(k, before) for k in above]
-        if not self.encoding.level_counts[feature]:
-            design.append(after[:, feature] - before[:, feature])
-        design.append(self.tree.predict(after) - self.tree.predict(before))
-        scales = np.abs(design).max(axis=1).clip(1e-300)
-        changes = np.transpose([fold(after) - fold(before) for fold in folds])
-        return np.linalg.lstsq(np.transpose(design) / scales, changes)[0][-1] / scales[-1]

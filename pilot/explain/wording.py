@@ -5,8 +5,10 @@ import re
 from collections.abc import Iterable
 
 from pilot.encoding import MISSING
-from pilot.explain.outline import Conditions, Equation, Interval, Outline, Region, Term
+from pilot.explain.outline import Conditions, Equation, Interval, Jump, Outline, Piece, Region, Term
 from pilot.support.text import printable
+
+_END_DIGITS = 8  # Of a piece's ends. A knot is a round number, so it needs no more.
 
 
 def number(value: float, digits: int | None) -> str:
@@ -35,6 +37,10 @@ def term_name(outline: Outline, term: Term, most_levels: int | None = None) -> s
     name = outline.name(column)
     if codes is None:
         return name
+    if isinstance(codes, Jump):
+        return f"{name} > {number(codes.threshold, None)}"
+    if isinstance(codes, Piece):
+        return f"clip({name}, {number(codes.low, _END_DIGITS)}, {number(codes.high, _END_DIGITS)})"
     if outline.is_flag(column):
         return gap_condition(name, MISSING in codes)
     if len(codes) == 1:
@@ -111,6 +117,8 @@ def equation_parts(
 
     def effect_size(term: Term) -> float:
         low, high = equation.ranges.get(term[0], Interval(0, 1))
+        if isinstance(term[1], Piece | Jump):
+            low, high = (term[1].low, term[1].high) if isinstance(term[1], Piece) else (0, 1)
         return abs(equation.slopes[term]) * (high - low if math.isfinite(high - low) else 1)
 
     # The term of a feature far from 0 nearly cancels the intercept, so both need more digits.
@@ -126,8 +134,10 @@ def equation_parts(
     for term in shown:
         slope = equation.slopes[term]
         name = printable(term_name(outline, term, most and 6))
-        factor = name if term[1] is None else f"[{name}]"
-        factor = f"rank({name})" if term[0] in outline.encoding.ordered else factor
+        if term[0] in outline.encoding.ordered:
+            column = printable(outline.name(term[0]))
+            name = name.replace(column, f"rank({column})", 1) if term[1] else f"rank({column})"
+        factor = f"[{name}]" if isinstance(term[1], tuple | Jump) else name
         parts.append(f"{'-' if slope < 0 else '+'} {number(abs(slope), digits)} * {factor}")
     if len(shown) < len(terms):
         parts.append(f"+ {len(terms) - len(shown)} smaller terms")

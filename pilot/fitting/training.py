@@ -28,6 +28,9 @@ from pilot.loss import Loss
 _SQUARED_ERROR = Loss()
 _UNGROUPED = Grouping()
 _LARGE_TABLE = 100_000  # Rows, beyond which `approximate="auto"` is True.
+# An exposure counts as at most this many times beyond those that bound all but a tail of the rows.
+_EXPOSURE_RATIO = 100
+_EXPOSURE_TAIL = 0.01
 _SAMPLED_ROWS = 50_000  # An approximate fit takes the medians from so many rows.
 
 
@@ -49,6 +52,13 @@ class Training:
     is_approximate: bool = False  # Then `columns` is empty: each batch of rows sorts its own.
     loss: Loss = _SQUARED_ERROR
     grouping: Grouping = _UNGROUPED
+    exposure: Floats | float = 1.0  # The factor that an exposure has in each row's weight.
+
+    def copies(self) -> Floats:
+        """How many independent rows each row stands for."""
+        if self.weight is None or not self.counts:
+            return np.ones(len(self.y))
+        return self.weight / self.exposure
 
     def with_loss(self, loss: Loss, label: str) -> "Training":
         """Set the loss. With an exposure, y becomes a rate, and the exposure becomes a weight."""
@@ -58,10 +68,20 @@ class Training:
         if loss.exposure is None:
             return replace(self, loss=loss)
         exposure = self.X[:, loss.exposure]
-        is_exposure = self.encoding.owners == loss.exposure
-        weight = exposure / np.average(exposure, weights=self.weight)
-        weight *= 1 if self.weight is None else self.weight
-        return replace(self.without(is_exposure), loss=loss, y=self.y / exposure, weight=weight)
+        low = np.quantile(exposure, _EXPOSURE_TAIL, method="higher") / _EXPOSURE_RATIO
+        high = np.quantile(exposure, 1 - _EXPOSURE_TAIL, method="lower") * _EXPOSURE_RATIO
+        # One event in a tiny exposure would be a huge rate, and a huge exposure would outweigh all
+        # other rows. Such a row's rate is right whatever its weight.
+        rate = self.y / np.maximum(exposure, low)
+        factor = exposure.clip(low, high)
+        factor /= np.average(factor, weights=self.weight)
+        return replace(
+            self.without(self.encoding.owners == loss.exposure),
+            loss=loss,
+            y=rate,
+            weight=factor if self.weight is None else factor * self.weight,
+            exposure=factor,
+        )
 
     def without(self, columns: Array) -> "Training":
         """With the columns of a mask made constant, so that no tree can use them."""

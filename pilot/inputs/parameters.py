@@ -82,6 +82,8 @@ _CONSTRAINTS = {
         lambda v: _FLAG.accepts(v) or _is_whole(v, 0) or callable(v),
     ),
     "clip_features": _FLAG,
+    "bends": _FLAG,
+    "firm_only": _FLAG,
     "max_features": _Constraint(
         "None, 'sqrt', 'log2', an integer of at least 1, or a share above 0 and at most 1",
         lambda v: _is_among(v, None, "sqrt", "log2") or _is_whole(v, 1) or _is_share(v),

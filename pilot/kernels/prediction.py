@@ -91,7 +91,8 @@ def predict(
                 continue
 
             column = node.column * steps[1]
-            if node.model == LIN and not node.level_count[LEFT]:
+            is_line = node.value[LEFT] == node.value[RIGHT] and not node.level_count[LEFT]
+            if node.model == LIN and is_line:
                 # A line needs no partition. Its fields are read once, outside the loop.
                 low = node.low
                 high = node.high

@@ -1,5 +1,6 @@
 """The header of a saved model: everything but its nodes. The JSON and the binary form share it."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from pilot.storage.schema import SavedEvidence, SavedModel, SavedTree
 
 FORMAT = "pilot-model"
-VERSION = 4
+VERSION = 5
 UNBOUNDED = [-np.inf, np.inf]
 ESTIMATORS: dict[str, Any] = {
     kind.__name__: kind
@@ -39,7 +40,7 @@ _RANGES = ("data_min_", "data_max_", "target_range_")
 _ATTRIBUTES = ("oob_score_", "oob_prediction_", "validation_errors_", *_RANGES)
 # The leaves' summary is stored among the attributes, where a reader of version 1 ignores it.
 _SUMMARY = ("leaf_averages", "leaf_features", "leaf_quantiles")
-# The parameters that came with format versions 2 and 4.
+# The parameters that came with format versions 2, 4 and 5.
 _PARAMETERS_OF_2 = ("level_penalty", "weight_type", "verbose", "start", "criterion")
 _PARAMETERS_OF_4 = {
     "date_features",
@@ -50,6 +51,7 @@ _PARAMETERS_OF_4 = {
     "exposure",
     "approximate",
 }
+_PARAMETERS_OF_5 = ("bends", "firm_only")
 
 
 def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,8 +83,16 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         header["evidence"] = _describe_evidence(evidence)
     assessment = getattr(model, "assessment_", None)
     parameters_of_4 = _PARAMETERS_OF_4 & set(defaults)
+    needs_version_5 = (evidence and evidence.rows is not None) or any(
+        map(parameters.get, _PARAMETERS_OF_5)
+    )
+    if not needs_version_5:
+        header["format_version"] = 4
+        for name in _PARAMETERS_OF_5:
+            parameters.pop(name, None)
     needs_version_4 = (
-        assessment
+        needs_version_5
+        or assessment
         or encoding.ordered
         or encoding.source != Source()
         or model._loss != Loss()
@@ -119,9 +129,10 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
     return header | {"format_version": 1}
 
 
-def bounded(pair: Iterable[float]) -> list[float] | None:
-    """A range for JSON, which has no infinity: None if it is unbounded."""
-    return None if list(pair) == UNBOUNDED else list(pair)
+def bounded(pair: Iterable[float]) -> list[float | None] | None:
+    """A range for JSON, which has no infinity: None if it is unbounded, or for an open end."""
+    ends = [end if math.isfinite(end) else None for end in pair]
+    return None if ends == [None, None] else ends
 
 
 def _plain(value: Any) -> Any:
@@ -171,7 +182,12 @@ def _describe_summary(tree: Tree) -> dict[str, Array]:
 
 
 def _describe_evidence(evidence: Evidence) -> dict[str, Any]:
-    return _plain(vars(evidence) | {"curves": [curve._asdict() for curve in evidence.curves]})
+    def described(fields: dict[str, Any]) -> dict[str, Any]:
+        """The fields of version 5 are left out where an older model has none."""
+        return {key: value for key, value in fields.items() if value is not None or key == "folds"}
+
+    curves = [described(curve._asdict()) for curve in evidence.curves]
+    return _plain(described(vars(evidence)) | {"curves": curves})
 
 
 def encoding_of(saved: "SavedModel[Any]") -> Encoding:
@@ -223,12 +239,17 @@ def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> Pi
     if saved.evidence:
         model._evidence = _evidence(saved.evidence)
         check_evidence(model._evidence, trees[0], encoding, saved.estimator)
+    elif any(tree.is_step.any() or tree.is_piece.any() for tree in trees):
+        raise ValueError("it has a step or a curve, but is no compact tree with its evidence")
     model._encoding = encoding
     model._set_sum(TreeSum(saved.constant, saved.multiple, trees, floor, saved.opening))
     return model
 
 
 def _evidence(saved: "SavedEvidence") -> Evidence:
+    def array(values: list[Any] | None) -> Array | None:
+        return None if values is None else np.array(values)
+
     curves = tuple(
         Curve(
             curve.feature,
@@ -236,12 +257,18 @@ def _evidence(saved: "SavedEvidence") -> Evidence:
             np.array(curve.values, float),
             np.array(curve.shares, float),
             np.array(curve.folds, float).reshape(len(curve.folds), len(curve.grid)),
+            array(curve.std_errors),
         )
         for curve in saved.curves
     )
-    folds = None if saved.folds is None else np.array(saved.folds)
     return Evidence(
-        np.array(saved.std_errors), np.array(saved.is_clear), curves, saved.n_folds, folds
+        std_errors=np.array(saved.std_errors),
+        is_clear=np.array(saved.is_clear),
+        curves=curves,
+        n_folds=saved.n_folds,
+        folds=array(saved.folds),
+        rows=array(saved.rows),
+        rule_means=array(saved.rule_means),
     )
 
 

@@ -24,6 +24,7 @@ def write(header: dict[str, Any], trees: list[Tree]) -> Iterator[bytes]:
 
 def _describe(tree: Tree) -> Iterator[dict[str, Any]]:
     columns = {name: tree.nodes[name].tolist() for name in NODE.names or ()}
+    is_step = tree.is_step
     for index, values in enumerate(zip(*columns.values(), strict=True)):
         fields = dict(zip(columns, values, strict=True))
         model = MODELS[fields["model"]]
@@ -42,7 +43,7 @@ def _describe(tree: Tree) -> Iterator[dict[str, Any]]:
                 keys.append("unseen_side")
             else:
                 node["range"] = bounded([fields["low"], fields["high"]])
-                if model != "lin":
+                if model != "lin" or is_step[index]:
                     keys.append("threshold")
                 if model != "pcon":
                     keys += ["anchor", "slope"]
@@ -63,7 +64,8 @@ def read_nodes(saved: "list[SavedNode]", encoding: Encoding, tree: str) -> tuple
         nodes[name] = [getattr(node, name) for node in saved]
     nodes["column"] = [encoding.flags[n.feature] if n.on_gap else n.feature for n in saved]
     nodes["model"] = [MODELS.index(node.model) for node in saved]
-    nodes["low"], nodes["high"] = np.array([node.range or UNBOUNDED for node in saved]).T
+    ranges = np.array([node.range or [None, None] for node in saved], float)
+    nodes["low"], nodes["high"] = np.where(np.isnan(ranges), UNBOUNDED, ranges).T
     nodes["level_count"] = [[len(side) for side in pair] for pair in sides]
     return nodes, np.array([code for pair in sides for side in pair for code in side], np.int32)
 

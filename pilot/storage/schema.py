@@ -37,7 +37,7 @@ class SavedNode(_StrictModel):
     on_gap: bool = False
     children: list[int] = []
     threshold: float = 0.0
-    range: TwoFloats | None = None
+    range: Annotated[list[float | None], Field(min_length=2, max_length=2)] | None = None
     anchor: TwoFloats = [0.0, 0.0]
     slope: TwoFloats = [0.0, 0.0]
     levels: Annotated[list[list[Index]], Field(min_length=2, max_length=2)] | None = None
@@ -57,6 +57,7 @@ class SavedCurve(_StrictModel):
     values: list[float]
     shares: list[Annotated[float, Field(ge=0)]] = Field(min_length=1)
     folds: list[list[float]]
+    std_errors: list[Annotated[float, Field(ge=0)]] | None = None
 
 
 class SavedEvidence(_StrictModel):
@@ -65,6 +66,8 @@ class SavedEvidence(_StrictModel):
     curves: list[SavedCurve]
     n_folds: int = Field(ge=0)
     folds: list[Index] | None
+    rows: list[Annotated[float, Field(ge=0)]] | None = None
+    rule_means: list[float] | None = None
 
 
 class SavedTree(_StrictModel, Generic[Nodes]):

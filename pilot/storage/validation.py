@@ -33,15 +33,18 @@ def check_evidence(evidence: Evidence, tree: Tree, encoding: Encoding, estimator
         known = np.count_nonzero(~np.isnan(curve.grid))
         return (
             len(curve.values) == len(curve.grid)
+            and (curve.std_errors is None or len(curve.std_errors) == len(curve.grid))
             and bool(curve.shares.any())
             and len(curve.shares) in ((known,) if count else (known, BINS))
             and (not count or bool(np.isin(curve.grid, range(count)).all()))
         )
 
-    by_node = evidence.std_errors, evidence.is_clear, evidence.folds
+    by_node = evidence.std_errors, evidence.is_clear, evidence.folds, evidence.rows
+    means = evidence.rule_means
     if not (
         estimator == "PilotCompactRegressor"
         and tree.summary
+        and (means is None or len(means) == len(tree.summary.averages))
         and all(part is None or len(part) == len(tree.nodes) for part in by_node)
         and all(map(is_valid, evidence.curves))
     ):
@@ -68,7 +71,9 @@ def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple
     yield ~(nodes["low"] <= nodes["high"]), "has its range the wrong way round"
     is_open = (nodes["low"] == -np.inf) & (nodes["high"] == np.inf)
     is_closed = np.isfinite(nodes["low"]) & np.isfinite(nodes["high"])
-    yield ~(is_open | is_closed), "has a range that is not finite"
+    # The first and the last piece of a curve may be open at one end.
+    is_half_open = (model == LIN) & (nodes["low"] < nodes["high"])
+    yield ~(is_open | is_closed | is_half_open), "has a range that is not finite"
     yield (nodes["unseen_side"] < LEFT) | (nodes["unseen_side"] > RIGHT), "has a wrong unseen_side"
 
     has_levels = counts.any(axis=1)
@@ -78,9 +83,10 @@ def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple
     known = np.append(encoding.level_counts, 0)[column]
     yield (known > 0) != has_levels, "does not match the kind of its feature"
     yield nodes["slope"].any(axis=1) & (has_levels | is_leaf), "has a slope without a number"
+    is_step = ~nodes["slope"].any(axis=1)
     for name in "value", "slope", "anchor":
         differ = nodes[name][:, LEFT] != nodes[name][:, RIGHT]
-        yield (model == LIN) & ~has_levels & differ, "is a line with two pieces"
+        yield (model == LIN) & ~has_levels & ~is_step & differ, "is a line with two pieces"
 
     is_term = (model == LIN) & (counts[:, RIGHT] == 0) & (nodes["unseen_side"] == RIGHT)
     is_split = (model == PCON) & counts.all(axis=1)

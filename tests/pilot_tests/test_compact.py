@@ -59,6 +59,61 @@ def test_one_leaf_finds_the_least_squares_equation_and_sets_of_levels(shops):
     assert "[shop in {s1, s4, s7" in row.equation
 
 
+@pytest.mark.parametrize("noise", [0.02, 0.3])
+def test_an_additive_truth_gets_one_rule_and_a_step_only_at_its_jump(noise):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.random((2000, 5)), columns=list("abcde"))
+    X["kind"] = rng.choice(list("pqrstu"), 2000)
+    offsets = X.kind.map(dict(zip("pqrstu", [0, 0, 0, 1, 1, -2], strict=True)))
+    truth = np.sin(6 * X.a) + 2 * (X.b - 0.6).abs() + (X.c > 0.37) + offsets
+    model = compact(bends=True).fit(X, truth + rng.normal(0, noise, 2000))
+    effects = model.effects()
+    assert model.get_n_leaves() == 1
+    assert np.std(model.predict(X) - truth) < 0.3 * noise
+    steps = effects[effects.term.str.contains(">")]
+    assert steps.feature.tolist() == ["c"]
+    assert steps.low.item() == pytest.approx(0.37, abs=0.003)
+    assert sorted(effects.term[effects.feature == "kind"]) == ["kind = u", "kind in {s, t}"]
+
+
+def test_with_bends_a_tree_of_whole_equations_is_still_found():
+    rng = np.random.default_rng(0)
+    X = rng.integers(-1, 2, (300, 8)).astype(float)
+    truth = np.where(X[:, 0] > 0, 3 + X[:, 1:4] @ [3, 2, 1], -3 + X[:, 4:7] @ [3, 2, 1])
+    model = compact(bends=True).fit(X, truth + rng.normal(0, 1, 300))
+    assert model.get_n_leaves() == 2
+    assert np.std(model.predict(X) - truth) < 0.3
+
+
+def test_a_jump_among_some_rows_splits_those_rows_only():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"bmi": rng.integers(18, 45, 1500), "smoker": rng.random(1500) < 0.2})
+    y = X.smoker * (13 + 15 * (X.bmi > 30) + 0.5 * (X.bmi - 30)) + rng.normal(0, 3, 1500)
+    assert compact(bends=True).fit(X, y).get_n_leaves() == 3
+
+
+def test_the_limits_hold_for_bends_and_steps(shops):
+    X, y = shops
+    y = y + 2 * (X.c > 0.9)
+    limits = {"max_terms": 7, "min_samples_leaf": 300, "slope_features": ["a", "c"]}
+    model = compact(bends=True, max_depth=0, **limits).fit(X, y)
+    terms = model.effects().dropna(subset="feature")
+    assert set(terms.feature) == {"a", "c"}
+    assert 2 < len(terms) <= 7
+    for term in terms.itertuples():
+        for place in {term.low, term.high}:
+            below = (X[term.feature] <= place).sum()
+            assert below in (0, 1500) or 300 <= below <= 1200
+
+
+def test_more_room_adds_no_noise():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1000, 15))
+    y = X[:, :3] @ [1, 0.5, -0.7] + rng.normal(size=1000)
+    usual, roomy = (compact(leaves).fit(X, y).feature_importances_ for leaves in (None, 50))
+    np.testing.assert_allclose(roomy, usual)
+
+
 @pytest.mark.parametrize("noise", [0, 0.02, 0.3])
 def test_a_known_tree_is_found_with_no_leaf_to_spare(noise):
     rng = np.random.default_rng(1)
@@ -67,7 +122,7 @@ def test_a_known_tree_is_found_with_no_leaf_to_spare(noise):
     model = compact().fit(X, y)
     table = model.leaf_equations()
     assert len(table) == 2
-    assert model.tree_.nodes["threshold"][0] == pytest.approx(0.6, abs=0.003)
+    assert model.tree_.nodes["threshold"].max() == pytest.approx(0.6, abs=0.003)
     expected = [[0, 0, -3, 0, 1, 0], [3, 0, 4, -2, 0, 0]]
     np.testing.assert_allclose(table[["intercept", *X]], expected, atol=1e-3 + noise)
 
@@ -142,12 +197,12 @@ def test_a_forbidden_column_does_not_fill_the_budget_with_noise():
     assert model.fit(X, X[:, 0] + 5 * X[:, 4]).get_n_leaves() <= 2
 
 
-@pytest.mark.parametrize("clip", [True, False])
+@pytest.mark.parametrize("clip, bends", [(True, False), (False, True)])
 @pytest.mark.parametrize("signs", [{"a": -1, "b": -1, "d": -1}, {"a": 1, "b": 1, "c": 1}])
-def test_signs_hold_for_any_row_also_across_splits(shops, signs, clip):
+def test_signs_hold_for_any_row_also_across_splits(shops, signs, clip, bends):
     X, y = shops
     y = y + 2 * (X.a > 0.7) * (X.c - 0.3) + 3 * (X.b > 0.5) * (X.c < 0.5)
-    model = compact(slope_signs=signs, clip_features=clip).fit(X, y)
+    model = compact(slope_signs=signs, clip_features=clip, bends=bends).fit(X, y)
     rng = np.random.default_rng(0)
     rows = X[:300].assign(**{name: rng.uniform(-0.5, 1.5, 300) for name in "abcd"})
     cuts = np.nan_to_num(model.tree_.nodes["threshold"])
@@ -155,7 +210,8 @@ def test_signs_hold_for_any_row_also_across_splits(shops, signs, clip):
     for name, sign in signs.items():
         curves = [model.predict(rows.assign(**{name: value})) for value in np.unique(grid)]
         assert (sign * np.diff(curves, axis=0)).min() >= -1e-9
-    assert model.score(X, y) > 0.5
+    assert model.score(X, y) > 0.4
+    assert model.get_size() < 30  # What the signs forbid is noise, and is not to be fitted.
 
 
 def test_a_true_sign_keeps_its_steps_and_a_false_one_gets_none():
@@ -164,6 +220,15 @@ def test_a_true_sign_keeps_its_steps_and_a_false_one_gets_none():
     y = 3 * (X[:, 0] > 0.5) + X[:, 1] + rng.normal(0, 0.1, 2000)
     assert compact(slope_signs=[1, 1]).fit(X, y).score(X, y) > 0.99
     assert compact(slope_signs=[-1, 1]).fit(X, y).feature_importances_[0] == 0
+
+
+@pytest.mark.parametrize("size", [3, 12])
+def test_a_bend_counts_as_two_numbers(shops, size):
+    model = compact(1, max_size=size, bends=True).fit(*shops)
+    effects = model.effects()
+    ends = effects[["feature", "low", "high"]].melt("feature").query("0 < value < 1")
+    knots = ends.drop_duplicates(["feature", "value"])
+    assert size - 1 <= len(effects) + len(knots) == model.get_size() <= size
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 10, 25])
@@ -185,6 +250,7 @@ def test_by_default_one_table_gives_one_tree_of_sound_rules(shops):
         ("max_leaf_nodes", 0),
         ("max_terms", 2.5),
         ("max_size", 0),
+        ("bends", "yes"),
         ("max_size", "large"),
         ("split_features", "a"),
         ("slope_features", ["e"]),

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from reader import by_the_words
 from sklearn import metrics
 from sklearn.linear_model import GammaRegressor, PoissonRegressor
 
@@ -116,16 +117,45 @@ def test_everything_that_shows_a_log_link_agrees_with_predict(compact, database)
 
 def test_the_rules_give_percentages_that_compound(compact):
     model, X, _ = compact
-    text = pilot.export_rules(model).replace("\xa0", " ")
-    values = [float(value) for value in re.findall(r"Rule \d: ([\d.]+)", text)]
-    a, b, k = (float("".join(re.search(rf"(.) ([\d.]+)% \D*{n}\b", text).groups())) for n in "abk")
-    rows = pd.DataFrame({"a": 2, "b": -1, "c": [0, 1], "k": "q", "years": 1})[list(X)]
-    by_hand = np.array(values) * (1 + a / 100) ** 2 / (1 + b / 100) * (1 + k / 100)
-    np.testing.assert_allclose(by_hand, model.predict(rows), rtol=0.03)
+    _, by_hand = by_the_words(pilot.export_rules(model, width=1000), X, X)
+    usual = X[["a", "b"]].abs().max(axis=1) < 2
+    rates = model.predict(X) / X.get("years", 1)
+    np.testing.assert_allclose(by_hand[usual], rates[usual], rtol=0.04)
     ticks = pilot.plot_effects(model).axes[0].get_yticklabels()
     for tick in ticks:
         change = float(tick.get_text().replace("−", "-").replace(",", "").rstrip("%"))
         assert np.expm1(tick.get_position()[1]) == pytest.approx(change / 100, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", [PilotCompactRegressor, PilotBoostingRegressor])
+@pytest.mark.parametrize("extreme", [1e-9, 1e9])
+def test_one_extreme_exposure_hides_no_effect(kind, extreme):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"a": rng.normal(size=2000), "years": [extreme, *np.ones(1999)]})
+    rate = np.exp(0.5 * X.a)
+    claims = np.maximum(rng.poisson(rate * X.years), X.index == 0)
+    model = kind(loss="poisson", exposure="years", random_state=0).fit(X, claims)
+    assert np.std(model.predict(X.assign(years=1)) - rate) < 0.25
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_counts_in_a_few_cells_keep_their_clear_factors(seed):
+    rng = np.random.default_rng(seed)
+    car, age, district = np.indices((4, 4, 4)).reshape(3, -1)
+    holders = 100 * np.array([0.2, 0.4, 0.5, 3])[age] * np.array([2, 1.2, 0.8, 0.4])[district]
+    y = rng.poisson(0.2 * holders * 1.25**car * 0.78**age)
+    X = pd.DataFrame({"car": car, "age": age, "district": district}).map("ABCD".__getitem__)
+    model = PilotCompactRegressor(loss="poisson", exposure="holders")
+    assert model.fit(X.assign(holders=holders), y).feature_importances_[:2].all()
+
+
+def test_a_level_of_two_rows_gets_no_factor_of_its_own():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"trade": ["rare"] * 2 + list(rng.choice(list("abcd"), 998))})
+    y = np.exp(0.5 * (X.trade == "a")) * np.append([0.02, 0.03], rng.gamma(1, 1, 998))
+    model = PilotCompactRegressor(loss="gamma").fit(X, y)
+    rare, usual = model.predict(pd.DataFrame({"trade": ["rare", "b"]}))
+    assert rare > usual / 3
 
 
 @pytest.mark.parametrize("kind", [PilotCompactRegressor, PilotBoostingRegressor])

@@ -21,7 +21,7 @@ from pilot import (
 ESTIMATORS = [
     PilotRegressor(),
     PilotRegressor(refit="ridge"),
-    PilotCompactRegressor(),
+    PilotCompactRegressor(bends=True),
     PilotForestRegressor(10),
     PilotBoostingRegressor(40),
 ]

@@ -65,30 +65,64 @@ def holds(words, X, lists, known):
     return (inside != bool(is_reversed)).to_numpy()
 
 
-def by_the_words(text, X, known):
-    """Each row's leaf and value by a compact tree's rules, which must be one statement a line."""
-    introduction, body, *rest = re.sub(r" \[[^]]*\]| \(\S+ in all\)", "", text).split("\n\n")
-    lists = {k.lower(): v for k, v in re.findall(r"(List \d+): (.*)", "".join(rest))}
-    fills = {name: value(at) for name, at in re.findall(rf"(\w+) counts as {NUMBER}", introduction)}
-    leaves = np.full(len(X), -1)
-    values = np.zeros(len(X))
+def _amount(sign, size):
+    """A change in the prediction, or for a percentage in its logarithm."""
+    change = value(sign + size.rstrip("%"))
+    return np.log1p(change / 100) if size.endswith("%") else change
+
+
+def _rules(block, X, lists, known):
+    """Each row's rule and leaf, and what the rule adds."""
+    rules, leaves, added = np.full((3, len(X)), -1.0)
     path = [np.ones(len(X), bool)]
-    for line in body.split("\n"):
-        depth = line.count("│")
-        line = line.lstrip("│ ")
-        if found := re.fullmatch(rf"([-+]) {NUMBER} (.*)", line):
-            if slope := re.fullmatch(rf"per (\S+) of (\w+)(?: above {NUMBER})?", found[3]):
-                distance = X[slope[2]].fillna(fills.get(slope[2], np.nan)) - value(slope[3] or "0")
-                times = distance.to_numpy() / value(slope[1].replace("unit", "1"))
-            else:
-                times = holds(found[3].removeprefix("if "), X, lists, known)
-            values += np.where(path[-1], value(found[1] + found[2]) * times, 0)
-            continue
-        condition, _, rule = line.partition(" → ")
+    for line in block.split("\n")[1:]:
+        depth = line.count("│") - 1
+        condition, _, rule = line.lstrip("│ ").partition(" → ")
         if condition != "For all rows":
             path[depth + 1 :] = [path[depth] & holds(condition[3:], X, lists, known)]
         if rule:
             assert (leaves[path[-1]] == -1).all(), line
+            number, change = re.match(r"Rule (\d+): (.*);", rule).groups()
+            rules[path[-1]] = int(number)
             leaves[path[-1]] = int(re.search(r"leaf (\d+)", rule)[1])
-            values[path[-1]] += value(re.match(rf"Rule \d+: {NUMBER}", rule)[1])
-    return leaves, values
+            added[path[-1]] = 0 if change == "no change" else _amount(*change.split())
+    return rules, leaves, added
+
+
+def _times(words, name, x, anchor, X, lists, known):
+    """How often a line's amount counts for each row."""
+    if words.startswith("for "):
+        return holds(f"{name} is {words[4:]}", X, lists, known)
+    if found := re.fullmatch(rf"if it is (above )?{NUMBER}", words):
+        return x > value(found[2]) if found[1] else x == value(found[2])
+    if words.startswith("if "):
+        return holds(words[3:], X, lists, known)
+    low, high, own_anchor = (
+        re.search(rf"{before} {NUMBER}", words)
+        for before in ("(?<!counted) from", " to", "counted from")
+    )
+    piece = value(low[1]) if low else -np.inf, value(high[1]) if high else np.inf
+    distance = x.clip(*piece) - np.clip(value(own_anchor[1]) if own_anchor else anchor, *piece)
+    return distance / value(words.split()[1].replace("unit", "1").rstrip(","))
+
+
+def by_the_words(text, X, known):
+    """Each row's leaf and value by a compact tree's text, which must be one statement a line."""
+    _, base, *blocks = re.sub(r" \[unsure\]| \(. \S+ in all\)", "", text).split("\n\n")
+    lists = {k.lower(): v for k, v in re.findall(r"(List \d+): (.*)", text)}
+    n_columns = next(k for k, block in enumerate(blocks) if block.startswith("Rules\n"))
+    rules, leaves, values = _rules(blocks[n_columns], X, lists, known)
+    for block in blocks[:n_columns]:
+        heading, *lines = block.split("\n│ ")
+        name, _, anchor = heading.partition(", counted from ")
+        fill = re.search(rf"a missing value counts as {NUMBER}", block)
+        x = X[name].fillna(value(fill[1])) if fill else X[name]
+        for line in lines:
+            where = r"(?:in rules? (\d+)(?: (?:to|and) (\d+))?.*?: )?"
+            if found := re.fullmatch(rf"{where}([-+]) (\S+) (.*)", line):
+                first, last, sign, size, words = found.groups()
+                is_here = (int(first or 1) <= rules) & (rules <= int(last or first or rules.max()))
+                times = _times(words, name, x, value(anchor or "0"), X, lists, known)
+                values += np.where(is_here, _amount(sign, size) * np.asarray(times, float), 0)
+    start = value(base.removeprefix("Base value: "))
+    return leaves, start * np.exp(values) if "Percentages compound" in text else start + values

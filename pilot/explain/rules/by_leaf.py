@@ -34,7 +34,8 @@ def blocks(phrases: Phrases) -> list[list[tuple[str, str]]]:
     return [list(_block(phrases, *numbered)) for numbered in enumerate(phrases.outline.leaves())]
 
 
-def _block(phrases: Phrases, index: int, leaf: Region) -> Iterator[tuple[str, str]]:
+def heading(phrases: Phrases, index: int, leaf: Region) -> Iterator[tuple[str, str]]:
+    """A rule's number and facts, then its conditions."""
     facts = [f"{phrases.share(leaf)} of the rows"]
     if summary := phrases.outline.tree.summary:
         facts.append(f"average {amount(rounded(summary.averages[index], phrases.error(leaf)))}")
@@ -43,9 +44,13 @@ def _block(phrases: Phrases, index: int, leaf: Region) -> Iterator[tuple[str, st
     conditions = wording.essential_conditions(phrases.outline, leaf.conditions)
     for place, column in enumerate(conditions):
         yield "  and  " if place else "  if   ", phrases.condition(leaf, column)
+
+
+def _block(phrases: Phrases, index: int, leaf: Region) -> Iterator[tuple[str, str]]:
+    yield from heading(phrases, index, leaf)
     start, lines = _around_typical_row(phrases, index, leaf)
     row = ", ".join(line.typical for line in lines if line.typical)
-    yield "  then " if conditions else "       ", f"{start} at {row}" if row else start
+    yield "  then " if leaf.conditions else "       ", f"{start} at {row}" if row else start
     for line in lines:
         yield (
             f"       {'-' if line.change < 0 else '+'} ",
@@ -60,7 +65,7 @@ def _around_typical_row(phrases: Phrases, index: int, leaf: Region) -> tuple[str
     resolution = phrases.resolution(leaf)
     fills = phrases.outline.fills(leaf)
     for (column, codes), slope in leaf.equation.slopes.items():
-        if codes is not None:
+        if isinstance(codes, tuple):
             lines.append(
                 _TermText(abs(slope), rounded(slope, resolution, 2), phrases.offset(column, codes))
             )
@@ -72,7 +77,8 @@ def _around_typical_row(phrases: Phrases, index: int, leaf: Region) -> tuple[str
         elif typical % 1 or abs(typical) >= 10_000:
             typical = rounded(typical, spread / 10)
         start += slope * typical
-        step, text = phrases.slope(column, spread)
+        step, each = phrases.step(column, spread)
+        text = f"for each {each} of {phrases.name(column)}"
         if column in fills:
             fill = rounded(fills[column], resolution / abs(slope or 1))
             text += f" (missing counts as {in_unit(fill, unit)})"

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pilot.explain import wording
 from pilot.explain.diagram.boxes import fill_notes
 from pilot.explain.outline import Region, SingleTree
-from pilot.explain.rules import by_branch, by_leaf
+from pilot.explain.rules import by_leaf
+from pilot.explain.rules.by_column import GUIDE, UNSURE, Block, CompactText, RegionText
 from pilot.explain.rules.phrases import Phrases, spaced
 from pilot.kernels.layout import RIGHT
 from pilot.support.text import isolated, printable
@@ -21,8 +22,10 @@ _STYLE = """<style>
 .pilot > ul { margin-left: 1.1em }
 .pilot ul ul { margin-left: -.8em; padding-left: min(2em, 5vw); border-left: 1px solid #8886 }
 .pilot li { margin: .25em 0 }
-.pilot .term { padding-left: 1em; text-indent: -1em; color: #17498a }
-.pilot .term.unsure { color: inherit; opacity: .65 }
+.pilot .term { padding-left: 1em; text-indent: -1em }
+.pilot .unsure { opacity: .65 }
+.pilot .columns { columns: 24em; column-gap: 2em }
+.pilot .columns section { break-inside: avoid; padding-bottom: 1em }
 .pilot summary { cursor: pointer; list-style-position: outside }
 .pilot small { opacity: .7; font-size: .85em }
 .pilot li small, .pilot li a { white-space: nowrap }
@@ -72,9 +75,14 @@ def export_html(
     leaves = phrases.outline.leaves()
     lines = ['<div class="pilot">', _STYLE]
     if phrases.outline.evidence:
-        lines += ["<h2>The rules</h2>", f"<p>{_text(by_branch.introduction(phrases, target))}</p>"]
-        lines += ["<ul>", *_branches(phrases, list(by_branch.entries(phrases))), "</ul>"]
-        lines += ["<h2>Each rule's whole equation</h2>"]
+        text = CompactText(phrases, target)
+        lines += ["<h2>The columns</h2>", f"<p>{_text(text.instructions())}</p>"]
+        base, *columns = text.columns()
+        lines += [f"<p><b>{_text(base[0][1])}</b></p>", '<div class="columns">']
+        lines += [*map(_section, columns), "</div>", "<h2>The rules</h2>"]
+        lines += ["<ul>", *_branches(phrases, list(text.entries())), "</ul>"]
+        lines.append("<h2>Each rule in full</h2>")
+        blocks = [list(by_leaf.heading(phrases, *numbered)) for numbered in enumerate(leaves)]
     else:
         if len(leaves) > 1:
             lines += [
@@ -83,8 +91,9 @@ def export_html(
             ]
             lines += ["<ul>", *_branches(phrases, list(_plain_entries(phrases))), "</ul>"]
         lines += ["<h2>The rules</h2>", f"<p>{_text(by_leaf.introduction(phrases, target))}</p>"]
+        blocks = by_leaf.blocks(phrases)
     lines.append('<div class="rules">')
-    for number, (leaf, block) in enumerate(zip(leaves, by_leaf.blocks(phrases), strict=True), 1):
+    for number, (leaf, block) in enumerate(zip(leaves, blocks, strict=True), 1):
         lines += _card(phrases, number, leaf, block, target)
     lines.append("</div>")
     if lists := phrases.lists():
@@ -96,45 +105,50 @@ def _text(text: str) -> str:
     return isolated(html.escape(spaced(text)), "<bdi>{}</bdi>")
 
 
-def _plain_entries(phrases: Phrases) -> Iterator[by_branch.RegionText]:
+def _section(block: Block) -> str:
+    """All that holds for one column."""
+    (_, heading), *lines = block
+    items = [
+        f'<li class="term{" unsure" if text.endswith(UNSURE) else ""}">'
+        f"{label.removeprefix(GUIDE)}{_text(text)}</li>"
+        for label, text in lines
+    ]
+    kind = ' class="unsure"' if heading.endswith(UNSURE) else ""
+    return f"<section{kind}><h3>{_text(heading)}</h3><ul>{''.join(items)}</ul></section>"
+
+
+def _plain_entries(phrases: Phrases) -> Iterator[RegionText]:
     """The branches of a tree whose terms all stand in its leaves' cards."""
     for region in phrases.outline.regions():
         if region.parent:
             column = int(phrases.outline.node(region.parent.last)["column"])
-            yield by_branch.RegionText(region, phrases.condition(region, column), "", [])
+            yield RegionText(region, phrases.condition(region, column), "")
 
 
-def _branches(phrases: Phrases, entries: list[by_branch.RegionText]) -> Iterator[str]:
+def _branches(phrases: Phrases, entries: list[RegionText]) -> Iterator[str]:
     """The tree as nested lists. The entries come in preorder."""
     outline = phrases.outline
     numbers = {leaf.last: number for number, leaf in enumerate(outline.leaves(), 1)}
-    for region, condition, rule, terms in entries:
+    for region, condition, rule in entries:
         share = (
             f" <small>({phrases.share(region)} of rows)</small>"
             if region.parent and not rule
             else ""
         )
         line = _text(condition) + share
-        items = [
-            f'<li class="term{" unsure" if "[unsure" in text else ""}">{sign} {_text(text)}</li>'
-            for sign, text in terms
-        ]
         if outline.is_leaf(region):
             title, colon, facts = (rule or f"rule {numbers[region.last]}").partition(":")
             link = (
                 f'<a href="#rule-{numbers[region.last]}">→ {spaced(title)}</a>{colon}{_text(facts)}'
             )
-            yield f"<li>{line} {link}{''.join(['<ul>', *items, '</ul>']) if items else ''}</li>"
+            yield f"<li>{line} {link}</li>"
             # Close the list of each branch whose last leaf this is.
             while region.side == RIGHT and region.parent and region.parent.parent:
                 yield "</ul></details></li>"
                 region = region.parent
-        elif region.parent:
+        else:
             is_open = len(numbers) <= _FEW_LEAVES or region.depth < _OPEN_DEPTH
             yield f"<li><details{' open' if is_open else ''}><summary>{line}</summary><ul>"
-            yield from items
-        elif items:
-            yield "".join([f"<li>{line}<ul>", *items, "</ul></li>"])
 
 
 def _definitions(rows: list[tuple[str, str]]) -> list[str]:
@@ -145,11 +159,12 @@ def _card(
     phrases: Phrases, number: int, leaf: Region, block: list[tuple[str, str]], target: str | None
 ) -> Iterator[str]:
     (title, facts), *rows = block
-    if phrases.outline.evidence:  # Its terms have been said once already.
-        rows = [row for row in rows if row[0].strip() in ("if", "and")]
     yield f'<article id="rule-{number}">'
     yield f"<h3>{title.replace(':', '')}<small>{_text(facts)}</small></h3><dl>"
     yield from _definitions(rows)
+    if phrases.outline.parts:  # Each equation would repeat all the curves.
+        yield "</dl></article>"
+        return
     parts = [f"{printable(target or 'y')} ="]
     parts += wording.equation_parts(phrases.outline, leaf.equation, _DIGITS)
     parts += fill_notes(phrases.outline, leaf, _DIGITS)

@@ -12,11 +12,12 @@ from pilot.explain import wording
 from pilot.explain.outline import Interval, Levels, Outline, Region, SingleTree, outline_of
 from pilot.explain.rounding import UNITS, Unit, amount, in_unit, names_in, rounded, written
 from pilot.inputs.parameters import check_count
-from pilot.kernels.layout import CON
+from pilot.kernels.layout import CON, LEFT
 from pilot.support.text import printable
 
 _GLUE = "\0"  # Stands for a space that must not be broken. No printable name holds this character.
 
+_LETTERS_OF_LISTS = 8000  # All long lists of levels together get about so many, unless asked for.
 _FINENESS = 10  # Rounding a number may move a prediction by the leaf's error divided by this.
 
 
@@ -78,7 +79,8 @@ class Phrases:
             ends = (self.value(end, (high - low) / 1000) for end in (low, high))
             what = "Predictions" if self.outline.loss.exposure is None else "The values"
             sentences.append("{} stay between {} and {}.".format(what, *ends))
-        if np.isfinite(tree.nodes["low"][tree.nodes["slope"].any(axis=1)]).any():
+        sloped = tree.nodes[tree.nodes["slope"].any(axis=1)]
+        if len(sloped) and np.isfinite(sloped["high"] - sloped["low"]).all():
             sentences.append("Far outside its training rows, a slope levels off.")
         return sentences
 
@@ -148,6 +150,14 @@ class Phrases:
         above, below = ("after", "on or before") if unit == "date" else ("above", "at most")
         return " and ".join(f"{word} {end}" for word, end in ((above, low), (below, high)) if end)
 
+    def beyond(self, column: int, threshold: float) -> str:
+        """The values above a step's threshold."""
+        unit = self.unit(column)
+        if names := [name for value, name in names_in(unit).items() if value > threshold]:
+            return " or ".join(names) if len(names) < 3 else f"{names[0]} to {names[-1]}"
+        word = "after" if unit == "date" else "above"
+        return f"{word} {self._threshold(threshold, math.inf, unit)}"
+
     def _range_at_split(self, column: int, leaf: Region) -> Interval:
         """A column's range at the last split on it."""
         region = leaf.parent
@@ -180,9 +190,10 @@ class Phrases:
 
     def offset(self, column: int, codes: Sequence[int]) -> str:
         """The condition under which an offset applies: some levels, or a missing value."""
+        subject = self.name(column)
         if self.outline.is_flag(column):
-            return f"if {wording.gap_condition(self.name(column), MISSING in codes)}"
-        return f"if {self.name(column)} is {self._level_list(column, codes)}"
+            return f"if {wording.gap_condition(subject, MISSING in codes)}"
+        return f"if {subject} is {self._level_list(column, codes)}"
 
     def _is_long(self, codes: Iterable[int]) -> bool:
         return bool(self.max_levels and len(set(codes)) > self.max_levels + 1)
@@ -190,14 +201,31 @@ class Phrases:
     def _level_list(self, column: int, codes: Iterable[int]) -> str:
         """Name some levels, or refer to a numbered list if there are many."""
         if not self._is_long(codes):
-            return self._joined(wording.level_names(self.outline, column, codes))
+            return self.level_names(column, codes, "or")
         number = self._lists.setdefault((column, frozenset(codes)), len(self._lists) + 1)
         return unbroken(f"in list {number}")
+
+    def level_names(self, column: int, codes: Iterable[int], joint: str) -> str:
+        """Name some levels. With `max_levels`, a list that would fill a page is cut short."""
+        names = wording.level_names(self.outline, column, codes)
+        letters = np.cumsum([len(name) + 2 for name in names])
+        shown = max(int(np.sum(letters <= self._letters_per_list)), self.max_levels or len(names))
+        if shown + 1 < len(names):
+            names[shown:] = [f"{len(names) - shown:,} more levels"]
+        return self._joined(names, joint)
+
+    @cached_property
+    def _letters_per_list(self) -> float:
+        """A compact tree is to fit on a few pages. Another tree's lists are never cut."""
+        if not self.outline.evidence:
+            return math.inf
+        is_long = self.outline.tree.nodes["level_count"][:, LEFT] > (self.max_levels or 0)
+        return _LETTERS_OF_LISTS / (is_long.sum() + 1)
 
     def lists(self) -> list[tuple[str, str]]:
         """The long lists of levels that have been referred to, each with its label."""
         return [
-            (f"List {number}: ", self._joined(wording.level_names(self.outline, column, codes), ""))
+            (f"List {number}: ", self.level_names(column, codes, ""))
             for (column, codes), number in self._lists.items()
         ]
 
@@ -207,15 +235,19 @@ class Phrases:
             names[-2:] = [f"{names[-2]} {unbroken(f'{joint} {names[-1]}')}"]
         return ", ".join(names)
 
-    def slope(self, column: int, spread: float) -> tuple[float, str]:
-        """The step of a feature for which its slope is shown, and the words for that step."""
+    def step(self, column: int, spread: float, is_own: bool = False) -> tuple[float, str]:
+        """The step of a feature for which its slope is shown, and the word for that step.
+
+        It is the same in all rules, unless the slope is to have its own.
+        """
         unit = self.unit(column)
-        spread = self._usual_spreads.get(column) or spread
+        if not is_own:
+            spread = self._usual_spreads.get(column) or spread
         widest = 300 if self.outline.loss.is_log else 10_000  # Tiny percentages are hard to add up.
         step = 1.0 if unit or 1 <= spread < widest else 10.0 ** math.floor(math.log10(spread / 3))
         words = {None: "unit", "date": "day", "weekday": "day", "month": "month"}
         each = "step" if isinstance(unit, tuple) else words[unit]
-        return step, f"for each {each if step == 1 else amount(step)} of {self.name(column)}"
+        return step, each if step == 1 else amount(step)
 
     def fill(self, column: int) -> str:
         """The value that replaces a missing number."""

@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from rich.cells import cell_len, chop_cells
 
 from pilot.explain.outline import SingleTree
-from pilot.explain.rules import by_branch, by_leaf
+from pilot.explain.rules import by_leaf
+from pilot.explain.rules.by_column import CompactText
 from pilot.explain.rules.phrases import Phrases, spaced
 from pilot.inputs.parameters import check_count
 
@@ -26,9 +27,10 @@ def export_rules(
 ) -> str:
     """The tree in plain words.
 
-    A compact tree gives each statement once, under the conditions where it holds, and marks those
-    that are unsure. Another tree gives each leaf's conditions, and its equation around a typical
-    row. The numbers are rounded for reading. `leaf_equations` has the exact ones.
+    A compact tree gives what matters most, then all that holds for each column, then its rules. It
+    marks what is unsure. Another tree gives each leaf's conditions, and its equation around a
+    typical row. The numbers are rounded for reading. `effects` and `leaf_equations` have the exact
+    ones.
 
     Parameters
     ----------
@@ -39,8 +41,8 @@ def export_rules(
     width : int or None, default=None
         The longest line. None takes the terminal's width, up to 100.
     max_levels : int or None, default=6
-        A list with many more levels than this is printed after the rules. None keeps every list in
-        its line.
+        A condition's list with many more levels than this is printed after the rules, and a compact
+        tree cuts short the lists that would fill pages. None keeps every list whole, in its line.
     units : dict or None, default=None
         The units of features that stand for times: "date" (days since 1970), "weekday" (Monday is
         0) or "month" (January is 1). The features of a date column need none.
@@ -55,12 +57,15 @@ def export_rules(
     phrases = Phrases.of(model, max_levels, units, feature_names)
     check_count("width", width, _NARROWEST)
     width = width or max(min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST), _NARROWEST)
-    form = by_branch if phrases.outline.evidence else by_leaf
-    lines = wrap("", form.introduction(phrases, target), width)
-    for block in *form.blocks(phrases), phrases.lists():
-        if block:
-            lines += ["", *(line for label, text in block for line in wrap(label, text, width))]
-    return "\n".join(lines)
+    if phrases.outline.evidence:
+        blocks = CompactText(phrases, target).blocks()
+    else:
+        blocks = [[("", by_leaf.introduction(phrases, target))], *by_leaf.blocks(phrases)]
+    return "\n\n".join(
+        "\n".join(line for label, text in block for line in wrap(label, text, width))
+        for block in (*blocks, phrases.lists())
+        if block
+    )
 
 
 def wrap(label: str, text: str, width: int) -> list[str]:

@@ -310,7 +310,7 @@ class _Writer:
         node = self.tree.nodes[index]
         number = self.dialect.number
         value, slope, anchor = (float(node[name][side]) for name in ("value", "slope", "anchor"))
-        if node["model"] == LIN and node["level_count"][LEFT]:
+        if node["model"] == LIN and (node["level_count"][LEFT] or value != node["value"][RIGHT]):
             other = float(node["value"][RIGHT])
             term = f"CASE WHEN {self._test(index)[0]} THEN {number(value - other)} ELSE 0 END"
             return other, term, (min(value, other), max(value, other))

@@ -83,9 +83,9 @@ class Dialect:
         return f"EXTRACT({part.upper()} FROM DATE '1970-01-01' + {day})"
 
     def clipped(self, value: str, low: float, high: float) -> str:
-        if math.isinf(low):
-            return value
-        return f"{self.least}({self.greatest}({value}, {self.number(low)}), {self.number(high)})"
+        if math.isfinite(low):
+            value = f"{self.greatest}({value}, {self.number(low)})"
+        return f"{self.least}({value}, {self.number(high)})" if math.isfinite(high) else value
 
 
 DIALECTS = {

@@ -1,162 +1,238 @@
-"""From branches to an ordinary tree, with a standard error for each statement.
+"""From an estimate to an ordinary tree, with the evidence for each node.
 
-Each term is a lin node above its branch's split or leaf. Every node adds 0 on average over its own
-rows, so contributions are measured from the rows that a statement is about.
+Each term is a lin node above its branch's split or leaf. A curve is a run of lin nodes whose ranges
+meet at its knots. Every node adds 0 on average over its own rows, so contributions are measured
+from the rows that a statement is about.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pilot.evidence import Evidence
-from pilot.fitting.compact.branches import Branch, Regressor
-from pilot.fitting.compact.distillation import DistillationSet
-from pilot.fitting.compact.finishing import Finished
-from pilot.fitting.compact.regions.thresholds import round_between
-from pilot.kernels.layout import CON, LIN, NODE, PCON, RIGHT, SUMMARY_SIXTEENTHS, Array, Floats
+from pilot.fitting.compact.estimate import Estimate
+from pilot.fitting.compact.terms import (
+    CONSTANT,
+    Branch,
+    Regressor,
+    Shape,
+    predict,
+    rows_by_branch,
+    splits_of,
+)
+from pilot.kernels.layout import (
+    CON,
+    LEFT,
+    LIN,
+    NODE,
+    PCON,
+    RIGHT,
+    SUMMARY_SIXTEENTHS,
+    Array,
+    Floats,
+)
 from pilot.tree import LeafSummary, Tree, finish_nodes
 
 _SUMMARISED_ROWS = 200_000
-# Fields of NODE, the codes of the levels that it lists, and its evidence.
-NodeFields = dict[str, Any]
 
 
-def assemble(
-    finished: Finished, distilled: DistillationSet, owners: Array
-) -> tuple[Tree, Evidence]:
-    described = list(_Assembler(finished).nodes())
+class _Node(NamedTuple):
+    fields: dict[str, Any]  # Of NODE.
+    term: Regressor  # The one that it is judged by; at a leaf, the constant.
+    error: float = 0.0
+    rows: float = 0.0  # The weight of the rows that its number rests on.
+    codes: tuple[int, ...] = ()
+
+
+class Assembled(NamedTuple):
+    tree: Tree
+    evidence: Evidence
+    terms: list[Regressor]  # Each node's term.
+
+
+def assemble(estimate: Estimate, truncation: float | None) -> Assembled:
+    rows = estimate.rows
+    assembler = _Assembler(estimate)
+    described = list(assembler.nodes())
     nodes = np.zeros(len(described), NODE)
-    levels = [code for fields in described for code in fields.pop("codes", ())]
-    errors = distilled.unit * np.array([fields.pop("error", 0.0) for fields in described])
-    evidence = Evidence(errors, np.array([fields.pop("is_clear") for fields in described]))
-    for node, fields in zip(nodes, described, strict=True):
-        for name, value in fields.items():
+    for node, description in zip(nodes, described, strict=True):
+        for name, value in description.fields.items():
             node[name] = value
-    nodes["column"] = np.append(distilled.source, -1)[nodes["column"]]
-    finish_nodes(nodes, owners, distilled.unit, clip_features=True)
-    summary = _summary(finished, distilled, len(owners))
-    codes = np.array(levels, np.int32)
-    return Tree.from_preorder(
-        nodes, codes, distilled.centre, np.inf, distilled.bounds, summary
-    ), evidence
+    nodes["column"] = np.append(rows.source, -1)[nodes["column"]]
+    clips_features = estimate.problem.limits.clips_features
+    finish_nodes(nodes, rows.data.encoding.owners, rows.unit, clip_features=True)
+    if not clips_features:
+        nodes["low"][nodes["model"] != LIN] = -np.inf
+        nodes["high"][nodes["model"] != LIN] = np.inf
 
+    low, high = rows.bounds
+    beyond = np.inf if truncation is None else (truncation - 1) * (high - low) / 2
+    bounds = low - beyond, high + beyond
+    codes = np.array([code for node in described for code in node.codes], np.int32)
+    tree = Tree.from_preorder(nodes, codes, rows.centre, np.inf, bounds, assembler.summary())
+    raw = rows.raw(estimate.terms, estimate.coefficients).clip(*bounds)
+    if rows.loss.is_log:  # Shrinking a logarithm lowers the mean.
+        shift = rows.loss.balancing_shift(rows.data.y, raw, rows.weight)
+        tree = tree.shifted(shift)
+        raw += shift
 
-def _summary(finished: Finished, distilled: DistillationSet, width: int) -> LeafSummary:
-    leaves = finished.top.leaves()
-    summary = LeafSummary(np.empty(len(leaves)), np.zeros((len(leaves), width, 3)))
-    for index, leaf in enumerate(leaves):
-        rows = finished.design.problem.real(leaf.rows)
-        summary.averages[index] = np.average(distilled.y[rows], weights=distilled.weight[rows])
-        rows = rows[:: len(distilled.y) // _SUMMARISED_ROWS + 1]
-        places = len(rows) * np.array(SUMMARY_SIXTEENTHS) // 16
-        summary.quantiles[index, distilled.source] = np.sort(distilled.columns[:, rows])[:, places]
-    return summary
+    is_significant = dict(zip(estimate.terms, estimate.are_significant().tolist(), strict=True))
+    evidence = Evidence(
+        std_errors=rows.unit * np.array([node.error for node in described]),
+        is_clear=np.array([is_significant[node.term] for node in described]),
+        rows=np.array([node.rows for node in described]),
+        rule_means=assembler.leaf_means(rows.loss.inverse_link(raw)),
+    )
+    return Assembled(tree, evidence, [node.term for node in described])
 
 
 class _Assembler:
-    def __init__(self, finished: Finished) -> None:
-        self._design, self._uncertainty = finished.design, finished.uncertainty
-        self._problem = problem = finished.design.problem
-        self._columns, self._weight = problem.table.columns, problem.table.real
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate = estimate
+        self._columns = estimate.rows.columns
+        self._weight = estimate.rows.weight
+        terms = estimate.terms
+        self._coefficients = dict(zip(terms, estimate.coefficients.tolist(), strict=True))
+        self._covariance = estimate.covariance
+        self._errors = dict(zip(terms, np.sqrt(self._covariance.diagonal()), strict=True))
+        self._splits = splits_of(terms)
+        self._reached = rows_by_branch(terms, self._columns, np.arange(len(self._weight)))
+        self._leaves = [rows for top, rows in self._reached.items() if top not in self._splits]
         # What the nodes so far leave of the fitted values, and of the target.
-        self._unexplained = finished.top.predict(self._columns, np.arange(len(problem.y)))
-        self._residual = problem.y.copy()
+        self._unexplained = predict(terms, estimate.coefficients, self._columns)
+        raw = estimate.rows.centre + estimate.rows.unit * self._unexplained
+        residual, self._information = estimate.rows.residuals(raw)
+        self._residual = self._unexplained + residual
 
-    def nodes(self) -> Iterator[NodeFields]:
-        shape, uncertainty, listed = self._design.shape, self._uncertainty, self._design.listed()
-        anchors = np.array([self._anchor(*place) for place in listed])
-        found = zip(anchors, uncertainty.errors, uncertainty.clear_terms(), strict=True)
-        terms = dict(zip(listed, found, strict=True))
-        constant_errors, is_reached = iter(uncertainty.constant_errors(anchors)), {-1: True}
-        for index, branch in enumerate(shape.branches):
-            # Nothing below a split that may be chance is clear.
-            rows, is_clear = self._problem.real(branch.rows), is_reached[shape.parent[index]]
-            level = 0.0 if index else self._take(rows, np.full(len(rows), self._level(rows)))
-            chain = self._terms(branch, rows, [terms[branch, term] for term in branch.terms])
-            if branch.split:
-                is_reached[index] = is_clear and uncertainty.is_clear_split(index)
-                chain.append(self._split(branch, rows) | {"is_clear": is_reached[index]})
-            else:
-                rss = self._squares(rows) / self._mean(rows, self._problem.precision[rows])
-                leaf = {"model": CON, "column": -1, "rss": rss, "is_clear": True}
-                chain.append(leaf | {"error": next(constant_errors)})
-            chain[0] |= {"mean": level, "value": np.add(chain[0].get("value", 0), level)}
+    def leaf_means(self, values: Floats) -> Floats:
+        return np.array([self._mean(rows, values[rows]) for rows in self._leaves])
+
+    def summary(self) -> LeafSummary:
+        data = self._estimate.rows.data
+        quantiles = np.zeros((len(self._leaves), data.X.shape[1], 3))
+        for index, rows in enumerate(self._leaves):
+            sample = np.sort(self._columns[:, rows[:: len(data.y) // _SUMMARISED_ROWS + 1]])
+            places = sample.shape[1] * np.array(SUMMARY_SIXTEENTHS) // 16
+            quantiles[index, self._estimate.rows.source] = sample[:, places]
+        return LeafSummary(self.leaf_means(data.y), quantiles)
+
+    def nodes(self) -> Iterator[_Node]:
+        for branch, rows in self._reached.items():
+            level = 0.0 if branch else self._take_mean(rows)
+            chain = self._chain(branch, rows)
+            split = self._splits.get(branch)
+            chain.append(self._split(split, rows) if split else self._leaf(branch, rows))
+            first = chain[0].fields
+            first |= {"mean": level, "value": np.add(first.get("value", 0), level)}
             for node in chain:
-                yield node | {
-                    "weight": self._weight[rows].sum(),
-                    "is_clear": node["is_clear"] and is_clear,
-                }
+                node.fields["weight"] = self._weight[rows].sum()
+            yield from chain
 
     def _mean(self, rows: Array, values: Floats) -> float:
-        return float(self._weight[rows] @ values / self._weight[rows].sum())
-
-    def _level(self, rows: Array) -> float:
-        return self._mean(rows, self._unexplained[rows])
+        weight = self._weight[rows]
+        return float(weight @ values / weight.sum())
 
     def _squares(self, rows: Array) -> float:
-        return float(self._problem.information[rows] @ self._residual[rows] ** 2)
+        return float(self._information[rows] @ self._residual[rows] ** 2)
 
-    def _take(self, rows: Array, added: Floats) -> float:
-        """Account for what a node adds. Return its mean."""
+    def _take(self, rows: Array, added: Floats | float) -> None:
+        """Account for what some nodes add."""
         self._unexplained[rows] -= added
         self._residual[rows] -= added
-        return self._mean(rows, added)
 
-    def _anchor(self, branch: Branch, term: Regressor) -> float:
-        """A round number in the middle of the branch's rows, from which a slope is counted."""
-        if term.levels:
-            return 0.0
-        values = np.sort(self._columns[term.column][self._problem.real(branch.rows)])
-        if np.isin(values, (0, 1)).all():
-            return 0.0
-        low, middle, high = values[len(values) * np.array([3, 4, 5]) // 8].tolist()
-        anchor = round_between(low, high, are_whole=False) if low < high else middle
-        return round(middle) if anchor % 1 and not (values % 1).any() else anchor
+    def _take_mean(self, rows: Array) -> float:
+        mean = self._mean(rows, self._unexplained[rows])
+        self._take(rows, mean)
+        return mean
 
-    def _terms(
-        self, branch: Branch, rows: Array, evidence: list[tuple[Any, ...]]
-    ) -> list[NodeFields]:
-        def values(term: Regressor) -> Floats:
-            return term.of(self._columns[term.column][rows])
+    def _chain(self, branch: Branch, rows: Array) -> list[_Node]:
+        """The lin nodes of a branch, column by column."""
+        terms = [term for term in self._estimate.terms[1:] if term.branch == branch]
+        terms = [term for term in terms if not term.is_split]
+        terms.sort(key=lambda term: (term.column, term.shape, term.span, term.knot))
+        weight = self._weight[rows]
 
-        def added() -> Iterator[Floats]:  # Made twice, since all at once are a copy of the table.
-            for (term, effect), mean in zip(branch.terms.items(), means, strict=True):
-                yield effect * (values(term) - mean)
+        def centred(term: Regressor) -> Floats:
+            # These are made twice, since all at once would be a copy of the table.
+            values = term.of(self._columns[term.column][rows])
+            return self._coefficients[term] * (values - weight @ values / weight.sum())
 
-        means = [self._mean(rows, values(term)) for term in branch.terms]
-        rss, whole, nodes = self._squares(rows), sum(added(), np.zeros(len(rows))), []
+        rss = self._squares(rows)
+        whole = sum(map(centred, terms), np.zeros(len(rows)))
         self._take(rows, whole)
         # Each term's part in the gain is its covariance with what the terms explain together.
-        parts = np.array([max(self._weight[rows] @ (part * whole), 1e-300) for part in added()])
+        parts = np.array([max(weight @ (centred(term) * whole), 1e-300) for term in terms])
         gains = max(rss - self._squares(rows), 1e-12 * rss) * parts / parts.sum()
-        for (term, effect), mean, gain, (anchor, error, is_clear) in zip(
-            branch.terms.items(), means, gains, evidence, strict=True
-        ):
-            node = {"model": LIN, "column": term.column, "gain": gain, "rss": rss}
-            if term.levels:
-                node |= {"codes": term.levels, "level_count": (len(term.levels), 0)}
-                node |= {"value": (effect * (1 - mean), -effect * mean), "unseen_side": RIGHT}
-            else:
-                node["low"], node["high"] = branch.ranges[term.column]
-                node |= {"slope": effect, "anchor": anchor, "value": effect * (anchor - mean)}
-            nodes.append(node | {"error": error, "is_clear": is_clear})
+        nodes = []
+        for term, gain in zip(terms, gains, strict=True):
+            nodes.append(self._term(term, rows))
+            nodes[-1].fields.update(gain=gain, rss=rss)
             rss = max(rss - gain, 0)
-        return nodes
+        runs = groupby(nodes, lambda node: (node.term.column, node.term.shape))
+        return [node for _, run in runs for node in self._with_level_pieces(list(run), rows)]
 
-    def _split(self, branch: Branch, rows: Array) -> NodeFields:
-        split, sides = branch.split, [self._problem.real(child.rows) for child in branch.children]
-        assert split
-        node: NodeFields = {"model": PCON, "column": split.column, "rss": self._squares(rows)}
-        node["value"] = [self._take(side, np.full(len(side), self._level(side))) for side in sides]
-        node["gain"] = np.square(node["value"]) @ [self._weight[side].sum() for side in sides]
-        values = [self._columns[split.column][child.rows] for child in branch.children]
-        if split.right_levels is None:
-            return node | {
-                "threshold": split.threshold,
-                "low": values[0].min(),
-                "high": values[1].max(),
-            }
-        left, right = (np.unique(side).astype(int).tolist() for side in values)
-        node["unseen_side"] = int(split.right_levels[-1])
-        return node | {"codes": left + right, "level_count": (len(left), len(right))}
+    def _term(self, term: Regressor, rows: Array) -> _Node:
+        x = self._columns[term.column][rows]
+        values = term.of(x)
+        effect = self._coefficients[term]
+        at_zero = -effect * self._mean(rows, values)
+        fields: dict[str, Any] = {"model": LIN, "column": term.column}
+        counts = values > 0
+        if term.levels:
+            fields["level_count"] = len(term.levels), 0
+            fields |= {"value": (at_zero + effect, at_zero), "unseen_side": RIGHT}
+        elif term.shape == Shape.STEP:
+            fields["low"], fields["high"] = term.span
+            fields |= {"value": (at_zero, at_zero + effect), "threshold": term.knot}
+        else:
+            fields["low"], fields["high"] = term.span
+            fields |= {"value": at_zero, "slope": effect, "anchor": term.knot}
+            counts = x == x.clip(*term.span)
+        codes = tuple(sorted(term.levels))
+        return _Node(fields, term, self._errors[term], self._weight[rows[counts]].sum(), codes)
+
+    def _with_level_pieces(self, run: list[_Node], rows: Array) -> Iterator[_Node]:
+        """Fill the gaps of a curve with level pieces, so that its knots can be seen."""
+        term = run[0].term
+        if term.shape != Shape.SLOPE:
+            yield from run
+            return
+        pieces = {node.term.span: node for node in run}
+        ends = {end for span in pieces for end in span}
+        ends.update(self._estimate.form.spans[term.branch, term.column])
+        x = self._columns[term.column][rows]
+        anchor = next((n.term.knot for n in run if n.term.knot not in n.term.span), term.knot)
+        for low, high in pairwise(sorted(ends)):
+            fields = {"model": LIN, "column": term.column, "low": low, "high": high}
+            fields |= {"anchor": np.clip(anchor, low, high), "rss": run[0].fields["rss"]}
+            level = _Node(fields, term, rows=self._weight[rows[x == x.clip(low, high)]].sum())
+            yield pieces.get((low, high), level)
+
+    def _split(self, split: Regressor, rows: Array) -> _Node:
+        sides = [self._reached[*split.branch, side] for side in (LEFT, RIGHT)]
+        fields: dict[str, Any] = {"model": PCON, "column": split.column, "rss": self._squares(rows)}
+        fields["value"] = list(map(self._take_mean, sides))
+        fields["gain"] = np.square(fields["value"]) @ [self._weight[side].sum() for side in sides]
+        left, right = (self._columns[split.column][side] for side in sides)
+        if not split.levels:
+            fields |= {"threshold": split.knot, "low": left.min(), "high": right.max()}
+            return _Node(fields, split)
+        on_left, on_right = (np.unique(side).astype(int).tolist() for side in (left, right))
+        fields |= {"level_count": (len(on_left), len(on_right)), "unseen_side": LEFT}
+        return _Node(fields, split, codes=(*on_left, *on_right))
+
+    def _leaf(self, leaf: Branch, rows: Array) -> _Node:
+        """Its constant is the root's, plus the coefficient of each split where it lies right."""
+        is_in_constant = np.array(
+            [
+                term == CONSTANT
+                or (term.is_split and leaf[: len(term.branch) + 1] == (*term.branch, RIGHT))
+                for term in self._estimate.terms
+            ]
+        )
+        error = np.sqrt(max(is_in_constant @ self._covariance @ is_in_constant, 0))
+        weight = self._weight[rows].sum()
+        rss = self._squares(rows) * weight / self._information[rows].sum()
+        return _Node({"model": CON, "column": -1, "rss": rss}, CONSTANT, error, weight)

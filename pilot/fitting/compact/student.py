@@ -4,136 +4,208 @@ from dataclasses import replace
 
 import numpy as np
 
-from pilot.evidence import Evidence
+from pilot.fitting.boosting.batches import enough_for_levels
 from pilot.fitting.boosting.booster import Boosted, Booster
-from pilot.fitting.compact.all_rows import (
-    SearchResult,
-    is_sampled,
-    loss_of,
-    on_all_rows,
-    sample_for,
-)
-from pilot.fitting.compact.assembly import assemble
-from pilot.fitting.compact.branches import Branch
+from pilot.fitting.compact.backward import prune
 from pilot.fitting.compact.distillation import DistillationSet, distil
-from pilot.fitting.compact.finishing import Finished, finish
-from pilot.fitting.compact.problem import ROUNDING, Limits, Problem
-from pilot.fitting.compact.sharing import allowing_cancellation, shared_tree
-from pilot.fitting.compact.terms.regression import Fit
+from pilot.fitting.compact.estimate import Estimate
+from pilot.fitting.compact.forward import add_terms
+from pilot.fitting.compact.least_squares import RESOLUTION, LeastSquares
+from pilot.fitting.compact.printed_form import printed_form
+from pilot.fitting.compact.problem import Limits, Problem
+from pilot.fitting.compact.rows import TrainingRows
+from pilot.fitting.compact.search import improve, search
+from pilot.fitting.compact.terms import CONSTANT, Regressor, predict, rows_by_branch, size_of
+from pilot.fitting.compact.thresholds import move_thresholds
 from pilot.fitting.progress import Progress, silent
-from pilot.fitting.threads import thread_map
-from pilot.tree import Tree
+from pilot.fitting.tree.sampling import DistinctRows
+from pilot.kernels.layout import Array, Floats
 
-_TEACHER_WEIGHT = 0.85
-_COST_WITHOUT_TEACHER = 6.0  # All the noise is then in the gains, so costs are this much higher.
-_STRONG_SIGNAL = 0.1  # With more noise than this share of the variance, a teacher always helps.
-_FAR_BETTER = 0.5  # The error, against the distilled tree's, at which a plain one is preferred.
+_TEACHER_SHARE = 0.9
+_PRICES_WITHOUT_TEACHER = (
+    4.0  # All the noise is then in the RSS, so the prices are this much higher.
+)
+_LAST_PRICES = 2.0  # The same factor in the last backward pass, after a search with the teacher.
+_FAR_BETTER = 0.5  # The share of the error at which a tree without the teacher is preferred.
+# Shares of the target's variance. With more error than the first, a teacher always helps.
+_STRONG_SIGNAL = 0.1
 _NEARLY_EXACT = 1e-3
-_BY_CHANCE = 2.0  # Noise variances for each number, by which least squares beats the truth.
-_NEWTON_STEPS = 2  # With a log link, from the teacher's fit to the tree's own.
-_SEARCHES = 2
-_FREEDOM = 3  # What a chosen term or threshold counts for, against one that was given.
+_FREEDOM = 3  # What a number that the search chose counts for, against one that was given.
+# On a large table, the search sees so many rows for each number of the budget, or else the fewest.
+_ROWS_PER_NUMBER = 200
+_FEWEST_ROWS = 16_000
 
 
-def learn_compact_tree(teacher: Booster, limits: Limits) -> tuple[Tree, Evidence]:
-    boosted, owners = teacher.run(), teacher.data.encoding.owners
-    may_split, may_slope = (
-        limits.may_split & ~boosted.unused_columns,
-        limits.may_slope & ~boosted.unused_columns,
-    )
-    if boosted.feature_scores and teacher.data.grouping.as_fit_arguments():
-        # A few splits on any column can single out groups or times, and rows cannot show that.
-        may_split = may_split & boosted.feature_scores().is_significant[owners]
-    limits = replace(limits, may_split=may_split, may_slope=may_slope)
-    if is_sampled(teacher, limits):
-        return assemble(*_from_samples(teacher, boosted, limits), owners)
-    distilled = distil(teacher.data, teacher.distinct, boosted, limits, teacher.rng)
-    finished = _search(distilled, boosted, limits, teacher.report_progress)
-    return assemble(_last_fit(finished, distilled), distilled, owners)
+def learn_compact_tree(teacher: Booster, limits: Limits) -> Estimate:
+    """The search ignores the signs, which only constrain the estimate.
+
+    So it may spend its budget on a column that they silence, or on splits across which they cost
+    much. It is then tried without those too.
+    """
+    student = _Student(teacher, limits)
+    estimates = [student.learn(limits)]
+    if (is_contrary := _contrary_columns(estimates[0], limits.signs)).any():
+        limits = limits.without(is_contrary)
+        student = _Student(teacher, limits)
+        estimates.append(student.learn(limits))
+    latest = estimates[-1]
+    if any(term.is_split and latest.problem.limits.signs[term.column] for term in latest.terms):
+        may_split = limits.may_split & (limits.signs == 0)
+        estimates.append(student.learn(replace(limits, may_split=may_split)))
+    return min(estimates, key=_cautious_loss) if len(estimates) > 1 else estimates[0]
 
 
-def _from_samples(teacher: Booster, boosted: Boosted, limits: Limits) -> SearchResult:
-    """Where the search ends is partly luck, so the best of a few is kept."""
+class _Student:
+    """A fitted teacher and its distillation set, from which trees can be learned."""
 
-    def search(rng: np.random.Generator) -> SearchResult:
-        rows, sample_limits = sample_for(teacher, limits, rng)
-        distilled = distil(teacher.data, rows, boosted, sample_limits, rng)
-        return _search(distilled, boosted, sample_limits, silent), distilled
+    def __init__(self, teacher: Booster, limits: Limits) -> None:
+        data = teacher.data
+        # The teacher must not use a forbidden column. The tree could only treat that part as noise.
+        teacher = replace(teacher, data=data.without(~(limits.may_split | limits.may_slope)))
+        self._boosted = teacher.run()
+        self._sample = _sample(teacher, limits)
+        distinct = self._sample or teacher.distinct
+        self._distilled = distil(teacher.data, distinct, self._boosted, limits, teacher.rng)
+        self._rows = TrainingRows.of(data, self._distilled)
+        self._are_grouped = bool(data.grouping.as_fit_arguments())
+        self._report_progress = teacher.report_progress
 
-    def report(done: int) -> None:
-        teacher.report_progress("Searches on samples", done, _SEARCHES)
+    def learn(self, limits: Limits) -> Estimate:
+        distilled = self._distilled
+        taught = self._as_taught(limits).of_columns(distilled.source)
+        problem, fit = _search(distilled, self._boosted, taught, self._report_progress)
+        # Rows that belong together show less than their number suggests.
+        adds = not (self._sample or self._are_grouped)
+        limits = limits.of_columns(distilled.source)
+        of_all_rows, fit = _last_round(fit, distilled, self._rows, limits, adds)
+        form = printed_form(fit.terms, fit.coefficients, self._rows, limits.clips_features)
+        # All rows of a large table know the coefficients better than a sample's teacher does.
+        return Estimate.of(of_all_rows if self._sample else problem, self._rows, form)
 
-    report(0)
-    found = thread_map(search, teacher.rng.spawn(_SEARCHES), teacher.plan.threads, report)
-    best = min(found, key=lambda one: loss_of(one, teacher))
-    return on_all_rows(best, teacher, limits, _NEWTON_STEPS if teacher.data.loss.is_log else 1)
+    def _as_taught(self, limits: Limits) -> Limits:
+        """The limits of the search, which keeps to the columns that helped the teacher."""
+        boosted = self._boosted
+        limits = limits.without(boosted.unused_columns)
+        if self._sample:  # With a margin of three standard errors, a rule has enough of all rows.
+            each = float(self._sample.weight.min())
+            margin = 3 * np.sqrt(limits.min_leaf * each) + 3 * each
+            limits = replace(limits, min_leaf=limits.min_leaf + margin)
+        if not (boosted.feature_scores and self._are_grouped):
+            return limits
+        # A few cuts on any column can single out groups or times, and rows cannot show that.
+        may_cut = boosted.feature_scores().is_significant[self._rows.data.encoding.owners]
+        return replace(
+            limits, may_split=limits.may_split & may_cut, may_bend=limits.may_bend & may_cut
+        )
+
+
+def _contrary_columns(estimate: Estimate, signs: Floats) -> Array:
+    """A mask of the signed columns whose effect, if it is left free, mostly goes the other way."""
+    is_contrary = np.zeros(len(signs), bool)
+    columns = estimate.rows.columns[:, :: len(estimate.rows.weight) // _FEWEST_ROWS + 1]
+    for column, source in enumerate(estimate.rows.source):
+        if signs[source]:
+            changed = columns.copy()
+            changed[column] = np.random.default_rng(0).permutation(columns[column])
+            rise = predict(estimate.terms, estimate.unshrunk, changed)
+            rise -= predict(estimate.terms, estimate.unshrunk, columns)
+            is_contrary[source] = (
+                signs[source] * np.sign(changed[column] - columns[column]) @ rise < 0
+            )
+    return is_contrary
+
+
+def _cautious_loss(estimate: Estimate) -> float:
+    """A guess at the loss on new rows, from that on the training rows."""
+    rows = estimate.rows
+    freedom = max(float(rows.weight.sum()) - _FREEDOM * size_of(estimate.terms), 1)
+    return rows.total_loss(rows.raw(estimate.terms, estimate.coefficients)) / freedom
 
 
 def _search(
     distilled: DistillationSet, boosted: Boosted, limits: Limits, report_progress: Progress
-) -> Finished:
-    def pose(teacher_weight: float, noise: float) -> Problem:
-        return allowing_cancellation(distilled.problem(limits, teacher_weight, noise))
-
-    if boosted.errors:
-        noise = boosted.noise / distilled.unit**2
-        problem = pose(_TEACHER_WEIGHT, noise)
-        top = shared_tree(problem, report_progress)
-        error = _squared_errors(problem, top) / problem.size
-        # A student that keeps up with its teacher, or is nearly exact, may be held back by it.
-        if noise < _STRONG_SIGNAL and error < max(2 * noise, _NEARLY_EXACT):
-            plain_noise = _without_teacher(pose(0, _COST_WITHOUT_TEACHER * min(noise, error)))
-            if plain_noise < _FAR_BETTER * error + ROUNDING:
-                problem = pose(0, _COST_WITHOUT_TEACHER * plain_noise)
-                top = shared_tree(problem)
-    else:  # Too few rows to judge a teacher by.
-        problem = pose(0, _COST_WITHOUT_TEACHER * min(_without_teacher(pose(0, 1.0)), 1))
-        top = shared_tree(problem, report_progress)
-
-    finished = finish(problem, top)
-    if any(branch.split and problem.signs[branch.split.column] for branch in top.walk()):
-        # To hold a sign across those splits may cost more than to do without them.
-        problem = problem.variant(may_split=limits.may_split & (limits.signs == 0))
-        finished = min(finished, finish(problem, shared_tree(problem)), key=lambda done: done.score)
-    return finished
+) -> tuple[Problem, LeastSquares]:
+    noise = boosted.noise / distilled.unit**2 if boosted.errors else 1.0
+    # With very few rows, the teacher has no validation error to be judged by.
+    problem = distilled.problem(limits, _TEACHER_SHARE if boosted.errors else 0, noise)
+    if not len(distilled.source):
+        return problem, problem.fit([CONSTANT])
+    fit = search(problem, report_progress)
+    plain = distilled.problem(limits, 0, noise)
+    error = _cautious_error(plain, plain.fit(fit.terms))
+    # If the tree is about as accurate as the teacher, the teacher's errors may limit it.
+    if not boosted.errors or error < max(min(2 * noise, _STRONG_SIGNAL), _NEARLY_EXACT):
+        plain, plain_fit = _without_teacher(plain, fit.terms, min(error, noise))
+        if (
+            not boosted.errors
+            or _cautious_error(plain, plain_fit) < _FAR_BETTER * noise + RESOLUTION
+        ):
+            return plain, plain_fit
+    return problem, fit
 
 
-def _last_fit(finished: Finished, distilled: DistillationSet) -> Finished:
-    """Fit the numbers near the tree's own fit, with as much of the teacher as it deserves."""
-
-    def refitted(teacher_weight: float) -> Finished:
-        problem = distilled.around(finished.design.problem, finished.top, teacher_weight)
-        return finish(problem, finished.top)
-
-    weight = finished.design.problem.teacher_weight
-    if not distilled.loss.is_log:
-        credit = _teachers_credit(finished)
-        return refitted(credit * weight) if weight and credit < 1 else finished
-    finished = refitted(weight)
-    weight *= _teachers_credit(finished)
-    for _ in range(_NEWTON_STEPS):
-        finished = refitted(weight)
-    return finished
+def _without_teacher(
+    problem: Problem, terms: list[Regressor], noise: float
+) -> tuple[Problem, LeastSquares]:
+    """The noise is then known only from the tree, so the search goes on while that halves."""
+    while True:
+        problem = replace(problem, noise=_PRICES_WITHOUT_TEACHER * noise)
+        fit = improve(problem, terms, problem.limits.size, silent)
+        error = _cautious_error(problem, fit)
+        if max(error, RESOLUTION) >= _FAR_BETTER * noise:
+            return problem, fit
+        noise = error
+        terms = fit.terms
 
 
-def _teachers_credit(finished: Finished) -> float:
-    """1, unless the teacher keeps the tree's numbers further from the rows' own than chance would.
+def _cautious_error(problem: Problem, fit: LeastSquares) -> float:
+    """A guess at the error on new rows of a fit to the real rows alone."""
+    freedom = problem.real.sum() - _FREEDOM * (size_of(fit.terms) - 1) - 1
+    return fit.rss / freedom if freedom > 0 else np.inf
 
-    Boosting stops early, which shrinks every effect. With many rows, that costs more than noise.
+
+def _sample(teacher: Booster, limits: Limits) -> DistinctRows | None:
+    """Of a large table, rows drawn by their weight, which together weigh as much as all rows."""
+    data = teacher.data
+    distinct = teacher.distinct
+    count = enough_for_levels(max(_ROWS_PER_NUMBER * limits.size, _FEWEST_ROWS), data)
+    # A sample of more than half the rows would save no time.
+    most = min(2 * count, teacher.plan.most_rows - 1)
+    if not teacher.plan.approximate or len(distinct.first) <= most:
+        return None
+    total = len(data.y) if data.weight is None else data.weight.sum()
+    spots = (np.arange(count) + teacher.rng.random(count)) / count * distinct.weight.sum()
+    drawn = np.cumsum(distinct.weight).searchsorted(spots).clip(max=len(distinct.first) - 1)
+    drawn, times = np.unique(drawn, return_counts=True)
+    return distinct._replace(first=distinct.first[drawn], weight=times * total / count)
+
+
+def _last_round(
+    fit: LeastSquares, distilled: DistillationSet, rows: TrainingRows, limits: Limits, adds: bool
+) -> tuple[Problem, LeastSquares]:
+    """A round on the training rows alone, without new splits or bends.
+
+    It adds what they show beyond doubt, though the teacher missed it, and drops what rests only on
+    the teacher.
     """
-    design, problem = finished.design, finished.design.problem
-    best, free = Fit(design.real, design.terms).rss, problem.size - design.size
-    excess, chance = _squared_errors(problem, finished.top) - best, _BY_CHANCE * design.size * best
-    return max(chance / (free * excess), 1e-3) ** 2 if excess * free > chance and free > 0 else 1.0
-
-
-def _without_teacher(problem: Problem) -> float:
-    """A cautious guess at the error on new rows of a tree on the real rows alone."""
-    top = shared_tree(problem.variant(penalty=1.0), is_rough=True)
-    free = problem.size - _FREEDOM * (top.size() - 1) - 1
-    return _squared_errors(problem, top) / free if free > 0 else np.inf
-
-
-def _squared_errors(problem: Problem, top: Branch) -> float:
-    rows = np.arange(len(problem.y))
-    return float(problem.information @ (problem.y - top.predict(problem.table.columns, rows)) ** 2)
+    raw = rows.raw(fit.terms, fit.coefficients).clip(*rows.bounds)
+    whole = replace(
+        distilled, columns=rows.columns, teacher_predictions=raw, y=rows.data.y, weight=rows.weight
+    )
+    problem = whole.problem(limits, 0, 1.0)
+    reached = rows_by_branch(fit.terms, rows.columns, np.arange(len(raw)))
+    small = {b[:-1] for b, part in reached.items() if rows.weight[part].sum() < limits.min_leaf}
+    splits = [term for term in fit.terms if term.is_split and term.branch in small]
+    fit = problem.fit([term for term in fit.terms if not any(map(term.depends_on, splits))])
+    noise = fit.rss / max(rows.weight.sum() - len(fit.terms), 1)
+    if adds and len(rows.columns):
+        # The best of that many columns of pure noise seldom gains as much.
+        factor = 2 * np.log(20 * rows.data.X.shape[1])
+        strict = replace(problem.without_bends(), noise=factor * noise)
+        fit = problem.fit(add_terms(strict, fit.terms, limits.size - 1, rent=0))
+    problem = replace(problem, noise=_LAST_PRICES * noise)
+    # The teacher blurs a sharp jump, which the rows can place exactly.
+    moved = move_thresholds(problem, fit, only_if_clear=True)
+    if moved != fit.terms:
+        fit = problem.fit(moved)
+    return problem, prune(problem, fit, limits.size)[0]

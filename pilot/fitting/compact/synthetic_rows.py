@@ -9,7 +9,8 @@ from scipy.stats import rankdata
 from pilot.encoding import Encoding
 from pilot.kernels.layout import Array, Floats
 
-_DISTANCE_COLUMNS, _NEIGHBOURS = 8, 25
+_DISTANCE_COLUMNS = 8
+_NEIGHBOURS = 25
 _FEW_VALUES = 12  # A column with no more is never interpolated.
 _SIDEWAYS = 0.3
 _BATCH_CELLS = 1 << 20
@@ -26,10 +27,8 @@ def synthetic_rows(
     rng: np.random.Generator,
 ) -> Iterator[Floats]:
     """In batches."""
-    index, blender = (
-        KDTree(_places(X, y, importance, encoding.level_counts, rng)),
-        _Blender(X, encoding),
-    )
+    index = KDTree(_places(X, y, importance, encoding.level_counts, rng))
+    blender = _Blender(X, encoding)
     # Evenly spaced draws from the weights leave out no row by chance.
     spots = (np.arange(count) + rng.random()) / count * weight.sum()
     rows = np.cumsum(weight).searchsorted(spots).clip(max=len(X) - 1)
@@ -50,12 +49,10 @@ def _places(
     for place in np.flatnonzero(level_counts[columns] > 2):
         codes = values[:, place].astype(np.int64)  # Levels are near if their targets are.
         values[:, place] = np.bincount(codes, y)[codes] / np.bincount(codes)[codes]
-    places = (
-        rankdata(values, axis=0) / len(X) * np.sqrt(importance[columns] / (importance.sum() or 1))
-    )
-    return places + 1e-6 * rng.random(
-        places.shape
-    )  # Ties would make the search slow and one-sided.
+    scales = np.sqrt(importance[columns] / (importance.sum() or 1))
+    places = rankdata(values, axis=0) / len(X) * scales
+    # Ties would make the search for neighbours slow and one-sided.
+    return places + 1e-6 * rng.random(places.shape)
 
 
 class _Blender:
@@ -67,7 +64,8 @@ class _Blender:
 
     def __init__(self, X: Floats, encoding: Encoding) -> None:
         ordered = np.sort(X, axis=0)
-        self._X, self._flags = X, encoding.flags
+        self._X = X
+        self._flags = encoding.flags
         self._ends = ordered[0], ordered[-1]
         # An end that several rows share is a true bound, such as 0.
         self._bounds = (
@@ -79,8 +77,10 @@ class _Blender:
         self._whole = np.flatnonzero((np.rint(X) == X).all(axis=0))
 
     def between(self, first: Array, others: Array, rng: np.random.Generator) -> Floats:
-        a, b, c, d = self._X[first], *self._X[others]
-        along, sideways = rng.uniform(-0.25, 1, (len(a), 1)), rng.normal(0, _SIDEWAYS, (len(a), 1))
+        a = self._X[first]
+        b, c, d = self._X[others]
+        along = rng.uniform(-0.25, 1, (len(a), 1))
+        sideways = rng.normal(0, _SIDEWAYS, (len(a), 1))
         rows = (a + along * (b - a) + sideways * (c - d)).clip(*self._bounds)
         # The teacher is flat beyond the data, so a row that strays there goes back between two.
         astray = ((rows < self._ends[0]) | (rows > self._ends[1])).any(axis=1)

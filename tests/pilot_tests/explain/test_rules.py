@@ -66,13 +66,54 @@ def test_a_known_tree_word_for_word():
     X["age"] = np.arange(404) * 37 % 101
     y = np.where(X.sea, 900_000, 50_000 + 98 * X.area - 40 * X.age)
     text = export_rules(PilotCompactRegressor(random_state=0).fit(X, y), target="price", width=80)
-    assert text.startswith("price is predicted by 2 rules")
-    assert text.split("\n\n")[1].split("\n") == [
-        "If sea is 0 → Rule 1: 204,800; 75% of rows, error 0 (leaf 3)",
-        "│ + 98 per unit of area above 1600",
-        "│ - 40 per unit of age above 50",
-        "If sea is 1 → Rule 2: 900,000; 25% of rows, error 0 (leaf 4)",
+    assert text.startswith("price is predicted from 3 columns, with 2 rules")
+    assert text.split("\n\n")[1:-1] == [
+        "Base value: 195,000",
+        "sea\n│ it decides between rules",
+        "area, counted from 1500\n│ in rule 1, where sea is 0: + 98 per unit",
+        "age, counted from 50\n│ in rule 1, where sea is 0: - 40 per unit",
+        "Rules\n"
+        "│ If sea is 0 → Rule 1: no change; mean 209,700, error 0, 75% of rows (leaf 3)\n"
+        "│ If sea is 1 → Rule 2: + 705,000; mean 900,000, error 0, 25% of rows (leaf 4)",
     ]
+
+
+def test_a_known_curve_and_table_word_for_word():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"age": rng.integers(20, 50, 900), "kind": rng.choice(list("aabcd"), 900)})
+    y = 3 * X.age.clip(upper=30) + 50 * (X.age > 40) + X.kind.map({"a": 0, "b": 9, "c": 9, "d": -5})
+    text = export_rules(PilotCompactRegressor(bends=True).fit(X, y), target="fee", width=100)
+    assert text.split("\n\n")[:4] == [
+        "fee is predicted from 2 columns, with 1 rule. On average, with all else the same, it is:\n"
+        "• 80 higher at age 49 than at 20\n"
+        "• 14 higher for kind b than for d",
+        "Base value: 99",
+        "age, counted from 30\n"
+        "│ + 3 per unit up to 30\n"
+        "│ no change from 30 on\n"
+        "│ + 50 if it is above 40",
+        "kind\n│ no change for b, c or an unseen level\n│ - 9 for a\n│ - 14 for d",
+    ]
+
+
+def test_a_rules_mean_is_that_of_its_rows_predictions(houses):
+    X, y = houses
+    model = PilotCompactRegressor().fit(X, y)
+    told = re.findall(rf"mean {NUMBER},.*leaf (\d+)", export_rules(model, width=1000))
+    means = pd.Series(model.predict(X)).groupby(model.apply(X)).mean()
+    assert len(means) > 1
+    assert {int(leaf): value(mean) for mean, leaf in told} == pytest.approx(dict(means), 0.005)
+
+
+def test_thousands_of_levels_fill_pages_only_on_request():
+    rng = np.random.default_rng(0)
+    shop = rng.integers(0, 1000, 3000)
+    X = pd.DataFrame({"shop": [f"Corner shop number {k:04}" for k in shop]})
+    y = rng.normal(0, 3, 1000)[shop] + rng.normal(size=3000)
+    model = PilotCompactRegressor(max_size=12).fit(X, y)
+    assert export_rules(model, width=100).count("\n") < 200
+    whole = export_rules(model, width=100, max_levels=None)
+    assert all(name in whole for name in X.shop)
 
 
 @pytest.fixture
@@ -89,11 +130,11 @@ def shops():
 
 
 @pytest.mark.filterwarnings("ignore::pilot.PilotWarning")
-@pytest.mark.parametrize("budget", [(), (6, 3)])
+@pytest.mark.parametrize("budget", [{}, {"max_leaf_nodes": 6, "max_terms": 3}, {"bends": True}])
 @pytest.mark.parametrize("table", ["houses", "shops"])
 def test_a_compact_trees_words_settle_every_row(request, table, budget):
     X, y, *new = request.getfixturevalue(table)
-    model = PilotCompactRegressor(*budget).fit(X, y)
+    model = PilotCompactRegressor(**budget).fit(X, y)
     rows = new[0] if new else X
     leaves, values = by_the_words(export_rules(model, width=1000), rows, X)
     np.testing.assert_array_equal(leaves, model.apply(rows))
@@ -143,7 +184,7 @@ def test_dates_are_dates(model):
         "day is after 2022-03-1",
         "weekday is Monday to Friday",
         "Saturday or Sunday",
-        "day of day",
+        "per day" if isinstance(model, PilotCompactRegressor) else "day of day",
     ):
         assert words in text
     assert not re.search(r"\b1[89],?\d{3}\b", text)

@@ -16,6 +16,7 @@ MODELS = {
     "free": PilotRegressor(clip_features=False, truncation=None),
     "refit": PilotRegressor(refit="ridge"),
     "compact": PilotCompactRegressor(random_state=0),
+    "curves": PilotCompactRegressor(1, bends=True, clip_features=False),
     "constant": PilotRegressor(node_models=[]),
 }
 

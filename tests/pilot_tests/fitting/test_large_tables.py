@@ -12,7 +12,7 @@ import pilot
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
 from pilot.fitting import training
 from pilot.fitting.boosting import batches, booster
-from pilot.fitting.compact import all_rows
+from pilot.fitting.compact import student
 from pilot.loss import Loss
 
 ROWS = 8000
@@ -35,8 +35,8 @@ def small_batches(monkeypatch):
         (pilot.compact, "SMALL_BATCH", 2000),
         (pilot.compact, "_TEACHERS_ROWS", 6000),
         (pilot.compact, "_CURVE_ROWS", 2000),
-        (all_rows, "_FEWEST_ROWS", 2000),
-        (all_rows, "_ROWS_PER_NUMBER", 80),
+        (student, "_FEWEST_ROWS", 2000),
+        (student, "_ROWS_PER_NUMBER", 80),
     ]:
         monkeypatch.setattr(module, name, rows)
 
@@ -173,7 +173,7 @@ def test_copies_of_a_row_are_held_out_together():
 
 
 @pytest.mark.parametrize(
-    ("model", "stage"), [(BOOSTING, "Trees"), (COMPACT, "Searches")], ids=["boosting", "compact"]
+    ("model", "stage"), [(BOOSTING, "Trees"), (COMPACT, "Rounds")], ids=["boosting", "compact"]
 )
 def test_an_interrupted_fit_leaves_no_thread_behind(model, stage):
     def interrupt(told, done, whole):

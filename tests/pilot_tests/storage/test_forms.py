@@ -25,7 +25,7 @@ FIXTURES = Path(__file__).parents[2] / "fixtures"
 MODELS = {
     "unclipped": PilotRegressor(truncation=None, clip_features=False),
     "refit": PilotRegressor(refit="ridge"),
-    "compact": PilotCompactRegressor(random_state=0),
+    "compact": PilotCompactRegressor(bends=True, clip_features=False),
     "forest": PilotForestRegressor(25, oob_score=True, random_state=0),
     "boosting": PilotBoostingRegressor(12, random_state=0),
 }
@@ -133,7 +133,7 @@ def keys_of(value):
         (PilotForestRegressor(3), False, 1),
         (PilotRegressor(), True, 2),
         (PilotRegressor(level_penalty=0.8), False, 2),
-        (PilotCompactRegressor(), False, 3),
+        (PilotCompactRegressor(), False, 5),
         (PilotBoostingRegressor(3), False, 2),
     ],
 )

@@ -15,6 +15,7 @@ from pilot import (
     PilotForestRegressor,
     PilotRegressor,
     export_rules,
+    export_text,
     load,
     save,
 )
@@ -25,6 +26,7 @@ MODELS = {
     "unclipped": PilotRegressor(truncation=None, clip_features=False),
     "refit": PilotRegressor(refit="ridge"),
     "compact": PilotCompactRegressor(slope_signs={0: 1, "age": -1}, random_state=0),
+    "curves": PilotCompactRegressor(1, bends=True, clip_features=False),
     "forest": PilotForestRegressor(25, oob_score=True, random_state=0),
     "boosting": PilotBoostingRegressor(12, random_state=0),
 }
@@ -34,7 +36,8 @@ def walk(document, row):
     """Prediction as docs/model-format.md describes it."""
 
     def clip(value, bounds):
-        return value if bounds is None else min(max(value, bounds[0]), bounds[1])
+        low, high = bounds or (None, None)
+        return min(max(value, -np.inf if low is None else low), np.inf if high is None else high)
 
     def one_tree(tree):
         node = tree["nodes"][0]
@@ -77,7 +80,7 @@ def test_round_trip_is_exact_and_the_format_is_as_documented(houses, model):
     assert loaded.contributions(new).equals(model.contributions(new))
     assert (loaded.feature_importances_ == model.feature_importances_).all()
     if hasattr(model, "tree_"):
-        assert loaded.leaf_equations().equals(model.leaf_equations())
+        assert export_text(loaded, precision=17) == export_text(model, precision=17)
         assert export_rules(loaded) == export_rules(model)
     save(loaded, "b.json")
     assert Path("b.json").read_bytes() == Path("a.json").read_bytes()
@@ -110,7 +113,7 @@ def split(document):
 @pytest.mark.parametrize(
     "damage, message",
     [
-        (lambda d: d.update(format_version=5), "version 5.*newer"),
+        (lambda d: d.update(format_version=6), "version 6.*newer"),
         (lambda d: d.pop("format"), "not a PILOT model"),
         (lambda d: d.update(estimator="os.system"), "estimator"),
         (lambda d: d["parameters"].update(colour=1), "colour"),
@@ -164,6 +167,29 @@ def test_a_failed_save_keeps_the_old_file(houses, monkeypatch):
     with pytest.raises(OSError, match=r"model\.json"):
         save(model, "model.json")
     assert [path.read_text("utf-8") for path in Path().iterdir()] == ["old"]
+
+
+def test_version_5_and_its_pickle_keep_curves_steps_and_evidence():
+    stored = json.loads((FIXTURES.parent / "model-v5/said.json").read_text("utf-8"))
+    rows = pd.DataFrame(stored["rows"])
+    pickled = pickle.loads((FIXTURES.parent / "pickle-v4/curves.pickle").read_bytes())
+    for model in load(FIXTURES.parent / "model-v5/curves.json"), pickled:
+        np.testing.assert_allclose(model.predict(rows), stored["predictions"], rtol=1e-12)
+        np.testing.assert_allclose(model.effects().std_error, stored["std_errors"])
+        assert model.get_size() == stored["size"]
+
+
+@pytest.mark.parametrize("name", ["model-v3/compact.json", "model-v4/compact.json"])
+def test_an_earlier_compact_tree_prints_with_its_evidence_and_keeps_its_version(name):
+    path = FIXTURES.parent / name
+    model = load(path)
+    effects = model.effects()
+    assert effects.std_error.notna().all()
+    assert ("[unsure]" in export_rules(model)) == (not effects.firm.all())
+    save(model, "again.json")
+    before, after = (json.loads(file.read_text("utf-8")) for file in (path, Path("again.json")))
+    assert after["evidence"] == before["evidence"]
+    assert after["format_version"] <= 4
 
 
 @pytest.mark.parametrize("name", ["compact", "boosting"])

@@ -1,0 +1,129 @@
+"""The backward pass: undo what is worth least, until all pays its price and the limits hold."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from pilot.fitting.compact.candidates import equation_of
+from pilot.fitting.compact.least_squares import LeastSquares
+from pilot.fitting.compact.problem import Problem
+from pilot.fitting.compact.terms import ROOT, Regressor, other_side, size_of, splits_of
+from pilot.kernels.layout import LEFT, RIGHT
+
+
+class Removal(NamedTuple):
+    worth: float  # The rise in the objective, for each number that it saves.
+    result: Callable[[], LeastSquares]
+
+
+def prune(problem: Problem, fit: LeastSquares, budget: int) -> tuple[LeastSquares, float]:
+    """Also return the rent: the worth of the last numbers that only the budget forced out."""
+    limits = problem.limits
+    rent = 0.0
+    while len(fit.terms) > 1:
+        joins = list(_joins(problem, fit))
+        drops = _drops(problem, fit)
+        if len(joins) >= limits.leaves:
+            fit = _least(joins).result()
+        elif too_long := _in_long_equations(problem, fit):
+            fit = _least([drops[index] for index in too_long]).result()
+        else:
+            weakest = _least([*drops.values(), *_merges(problem, fit), *joins])
+            if weakest.worth > 0 and size_of(fit.terms) <= budget:
+                break
+            rent = max(weakest.worth, 0.0) or rent
+            fit = weakest.result()
+    return fit, rent
+
+
+def _least(removals: list[Removal]) -> Removal:
+    return min(removals, key=lambda removal: removal.worth)
+
+
+def _drops(problem: Problem, fit: LeastSquares) -> dict[int, Removal]:
+    """Each term on its own, by its index."""
+    rises = (fit.coefficients**2 / fit.inverse.diagonal()).tolist()
+    return {
+        index: Removal((rise - problem.price(term)) / term.size, partial(fit.without, [index]))
+        for index, (term, rise) in enumerate(zip(fit.terms, rises, strict=True))
+        if index and not term.is_split
+    }
+
+
+def _joins(problem: Problem, fit: LeastSquares) -> Iterator[Removal]:
+    """Each split, with all that stands below it."""
+    below = {term.branch: [index] for index, term in enumerate(fit.terms) if term.is_split}
+    for index, term in enumerate(fit.terms):
+        for depth in range(len(term.branch)):
+            below[term.branch[:depth]].append(index)
+    for indices in below.values():
+        terms = [fit.terms[index] for index in indices]
+        rise = fit.rise_without(np.array(indices)) - sum(map(problem.price, terms))
+        if _is_additive(problem, terms):
+            rise = -np.inf
+        yield Removal(rise / size_of(terms), partial(fit.without, indices))
+
+
+def _is_additive(problem: Problem, terms: list[Regressor]) -> bool:
+    """Whether a split of the root, and the terms below it, belong in one curve or table."""
+    split = terms[0]
+    return (
+        split.branch == ROOT
+        and problem.limits.may_bend[split.column]
+        and all(term.column == split.column for term in terms)
+    )
+
+
+def _merges(problem: Problem, fit: LeastSquares) -> Iterator[Removal]:
+    """Each two terms whose sum or difference is one term."""
+    for first, second, sign, term in _pairs(fit.terms):
+        difference = fit.coefficients[second] - sign * fit.coefficients[first]
+        inverse = fit.inverse
+        variance = inverse[first, first] + inverse[second, second]
+        variance -= 2 * sign * inverse[first, second]
+        saved = problem.price(fit.terms[first]) + problem.price(fit.terms[second])
+        rise = difference**2 / max(variance, 1e-300) - saved + problem.price(term)
+        yield Removal(rise, partial(fit.merged, first, second, sign, term))
+
+
+def _pairs(terms: list[Regressor]) -> Iterator[tuple[int, int, float, Regressor]]:
+    """Two indices, a sign, and the term that is the first plus the sign times the second."""
+    index_of = {term: index for index, term in enumerate(terms)}
+    tables = defaultdict(list)
+    for index, term in enumerate(terms):
+        if term.levels and not term.is_split:
+            tables[term.branch, term.column].append(index)
+    for indices in tables.values():
+        for first, second in combinations(indices, 2):
+            union = terms[first].levels | terms[second].levels
+            yield first, second, 1.0, terms[first]._replace(levels=union)
+    for index, term in enumerate(terms):
+        if term.is_split or not term.branch:
+            continue
+        above = term.on(term.branch[:-1])
+        beside = term.on(other_side(term.branch))
+        # A group may only move to a branch that has no table of its column.
+        if above in index_of and (beside.branch, term.column) not in tables:
+            yield index_of[above], index, -1.0, beside
+        if beside in index_of and (above.branch, term.column) not in tables:
+            yield index_of[beside], index, 1.0, above
+
+
+def _in_long_equations(problem: Problem, fit: LeastSquares) -> list[int]:
+    """The indices of the terms in the first equation that has too many."""
+    if len(fit.terms) <= problem.limits.terms:
+        return []
+    splits = splits_of(fit.terms)
+    for branch in [ROOT, *((*top, side) for top in splits for side in (LEFT, RIGHT))]:
+        equation = equation_of(fit.terms, branch)
+        if len(equation) > problem.limits.terms:
+            return [
+                index
+                for index, term in enumerate(fit.terms)
+                if term.holds_on(branch) and term.on(ROOT) in equation
+            ]
+    return []

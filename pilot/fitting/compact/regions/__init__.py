@@ -1,1 +1,0 @@
-"""Where a compact tree splits."""

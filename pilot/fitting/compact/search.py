@@ -1,0 +1,82 @@
+"""The search for a compact tree: forward and backward passes, until the objective stops falling.
+
+docs/compact-search.md defines the objective and the passes.
+"""
+
+import math
+
+from pilot.fitting.compact.backward import prune
+from pilot.fitting.compact.forward import add_terms
+from pilot.fitting.compact.least_squares import LeastSquares
+from pilot.fitting.compact.problem import Problem
+from pilot.fitting.compact.splits import best_splits, with_twins_lifted
+from pilot.fitting.compact.terms import CONSTANT, Regressor, splits_of
+from pilot.fitting.compact.thresholds import move_thresholds
+from pilot.fitting.progress import Progress
+
+_ROUNDS = 24
+_PATIENCE = 2  # The rounds without progress that end the search.
+_PROGRESS = 0.002  # A share of the objective.
+_OVERSHOOT = 1.6  # The forward pass goes up to this multiple of the budget.
+_FIRST_BUDGET = 10
+_GROWTH = 1.4  # Of the budget, from round to round.
+_CLEARLY_BETTER = 0.05  # A share of the error on new rows.
+_STAGE = "Rounds of the search"
+
+
+def search(problem: Problem, report_progress: Progress) -> LeastSquares:
+    """Without bends, the budget starts small, so that the first splits compete with weak terms.
+
+    With bends it starts whole, so that curves come before exceptions. Where the truth is a tree of
+    equations, curves mislead that start, and so the straight tree is tried as a second one.
+    """
+    limits = problem.limits
+    if not limits.may_bend.any():
+        return improve(problem, [CONSTANT], _FIRST_BUDGET, report_progress)
+    curves = improve(problem, [CONSTANT], limits.size, report_progress)
+    if len(splits_of(curves.terms)) < 2:
+        return curves
+    straight = search(problem.without_bends(), report_progress)
+    objective = problem.objective(curves)
+    if problem.objective(straight) > objective:
+        return curves
+    bent = improve(problem, straight.terms, limits.size, report_progress)
+    margin = _CLEARLY_BETTER * (objective + problem.noise * problem.weight.sum())
+    return bent if problem.objective(bent) < objective - margin else curves
+
+
+def improve(
+    problem: Problem, terms: list[Regressor], budget: int, report_progress: Progress
+) -> LeastSquares:
+    """The best tree of some rounds. The budget grows until it is the problem's own."""
+    limits = problem.limits
+    found = []
+    lowest = math.inf
+    rent = 0.0
+    failures = 0
+    for done in range(_ROUNDS):
+        report_progress(_STAGE, done, _ROUNDS)
+        budget = min(budget, limits.size)
+        terms = add_terms(
+            problem, terms, math.ceil(_OVERSHOOT * budget) + 2, rent, moves_knots=True
+        )
+        fit, rent = prune(problem, problem.fit(terms), budget)
+        moved = move_thresholds(problem, fit)
+        if moved != fit.terms:
+            fit = problem.fit(moved)
+        found.append(fit)
+
+        objective = problem.objective(fit)
+        is_held_back = rent > 0 and budget < limits.size
+        failures = 0 if objective < (1 - _PROGRESS) * lowest or is_held_back else failures + 1
+        lowest = min(objective, lowest)
+        if failures >= _PATIENCE:
+            break
+        splits = best_splits(problem, fit, rent)
+        if not (splits or rent) and (failures or moved == terms):
+            break
+        # One split beyond the limit may enter, so that it can take the place of a weaker one.
+        terms = with_twins_lifted(fit.terms + splits[: limits.leaves - len(splits_of(fit.terms))])
+        budget = math.ceil(_GROWTH * budget)
+    report_progress(_STAGE, _ROUNDS, _ROUNDS)
+    return prune(problem, min(found, key=problem.objective), limits.size)[0]

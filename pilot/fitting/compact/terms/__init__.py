@@ -1,1 +1,0 @@
-"""Which terms a compact tree has, at which branches, and how sure they are."""

@@ -1,1 +1,0 @@
-"""The kernels of the compact tree's search."""
