@@ -29,6 +29,7 @@ SECTIONS = [
     "counts",
     "noise_column",
     "compact",
+    "truths",
     "evidence",
     "libraries",
     "switches",

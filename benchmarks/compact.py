@@ -1,4 +1,4 @@
-"""The default compact tree's error, size, weak slopes and unrest, beside EBM's.
+"""The compact tree's error, size, unrest and firmness, with bends and without, beside its peers.
 
 With PILOT_BENCH_AGAINST set to a git revision, it is also measured against that one's default.
 """
@@ -18,10 +18,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import gmean
+from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
 
 from benchmarks.common import real_datasets
-from benchmarks.readability import unrest, weak_slopes, what_ifs
+from benchmarks.readability import firm_statements, unrest, what_ifs
 from experiments.cli.console import show
 from experiments.preparation.dataset import Dataset
 from experiments.study.data.specs import registry
@@ -30,50 +35,69 @@ from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotCompactRegressor, export_rules
 
 _ROOT = Path(__file__).parents[1]
-_FOLDS = KFold(5, shuffle=True, random_state=42)
-_FOR_EBM = ["medical_charges", "qsar_fish", "real_estate", "slump"]
-_PRINTED = "king_county", "county_cancer", "medical_charges", "bike_hourly"
+_FOLDS = KFold(5, shuffle=True, random_state=42)  # As in results/compact.
+_FORMS: dict[str, dict[str, Any]] = {"With bends": {"bends": True}, "Without": {}}
+_SMALL = (
+    "admission auto_mpg bodyfat diabetes fiat500 medical_charges no2 qsar_fish real_estate slump"
+)
+_PEERS = {"EBM": "interpret-core", "APLR": "aplr"}
+_PRINTED = "king_county", "county_cancer", "medical_charges", "auto_mpg", "bike_hourly"
+_NOISELESS = "naval"
 # It runs in a process of its own, with the `pilot` of the current folder.
 _FIT = """
 import pickle, sys, time, pilot
+parameters, jobs = pickle.load(sys.stdin.buffer)
 def fit(X, y):
     start = time.process_time()
-    return pilot.PilotCompactRegressor(random_state=42).fit(X, y), time.process_time() - start
-jobs = pickle.load(sys.stdin.buffer)
-fit(*jobs["walmart"][0])
+    return pilot.PilotCompactRegressor(**parameters).fit(X, y), time.process_time() - start
+fit(*jobs["medical_charges"][0])
 pickle.dump({name: [fit(*fold) for fold in jobs[name]] for name in jobs}, sys.stdout.buffer)
 """
+Fits = dict[str, list[tuple[Any, float]]]  # For each data set, each fold's model and seconds.
 
 
 def measure(pictures: Path) -> list[TextTable]:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     revision = os.environ.get("PILOT_BENCH_AGAINST")
+    runs: dict[str, tuple[Path | str, dict[str, Any]]]
+    runs = {form: (_ROOT, parameters) for form, parameters in _FORMS.items()}
     with tempfile.TemporaryDirectory() as old, warnings.catch_warnings(action="ignore"):
         if revision:
             archive = subprocess.check_output(["git", "archive", revision, "pilot"], cwd=_ROOT)
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
                 files.extractall(old, filter="data")
-        with ThreadPoolExecutor() as pool:  # Side by side, so that both meet the same load.
-            fits = list(
-                pool.map(
-                    lambda root: _fit_all(root, datasets), [_ROOT, old][: 2 if revision else 1]
-                )
-            )
-        now, *earlier = (_measures(fitted, datasets) for fitted in fits)
-        now.to_csv(_ROOT / "build" / "compact.csv")
-        for table in earlier:
-            table.to_csv(_ROOT / "build" / "compact-earlier.csv")
-            show(_against(now, table, str(revision)))
-        return [_summary(now), _beside_ebm(now, datasets), _lines(datasets)]
+            runs[revision] = old, {}
+        with ThreadPoolExecutor() as pool:  # Side by side, so that all meet the same load.
+            fitted = pool.map(lambda run: _fit_all(*run, datasets), runs.values())
+            fits = dict(zip(runs, fitted, strict=True))
+        measures = {form: _measures(fits[form], datasets) for form in runs}
+        pd.concat(measures).to_csv(_ROOT / "build" / "compact.csv")
+        if revision:
+            show(_against(measures, revision))
+        # This is what `assess` does, on folds that have been fitted already.
+        assessed = {
+            name: PilotCompactRegressor(bends=True)
+            .fit(data.X, data.y)
+            .record_folds([model for model, _ in fits["With bends"][name]], data.X)
+            for name, data in datasets.items()
+        }
+        return [
+            _summary(measures),
+            _in_print(assessed),
+            _beside_peers(measures["With bends"], datasets),
+        ]
 
 
 def _training_folds(dataset: Dataset) -> list[tuple[pd.DataFrame, np.ndarray]]:
     return [(dataset.X.iloc[train], dataset.y[train]) for train, _ in _FOLDS.split(dataset.y)]
 
 
-def _fit_all(root: Path | str, datasets: dict[str, Dataset]) -> dict[str, list[tuple[Any, float]]]:
-    jobs = pickle.dumps({name: _training_folds(dataset) for name, dataset in datasets.items()})
-    return pickle.loads(subprocess.check_output([sys.executable, "-c", _FIT], input=jobs, cwd=root))
+def _fit_all(root: Path | str, parameters: dict[str, Any], datasets: dict[str, Dataset]) -> Fits:
+    jobs = {name: _training_folds(dataset) for name, dataset in datasets.items()}
+    command = [sys.executable, "-c", _FIT]
+    return pickle.loads(
+        subprocess.check_output(command, input=pickle.dumps((parameters, jobs)), cwd=root)
+    )
 
 
 def _error_and_unrest(models: list[Any], data: Dataset) -> dict[str, float]:
@@ -82,19 +106,13 @@ def _error_and_unrest(models: list[Any], data: Dataset) -> dict[str, float]:
     return {"mse": np.mean(errors), "unrest": unrest([what_ifs(model, data.X) for model in models])}
 
 
-def _measures(
-    fits: dict[str, list[tuple[Any, float]]], datasets: dict[str, Dataset]
-) -> pd.DataFrame:
+def _measures(fits: Fits, datasets: dict[str, Dataset]) -> pd.DataFrame:
     rows = {}
     for name, dataset in datasets.items():
         models, seconds = zip(*fits[name], strict=True)
-        folds = zip(models, _training_folds(dataset), strict=True)
-        weak, slopes = np.sum([weak_slopes(model, *fold) for model, fold in folds], axis=0)
         rows[name] = _error_and_unrest(list(models), dataset) | {
             "size": np.mean([model.get_size() for model in models]),
             "rules": np.mean([model.get_n_leaves() for model in models]),
-            "weak": weak,
-            "slopes": slopes,
             "seconds": np.mean(seconds),
         }
     return pd.DataFrame(rows).T
@@ -102,81 +120,111 @@ def _measures(
 
 def _groups(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     held_out = table[[registry()[name].held_out for name in table.index]]
-    return {f"All {len(table)}": table, f"The {len(held_out)} held out": held_out}
+    return {f"all {len(table)}": table, f"the {len(held_out)} held out": held_out}
 
 
-def _mean(values: pd.Series) -> float:
-    return float(np.exp(np.log(values).mean()))
+def _summary(measures: dict[str, pd.DataFrame]) -> TextTable:
+    stored = pd.read_csv(_ROOT / "results/compact/mse.csv", index_col=0)
+    rows: list[TableRow] = []
+    for form in _FORMS:
+        for label, part in _groups(measures[form]).items():
+            over_cubist = part.mse / stored.cubist[part.index]
+            rows.append(
+                [
+                    f"{form}, {label}",
+                    f"{gmean(part['size']):.0f}",
+                    f"{gmean(part.rules):.1f}",
+                    f"{gmean(part.unrest.dropna()):.2f}",
+                    f"{over_cubist.median():.2f}",
+                    f"{(over_cubist < 1).sum()} of {len(part)}",
+                ]
+            )
+    note = "Size, rules and unrest are geometric means. The MSE over Cubist's is the median."
+    header = ["Form and data sets", "Size", "Rules", "Unrest", "MSE over Cubist's", "Wins"]
+    return TextTable("The default trees", header, rows, notes=[note])
 
 
-def _summary(now: pd.DataFrame) -> TextTable:
-    rows: list[TableRow] = [
-        [
-            label,
-            f"{_mean(part['size']):.0f}",
-            f"{_mean(part.rules):.1f}",
-            f"{part.weak.sum() / part.slopes.sum():.1%}",
-            f"{_mean(part.unrest):.2f}",
-            f"{_mean(part.seconds):.2f}",
-        ]
-        for label, part in _groups(now).items()
+def _against(measures: dict[str, pd.DataFrame], revision: str) -> TextTable:
+    rows: list[TableRow] = []
+    for form in _FORMS:
+        for label, part in _groups(measures[form] / measures[revision]).items():
+            noisy = part.mse.drop(_NOISELESS, errors="ignore")
+            figures = [gmean(part.mse), gmean(noisy), part.mse.median(), noisy.max()]
+            figures += [
+                gmean(part[name].dropna()) for name in ("rules", "size", "unrest", "seconds")
+            ]
+            rows.append([f"{form}, {label}", *(f"{x:.3f}" for x in figures), noisy.idxmax()])
+    header = [
+        "Form",
+        "MSE",
+        "… noisy",
+        "Median",
+        "Worst",
+        "Rules",
+        "Size",
+        "Unrest",
+        "Time",
+        "Worst on",
     ]
-    note = "Geometric means over the data sets, except that the weak slopes are of all together."
-    header = ["Data sets", "Size", "Rules", "Weak slopes", "Unrest", "Fit (s)"]
-    return TextTable("The default tree", header, rows, notes=[note])
+    note = f"Geometric means, unless named. Noisy and worst leave out {_NOISELESS}."
+    return TextTable(f"Over the default of {revision}", header, rows, notes=[note])
 
 
-def _against(now: pd.DataFrame, earlier: pd.DataFrame, revision: str) -> TextTable:
-    groups = _groups(now / earlier)
-    rows: list[TableRow] = [
-        [
-            name,
-            *(f"{f(part[name]):.3f}" for part in groups.values() for f in (_mean, np.median, max)),
-        ]
-        for name in ("mse", "size", "unrest", "seconds")
-    ]
-    header = [word for label in groups for word in (f"{label}: mean", "median", "worst")]
-    weak = earlier.weak.sum() / earlier.slopes.sum()
-    note = f"The means are geometric. Weak slopes then: {weak:.1%}."
-    return TextTable(f"Over the default of {revision}", ["Measure", *header], rows, notes=[note])
+def _peer(name: str) -> Any:
+    if name == "EBM":
+        return MethodEntry(name="ebm").method.build(42)
+    from aplr import APLRRegressor
+
+    levels = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
+    columns = make_column_transformer(
+        (levels, make_column_selector(dtype_include="category")),
+        remainder=SimpleImputer(strategy="median"),
+    )
+    return make_pipeline(columns, APLRRegressor(random_state=42))
 
 
-def ebm_measures(datasets: dict[str, Dataset]) -> pd.DataFrame:
-    """EBM's fits take long, so it gets a few small tables, and its measures are kept in build/."""
-    method = MethodEntry(name="ebm").method
+def peer_measures(peer: str, datasets: dict[str, Dataset]) -> pd.DataFrame:
+    """A peer's fits take long, so it gets small tables, and its measures are kept in build/."""
     rows = {}
-    for name in _FOR_EBM:
-        path = _ROOT / "build" / f"ebm-{metadata.version('interpret-core')}-{name}.json"
+    for name in _SMALL.split():
+        path = _ROOT / "build" / f"{peer}-{metadata.version(_PEERS[peer])}-{name}.json"
         if not path.exists():
-            models = [method.build(42).fit(*fold) for fold in _training_folds(datasets[name])]
+            models = [_peer(peer).fit(*fold) for fold in _training_folds(datasets[name])]
             pd.Series(_error_and_unrest(models, datasets[name])).to_json(path)
         rows[name] = pd.read_json(path, typ="series")
     return pd.DataFrame(rows).T
 
 
-def _beside_ebm(now: pd.DataFrame, datasets: dict[str, Dataset]) -> TextTable:
-    ebm = ebm_measures(datasets)
-    table = pd.concat([now.mse / ebm.mse, now.unrest, ebm.unrest], axis=1).loc[ebm.index]
+def _beside_peers(ours: pd.DataFrame, datasets: dict[str, Dataset]) -> TextTable:
+    peers = {peer: peer_measures(peer, datasets) for peer in _PEERS}
+    columns = {f"MSE over {peer}'s": ours.mse / theirs.mse for peer, theirs in peers.items()}
+    columns["Unrest"] = ours.unrest
+    columns |= {f"{peer}'s": theirs.unrest for peer, theirs in peers.items()}
+    table = pd.DataFrame(columns).loc[_SMALL.split()]
     table.loc["Median"] = table.median()
     *rows, footer = ([name, *(f"{value:.2f}" for value in row)] for name, row in table.iterrows())
-    header = ["Data set", "MSE over EBM's", "Unrest", "EBM's unrest"]
-    note = f"EBM has its defaults, in interpret-core {metadata.version('interpret-core')}."
-    return TextTable("Beside the Explainable Boosting Machine", header, rows, [footer], [note])
+    versions = " and ".join(f"{name} {metadata.version(name)}" for name in _PEERS.values())
+    note = (
+        "The Explainable Boosting Machine and Automatic Piecewise Linear Regression have their "
+        f"defaults, in {versions}. Neither has a limit on its size."
+    )
+    return TextTable(
+        "With bends, beside EBM and APLR", ["Data set", *table], rows, [footer], [note]
+    )
 
 
-def validated_tree(dataset: Dataset) -> PilotCompactRegressor:
-    """As `pilot-bench fit` makes it."""
-    model = PilotCompactRegressor().fit(dataset.X, dataset.y)
-    model.assess(dataset.X, dataset.y)
-    return model
-
-
-def _lines(datasets: dict[str, Dataset]) -> TextTable:
+def _in_print(assessed: dict[str, Any]) -> TextTable:
+    counts = pd.DataFrame({name: firm_statements(model) for name, model in assessed.items()}).T
     rows: list[TableRow] = []
     for name in _PRINTED:
-        model = validated_tree(datasets[name])
-        lines = (export_rules(model, width=width).count("\n") + 1 for width in (100, 80))
-        firm = f"{model.effects().firm.sum()} of {len(model.effects())}"
-        rows.append([name, *map(str, (model.get_size(), model.get_n_leaves(), *lines)), firm])
-    header = ["Data set", "Size", "Rules", "Lines of 100", "Lines of 80", "Firm statements"]
-    return TextTable("In print, after cross-validation", header, rows)
+        model = assessed[name]
+        lines = export_rules(model, width=100).count("\n") + 1
+        firm = "{} of {}".format(*counts.loc[name])
+        rows.append([name, *map(str, (model.get_size(), model.get_n_leaves(), lines)), firm])
+    notes = [
+        f"On {label}, {part[0].sum() / part[1].sum():.0%} of the statements are firm, and "
+        f"{(part[0] / part[1]).mean():.0%} in the mean data set."
+        for label, part in _groups(counts).items()
+    ]
+    header = ["Data set", "Size", "Rules", "Lines of 100 letters", "Firm statements"]
+    return TextTable("With bends, after cross-validation", header, rows, notes=[" ".join(notes)])

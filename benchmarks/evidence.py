@@ -2,11 +2,11 @@
 
 import warnings
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import KFold
 
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotCompactRegressor
@@ -38,24 +38,23 @@ def draw(problem: str, rows: int, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
     return X, np.asarray(y + noise)
 
 
-def tally(problem: str, rows: int, seed: int) -> Counter[str]:
+def tally(problem: str, rows: int, seed: int, bends: bool) -> Counter[str]:
     X, y = draw(problem, rows, seed)
-    model = PilotCompactRegressor().fit(X, y)
+    model = PilotCompactRegressor(bends=bends).fit(X, y)
     counts = Counter[str]()
-    before = model.effects()
-    folds = KFold(5, shuffle=True, random_state=seed).split(y)
-    model.record_folds([PilotCompactRegressor().fit(X.iloc[k], y[k]) for k, _ in folds], X)
-    for stage, effects in ("alone", before), ("folds", model.effects()):
-        # The constant of a tree without splits is about no column.
-        firm = effects[effects.firm & (effects.feature.notna() | (effects["where"] != "all rows"))]
-        counts[f"firm {stage}"] = len(firm)
-        counts[f"noise {stage}"] = (firm["where"] + firm.term).str.contains("noise").sum()
+    # The tests are those of the fit alone. Cross-validation can only make fewer statements firm.
+    effects = model.effects()
+    # The constant of a tree without splits is about no column.
+    firm = effects[effects.firm & (effects.feature.notna() | (effects["where"] != "all rows"))]
+    statements = firm.fillna({"feature": ""}).drop_duplicates(["where", "feature"])
+    counts["firm"] = len(statements)
+    counts["noise"] = (statements["where"] + statements.feature).str.contains("noise").sum()
     if problem != PROBLEMS[0]:
         real = [*_SLOPES, *(["e", "kind"] if problem in PROBLEMS[2:] else [])]
         counts["real"] = len(real)
         counts["found"] = np.isin(real, firm.feature.dropna()).sum()
-        slopes = before[before.feature.isin(list(_SLOPES))]
-        misses = (slopes.total - slopes.feature.map(_SLOPES)).abs() / slopes.std_error
+        slopes = effects[effects.feature.isin(list(_SLOPES)) & (effects["where"] == "all rows")]
+        misses = (slopes.effect - slopes.feature.map(_SLOPES)).abs() / slopes.std_error
         counts["slopes"] = len(slopes)
         counts["covered"] = (misses < 2).sum()
     return counts
@@ -63,23 +62,19 @@ def tally(problem: str, rows: int, seed: int) -> Counter[str]:
 
 def measure(pictures: Path) -> list[TextTable]:
     table: list[TableRow] = []
-    for problem, rows in ((problem, rows) for problem in PROBLEMS for rows in _ROWS):
+    for problem, bends in product(PROBLEMS, (True, False)):
+        draws = product(_ROWS, range(_DRAWS))
         with warnings.catch_warnings(action="ignore"):
-            total = sum((tally(problem, rows, seed) for seed in range(_DRAWS)), Counter[str]())
-        pairs = [("noise alone", "firm alone"), ("noise folds", "firm folds")]
-        pairs += [("found", "real"), ("covered", "slopes")]
-        table.append([problem, f"{rows:,}", *(f"{total[a]} of {total[b]}" for a, b in pairs)])
-    header = [
-        "Truth",
-        "Rows",
-        "Firm, but noise",
-        "… after cross-validation",
-        "Real effects firm",
-        "Within 2 errors",
-    ]
+            total = sum((tally(problem, *draw, bends) for draw in draws), Counter[str]())
+        pairs = [("noise", "firm"), ("found", "real"), ("covered", "slopes")]
+        table.append(
+            [problem, "yes" if bends else "no", *(f"{total[a]} of {total[b]}" for a, b in pairs)]
+        )
+    header = ["Truth", "Bends", "Firm, but noise", "Real effects firm", "Within 2 errors"]
     note = (
-        f"{_DRAWS} draws each, with 12 columns of pure noise. A statement is about noise if its "
-        "term or any of its conditions is. The real slopes are 0.3 to 1 deviations of the noise. "
-        "The last column counts the stated slopes of the columns whose true slope is constant."
+        f"{_DRAWS} draws each of 200, 1,000 and 4,000 rows, with 12 columns of pure noise, and "
+        "without cross-validation. A statement is about noise if its column or any of its "
+        "conditions is. The real slopes are 0.3 to 1 deviations of the noise. The last column "
+        "counts the slopes and pieces for all rows, of the columns whose true slope is constant."
     )
     return [TextTable("Firm statements in simulation", header, table, notes=[note])]

@@ -7,18 +7,25 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.common import real_datasets
-from benchmarks.compact import validated_tree
+from experiments.preparation.dataset import Dataset
 from experiments.study.report.caveats import carried_notes
 from experiments.study.report.comparisons import head_to_head_table, size_table
 from experiments.study.report.figures import accuracy_against_size
 from experiments.study.report.scores import Scores
 from experiments.study.results import read_results
 from experiments.support.text_table import TextTable
-from pilot import PilotRegressor, export_rules, plot_effects, plot_tree
+from pilot import PilotCompactRegressor, PilotRegressor, export_rules, plot_effects, plot_tree
 from pilot.support.style import house_style, render
 
 _RESULTS = Path(__file__).parents[1] / "results"
 _COLOURS = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
+
+
+def validated_tree(dataset: Dataset) -> PilotCompactRegressor:
+    """As `pilot-bench fit --model curves` makes it."""
+    model = PilotCompactRegressor(bends=True).fit(dataset.X, dataset.y)
+    model.assess(dataset.X, dataset.y)
+    return model
 
 
 def measure(pictures: Path) -> list[TextTable]:
@@ -74,4 +81,5 @@ def _plot_bills(path: Path) -> None:
 def example() -> str:
     """The tree that the README shows."""
     bills = real_datasets("wide")["medical_charges"]
-    return export_rules(validated_tree(bills), width=100).split("\n\n")[1] + "\n"
+    text = export_rules(validated_tree(bills), target=bills.target, width=100)
+    return text.rpartition("\n\n")[0] + "\n"

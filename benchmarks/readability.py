@@ -1,4 +1,4 @@
-"""How much of a model there is to read, how much of that is weak, and how much it varies."""
+"""How much of a model there is to read, how much of that is firm, and how much it varies."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,39 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pilot.kernels.layout import LIN, PCON
+
 _WHAT_IF_ROWS = 150
 
 
-def weak_slopes(model: Any, X: pd.DataFrame, y: np.ndarray) -> tuple[int, int]:
-    """How many slopes have |t| < 2 when all terms are fitted by least squares; and of how many.
+def firm_statements(model: Any) -> tuple[int, int]:
+    """How many of a compact tree's statements are firm, and how many it has.
 
-    It reads only `leaf_equations`. Rules with the same slope in a column share one term.
+    A statement is one feature's curve or table for all rows, or one split.
     """
-    table = model.leaf_equations()
-    rule = table.index.get_indexer(model.apply(X))
-    design = list(np.eye(len(table))[:, rule])
-    is_slope = [False] * len(table)
-    terms: dict[tuple[str, float], np.ndarray] = {}
-    for name in table.columns[3 : table.columns.get_loc("equation")]:
-        feature, _, level = name.partition(" = ")
-        if name in X:
-            values = pd.to_numeric(X[name], errors="coerce").astype(float)
-            values = values.fillna(values.median()) - values.median()
-        elif level:
-            values = X[feature].astype(object).fillna("(missing)").map(str) == level.strip("'")
-        else:
-            values = X[name.rpartition(" is ")[0]].isna() == name.endswith(" is missing")
-        for slope in set(table[name]) - {0}:
-            column = values.to_numpy(float) * (table[name].to_numpy()[rule] == slope)
-            terms[feature, slope] = terms.get((feature, slope), 0) + column
-    is_slope += [name in X and X[name].dtype != "category" for name, _ in terms]
-    matrix = np.column_stack([*design, *terms.values()])
-    matrix /= np.linalg.norm(matrix, axis=0).clip(1e-300)
-    inverse = np.linalg.pinv(matrix)
-    effects = inverse @ y
-    noise = np.sum((y - matrix @ effects) ** 2) / max(len(y) - matrix.shape[1], 1)
-    is_weak = effects**2 < 4 * noise * np.sum(inverse**2, axis=1)
-    return int(is_weak[is_slope].sum()), sum(is_slope)
+    nodes = model.tree_.nodes
+    is_firm = model._evidence.is_firm
+    for_all_rows = slice(np.argmax(nodes["model"] != LIN))
+    features = pd.Series(is_firm[for_all_rows]).groupby(nodes["feature"][for_all_rows]).all()
+    marks = [*features, *is_firm[nodes["model"] == PCON]]
+    return int(sum(marks)), len(marks)
 
 
 def what_ifs(model: Any, X: pd.DataFrame) -> np.ndarray:

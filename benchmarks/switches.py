@@ -5,9 +5,8 @@ Only the data sets that are not held out are used. PILOT_BENCH_SWITCHES picks ro
 
 import os
 import re
-import time
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -17,10 +16,12 @@ import pandas as pd
 from sklearn.model_selection import KFold
 
 from benchmarks.common import real_datasets
+from experiments.modelling.saved import trees_of
 from experiments.preparation.dataset import Dataset
 from experiments.study.data.specs import registry
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
+from pilot.fitting.boosting.booster import Boosted, Booster
 
 _MOST_ROWS = 3000
 _TEST_ROWS = 600
@@ -47,41 +48,65 @@ BOOSTING: Switches = {
     "no shrinking of a weak model": {"boosting.validation._PLAIN_SIGNAL": np.inf},
 }
 COMPACT: Switches = {
-    "no tree without the teacher": {"compact.student._STRONG_SIGNAL": 0.0},
-    "the teacher always keeps its weight": {"compact.student._BY_CHANCE": np.inf},
-    "no case for a nearly exact tree": {"compact.student._NEARLY_EXACT": 0.0},
-    "no allowance for cancelling terms": {"compact.sharing._EASINGS": 0},
-    "no ridge": {"compact.problem._PRIOR_ROWS": 1e-6},
-    "no cost for many levels": {"compact.problem._CHANCE": 0.0},
+    "no teacher": {"compact.student._TEACHER_SHARE": 0.0, "compact.student._LAST_PRICES": 4.0},
+    "no tree without the teacher": {
+        "compact.student._STRONG_SIGNAL": 0.0,
+        "compact.student._NEARLY_EXACT": 0.0,
+    },
+    "no last backward pass": {"compact.student._LAST_PRICES": 0.0},
+    "no shrinking towards the teacher": {"compact.estimate._BY_CHANCE": 0.0},
+    "a bend at a slope's price": {"compact.problem._BEND": 1.5},
+    "no higher price on a branch": {"compact.problem._ON_A_BRANCH": 1.0},
+    "no price for many levels": {"compact.problem._LEVEL": 0.0},
+    "no slack": {"compact.forward.SLACK": 1.0, "compact.splits.SLACK": 1.0},
+    "no growing beyond the budget": {"compact.search._OVERSHOOT": 1.0},
+    "no second start": {"compact.search._CLEARLY_BETTER": np.inf},
     "no sideways step in synthetic rows": {"compact.synthetic_rows._SIDEWAYS": 0.0},
-    "few values are interpolated too": {"compact.synthetic_rows._FEW_VALUES": 0},
-    "no margin for lines": {"compact.finishing._MARGIN": 0.0},
-    "no second look at the top splits": {"compact.regions.search._OTHER_SPLITS_DEPTH": 0},
-    "no growing beyond the budget": {"compact.regions.search._TOO_FAR": 1.0},
-    "no prior for levels": {"compact.regions.equations._LEVEL_PRIOR": 1e-9},
-    "no stricter test below the top": {"compact.terms.selection._BELOW_THE_TOP": 1.0},
+    "no margin for lines": {"compact.printed_form._MARGIN": 0.0},
 }
 
 
 def measure(pictures: Path) -> list[TextTable]:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     tuning = {name: data for name, data in datasets.items() if not registry()[name].held_out}
+    del tuning["naval"]  # It has no noise, so the luck of the search would decide each mean.
     wanted = re.compile(os.environ.get("PILOT_BENCH_SWITCHES", ""))
     tables = []
-    for kind, switches in (PilotBoostingRegressor, BOOSTING), (PilotCompactRegressor, COMPACT):
-        labels = [label for label in switches if wanted.search(f"{kind.__name__} {label}")]
-        if labels:
-            usual = errors(kind(random_state=0), tuning, {})
-            rows = [_row("another seed", errors(kind(random_state=1), tuning, {}), usual)]
+    for model, switches in (
+        (PilotBoostingRegressor(), BOOSTING),
+        (PilotCompactRegressor(bends=True), COMPACT),
+    ):
+        name = type(model).__name__
+        labels = [label for label in switches if wanted.search(f"{name} {label}")]
+        if not labels:
+            continue
+        with _reusing_teachers() if switches is COMPACT else nullcontext():
+            other = errors(model.set_params(random_state=1), tuning, {})
+            usual = errors(model.set_params(random_state=0), tuning, {})
+            rows = [_row("another seed", other, usual)]
             for label in labels:
-                rows.append(
-                    _row(label, errors(kind(random_state=0), tuning, switches[label]), usual)
-                )
+                rows.append(_row(label, errors(model, tuning, switches[label]), usual))
                 print(*rows[-1], sep=" | ", flush=True)
-            header = ["Switch", "Geometric mean", "Median", "Worst", "On", "Changed", "Time"]
-            note = f"MSE over the default on {len(tuning)} data sets, cut to {_MOST_ROWS:,} rows."
-            tables.append(TextTable(kind.__name__, header, rows, notes=[note]))
+        header = ["Switch", "Geometric mean", "Median", "Worst", "On", "Changed", "Size"]
+        note = f"MSE over the default on {len(tuning)} data sets, cut to {_MOST_ROWS:,} rows."
+        tables.append(TextTable(name, header, rows, notes=[note]))
     return tables
+
+
+def _reusing_teachers() -> Any:
+    """No switch of the compact tree changes its teacher, so each is fitted only once."""
+    run = Booster.run
+    known: dict[tuple[bytes, str], tuple[Boosted, Any]] = {}
+
+    def remembered(booster: Booster) -> Boosted:
+        generator = booster.rng.bit_generator
+        key = booster.data.y.tobytes(), str(generator.state)
+        if key not in known:
+            known[key] = run(booster), generator.state
+        boosted, generator.state = known[key]
+        return boosted
+
+    return mock.patch.object(Booster, "run", remembered)
 
 
 def errors(model: Any, datasets: dict[str, Dataset], constants: dict[str, Any]) -> pd.DataFrame:
@@ -89,25 +114,24 @@ def errors(model: Any, datasets: dict[str, Dataset], constants: dict[str, Any]) 
         for path, value in constants.items():
             stack.enter_context(mock.patch(f"pilot.fitting.{path}", value))
         found = {name: _error(model, dataset) for name, dataset in datasets.items()}
-    return pd.DataFrame(found, ["mse", "seconds"]).T
+    return pd.DataFrame(found, ["mse", "size"]).T
 
 
 def _error(model: Any, data: Dataset) -> tuple[float, float]:
-    """Folds are tested until enough rows have been."""
+    """The MSE, and the last model's nodes. Folds are tested until enough rows have been."""
     squares: list[float] = []
-    started = time.process_time()
     for train, test in KFold(_FOLDS, shuffle=True, random_state=0).split(data.y):
         train = np.random.default_rng(0).permutation(train)[:_MOST_ROWS]
         model.fit(data.X.iloc[train], data.y[train])
         squares += list((model.predict(data.X.iloc[test]) - data.y[test]) ** 2)
         if len(squares) >= _TEST_ROWS:
             break
-    return float(np.mean(squares)), time.process_time() - started
+    return float(np.mean(squares)), sum(len(tree.nodes) for tree in trees_of(model))
 
 
 def _row(label: str, found: pd.DataFrame, usual: pd.DataFrame) -> TableRow:
     ratios = found.mse / usual.mse
     figures = np.exp(np.log(ratios).mean()), ratios.median(), ratios.max()
     changed = (ratios != 1).sum()
-    slower = found.seconds.sum() / usual.seconds.sum()
-    return [label, *(f"{x:.3f}" for x in figures), ratios.idxmax(), str(changed), f"{slower:.2f}"]
+    size = np.exp(np.log(found["size"] / usual["size"]).mean())
+    return [label, *(f"{x:.3f}" for x in figures), ratios.idxmax(), str(changed), f"{size:.2f}"]

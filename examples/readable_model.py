@@ -27,7 +27,7 @@ y = (5 + travel + X.floor + rng.normal(0, 1 + 0.4 * X.km)).rename("minutes")
 X, X_new, y, y_new = train_test_split(X, y, random_state=0)
 
 # Cross-validation gives the error and the intervals, and counts the folds that agree.
-model = PilotCompactRegressor().fit(X, y)
+model = PilotCompactRegressor(bends=True).fit(X, y)
 print(model.assess(X, y), end="\n\n")
 print(export_rules(model, target="minutes"), end="\n\n")
 

@@ -120,11 +120,6 @@ class Candidates:
             return Regressor(branch, Shape.GROUP, column, levels=levels)
         return Regressor(branch, Shape(self._shape[index]), column, float(self._place[index]))
 
-    def like(self, term: Regressor) -> Array:
-        """The candidates that differ from a bend only in their knot."""
-        is_like = (self._column == term.column) & (self._shape == term.shape)
-        return np.flatnonzero(is_like & self._is_allowed)
-
     def are_open(self, terms: Sequence[Regressor]) -> Array:
         """Which candidates the limits allow beside some terms."""
         is_open = self._is_allowed.copy()

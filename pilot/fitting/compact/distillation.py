@@ -20,7 +20,7 @@ from pilot.loss import Loss
 
 _MOST_COLUMNS = 60
 _BELOW_THE_TEACHER = 2.0  # How far a count's logarithm may go below the teacher's lowest.
-_SYNTHETIC_ROWS = 6000
+_SYNTHETIC_ROWS = 4000
 _ROWS_PER_ROW = 25  # A small table gets at most so many synthetic rows for each of its own.
 
 

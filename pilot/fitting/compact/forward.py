@@ -11,14 +11,12 @@ import numpy as np
 
 from pilot.fitting.compact.candidates import Candidates
 from pilot.fitting.compact.least_squares import RESOLUTION
-from pilot.fitting.compact.problem import Problem
-from pilot.fitting.compact.terms import BENDS, Regressor, Shape, size_of
+from pilot.fitting.compact.problem import SLACK, Problem
+from pilot.fitting.compact.terms import Regressor, Shape, size_of
 from pilot.fitting.compact.thresholds import move_thresholds
 from pilot.kernels.layout import Array, Floats
 
-_SLACK = 0.7  # A term may enter for this share of its cost. Later terms can raise its worth.
 _FEWEST_IN_A_GROUP = 5  # Rows, unless a rule may have fewer.
-_LEVEL_PRIOR = 5.0  # Levels are ranked as if each had so many more rows with no residual.
 
 
 class Addition(NamedTuple):
@@ -28,15 +26,13 @@ class Addition(NamedTuple):
 
 
 def add_terms(
-    problem: Problem, terms: list[Regressor], most_size: int, rent: float, moves_knots: bool = False
+    problem: Problem, terms: list[Regressor], most_size: int, rent: float
 ) -> list[Regressor]:
     """`rent` is what each number must gain on top of the prices, since the budget is short."""
     forward = ForwardPass(problem, terms, most_size)
-    if moves_knots:
-        most_size += forward.add_better_knots()
     while size_of(forward.terms) < most_size:
         addition = forward.best()
-        if not (addition and addition.worth > _SLACK * rent and forward.add(addition)):
+        if not (addition and addition.worth > SLACK * rent and forward.add(addition)):
             break
         # A jump seldom lies at a knot. Left there, a step would soon be patched with further terms.
         if addition.term.shape == Shape.STEP:
@@ -52,10 +48,9 @@ class ForwardPass:
         self.terms = list(terms)
         self._candidates = Candidates(problem, terms)
         fit = problem.fit(terms)
-        self._fit = fit
         products = self._candidates.products(terms)
         # The rows beyond the present terms are for those to come.
-        room = max(most_size - size_of(terms), 0) + 2 * len(terms)
+        room = max(most_size - size_of(terms), 0)
         self._basis = np.empty((len(terms) + room, products.shape[1]))
         self._rank = len(terms)
         self._basis[: self._rank] = fit.whitening @ products
@@ -70,7 +65,7 @@ class ForwardPass:
     def best(self) -> Addition | None:
         candidates = self._candidates
         gains = _gains(self._cross, self._unexplained, candidates.squares)
-        worth = (gains - _SLACK * candidates.prices) / candidates.sizes
+        worth = (gains - SLACK * candidates.prices) / candidates.sizes
         is_open = candidates.are_open(self.terms)
         worth[~is_open | candidates.is_level] = -np.inf
         additions = list(self._best_groups(is_open))
@@ -97,7 +92,7 @@ class ForwardPass:
                 continue
             indices = indices[is_present]
             group = group[is_present]
-            means = self._cross[indices] / (candidates.squares[indices] + _LEVEL_PRIOR)
+            means = self._cross[indices] / candidates.squares[indices]
             order = np.lexsort([means, group])
             indices = indices[order]
             group = group[order]
@@ -109,7 +104,7 @@ class ForwardPass:
             rows = _running_sums(candidates.records[indices], first)
             coordinates = _running_sums(self._coordinates[:, indices], first)
             gains = _gains(cross, squares - np.sum(coordinates**2, axis=0), squares)
-            worth = gains - _SLACK * candidates.prices[indices]
+            worth = gains - SLACK * candidates.prices[indices]
             fewest = min(_FEWEST_IN_A_GROUP, self.problem.limits.min_leaf)
             worth[np.minimum(rows, rows[last] - rows) < fewest - 1e-6] = -np.inf
             end = int(np.argmax(worth))
@@ -118,28 +113,6 @@ class ForwardPass:
                 members = indices[end + 1 : last[end] + 1]
             if np.isfinite(worth[end]):
                 yield Addition(worth[end], candidates.term(*members), members)
-
-    def add_better_knots(self) -> int:
-        """For each bend, add the best that could replace it, and return the size that this adds.
-
-        The backward pass then keeps one of the two. Nothing else may have been added yet.
-        """
-        fit = self._fit
-        better = []
-        for index, term in enumerate(fit.terms):
-            if term.shape not in BENDS:
-                continue
-            others = self._candidates.like(term)
-            variance = fit.inverse[index, index]
-            coefficient = fit.coefficients[index]
-            shares = fit.whitening[:, index] @ self._coordinates[:, others]
-            cross = self._cross[others] + coefficient * shares / variance
-            unexplained = self._unexplained[others] + shares**2 / variance
-            gains = _gains(cross, unexplained, self._candidates.squares[others])
-            best = others[gains.argmax()]
-            if gains.max() > 1.01 * coefficient**2 / variance:
-                better.append(Addition(np.inf, self._candidates.term(best), np.array([best])))
-        return sum(addition.term.size for addition in better if self.add(addition))
 
     def add(self, addition: Addition) -> bool:
         """Return False, and add nothing, if the term is collinear with the present ones."""

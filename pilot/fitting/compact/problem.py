@@ -16,10 +16,11 @@ from pilot.kernels.layout import Array, Floats
 # those of the BIC.
 _SLOPE = 1.5
 _BEND = 3.0
-_STEP = 1.25  # Times log n, like the next.
-_SPLIT = 1.25
+_CUT = 1.25  # Times log n, for a step or a split.
 _ON_A_BRANCH = 2.0  # The factor for a slope or a group that does not hold for all rows.
 _LEVEL = 0.1  # On top, for each level beyond two of a group's or a split's column.
+# The forward pass takes a term for this share of its cost, since later terms can raise its worth.
+SLACK = 0.7
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,8 @@ class Problem:
         return fit.rss + sum(map(self.price, fit.terms))
 
     def price(self, term: Regressor) -> float:
-        if term.is_split:
-            price = _SPLIT * self._log_rows
-        elif term.shape == Shape.STEP:
-            price = _STEP * self._log_rows
+        if term.is_split or term.shape == Shape.STEP:
+            price = _CUT * self._log_rows
         elif term.shape in BENDS:
             price = _BEND
         else:

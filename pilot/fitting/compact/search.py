@@ -9,14 +9,13 @@ from pilot.fitting.compact.backward import prune
 from pilot.fitting.compact.forward import add_terms
 from pilot.fitting.compact.least_squares import LeastSquares
 from pilot.fitting.compact.problem import Problem
-from pilot.fitting.compact.splits import best_splits, with_twins_lifted
-from pilot.fitting.compact.terms import CONSTANT, Regressor, splits_of
+from pilot.fitting.compact.splits import best_splits, with_own_equations, with_twins_lifted
+from pilot.fitting.compact.terms import CONSTANT, Regressor, size_of, splits_of
 from pilot.fitting.compact.thresholds import move_thresholds
 from pilot.fitting.progress import Progress
 
 _ROUNDS = 24
-_PATIENCE = 2  # The rounds without progress that end the search.
-_PROGRESS = 0.002  # A share of the objective.
+_PROGRESS = 0.005  # A round that lowers the objective by a smaller share is the last.
 _OVERSHOOT = 1.6  # The forward pass goes up to this multiple of the budget.
 _FIRST_BUDGET = 10
 _GROWTH = 1.4  # Of the budget, from round to round.
@@ -34,14 +33,15 @@ def search(problem: Problem, report_progress: Progress) -> LeastSquares:
     if not limits.may_bend.any():
         return improve(problem, [CONSTANT], _FIRST_BUDGET, report_progress)
     curves = improve(problem, [CONSTANT], limits.size, report_progress)
-    if len(splits_of(curves.terms)) < 2:
+    noise = problem.noise * problem.weight.sum()
+    if curves.rss < noise:  # No other tree could then be much more accurate.
         return curves
     straight = search(problem.without_bends(), report_progress)
     objective = problem.objective(curves)
     if problem.objective(straight) > objective:
         return curves
     bent = improve(problem, straight.terms, limits.size, report_progress)
-    margin = _CLEARLY_BETTER * (objective + problem.noise * problem.weight.sum())
+    margin = _CLEARLY_BETTER * (objective + noise)
     return bent if problem.objective(bent) < objective - margin else curves
 
 
@@ -53,13 +53,11 @@ def improve(
     found = []
     lowest = math.inf
     rent = 0.0
-    failures = 0
     for done in range(_ROUNDS):
         report_progress(_STAGE, done, _ROUNDS)
         budget = min(budget, limits.size)
-        terms = add_terms(
-            problem, terms, math.ceil(_OVERSHOOT * budget) + 2, rent, moves_knots=True
-        )
+        most_size = max(math.ceil(_OVERSHOOT * budget), size_of(terms) + budget // 4) + 2
+        terms = add_terms(problem, terms, most_size, rent)
         fit, rent = prune(problem, problem.fit(terms), budget)
         moved = move_thresholds(problem, fit)
         if moved != fit.terms:
@@ -68,15 +66,16 @@ def improve(
 
         objective = problem.objective(fit)
         is_held_back = rent > 0 and budget < limits.size
-        failures = 0 if objective < (1 - _PROGRESS) * lowest or is_held_back else failures + 1
-        lowest = min(objective, lowest)
-        if failures >= _PATIENCE:
+        if objective > (1 - _PROGRESS) * lowest and not is_held_back:
             break
+        lowest = min(objective, lowest)
         splits = best_splits(problem, fit, rent)
-        if not (splits or rent) and (failures or moved == terms):
+        if not (splits or rent) and moved == terms:
             break
         # One split beyond the limit may enter, so that it can take the place of a weaker one.
         terms = with_twins_lifted(fit.terms + splits[: limits.leaves - len(splits_of(fit.terms))])
+        if splits and len(fit.terms) > limits.terms:
+            terms = with_own_equations(terms, problem.columns)
         budget = math.ceil(_GROWTH * budget)
     report_progress(_STAGE, _ROUNDS, _ROUNDS)
     return prune(problem, min(found, key=problem.objective), limits.size)[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from pilot.fitting.compact.grid import KNOTS
 from pilot.fitting.compact.least_squares import RESOLUTION, LeastSquares
-from pilot.fitting.compact.problem import Problem
+from pilot.fitting.compact.problem import SLACK, Problem
 from pilot.fitting.compact.terms import (
     ROOT,
     Branch,
@@ -23,9 +23,7 @@ from pilot.fitting.compact.terms import (
 from pilot.kernels.layout import LEFT, RIGHT, Array, Floats
 
 _CHANGING = 16  # A split is judged by so many terms that could differ between its sides.
-_SCORED = 4  # The columns, in each leaf, whose best cut is scored exactly.
-_SLACK = 0.7
-_REST = 0.5
+_SCORED = 3  # The columns, in each leaf, whose best cut is scored exactly.
 
 
 class Offer(NamedTuple):
@@ -67,6 +65,22 @@ def with_twins_lifted(terms: list[Regressor]) -> list[Regressor]:
                 kept.append(term.on((*top, second, first, *rest)))
         return kept
     return terms
+
+
+def with_own_equations(terms: list[Regressor], columns: Floats) -> list[Regressor]:
+    """Give each leaf its own copy of the slopes and tables above it.
+
+    Under a limit on an equation's length, a leaf can then give up a term that others still need.
+    """
+    shared = [t for t in terms if t.shape in (Shape.SLOPE, Shape.GROUP) and not t.is_split]
+    own = [term for term in terms if term not in shared]
+    for leaf in rows_by_leaf(terms, columns):
+        for term in dict.fromkeys(term.on(leaf) for term in shared if term.holds_on(leaf)):
+            # A level stays in the first group that has it.
+            taken = [t.levels for t in own if t._replace(levels=term.levels) == term]
+            if (levels := term.levels.difference(*taken)) or not term.levels:
+                own.append(term._replace(levels=levels))
+    return own
 
 
 def _changing_terms(problem: Problem, fit: LeastSquares) -> list[Regressor]:
@@ -113,7 +127,7 @@ class _LeafSearch:
         self._moments = np.vstack([problem.real[rows], *moments]).T.copy()
 
     def _cost(self, term: Regressor) -> float:
-        return _SLACK * (self._problem.price(term) + self._rent * term.size)
+        return SLACK * (self._problem.price(term) + self._rent * term.size)
 
     def screened(self) -> Iterator[Offer]:
         """Each column's best cut, by a rough gain."""
@@ -151,9 +165,7 @@ class _LeafSearch:
         left = running[..., :-1, :]
         right = whole - left
         gains = _simple_gains(left) + _simple_gains(right) - _simple_gains(whole)
-        by_term = np.maximum(gains[..., 1:] - self._costs, 0)
-        best = by_term.max(axis=-1, initial=0)
-        total = gains[..., 0] + best + _REST * (by_term.sum(axis=-1) - best)
+        total = gains[..., 0] + np.maximum(gains[..., 1:] - self._costs, 0).sum(axis=-1)
         fewest = np.minimum(left[..., 0], right[..., 0])
         return np.where(fewest >= self._problem.limits.min_leaf, total, 0)
 

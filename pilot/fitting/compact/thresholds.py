@@ -16,7 +16,7 @@ def move_thresholds(
 ) -> list[Regressor]:
     """The terms, with their thresholds moved from the top down.
 
-    With `only_if_clear`, a move must gain the price of its term.
+    With `only_if_clear`, a move that takes rows to the other side must gain its term's price.
     """
     terms = list(fit.terms)
     columns = problem.columns
@@ -38,7 +38,9 @@ def move_thresholds(
         move = _moved_levels if term.levels else _moved_threshold
         moved = move(problem, term, values, regret, problem.real[rows])
         gain = regret @ (moved.of(values) - term.of(values))
-        if moved == term or (only_if_clear and gain < problem.price(term)):
+        if only_if_clear and gain < problem.price(term):
+            moved = term if term.levels else _rounded(term, values)
+        if moved == term:
             continue
         terms[index] = moved
         now_reached = rows_by_branch(terms, columns, rows, term.branch)
@@ -48,6 +50,14 @@ def move_thresholds(
         reached |= now_reached
         residual[rows] = on_the_left - terms[index].of(values) * jump
     return terms
+
+
+def _rounded(term: Regressor, values: Floats) -> Regressor:
+    """With the roundest threshold that divides the rows in the same way."""
+    is_above = values > term.knot
+    return term._replace(
+        knot=roundest(float(values[~is_above].max()), float(values[is_above].min()))
+    )
 
 
 def _added_below(

@@ -69,9 +69,7 @@ def plain_candidates(problem, terms):
         yield from (Regressor(branch, Shape.SLOPE, k, problem.grid.centres[k]) for k in range(3))
         inside = column_of(CONSTANT.on(branch), terms, x) > 0
         codes = x[CATEGORY][inside].astype(int)
-        means = np.bincount(codes, weighted[inside]) / (
-            np.bincount(codes, problem.weight[inside]) + 5
-        )
+        means = np.bincount(codes, weighted[inside]) / np.bincount(codes, problem.weight[inside])
         groups = [term.levels for term in terms if term.levels and term.branch == branch]
         for group in [*groups, set(range(5)).difference(*groups)]:
             ranked = sorted(group, key=means.__getitem__)
