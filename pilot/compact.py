@@ -1,7 +1,6 @@
 """The most accurate tree that fits a budget of numbers to read."""
 
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -25,7 +24,6 @@ from pilot.fitting.compact.assembly import assemble
 from pilot.fitting.compact.estimate import Estimate
 from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
-from pilot.fitting.compact.terms import Branch
 from pilot.fitting.progress import progress_for
 from pilot.fitting.settings import Settings, growth_settings
 from pilot.fitting.threads import serial_blas, thread_count
@@ -262,7 +260,7 @@ class PilotCompactRegressor(SingleTreeModel):
                 grouping = Grouping.of(
                     rows.table if isinstance(X, EncodedRows) else X, groups, time
                 )
-                assessed = self._assessed_rows(rows, y, sample_weight, grouping)[0]
+                assessed, _ = self._assessed_rows(rows, y, sample_weight, grouping)
                 self._keep_the_firm(estimate, assessed, rng)
             else:
                 self._keep(estimate, rng)
@@ -332,7 +330,7 @@ class PilotCompactRegressor(SingleTreeModel):
     ) -> None:
         """Drop unsure statements one at a time, since one of two alike may be firm on its own."""
         scheme = FoldScheme.choose(
-            data.X, data.y, data.grouping, None, self._most_rows_for_folds, 42
+            data.X, data.y, data.grouping, folds=None, max_rows=self._most_rows_for_folds, seed=42
         )
         with warnings.catch_warnings(action="ignore"):  # The fit on all rows has given them.
             models = [
@@ -341,23 +339,12 @@ class PilotCompactRegressor(SingleTreeModel):
         X = self._encoding.impute(data.X)
         folds = self._predictors(models)
         while True:
-            tree, evidence, terms = assemble(estimate, self.truncation)
-            counts = WhatIf(tree, self._encoding, X).agreeing_folds(folds)
-            is_firm = replace(evidence, n_folds=len(folds), folds=counts).is_firm
+            assembled = assemble(estimate, self.truncation)
+            counts = WhatIf(assembled.tree, self._encoding, X).agreeing_folds(folds)
+            is_firm = replace(assembled.evidence, n_folds=len(folds), folds=counts).is_firm
             if is_firm.all():
                 break
-            # A statement's nodes are those on one feature and branch.
-            gains = Counter[tuple[Branch, int, bool]]()
-            statements = [
-                (term.branch, feature, term.is_split)
-                for term, feature in zip(terms, tree.nodes["feature"], strict=True)
-            ]
-            for node in np.flatnonzero(~is_firm):
-                gains[statements[node]] += tree.nodes["gain"][node]
-            weakest = gains.most_common()[-1][0]
-            estimate = estimate.without(
-                [term for term, of in zip(terms, statements, strict=True) if of == weakest]
-            )
+            estimate = estimate.without(assembled.weakest_statement(~is_firm))
         self._keep(estimate, rng)
         self._record_folds(models, X)
 

@@ -58,7 +58,7 @@ class ModelOptions(NamedTuple):
         if self.compact and self.kind not in ("curves", "compact"):
             option = next(iter(self.compact))
             raise InputError(
-                f"{_flag(option)} shapes a compact tree. Add --model curves or compact."
+                f"{_flag(option)} shapes a compact tree. Add --model compact or curves."
             )
         flags = {name: value for name, value in self.flags.items() if value is not None}
         implied = [{"loss": "quantile"}] if "quantile" in flags else []
@@ -66,7 +66,9 @@ class ModelOptions(NamedTuple):
         loss = _combined(flags, *implied).get("loss", "squared_error")
         models = _MODELS_OF_LOSSES.get(loss, _MODELS)
         if self.kind not in models:
-            raise InputError(f"The loss {loss} needs --model {' or '.join(models)}.")
+            *others, last = models
+            choice = f"{', '.join(others)} or {last}" if others else last
+            raise InputError(f"The loss {loss} needs --model {choice}.")
         if loss == "quantile" and not 0 < flags.get("quantile", 0) < 1:
             raise InputError("Give --quantile, a share between 0 and 1 such as 0.9.")
         return _combined(

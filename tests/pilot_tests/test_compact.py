@@ -106,6 +106,23 @@ def test_the_limits_hold_for_bends_and_steps(shops):
             assert below in (0, 1500) or 300 <= below <= 1200
 
 
+@pytest.mark.parametrize("end", ["lower", "upper"])
+def test_a_curve_that_is_level_at_either_end_takes_two_numbers(end):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"age": rng.integers(0, 100, 1000)})
+    truth = X.age.clip(**{end: 40})
+    model = compact(bends=True, max_size=3).fit(X, truth + rng.normal(0, 3, 1000))
+    assert np.abs(model.predict(X) - truth).max() < 1
+
+
+def test_without_a_penalty_no_term_is_stated_twice():
+    rng = np.random.default_rng(0)
+    X = rng.random((13, 3))
+    model = compact(bends=True, penalty=0, min_samples_leaf=5).fit(X, rng.normal(size=13))
+    assert not model.effects().duplicated(["where", "term"]).any()
+    assert len(model.effects()) <= 13
+
+
 def test_more_room_adds_no_noise():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(1000, 15))

@@ -55,7 +55,8 @@ def _contrast(phrases: Phrases, curve: Curve) -> tuple[float, str]:
         if is_level:
             return wording.level_name(outline, feature, int(grid[place]))
         unit = phrases.unit(feature)
-        value = round(grid[place]) if unit else rounded(grid[place], np.ptp(grid) / 100, 2)
+        is_whole = unit or (np.ptp(grid) >= BINS and not (grid[[0, -1]] % 1).any())
+        value = round(grid[place]) if is_whole else rounded(grid[place], np.ptp(grid) / 100, 2)
         return in_unit(value, unit)
 
     difference = values[highest] - values[lowest]

@@ -5,6 +5,7 @@ meet at its knots. Every node adds 0 on average over its own rows, so contributi
 from the rows that a statement is about.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
@@ -50,6 +51,17 @@ class Assembled(NamedTuple):
     tree: Tree
     evidence: Evidence
     terms: list[Regressor]  # Each node's term.
+
+    def weakest_statement(self, is_candidate: Array) -> list[Regressor]:
+        """Of the statements that some nodes belong to, the terms of the one that gains least."""
+        gains: dict[tuple[Branch, int, bool], float] = defaultdict(float)
+        members = defaultdict(list)
+        for index in np.flatnonzero(is_candidate):
+            term = self.terms[index]
+            statement = term.branch, self.tree.nodes["feature"][index], term.is_split
+            gains[statement] += self.tree.nodes["gain"][index]
+            members[statement].append(term)
+        return members[min(gains, key=gains.__getitem__)]
 
 
 def assemble(estimate: Estimate, truncation: float | None) -> Assembled:

@@ -11,7 +11,16 @@ import numpy as np
 from pilot.fitting.compact.candidates import equation_of
 from pilot.fitting.compact.least_squares import LeastSquares
 from pilot.fitting.compact.problem import Problem
-from pilot.fitting.compact.terms import ROOT, Regressor, other_side, size_of, splits_of
+from pilot.fitting.compact.terms import (
+    LINES,
+    OPPOSITE,
+    ROOT,
+    Regressor,
+    Shape,
+    other_side,
+    size_of,
+    splits_of,
+)
 from pilot.kernels.layout import LEFT, RIGHT
 
 
@@ -32,7 +41,9 @@ def prune(problem: Problem, fit: LeastSquares, budget: int) -> tuple[LeastSquare
         elif too_long := _in_long_equations(problem, fit):
             fit = _least([drops[index] for index in too_long]).result()
         else:
-            weakest = _least([*drops.values(), *_merges(problem, fit), *joins])
+            weakest = _least(
+                [*drops.values(), *_merges(problem, fit), *_level_ends(problem, fit), *joins]
+            )
             if weakest.worth > 0 and size_of(fit.terms) <= budget:
                 break
             rent = max(weakest.worth, 0.0) or rent
@@ -88,6 +99,25 @@ def _merges(problem: Problem, fit: LeastSquares) -> Iterator[Removal]:
         saved = problem.price(fit.terms[first]) + problem.price(fit.terms[second])
         rise = difference**2 / max(variance, 1e-300) - saved + problem.price(term)
         yield Removal(rise, partial(fit.merged, first, second, sign, term))
+
+
+def _level_ends(problem: Problem, fit: LeastSquares) -> Iterator[Removal]:
+    """Each curve without its slope, and with its bends facing the other way.
+
+    Dropping the slope makes one end of a curve level. This makes the other end level.
+    """
+    curves = defaultdict(list)
+    for index, term in enumerate(fit.terms):
+        if term.branch == ROOT and term.shape in LINES:
+            curves[term.column].append(index)
+    for indices in curves.values():
+        slope, *bends = sorted(fit.terms[index] for index in indices)
+        if slope.shape == Shape.SLOPE and bends:
+            variance = max(fit.inverse[indices][:, indices].sum(), 1e-300)
+            rise = fit.coefficients[indices].sum() ** 2 / variance - problem.price(slope)
+            terms = [term for term in fit.terms if term != slope and term not in bends]
+            terms += [bend._replace(shape=OPPOSITE[bend.shape]) for bend in bends]
+            yield Removal(rise, partial(problem.fit, terms))
 
 
 def _pairs(terms: list[Regressor]) -> Iterator[tuple[int, int, float, Regressor]]:

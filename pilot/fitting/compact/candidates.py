@@ -15,6 +15,7 @@ from pilot.fitting.compact.grid import KNOTS
 from pilot.fitting.compact.problem import Problem
 from pilot.fitting.compact.terms import (
     BENDS,
+    OPPOSITE,
     ROOT,
     Branch,
     Regressor,
@@ -127,7 +128,7 @@ class Candidates:
         faces = np.zeros((len(Shape), len(self._problem.columns)), bool)
         for term in terms:
             if term.shape in BENDS:
-                faces[sum(BENDS) - term.shape, term.column] = True
+                faces[OPPOSITE[term.shape], term.column] = True
         is_open &= ~faces[self._shape, self._column]
         most = self._problem.limits.terms + _SPARE_TERMS
         for index, leaf in enumerate(self._leaves if most < len(terms) else ()):

@@ -86,12 +86,12 @@ class Problem:
         price *= self.limits.penalty
         if term.shape == Shape.GROUP:
             price += _LEVEL * self.limits.level_cost * (self.level_counts[term.column] - 2)
-        return float(price * self._unit)
+        return max(float(price * self.noise), self._least_price)
 
     @cached_property
-    def _unit(self) -> float:
-        """Without any noise, a term must still gain more than the RSS's rounding error."""
-        return max(self.noise, RESOLUTION * float(self.weight.sum()))
+    def _least_price(self) -> float:
+        """Without noise or penalty, a term must still gain more than the RSS's rounding error."""
+        return 10 * RESOLUTION * float(self.weight.sum())
 
     @cached_property
     def _log_rows(self) -> float:

@@ -202,7 +202,7 @@ def _last_round(
         # The best of that many columns of pure noise seldom gains as much.
         factor = 2 * np.log(20 * rows.data.X.shape[1])
         strict = replace(problem.without_bends(), noise=factor * noise)
-        fit = problem.fit(add_terms(strict, fit.terms, limits.size - 1, rent=0))
+        fit = problem.fit(add_terms(strict, fit.terms, limits.size, rent=0))
     problem = replace(problem, noise=_LAST_PRICES * noise)
     # The teacher blurs a sharp jump, which the rows can place exactly.
     moved = move_thresholds(problem, fit, only_if_clear=True)

@@ -27,6 +27,7 @@ class Shape(IntEnum):
 
 
 BENDS = Shape.UPPER_BEND, Shape.LOWER_BEND
+OPPOSITE = dict(zip(BENDS, reversed(BENDS), strict=True))
 LINES = Shape.SLOPE, *BENDS
 
 

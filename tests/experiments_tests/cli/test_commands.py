@@ -50,6 +50,7 @@ def test_compare_ranks_the_methods_and_says_what_it_read(cli, table):
         "M5",
         "Refit",
         "Compact",
+        "Curves",
     }
     expected = np.sort(read_cells().groupby("method").mse.mean() ** 0.5)
     assert [float(row[1]) for row in rows] == pytest.approx(expected, rel=1e-3)
@@ -80,7 +81,7 @@ def test_compare_with_groups_or_time(cli, table, option, column):
     assert [path.name for path in Path().iterdir()] == ["houses.csv"]
 
 
-@pytest.mark.parametrize("kind", ["tree", "compact", "refit", "forest", "boosting"])
+@pytest.mark.parametrize("kind", ["tree", "curves", "refit", "forest", "boosting"])
 def test_fit_predict_and_show(cli, table, kind):
     options = "--drop", "ID", "--model", kind, "--folds", 2
     fitted = cli("fit", "houses.csv", "--target", "price", "--out", "m.json", *options)
@@ -98,10 +99,10 @@ def test_fit_predict_and_show(cli, table, kind):
         scored.prediction[[44, 0, 23]].tolist()
     )
 
-    is_tree = kind in ("tree", "compact", "refit")
+    is_tree = kind in ("tree", "curves", "refit")
     shown = cli("show", "m.json").out
     assert ("y = " in cli("show", "m.json", "--tree").out) == is_tree
-    assert ("Rule 1: " in shown) == (shown in fitted.out) == (kind == "compact")
+    assert ("Rule 1: " in shown) == (shown in fitted.out) == (kind == "curves")
     rules = cli("show", "m.json", "--rules", status=0 if is_tree else 2).out
     assert rules.startswith("price is predicted by") == is_tree
     assert not is_tree or re.search("sold .weekday. (is )?[A-Z][a-z]+day", rules)

@@ -291,19 +291,32 @@ def test_the_page_is_whole_offline_and_keeps_text_as_text(cli, houses, kind):
         assert all(equation in page.text for equation in model.leaf_equations().equation)
 
 
-def test_fit_and_the_page_say_in_how_many_folds_an_effect_holds(cli, houses):
+def test_fit_and_the_page_tell_the_curves_and_what_is_unsure(cli, houses):
     write(**houses[0], y=houses[1])
-    printed = cli(*FIT, "--model", "compact", "--size", 12, "--folds", 3).out
+    printed = cli(*FIT, "--model", "curves", "--size", 12, "--folds", 3).out
     cli("show", "m.json", "--page", "m.html")
     page = Page("m.html")
     model = pilot.load("m.json")
     assert model.get_size() <= model.max_size == 12
     assert model.effects().folds.max() == 3
-    assert all(
-        "if garden is true [3/3]" in text.replace("\xa0", " ") for text in (printed, page.text)
-    )
+    for text in printed, page.text:
+        assert re.search(r"- [\d.]+ per unit up to [34]\d", text)
+        assert re.search(r"higher at area", text)
+        assert ("[unsure]" in text) == (not model.effects().firm.all())
     assert ("alt", "Effects") in page.attributes
-    assert "/3]" not in cli(*FIT, "--model", "compact", "--no-validation").out
+
+
+def test_firm_only_tells_what_it_costs(cli):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(120, 5)), columns=list("abcde"))
+    write(**X, y=2 * X.a + 0.25 * X.b + rng.normal(size=120))
+    options = *FIT, "--model", "curves", "--folds", 2
+    whole = cli(*options)
+    firm = cli(*options, "--firm-only")
+    assert "[unsure]" in whole.out
+    assert "[unsure]" not in firm.out
+    told = re.search(r"RMSE on unseen rows from (\S+) to (\S+) ", " ".join(firm.out.split()))
+    assert list(map(float, told.groups())) == [errors(run)["model"][0] for run in (whole, firm)]
 
 
 @pytest.mark.slow
@@ -371,8 +384,8 @@ def test_wrong_options_of_show(cli, houses, options, message):
 def test_only_a_tree_that_is_too_long_to_read_points_to_the_compact_tree(cli):
     a, b = np.random.default_rng(0).random((2, 2000))
     write(a=a, b=b, y=3 * a + b)
-    assert "--model compact" not in cli(*FIT, "--no-validation").out
+    assert "--model curves" not in cli(*FIT, "--no-validation").out
     write(a=a, b=b, y=np.sin(9 * a * b))
     printed = cli(*FIT, "--no-validation").out
     size = pilot.load("m.json").get_size()
-    assert f"Its {size} numbers are many to read. `--model compact` fits on a page." in printed
+    assert f"Its {size} numbers are many to read. `--model curves` fits on a page." in printed

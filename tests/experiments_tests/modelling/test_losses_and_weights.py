@@ -69,7 +69,7 @@ def test_fit_suggests_a_loss(cli, policies, target, loss):
 @pytest.mark.parametrize(
     "options, message",
     [
-        ("claims --loss poisson", "needs --model compact or boosting"),
+        ("claims --loss poisson", "needs --model curves, compact or boosting"),
         ("cost --model compact --quantile 0.9", "needs --model boosting"),
         ("cost --model boosting --loss quantile", "Give --quantile"),
         ("cost --model boosting --quantile 90", "Give --quantile"),
