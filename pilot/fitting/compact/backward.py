@@ -10,9 +10,9 @@ import numpy as np
 
 from pilot.fitting.compact.candidates import equation_of
 from pilot.fitting.compact.least_squares import LeastSquares
-from pilot.fitting.compact.problem import Problem
+from pilot.fitting.compact.problem import SLACK, Problem
 from pilot.fitting.compact.terms import (
-    LINES,
+    BENDS,
     OPPOSITE,
     ROOT,
     Regressor,
@@ -29,26 +29,40 @@ class Removal(NamedTuple):
     result: Callable[[], LeastSquares]
 
 
-def prune(problem: Problem, fit: LeastSquares, budget: int) -> tuple[LeastSquares, float]:
+def prune(
+    problem: Problem, fit: LeastSquares, budget: int, last_rent: float = 0.0
+) -> tuple[LeastSquares, float]:
     """Also return the rent: the worth of the last numbers that only the budget forced out."""
-    limits = problem.limits
     rent = 0.0
     while len(fit.terms) > 1:
         joins = list(_joins(problem, fit))
         drops = _drops(problem, fit)
-        if len(joins) >= limits.leaves:
+        if len(joins) >= problem.limits.leaves:
             fit = _least(joins).result()
-        elif too_long := _in_long_equations(problem, fit):
+            continue
+        if too_long := _in_long_equations(problem, fit):
             fit = _least([drops[index] for index in too_long]).result()
-        else:
-            weakest = _least(
-                [*drops.values(), *_merges(problem, fit), *_level_ends(problem, fit), *joins]
-            )
-            if weakest.worth > 0 and size_of(fit.terms) <= budget:
-                break
-            rent = max(weakest.worth, 0.0) or rent
-            fit = weakest.result()
+            continue
+        level_ends = []
+        for slope, bends in _sloped_curves(fit.terms):
+            level_ends += [drops.pop(slope), _turned(problem, fit, slope, bends)]
+        weakest = _least([*drops.values(), *_merges(problem, fit), *joins])
+        # A bend near a curve's end can stand in for its slope, so weak bends must go first.
+        fits = size_of(fit.terms) <= budget
+        if weakest.worth > (0 if fits else SLACK * last_rent):
+            weakest = _least([weakest, *level_ends])
+        if weakest.worth > 0 and fits:
+            break
+        rent = max(weakest.worth, 0.0) or rent
+        fit = weakest.result()
     return fit, rent
+
+
+def with_slopes(problem: Problem, terms: list[Regressor]) -> list[Regressor]:
+    """Give each curve its slope again, so that the backward pass judges its bends beside it."""
+    bent = {term.column for term in terms if term.shape in BENDS}
+    slopes = [slope for slope in problem.slopes if slope.column in bent]
+    return list(dict.fromkeys([*terms, *slopes]))
 
 
 def _least(removals: list[Removal]) -> Removal:
@@ -101,23 +115,34 @@ def _merges(problem: Problem, fit: LeastSquares) -> Iterator[Removal]:
         yield Removal(rise, partial(fit.merged, first, second, sign, term))
 
 
-def _level_ends(problem: Problem, fit: LeastSquares) -> Iterator[Removal]:
-    """Each curve without its slope, and with its bends facing the other way.
+def _sloped_curves(terms: list[Regressor]) -> Iterator[tuple[int, list[int]]]:
+    """For each curve that has a slope and bends, their indices."""
+    bends = defaultdict(list)
+    for index, term in enumerate(terms):
+        if term.shape in BENDS:
+            bends[term.column].append(index)
+    for index, term in enumerate(terms):
+        if term.shape == Shape.SLOPE and term.branch == ROOT and term.column in bends:
+            yield index, bends[term.column]
 
-    Dropping the slope makes one end of a curve level. This makes the other end level.
+
+def _turned(problem: Problem, fit: LeastSquares, slope: int, bends: list[int]) -> Removal:
+    """A curve without its slope, and with its bends facing the other way.
+
+    Dropping the slope alone makes one end of a curve level. This makes the other end level.
     """
-    curves = defaultdict(list)
-    for index, term in enumerate(fit.terms):
-        if term.branch == ROOT and term.shape in LINES:
-            curves[term.column].append(index)
-    for indices in curves.values():
-        slope, *bends = sorted(fit.terms[index] for index in indices)
-        if slope.shape == Shape.SLOPE and bends:
-            variance = max(fit.inverse[indices][:, indices].sum(), 1e-300)
-            rise = fit.coefficients[indices].sum() ** 2 / variance - problem.price(slope)
-            terms = [term for term in fit.terms if term != slope and term not in bends]
-            terms += [bend._replace(shape=OPPOSITE[bend.shape]) for bend in bends]
-            yield Removal(rise, partial(problem.fit, terms))
+    curve = [slope, *bends]
+    variance = max(fit.inverse[curve][:, curve].sum(), 1e-300)
+    rise = fit.coefficients[curve].sum() ** 2 / variance - problem.price(fit.terms[slope])
+
+    def result() -> LeastSquares:
+        terms = list(fit.terms)
+        for index in bends:
+            terms[index] = terms[index]._replace(shape=OPPOSITE[terms[index].shape])
+        del terms[slope]
+        return problem.fit(terms)
+
+    return Removal(rise, result)
 
 
 def _pairs(terms: list[Regressor]) -> Iterator[tuple[int, int, float, Regressor]]:

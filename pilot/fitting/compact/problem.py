@@ -9,7 +9,7 @@ import numpy as np
 
 from pilot.fitting.compact.grid import KnotGrid
 from pilot.fitting.compact.least_squares import RESOLUTION, LeastSquares
-from pilot.fitting.compact.terms import BENDS, Regressor, Shape, blocks_of
+from pilot.fitting.compact.terms import BENDS, ROOT, Regressor, Shape, blocks_of
 from pilot.kernels.layout import Array, Floats
 
 # The prices, in noise variances. The teacher keeps most noise out of the RSS, so they lie far below
@@ -65,6 +65,13 @@ class Problem:
     @cached_property
     def grid(self) -> KnotGrid:
         return KnotGrid(self.columns, self.level_counts, self.real)
+
+    @cached_property
+    def slopes(self) -> list[Regressor]:
+        """For all rows, the slope of each number that may have one."""
+        centres = zip(self.grid.numbers.tolist(), self.grid.centres.tolist(), strict=True)
+        may_slope = self.limits.may_slope
+        return [Regressor(ROOT, Shape.SLOPE, k, centre) for k, centre in centres if may_slope[k]]
 
     def without_bends(self) -> "Problem":
         never = np.zeros_like(self.limits.may_bend)

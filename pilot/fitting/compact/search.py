@@ -5,7 +5,7 @@ docs/compact-search.md defines the objective and the passes.
 
 import math
 
-from pilot.fitting.compact.backward import prune
+from pilot.fitting.compact.backward import prune, with_slopes
 from pilot.fitting.compact.forward import add_terms
 from pilot.fitting.compact.least_squares import LeastSquares
 from pilot.fitting.compact.problem import Problem
@@ -58,7 +58,7 @@ def improve(
         budget = min(budget, limits.size)
         most_size = max(math.ceil(_OVERSHOOT * budget), size_of(terms) + budget // 4) + 2
         terms = add_terms(problem, terms, most_size, rent)
-        fit, rent = prune(problem, problem.fit(terms), budget)
+        fit, rent = prune(problem, problem.fit(with_slopes(problem, terms)), budget, rent)
         moved = move_thresholds(problem, fit)
         if moved != fit.terms:
             fit = problem.fit(moved)

@@ -84,15 +84,9 @@ def with_own_equations(terms: list[Regressor], columns: Floats) -> list[Regresso
 
 
 def _changing_terms(problem: Problem, fit: LeastSquares) -> list[Regressor]:
-    """The slopes and the root's groups of the most important columns, those in use first."""
-    grid = problem.grid
-    terms = [
-        Regressor(ROOT, Shape.SLOPE, column, centre)
-        for column, centre in zip(grid.numbers.tolist(), grid.centres.tolist(), strict=True)
-        if problem.limits.may_slope[column]
-    ]
-    terms += [t for t in fit.terms if t.levels and t.branch == ROOT and not t.is_split]
-    terms.sort(key=lambda term: term.column)
+    """The slopes and the root's groups of the most important columns."""
+    groups = [t for t in fit.terms if t.levels and t.branch == ROOT and not t.is_split]
+    terms = sorted(problem.slopes + groups, key=lambda term: term.column)
     return terms[: _CHANGING if problem.limits.terms else 0]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pilot.fitting.boosting.batches import enough_for_levels
 from pilot.fitting.boosting.booster import Boosted, Booster
-from pilot.fitting.compact.backward import prune
+from pilot.fitting.compact.backward import prune, with_slopes
 from pilot.fitting.compact.distillation import DistillationSet, distil
 from pilot.fitting.compact.estimate import Estimate
 from pilot.fitting.compact.forward import add_terms
@@ -77,6 +77,7 @@ class _Student:
         # Rows that belong together show less than their number suggests.
         adds = not (self._sample or self._are_grouped)
         limits = limits.of_columns(distilled.source)
+        fit = problem.fit(with_slopes(problem, fit.terms))
         of_all_rows, fit = _last_round(fit, distilled, self._rows, limits, adds)
         form = printed_form(fit.terms, fit.coefficients, self._rows, limits.clips_features)
         # All rows of a large table know the coefficients better than a sample's teacher does.
