@@ -31,6 +31,7 @@ SECTIONS = [
     "compact",
     "truths",
     "evidence",
+    "alarms",
     "libraries",
     "switches",
 ]

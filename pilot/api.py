@@ -3,6 +3,7 @@
 from pilot.assessment.report import Assessment
 from pilot.boosting import PilotBoostingRegressor
 from pilot.compact import PilotCompactRegressor
+from pilot.evaluation.report import Evaluation
 from pilot.explain.diagram.export import export_graphviz, export_text
 from pilot.explain.diagram.plot import plot_tree
 from pilot.explain.effect_plot import plot_effects
@@ -21,6 +22,7 @@ from pilot.inputs.warnings import (
     UnseenLevelsWarning,
     WeightsAsCountsWarning,
 )
+from pilot.reestimation import reestimate
 from pilot.regressor import PilotRegressor
 from pilot.storage.serialization import load, save
 
@@ -28,6 +30,7 @@ __all__ = [
     "Assessment",
     "ChanceSplitWarning",
     "ColumnLabelWarning",
+    "Evaluation",
     "NewGapsWarning",
     "NumbersAsLevelsWarning",
     "OutOfBagWarning",
@@ -47,5 +50,6 @@ __all__ = [
     "load",
     "plot_effects",
     "plot_tree",
+    "reestimate",
     "save",
 ]

@@ -1,5 +1,6 @@
 """What every estimator can tell of itself: its test error, its intervals, and unusual rows."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
@@ -13,16 +14,23 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 from pilot.assessment.cross_validation import OutOfFold, cross_validate, summarise
 from pilot.assessment.folds import AssessedRows, FoldScheme
 from pilot.assessment.report import Assessment
+from pilot.assessment.spread import USUAL_LEVEL
 from pilot.base import PilotModel, all_or_nothing
 from pilot.encoding import EncodedRows
+from pilot.evaluation.evaluator import Evaluator
+from pilot.evaluation.parts import PERIODS, by_column
+from pilot.evaluation.report import Evaluation
 from pilot.fitting.progress import progress_for
 from pilot.inputs.columns import as_table
+from pilot.inputs.dates import as_datetimes
 from pilot.inputs.grouping import Grouping
-from pilot.inputs.parameters import check_count
+from pilot.inputs.parameters import check_choice, check_count
 from pilot.inputs.spelling import UNSEEN
 from pilot.inputs.target import check_target, check_weights, target_label, warn_if_weights
 from pilot.kernels.layout import Array, Floats
 from pilot.tree import Tree
+
+_FEWEST_FOR_INTERVALS = 9  # Test rows, for the usual level.
 
 
 class AssessedModel(PilotModel):
@@ -90,15 +98,101 @@ class AssessedModel(PilotModel):
             data,
             out_of_fold,
             scheme,
+            self._describe_folds(scheme),
             self.feature_importances_,
             predict=lambda values: self._predict(self._encoding.impute(values)),
         )
-        name = getattr(y, "name", None)
-        record = replace(record, target=name if isinstance(name, str) else None)
+        scores = [self._optimism * score for score in record.calibration.scores]
+        calibration = replace(record.calibration, scores=scores)
+        record = replace(record, target=_name_of(y), calibration=calibration)
         predictions = np.full(len(table), np.nan)
         predictions[kept[out_of_fold.rows]] = out_of_fold.model
         self.assessment_ = Assessment(record, predictions)
         return self.assessment_
+
+    def evaluate(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        by: Any = None,
+        period: str | None = None,
+        groups: Any = None,
+    ) -> Evaluation:
+        """Check the model on new outcomes: does it still hold, and where does it not?
+
+        The model is not changed. After `assess`, the new rows are compared with its test rows, also
+        in parts of each important feature. Without, only actual and expected are compared.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows that the model has not seen, with the same columns as in training.
+        y : array-like of shape (n_samples,)
+            Their outcomes, without missing values.
+        sample_weight : array-like of shape (n_samples,) or None, default=None
+            The rows' weights in all the figures.
+        by : str, array-like of shape (n_samples,) or None, default=None
+            Also give the figures by this column of X, which the model need not have, or by these
+            values. Dates are divided into periods, and a number with many values into tenths.
+        period : {"day", "week", "month", "quarter", "year"} or None, default=None
+            For dates in `by`. None takes the shortest that gives at most 15 parts.
+        groups : array-like of shape (n_samples,), str or None, default=None
+            Each row's group, or the name of that column of X. Chance explains more where the rows
+            of a group err together.
+
+        Returns
+        -------
+        Evaluation
+            The verdict, the error, and actual against expected.
+        """
+        check_is_fitted(self)
+        if period is not None:
+            check_choice("period", period, tuple(PERIODS))
+            if by is None:
+                raise ValueError("A period divides the dates in by. Give by, or leave it out.")
+        table: Any = as_table(X, self)
+        grouping = Grouping.of(table, groups, None)
+        column = None if by is None else self._column_to_divide(table, by)
+        own = {*self._feature_names(), *self.date_parts_}
+        if others := {name for name in (by, groups) if isinstance(name, str)} - own:
+            table = table.drop(columns=others)
+        rows = self._encode(table)
+        data, kept = self._assessed_rows(rows, y, sample_weight, grouping)
+        self._loss.check(data.y, target_label(y))
+        rows = rows.take(kept)
+        assessment = getattr(self, "assessment_", None)
+        intervals = None
+        if assessment and assessment._record.calibration.rows >= _FEWEST_FOR_INTERVALS:
+            with warnings.catch_warnings(action="ignore"):  # The result counts the unusual rows.
+                intervals = self.predict_interval(rows, USUAL_LEVEL)
+        evaluator = Evaluator(
+            data=data,
+            predictions=self._predict(rows.matrix),
+            intervals=intervals,
+            unusual=self.outside_training(rows),
+            by=None if column is None else by_column(str(column.name), column.iloc[kept], period),
+            assessment=assessment,
+            optimism=self._optimism,
+            training_rows=float(self._sum().trees[0].nodes["weight"][0]),
+        )
+        return evaluator.evaluation(_name_of(y) or (assessment and assessment._record.target))
+
+    def _column_to_divide(self, table: Any, by: Any) -> pd.Series:
+        if isinstance(by, str):
+            if by not in getattr(table, "columns", ()):
+                raise ValueError(f"by names {by!r}, which is not a column of X.")
+            by = table[by]
+        if np.shape(by) != (len(table),):
+            raise ValueError(
+                f"by must name one column, or have a value for each of the {len(table)} rows."
+            )
+        column = pd.Series(by)
+        source = self._encoding.source
+        if date := source.dates.get(column.name):
+            return as_datetimes(column, date.order, source.date_codes)[0].rename(column.name)
+        return column.rename("part") if column.name is None else column
 
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
         """The intervals that hold a share `level` of the true values. Call `assess` first.
@@ -201,6 +295,14 @@ class AssessedModel(PilotModel):
 
         return cross_validate(fit_and_predict, data, scheme, progress_for(self.verbose))
 
+    def _describe_folds(self, scheme: FoldScheme) -> str:
+        return scheme.describe()
+
+    @property
+    def _optimism(self) -> float:
+        """By this factor, new rows may err more than cross-validation shows."""
+        return 1.0
+
     def _fold_input(self, rows: AssessedRows) -> EncodedRows | pd.DataFrame:
         """A fold's X. Only a subclass with its own `fit` or `predict` needs a table again."""
         methods = type(self).fit, type(self).predict
@@ -236,6 +338,11 @@ class AssessedModel(PilotModel):
         """Mark the missing values in features that are used, and were never missing in training."""
         had_gaps = np.array(list(map(self._encoding.had_gaps, range(self.n_features_in_))))
         return np.isnan(X) & ~had_gaps & self._is_used()
+
+
+def _name_of(y: Any) -> str | None:
+    name = getattr(y, "name", None)
+    return name if isinstance(name, str) else None
 
 
 def _widest_ranges(trees: Sequence[Tree], n_features: int) -> tuple[Floats, Floats]:

@@ -14,14 +14,14 @@ from pilot.assessment.folds import AssessedRows, FoldScheme
 from pilot.base import PilotModel, all_or_nothing
 from pilot.boosting import PilotBoostingRegressor
 from pilot.encoding import EncodedRows
-from pilot.evidence import Curve
+from pilot.evidence import Curve, Evidence
 from pilot.explain.effects import effect_table
 from pilot.explain.what_if import Predict, WhatIf
 from pilot.fitting.boosting.batches import SMALL_BATCH, enough_for_levels
 from pilot.fitting.boosting.booster import Booster
 from pilot.fitting.boosting.passes import BoostingPlan
-from pilot.fitting.compact.assembly import assemble
-from pilot.fitting.compact.estimate import Estimate
+from pilot.fitting.compact.assembly import Assembled, assemble
+from pilot.fitting.compact.estimate import Estimate, TaughtEstimate
 from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
 from pilot.fitting.progress import progress_for
@@ -35,13 +35,19 @@ from pilot.inputs.selection import column_mask, column_signs
 from pilot.inputs.source import Source
 from pilot.kernels.layout import Floats
 from pilot.loss import LOG_LOSSES
+from pilot.rating.edits import read_edits
+from pilot.rating.rating import Rating
+from pilot.rating.table import changes, rating_table
+from pilot.reestimation import cross_validate_numbers
 from pilot.single_tree import SingleTreeModel
+from pilot.tree import Tree
 
 DEFAULT_SIZE = 80
 _USUAL_TERMS = 8
 # An approximate fit uses at most so many rows for the teacher, and for the effect curves.
 _TEACHERS_ROWS = 200_000
 _CURVE_ROWS = 100_000
+_NOTABLE_OPTIMISM = 1.01
 
 
 class PilotCompactRegressor(SingleTreeModel):
@@ -263,7 +269,7 @@ class PilotCompactRegressor(SingleTreeModel):
                 assessed, _ = self._assessed_rows(rows, y, sample_weight, grouping)
                 self._keep_the_firm(estimate, assessed, rng)
             else:
-                self._keep(estimate, rng)
+                self._keep(estimate, *self._assemble(estimate)[:2], rng)
         return self
 
     def _limits(self, data: Training) -> Limits:
@@ -315,18 +321,25 @@ class PilotCompactRegressor(SingleTreeModel):
         )
         return Booster(data, self._teachers_settings(data), plan, rng, progress_for(self.verbose))
 
-    def _keep(self, estimate: Estimate, rng: np.random.Generator) -> None:
-        """Make an estimate the model, with the curves of its effects."""
-        self.tree_, evidence, _ = assemble(estimate, self.truncation)
+    def _assemble(self, estimate: Estimate) -> Assembled:
+        bounds = estimate.rows.allowed_range(self.truncation)
+        return assemble(estimate, bounds, bool(self.clip_features))
+
+    def _keep(
+        self, estimate: Estimate, tree: Tree, evidence: Evidence, rng: np.random.Generator
+    ) -> None:
+        """Make an estimate's tree the model, with the errors of its curves and its rating table."""
+        self.tree_ = tree
         data = estimate.rows.data
         is_long = data.is_approximate and len(data.y) > _CURVE_ROWS
         rows = rng.choice(len(data.y), _CURVE_ROWS, replace=False) if is_long else slice(None)
         what_if = WhatIf(self.tree_, data.encoding, data.X[rows], estimate.rows.weight[rows])
         curves = what_if.curves(estimate.design, estimate.covariance)
         self._evidence = replace(evidence, curves=curves)
+        self._evidence = self._rating().with_lines(self._evidence, estimate)
 
     def _keep_the_firm(
-        self, estimate: Estimate, data: AssessedRows, rng: np.random.Generator
+        self, estimate: TaughtEstimate, data: AssessedRows, rng: np.random.Generator
     ) -> None:
         """Drop unsure statements one at a time, since one of two alike may be firm on its own."""
         scheme = FoldScheme.choose(
@@ -339,13 +352,13 @@ class PilotCompactRegressor(SingleTreeModel):
         X = self._encoding.impute(data.X)
         folds = self._predictors(models)
         while True:
-            assembled = assemble(estimate, self.truncation)
+            assembled = self._assemble(estimate)
             counts = WhatIf(assembled.tree, self._encoding, X).agreeing_folds(folds)
             is_firm = replace(assembled.evidence, n_folds=len(folds), folds=counts).is_firm
             if is_firm.all():
                 break
             estimate = estimate.without(assembled.weakest_statement(~is_firm))
-        self._keep(estimate, rng)
+        self._keep(estimate, assembled.tree, assembled.evidence, rng)
         self._record_folds(models, X)
 
     def leaf_equations(self) -> pd.DataFrame:
@@ -386,6 +399,31 @@ class PilotCompactRegressor(SingleTreeModel):
             prediction's logarithm, and ``factor`` is the exponential of ``effect``.
         """
         return effect_table(self._outline())
+
+    def rating_table(self) -> pd.DataFrame:
+        """The whole model as one table, to review it, or to edit it for `reestimate`.
+
+        It has the base value, each curve by its knots, each category by its levels, the rules with
+        their exceptions, and the bounds. Any prediction can be computed from it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each number. ``value`` is an amount to add or, with the loss poisson or gamma,
+            a factor. It has a ``std_error`` and ``rows``, and ``fixed`` tells whether a person set
+            it. ``applies_to``, ``feature``, ``kind``, ``at`` and ``level`` say when it counts. The
+            manual's page on the rating table describes all the columns.
+        """
+        return rating_table(self._rating())
+
+    def _check_edits(self, table: pd.DataFrame) -> None:
+        read_edits(self._rating(), table)
+
+    def _changes_since(self, old: Self) -> pd.DataFrame:
+        return changes(old._rating(), self._rating())
+
+    def _rating(self) -> Rating:
+        return Rating(self._outline(), np.array(self._training_ranges()))
 
     def record_folds(self, models: Sequence[PilotModel], X: Any) -> Self:
         """Note which statements hold in models that were fitted on parts of the training rows.
@@ -457,6 +495,8 @@ class PilotCompactRegressor(SingleTreeModel):
         return self._among_features(self._encoding.source)
 
     def _cross_validate(self, data: AssessedRows, scheme: FoldScheme) -> OutOfFold:
+        if self._evidence and self._evidence.revision:
+            return cross_validate_numbers(self, data, scheme)
         models: list[PilotModel] = []
 
         def fit_and_predict(train: AssessedRows, test: AssessedRows) -> Floats:
@@ -467,6 +507,21 @@ class PilotCompactRegressor(SingleTreeModel):
         if self._evidence and not self.firm_only:  # With that, `fit` has recorded its own folds.
             self._record_folds(models, self._encoding.impute(data.X))
         return out_of_fold
+
+    @property
+    def _optimism(self) -> float:
+        return self._evidence.revision.optimism if self._evidence and self._evidence.revision else 1
+
+    def _describe_folds(self, scheme: FoldScheme) -> str:
+        if not (self._evidence and self._evidence.revision):
+            return scheme.describe()
+        text = f"{scheme.describe()}. Only the numbers were estimated again in each fold"
+        if self._optimism < _NOTABLE_OPTIMISM:
+            return text
+        return (
+            f"{text}. If these rows chose the rules, new rows may err up to "
+            f"{self._optimism - 1:.0%} more, and the intervals allow for that"
+        )
 
     def _curves(self, X: Any) -> tuple[Curve, ...]:
         check_is_fitted(self)

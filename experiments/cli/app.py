@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 import pilot
-from experiments.cli import model_commands, study_commands
+from experiments.cli import model_commands, service_commands, study_commands
 from experiments.cli.options import with_option_groups
 from experiments.support.errors import Failure
 from experiments.support.process import prepare_command
@@ -43,6 +43,8 @@ for command in (
     model_commands.sizes,
     model_commands.predict,
     model_commands.show,
+    service_commands.evaluate,
+    service_commands.reestimate,
 ):
     app.command(cls=_Command)(with_option_groups(command))
 

@@ -272,6 +272,9 @@ def show(
     page: Annotated[
         Path | None, Option(metavar="FILE", help="Write one offline HTML page about it.")
     ] = None,
+    rating: Annotated[
+        Path | None, Option(metavar="FILE", help="Compact: write its rating table as CSV.")
+    ] = None,
     sql: Annotated[bool, Option("--sql", help="Print a SELECT that predicts.")] = False,
     dialect: Annotated[
         DialectName | None, Option(case_sensitive=False, help="Of the query.  [default: sqlite]")
@@ -280,12 +283,12 @@ def show(
         str | None, Option(metavar="[SCHEMA.]NAME", help="The query's table.  [default: data]")
     ] = None,
 ) -> None:
-    """Print a saved model, draw it, or make a page or a query of it."""
+    """Print a saved model, draw it, or make a page, a table or a query of it."""
     from experiments.cli import console
     from experiments.modelling.show import ShowOptions, show_model
 
     shown = show_model(
-        model, ShowOptions(plot, page, sql, dialect, table, max_depth, rules, all_levels)
+        model, ShowOptions(plot, page, rating, sql, dialect, table, max_depth, rules, all_levels)
     )
     console.write_exactly(shown.query)
     console.show(*shown.summary)

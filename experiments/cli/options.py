@@ -42,6 +42,9 @@ class ColumnOptions(NamedTuple):
         list[str] | None,
         _text("COLUMN=TYPE", "number, scaled (1.7K), date, duration or category; repeatable."),
     ] = None
+    order: Annotated[
+        list[str] | None, _text("COLUMN=A,B,C", "A column's levels, from low to high; repeatable.")
+    ] = None
     keep_columns: Annotated[
         list[str] | None, list_option("Columns to use, though they look like ids.")
     ] = None
@@ -49,6 +52,18 @@ class ColumnOptions(NamedTuple):
     time: Annotated[str | None, _text("COLUMN", "Train on earlier rows, test on later ones.")] = (
         None
     )
+
+
+class OutcomeOptions(NamedTuple):
+    """The roles of columns in a file with new outcomes. The model remembers those of its own."""
+
+    target: Annotated[str | None, _text("COLUMN", "The outcome.  [default: as in `fit`]")] = None
+    weight: Annotated[str | None, _text("COLUMN", "Each row's weight.  [default: as in `fit`]")] = (
+        None
+    )
+    group: Annotated[
+        str | None, _text("COLUMN", "Rows with one value err together.  [default: as in `fit`]")
+    ] = None
 
 
 class FileOptions(NamedTuple):

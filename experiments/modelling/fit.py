@@ -11,8 +11,14 @@ import pandas as pd
 
 import pilot
 from experiments.modelling.parameters import ModelOptions
-from experiments.modelling.reading_record import ReadingRecord
-from experiments.modelling.saved import check_output, importance_table, is_one_tree, trees_of
+from experiments.modelling.reading_record import ReadingRecord, Role
+from experiments.modelling.saved import (
+    check_output,
+    importance_table,
+    is_one_tree,
+    relaying_warnings,
+    trees_of,
+)
 from experiments.modelling.tables import load_table
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.recipe import Recipe
@@ -31,17 +37,14 @@ _JSON_BYTES_PER_NODE = 250
 _LARGE_JSON = 10_000_000  # Bytes.
 _SKEWED = 1.0  # A target is skewed if its skewness is above that of a Poisson count with mean 1.
 
-_REMEDIES = {
-    "ChanceSplitWarning": "Either --drop the column, or choose --model compact or refit, which "
-    "allow for that.",
-    "WeightsAsCountsWarning": "For survey or importance weights, give --param "
-    "weight_type=relative; for counts, --param weight_type=counts.",
-}
-
 
 class AssessOptions(NamedTuple):
     is_wanted: bool
     folds: int | None
+
+    def check(self) -> None:
+        if self.folds and not self.is_wanted:
+            raise InputError("--folds and --no-validation contradict each other. Leave out one.")
 
 
 class FitOutput(NamedTuple):
@@ -60,8 +63,7 @@ def fit_file(
 ) -> FitOutput:
     """`columns` holds the keys of a recipe, and `read` those of the reading options."""
     options.parameters()  # A wrong option should not wait for a large file.
-    if validation.folds and not validation.is_wanted:
-        raise InputError("--folds and --no-validation contradict each other. Leave out one.")
+    validation.check()
     check_output(out, file)
     recipe = validate(Recipe, columns, "Options")
     reading = validate(ReadOptions, read, "Options")
@@ -74,7 +76,8 @@ def fit_file(
 
         model = options.build()
     dataset, table = loading.result()
-    record = ReadingRecord.of(dataset, table, reading)
+    roles: dict[Role, str | None] = {"weight": weight, "group": recipe.group, "time": recipe.time}
+    record = ReadingRecord.of(dataset, table, reading, roles)
     notices.on_compile(notices.announce_compiling)
     with naming_source(file), as_input_error():
         model.set_params(**options.column_parameters(dataset, table), **record.model_parameters())
@@ -121,17 +124,12 @@ def assess(
 
 
 def _fit_with_progress(model: Any, dataset: Dataset) -> float:
-    """Fit, pass the model's warnings on with the command's remedies, and return the seconds."""
+    """Fit, and return the seconds."""
     started = time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught, notices.progress() as report_progress:
-        warnings.simplefilter("always", UserWarning)
+    with relaying_warnings(), notices.progress() as report_progress:
         y = pd.Series(dataset.y, name=dataset.target)
         related = dataset.fit_arguments(model)
         model.set_params(verbose=report_progress).fit(dataset.X, y, dataset.weights, **related)
-    for warning in (record.message for record in caught):
-        if isinstance(warning, pilot.PilotWarning):
-            warning = f"{warning.cause} {_REMEDIES.get(type(warning).__name__, warning.remedy)}"
-        notices.warn(str(warning))
     return time.perf_counter() - started
 
 

@@ -14,6 +14,7 @@ from experiments.preparation.recipe import (
     open_table,
     resolved,
     with_a_target,
+    with_orders,
 )
 from experiments.preparation.screening import screen
 from experiments.reading.grid import as_typed
@@ -38,7 +39,7 @@ def inspect_file(
     with naming_source(file):
         table = open_table(read_bytes(file), options, recipe)
         recipe = resolved(recipe, table)
-        frame = used = table.convert(column_requests(table, recipe), refusals)
+        frame = used = with_orders(table.convert(column_requests(table, recipe), refusals), recipe)
         skipped = list(islice(table.skipped_rows(), _MOST_ROWS + 1))
         if recipe.target in frame:
             used = with_a_target(frame, recipe.target, table.notes)
@@ -85,7 +86,7 @@ def _describe_column(table: Table, frame: pd.DataFrame, name: str) -> list[str]:
     column_format = table.formats[name]
     kind = {"duration": "seconds"}.get(column_format.kind, column_format.kind)
     if column_format.kind == "category":
-        kind = counted(values.nunique(), "level")
+        kind = counted(values.nunique(), "ordered level" if values.cat.ordered else "level")
     elif column_format.unit:
         kind = f"number in {column_format.unit}"
     known = np.flatnonzero(values.notna())

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import pandas as pd
 from pydantic import BaseModel, ValidationError
@@ -18,6 +18,7 @@ from experiments.support.errors import InputError
 from pilot.support.dates import DatePart, date_features
 from pilot.support.text import listing
 
+Role = Literal["weight", "group", "time"]
 _KEY = "pilot_bench_reading"
 _LAYOUT = {"sheet", "member", "delimiter", "header_row"}
 
@@ -32,11 +33,16 @@ class ReadingRecord(BaseModel):
     subheadings: tuple[tuple[str, ...], ...] = ()
     typed_names: dict[str, str] = {}  # Of the columns whose names were tidied.
     chosen: ReadOptions = ReadOptions()  # The user's other options.
+    # An earlier release recorded neither of these.
+    target_format: ColumnFormat | None = None
+    roles: dict[Role, str] = {}
 
     @classmethod
-    def of(cls, dataset: Dataset, table: Table, options: ReadOptions) -> Self:
+    def of(
+        cls, dataset: Dataset, table: Table, options: ReadOptions, roles: dict[Role, str | None]
+    ) -> Self:
         dates = dataset.provenance["dates"]
-        lenient = [name for name in table.lenient_columns() if name in dataset.X]
+        lenient = [n for n in table.lenient_columns() if n in dataset.X]
         chosen = options.model_dump(include={*_LAYOUT, "encoding", "keep_rows"})
         return cls(
             target=dataset.target,
@@ -47,6 +53,8 @@ class ReadingRecord(BaseModel):
             subheadings=table.subheadings,
             typed_names={n: text for n, text in table.typed_names().items() if n in dataset.X},
             chosen=ReadOptions(**chosen, stray_as_missing=tuple(lenient)),
+            target_format=table.formats[dataset.target],
+            roles={role: table.find(name) for role, name in roles.items() if name},
         )
 
     @staticmethod
@@ -110,9 +118,17 @@ class ReadingRecord(BaseModel):
         return {_KEY: self.model_dump(mode="json", by_alias=True) | {"chosen": chosen}}
 
     def read(
-        self, content: bytes, options: ReadOptions, model: Any, kept: Sequence[str] = ()
+        self,
+        content: bytes,
+        options: ReadOptions,
+        model: Any,
+        kept: Sequence[str] = (),
+        scoring: bool = True,
     ) -> Table:
-        """Read a new file. The training file's layout is used if it shows the model's columns."""
+        """Read a new file. The training file's layout is used if it shows the model's columns.
+
+        Without `scoring`, totals and remarks are skipped, as they were in training.
+        """
         changes: dict[str, Any] = {
             "missing": (*self.missing, *options.missing),
             "stray_as_missing": (*self.chosen.stray_as_missing, *options.stray_as_missing),
@@ -124,7 +140,7 @@ class ReadingRecord(BaseModel):
         levels = {name.casefold(): set(known) for name, known in trained if known}
         context = ReadContext(
             expected=tuple(self.columns),
-            scoring=True,
+            scoring=scoring,
             subheadings=self.subheadings,
             rules_version=self.version,
             levels=levels,

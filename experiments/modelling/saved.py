@@ -1,6 +1,9 @@
 """What the commands on a saved model share: opening it, summing it up, and checking outputs."""
 
 import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +12,32 @@ import numpy as np
 import pilot
 from experiments.support.errors import InputError
 from experiments.support.files import check_writable
-from experiments.support.notices import announce_compiling, on_compile
+from experiments.support.notices import announce_compiling, on_compile, warn
 from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import counted
 
 _SHOWN_FEATURES = 10
+_REMEDIES = {
+    "ChanceSplitWarning": "Either --drop the column, or choose --model compact or refit, which "
+    "allow for that.",
+    "WeightsAsCountsWarning": "For survey or importance weights, give --param "
+    "weight_type=relative to `fit`; for counts, --param weight_type=counts.",
+}
+
+
+@contextmanager
+def relaying_warnings() -> Iterator[None]:
+    """Pass a model's warnings on, with the command's remedies."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
+    for warning in (record.message for record in caught):
+        if isinstance(warning, pilot.PilotWarning):
+            warning = f"{warning.cause} {_REMEDIES.get(type(warning).__name__, warning.remedy)}"
+        warn(str(warning))
 
 
 def load_model(path: Path) -> Any:
-
     on_compile(announce_compiling)
     try:
         return pilot.load(path).set_params(matching="loose")  # Its tables come from files.
@@ -37,6 +57,23 @@ def check_output(out: Path, *inputs: Path) -> None:
         check_writable(Path(os.path.realpath(out)).parent)
     if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"{out} is an input of this command. Name another file to write.")
+
+
+def check_outputs(outs: list[Path | None], *inputs: Path) -> None:
+    """Likewise for those of several that are given. No two may be one file."""
+    given = [out for out in outs if out]
+    for out in given:
+        check_output(out, *inputs)
+    if len({os.path.realpath(out) for out in given}) < len(given):
+        raise InputError("Two options would write the same file. Give each its own.")
+
+
+def check_compact(model: Any, path: Path) -> None:
+    if not isinstance(model, pilot.PilotCompactRegressor):
+        raise InputError(
+            f"{path} is no compact tree, and only that has a rating table. "
+            "`fit --model curves` makes one."
+        )
 
 
 def is_one_tree(model: Any) -> bool:

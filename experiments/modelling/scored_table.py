@@ -17,10 +17,10 @@ _PARQUET = (".parquet", ".pq", ".parq")
 _HARMLESS = re.compile(r"\s*(?:[-+]?[$€£]?[\d.,]+(?:[eE][-+]?\d+)?(?: ?[%€])?|-+)\s*")
 
 
-def refuse_workbook(out: Path) -> None:
+def refuse_workbook(out: Path, forms: str = "CSV or Parquet", option: str = "--out") -> None:
     if out.suffix.lower() in _WORKBOOKS:
         raise InputError(
-            f"--out writes CSV or Parquet, not a workbook. Name {out.with_suffix('.csv')}, "
+            f"{option} writes {forms}, not a workbook. Name {out.with_suffix('.csv')}, "
             "which a spreadsheet opens."
         )
 

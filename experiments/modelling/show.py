@@ -7,8 +7,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pilot
+from experiments.modelling.rating_file import rating_csv
 from experiments.modelling.reading_record import ReadingRecord
-from experiments.modelling.saved import check_output, importance_table, is_one_tree, load_model
+from experiments.modelling.saved import (
+    check_compact,
+    check_outputs,
+    importance_table,
+    is_one_tree,
+    load_model,
+)
+from experiments.modelling.scored_table import refuse_workbook
 from experiments.reading.table import naming_source
 from experiments.support import notices
 from experiments.support.errors import InputError, as_input_error
@@ -25,6 +33,7 @@ class ShowOptions(NamedTuple):
 
     plot: Path | None
     page: Path | None
+    rating: Path | None
     sql: bool
     dialect: str | None
     table: str | None
@@ -44,10 +53,13 @@ class ShowOptions(NamedTuple):
         if not self.sql and (self.dialect or self.table is not None):
             raise InputError("--dialect and --table shape a query. Add --sql.")
         is_text = self.rules is not None or (self.max_depth is not None and not self.plot)
-        if (self.sql or self.page) and is_text:
+        if (self.sql or self.page or self.rating) and is_text:
             raise InputError(
-                "A page or a query shows everything. Leave out --rules, --tree and --max-depth."
+                "A page, a table or a query shows everything. "
+                "Leave out --rules, --tree and --max-depth."
             )
+        if self.rating:
+            refuse_workbook(self.rating, "CSV", "--rating")
 
 
 class ShowOutput(NamedTuple):
@@ -59,8 +71,8 @@ class ShowOutput(NamedTuple):
 def show_model(saved: Path, view: ShowOptions) -> ShowOutput:
     """Write the files that the view asks for, and return what is to be printed."""
     view.check()
-    for out in filter(None, (view.plot, view.page)):
-        check_output(out, saved)
+    outs = [view.plot, view.page, view.rating]
+    check_outputs(outs, saved)
     model = load_model(saved)
     if not is_one_tree(model) and (view.plot or view.sql or view.wants_rules):
         raise InputError(
@@ -70,7 +82,11 @@ def show_model(saved: Path, view: ShowOptions) -> ShowOutput:
     files: dict[Path, str | bytes] = {}
     if view.plot:
         files[view.plot] = _draw(model, view.plot.suffix.lower().lstrip("."), view.max_depth)
-    shown = ShowOutput("", [], [f"Wrote {out}." for out in (view.plot, view.page) if out])
+    if view.rating:
+        check_compact(model, saved)
+        with as_input_error():
+            files[view.rating] = rating_csv(model)
+    shown = ShowOutput("", [], [f"Wrote {out}." for out in outs if out])
     with naming_source(saved):
         if view.page:
             files[view.page] = pilot.export_page(model, **_wording(model, view))

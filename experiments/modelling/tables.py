@@ -10,7 +10,14 @@ import pandas as pd
 
 from experiments.modelling.reading_record import ReadingRecord
 from experiments.preparation.dataset import Dataset
-from experiments.preparation.recipe import Recipe, describe_reading, open_table, prepare, resolved
+from experiments.preparation.recipe import (
+    Recipe,
+    describe_reading,
+    open_table,
+    prepare,
+    resolved,
+    with_orders,
+)
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, naming_source, read_bytes
 from experiments.support import notices
@@ -18,7 +25,7 @@ from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_python_errors
 from pilot.support.text import counted
 
-_ROLES = "target", "drop", "categorical", "numeric", "type", "keep_columns"
+_ROLES = "target", "drop", "categorical", "numeric", "type", "order", "keep_columns"
 
 
 def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) -> pd.DataFrame:
@@ -36,8 +43,9 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
         reads them. Without, it has all the columns.
     **options : dict
         Without a model, ``target`` gives the rows and columns that `fit` would use, with the target
-        last. ``drop``, ``categorical``, ``numeric`` and ``keep_columns`` are lists of columns, and
-        ``type`` is a dict such as ``{"wait": "duration"}``.
+        last. ``drop``, ``categorical``, ``numeric`` and ``keep_columns`` are lists of columns.
+        ``type`` is a dict such as ``{"wait": "duration"}``, and ``order`` one such as
+        ``{"risk": ["low", "high"]}``.
         The commands' options for reading: ``sheet``, ``member``, ``header_row``, ``last_row``,
         ``keep_rows``, ``delimiter``, ``encoding``, ``decimal`` and ``date_order``; and ``missing``
         and ``stray_as_missing``, which are lists.
@@ -73,6 +81,7 @@ def read_table(path: str | os.PathLike[str], model: Any = None, **options: Any) 
                 recipe = resolved(recipe, table)
                 names = (name for name in table.columns if name not in recipe.drop)
                 frame = table.convert({name: recipe.type.get(name) for name in names})
+                frame = with_orders(frame, recipe)
     for note in table.notes:
         notices.inform(note)
     return frame
@@ -100,10 +109,14 @@ def load_table(
 def _with_weights(dataset: Dataset, name: str) -> Dataset:
     if name not in dataset.X or dataset.X.shape[1] == 1:
         raise InputError(f"--weight names {name!r}. Name a column that has no other role.")
-    weights = dataset.X[name].to_numpy()
+    return replace(dataset, X=dataset.X.drop(columns=name), weights=as_weights(dataset.X[name]))
+
+
+def as_weights(column: pd.Series) -> np.ndarray:
+    weights = column.to_numpy()
     if wrong := int(np.sum(~(weights >= 0))):
         raise InputError(
-            f"the weight {name!r} is missing or negative in {counted(wrong, 'row')}. "
+            f"the weight {column.name!r} is missing or negative in {counted(wrong, 'row')}. "
             "A weight of 0 leaves a row out."
         )
-    return replace(dataset, X=dataset.X.drop(columns=name), weights=weights)
+    return weights

@@ -3,6 +3,7 @@
 It learns nothing from the values, so it can be applied before the rows are split into folds.
 """
 
+import csv
 from collections.abc import Collection
 from typing import Any
 
@@ -30,6 +31,7 @@ class Roles(ConfigModel):
     categorical: Names = ()
     numeric: Names = ()
     type: dict[str, Type] = Field({})
+    order: dict[str, Names] = Field({})  # A column's levels, from the lowest to the highest.
     keep_columns: Names = ()
     group: str | None = None
     time: str | None = None
@@ -47,6 +49,29 @@ class Roles(ConfigModel):
         if not isinstance(given, dict):
             return given
         return {name: str(kind).strip().lower() for name, kind in given.items()}
+
+    @field_validator("order", mode="before")
+    @classmethod
+    def _from_lists_of_levels(cls, given: Any) -> Any:
+        """A command gives COLUMN=A,B,C. A level with a comma stands in double quotes."""
+        if isinstance(given, str | list | tuple):
+            entries = [given] if isinstance(given, str) else given
+            pairs = [str(entry).partition("=") for entry in entries]
+            given = {name: levels for name, _, levels in pairs}
+            if len(given) < len(pairs):
+                raise ValueError("a column has two orders. Keep one.")
+        if not isinstance(given, dict):
+            return given
+        orders = {}
+        for name, levels in given.items():
+            if isinstance(levels, str):
+                levels = next(csv.reader([" ".join(levels.split())], skipinitialspace=True), [])
+            if not name or not isinstance(levels, list | tuple) or len(levels) < 2:
+                raise ValueError(
+                    "give a column and two or more levels, as in risk=low,medium,high."
+                )
+            orders[name] = [str(level).strip() for level in levels]
+        return orders
 
 
 class Recipe(Roles):
@@ -67,6 +92,7 @@ class Recipe(Roles):
 def open_table(content: bytes | Grid, options: ReadOptions, recipe: Recipe) -> Table:
     """Read a training file. The target's name helps to find the header."""
     named = *recipe.keep_columns, *recipe.categorical, *recipe.numeric, *recipe.type, *recipe.drop
+    named += tuple(recipe.order)
     wanted = []
     for entry in filter(None, (*named, recipe.group, recipe.time)):
         wanted += [entry, *entry.split(",")]
@@ -82,7 +108,9 @@ def resolved(recipe: Recipe, table: Table) -> Recipe:
     }
     names["group"] = recipe.group and table.find(recipe.group)
     names["time"] = recipe.time and table.find(recipe.time)
-    given: list[tuple[str, Type]] = [(name, "category") for name in recipe.categorical]
+    names["order"] = {table.find(name): levels for name, levels in recipe.order.items()}
+    labels = *recipe.categorical, *names["order"]
+    given: list[tuple[str, Type]] = [(name, "category") for name in labels]
     given += [(name, "number") for name in recipe.numeric]
     types: dict[str, Type] = {}
     for entry, kind in (*given, *recipe.type.items()):
@@ -156,6 +184,34 @@ def with_a_target(frame: pd.DataFrame, target: Any, notes: list[str]) -> pd.Data
     return frame
 
 
+def with_orders(frame: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
+    """Make ordered categories of the columns that a resolved recipe gives an order."""
+    for name in recipe.order.keys() & set(frame):
+        column = frame[name].cat.remove_unused_categories()
+        present = list(column.cat.categories)
+        # The file's own spelling stands, so that new files match it.
+        spellings = {_plain_level(level): level for level in present}
+        levels = [
+            level if level in present else spellings.get(_plain_level(level), level)
+            for level in recipe.order[name]
+        ]
+        if len(set(levels)) < len(levels) or "" in levels:
+            raise InputError(
+                f"the order of {name!r} has a level twice, or an empty one. Remove it."
+            )
+        if lacking := [level for level in present if level not in levels]:
+            raise InputError(
+                f"the order of {name!r} lacks {listing(map(repr, lacking))}. List every level, or "
+                "declare it with --missing."
+            )
+        frame = frame.assign(**{name: column.cat.set_categories(levels, ordered=True)})
+    return frame
+
+
+def _plain_level(level: str) -> str:
+    return " ".join(level.casefold().removesuffix(".0").split())
+
+
 def from_frame(
     frame: pd.DataFrame, recipe: Recipe, notes: list[str], keep_dates: bool = False
 ) -> Dataset:
@@ -165,7 +221,7 @@ def from_frame(
     if recipe.drop_repeated:
         frame = frame.drop_duplicates()
     rows = frame.index
-    frame = frame.reset_index(drop=True)
+    frame = with_orders(frame, recipe).reset_index(drop=True)
     groups = _fold_codes(frame, recipe.group)
     times = _fold_codes(frame, recipe.time)
     if recipe.time and isinstance(frame[recipe.time].dtype, pd.CategoricalDtype):
@@ -216,11 +272,14 @@ def describe_reading(name: str, dataset: Dataset, table: Table) -> str:
     """How the columns were read, and what was left out."""
     X = dataset.X
     dates = dataset.provenance["dates"]
-    levels = {column: X[column].nunique() for column in X.select_dtypes("category")}
+    levels = {
+        name: counted(column.nunique(), "ordered level" if column.cat.ordered else "level")
+        for name, column in X.select_dtypes("category").items()
+    }
     numbers = [n for n, s in table.formats.items() if s.kind in ("number", "duration") and n in X]
     kinds = {
         "numbers": numbers,
-        "categories": [f"{column} ({counted(count, 'level')})" for column, count in levels.items()],
+        "categories": [f"{column} ({count})" for column, count in levels.items()],
         "dates": [f"{column} (as {', '.join(parts)})" for column, parts in dates.items()],
         "with gaps": [f"{column} ({gaps:,})" for column, gaps in X.isna().sum().items() if gaps],
     }

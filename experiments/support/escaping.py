@@ -7,6 +7,11 @@ from typing import Any
 from pilot.support.text import printable
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
+# A formula, a number, a date or a truth value starts like this.
+_CONVERTED = re.compile(
+    r"(?i)(?!\([a-z])[\W\d]|(true|false)\s*$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d"
+)
+_PLAIN_NUMBER = re.compile(r"0|[1-9][0-9]{0,9}")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # These would bind to a line break.
@@ -53,6 +58,11 @@ def latex(text: str) -> str:
 def csv_cell(text: str) -> str:
     """Put an apostrophe before what a spreadsheet would run as a formula."""
     return "'" + text if text.startswith(_FORMULA_START) else text
+
+
+def spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would turn into anything but that text."""
+    return "'" + text if _CONVERTED.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
 
 
 def csv_text(frame: Any) -> str:

@@ -11,6 +11,8 @@ import pandas as pd
 from pilot.assessment.baselines import best_constant, linear_model, max_linear_rows
 from pilot.assessment.folds import FOLDS, AssessedRows, FoldScheme
 from pilot.assessment.intervals import FEWEST_GAPS, Calibration
+from pilot.assessment.outcomes import Outcomes
+from pilot.assessment.profile import Profile
 from pilot.assessment.report import COMPARED, Record
 from pilot.assessment.spread import USUAL_LEVEL, Errors
 from pilot.kernels.layout import Array, Floats
@@ -20,6 +22,7 @@ _MOST_ROWS = 50_000  # To calibrate the intervals on.
 # The effect of a missing value is measured on so many rows, for the most important features.
 _SHIFT_ROWS = 500
 _SHIFT_FEATURES = 30
+_PROFILED_FEATURES = 20
 PredictEncoded = Callable[[Floats], Floats]  # Takes encoded features, with NaN where missing.
 
 
@@ -64,6 +67,7 @@ def summarise(
     data: AssessedRows,
     out_of_fold: OutOfFold,
     scheme: FoldScheme,
+    method: str,
     importances: Floats,
     predict: PredictEncoded,
 ) -> Record:
@@ -83,13 +87,16 @@ def summarise(
             for name, value in zip(COMPARED, values, strict=True)
         }
 
-    method = scheme.describe()
     n_train = len(data.y) - np.count_nonzero(out_of_fold.part == out_of_fold.part[0])
     if max_linear_rows(data) < n_train:
         method += f". The regression saw {max_linear_rows(data):,} of the training rows"
     ranked = np.argsort(-importances, kind="stable")
     sample = OutOfFold(*(values[order[:_MOST_ROWS]] for values in out_of_fold))
-    calibration = _calibrate(data, sample, scheme, ranked, predict)
+    sampled = data.take(sample.rows)
+    fitted = predict(sampled.X)
+    calibration = _calibrate(sampled, sample, fitted, scheme, ranked)
+    outcomes = outcomes_of(sampled, sample.model)
+    profiled = ranked[:_PROFILED_FEATURES].tolist()
     used = ranked[importances[ranked] > 0][:_SHIFT_FEATURES]
     return Record(
         scheme=method,
@@ -101,21 +108,20 @@ def summarise(
         least_constant_loss=mean_loss(best_constant(tested, tested)),
         share_below=float(np.average(tested.y <= out_of_fold.model, weights=tested.weight)),
         points=[(float(tested.y[row]), float(out_of_fold.model[row])) for row in order[:_POINTS]],
-        calibration=replace(
-            calibration, shifts=_effects_of_missing(data.X[sample.rows], used, predict)
-        ),
+        calibration=replace(calibration, shifts=_effects_of_missing(sampled.X, used, predict)),
+        profile=Profile.of(outcomes, fitted, sampled.X, profiled, data.encoding.levels),
     )
 
 
+def outcomes_of(data: AssessedRows, predictions: Floats) -> Outcomes:
+    weight = np.ones(len(data.y)) if data.weight is None else data.weight
+    return Outcomes(data.y, predictions, weight, data.loss, data.grouping.groups)
+
+
 def _calibrate(
-    data: AssessedRows,
-    out_of_fold: OutOfFold,
-    scheme: FoldScheme,
-    ranked: Array,
-    predict: PredictEncoded,
+    tested: AssessedRows, out_of_fold: OutOfFold, fitted: Floats, scheme: FoldScheme, ranked: Array
 ) -> Calibration:
-    """Calibrate the intervals. `ranked` lists the features, the most important first."""
-    tested = data.take(out_of_fold.rows)
+    """`fitted` has the final model's predictions, and `ranked` the features by importance."""
     parts = out_of_fold.part
     grouping = tested.grouping
     if not np.ptp(parts):  # The spread is cross-fitted, so one test part is divided into several.
@@ -134,11 +140,11 @@ def _calibrate(
 
     return Calibration.of(
         errors_of(out_of_fold.model),
-        errors_of(predict(tested.X)),
+        errors_of(fitted),
         parts,
         ranked.tolist(),
-        data.encoding.levels,
-        data.loss,
+        tested.encoding.levels,
+        tested.loss,
         are_grouped=grouping.groups is not None or grouping.times is not None,
     )
 

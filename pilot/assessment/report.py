@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pilot.assessment.intervals import Calibration
+from pilot.assessment.profile import Profile
 from pilot.kernels.layout import Floats
 from pilot.loss import Loss
-from pilot.support.text import printable, share, significant
+from pilot.support.text import aligned, html_table, printable, share, significant
 
 # The keys under which a record stores the model's error and those of its two baselines. With
 # another loss, "ridge" is that loss's linear model, and "mean" its best constant.
@@ -23,6 +24,7 @@ _LABELS = {
     "gamma": ("Deviance", "Gamma regression", "The mean"),
     "quantile": ("Pinball loss", "Quantile regression", "The quantile"),
 }
+MEASURES = {loss: labels[0] for loss, labels in _LABELS.items()}
 _TITLE = "Error on unseen rows"
 _WIDTH = 80
 
@@ -43,6 +45,7 @@ class Record:
     losses: dict[str, float | None] | None = None
     least_constant_loss: float | None = None  # That of the test rows' own best constant.
     share_below: float | None = None  # Of the targets, at or below their predictions.
+    profile: Profile | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,40 +121,16 @@ class Assessment:
         return self._record.scheme
 
     def __repr__(self) -> str:
-        rows = self._text_rows()
-        label_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = [
-            "  ".join([label.ljust(label_width), *map(str.rjust, figures, widths)])
-            for label, *figures in rows
-        ]
+        lines = aligned(self._text_rows())
         return "\n".join([_TITLE, "", *lines, "", *textwrap.wrap(self._notes(), _WIDTH)])
 
     def _repr_html_(self) -> str:
-        header, *rows = self._text_rows()
-        lines = (
-            f'<tr><th scope="row">{label}</th><td>{"</td><td>".join(figures)}</td></tr>'
-            for label, *figures in rows
-        )
-        return (
-            f"<h2>{_TITLE}</h2><table><thead><tr><th>{'</th><th>'.join(header)}</th></tr></thead>"
-            f"<tbody>{''.join(lines)}</tbody></table>"
-            f'<p class="note">{html.escape(self._notes())}</p>'
-        )
+        note = f'<p class="note">{html.escape(self._notes())}</p>'
+        return f"<h2>{_TITLE}</h2>{html_table(self._text_rows())}{note}"
 
     def _text_rows(self) -> list[list[str]]:
         loss = self._record.loss
-        table = self.table
-        measure, *baselines = _LABELS[loss.name]
-        columns = {} if loss.name == "squared_error" else {"loss": measure, "d2": "D²"}
-        columns |= {} if loss.name == "quantile" else {"rmse": "RMSE", "r2": "R²"}
-        figures = [
-            [share(value) if name in ("r2", "d2") else significant(value) for value in table[name]]
-            for name in columns
-        ]
-        return [
-            ["", *columns.values()],
-            *map(list, zip(["This model", *baselines], *figures, strict=True)),
-        ]
+        return error_figures(self.table, ["This model", *_LABELS[loss.name][1:]], loss)
 
     def _notes(self) -> str:
         record = self._record
@@ -169,3 +148,14 @@ class Assessment:
         elif losses["model"] > losses["linear"]:
             sentences.append("One linear equation does better than this model.")
         return " ".join(sentences)
+
+
+def error_figures(table: pd.DataFrame, labels: list[str], loss: Loss) -> list[list[str]]:
+    """A header, then each row's label and the figures that suit the loss."""
+    columns = {} if loss.name == "squared_error" else {"loss": MEASURES[loss.name], "d2": "D²"}
+    columns |= {} if loss.name == "quantile" else {"rmse": "RMSE", "r2": "R²"}
+    figures = [
+        [share(value) if name in ("r2", "d2") else significant(value) for value in table[name]]
+        for name in columns
+    ]
+    return [["", *columns.values()], *map(list, zip(labels, *figures, strict=True))]

@@ -104,6 +104,21 @@ class Outline:
             parts[index] = Jump(float(nodes["threshold"][index]))
         return parts
 
+    @property
+    def used_features(self) -> list[int]:
+        """The most important first."""
+        gains = self.tree.gains("feature", len(self.names))
+        used = set(self.tree.nodes["feature"][self.tree.nodes["model"] != CON].tolist())
+        return sorted(used, key=lambda feature: (-gains[feature], feature))
+
+    @property
+    def base_leaf(self) -> int:
+        """The node of the rule from which the others are counted: at first, the largest."""
+        if self.evidence and self.evidence.revision:
+            return self.evidence.revision.base_leaf
+        nodes = self.tree.nodes
+        return int(np.argmax(np.where(nodes["model"] == CON, nodes["weight"], -1)))
+
     def is_flag(self, column: int) -> bool:
         """Whether a column indicates a feature's missing values."""
         return column >= len(self.names)

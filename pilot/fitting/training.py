@@ -53,6 +53,7 @@ class Training:
     loss: Loss = _SQUARED_ERROR
     grouping: Grouping = _UNGROUPED
     exposure: Floats | float = 1.0  # The factor that an exposure has in each row's weight.
+    mean_exposure: float = 1.0  # That factor is the exposure over this.
 
     def copies(self) -> Floats:
         """How many independent rows each row stands for."""
@@ -74,13 +75,15 @@ class Training:
         # other rows. Such a row's rate is right whatever its weight.
         rate = self.y / np.maximum(exposure, low)
         factor = exposure.clip(low, high)
-        factor /= np.average(factor, weights=self.weight)
+        mean = float(np.average(factor, weights=self.weight))
+        factor /= mean
         return replace(
             self.without(self.encoding.owners == loss.exposure),
             loss=loss,
             y=rate,
             weight=factor if self.weight is None else factor * self.weight,
             exposure=factor,
+            mean_exposure=mean,
         )
 
     def without(self, columns: Array) -> "Training":

@@ -58,8 +58,15 @@ def attach(model: Any, document: dict[str, Any]) -> None:
 def _is_valid(record: Record, encoding: Encoding) -> bool:
     calibration = record.calibration
     width = len(encoding.fill)
+    divisions = [record.profile.total, *record.profile.divisions] if record.profile else []
     return (
-        set(record.rmse) == set(COMPARED) == set(record.losses or COMPARED)
+        all(
+            PREDICTION <= d.feature < width
+            and {len(d.edges) + 2} == set(map(len, (d.rows, d.least, d.most, d.variances)))
+            and min(*d.rows, *d.variances) >= 0
+            for d in divisions
+        )
+        and set(record.rmse) == set(COMPARED) == set(record.losses or COMPARED)
         and record.loss.name in LOSSES
         and calibration.rows > 0
         and min(calibration.scores, default=-1) >= 0

@@ -11,14 +11,14 @@ from pilot.base import PilotModel
 from pilot.boosting import PilotBoostingRegressor
 from pilot.compact import PilotCompactRegressor
 from pilot.encoding import Encoding
-from pilot.evidence import Curve, Evidence
+from pilot.evidence import Curve, Evidence, Revision
 from pilot.forest import PilotForestRegressor
 from pilot.inputs.parameters import check_parameters
 from pilot.inputs.source import Source
 from pilot.kernels.layout import CON, Array
 from pilot.loss import Loss
 from pilot.regressor import PilotRegressor
-from pilot.storage.validation import check_evidence, check_nodes
+from pilot.storage.validation import check_evidence, check_lines, check_nodes
 from pilot.tree import LeafSummary, Tree, TreeSum
 
 if TYPE_CHECKING:
@@ -83,8 +83,10 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         header["evidence"] = _describe_evidence(evidence)
     assessment = getattr(model, "assessment_", None)
     parameters_of_4 = _PARAMETERS_OF_4 & set(defaults)
-    needs_version_5 = (evidence and evidence.rows is not None) or any(
-        map(parameters.get, _PARAMETERS_OF_5)
+    needs_version_5 = (
+        (evidence and evidence.rows is not None)
+        or (assessment and assessment._record.profile)
+        or any(map(parameters.get, _PARAMETERS_OF_5))
     )
     if not needs_version_5:
         header["format_version"] = 4
@@ -103,6 +105,8 @@ def describe(model: PilotModel, estimator: str, metadata: Mapping[str, Any]) -> 
         header["loss"] = _plain(asdict(model._loss))
         if assessment:
             header["assessment"] = _plain(asdict(assessment._record))
+            if not assessment._record.profile:
+                del header["assessment"]["profile"]
         return header | of_boosting
 
     for name in parameters_of_4:
@@ -187,7 +191,8 @@ def _describe_evidence(evidence: Evidence) -> dict[str, Any]:
         return {key: value for key, value in fields.items() if value is not None or key == "folds"}
 
     curves = [described(curve._asdict()) for curve in evidence.curves]
-    return _plain(described(vars(evidence)) | {"curves": curves})
+    revision = evidence.revision and evidence.revision._asdict()
+    return _plain(described(vars(evidence) | {"curves": curves, "revision": revision}))
 
 
 def encoding_of(saved: "SavedModel[Any]") -> Encoding:
@@ -207,7 +212,8 @@ def build_tree(
 ) -> Tree:
     check_nodes(nodes, levels, encoding, name)
     nodes["feature"] = np.append(encoding.owners, -1)[nodes["column"]]
-    low, high = saved.bounds or UNBOUNDED
+    ends = np.array(saved.bounds or UNBOUNDED, float)
+    low, high = np.where(np.isnan(ends), UNBOUNDED, ends).tolist()
     limit = np.inf if saved.limit is None else saved.limit
     return Tree.from_preorder(nodes, levels, saved.centre, limit, (low, high))
 
@@ -243,6 +249,8 @@ def build(saved: "SavedModel[Any]", encoding: Encoding, trees: list[Tree]) -> Pi
         raise ValueError("it has a step or a curve, but is no compact tree with its evidence")
     model._encoding = encoding
     model._set_sum(TreeSum(saved.constant, saved.multiple, trees, floor, saved.opening))
+    if saved.evidence:
+        check_lines(model)
     return model
 
 
@@ -261,6 +269,12 @@ def _evidence(saved: "SavedEvidence") -> Evidence:
         )
         for curve in saved.curves
     )
+    revision = None
+    if saved.revision:
+        fields = saved.revision.model_dump()
+        arrays = "ends", "is_set", "is_fixed", "offsets", "start"
+        fields |= {name: np.array(fields[name]) for name in arrays}
+        revision = Revision(**fields)
     return Evidence(
         std_errors=np.array(saved.std_errors),
         is_clear=np.array(saved.is_clear),
@@ -269,6 +283,9 @@ def _evidence(saved: "SavedEvidence") -> Evidence:
         folds=array(saved.folds),
         rows=array(saved.rows),
         rule_means=array(saved.rule_means),
+        line_errors=array(saved.line_errors),
+        line_rows=array(saved.line_rows),
+        revision=revision,
     )
 
 

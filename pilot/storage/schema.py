@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pilot.inputs.spelling import Level
 
 TwoFloats = Annotated[list[float], Field(min_length=2, max_length=2)]
+OpenRange = Annotated[list[float | None], Field(min_length=2, max_length=2)]
 Index = Annotated[int, Field(ge=-(2**31), lt=2**31)]
 Nodes = TypeVar("Nodes")
 
@@ -37,7 +38,7 @@ class SavedNode(_StrictModel):
     on_gap: bool = False
     children: list[int] = []
     threshold: float = 0.0
-    range: Annotated[list[float | None], Field(min_length=2, max_length=2)] | None = None
+    range: OpenRange | None = None
     anchor: TwoFloats = [0.0, 0.0]
     slope: TwoFloats = [0.0, 0.0]
     levels: Annotated[list[list[Index]], Field(min_length=2, max_length=2)] | None = None
@@ -60,6 +61,18 @@ class SavedCurve(_StrictModel):
     std_errors: list[Annotated[float, Field(ge=0)]] | None = None
 
 
+class SavedRevision(_StrictModel):
+    base_leaf: Index
+    ends: list[list[float]]
+    is_set: list[bool]
+    struck: list[str]
+    optimism: float = Field(ge=1)
+    set_by_hand: list[str]
+    is_fixed: list[bool]
+    offsets: list[float]
+    start: list[float]
+
+
 class SavedEvidence(_StrictModel):
     std_errors: list[Annotated[float, Field(ge=0)]]
     is_clear: list[bool]
@@ -68,12 +81,15 @@ class SavedEvidence(_StrictModel):
     folds: list[Index] | None
     rows: list[Annotated[float, Field(ge=0)]] | None = None
     rule_means: list[float] | None = None
+    line_errors: list[Annotated[float, Field(ge=0)]] | None = None
+    line_rows: list[Annotated[float, Field(ge=0)]] | None = None
+    revision: SavedRevision | None = None
 
 
 class SavedTree(_StrictModel, Generic[Nodes]):
     centre: float
     limit: float | None = Field(ge=0)
-    bounds: TwoFloats | None
+    bounds: OpenRange | None
     nodes: Nodes
     summary: Summary | None = None
 
@@ -118,7 +134,8 @@ class SavedModel(_StrictModel, Generic[Nodes]):
         if self.estimator in ("PilotRegressor", "PilotCompactRegressor") and not single:
             raise ValueError(f"a {self.estimator} is one tree, with constant 0 and multiple 1")
         for number, tree in enumerate(self.trees):
-            if tree.bounds and tree.bounds[0] > tree.bounds[1]:
+            ends = [end for end in tree.bounds or () if end is not None]
+            if ends != sorted(ends):
                 raise ValueError(f"tree {number} has its bounds the wrong way round")
         return self
 

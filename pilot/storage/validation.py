@@ -4,6 +4,7 @@ The kernels check no index, so a damaged file must not reach them.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,24 @@ def check_evidence(evidence: Evidence, tree: Tree, encoding: Encoding, estimator
         raise ValueError("its evidence is not that of its tree")
 
 
+def check_lines(model: Any) -> None:
+    """Check what a compact tree keeps for the lines of its rating table."""
+    evidence = model._evidence
+    by_line = [evidence.line_errors, evidence.line_rows]
+    if revision := evidence.revision:
+        models = model.tree_.nodes["model"]
+        if (
+            revision.base_leaf not in np.flatnonzero(models == CON)
+            or revision.ends.shape != (2, model.n_features_in_)
+            or len(revision.is_set) != len(models)
+        ):
+            raise ValueError("its record of edits is not that of its tree")
+        by_line += [revision.is_fixed, revision.offsets, revision.start]
+    lengths = {len(part) for part in by_line if part is not None}
+    if lengths and lengths != {len(model._rating().lines)}:
+        raise ValueError("its evidence is not that of its rating table")
+
+
 def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple[Array, str]]:
     """Which nodes fail each check. A check relies on those before it."""
     model = nodes["model"]
@@ -66,7 +85,8 @@ def _problems(nodes: Array, levels: Array, encoding: Encoding) -> Iterator[tuple
 
     for name in _FINITE:
         yield ~np.isfinite(nodes[name]), f"has a {name} that is not finite"
-    yield nodes["weight"] <= 0, "has a weight that is not positive"
+    yield nodes["weight"][:1] <= 0, "has a weight that is not positive"
+    yield nodes["weight"] < 0, "has a negative weight"  # After `reestimate`, a rule may be empty.
     yield (nodes["rss"] < 0) | (nodes["gain"] < 0), "has a negative rss or gain"
     yield ~(nodes["low"] <= nodes["high"]), "has its range the wrong way round"
     is_open = (nodes["low"] == -np.inf) & (nodes["high"] == np.inf)

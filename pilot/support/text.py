@@ -1,5 +1,6 @@
 """Names, counts and figures in messages and tables."""
 
+import html
 import math
 import re
 from collections.abc import Iterable
@@ -26,6 +27,31 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     names = list(names)
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """The lines of a table whose rows each have a label, then figures."""
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for label, *figures in rows:
+        cells = [label + " " * (widths[0] - cell_len(label)), *map(str.rjust, figures, widths[1:])]
+        lines.append("  ".join(cells).rstrip())
+    return lines
+
+
+def html_table(rows: list[list[str]]) -> str:
+    """The same table for a page. The first row is its header."""
+    header, *body = ([isolated(html.escape(cell), "<bdi>{}</bdi>") for cell in row] for row in rows)
+    lines = (
+        f'<tr><th scope="row">{label}</th><td>{"</td><td>".join(figures)}</td></tr>'
+        for label, *figures in body
+    )
+    return (
+        f"<table><thead><tr><th>{'</th><th>'.join(header)}</th></tr></thead>"
+        f"<tbody>{''.join(lines)}</tbody></table>"
+    )
 
 
 def counted(number: int, noun: str) -> str:

@@ -160,7 +160,7 @@ def _with_openml_roles(recipe: Recipe, roles: Description, table: Table) -> Reci
         table.find(recipe.target, "target column") if recipe.target else next(iter(targets), None)
     )
     named = *recipe.keep_columns, *recipe.numeric, *recipe.categorical, *recipe.type, *recipe.drop
-    wanted = {target, *table.find_all(named)}
+    wanted = {target, *table.find_all([*named, *recipe.order])}
     reasons = {"other targets": targets if target in targets else [], "ignored by OpenML": ignored}
     drop = recipe.drop
     for reason, names in reasons.items():

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +12,12 @@ from pilot.explain.outline import Interval, Jump, Levels, Piece, Region
 from pilot.explain.rounding import amount, in_unit, names_in, percentage, rounded
 from pilot.explain.rules.highlights import highlights
 from pilot.explain.rules.phrases import Phrases, spaced, unbroken
-from pilot.kernels.layout import CON, LEFT
-from pilot.support.text import counted, printable
+from pilot.kernels.layout import LEFT
+from pilot.support.text import counted, listing, printable
 
 GUIDE = "│ "
 UNSURE = "[unsure]"
+_SET = "[set]"
 Block = list[tuple[str, str]]  # Paragraphs, each with the label that it hangs from.
 
 
@@ -38,6 +38,11 @@ class CompactText:
         self._subject = printable(target) if target else "The target"
         self._statements = list(statements(self._outline))
         self._leaves = self._outline.leaves()
+        self._features = self._outline.used_features
+        base_leaf = self._outline.base_leaf
+        self._base = next(s for s in self._statements if s.node == base_leaf)
+        revision = self._evidence.revision
+        self._is_set = revision.is_set if revision else np.zeros_like(self._evidence.is_clear)
 
     def blocks(self) -> list[Block]:
         rules: Block = [("", "Rules")]
@@ -72,25 +77,23 @@ class CompactText:
         scale = ", relative to the prediction" if loss.is_log else ""
         sentences.append(f"A rule's mean and error (RMSE{scale}) are those of its training rows.")
         sentences += self._phrases.limits()
-        if not self._evidence.is_firm.all():
+        if not (self._evidence.is_firm | self._is_set).all():
             n_folds = self._evidence.n_folds
             folds = f", or too few of {n_folds} folds' models have it" if n_folds else ""
             sentences.append(f"{UNSURE} marks what may be chance{folds}.")
+        revision = self._evidence.revision
+        if revision and revision.set_by_hand:
+            sentences.append(f"A person set {listing(revision.set_by_hand)}.")
+        if self._is_set.any():
+            sentences.append(f"{_SET} marks what rests on that.")
+        if revision and revision.struck:
+            sentences.append(f"A person struck {listing(revision.struck)}.")
         return " ".join(sentences)
 
-    @cached_property
-    def _features(self) -> list[int]:
-        """Those in use, the most important first."""
-        tree = self._outline.tree
-        gains = tree.gains("feature", len(self._outline.names))
-        used = set(tree.nodes["feature"][tree.nodes["model"] != CON].tolist())
-        return sorted(used, key=lambda feature: (-gains[feature], feature))
-
-    @cached_property
-    def _base(self) -> Statement:
-        """The constant of the rule with the most rows."""
-        constants = [statement for statement in self._statements if statement.column < 0]
-        return max(constants, key=lambda constant: self._outline.node(constant.node)["weight"])
+    def _mark(self, nodes: list[int]) -> str:
+        if self._is_set[nodes].any():
+            return f" {_SET}"
+        return "" if self._evidence.is_firm[nodes].all() else f" {UNSURE}"
 
     def _below(self, region: Region) -> range:
         """The indices of a region's leaves."""
@@ -99,7 +102,9 @@ class CompactText:
 
     def _resolution(self, region: Region) -> float:
         """A number is rounded as finely as the most accurate leaf below it needs."""
-        return min(self._phrases.resolution(self._leaves[index]) for index in self._below(region))
+        leaves = [self._leaves[index] for index in self._below(region)]
+        with_rows = [leaf for leaf in leaves if self._outline.node(leaf.last)["weight"]]
+        return min(map(self._phrases.resolution, with_rows or leaves))
 
     def _signed(self, effect: float, resolution: float) -> str:
         if self._outline.loss.is_log:
@@ -110,7 +115,7 @@ class CompactText:
 
     def columns(self) -> Iterator[Block]:
         """The base value, then for each feature a heading and all that holds for it."""
-        resolution = min(map(self._phrases.resolution, self._leaves))
+        resolution = self._resolution(next(self._outline.regions()))
         base = self._base.effect if abs(self._base.effect) > resolution / 10 else 0
         yield [("", f"Base value: {self._phrases.value(base, resolution)}")]
         owners = self._outline.encoding.owners
@@ -121,8 +126,7 @@ class CompactText:
             anchor = _common_anchor(for_all or own)
             if anchor is not None and not self._is_indicator(own[0]):
                 heading += f", counted from {in_unit(anchor, self._phrases.unit(feature))}"
-            if not all(statement.is_firm for statement in for_all):
-                heading += f" {UNSURE}"
+            heading += self._mark([statement.node for statement in for_all])
             lines = [*self._for_all_rows(for_all)]
             lines += [self._exception(s, anchor) for s in own if s.region.parent]
             lines += self._notes(feature, own)
@@ -133,7 +137,7 @@ class CompactText:
         phrases = self._phrases
         if own and own[0].column in self._outline.encoding.levels:
             column = own[0].column
-            groups = [(s.effect, s.part) for s in own if isinstance(s.part, tuple)]
+            groups = [(s.effect, s.part) for s in own if isinstance(s.part, tuple) and s.effect]
             others = set(range(self._outline.encoding.level_counts[column]))
             others = others.difference(*(codes for _, codes in groups))
             resolution = self._resolution(own[0].region)
@@ -204,7 +208,7 @@ class CompactText:
         if statement.is_slope and statement.anchor != anchor and not self._is_indicator(statement):
             unit = self._phrases.unit(statement.column)
             text += ", " + unbroken(f"counted from {in_unit(statement.anchor, unit)}")
-        return text if statement.is_firm else f"{text} {UNSURE}"
+        return text + self._mark([statement.node])
 
     def _notes(self, feature: int, own: list[Statement]) -> Iterator[str]:
         phrases = self._phrases
@@ -229,8 +233,7 @@ class CompactText:
             if region.parent:
                 column = int(self._outline.node(region.parent.last)["column"])
                 condition = f"If {self._phrases.condition(self._last_step(region, column), column)}"
-                if not self._evidence.is_firm[region.parent.last]:
-                    condition += f" {UNSURE}"
+                condition += self._mark([region.parent.last])
             if region.last in constants:
                 yield RegionText(region, condition, self._rule(region, constants[region.last]))
             elif region.parent:
@@ -255,6 +258,8 @@ class CompactText:
             f"error {phrases.rounded_error(leaf)},",
             f"{phrases.share(leaf)} of rows (leaf {leaf.last})",
         ]
+        if not self._outline.node(leaf.last)["weight"]:
+            parts[2:] = [f"no rows (leaf {leaf.last})"]
         return " ".join(map(unbroken, parts))
 
     def _last_step(self, region: Region, column: int) -> Region:

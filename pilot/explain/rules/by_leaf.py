@@ -40,6 +40,8 @@ def heading(phrases: Phrases, index: int, leaf: Region) -> Iterator[tuple[str, s
     if summary := phrases.outline.tree.summary:
         facts.append(f"average {amount(rounded(summary.averages[index], phrases.error(leaf)))}")
     facts.append(f"error {phrases.rounded_error(leaf)}")
+    if not phrases.outline.node(leaf.last)["weight"]:
+        facts = ["no rows"]
     yield f"Rule {index + 1}: ", f"{', '.join(facts)} (leaf {leaf.last})"
     conditions = wording.essential_conditions(phrases.outline, leaf.conditions)
     for place, column in enumerate(conditions):

@@ -75,10 +75,13 @@ class Phrases:
         tree = self.outline.tree
         sentences = []
         low, high = tree.prediction_range
+        what = "Predictions" if self.outline.loss.exposure is None else "The values"
         if np.isfinite(tree.bounds).all():
             ends = (self.value(end, (high - low) / 1000) for end in (low, high))
-            what = "Predictions" if self.outline.loss.exposure is None else "The values"
             sentences.append("{} stay between {} and {}.".format(what, *ends))
+        elif np.isfinite(tree.bounds).any():
+            word, end = ("least", low) if np.isfinite(low) else ("most", high)
+            sentences.append(f"{what} are at {word} {self.value(end, 0)}.")
         sloped = tree.nodes[tree.nodes["slope"].any(axis=1)]
         if len(sloped) and np.isfinite(sloped["high"] - sloped["low"]).all():
             sentences.append("Far outside its training rows, a slope levels off.")
@@ -110,7 +113,7 @@ class Phrases:
         rss = nodes["rss"][-1]
         if rss == nodes["rss"][0]:  # In older refit trees, a leaf has the RSS before its terms.
             rss -= nodes["gain"].sum()
-        return math.sqrt(max(rss, 0) / nodes["weight"][-1])
+        return math.sqrt(max(rss, 0) / (nodes["weight"][-1] or 1))
 
     def rounded_error(self, leaf: Region) -> str:
         error = self.error(leaf)

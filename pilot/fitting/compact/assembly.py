@@ -19,6 +19,7 @@ from pilot.fitting.compact.terms import (
     Branch,
     Regressor,
     Shape,
+    in_constant_of,
     predict,
     rows_by_branch,
     splits_of,
@@ -64,7 +65,7 @@ class Assembled(NamedTuple):
         return members[min(gains, key=gains.__getitem__)]
 
 
-def assemble(estimate: Estimate, truncation: float | None) -> Assembled:
+def assemble(estimate: Estimate, bounds: tuple[float, float], clips_features: bool) -> Assembled:
     rows = estimate.rows
     assembler = _Assembler(estimate)
     described = list(assembler.nodes())
@@ -73,19 +74,15 @@ def assemble(estimate: Estimate, truncation: float | None) -> Assembled:
         for name, value in description.fields.items():
             node[name] = value
     nodes["column"] = np.append(rows.source, -1)[nodes["column"]]
-    clips_features = estimate.problem.limits.clips_features
     finish_nodes(nodes, rows.data.encoding.owners, rows.unit, clip_features=True)
     if not clips_features:
         nodes["low"][nodes["model"] != LIN] = -np.inf
         nodes["high"][nodes["model"] != LIN] = np.inf
 
-    low, high = rows.bounds
-    beyond = np.inf if truncation is None else (truncation - 1) * (high - low) / 2
-    bounds = low - beyond, high + beyond
     codes = np.array([code for node in described for code in node.codes], np.int32)
     tree = Tree.from_preorder(nodes, codes, rows.centre, np.inf, bounds, assembler.summary())
     raw = rows.raw(estimate.terms, estimate.coefficients).clip(*bounds)
-    if rows.loss.is_log:  # Shrinking a logarithm lowers the mean.
+    if rows.loss.is_log and not estimate.is_given[0]:  # Shrinking a logarithm lowers the mean.
         shift = rows.loss.balancing_shift(rows.data.y, raw, rows.weight)
         tree = tree.shifted(shift)
         raw += shift
@@ -117,6 +114,7 @@ class _Assembler:
         raw = estimate.rows.centre + estimate.rows.unit * self._unexplained
         residual, self._information = estimate.rows.residuals(raw)
         self._residual = self._unexplained + residual
+        self._constants: dict[Branch, float] = defaultdict(float)  # What each branch's nodes add.
 
     def leaf_means(self, values: Floats) -> Floats:
         return np.array([self._mean(rows, values[rows]) for rows in self._leaves])
@@ -127,24 +125,26 @@ class _Assembler:
         for index, rows in enumerate(self._leaves):
             sample = np.sort(self._columns[:, rows[:: len(data.y) // _SUMMARISED_ROWS + 1]])
             places = sample.shape[1] * np.array(SUMMARY_SIXTEENTHS) // 16
-            quantiles[index, self._estimate.rows.source] = sample[:, places]
+            quantiles[index, self._estimate.rows.source] = sample[:, places] if len(rows) else 0
         return LeafSummary(self.leaf_means(data.y), quantiles)
 
     def nodes(self) -> Iterator[_Node]:
         for branch, rows in self._reached.items():
             level = 0.0 if branch else self._take_mean(rows)
+            self._constants[branch] += level
             chain = self._chain(branch, rows)
             split = self._splits.get(branch)
             chain.append(self._split(split, rows) if split else self._leaf(branch, rows))
             first = chain[0].fields
-            first |= {"mean": level, "value": np.add(first.get("value", 0), level)}
+            first |= {name: np.add(first.get(name, 0), level) for name in ("mean", "value")}
             for node in chain:
                 node.fields["weight"] = self._weight[rows].sum()
             yield from chain
 
     def _mean(self, rows: Array, values: Floats) -> float:
+        """0 for no rows, which a branch can have after `reestimate`."""
         weight = self._weight[rows]
-        return float(weight @ values / weight.sum())
+        return float(weight @ values / (weight.sum() or 1))
 
     def _squares(self, rows: Array) -> float:
         return float(self._information[rows] @ self._residual[rows] ** 2)
@@ -169,7 +169,7 @@ class _Assembler:
         def centred(term: Regressor) -> Floats:
             # These are made twice, since all at once would be a copy of the table.
             values = term.of(self._columns[term.column][rows])
-            return self._coefficients[term] * (values - weight @ values / weight.sum())
+            return self._coefficients[term] * (values - self._mean(rows, values))
 
         rss = self._squares(rows)
         whole = sum(map(centred, terms), np.zeros(len(rows)))
@@ -190,6 +190,7 @@ class _Assembler:
         values = term.of(x)
         effect = self._coefficients[term]
         at_zero = -effect * self._mean(rows, values)
+        self._constants[term.branch] += at_zero
         fields: dict[str, Any] = {"model": LIN, "column": term.column}
         counts = values > 0
         if term.levels:
@@ -226,25 +227,27 @@ class _Assembler:
         sides = [self._reached[*split.branch, side] for side in (LEFT, RIGHT)]
         fields: dict[str, Any] = {"model": PCON, "column": split.column, "rss": self._squares(rows)}
         fields["value"] = list(map(self._take_mean, sides))
+        for side in LEFT, RIGHT:
+            self._constants[*split.branch, side] += fields["value"][side]
         fields["gain"] = np.square(fields["value"]) @ [self._weight[side].sum() for side in sides]
         left, right = (self._columns[split.column][side] for side in sides)
         if not split.levels:
-            fields |= {"threshold": split.knot, "low": left.min(), "high": right.max()}
-            return _Node(fields, split)
-        on_left, on_right = (np.unique(side).astype(int).tolist() for side in (left, right))
+            low, high = left.min(initial=split.knot), right.max(initial=split.knot)
+            return _Node(fields | {"threshold": split.knot, "low": low, "high": high}, split)
+        on_right = sorted(split.levels)
+        others = set(range(self._estimate.rows.level_counts[split.column])) - split.levels
+        on_left = sorted(others.intersection(np.unique(left).astype(int).tolist()) or others)
         fields |= {"level_count": (len(on_left), len(on_right)), "unseen_side": LEFT}
         return _Node(fields, split, codes=(*on_left, *on_right))
 
     def _leaf(self, leaf: Branch, rows: Array) -> _Node:
-        """Its constant is the root's, plus the coefficient of each split where it lies right."""
-        is_in_constant = np.array(
-            [
-                term == CONSTANT
-                or (term.is_split and leaf[: len(term.branch) + 1] == (*term.branch, RIGHT))
-                for term in self._estimate.terms
-            ]
-        )
-        error = np.sqrt(max(is_in_constant @ self._covariance @ is_in_constant, 0))
+        is_in_constant = in_constant_of(leaf, self._estimate.terms)
+        error = np.sqrt(abs(self._covariance[is_in_constant][:, is_in_constant].sum()))
         weight = self._weight[rows].sum()
-        rss = self._squares(rows) * weight / self._information[rows].sum()
-        return _Node({"model": CON, "column": -1, "rss": rss}, CONSTANT, error, weight)
+        rss = self._squares(rows) * weight / (self._information[rows].sum() or 1)
+        fields: dict[str, Any] = {"model": CON, "column": -1, "rss": rss}
+        if not len(rows):  # With rows, the means on the way here add up to the constant.
+            above = sum(self._constants[leaf[:depth]] for depth in range(len(leaf) + 1))
+            fields["value"] = self._estimate.coefficients[is_in_constant].sum() - above
+            fields["mean"] = fields["value"]
+        return _Node(fields, CONSTANT, error, weight)

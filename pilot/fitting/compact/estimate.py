@@ -21,37 +21,16 @@ _NEGLIGIBLE = 1e-7  # In deviations of the target: the effect of a term that a s
 
 @dataclass(frozen=True)
 class Estimate:
-    problem: Problem  # The one that the search solved.
     rows: TrainingRows
     form: PrintedForm
     coefficients: Floats
     unshrunk: Floats  # The coefficients of least loss on the training rows.
     regression: LeastSquares  # On those rows.
-
-    @classmethod
-    def of(cls, problem: Problem, rows: TrainingRows, form: PrintedForm) -> "Estimate":
-        terms = form.terms
-        taught = problem.fit(terms).coefficients
-        unshrunk, regression = rows.fit(terms, taught)
-        shrunk = _towards(taught, unshrunk, regression, rows.data.copies().sum())
-        signed = with_signs(terms, shrunk, regression.whitening, rows, problem.limits.signs)
-        estimate = cls(problem, rows, form, signed, unshrunk, regression)
-        effects = np.abs(signed) * np.sqrt(regression.gram.diagonal()[:-1] / rows.weight.sum())
-        idle = [
-            term
-            for term, effect in zip(terms[1:], effects[1:], strict=True)
-            if effect < _NEGLIGIBLE and sum(other.depends_on(term) for other in terms) == 1
-        ]
-        return estimate.without(idle) if idle else estimate
+    is_given: Array  # For each term, whether anything but these rows has a say in its coefficient.
 
     @property
     def terms(self) -> list[Regressor]:
         return self.form.terms
-
-    def without(self, dropped: list[Regressor]) -> "Estimate":
-        """Estimate the other terms again. A split takes all that stands below it along."""
-        kept = [term for term in self.terms if not any(map(term.depends_on, dropped))]
-        return Estimate.of(self.problem, self.rows, self.form._replace(terms=kept))
 
     @cached_property
     def _sandwich(self) -> Floats:
@@ -65,8 +44,10 @@ class Estimate:
 
     def are_significant(self) -> Array:
         """Both the printed coefficients and the rows' own must stand out."""
+        # A coefficient that was given is no evidence, as if its error were huge.
+        covariance = self._sandwich + np.diag(1e100 * self.is_given)
         own, printed = (
-            are_significant(self.terms, coefficients, self._sandwich, self.rows)
+            are_significant(self.terms, coefficients, covariance, self.rows)
             for coefficients in (self.unshrunk, self.coefficients)
         )
         return own & printed
@@ -74,6 +55,36 @@ class Estimate:
     def design(self, X: Floats) -> Floats:
         """For encoded rows, what a change of 1 in each coefficient adds to the raw prediction."""
         return self.rows.unit * design_matrix(self.terms, X.T[self.rows.source])
+
+
+@dataclass(frozen=True)
+class TaughtEstimate(Estimate):
+    """One that is shrunk towards the teacher's."""
+
+    problem: Problem  # The one that the search solved.
+
+    @classmethod
+    def of(cls, problem: Problem, rows: TrainingRows, form: PrintedForm) -> "TaughtEstimate":
+        terms = form.terms
+        taught = problem.fit(terms).coefficients
+        unshrunk, regression = rows.fit(terms, taught)
+        shrunk = _towards(taught, unshrunk, regression, rows.data.copies().sum())
+        signed = with_signs(terms, shrunk, regression.whitening, rows, problem.limits.signs)
+        estimate = cls(
+            rows, form, signed, unshrunk, regression, np.zeros(len(terms), bool), problem
+        )
+        effects = np.abs(signed) * np.sqrt(regression.gram.diagonal()[:-1] / rows.weight.sum())
+        idle = [
+            term
+            for term, effect in zip(terms[1:], effects[1:], strict=True)
+            if effect < _NEGLIGIBLE and sum(other.depends_on(term) for other in terms) == 1
+        ]
+        return estimate.without(idle) if idle else estimate
+
+    def without(self, dropped: list[Regressor]) -> "TaughtEstimate":
+        """Estimate the other terms again. A split takes all that stands below it along."""
+        kept = [term for term in self.terms if not any(map(term.depends_on, dropped))]
+        return self.of(self.problem, self.rows, self.form._replace(terms=kept))
 
 
 def _towards(taught: Floats, unshrunk: Floats, regression: LeastSquares, n_rows: float) -> Floats:

@@ -15,11 +15,19 @@ RESOLUTION = 1e-13
 
 
 class LeastSquares:
-    def __init__(self, terms: Sequence[Regressor], gram: Floats) -> None:
-        """`gram` has the weighted products of the terms and, in its last row, of the target."""
+    def __init__(
+        self, terms: Sequence[Regressor], gram: Floats, free: Floats | None = None
+    ) -> None:
+        """`gram` has the weighted products of the terms and, in its last row, of the target.
+
+        With `free`, the coefficients must be a combination of its rows.
+        """
         self.terms = list(terms)
         self.gram = gram
-        self.whitening = inverse_factor(gram[:-1, :-1])
+        if free is None:
+            self.whitening = inverse_factor(gram[:-1, :-1])
+        else:
+            self.whitening = inverse_factor(free @ gram[:-1, :-1] @ free.T) @ free
         # The target's coordinates in an orthonormal basis of the terms.
         self.projection = self.whitening @ gram[-1, :-1]
         self.coefficients = self.projection @ self.whitening
@@ -27,7 +35,12 @@ class LeastSquares:
 
     @classmethod
     def of(
-        cls, terms: Sequence[Regressor], blocks: Iterable[Block], target: Floats, weight: Floats
+        cls,
+        terms: Sequence[Regressor],
+        blocks: Iterable[Block],
+        target: Floats,
+        weight: Floats,
+        free: Floats | None = None,
     ) -> "LeastSquares":
         gram = np.zeros((len(terms) + 1, len(terms) + 1))
         for block in blocks:
@@ -35,7 +48,7 @@ class LeastSquares:
             values *= np.sqrt(weight[block.rows])
             indices = np.append(block.terms, -1)
             gram[np.ix_(indices, indices)] += values @ values.T
-        return cls(terms, gram)
+        return cls(terms, gram, free)
 
     @cached_property
     def inverse(self) -> Floats:
@@ -66,6 +79,8 @@ class LeastSquares:
 
 def inverse_factor(gram: Floats) -> Floats:
     """The inverse of the Cholesky factor. A tiny ridge lets collinear terms share their effect."""
+    if not len(gram):
+        return gram
     ridge = RESOLUTION / 10
     diagonal = np.abs(gram.diagonal()) + 1e-250
     while True:

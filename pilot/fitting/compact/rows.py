@@ -57,6 +57,12 @@ class TrainingRows:
         """Each column's feature."""
         return self.data.encoding.owners[self.source]
 
+    def allowed_range(self, truncation: float | None) -> tuple[float, float]:
+        """The bounds of the raw prediction."""
+        low, high = self.bounds
+        beyond = np.inf if truncation is None else (truncation - 1) * (high - low) / 2
+        return low - beyond, high + beyond
+
     def raw(self, terms: list[Regressor], coefficients: Floats) -> Floats:
         return self.centre + self.unit * predict(terms, coefficients, self.columns)
 
@@ -66,15 +72,24 @@ class TrainingRows:
         residual, precision = self.loss.newton_step(self.data.y, near, self.weight)
         return (residual + near - raw) / self.unit, self.weight * precision
 
-    def fit(self, terms: list[Regressor], start: Floats) -> tuple[Floats, LeastSquares]:
+    def regression(
+        self, terms: list[Regressor], raw: Floats, free: Floats | None = None
+    ) -> LeastSquares:
+        """Of the working residuals near some raw predictions."""
+        return LeastSquares.of(terms, blocks_of(terms, self.columns), *self.residuals(raw), free)
+
+    def fit(
+        self, terms: list[Regressor], start: Floats, free: Floats | None = None
+    ) -> tuple[Floats, LeastSquares]:
         """The coefficients of least loss, by Newton's method, and its last regression.
 
-        What the rows do not determine stays as it is in `start`.
+        What the rows do not determine stays as it is in `start`. With `free`, they move from
+        there only along its rows.
         """
         coefficients = start
         raw = self.raw(terms, start)
         for _ in range(_NEWTON_STEPS):
-            step = LeastSquares.of(terms, blocks_of(terms, self.columns), *self.residuals(raw))
+            step = self.regression(terms, raw, free)
             gain = step.projection @ step.projection
             if not self.loss.is_log or gain < _CONVERGED * step.rss / self.weight.sum():
                 return coefficients + step.coefficients, step

@@ -122,7 +122,11 @@ class _SignChecks:
 
 def _shortest(rows: Floats, least: Floats) -> Floats:
     """The shortest u with rows @ u >= least, by Lawson and Hanson's reduction to NNLS."""
-    lengths = np.maximum(np.linalg.norm(rows, axis=1), 1e-300)
+    lengths = np.linalg.norm(rows, axis=1)
+    can_change = lengths > 1e-12 * lengths.max(initial=0)  # Fixed coefficients settle the others.
+    rows = rows[can_change]
+    least = least[can_change]
+    lengths = lengths[can_change]
     scale = np.max(least / lengths, initial=0)
     if scale <= 0:
         return np.zeros(rows.shape[1])

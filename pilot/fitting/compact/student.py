@@ -8,7 +8,7 @@ from pilot.fitting.boosting.batches import enough_for_levels
 from pilot.fitting.boosting.booster import Boosted, Booster
 from pilot.fitting.compact.backward import prune, with_slopes
 from pilot.fitting.compact.distillation import DistillationSet, distil
-from pilot.fitting.compact.estimate import Estimate
+from pilot.fitting.compact.estimate import TaughtEstimate
 from pilot.fitting.compact.forward import add_terms
 from pilot.fitting.compact.least_squares import RESOLUTION, LeastSquares
 from pilot.fitting.compact.printed_form import printed_form
@@ -36,7 +36,7 @@ _ROWS_PER_NUMBER = 200
 _FEWEST_ROWS = 16_000
 
 
-def learn_compact_tree(teacher: Booster, limits: Limits) -> Estimate:
+def learn_compact_tree(teacher: Booster, limits: Limits) -> TaughtEstimate:
     """The search ignores the signs, which only constrain the estimate.
 
     So it may spend its budget on a column that they silence, or on splits across which they cost
@@ -70,7 +70,7 @@ class _Student:
         self._are_grouped = bool(data.grouping.as_fit_arguments())
         self._report_progress = teacher.report_progress
 
-    def learn(self, limits: Limits) -> Estimate:
+    def learn(self, limits: Limits) -> TaughtEstimate:
         distilled = self._distilled
         taught = self._as_taught(limits).of_columns(distilled.source)
         problem, fit = _search(distilled, self._boosted, taught, self._report_progress)
@@ -81,7 +81,7 @@ class _Student:
         of_all_rows, fit = _last_round(fit, distilled, self._rows, limits, adds)
         form = printed_form(fit.terms, fit.coefficients, self._rows, limits.clips_features)
         # All rows of a large table know the coefficients better than a sample's teacher does.
-        return Estimate.of(of_all_rows if self._sample else problem, self._rows, form)
+        return TaughtEstimate.of(of_all_rows if self._sample else problem, self._rows, form)
 
     def _as_taught(self, limits: Limits) -> Limits:
         """The limits of the search, which keeps to the columns that helped the teacher."""
@@ -100,7 +100,7 @@ class _Student:
         )
 
 
-def _contrary_columns(estimate: Estimate, signs: Floats) -> Array:
+def _contrary_columns(estimate: TaughtEstimate, signs: Floats) -> Array:
     """A mask of the signed columns whose effect, if it is left free, mostly goes the other way."""
     is_contrary = np.zeros(len(signs), bool)
     columns = estimate.rows.columns[:, :: len(estimate.rows.weight) // _FEWEST_ROWS + 1]
@@ -116,7 +116,7 @@ def _contrary_columns(estimate: Estimate, signs: Floats) -> Array:
     return is_contrary
 
 
-def _cautious_loss(estimate: Estimate) -> float:
+def _cautious_loss(estimate: TaughtEstimate) -> float:
     """A guess at the loss on new rows, from that on the training rows."""
     rows = estimate.rows
     freedom = max(float(rows.weight.sum()) - _FREEDOM * size_of(estimate.terms), 1)

@@ -86,6 +86,12 @@ def splits_of(terms: Sequence[Regressor]) -> dict[Branch, Regressor]:
     return {term.branch: term for term in terms if term.is_split}
 
 
+def in_constant_of(leaf: Branch, terms: Sequence[Regressor]) -> Array:
+    """A mask. A leaf's constant is the root's, plus each split's where the leaf lies right."""
+    on_the_way = {leaf[:depth] for depth, side in enumerate(leaf) if side == RIGHT}
+    return np.array([t == CONSTANT or (t.is_split and t.branch in on_the_way) for t in terms])
+
+
 def other_side(branch: Branch) -> Branch:
     return (*branch[:-1], 1 - branch[-1])
 

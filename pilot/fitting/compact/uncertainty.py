@@ -29,7 +29,7 @@ def covariance_of(rows: TrainingRows, fit: LeastSquares, coefficients: Floats) -
     residual, weight = rows.residuals(rows.raw(fit.terms, coefficients))
     copies = rows.data.copies()
     groups = rows.data.grouping.groups
-    count = len(fit.terms)
+    count = len(fit.whitening)
     meat = np.zeros((count, count))
     by_group = np.zeros((0 if groups is None else groups.max() + 1, count))
     for block in blocks_of(fit.terms, rows.columns):

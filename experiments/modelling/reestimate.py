@@ -1,0 +1,98 @@
+"""Give a saved compact tree new numbers, from a file and from an edited rating table."""
+
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import pilot
+from experiments.modelling.fit import AssessOptions
+from experiments.modelling.outcomes import read_outcomes
+from experiments.modelling.rating_file import read_rating
+from experiments.modelling.saved import check_compact, check_outputs, load_model, relaying_warnings
+from experiments.reading.table import naming_source
+from experiments.support import notices
+from experiments.support.errors import as_input_error
+from experiments.support.text_table import TableRow, TextTable
+from pilot.support.text import counted, significant
+
+_WIDTH = 80
+
+
+def reestimate_file(
+    saved: Path,
+    file: Path,
+    rating: Path | None,
+    roles: dict[str, str],
+    read: dict[str, Any],
+    validation: AssessOptions,
+    seed: int,
+    out: Path,
+) -> list[TextTable | str]:
+    """Save the new model, and return what is to be printed."""
+    validation.check()
+    check_outputs([out], saved, file, *([rating] if rating else []))
+    old = load_model(saved)
+    check_compact(old, saved)
+    table = read_rating(rating) if rating else None
+    if rating:  # A wrong line should not wait for a large file.
+        with naming_source(rating), as_input_error():
+            old._check_edits(table)
+    rows = read_outcomes(file, saved, old, roles, read)
+
+    def estimated(table: pd.DataFrame | None) -> Any:
+        new = pilot.reestimate(
+            old, rows.X, rows.y, table, sample_weight=rows.weight, groups=rows.group
+        )
+        if validation.is_wanted:
+            with notices.progress() as report_progress:
+                new.set_params(verbose=report_progress).assess(
+                    *rows[:2],
+                    rows.group,
+                    rows.time,
+                    rows.weight,
+                    folds=validation.folds,
+                    random_state=seed,
+                )
+        return new.set_params(verbose=False)
+
+    with naming_source(file), as_input_error():
+        with relaying_warnings():
+            new = estimated(table)
+        summary: list[TextTable | str] = [_old_beside_new(old, new)]
+        if validation.is_wanted:
+            summary += ["", str(new.assessment_)]
+        if validation.is_wanted and rating:
+            with warnings.catch_warnings(action="ignore"):
+                summary.append(_cost_of_the_edits(new, estimated(None)))
+    pilot.save(new, out)
+    return summary
+
+
+def _old_beside_new(old: Any, new: Any) -> TextTable:
+    is_log = old.loss != "squared_error"
+    rows: list[TableRow] = []
+    for line in new._changes_since(old).itertuples():
+        label = f"{line.label} and {counted(line.more, 'other level')}" if line.more else line.label
+        note = "struck" if np.isnan(line.new) else "fixed" if line.fixed else ""
+        before, after = (significant(v) if v else "0" for v in (line.old, line.new))
+        rows.append([label, before, after, note or significant(line.std_error, 2)])
+    note = f"The values are {'factors' if is_log else 'amounts'}, as in the rating table."
+    return TextTable("Old and new numbers", ["Line", "Old", "New", "Error"], rows, notes=[note])
+
+
+def _cost_of_the_edits(edited: Any, unedited: Any) -> str:
+    """Both were tested on the same folds."""
+    ours = edited.assessment_
+    theirs = unedited.assessment_
+    is_squared = edited.loss == "squared_error"
+    now, before = (result.rmse if is_squared else result.loss for result in (ours, theirs))
+    change = f" ({now / before - 1:+.1%})" if before else ""
+    return textwrap.fill(
+        f"The edits take the {'RMSE' if is_squared else 'deviance'} on unseen rows from "
+        f"{significant(before)} to {significant(now)}{change}.",
+        _WIDTH,
+    )

@@ -1,0 +1,1 @@
+"""Check a fitted model on new outcomes."""
