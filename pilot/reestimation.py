@@ -221,7 +221,10 @@ def _bounds(shape: Reshaped, of_rows: tuple[float, float]) -> tuple[float, float
 def _with_lines(revision: Revision, new: Rating, shape: Reshaped, refitted: Refitted) -> Revision:
     lines = new.lines
     rows = refitted.estimate.rows
-    offsets = offsets_of(lines, shape.references, shape.base)
+    # What a curve adds that has lost all its terms has gone into the constants.
+    shown = {line.place for line in lines if line.kind not in (LineKind.STEP, LineKind.MISSING)}
+    references = {place: value for place, value in shape.references.items() if place in shown}
+    offsets = offsets_of(lines, references, shape.base)
     start = rows.unit * contrasts(lines, shape.form.terms, shape.base, shape.encoding)
     start = start @ refitted.start + offsets
     start[0] += rows.centre
@@ -229,7 +232,9 @@ def _with_lines(revision: Revision, new: Rating, shape: Reshaped, refitted: Refi
     return revision._replace(
         is_fixed=np.array([line in shape.fixed for line in lines]),
         offsets=offsets,
-        start=np.array([shape.values.get(k, v) for k, v in zip(lines, start, strict=True)]),
+        start=np.array(
+            [shape.values[k] if k in BOUNDS else v for k, v in zip(lines, start, strict=True)]
+        ),
         set_by_hand=list(map(new.label, fixed)),
     )
 

@@ -107,8 +107,11 @@ class ModelOptions(NamedTuple):
             for name in columns.get(option, ()):
                 if parameters.setdefault("slope_signs", {}).setdefault(name, sign) != sign:
                     raise InputError(f"{name!r} is both --rising and --falling. Choose one.")
-                if name in dataset.X.select_dtypes("category"):
-                    raise InputError(f"{name!r} is a category, so it has no slope to rise or fall.")
+                if name in dataset.X.select_dtypes("category") and not dataset.X[name].cat.ordered:
+                    raise InputError(
+                        f"{name!r} is a category, so it has no slope to rise or fall. "
+                        "If its levels have an order, give --order."
+                    )
         if self.exposure:
             parameters["exposure"] = table.find(self.exposure)
             if parameters["exposure"] not in dataset.X:

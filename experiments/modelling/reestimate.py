@@ -16,8 +16,7 @@ from experiments.modelling.saved import check_compact, check_outputs, load_model
 from experiments.reading.table import naming_source
 from experiments.support import notices
 from experiments.support.errors import as_input_error
-from experiments.support.text_table import TableRow, TextTable
-from pilot.support.text import counted, significant
+from pilot.support.text import aligned, counted, significant
 
 _WIDTH = 80
 
@@ -31,7 +30,7 @@ def reestimate_file(
     validation: AssessOptions,
     seed: int,
     out: Path,
-) -> list[TextTable | str]:
+) -> list[str]:
     """Save the new model, and return what is to be printed."""
     validation.check()
     check_outputs([out], saved, file, *([rating] if rating else []))
@@ -62,7 +61,7 @@ def reestimate_file(
     with naming_source(file), as_input_error():
         with relaying_warnings():
             new = estimated(table)
-        summary: list[TextTable | str] = [_old_beside_new(old, new)]
+        summary = [_old_beside_new(old, new)]
         if validation.is_wanted:
             summary += ["", str(new.assessment_)]
         if validation.is_wanted and rating:
@@ -72,16 +71,15 @@ def reestimate_file(
     return summary
 
 
-def _old_beside_new(old: Any, new: Any) -> TextTable:
-    is_log = old.loss != "squared_error"
-    rows: list[TableRow] = []
+def _old_beside_new(old: Any, new: Any) -> str:
+    rows = [["", "Old", "New", "Error"]]
     for line in new._changes_since(old).itertuples():
-        label = f"{line.label} and {counted(line.more, 'other level')}" if line.more else line.label
+        label = f"{line.label} (and {counted(line.more, 'level')})" if line.more else line.label
         note = "struck" if np.isnan(line.new) else "fixed" if line.fixed else ""
         before, after = (significant(v) if v else "0" for v in (line.old, line.new))
         rows.append([label, before, after, note or significant(line.std_error, 2)])
-    note = f"The values are {'factors' if is_log else 'amounts'}, as in the rating table."
-    return TextTable("Old and new numbers", ["Line", "Old", "New", "Error"], rows, notes=[note])
+    title = f"Old and new {'amounts' if old.loss == 'squared_error' else 'factors'}"
+    return "\n".join([title, "", *aligned(rows)])
 
 
 def _cost_of_the_edits(edited: Any, unedited: Any) -> str:

@@ -73,5 +73,6 @@ class Dataset:
             state.update(b"-" if values is None else np.asarray(values, "<f8").tobytes())
         for _, column in categories.items():
             state.update(repr(list(column.cat.categories)).encode())
+            state.update(b"ordered" if column.cat.ordered else b"")
             state.update(column.cat.codes.to_numpy("<i8").tobytes())
         return state.hexdigest()

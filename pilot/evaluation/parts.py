@@ -27,11 +27,11 @@ class Parts(NamedTuple):
 def by_range(name: str, values: Floats, of_rows: Array, unit: Unit = None) -> Parts:
     """Label each part of a number by its lowest and its highest value."""
     ends = pd.Series(values).groupby(of_rows).agg(["min", "max"])
-    resolution = np.diff(np.unique(ends["min"].dropna())).min(initial=np.inf) / 10
+    resolution = min(np.diff(np.unique(ends["min"].dropna())), default=0) / 10
     labels = [MISSING_PART] * (of_rows.max() + 1)
     for part, low, high in ends.dropna().itertuples():
         texts = (
-            in_unit(end if end % 1 == 0 else rounded(end, resolution % np.inf, 3), unit)
+            in_unit(end if end % 1 == 0 else rounded(end, resolution, 3), unit)
             for end in (low, high)
         )
         labels[part] = " to ".join(dict.fromkeys(texts))

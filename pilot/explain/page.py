@@ -102,7 +102,7 @@ def _effects(model: Any, target: str | None, units: Any) -> dict[str, Any] | Non
         return None
     picture = render(plot_effects(model, figure=Figure(), target=target, units=units))
     band = "The band is the range of the models of cross-validation." if "folds" in effects else ""
-    if model._evidence.curves[0].std_errors is not None:
+    if any(curve.std_errors is not None for curve in model._evidence.curves):
         band = "The band is two standard errors wide on either side."
     return {"picture": picture, "band": band}
 

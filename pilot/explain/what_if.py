@@ -48,7 +48,8 @@ class WhatIf:
             set(nodes["feature"][nodes["model"] != CON].tolist()), key=lambda k: -gains[k]
         )
         grids = {feature: self._grid(feature) for feature in used}
-        tried = [(feature, grid) for feature, (grid, _) in grids.items()]
+        # Of rows that all have unseen levels, there is nothing to show.
+        tried = [(feature, grid) for feature, (grid, shares) in grids.items() if shares.any()]
         curves = [
             Curve(feature, grid, values, grids[feature][1], folds=np.empty((0, len(grid))))
             for (feature, grid), values in zip(

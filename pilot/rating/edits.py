@@ -14,6 +14,7 @@ from pilot.support.text import counted, listing, printable
 
 ROUNDING = 1e-5  # A spreadsheet may keep only six digits of a number.
 _NEEDED = "line", "feature", "value", "fixed", "format"
+_NOT_COMPARED = "value", "fixed", "unsure"  # The last can change with `assess`.
 _MAY_BE_BLANK = "std_error", "rows"
 _LONGEST_CELL = 32_000  # A spreadsheet cuts a longer text.
 _SHOWN_FAULTS = 8
@@ -92,7 +93,7 @@ def _read_line(
 ) -> None:
     if line in edits.values:
         raise _WrongLineError("it stands twice. Keep one.")
-    for name in [name for name in own if name in cells and name not in ("value", "fixed")]:
+    for name in [name for name in own if name in cells and name not in _NOT_COMPARED]:
         if not _is_same(cells[name], own[name]) and (
             _text(cells[name]) or name not in _MAY_BE_BLANK
         ):

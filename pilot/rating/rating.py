@@ -13,7 +13,7 @@ from pilot.evidence import Evidence
 from pilot.explain import wording
 from pilot.explain.effects import Statement, statements
 from pilot.explain.outline import Jump, Outline, Region
-from pilot.explain.rounding import Unit, in_unit
+from pilot.explain.rounding import Unit, in_unit, rounded
 from pilot.fitting.compact.estimate import Estimate
 from pilot.fitting.compact.terms import CONSTANT, ROOT, UNBOUNDED, Branch, Regressor, Shape
 from pilot.kernels.layout import CON, LEFT, LIN, PCON, RIGHT, Floats
@@ -186,6 +186,16 @@ class Rating:
     def fixed(self) -> set[Line]:
         return set(compress(self.lines, self.revision.is_fixed if self.revision else ()))
 
+    @cached_property
+    def unsure(self) -> set[Place]:
+        """The curves, sets of levels and rules that may be chance."""
+        owners = [*self.encoding.owners.tolist(), -1]
+        return {
+            (self._branches[statement.region.last], owners[statement.column])
+            for statement in self._statements
+            if not statement.is_firm and (statement.column >= 0 or statement.region.parent)
+        }
+
     def errors_and_rows(self) -> tuple[Floats, Floats]:
         """For each line. Of an earlier release, only the errors of single terms are known."""
         evidence = self.outline.evidence
@@ -214,7 +224,8 @@ class Rating:
         first, *rest = (k for k, leaf in enumerate(self.leaves, 1) if leaf[: len(branch)] == branch)
         if not branch:
             return "all rows"
-        return f"rules {first} to {rest[-1]}" if rest else f"rule {first}"
+        joint = "to" if len(rest) > 1 else "and"
+        return f"rules {first} {joint} {rest[-1]}" if rest else f"rule {first}"
 
     def unit(self, feature: int) -> Unit:
         if levels := self.encoding.ordered.get(feature):
@@ -239,5 +250,5 @@ class Rating:
             what = "missing" if line.at == MISSING else "not missing"
         else:
             word = "at" if line.kind == LineKind.KNOT else "above"
-            what = f"{word} {in_unit(float(f'{line.at:.6g}'), self.unit(line.feature))}"
+            what = f"{word} {in_unit(rounded(line.at, 1, 6), self.unit(line.feature))}"
         return self.label_of_place(line, what)

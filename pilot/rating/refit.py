@@ -16,6 +16,8 @@ from pilot.rating.lines import BASE, BOUNDS, contrasts, offsets_of
 from pilot.rating.reshaping import Reshaped
 
 FEWEST_ROWS = 5  # Or events, for a count. A term that rests on fewer keeps its coefficient.
+# So does a slope whose rows lie close together: their squares, in lengths of its piece, sum to less.
+_LEAST_SCATTER = 0.05
 _UNDETERMINED = 1e-10  # The mean square of a combination of terms, each of which reaches about 1.
 _NEGLIGIBLE = 1e-9
 _KEEPS_A_SIGN = 1e-4  # In deviations of the target.
@@ -56,7 +58,7 @@ def refit(shape: Reshaped, data: Training, signs: Floats) -> Refitted:
         near[0] += rows.loss.best_shift(data.y, rows.raw(terms, start), rows.weight) / rows.unit
     raw = rows.raw(terms, near)
     gram = rows.regression(terms, raw).gram[:-1, :-1] / np.outer(reach, reach)
-    is_held = _rest_on_little(terms, rows, raw) & _free(constraints, []).any(axis=0)
+    is_held = _rest_on_little(terms, rows, raw, reach) & _free(constraints, []).any(axis=0)
     is_held = _with_the_undetermined(is_held, constraints, gram / gram[0, 0])
     unsigned, regression = rows.fit(terms, near, _free(constraints, is_held) / reach)
 
@@ -109,7 +111,9 @@ def _free(constraints: Floats, is_held: Array | list[bool]) -> Floats:
     return _without_dust(basis) if len(basis) else basis
 
 
-def _rest_on_little(terms: list[Regressor], rows: TrainingRows, raw: Floats) -> Array:
+def _rest_on_little(
+    terms: list[Regressor], rows: TrainingRows, raw: Floats, reach: Floats
+) -> Array:
     """A mask. A split, a step and a group of levels need enough rows on both of their sides."""
     copies = rows.data.copies()
     tallies = np.array([copies])
@@ -119,10 +123,12 @@ def _rest_on_little(terms: list[Regressor], rows: TrainingRows, raw: Floats) -> 
         tallies = rates * rows.weight * rows.data.mean_exposure
     reached = rows_by_branch(terms, rows.columns, np.arange(len(raw)))
 
-    def rests_on_little(term: Regressor) -> bool:
+    def rests_on_little(term: Regressor, length: float) -> bool:
         part = reached[term.branch]
         x = rows.columns[term.column][part]
         if term.shape == Shape.SLOPE:
+            if not len(x) or np.var(term.of(x) / length) * copies[part].sum() < _LEAST_SCATTER:
+                return True
             sides = [x == x.clip(*term.span)]
         else:
             sides = [term.of(x) == side for side in (0, 1)]
@@ -131,7 +137,7 @@ def _rest_on_little(terms: list[Regressor], rows: TrainingRows, raw: Floats) -> 
             for side in sides
         )
 
-    return np.array([False, *map(rests_on_little, terms[1:])])
+    return np.array([False, *map(rests_on_little, terms[1:], reach[1:])])
 
 
 def _with_the_undetermined(is_held: Array, constraints: Floats, gram: Floats) -> Array:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
-from pilot.fitting.compact.printed_form import PrintedForm
+from pilot.fitting.compact.printed_form import PrintedForm, Spans
 from pilot.fitting.compact.terms import CONSTANT, Branch, Regressor, Shape
 from pilot.kernels.layout import LEFT, RIGHT
 from pilot.rating.edits import ROUNDING, Edits
@@ -21,6 +21,7 @@ class Reshaped:
         self.fixed = set(edits.fixed)
         # The value of the line from which each curve, each set of levels and the rules count.
         self.references: dict[Place, float] = {}
+        self._spans: Spans = {}
         places: dict[tuple[LineKind, Place], list[Line]] = {}
         for line in rating.lines:
             if line in self.values:
@@ -34,7 +35,11 @@ class Reshaped:
         terms: list[Regressor] = []
         for (kind, (branch, feature)), lines in places.items():
             if kind == LineKind.KNOT:
-                terms += self._curve(lines)
+                pieces = self._curve(lines)
+                # An ordered level that training lacked can lie beyond the old span.
+                ends = [*rating.curves[branch, feature].span, *chain(*(p.span for p in pieces))]
+                self._spans[branch, feature] = min(ends), max(ends)
+                terms += pieces
             elif kind == LineKind.STEP:
                 terms += [Regressor(branch, Shape.STEP, feature, line.at) for line in lines]
             elif kind == LineKind.LEVEL:
@@ -46,12 +51,7 @@ class Reshaped:
                 terms += self._groups(lines, old_flag, self.encoding.flags[feature], 0.0)
         splits = self._splits({term.branch for term in terms})
         self.base = self._settle_the_rules(splits)
-        spans = {place: curve.span for place, curve in rating.curves.items()}
-        self.form = PrintedForm([CONSTANT, *splits, *terms], spans)
-        # Where no term is left, neither are the lines.
-        in_use = {(term.branch, term.column) for term in terms} | {(self.base, -1)}
-        for place in self.references.keys() - in_use:
-            del self.references[place]
+        self.form = PrintedForm([CONSTANT, *splits, *terms], self._spans)
 
     def _curve(self, lines: list[Line]) -> list[Regressor]:
         """It keeps its shape, unless the fixed values need a bend at each of its knots."""

@@ -31,6 +31,7 @@ def rating_table(rating: Rating) -> pd.DataFrame:
         "value": values,
         "std_error": np.where(is_estimated, errors * (values if loss.is_log else 1), np.nan),
         "rows": np.where([line in BOUNDS for line in lines], np.nan, rows),
+        "unsure": [line.place in rating.unsure for line in lines] & is_estimated,
         "fixed": is_fixed,
     }
     for name, column in numbers.items():

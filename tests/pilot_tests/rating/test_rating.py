@@ -182,7 +182,7 @@ def test_with_every_line_fixed_the_table_is_the_model(form, tmp_path):
 def test_the_other_numbers_adapt_to_a_fixed_one():
     model = fitted("curves")
     X, y = policies(1000, 5)
-    table = model.rating_table().query("kind != 'highest'")
+    table = model.rating_table().query("kind not in ('lowest', 'highest')")
     fix(table, line(table, "garage", "knot", -1), -50.0)
     new = reestimate(model, X, y, table)
     is_free = (model.effects().feature != "garage").to_numpy()
