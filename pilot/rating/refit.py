@@ -16,7 +16,7 @@ from pilot.rating.lines import BASE, BOUNDS, contrasts, offsets_of
 from pilot.rating.reshaping import Reshaped
 
 FEWEST_ROWS = 5  # Or events, for a count. A term that rests on fewer keeps its coefficient.
-# So does a slope whose rows lie close together: their squares, in lengths of its piece, sum to less.
+# So does a slope whose rows scatter less than this: a sum of squares, in lengths of its piece.
 _LEAST_SCATTER = 0.05
 _UNDETERMINED = 1e-10  # The mean square of a combination of terms, each of which reaches about 1.
 _NEGLIGIBLE = 1e-9
