@@ -36,8 +36,8 @@ numpydoc_show_class_members = False
 # A missing docstring or summary, and a parameter or result that is missing, misplaced or bare.
 numpydoc_validation_checks = {"GL06", "GL07", "GL08", "SS01", "YD01", "RT01", "RT03"}
 numpydoc_validation_checks |= {"PR01", "PR02", "PR03", "PR04", "PR07", "PR10"}
-# The first three are scikit-learn's own. Users do not call the last: `assess` makes it.
-numpydoc_validation_exclude = {r"\.(get_params|set_params|score|Assessment)$"}
+# The first three are scikit-learn's own. Users do not call the last two.
+numpydoc_validation_exclude = {r"\.(get_params|set_params|score|Assessment|Evaluation)$"}
 
 _DOCS = Path(__file__).parent
 _PUBLIC = {
@@ -55,7 +55,8 @@ def _write_reference(app: Sphinx) -> None:
         name = path.partition(".")[2]
         directive = f".. autofunction:: {path}\n"
         if isinstance(thing, type):
-            directive = f".. autoclass:: {path}{'()' * (thing is pilot.Assessment)}\n"
+            is_result = thing in (pilot.Assessment, pilot.Evaluation)
+            directive = f".. autoclass:: {path}{'()' * is_result}\n"
             if methods := _methods(thing):
                 # numpydoc can refuse a method without a docstring only if autodoc lists it.
                 directive += f"   :members: {', '.join(methods)}\n   :undoc-members:\n"

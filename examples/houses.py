@@ -1,4 +1,4 @@
-"""Write the made-up tables that the manual uses, houses.csv and new.csv, into this folder."""
+"""Write the made-up tables that the manual uses, houses.csv, new.csv and later.csv, here."""
 
 import numpy as np
 import pandas as pd
@@ -23,4 +23,10 @@ price += 25_000 * (houses.garden == "yes") + rng.normal(0, 15_000, count)
 # "x" refuses to overwrite a file of your own.
 houses[:-3].assign(price=price.round(-2)).to_csv("houses.csv", index=False, mode="x")
 houses[-3:].to_csv("new.csv", index=False, mode="x")
-print("Wrote houses.csv and new.csv.")
+
+# A year later, some of the houses are sold again, and Leuven has become dearer.
+later = houses[:400].assign(age=houses.age[:400] + 1)
+price = 90_000 + 1.06 ** (later.town == "Leuven") * per_square_metre[:400] * later.area
+price += 25_000 * (later.garden == "yes") - 800 * later.age + rng.normal(0, 15_000, 400)
+later.assign(price=price.round(-2)).to_csv("later.csv", index=False, mode="x")
+print("Wrote houses.csv, new.csv and later.csv.")

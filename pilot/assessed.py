@@ -18,7 +18,7 @@ from pilot.assessment.spread import USUAL_LEVEL
 from pilot.base import PilotModel, all_or_nothing
 from pilot.encoding import EncodedRows
 from pilot.evaluation.evaluator import Evaluator
-from pilot.evaluation.parts import PERIODS, by_column
+from pilot.evaluation.parts import PERIODS, by_column, with_levels_of
 from pilot.evaluation.report import Evaluation
 from pilot.fitting.progress import progress_for
 from pilot.inputs.columns import as_table
@@ -155,6 +155,11 @@ class AssessedModel(PilotModel):
         table: Any = as_table(X, self)
         grouping = Grouping.of(table, groups, None)
         column = None if by is None else self._column_to_divide(table, by)
+        if column is not None and column.name == _name_of(y):
+            raise ValueError(
+                f"{column.name!r} is the outcome, and high outcomes lie above any model's "
+                "predictions. Divide by another column; the tenths of the prediction come anyway."
+            )
         own = {*self._feature_names(), *self.date_parts_}
         if others := {name for name in (by, groups) if isinstance(name, str)} - own:
             table = table.drop(columns=others)
@@ -192,6 +197,9 @@ class AssessedModel(PilotModel):
         source = self._encoding.source
         if date := source.dates.get(column.name):
             return as_datetimes(column, date.order, source.date_codes)[0].rename(column.name)
+        names = self._feature_names()
+        if column.name in names and names.index(column.name) in self._encoding.all_levels:
+            return with_levels_of(self._encoding, names.index(column.name), column, self.matching)
         return column.rename("part") if column.name is None else column
 
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:

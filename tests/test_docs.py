@@ -71,10 +71,24 @@ def words_and_numbers(text):
     return re.sub(number, "#", text).replace("─", "").split(), numbers
 
 
+def review_as_the_guide_does(cli, page):
+    for line in blocks(page, "sh")[0].splitlines():
+        cli(*shlex.split(line)[1:])
+    table = pd.read_csv("rating.csv")
+    for row in re.findall(r"(?m)^\| \d+ \|.*", page.read_text("utf-8")):
+        number, _, _, kind, _, _, value, *_ = (cell.strip() for cell in row[1:].split("|"))
+        line = table.iloc[int(number) - 1]
+        assert (kind, float(value.replace(",", ""))) == (line.kind, pytest.approx(line.value, 0.02))
+    table.loc[table.line == 6, ["value", "fixed"]] = 50_000, True
+    table[~table.line.isin([10, 11, 12])].to_csv("rating.csv", index=False)
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
 def test_each_command_prints_what_its_guide_shows(cli, example_table, page):
     Path("flats.csv").write_text(blocks(ROOT / "docs/reading-files.md", "text")[0], "utf-8")
     Path("shallow.yaml").write_text(blocks(ROOT / "docs/own-study.md", "yaml")[0], "utf-8")
+    if page.name == "in-service.md":
+        review_as_the_guide_does(cli, page)
     for block in blocks(page, "console"):
         command, _, shown = block.partition("\n")
         printed = cli(*shlex.split(command)[2:]).out
@@ -258,7 +272,7 @@ def test_the_readme_lists_every_page():
 @pytest.mark.parametrize(
     "study, ours, theirs, label",
     [
-        ("compact", "pilot_compact", "cubist", "Compact tree | Cubist"),
+        ("compact", "pilot_curves", "cubist", "Compact tree with bends | Cubist"),
         ("wide", "pilot_refit", "cubist", "Refit tree | Cubist"),
         ("wide", "pilot_forest", "random_forest", "Forest | random forest"),
         ("wide", "pilot_boosting", "lightgbm", "Boosting | LightGBM"),

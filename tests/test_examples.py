@@ -5,6 +5,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from real_data import mirror_file
 
 import pilot
 
@@ -34,6 +35,18 @@ def test_from_a_model_to_sql():
     found = run("model_to_sql")
     assert len(found["scored"]) == 500
     assert found["difference"] < 1e-9
+
+
+@pytest.mark.slow
+def test_a_model_in_service(monkeypatch):
+    monkeypatch.setenv("PILOT_BENCH_MIRROR", str(mirror_file("king_county").parent))
+    found = run("in_service")
+    assert "floors" in set(found["model"].rating_table().feature)
+    table = found["updated"].rating_table()
+    assert "floors" not in set(table.feature)
+    assert table.query("fixed").value.tolist() == pytest.approx([1.5])
+    assert not found["check"].holds
+    assert found["after"].loss < 0.9 * found["before"].loss
 
 
 @pytest.mark.slow

@@ -59,14 +59,17 @@ def departures(
         variances = now.variances
         # The model's own numbers came from a sample too.
         then = variances * len(outcomes.y) / training_rows
-        misfits = np.full(count, misfit)
+        # A part whose outcomes are all alike can be off by as much as any other.
+        spread = np.sqrt(np.average(now.spreads**2, weights=now.rows))
+        spreads = np.maximum(now.spreads, spread)
+        allowed = misfit * np.minimum(spreads, signal)
         if division:
             is_known = np.array(division.rows) >= _FEWEST_ROWS
             distance = np.abs(now.values - now.values.clip(division.least, division.most))
             then = np.where(is_known, division.variances, then)
             variances = np.maximum(variances, then * division.rows / now.rows.clip(1))
-            misfits[~is_known] = max(misfit, UNKNOWN_MISFIT)
-        allowed = misfits * np.minimum(now.spreads, signal)
+            known = misfit * np.minimum(now.spreads, signal)
+            allowed = np.where(is_known, known, UNKNOWN_MISFIT * np.minimum(spreads, signal))
         rounding = 1e-7 * np.abs(outcomes.actual).mean() / np.mean(outcomes.unit).clip(1e-300)
         scores = distance / np.sqrt(variances + then + allowed**2 + rounding**2).clip(1e-300)
         needed = -stdtrit(now.freedom, alarms / all_parts / 2)

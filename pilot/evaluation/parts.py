@@ -7,7 +7,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from pilot.assessment.outcomes import Outcomes, bins_of, edges_of
+from pilot.encoding import Encoding
 from pilot.explain.rounding import Unit, in_unit, rounded
+from pilot.inputs.spelling import UNSEEN
 from pilot.kernels.layout import Array, Floats
 
 MISSING_PART = "(missing)"
@@ -60,6 +62,21 @@ def by_column(name: str, column: Any, period: str | None) -> Parts:
     parts = np.append(np.full(len(levels), len(shown)), len(shown) + 1)
     parts[shown] = np.arange(len(shown))
     return Parts(name, parts[codes], [*map(str, levels[shown]), OTHER_LEVELS, MISSING_PART])
+
+
+def with_levels_of(encoding: Encoding, feature: int, column: pd.Series, matching: str) -> pd.Series:
+    """A categorical feature in the model's spelling and order. Unseen levels come last."""
+    matcher = encoding.level_matcher(feature, matching == "loose")
+    known = [str(level) for level in encoding.all_levels[feature]]
+
+    def spelled(cell: Any) -> str | None:
+        code = matcher.code_or_nan(cell)
+        return None if np.isnan(code) else str(cell) if code == UNSEEN else known[int(code)]
+
+    places, cells = pd.factorize(column)
+    texts = list(map(spelled, cells.tolist()))
+    order = dict.fromkeys([*known, *sorted(text for text in texts if text is not None)])
+    return pd.Series(pd.Categorical([*texts, None], list(order)).take(places), name=column.name)
 
 
 def _periods(dates: pd.Series, period: str | None) -> pd.Series:

@@ -135,7 +135,7 @@ def _shown(cell: Any) -> str:
 def _number(cell: Any) -> float:
     """NaN if it is none."""
     try:
-        return float(_text(cell).removeprefix("'"))
+        return float(_text(cell).removeprefix("'").replace("−", "-"))
     except ValueError:
         return math.nan
 

@@ -49,7 +49,7 @@ def html_table(rows: list[list[str]]) -> str:
         for label, *figures in body
     )
     return (
-        f"<table><thead><tr><th>{'</th><th>'.join(header)}</th></tr></thead>"
+        f"<table><thead><tr><th class=prose>{'</th><th>'.join(header)}</th></tr></thead>"
         f"<tbody>{''.join(lines)}</tbody></table>"
     )
 

@@ -47,6 +47,8 @@ def test_the_attributes_are_those_of_a_fitted_model(model, houses):
     found = {name for name in dir(pilot.load("model.json")) if re.fullmatch(r"[a-z]\w*_", name)}
     assert found == {name for name in entries(type(model)) if name.endswith("_")}
     assert {name for name in dir(report) if name[0] != "_"} == set(entries(pilot.Assessment))
+    found = {name for name in dir(model.evaluate(*houses)) if not name.startswith(("_", "to_"))}
+    assert found == set(entries(pilot.Evaluation))
 
 
 @pytest.mark.parametrize("kind", [k for k in CLASSES if issubclass(k, Warning)], ids=str)

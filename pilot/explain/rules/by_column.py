@@ -83,11 +83,11 @@ class CompactText:
             sentences.append(f"{UNSURE} marks what may be chance{folds}.")
         revision = self._evidence.revision
         if revision and revision.set_by_hand:
-            sentences.append(f"A person set {listing(revision.set_by_hand)}.")
+            sentences.append(f"Fixed by a person: {listing(revision.set_by_hand)}.")
         if self._is_set.any():
             sentences.append(f"{_SET} marks what rests on that.")
         if revision and revision.struck:
-            sentences.append(f"A person struck {listing(revision.struck)}.")
+            sentences.append(f"Struck by a person: {listing(revision.struck)}.")
         return " ".join(sentences)
 
     def _mark(self, nodes: list[int]) -> str:

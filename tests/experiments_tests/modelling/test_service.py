@@ -73,6 +73,10 @@ def test_from_a_review_to_an_update(cli, fitted):
     assert sum(part["rows"] for part in found["by"]) == 300
     assert found["verdict"] in Path("e.html").read_text("utf-8")
 
+    late.assign(size=late["size"].mask(late.km < 9, late["size"].str.upper())).to_csv("upper.csv")
+    cli("evaluate", "m.json", "upper.csv", "--by", "size", "--out", "e.csv")
+    assert pd.read_csv("e.csv").query("by == 'size'").part.tolist() == ["small", "medium", "large"]
+
     def strike_and_fix(table):
         table.loc[table.level == "Liège", ["value", "fixed"]] = "12.5", "yes"
         return table[table.feature != "size"]

@@ -178,6 +178,7 @@ def test_the_profile_is_saved_and_an_older_model_does_without(tmp_path):
     "options, message",
     [
         ({"by": "height"}, "not a column"),
+        ({"by": claims(50, 1)[1]}, "is the outcome"),
         ({"by": [1, 2]}, "each of the 50 rows"),
         ({"by": "age", "period": "month"}, "holds none"),
         ({"by": "age", "period": "decade"}, "period"),

@@ -195,7 +195,7 @@ def test_the_other_numbers_adapt_to_a_fixed_one():
     assert not new.effects().query("feature == 'garage'").firm.any()
     text = " ".join(pilot.export_rules(new).split())
     assert "garage [set]" in text
-    assert "A person set garage at 1." in text
+    assert "Fixed by a person: garage at 1." in text
 
 
 def test_deleting_lines():
@@ -205,7 +205,7 @@ def test_deleting_lines():
 
     new = reestimate(model, X, y, table[table.feature != "region"])
     assert new.predict(X.assign(region="a")) == pytest.approx(new.predict(X))
-    assert "A person struck region." in " ".join(pilot.export_rules(new).split())
+    assert "Struck by a person: region." in " ".join(pilot.export_rules(new).split())
 
     new = reestimate(model, X, y, table[table.level != "f"])
     assert new.predict(X.assign(region="f")) == pytest.approx(
@@ -341,6 +341,20 @@ def test_models_of_earlier_releases(name):
         assert reestimate(model, X, expected, table.assign(fixed=True)).predict(X) == pytest.approx(
             expected
         )
+
+
+def test_a_stored_table_and_the_model_made_from_it():
+    folder = FIXTURES / "rating-v1"
+    rows = pd.read_csv(folder / "rows.csv")
+    X = rows.drop(columns=["cost", "prediction"])
+    stored = pilot.load(folder / "revised.json")
+    assert stored.predict(X) == pytest.approx(rows.prediction)
+    assert stored.rating_table().query("fixed").value.tolist() == pytest.approx([-15])
+    assert stored.evaluate(X, rows.cost).holds
+    new = reestimate(
+        pilot.load(folder / "model.json"), X, rows.cost, pd.read_csv(folder / "rating.csv")
+    )
+    assert new.predict(X) == pytest.approx(rows.prediction)
 
 
 def test_only_a_compact_tree_can_be_estimated_again():
