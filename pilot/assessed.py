@@ -17,7 +17,7 @@ from pilot.assessment.report import Assessment
 from pilot.assessment.spread import USUAL_LEVEL
 from pilot.base import PilotModel, all_or_nothing
 from pilot.encoding import EncodedRows
-from pilot.evaluation.evaluator import Evaluator
+from pilot.evaluation.inspector import Inspector
 from pilot.evaluation.parts import PERIODS, by_column, with_levels_of
 from pilot.evaluation.report import Evaluation
 from pilot.fitting.progress import progress_for
@@ -172,7 +172,7 @@ class AssessedModel(PilotModel):
         if assessment and assessment._record.calibration.rows >= _FEWEST_FOR_INTERVALS:
             with warnings.catch_warnings(action="ignore"):  # The result counts the unusual rows.
                 intervals = self.predict_interval(rows, USUAL_LEVEL)
-        evaluator = Evaluator(
+        inspector = Inspector(
             data=data,
             predictions=self._predict(rows.matrix),
             intervals=intervals,
@@ -182,7 +182,7 @@ class AssessedModel(PilotModel):
             optimism=self._optimism,
             training_rows=float(self._sum().trees[0].nodes["weight"][0]),
         )
-        return evaluator.evaluation(_name_of(y) or (assessment and assessment._record.target))
+        return inspector.evaluation(_name_of(y) or (assessment and assessment._record.target))
 
     def _column_to_divide(self, table: Any, by: Any) -> pd.Series:
         if isinstance(by, str):

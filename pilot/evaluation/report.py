@@ -11,6 +11,7 @@ import pandas as pd
 
 from pilot.assessment.report import error_figures
 from pilot.assessment.spread import USUAL_LEVEL
+from pilot.explain.rounding import amount, rounded
 from pilot.loss import Loss
 from pilot.support.text import aligned, counted, html_table, listing, printable, significant
 
@@ -205,9 +206,8 @@ class Evaluation:
         total = self.total.iloc[0]
         sentences = []
         if not self._loss.is_quantile:
-            actual, expected = (
-                significant(total[k] * total.weight) for k in ("actual", "expected")
-            )
+            sums = total[["actual", "expected"]] * total.weight
+            actual, expected = (amount(rounded(value, 0, 5)) for value in sums)
             sentences.append(f"The outcomes add up to {actual}, and the predictions to {expected}.")
         if np.isnan(self.coverage):
             sentences.append("The model has no intervals.")

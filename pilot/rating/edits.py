@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pilot.inputs.spelling import folded, spelled_value
-from pilot.rating.lines import BASE, BOUNDS, Line
+from pilot.rating.lines import BASE, BOUNDS, RatingLine
 from pilot.rating.rating import Rating
 from pilot.rating.table import FORMAT, VERSION, rating_table
 from pilot.support.missing import spells_missing
@@ -25,8 +25,8 @@ _MARKS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(["", *_NO.split()], F
 
 
 class Edits(NamedTuple):
-    values: dict[Line, float]  # On the raw scale, for the lines that are left.
-    fixed: set[Line]
+    values: dict[RatingLine, float]  # On the raw scale, for the lines that are left.
+    fixed: set[RatingLine]
 
 
 class _WrongLineError(Exception):
@@ -89,7 +89,7 @@ def _records(table: Any) -> list[dict[str, Any]]:
 
 
 def _read_line(
-    rating: Rating, line: Line, cells: dict[str, Any], own: dict[str, Any], edits: Edits
+    rating: Rating, line: RatingLine, cells: dict[str, Any], own: dict[str, Any], edits: Edits
 ) -> None:
     if line in edits.values:
         raise _WrongLineError("it stands twice. Keep one.")

@@ -32,7 +32,7 @@ class LineKind(StrEnum):
     HIGHEST = "highest"
 
 
-class Line(NamedTuple):
+class RatingLine(NamedTuple):
     kind: LineKind
     branch: Branch = ROOT
     feature: int = -1
@@ -44,8 +44,8 @@ class Line(NamedTuple):
 
 
 Place = tuple[Branch, int]  # A branch and a feature. Each can have one curve, or one set of levels.
-BASE = Line(LineKind.BASE)
-BOUNDS = Line(LineKind.LOWEST), Line(LineKind.HIGHEST)
+BASE = RatingLine(LineKind.BASE)
+BOUNDS = RatingLine(LineKind.LOWEST), RatingLine(LineKind.HIGHEST)
 _SHAPES = {
     LineKind.KNOT: Shape.SLOPE,
     LineKind.STEP: Shape.STEP,
@@ -55,7 +55,7 @@ _SHAPES = {
 
 
 def contrasts(
-    lines: Sequence[Line], terms: Sequence[Regressor], base: Branch, encoding: Encoding
+    lines: Sequence[RatingLine], terms: Sequence[Regressor], base: Branch, encoding: Encoding
 ) -> Floats:
     """Lines by terms: what a coefficient of 1 adds to each line's value."""
     matrix = np.zeros((len(lines), len(terms)))
@@ -80,15 +80,15 @@ def contrasts(
     return matrix
 
 
-def missing_line(branch: Branch, feature: int) -> Line:
-    return Line(LineKind.MISSING, branch, feature, MISSING)
+def missing_line(branch: Branch, feature: int) -> RatingLine:
+    return RatingLine(LineKind.MISSING, branch, feature, MISSING)
 
 
-def other_line(branch: Branch, feature: int) -> Line:
-    return Line(LineKind.OTHER, branch, feature, UNSEEN)
+def other_line(branch: Branch, feature: int) -> RatingLine:
+    return RatingLine(LineKind.OTHER, branch, feature, UNSEEN)
 
 
-def offsets_of(lines: Sequence[Line], references: dict[Place, float], base: Branch) -> Floats:
+def offsets_of(lines: Sequence[RatingLine], references: dict[Place, float], base: Branch) -> Floats:
     """What each line shows beyond its terms, if the reference lines have these values.
 
     A curve or a set of levels rises as a whole with its reference line, and the constants fall by
@@ -103,7 +103,7 @@ def offsets_of(lines: Sequence[Line], references: dict[Place, float], base: Bran
             if feature >= 0 and leaf[: len(branch)] == branch
         )
 
-    def offset(line: Line) -> float:
+    def offset(line: RatingLine) -> float:
         if line == BASE:
             return -lifted(base) - of_base
         if line.kind == LineKind.RULE:
@@ -114,7 +114,9 @@ def offsets_of(lines: Sequence[Line], references: dict[Place, float], base: Bran
     return np.array(list(map(offset, lines)))
 
 
-def rows_of_lines(lines: Sequence[Line], terms: list[Regressor], rows: TrainingRows) -> Floats:
+def rows_of_lines(
+    lines: Sequence[RatingLine], terms: list[Regressor], rows: TrainingRows
+) -> Floats:
     """The training rows that each line stands for. A row counts for its nearest knot."""
     data = rows.data
     copies = data.copies()

@@ -20,9 +20,9 @@ from pilot.kernels.layout import CON, LEFT, LIN, PCON, RIGHT, Floats
 from pilot.rating.lines import (
     BASE,
     BOUNDS,
-    Line,
     LineKind,
     Place,
+    RatingLine,
     contrasts,
     missing_line,
     other_line,
@@ -137,13 +137,13 @@ class Rating:
         return curves
 
     @cached_property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[RatingLine]:
         """The base value, each feature's lines, the rules with their exceptions, and the bounds."""
         used = sorted(self.outline.used_features)  # So that new numbers leave the order as it is.
         lines = [BASE]
         for branch in self.regions:
             if branch and branch in self.leaves:
-                lines.append(Line(LineKind.RULE, branch))
+                lines.append(RatingLine(LineKind.RULE, branch))
             for feature in used:
                 lines += self._lines_of(branch, feature)
         bounds = zip(BOUNDS, self.outline.tree.prediction_range, strict=True)
@@ -152,19 +152,19 @@ class Rating:
     def terms_of(self, branch: Branch, column: int, shape: Shape) -> list[Regressor]:
         return [t for t in self.terms if t[:3] == (branch, shape, column) and not t.is_split]
 
-    def _lines_of(self, branch: Branch, feature: int) -> Iterator[Line]:
+    def _lines_of(self, branch: Branch, feature: int) -> Iterator[RatingLine]:
         if feature in self.encoding.levels:
             groups = self.terms_of(branch, feature, Shape.GROUP)
             codes = {code for group in groups for code in group.levels}
             if groups:
                 listed = sorted(codes) if branch else range(self.encoding.level_counts[feature])
-                yield from (Line(LineKind.LEVEL, branch, feature, code) for code in listed)
+                yield from (RatingLine(LineKind.LEVEL, branch, feature, code) for code in listed)
                 yield other_line(branch, feature)
             return
         if curve := self.curves.get((branch, feature)):
-            yield from (Line(LineKind.KNOT, branch, feature, knot) for knot in curve.knots)
+            yield from (RatingLine(LineKind.KNOT, branch, feature, knot) for knot in curve.knots)
         for step in self.terms_of(branch, feature, Shape.STEP):
-            yield Line(LineKind.STEP, branch, feature, step.knot)
+            yield RatingLine(LineKind.STEP, branch, feature, step.knot)
         gaps = self.terms_of(branch, self.encoding.flags.get(feature, -1), Shape.GROUP)
         # The root has this line in any case, since it tells what stands in for a missing number.
         codes = {code for gap in gaps for code in gap.levels} | (set() if branch else {MISSING})
@@ -175,7 +175,7 @@ class Rating:
         return contrasts(self.lines, self.terms, self.base, self.encoding)
 
     @cached_property
-    def values(self) -> dict[Line, float]:
+    def values(self) -> dict[RatingLine, float]:
         values = self._contrasts @ list(self._coefficients.values())
         if self.revision:
             values += self.revision.offsets
@@ -183,7 +183,7 @@ class Rating:
         return {k: bounds.get(k, v) for k, v in zip(self.lines, values.tolist(), strict=True)}
 
     @property
-    def fixed(self) -> set[Line]:
+    def fixed(self) -> set[RatingLine]:
         return set(compress(self.lines, self.revision.is_fixed if self.revision else ()))
 
     @cached_property
@@ -232,11 +232,11 @@ class Rating:
             return tuple(map(str, levels))
         return self.encoding.source.units.get(self.outline.names[feature])
 
-    def label_of_place(self, line: Line, what: str = "") -> str:
+    def label_of_place(self, line: RatingLine, what: str = "") -> str:
         where = f" in {self.applies_to(line.branch)}" if line.branch else ""
         return printable(f"{self.outline.names[line.feature]} {what}".rstrip() + where)
 
-    def label(self, line: Line) -> str:
+    def label(self, line: RatingLine) -> str:
         """A line in a few words."""
         if line.kind == LineKind.RULE:
             return self.applies_to(line.branch)

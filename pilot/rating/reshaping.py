@@ -10,7 +10,7 @@ from pilot.fitting.compact.printed_form import PrintedForm, Spans
 from pilot.fitting.compact.terms import CONSTANT, Branch, Regressor, Shape
 from pilot.kernels.layout import LEFT, RIGHT
 from pilot.rating.edits import ROUNDING, Edits
-from pilot.rating.lines import Line, LineKind, Place, contrasts, other_line
+from pilot.rating.lines import LineKind, Place, RatingLine, contrasts, other_line
 from pilot.rating.rating import BrokenLine, Rating
 
 
@@ -22,7 +22,7 @@ class Reshaped:
         # The value of the line from which each curve, each set of levels and the rules count.
         self.references: dict[Place, float] = {}
         self._spans: Spans = {}
-        places: dict[tuple[LineKind, Place], list[Line]] = {}
+        places: dict[tuple[LineKind, Place], list[RatingLine]] = {}
         for line in rating.lines:
             if line in self.values:
                 places.setdefault((line.kind, line.place), []).append(line)
@@ -53,7 +53,7 @@ class Reshaped:
         self.base = self._settle_the_rules(splits)
         self.form = PrintedForm([CONSTANT, *splits, *terms], self._spans)
 
-    def _curve(self, lines: list[Line]) -> list[Regressor]:
+    def _curve(self, lines: list[RatingLine]) -> list[Regressor]:
         """It keeps its shape, unless the fixed values need a bend at each of its knots."""
         place = lines[0].place
         curve = self._rating.curves[place]
@@ -72,7 +72,7 @@ class Reshaped:
         return _pieces(curve, lines, reference.at, bends_anywhere=True)
 
     def _groups(
-        self, lines: list[Line], old_column: int, column: int, offset: float
+        self, lines: list[RatingLine], old_column: int, column: int, offset: float
     ) -> Iterator[Regressor]:
         """The free levels of a group stay together, and so do those with one fixed value."""
         branch = lines[0].branch
@@ -106,11 +106,11 @@ class Reshaped:
         """Fix each rule whose line was deleted at no change, and return the base rule."""
         inner = {split.branch for split in splits}
         leaves = {(*branch, side) for branch in inner for side in (LEFT, RIGHT)} - inner
-        for line in {Line(LineKind.RULE, leaf) for leaf in leaves} - self.values.keys():
+        for line in {RatingLine(LineKind.RULE, leaf) for leaf in leaves} - self.values.keys():
             self.values[line] = 0.0
             self.fixed.add(line)
         base = next((leaf for leaf in leaves if self._rating.base[: len(leaf)] == leaf), ())
-        self.references[base, -1] = self.values.get(Line(LineKind.RULE, base), 0.0)
+        self.references[base, -1] = self.values.get(RatingLine(LineKind.RULE, base), 0.0)
         return base
 
     def struck(self, edits: Edits) -> list[str]:
@@ -129,7 +129,7 @@ class Reshaped:
 
 
 def _pieces(
-    curve: BrokenLine, lines: list[Line], anchor: float, bends_anywhere: bool
+    curve: BrokenLine, lines: list[RatingLine], anchor: float, bends_anywhere: bool
 ) -> list[Regressor]:
     """The pieces between the knots that are left. Without its end knot, a curve levels off."""
     if len(lines) == len(curve.knots) and not bends_anywhere:

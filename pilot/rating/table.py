@@ -9,7 +9,7 @@ import pandas as pd
 from pilot.encoding import MISSING
 from pilot.explain import wording
 from pilot.explain.rounding import in_unit
-from pilot.rating.lines import BASE, BOUNDS, Line, LineKind
+from pilot.rating.lines import BASE, BOUNDS, LineKind, RatingLine
 from pilot.rating.rating import Rating
 
 FORMAT = "pilot rating table"
@@ -61,7 +61,7 @@ def changes(old: Rating, new: Rating) -> pd.DataFrame:
     return pd.DataFrame(rows.values()).astype({"old": float, "new": float})
 
 
-def _description(rating: Rating, line: Line) -> dict[str, Any]:
+def _description(rating: Rating, line: RatingLine) -> dict[str, Any]:
     at = np.nan
     level = ""
     if line.kind == LineKind.LEVEL:
@@ -83,7 +83,7 @@ def _description(rating: Rating, line: Line) -> dict[str, Any]:
     }
 
 
-def _limit(rating: Rating, line: Line) -> float:
+def _limit(rating: Rating, line: RatingLine) -> float:
     if line.kind != LineKind.KNOT or line.feature in rating.encoding.ordered:
         return np.nan
     curve = rating.curves[line.place]
@@ -92,7 +92,7 @@ def _limit(rating: Rating, line: Line) -> float:
     )
 
 
-def _condition(rating: Rating, line: Line) -> str:
+def _condition(rating: Rating, line: RatingLine) -> str:
     outline = rating.outline
     if line == BASE and outline.loss.exposure is not None:
         return f"per unit of {outline.names[outline.loss.exposure]}"

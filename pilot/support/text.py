@@ -72,4 +72,4 @@ def share(value: float) -> str:
 def significant(value: float, digits: int = 4) -> str:
     if not math.isfinite(value):
         return "–"
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:#.{digits}g}"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:#.{digits}g}"

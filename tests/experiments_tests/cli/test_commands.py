@@ -104,8 +104,8 @@ def test_fit_predict_and_show(cli, table, kind):
     assert ("y = " in cli("show", "m.json", "--tree").out) == is_tree
     assert ("Rule 1: " in shown) == (shown in fitted.out) == (kind == "curves")
     rules = cli("show", "m.json", "--rules", status=0 if is_tree else 2).out
-    assert rules.startswith("price is predicted by") == is_tree
-    assert not is_tree or re.search("sold .weekday. (is )?[A-Z][a-z]+day", rules)
+    assert rules.startswith("price is predicted ") == is_tree
+    assert not is_tree or re.search(r"(?s)sold .weekday..*[A-Z][a-z]+day", rules)
     cli("show", "m.json", "--plot", "t.png", status=0 if is_tree else 2)
     assert Path("t.png").exists() == is_tree
 

@@ -25,7 +25,7 @@ _FEW_ROWS = 20
 
 
 @dataclass(frozen=True)
-class Evaluator:
+class Inspector:
     data: AssessedRows
     predictions: Floats
     intervals: Floats | None
