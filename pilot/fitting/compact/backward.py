@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.fitting.compact.candidates import equation_of
+from pilot.fitting.compact.candidates import equations_of
 from pilot.fitting.compact.least_squares import LeastSquares
 from pilot.fitting.compact.problem import SLACK, Problem
 from pilot.fitting.compact.terms import (
     BENDS,
     OPPOSITE,
     ROOT,
+    Branch,
     Regressor,
     Shape,
     other_side,
@@ -35,18 +36,19 @@ def prune(
     """Also return the rent: the worth of the last numbers that only the budget forced out."""
     rent = 0.0
     while len(fit.terms) > 1:
-        joins = list(_joins(problem, fit))
-        drops = _drops(problem, fit)
-        if len(joins) >= problem.limits.leaves:
-            fit = _least(joins).result()
+        if len(splits_of(fit.terms)) >= problem.limits.leaves:
+            fit = _least(list(_joins(problem, fit, np.inf))).result()
             continue
+        drops = _drops(problem, fit)
         if too_long := _in_long_equations(problem, fit):
             fit = _least([drops[index] for index in too_long]).result()
             continue
         level_ends = []
         for slope, bends in _sloped_curves(fit.terms):
             level_ends += [drops.pop(slope), _turned(problem, fit, slope, bends)]
-        weakest = _least([*drops.values(), *_merges(problem, fit), *joins])
+        removals = [*drops.values(), *_merges(problem, fit)]
+        to_beat = min((removal.worth for removal in removals), default=np.inf)
+        weakest = _least([*removals, *_joins(problem, fit, to_beat)])
         # A bend near a curve's end can stand in for its slope, so weak bends must go first.
         fits = size_of(fit.terms) <= budget
         if weakest.worth > (0 if fits else SLACK * last_rent):
@@ -79,18 +81,26 @@ def _drops(problem: Problem, fit: LeastSquares) -> dict[int, Removal]:
     }
 
 
-def _joins(problem: Problem, fit: LeastSquares) -> Iterator[Removal]:
-    """Each split, with all that stands below it."""
+def _joins(problem: Problem, fit: LeastSquares, to_beat: float) -> Iterator[Removal]:
+    """Each split, with all that stands below it, unless it must be worth more than `to_beat`."""
     below = {term.branch: [index] for index, term in enumerate(fit.terms) if term.is_split}
     for index, term in enumerate(fit.terms):
         for depth in range(len(term.branch)):
             below[term.branch[:depth]].append(index)
-    for indices in below.values():
+    prices = list(map(problem.price, fit.terms))
+    rises: dict[Branch, float] = defaultdict(float)
+    for branch in sorted(below, key=len, reverse=True):
+        indices = below[branch]
         terms = [fit.terms[index] for index in indices]
-        rise = fit.rise_without(np.array(indices)) - sum(map(problem.price, terms))
+        price = sum(prices[index] for index in indices)
+        size = size_of(terms)
+        # The RSS rises by no less than it does without a part of these terms.
+        rises[branch] = max(rises[*branch, LEFT], rises[*branch, RIGHT])
         if _is_additive(problem, terms):
-            rise = -np.inf
-        yield Removal(rise / size_of(terms), partial(fit.without, indices))
+            yield Removal(-np.inf, partial(fit.without, indices))
+        elif (rises[branch] - price) / size <= to_beat:
+            rises[branch] = fit.rise_without(np.array(indices))
+            yield Removal((rises[branch] - price) / size, partial(fit.without, indices))
 
 
 def _is_additive(problem: Problem, terms: list[Regressor]) -> bool:
@@ -172,9 +182,7 @@ def _in_long_equations(problem: Problem, fit: LeastSquares) -> list[int]:
     """The indices of the terms in the first equation that has too many."""
     if len(fit.terms) <= problem.limits.terms:
         return []
-    splits = splits_of(fit.terms)
-    for branch in [ROOT, *((*top, side) for top in splits for side in (LEFT, RIGHT))]:
-        equation = equation_of(fit.terms, branch)
+    for branch, equation in equations_of(fit.terms).items():
         if len(equation) > problem.limits.terms:
             return [
                 index

@@ -4,7 +4,6 @@ The candidates are numbered in this order: on each branch, a slope for each numb
 for each level; then for all rows, a step, an upper bend and a lower bend at each knot.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,9 +20,10 @@ from pilot.fitting.compact.terms import (
     Regressor,
     Shape,
     rows_by_leaf,
+    splits_of,
     values_of,
 )
-from pilot.kernels.layout import Array, Floats
+from pilot.kernels.layout import LEFT, RIGHT, Array, Floats
 
 _AT_KNOTS = Shape.STEP, *BENDS
 _SPARE_TERMS = 1  # By so many an equation may be too long, until the backward pass.
@@ -131,8 +131,9 @@ class Candidates:
                 faces[OPPOSITE[term.shape], term.column] = True
         is_open &= ~faces[self._shape, self._column]
         most = self._problem.limits.terms + _SPARE_TERMS
-        for index, leaf in enumerate(self._leaves if most < len(terms) else ()):
-            equation = equation_of(terms, leaf)
+        equations = equations_of(terms)
+        for index, leaf in enumerate(self._leaves):
+            equation = equations[leaf]
             if len(equation) >= most:
                 sloped = [term.column for term in equation if term.shape == Shape.SLOPE]
                 is_present = (self._shape == Shape.SLOPE) & np.isin(self._column, sloped)
@@ -204,10 +205,14 @@ def _beside_knots(in_bins: Floats) -> tuple[Floats, Floats]:
     return below, above
 
 
-def equation_of(terms: Sequence[Regressor], leaf: Branch) -> Counter[Regressor]:
-    """The terms of a leaf's whole equation, each with the number of branches that add to it."""
-    return Counter(
-        term.on(ROOT)
-        for term in terms
-        if term.holds_on(leaf) and term.shape != Shape.CONSTANT and not term.is_split
-    )
+def equations_of(terms: Sequence[Regressor]) -> dict[Branch, set[Regressor]]:
+    """The terms of each branch's whole equation. One that several branches add to counts once."""
+    own: dict[Branch, set[Regressor]] = {ROOT: set()}
+    for top in splits_of(terms):
+        own |= {(*top, side): set() for side in (LEFT, RIGHT)}
+    for term in terms:
+        if term.shape != Shape.CONSTANT and not term.is_split:
+            own[term.branch].add(term.on(ROOT))
+    for branch in sorted(own, key=len)[1:]:
+        own[branch] |= own[branch[:-1]]
+    return own

@@ -57,7 +57,7 @@ class LeastSquares:
 
     def rise_without(self, indices: Array) -> float:
         """The rise in the RSS if some terms were dropped together."""
-        whitening = inverse_factor(self.inverse[indices][:, indices])
+        whitening = inverse_factor(self.inverse[np.ix_(indices, indices)])
         return float(np.sum((whitening @ self.coefficients[indices]) ** 2))
 
     def without(self, indices: Iterable[int]) -> "LeastSquares":
