@@ -20,6 +20,7 @@ SECTIONS = [
     "peers",
     "scaling",
     "large",
+    "waits",
     "commands",
     "models",
     "intervals",

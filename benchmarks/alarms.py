@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import real_datasets
+from benchmarks.common import ROOT, real_datasets
 from experiments.support.text_table import TableRow, TextTable
 from pilot import (
     PilotBoostingRegressor,
@@ -41,7 +41,7 @@ def measure(pictures: Path) -> list[TextTable]:
             if data.X.shape[1] <= 100:
                 records += [{"data": name} | row for row in _trials(data.X, data.y, index)]
     trials = pd.DataFrame(records)
-    trials.to_csv(Path(__file__).parents[1] / "build" / "alarms.csv")
+    trials.to_csv(ROOT / "build" / "alarms.csv")
     cases = trials.case.unique()
     rates = trials.groupby(["model", "case"], sort=False).alarm.mean().unstack()[cases]
     rows: list[TableRow] = [

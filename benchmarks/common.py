@@ -1,9 +1,15 @@
 """Workloads and timing."""
 
+import io
 import os
+import subprocess
+import tarfile
+import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +20,21 @@ from experiments.study.data.fetch import Fetcher
 from experiments.study.data.load import load_all
 from experiments.study.data.specs import suite
 from experiments.study.data.synthetic import Synthetic
+
+ROOT = Path(__file__).parents[1]
+
+
+@contextmanager
+def checkouts() -> Iterator[dict[str, Path]]:
+    """This one, and then that of the git revision in PILOT_BENCH_AGAINST, if it is set."""
+    with tempfile.TemporaryDirectory() as folder:
+        roots = {"Measured": ROOT}
+        if revision := os.environ.get("PILOT_BENCH_AGAINST"):
+            archive = subprocess.check_output(["git", "archive", revision], cwd=ROOT)
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(folder, filter="data")
+            roots[revision] = Path(folder)
+        yield roots
 
 
 def real_datasets(which: str = "all") -> dict[str, Dataset]:

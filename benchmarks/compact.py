@@ -3,13 +3,10 @@
 With PILOT_BENCH_AGAINST set to a git revision, it is also measured against that one's default.
 """
 
-import io
 import os
 import pickle
 import subprocess
 import sys
-import tarfile
-import tempfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
@@ -25,7 +22,7 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from benchmarks.common import real_datasets
+from benchmarks.common import ROOT, checkouts, real_datasets
 from benchmarks.readability import firm_statements, unrest, what_ifs
 from experiments.cli.console import show
 from experiments.preparation.dataset import Dataset
@@ -34,7 +31,6 @@ from experiments.study.methods import MethodEntry
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotCompactRegressor, export_rules
 
-_ROOT = Path(__file__).parents[1]
 _FOLDS = KFold(5, shuffle=True, random_state=42)  # As in results/compact.
 _FORMS: dict[str, dict[str, Any]] = {"With bends": {"bends": True}, "Without": {}}
 _SMALL = (
@@ -60,18 +56,15 @@ def measure(pictures: Path) -> list[TextTable]:
     datasets = real_datasets() | real_datasets("journal") | real_datasets("wide")
     revision = os.environ.get("PILOT_BENCH_AGAINST")
     runs: dict[str, tuple[Path | str, dict[str, Any]]]
-    runs = {form: (_ROOT, parameters) for form, parameters in _FORMS.items()}
-    with tempfile.TemporaryDirectory() as old, warnings.catch_warnings(action="ignore"):
+    runs = {form: (ROOT, parameters) for form, parameters in _FORMS.items()}
+    with checkouts() as roots, warnings.catch_warnings(action="ignore"):
         if revision:
-            archive = subprocess.check_output(["git", "archive", revision, "pilot"], cwd=_ROOT)
-            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-                files.extractall(old, filter="data")
-            runs[revision] = old, {}
+            runs[revision] = roots[revision], {}
         with ThreadPoolExecutor() as pool:  # Side by side, so that all meet the same load.
             fitted = pool.map(lambda run: _fit_all(*run, datasets), runs.values())
             fits = dict(zip(runs, fitted, strict=True))
         measures = {form: _measures(fits[form], datasets) for form in runs}
-        pd.concat(measures).to_csv(_ROOT / "build" / "compact.csv")
+        pd.concat(measures).to_csv(ROOT / "build" / "compact.csv")
         if revision:
             show(_against(measures, revision))
         # This is what `assess` does, on folds that have been fitted already.
@@ -124,7 +117,7 @@ def _groups(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _summary(measures: dict[str, pd.DataFrame]) -> TextTable:
-    stored = pd.read_csv(_ROOT / "results/compact/mse.csv", index_col=0)
+    stored = pd.read_csv(ROOT / "results/compact/mse.csv", index_col=0)
     rows: list[TableRow] = []
     for form in _FORMS:
         for label, part in _groups(measures[form]).items():
@@ -187,7 +180,7 @@ def peer_measures(peer: str, datasets: dict[str, Dataset]) -> pd.DataFrame:
     """A peer's fits take long, so it gets small tables, and its measures are kept in build/."""
     rows = {}
     for name in _SMALL.split():
-        path = _ROOT / "build" / f"{peer}-{metadata.version(_PEERS[peer])}-{name}.json"
+        path = ROOT / "build" / f"{peer}-{metadata.version(_PEERS[peer])}-{name}.json"
         if not path.exists():
             models = [_peer(peer).fit(*fold) for fold in _training_folds(datasets[name])]
             pd.Series(_error_and_unrest(models, datasets[name])).to_json(path)

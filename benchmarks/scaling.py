@@ -77,7 +77,7 @@ def _arithmetic_instructions() -> tuple[int, int]:
     none = np.empty(0)
     data = SearchData(np.empty((1, 0)), np.empty((1, 0), np.uint32), none, none)
     caller(data, np.zeros(1, layout.SEARCH)[0], none)
-    assembly = next(iter(try_cuts.inspect_asm().values()))
+    assembly = next(iter(caller.inspect_asm().values()))
     body = re.findall(
         r"(?ms)^\w*try_cuts\w*:$.*?\.cfi_endproc|^\w*try_cuts\w*:$.*?^\.Lfunc_end", assembly
     )[0]

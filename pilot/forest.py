@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from sklearn.metrics import r2_score
 
 from pilot.assessed import AssessedModel
 from pilot.base import all_or_nothing
@@ -230,6 +229,8 @@ class PilotForestRegressor(AssessedModel):
         self.oob_score_ = np.nan
         if is_scored.sum() > 1:
             weight = None if data.weight is None else data.weight[is_scored]
+            from sklearn.metrics import r2_score
+
             self.oob_score_ = float(
                 r2_score(data.y[is_scored], predictions[is_scored], sample_weight=weight)
             )

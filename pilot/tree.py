@@ -1,6 +1,7 @@
 """The fitted tree: the one representation that every model predicts, explains and saves from."""
 
 import math
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -8,13 +9,18 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pilot.kernels import prediction
-from pilot.kernels.layout import LEFT, LIN, MODELS, NODE, RIGHT, Array, Floats
-from pilot.kernels.nodes import link, scale_nodes, set_features
+from pilot.kernels import lazy as kernels
+from pilot.kernels import plain
+from pilot.kernels.layout import BATCH, LEFT, LIN, MODELS, NODE, RIGHT, Array, Floats
 
 # A sum of more than a few trees predicts so many rows at a time, which then stay in the cache.
-_CACHED_ROWS = 4 * prediction.BATCH
+_CACHED_ROWS = 4 * BATCH
 _FEW_TREES = 4
+# Until the kernels are loaded, so few rows are predicted in NumPy. That is far slower, so it ends
+# once it has taken about as many seconds as loading them does.
+_FEW_ROWS = 300
+_PLAIN_SECONDS = 0.4
+_plain_seconds_spent = 0.0
 
 
 class LeafSummary(NamedTuple):
@@ -51,7 +57,10 @@ class Tree:
         summary: LeafSummary | None = None,
     ) -> "Tree":
         """Make a tree from nodes whose children are not filled in yet."""
-        link(nodes, np.empty(len(nodes), np.int64))
+        if kernels.are_loaded():
+            kernels.link(nodes, np.empty(len(nodes), np.int64))
+        else:
+            plain.link(nodes)
         return cls(nodes, levels, centre, limit, bounds, summary)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -98,7 +107,7 @@ class Tree:
     def scaled(self, factor: float) -> "Tree":
         """The tree that predicts a positive `factor` times as much."""
         nodes = self.nodes.copy()
-        scale_nodes(nodes, factor)
+        kernels.scale_nodes(nodes, factor)
         bounds = factor * self.bounds[0], factor * self.bounds[1]
         return replace(
             self, nodes=nodes, centre=factor * self.centre, limit=factor * self.limit, bounds=bounds
@@ -121,7 +130,7 @@ class Tree:
     def contributions(self, X: Floats, n_features: int) -> Floats:
         """Each feature's contribution, then the baseline. Each row sums to its prediction."""
         shares = np.zeros((len(X), n_features + 1))
-        prediction.attribute(self.nodes, self.levels, self.limit, *self._flatten(X), shares)
+        kernels.attribute(self.nodes, self.levels, self.limit, *self._flatten(X), shares)
         shares[:, -1] += self.centre
         clip_contributions(shares, *self.bounds)
         return shares
@@ -135,7 +144,7 @@ class Tree:
         starts = np.concatenate([[0], np.cumsum(lengths[self.apply(X)])])
         visited = np.empty(starts[-1], np.int64)
         totals = np.empty(starts[-1])
-        prediction.trace(
+        kernels.trace(
             self.nodes, self.levels, self.limit, *self._flatten(X), starts, visited, totals
         )
         values = (totals + self.centre).clip(*self.bounds)
@@ -152,10 +161,20 @@ class Tree:
         return self.levels[start : start + left], self.levels[start + left : start + left + right]
 
     def _descend(self, X: Floats) -> tuple[Floats, Array]:
+        global _plain_seconds_spent
+        if (
+            not kernels.are_loaded()
+            and len(X) <= _FEW_ROWS
+            and _plain_seconds_spent < _PLAIN_SECONDS
+        ):
+            started = time.perf_counter()
+            result = plain.predict(self.nodes, self.levels, self.limit, self._widened(X))
+            _plain_seconds_spent += time.perf_counter() - started
+            return result
         totals = np.zeros(len(X))
         leaves = np.empty(len(X), np.int64)
-        work = np.empty((3, 2 * min(len(X), prediction.BATCH)), np.int64)
-        prediction.predict(
+        work = np.empty((3, 2 * min(len(X), BATCH)), np.int64)
+        kernels.predict(
             self.nodes, self.levels, self.limit, *self._flatten(X), totals, leaves, work
         )
         return totals, leaves
@@ -164,13 +183,17 @@ class Tree:
     def _width(self) -> int:
         return int(self.nodes["column"].max()) + 1
 
-    def _flatten(self, X: Floats) -> tuple[Floats, tuple[int, int]]:
-        """X as a flat array, and the steps from one row and from one column to the next."""
+    def _widened(self, X: Floats) -> Floats:
         X = np.asarray(X, np.float64)
         if X.shape[1] < self._width:  # A caller whose numbers are complete may leave out the flags.
             if X.shape[1] <= self.nodes["feature"].max():
                 raise ValueError(f"X has {X.shape[1]} columns, fewer than the tree was fitted on.")
             X = np.pad(X, [(0, 0), (0, self._width - X.shape[1])])
+        return X
+
+    def _flatten(self, X: Floats) -> tuple[Floats, tuple[int, int]]:
+        """X as a flat array, and the steps from one row and from one column to the next."""
+        X = self._widened(X)
         by_column = X.flags.f_contiguous and not X.flags.c_contiguous
         flat = X.ravel("F" if by_column else "C")
         flat.flags.writeable = False  # numba would compile writable and read-only input apart.
@@ -216,8 +239,8 @@ def finish_nodes(nodes: Array, owners: Array, unit: float, clip_features: bool) 
 
     Without `clip_features`, their ranges become infinite, which turns the second truncation off.
     """
-    set_features(nodes, owners)
-    scale_nodes(nodes, unit)
+    kernels.set_features(nodes, owners)
+    kernels.scale_nodes(nodes, unit)
     if not clip_features:
         nodes["low"] = -np.inf
         nodes["high"] = np.inf

@@ -1,5 +1,6 @@
 """Fit a model of a file, measure its error, and save it."""
 
+import os
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -27,7 +28,9 @@ from experiments.reading.table import Table, naming_source
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
+from experiments.support.process import compile_the_refit_alongside
 from experiments.support.text_table import TextTable
+from pilot.support.compiling import on_compile
 from pilot.support.text import counted, share, significant
 
 _SHOWN_DEPTH = 2
@@ -78,7 +81,7 @@ def fit_file(
     dataset, table = loading.result()
     roles: dict[Role, str | None] = {"weight": weight, "group": recipe.group, "time": recipe.time}
     record = ReadingRecord.of(dataset, table, reading, roles)
-    notices.on_compile(notices.announce_compiling)
+    expect_compiling(options)
     with naming_source(file), as_input_error():
         model.set_params(**options.column_parameters(dataset, table), **record.model_parameters())
         if validation.is_wanted:
@@ -104,6 +107,12 @@ def fit_file(
     if "loss" not in options.parameters():
         notes[:0] = _loss_suggestion(dataset, hasattr(model, "loss"))
     return FitOutput([*_describe_model(model, record), "", *_errors(model, dataset), *cost], notes)
+
+
+def expect_compiling(options: ModelOptions) -> None:
+    on_compile(notices.announce_compiling)
+    if options.kind not in ("tree", "forest") and (options.jobs or os.cpu_count() or 1) > 1:
+        on_compile(compile_the_refit_alongside)
 
 
 def assess(

@@ -12,8 +12,9 @@ import numpy as np
 import pilot
 from experiments.support.errors import InputError
 from experiments.support.files import check_writable
-from experiments.support.notices import announce_compiling, on_compile, warn
+from experiments.support.notices import announce_compiling, warn
 from experiments.support.text_table import TableRow, TextTable
+from pilot.support.compiling import on_compile
 from pilot.support.text import counted
 
 _SHOWN_FEATURES = 10

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.base import clone
 
-from experiments.modelling.fit import assess
+from experiments.modelling.fit import assess, expect_compiling
 from experiments.modelling.parameters import ModelOptions
 from experiments.modelling.saved import check_output
 from experiments.modelling.tables import load_table
@@ -20,7 +20,6 @@ from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
 from experiments.support.files import write_outputs
-from experiments.support.notices import on_compile
 from experiments.support.text_table import Entry, TableRow, TextTable
 from pilot.support.style import ACCENT, house_style, plain_log_axis, render
 from pilot.support.text import listing, number, printable, share, significant
@@ -51,7 +50,7 @@ def size_curve(
             )
     recipe = validate(Recipe, columns, "Options")
     dataset, table = load_table(file, recipe, validate(ReadOptions, read, "Options"))
-    on_compile(notices.announce_compiling)
+    expect_compiling(options)
     folds = folds or (1 if len(dataset.y) > _MANY_ROWS else None)
     planned = sorted(map(int, budgets))
     models: dict[int, Any] = {}

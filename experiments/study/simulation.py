@@ -18,9 +18,10 @@ from experiments.study.data.synthetic import Synthetic
 from experiments.study.results import to_csv
 from experiments.support import notices
 from experiments.support.files import check_writable, refuse_to_overwrite, write_files
-from experiments.support.notices import announce_compiling, on_compile
+from experiments.support.notices import announce_compiling
 from experiments.support.text_table import TableRow, TextTable, to_markdown
 from pilot import PilotRegressor
+from pilot.support.compiling import on_compile
 from pilot.support.style import house_style, plain_log_axis, render
 from pilot.support.text import number, significant
 

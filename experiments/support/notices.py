@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 TaskProgress = Callable[[str, int, int | None], None]  # A task, how much is done, and of how much.
 _LOG = logging.getLogger("pilot-bench")
@@ -49,20 +48,3 @@ def progress(in_bytes: bool = False) -> Iterator[TaskProgress]:
 @cache
 def announce_compiling() -> None:
     inform("Compiling for this machine. This takes some seconds, and happens once.")
-
-
-def on_compile(callback: Callable[[], None]) -> None:
-    """Call back when numba first has to compile, which is the one long wait of a first run."""
-    from numba.core import event  # Here, because numba takes long to import.
-
-    waiting = [callback]
-
-    class FirstCompile(event.Listener):
-        def on_start(self, _: Any) -> None:
-            if waiting:
-                waiting.pop()()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    event.register("numba:compile", FirstCompile())

@@ -7,6 +7,7 @@ import io
 import os
 import signal
 import sys
+from contextlib import suppress
 from typing import Any
 
 COMPILING = {"NUMBA_DISABLE_JIT": "0"}  # Whatever a user has set for their own programs.
@@ -45,6 +46,22 @@ def _ignore_broken_pipe(name: str) -> None:
     if stream is getattr(sys, f"__{name}__") and not stream.isatty():
         pipe = io.BufferedWriter(_Pipe(stream.fileno(), "w", closefd=False))
         setattr(sys, name, io.TextIOWrapper(pipe, stream.encoding, line_buffering=True))
+
+
+def compile_the_refit_alongside() -> None:
+    """Start a process that compiles what this one will need next. It ends with this one."""
+    import subprocess
+
+    silent = subprocess.DEVNULL
+    with suppress(OSError):  # This process then compiles it, as it does if the other fails.
+        helper = subprocess.Popen(
+            [sys.executable, "-P", "-m", "pilot.kernels.ahead"],
+            stdin=silent,
+            stdout=silent,
+            stderr=silent,
+        )
+        atexit.register(helper.wait)
+        atexit.register(helper.kill)
 
 
 def collect_lazily() -> None:

@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
 from pilot.encoding import EncodedRows, Encoding
 from pilot.inputs.grouping import Grouping, repeat_by_chance
@@ -119,6 +118,8 @@ class FoldScheme:
 
     def _fold_of_rows(self) -> Array:
         """Each row's fold, or -1 if it is never tested. Rows with one time share a fold."""
+        from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
+
         groups = self.grouping.groups
         times = self.grouping.times
         units = self.first_copies

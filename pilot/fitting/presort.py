@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pilot.fitting.threads import LONG_STEP, run_step, thread_map
+from pilot.kernels import lazy as kernels
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.sorting import keep_rows, sort_buffers, sort_columns
 
 _CHUNK_CELLS = 1 << 20  # The values that are sorted between two checks for Ctrl-C.
 _TILE_CELLS = 1 << 15  # The values that are transposed at a time. They fit the cache.
@@ -26,7 +26,7 @@ class SortedColumns(NamedTuple):
         rows = np.empty(len(values), np.uint32)
         is_long = self.values.size > LONG_STEP
         by_row = isinstance(self, ColumnOrders)
-        run_step(keep_rows, *self, by_row, new_row, values, rows, is_long=is_long)
+        run_step(kernels.keep_rows, *self, by_row, new_row, values, rows, is_long=is_long)
         return SortedColumns(values[:-1].reshape(shape), rows[:-1].reshape(shape))
 
 
@@ -59,10 +59,13 @@ def presort(X: Floats, threads: int = 1) -> SortedColumns:
     chunk = max(min(_CHUNK_CELLS // n, p // threads), 1)
 
     def sort(thread: int) -> None:
-        buffers = sort_buffers(n)
+        buffers = kernels.sort_buffers(n)
         for start in range(thread * chunk, p, threads * chunk):
             run_step(
-                sort_columns, values[start : start + chunk], rows[start : start + chunk], buffers
+                kernels.sort_columns,
+                values[start : start + chunk],
+                rows[start : start + chunk],
+                buffers,
             )
 
     thread_map(sort, range(threads), threads)

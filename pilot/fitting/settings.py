@@ -8,7 +8,7 @@ import numpy as np
 
 from pilot.encoding import Encoding
 from pilot.inputs.selection import chosen_columns
-from pilot.kernels.tree.bic import extra_freedom
+from pilot.kernels import lazy as kernels
 from pilot.loss import Loss
 
 LEVEL_PENALTY = 0.8  # What level_penalty="auto" stands for.
@@ -35,7 +35,9 @@ def growth_settings(model: Any, n_features: int) -> Settings:
         max_depth=_HUGE if model.max_depth is None else min(model.max_depth, _HUGE),
         min_samples_split=model.min_samples_split,
         min_samples_leaf=model.min_samples_leaf,
-        extra_freedom=extra_freedom(model.node_models, model.penalty, model.degrees_of_freedom),
+        extra_freedom=kernels.extra_freedom(
+            model.node_models, model.penalty, model.degrees_of_freedom
+        ),
         level_cost=LEVEL_PENALTY if model.level_penalty == "auto" else float(model.level_penalty),
         truncation=np.inf if model.truncation is None else float(model.truncation),
         clip_features=model.clip_features,
@@ -62,7 +64,7 @@ def chosen_loss(model: Any, table: Any, encoding: Encoding) -> Loss:
 def as_in_the_paper(settings: Settings, n_features: int) -> Settings:
     """The paper's node models and penalty, within the same limits on size."""
     return settings._replace(
-        extra_freedom=extra_freedom(),
+        extra_freedom=kernels.extra_freedom(),
         truncation=max(settings.truncation, 3.0),
         max_features=n_features,
     )

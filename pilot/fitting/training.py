@@ -14,15 +14,8 @@ from pilot.inputs.levels import learn_levels, learn_orders
 from pilot.inputs.selection import other_labels
 from pilot.inputs.source import Source
 from pilot.inputs.target import as_row_counts, check_target, check_weights
-from pilot.kernels.layout import Array, Floats
-from pilot.kernels.machinery.jit import in_python
-from pilot.kernels.sorting import (
-    LARGEST,
-    SMALLEST_RANGE,
-    describe_columns,
-    is_extreme,
-    target_range,
-)
+from pilot.kernels import lazy as kernels
+from pilot.kernels.layout import LARGEST, SMALLEST_RANGE, Array, Floats
 from pilot.loss import Loss
 
 _SQUARED_ERROR = Loss()
@@ -133,11 +126,11 @@ def prepare(
     sample, weight_of_sample = _sample(X, weight) if is_approximate else (X, weight)
     columns = presort(sample, useful_threads(sample.size, n_jobs))
     statistics = np.empty((3, X.shape[1]))
-    extreme_column = describe_columns(columns.values, statistics)
+    extreme_column = kernels.describe_columns(columns.values, statistics)
     if extreme_column >= 0:
         raise _magnitude_error(column_label(rows.table, extreme_column))
-    y_range = target_range(y)
-    if in_python(is_extreme)(*y_range):
+    y_range = kernels.target_range(y)
+    if kernels.is_extreme(*y_range):
         raise _magnitude_error("y")
 
     n_features = rows.values.shape[1]

@@ -15,6 +15,10 @@ MODELS = ("con", "lin", "pcon", "blin", "plin")
 CON, LIN, PCON, BLIN, PLIN = range(5)
 LEFT, RIGHT = 0, 1
 SUMMARY_SIXTEENTHS = (1, 8, 15)  # The quantiles that summarise a leaf's rows, in sixteenths.
+BATCH = 4096  # Rows that go down a tree together.
+# Within these limits on a column or on the target, no square or slope overflows or vanishes.
+LARGEST = 1e100
+SMALLEST_RANGE = 1e-100
 MIN_DISTINCT = 5  # The distinct values of x that a fitted line needs (section 2.2).
 
 # The fields are described in docs/model-format.md.
@@ -142,3 +146,25 @@ class Output(NamedTuple):
     averages: Floats
     quantiles: Floats  # (leaves, columns, 3)
     used: Array  # How many nodes, levels and leaves are filled.
+
+
+class Regions(NamedTuple):
+    """For the refit: slices of the rows, with each region before those within it.
+
+    The caller gives `start`, `stop` and `parent`, and the kernel fills in the rest.
+    """
+
+    start: Array
+    stop: Array
+    parent: Array
+    mass: Floats  # The sum of the weights.
+    shift: Floats  # What the region adds to the intercept.
+    rss: Floats  # About the mean, before the fit.
+    shift_gain: Floats
+    cancellation: Floats  # The terms' size over their sum's. It is large if they cancel.
+    # These have a row for each region, and an entry for each column.
+    low: Floats
+    high: Floats
+    centre: Floats
+    slope: Floats
+    gain: Floats

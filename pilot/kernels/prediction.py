@@ -12,11 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from pilot.kernels.layout import CON, LEFT, LIN, RIGHT, Array, Floats, Struct
+from pilot.kernels.layout import BATCH, CON, LEFT, LIN, RIGHT, Array, Floats, Struct
 from pilot.kernels.machinery.jit import inline, kernel, variable
 from pilot.kernels.tree.pieces import clip, piece, truncate_feature, truncate_prediction
-
-BATCH = 4096  # Rows that go down the tree together.
 
 
 @inline

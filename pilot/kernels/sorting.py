@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pilot.kernels.layout import Array, Floats
+from pilot.kernels.layout import LARGEST, SMALLEST_RANGE, Array, Floats
 from pilot.kernels.machinery.jit import inline, kernel, routine
 from pilot.kernels.machinery.lanes import WIDTH, broadcast, lane, load, prefetch, where
 
@@ -209,11 +209,6 @@ def keep_rows(
             kept[filled] = column_values[place]
             kept_rows[filled] = row
             filled += np.uint64(row >= 0)
-
-
-# Within these limits on a column or on the target, no square or slope overflows or vanishes.
-LARGEST = 1e100
-SMALLEST_RANGE = 1e-100
 
 
 @inline

@@ -7,8 +7,8 @@ import numpy as np
 
 from pilot.fitting.settings import Settings
 from pilot.fitting.training import Training
+from pilot.kernels import lazy as kernels
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.tree.bic import extra_freedom
 from pilot.tree import Tree
 
 _LARGEST_LOG_STEP = 2.0  # Newton's step overshoots on a target far above its prediction.
@@ -37,7 +37,9 @@ class CoarsePhase:
     row_share: float = 1.0  # The next tree's share of the usual number of rows.
 
     def settings(self, fine: Settings) -> Settings:
-        freedom = np.maximum(fine.extra_freedom, _COARSE_PENALTY * np.array(extra_freedom()))
+        freedom = np.maximum(
+            fine.extra_freedom, _COARSE_PENALTY * np.array(kernels.extra_freedom())
+        )
         return fine._replace(extra_freedom=tuple(freedom)) if self.is_coarse else fine
 
     def advance(self, tree: Tree) -> Tree:

@@ -17,26 +17,14 @@ from pilot.fitting.progress import Progress, silent
 from pilot.fitting.settings import Settings
 from pilot.fitting.threads import LONG_STEP, run_step, thread_pool
 from pilot.kernels import layout
+from pilot.kernels import lazy as kernels
 from pilot.kernels.layout import CON, LIN, Array, Floats, Output, Sample, Scratch, Struct
-from pilot.kernels.machinery.jit import entry_point, in_python
-from pilot.kernels.machinery.lanes import WIDTH
-from pilot.kernels.tree import growth, node, partition
-from pilot.kernels.tree.growth import grow, start_rows
-from pilot.kernels.tree.numeric import slots_needed
 from pilot.tree import LeafSummary, Tree, finish_nodes
 
 _ROUNDING = 2.0**-45  # Residuals this small, relative to the target's half range, are noise.
 _WEIGHT_SLACK = 1 - 1e-12  # A sum of weights that misses a size limit by rounding meets it.
 _SUBTREES_PER_THREAD = 8
 _STAGE = "Rows in leaves"
-
-# The steps of the kernel `grow`. Python calls them one by one for a node that threads share.
-open_node = entry_point(node.open_node)
-close_node = entry_point(node.close_node)
-search_columns = entry_point(node.search_columns)
-partition_columns = entry_point(partition.partition_columns)
-push_children = entry_point(growth.push_children)
-is_full = in_python(growth.is_full)
 
 
 def grow_tree(
@@ -69,7 +57,7 @@ def grow_tree(
         residual=np.empty(n),
         new_row=np.empty(n, np.uint32),
     )
-    start_rows(y, centre, unit, sample.target, sample.fitted)
+    kernels.start_rows(y, centre, unit, sample.target, sample.fitted)
     rules = np.zeros(1, layout.RULES)[0]
     rules["max_depth"] = min(settings.max_depth, n)
     rules["max_features"] = settings.max_features
@@ -140,7 +128,7 @@ class _Grower:
         out = self._output(64 + min(rows // 16, 1024))
         while height := self._grow(stack, height, scratch, out):
             report_progress(_STAGE, int(stack[height - 1]["start"]), task.stop)
-            if is_full(out, scratch):
+            if kernels.is_full(out, scratch):
                 larger = self._output(2 * len(out.nodes))
                 for old, new in zip(out, larger, strict=True):
                     new[: len(old)] = old
@@ -192,7 +180,7 @@ class _Grower:
 
     def _grow(self, stack: Array, height: int, scratch: Scratch, out: Output) -> int:
         arguments = self.sample, self.rules, stack, height, scratch, out
-        return run_step(grow, *arguments, is_long=self.sample.values.size > LONG_STEP)
+        return run_step(kernels.grow, *arguments, is_long=self.sample.values.size > LONG_STEP)
 
     def _shared_node(self, top: Task, threads: int, pool: Executor) -> tuple[Output, list[Task]]:
         """One turn of the kernel `grow`, with the columns shared among the threads."""
@@ -210,16 +198,18 @@ class _Grower:
         def search_share(share: tuple[Array, Scratch]) -> Array:
             columns, scratch = share
             arguments = sample, columns, scratch.search[0], scratch
-            run_step(search_columns, *arguments, is_long=sample.values.size > LONG_STEP)
+            run_step(kernels.search_columns, *arguments, is_long=sample.values.size > LONG_STEP)
             return scratch.search
 
         def partition_share(share: tuple[Array, Scratch]) -> None:
             columns, scratch = share
             bounds = task["start"], middle, task["stop"]
             spill = scratch.spill_values, scratch.spill_rows
-            partition_columns(sample.values, sample.rows, sample.new_row, columns, bounds, *spill)
+            kernels.partition_columns(
+                sample.values, sample.rows, sample.new_row, columns, bounds, *spill
+            )
 
-        open_node(sample, self.rules, task, search, first_scratch.columns)
+        kernels.open_node(sample, self.rules, task, search, first_scratch.columns)
         varying = first_scratch.columns[: search["varying"]]
         for columns in np.split(varying, [search["sampled"]]):
             if search["model"] == CON and len(columns):
@@ -227,10 +217,10 @@ class _Grower:
                     scratch.search[:] = first_scratch.search
                 best_of_each = pool.map(search_share, shares(columns))
                 first_scratch.search[:] = min(best_of_each, key=_rank)
-        middle = close_node(sample, self.rules, search, first_scratch, out)
+        middle = kernels.close_node(sample, self.rules, search, first_scratch, out)
         if search["model"] > LIN:
             list(pool.map(partition_share, shares(varying)))
-        height = push_children(stack, 1, search["model"], middle)
+        height = kernels.push_children(stack, 1, search["model"], middle)
         return out, list(map(Task._make, stack[:height].tolist()))
 
     def _stack(self, task: Task) -> Array:
@@ -242,7 +232,7 @@ class _Grower:
         return Scratch(
             search=np.zeros(1, layout.SEARCH),
             columns=np.empty(len(self.sample.values), np.int64),
-            sums=_aligned(slots_needed(rows) * WIDTH),
+            sums=_aligned(kernels.slots_needed(rows) * kernels.WIDTH),
             levels=np.empty(self.max_levels, layout.LEVEL),
             level_order=np.empty(self.max_levels, np.int64),
             spill_values=np.empty(rows + 1),

@@ -13,8 +13,8 @@ from pilot.fitting.progress import Progress, silent
 from pilot.fitting.settings import Settings
 from pilot.fitting.threads import run_step
 from pilot.fitting.training import Training
-from pilot.kernels.layout import CON, LEFT, LIN, NODE, PCON, RIGHT, Array, Floats
-from pilot.kernels.tree.ridge import Regions, fit_regions
+from pilot.kernels import lazy as kernels
+from pilot.kernels.layout import CON, LEFT, LIN, NODE, PCON, RIGHT, Array, Floats, Regions
 from pilot.tree import Tree, finish_nodes
 
 # Shrinkage does part of the BIC's work, so a tree that will be refitted can grow further.
@@ -82,7 +82,7 @@ def _fit_in_steps(problem: tuple[Any, ...], regions: Regions, report_progress: P
         done = work[first - 1] if first else 0
         last = max(int(np.searchsorted(work, done + _STEP_WORK)), first + 1)
         is_long = work[last - 1] - done > _STEP_WORK
-        run_step(fit_regions, *problem, regions, first, last, is_long=is_long)
+        run_step(kernels.fit_regions, *problem, regions, first, last, is_long=is_long)
         first = last
     report_progress(_STAGE, len(rows), len(rows))
 

@@ -11,8 +11,8 @@ from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.fitting.training import Training
 from pilot.fitting.tree.grower import grow_tree
 from pilot.inputs.grouping import repeat_by_chance
+from pilot.kernels import lazy as kernels
 from pilot.kernels.layout import Array, Floats
-from pilot.kernels.sorting import target_range
 from pilot.tree import Tree
 
 _MOST_PIECES = 100_000  # A limit on the rows that `with_chance_copies_apart` adds.
@@ -98,5 +98,5 @@ def grow_on_part(
         columns = data.columns.select(keep)
     kept_weight = None if (weight == 1).all() else weight
     return grow_tree(
-        columns, data.encoding, y, target_range(y), kept_weight, settings, seed, threads
+        columns, data.encoding, y, kernels.target_range(y), kept_weight, settings, seed, threads
     )

@@ -3,13 +3,31 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from filelock import FileLock
+from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+
+from pilot.support import compiling
+
+_LONGEST_WAIT = 60  # Seconds, for another process to compile a kernel. It may have been suspended.
+
+
+class _Announcer(event.Listener):
+    def on_start(self, _: Any) -> None:
+        compiling.announce()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 class _TolerantCache(FunctionCache):
@@ -40,9 +58,26 @@ def compile_cached(function: Callable[..., Any], digest: str, **options: Any) ->
     if not numba.config.DISABLE_JIT:
         with suppress(RuntimeError):  # No folder is writable.
             compiled._cache = _TolerantCache(function)
+            compiled.compile = _one_process_at_a_time(compiled)
             module = function.__module__.rpartition(".")[2]
             _remove_stale(compiled._cache.cache_path, module, digest)
     return compiled
+
+
+def _one_process_at_a_time(compiled: Any) -> Callable[[Any], Any]:
+    """Wait for a process that compiles the same kernel, and load its result."""
+    load_or_compile = compiled.compile
+    folder = Path(compiled._cache.cache_path)
+    path = folder / f"{compiled.__module__.rpartition('.')[2]}.{compiled.__name__}.lock"
+
+    def compile_in_turn(signature: Any) -> Any:
+        # numba's own lock comes first, so that no two threads can wait for each other.
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # A time-out, or no locks on this disk.
+                held.enter_context(FileLock(path, _LONGEST_WAIT))
+            return load_or_compile(signature)
+
+    return compile_in_turn
 
 
 @cache

@@ -11,12 +11,18 @@ import numba
 import numpy as np
 
 from pilot.kernels.machinery.cache import compile_cached, source_digest
+from pilot.kernels.machinery.linking import RoutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Most kernels never allocate, so they do without numba's runtime and its reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_INTERNAL: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = {
+    **_OPTIONS,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": RoutineCompiler,
+}
 
 _DIGEST = source_digest(Path(__file__).parents[1].rglob("*.py"))
 
@@ -61,6 +67,11 @@ def in_python(compiled: Function) -> Function:
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call."""
     return cast(Function, numba.njit(**_INTERNAL)(function))
+
+
+def allocating_routine(function: Function) -> Function:
+    """Like `routine`, for a function that makes arrays or calls BLAS."""
+    return cast(Function, numba.njit(**_INTERNAL | {"_nrt": True})(function))
 
 
 def inline(function: Function) -> Function:

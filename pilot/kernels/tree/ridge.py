@@ -3,12 +3,10 @@
 A region is the set of rows between two splits. Each is fitted on the residuals of those above it.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from pilot.kernels.layout import Array, Floats
-from pilot.kernels.machinery.jit import allocating_kernel
+from pilot.kernels.layout import Array, Floats, Regions
+from pilot.kernels.machinery.jit import allocating_kernel, allocating_routine
 
 # Penalties for standardised columns, in half decades. The last is as good as infinite.
 _PENALTIES = np.append(np.logspace(-3, 6, 19), 1e30)
@@ -20,29 +18,7 @@ _SEARCH_COST = 3.0
 _CHUNK = 512
 
 
-class Regions(NamedTuple):
-    """Slices of the rows, with each region before those within it.
-
-    The caller gives `start`, `stop` and `parent`, and the kernel fills in the rest.
-    """
-
-    start: Array
-    stop: Array
-    parent: Array
-    mass: Floats  # The sum of the weights.
-    shift: Floats  # What the region adds to the intercept.
-    rss: Floats  # About the mean, before the fit.
-    shift_gain: Floats
-    cancellation: Floats  # The terms' size over their sum's. It is large if they cancel.
-    # These have a row for each region, and an entry for each column.
-    low: Floats
-    high: Floats
-    centre: Floats
-    slope: Floats
-    gain: Floats
-
-
-@allocating_kernel
+@allocating_routine
 def _standardise(
     X: Floats, weight: Floats, scales: Floats, regions: Regions, region: int
 ) -> tuple[Floats, Array, Floats]:
@@ -88,7 +64,7 @@ def _standardise(
     return Z, columns[:count], units[:count]
 
 
-@allocating_kernel
+@allocating_routine
 def _blend_penalties(
     scores: Floats, spectrum: Floats, r: Floats, weight: Floats, counts: bool, penalties: Floats
 ) -> Floats:
@@ -132,7 +108,7 @@ def _blend_penalties(
     return blend
 
 
-@allocating_kernel
+@allocating_routine
 def _ridge(Z: Floats, r: Floats, weight: Floats, counts: bool, penalties: Floats) -> Floats:
     """The ridge slopes, from the eigenvectors of the smaller of Z'Z and ZZ'."""
     wide = Z.shape[1] > Z.shape[0]

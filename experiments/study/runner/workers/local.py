@@ -2,8 +2,9 @@
 
 import threading
 from collections import deque
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import suppress
+from itertools import cycle
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -19,10 +20,11 @@ def run_locally(
     waiting = deque(cells)
     finished: SimpleQueue[tuple[Cell, Outcome] | Exception] = SimpleQueue()
 
-    def drain(supervisor: Supervisor) -> None:
+    def drain(supervisor: Supervisor, take: Callable[[], Cell]) -> None:
         try:
             while True:
-                cell = waiting.popleft()
+                cell = take()
+                take = waiting.popleft
                 finished.put((cell, supervisor.run(cell, data[cell.fold.data])))
         except IndexError:
             pass
@@ -32,9 +34,9 @@ def run_locally(
             supervisor.close()
 
     supervisors = [Supervisor(notices.announce_compiling) for _ in range(min(jobs, len(cells)))]
-    threads = [
-        threading.Thread(target=drain, args=[supervisor], daemon=True) for supervisor in supervisors
-    ]
+    # Every other worker starts with the last method, so a first run compiles two side by side.
+    starts = zip(supervisors, cycle([waiting.popleft, waiting.pop]))
+    threads = [threading.Thread(target=drain, args=start, daemon=True) for start in starts]
     for thread in threads:
         thread.start()
     try:

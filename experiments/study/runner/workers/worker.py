@@ -13,7 +13,7 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
     from numba.core import event
 
     from experiments.study.runner.workers.evaluation import Evaluator, Stopwatch
-    from experiments.support.notices import on_compile
+    from pilot.support.compiling import on_compile
 
     def send(message: Any) -> None:
         pickle.dump(message, replies)

@@ -16,7 +16,9 @@ from sklearn.datasets import make_friedman1
 
 import pilot
 from pilot import PilotRegressor
+from pilot.kernels.ahead import compile_the_refit
 from pilot.kernels.machinery.cache import compile_cached
+from pilot.kernels.tree.ridge import fit_regions
 
 FIT = """
 import numpy as np, pilot.api
@@ -82,18 +84,40 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 def test_four_processes_share_a_stale_cache(tmp_path):
     """All kernels are cached alike, so the race is run on one that compiles quickly."""
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "numba")}
-    output(start("", **cache))
+    code = "from pilot.kernels.compiled import target_range as f\n"
+    output(start(code, **cache))
     folder = next((tmp_path / "numba").glob("tree_*"))
     stale = [folder / f"growth.grow_0123456789-9.py311.{end}" for end in ("nbi", "1.nbc")]
     for path in *stale, (other := folder / "notes.txt"):
         path.touch()
-    code = "from pilot.kernels.sorting import target_range as f\n"
     code += "print(f(np.arange(9.0)), len(f.stats.cache_misses))"
     racers = [start(code, **cache) for _ in range(4)]
-    assert all(output(process).startswith("(0.0, 8.0)") for process in racers)
+    # One compiles it, and the others wait for that.
+    assert sorted(map(output, racers)) == ["(0.0, 8.0) 0\n"] * 3 + ["(0.0, 8.0) 1\n"]
     assert other.exists()
     assert not any(path.exists() for path in stale)
     assert output(start(code, **cache)) == "(0.0, 8.0) 0\n"
+
+
+def test_the_refit_is_compiled_ahead_for_the_types_of_a_real_call():
+    PilotRegressor(refit="ridge").fit(np.eye(20), np.arange(20.0))
+    compile_the_refit()
+    assert len(fit_regions.signatures) == 1
+
+
+def test_a_few_predictions_need_no_numba_and_many_get_it(houses):
+    X, y = houses
+    model = pilot.PilotBoostingRegressor(5).fit(X, y)
+    pilot.save(model, "model.json")
+    X[:20].to_pickle("rows.pickle")
+    code = """
+import sys, pandas
+model, X = pilot.load("model.json"), pandas.read_pickle("rows.pickle")
+print(model.predict(X).tolist(), "numba" in sys.modules)
+while "numba" not in sys.modules:
+    model.predict(X)
+"""
+    assert output(start(code)) == f"{model.predict(X[:20]).tolist()} False\n"
 
 
 def test_a_later_process_compiles_nothing():
@@ -120,10 +144,9 @@ def test_no_writable_folder_and_a_plain_processor(tmp_path):
         package.with_name("__pycache__").touch()
     code = """
 from sklearn.datasets import make_friedman1
-from pilot.kernels.tree.cuts import try_cuts
 from pilot.kernels.tree.growth import grow
 tree = pilot.PilotRegressor().fit(*make_friedman1(3000, noise=1, random_state=0)).tree_
-print(grow.stats.cache_path, tree.nodes["threshold"].tolist(), *try_cuts.inspect_asm().values())
+print(grow.stats.cache_path, tree.nodes["threshold"].tolist(), *grow.inspect_asm().values())
 """
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], "/dev/null/x")
     printed = output(start(code, NUMBA_CPU_NAME="generic", **nowhere))
