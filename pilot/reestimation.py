@@ -1,5 +1,6 @@
 """A compact tree with the same rules, knots and groups, and numbers from other rows."""
 
+from copy import deepcopy
 from dataclasses import replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any
@@ -149,7 +150,7 @@ def _revised(
     shape = Reshaped(rating, edits)
     training = _training(data, shape.encoding, model.weight_type)
     new = clone(model).set_params(firm_only=False)  # New rows may leave any statement unsure.
-    vars(new).update({name: vars(model)[name] for name in _KEPT_ATTRIBUTES if name in vars(model)})
+    vars(new).update(deepcopy({k: v for k, v in vars(model).items() if k in _KEPT_ATTRIBUTES}))
     new._encoding = shape.encoding
     new._total_weight = None if data.weight is None else float(data.weight.sum())
     # The rules and the knots still come from the earlier rows, so the ranges take in both.

@@ -38,6 +38,7 @@ _SHOWN_TERMS = 4
 _READABLE_SIZE = 80  # The compact tree's default budget.
 _JSON_BYTES_PER_NODE = 250
 _LARGE_JSON = 10_000_000  # Bytes.
+_LARGE_FILE = 30_000_000
 _SKEWED = 1.0  # A target is skewed if its skewness is above that of a Poisson count with mean 1.
 
 
@@ -70,6 +71,7 @@ def fit_file(
     check_output(out, file)
     recipe = validate(Recipe, columns, "Options")
     reading = validate(ReadOptions, read, "Options")
+    expect_compiling(options)
     # Importing scikit-learn and numba takes as long as reading a large file, so they overlap.
     with ThreadPoolExecutor(1) as pool:
         loading = pool.submit(load_table, file, recipe, reading, weight, options.exposure)
@@ -78,10 +80,12 @@ def fit_file(
         from experiments.preparation.folds import check_splittable
 
         model = options.build()
+        if file.is_file() and file.stat().st_size > _LARGE_FILE:
+            # A tiny fit loads the kernels, or compiles them.
+            pilot.PilotRegressor().fit(np.eye(2), [0, 1])
     dataset, table = loading.result()
     roles: dict[Role, str | None] = {"weight": weight, "group": recipe.group, "time": recipe.time}
     record = ReadingRecord.of(dataset, table, reading, roles)
-    expect_compiling(options)
     with naming_source(file), as_input_error():
         model.set_params(**options.column_parameters(dataset, table), **record.model_parameters())
         if validation.is_wanted:
