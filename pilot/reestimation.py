@@ -94,7 +94,7 @@ def reestimate(
         raise TypeError(f"reestimate takes a PilotCompactRegressor; got {type(model).__name__}.")
     rating = model._rating()
     edits = read_edits(rating, table)
-    rows = model._encode_and_warn(X)
+    rows = model._encode(X)
     grouping = Grouping.of(X if isinstance(X, pd.DataFrame) else rows.table, groups, None)
     data, _ = model._assessed_rows(rows, y, sample_weight, grouping)
     model._loss.check(data.y, target_label(y))
@@ -104,6 +104,7 @@ def reestimate(
     signs = _signs(model, rows.table)
     new, refitted = _revised(model, rating, edits, data, signs, _optimism(model, data))
     _tell_what_stays(rating, edits, new._rating(), refitted)
+    _tell_what_is_new(new.outside_training(rows))
     if broken := [data.names[k] for k in np.flatnonzero(signs != refitted.signs)]:
         keys = data.names if hasattr(model, "feature_names_in_") else range(len(signs))
         new.slope_signs = {keys[k]: int(refitted.signs[k]) for k in refitted.signs.nonzero()[0]}
@@ -253,6 +254,18 @@ def _optimism(model: "PilotCompactRegressor", data: AssessedRows) -> float:
     losses = model._loss.of(data.y, model._predict(model._encoding.impute(data.X)))
     here = max(float(np.average(losses, weights=data.weight)), 1e-300)
     return float(np.sqrt(np.clip(model.assessment_.loss * model._optimism**2 / here, 1, most)))
+
+
+def _tell_what_is_new(marks: pd.DataFrame) -> None:
+    for reason, what in ("level", "levels"), ("gap", "missing values"):
+        counts = marks[reason].sum()
+        if names := [f"{name} ({n:,} rows)" for name, n in counts.items() if n >= FEWEST_ROWS]:
+            warn(
+                PilotWarning,
+                f"The model has no number for the new {what} in {listing(names)}, so those count "
+                "as the usual ones.",
+                "To give them an effect of their own, fit again.",
+            )
 
 
 def _tell_what_stays(old: Rating, edits: Edits, new: Rating, refitted: Refitted) -> None:

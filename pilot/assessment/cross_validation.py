@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from pilot.assessment.baselines import best_constant, linear_model, max_linear_rows
 from pilot.assessment.folds import FOLDS, AssessedRows, FoldScheme
@@ -94,7 +95,8 @@ def summarise(
     sample = OutOfFold(*(values[order[:_MOST_ROWS]] for values in out_of_fold))
     sampled = data.take(sample.rows)
     fitted = predict(sampled.X)
-    calibration = _calibrate(sampled, sample, fitted, scheme, ranked)
+    with threadpool_limits(1, "blas"):  # Its matrices are too narrow for threads, which then stall.
+        calibration = _calibrate(sampled, sample, fitted, scheme, ranked)
     outcomes = outcomes_of(sampled, sample.model)
     profiled = ranked[:_PROFILED_FEATURES].tolist()
     used = ranked[importances[ranked] > 0][:_SHIFT_FEATURES]

@@ -93,10 +93,9 @@ def _read_line(
 ) -> None:
     if line in edits.values:
         raise _WrongLineError("it stands twice. Keep one.")
-    for name in [name for name in own if name in cells and name not in _NOT_COMPARED]:
-        if not _is_same(cells[name], own[name]) and (
-            _text(cells[name]) or name not in _MAY_BE_BLANK
-        ):
+    for name in own:
+        is_exempt = name in _NOT_COMPARED or (name in _MAY_BE_BLANK and not _text(cells.get(name)))
+        if name in cells and not is_exempt and not _is_same(cells[name], own[name]):
             raise _WrongLineError(
                 f"its {name} is {_shown(cells[name])}, and the model's is {_shown(own[name])}. "
                 "Only value and fixed can be changed."

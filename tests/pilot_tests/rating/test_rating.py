@@ -237,6 +237,15 @@ def test_a_number_without_rows_stays(tmp_path):
         assert "nan" not in export(new).lower().split()
 
 
+def test_a_new_level_gets_no_number_and_a_warning():
+    X, y = policies(500, 6)
+    X.loc[:19, "region"] = "g"
+    with pytest.warns(PilotWarning, match=r"new levels in region \(20 rows\)"):
+        new = reestimate(fitted("curves"), X, y)
+    table = new.rating_table()
+    assert table.rows[line(table, "region", "other level")] == 20
+
+
 def test_signs_hold_unless_a_person_overrules_them():
     X, y = policies(1000, 0)
     model = PilotCompactRegressor(max_size=12, slope_signs={"garage": -1}).fit(X, y)
