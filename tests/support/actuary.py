@@ -14,12 +14,10 @@ def text_of(cell):
 
 
 class Row:
-    def __init__(self, table, cells):
+    def __init__(self, cells, ranks, fills):
         self.cells = cells
-        knots = table[(table.kind == "knot") & (table.level != "")]
-        self.ranks = {(k.feature, k.level): k.at for k in knots.itertuples()}
-        self.ordered = {name for name, cell in cells.items() if isinstance(cell, str)}
-        self.fills = table[table.kind == "missing"].groupby("feature")["at"].first()
+        self.ranks = ranks
+        self.fills = fills
 
     def is_missing(self, name):
         return pd.isna(self.cells[name])
@@ -46,6 +44,13 @@ class Row:
         return (self.number(name) > float(bound)) == (sign == ">")
 
 
+def rows_of(table, X):
+    lines = list(table.itertuples())
+    ranks = {(k.feature, k.level): k.at for k in lines if k.kind == "knot"}
+    fills = {k.feature: k.at for k in lines if k.kind == "missing"}
+    return [Row(cells, ranks, fills) for cells in X.to_dict("records")]
+
+
 def along(knots, x):
     """Straight between the knots, straight on as far as `goes_on_to`, then level."""
     at = knots["at"].to_numpy()
@@ -60,22 +65,23 @@ def along(knots, x):
 def predict(table, X):
     is_log = table.scale.iloc[0] == "factor"
     table = table.assign(amount=np.log(table.value) if is_log else table.value)
-    groups = list(table.groupby(["applies_to", "feature"]))
+    groups = {}
+    for (*place, kind), lines in table.groupby(["applies_to", "feature", "kind"]):
+        groups.setdefault(tuple(place), {})[kind] = lines
     rules = table[table.kind == "rule"]
     bounds = dict(zip(table.kind, table.amount, strict=True))
     exposure = table.condition.iloc[0].removeprefix("per unit of ")
 
-    def of_row(cells):
-        row = Row(table, cells)
+    def of_row(row):
+        cells = row.cells
         met = [line.applies_to for line in rules.itertuples() if row.meets(line.condition)]
         assert len(met) == min(len(rules), 1)
         total = 0.0
-        for (applies_to, name), lines in groups:
+        for (applies_to, name), kinds in groups.items():
             numbers = [int(found) for found in re.findall(r"\d+", applies_to)]
             if numbers and not numbers[0] <= int(met[0].split()[1]) <= numbers[-1]:
                 continue
-            kinds = dict(list(lines.groupby("kind")))
-            total += lines.amount[lines.kind.isin(["base", "rule"])].sum()
+            total += sum(kinds[kind].amount.item() for kind in kinds.keys() & {"base", "rule"})
             if "knot" in kinds:
                 total += along(kinds["knot"], row.number(name))
             if "step" in kinds:
@@ -84,9 +90,10 @@ def predict(table, X):
                 if kind in kinds and row.is_missing(name) == applies:
                     total += kinds[kind].amount.sum()
             if "level" in kinds:
-                own = kinds["level"].amount[kinds["level"].level == text_of(cells[name])]
-                total += (own if len(own) else lines.amount[lines.kind == "other level"]).sum()
+                levels = dict(zip(kinds["level"].level, kinds["level"].amount, strict=True))
+                other = kinds["other level"].amount.item() if "other level" in kinds else 0
+                total += levels.get(text_of(cells[name]), other)
         total = np.clip(total, bounds.get("lowest", -np.inf), bounds.get("highest", np.inf))
         return (math.exp(total) if is_log else total) * (cells[exposure] if exposure else 1)
 
-    return np.array(list(map(of_row, X.to_dict("records"))))
+    return np.array(list(map(of_row, rows_of(table, X))))

@@ -84,7 +84,7 @@ def fix(table, index, value):
 
 def basis(model, X):
     """A column for each of `effects`, from its documented meaning."""
-    row_of = [actuary.Row(model.rating_table(), cells) for cells in X.to_dict("records")]
+    row_of = actuary.rows_of(model.rating_table(), X)
     columns = []
     for term in model.effects().itertuples():
         applies = np.array([term.where == "all rows" or r.meets(term.where) for r in row_of])
