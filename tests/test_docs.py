@@ -84,7 +84,8 @@ def review_as_the_guide_does(cli, page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
-def test_each_command_prints_what_its_guide_shows(cli, example_table, page):
+def test_each_command_prints_what_its_guide_shows(cli, example_table, page, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
     Path("flats.csv").write_text(blocks(ROOT / "docs/reading-files.md", "text")[0], "utf-8")
     Path("shallow.yaml").write_text(blocks(ROOT / "docs/own-study.md", "yaml")[0], "utf-8")
     if page.name == "in-service.md":

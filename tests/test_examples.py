@@ -20,7 +20,7 @@ def test_a_readable_model():
     found = run("readable_model")
     terms = found["model"].effects().dropna(subset="feature").query("firm").sort_values("effect")
     assert terms.feature.tolist() == ["floor", "km", "km", "weather"]
-    assert terms.effect.tolist() == pytest.approx([1, 2, 4, 6], rel=0.1)
+    assert sorted(terms.total) == pytest.approx([1, 2, 4, 6], rel=0.1)
     assert 0.85 < found["coverage"] < 0.95
     assert "minutes" in found["page"].read_text("utf-8")
 

@@ -1,7 +1,7 @@
 """The backward pass: undo what is worth least, until all pays its price and the limits hold."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import combinations
 from typing import NamedTuple
@@ -24,6 +24,9 @@ from pilot.fitting.compact.terms import (
 )
 from pilot.kernels.layout import LEFT, RIGHT
 
+# Two indices, a sign, and the term that is the first plus the sign times the second.
+Pair = tuple[int, int, float, Regressor]
+
 
 class Removal(NamedTuple):
     worth: float  # The rise in the objective, for each number that it saves.
@@ -41,12 +44,15 @@ def prune(
             continue
         drops = _drops(problem, fit)
         if too_long := _in_long_equations(problem, fit):
-            fit = _least([drops[index] for index in too_long]).result()
+            # Two groups of levels that become one shorten it too.
+            pairs = [pair for pair in _groups_to_join(fit.terms) if pair[0] in too_long]
+            shortening = [*(drops[index] for index in too_long), *_merges(problem, fit, pairs)]
+            fit = _least(shortening).result()
             continue
         level_ends = []
         for slope, bends in _sloped_curves(fit.terms):
             level_ends += [drops.pop(slope), _turned(problem, fit, slope, bends)]
-        removals = [*drops.values(), *_merges(problem, fit)]
+        removals = [*drops.values(), *_merges(problem, fit, _pairs(fit.terms))]
         to_beat = min((removal.worth for removal in removals), default=np.inf)
         weakest = _least([*removals, *_joins(problem, fit, to_beat)])
         # A bend near a curve's end can stand in for its slope, so weak bends must go first.
@@ -113,9 +119,8 @@ def _is_additive(problem: Problem, terms: list[Regressor]) -> bool:
     )
 
 
-def _merges(problem: Problem, fit: LeastSquares) -> Iterator[Removal]:
-    """Each two terms whose sum or difference is one term."""
-    for first, second, sign, term in _pairs(fit.terms):
+def _merges(problem: Problem, fit: LeastSquares, pairs: Iterable[Pair]) -> Iterator[Removal]:
+    for first, second, sign, term in pairs:
         difference = fit.coefficients[second] - sign * fit.coefficients[first]
         inverse = fit.inverse
         variance = inverse[first, first] + inverse[second, second]
@@ -155,9 +160,7 @@ def _turned(problem: Problem, fit: LeastSquares, slope: int, bends: list[int]) -
     return Removal(rise, result)
 
 
-def _pairs(terms: list[Regressor]) -> Iterator[tuple[int, int, float, Regressor]]:
-    """Two indices, a sign, and the term that is the first plus the sign times the second."""
-    index_of = {term: index for index, term in enumerate(terms)}
+def _groups_to_join(terms: list[Regressor]) -> Iterator[Pair]:
     tables = defaultdict(list)
     for index, term in enumerate(terms):
         if term.levels and not term.is_split:
@@ -166,6 +169,13 @@ def _pairs(terms: list[Regressor]) -> Iterator[tuple[int, int, float, Regressor]
         for first, second in combinations(indices, 2):
             union = terms[first].levels | terms[second].levels
             yield first, second, 1.0, terms[first]._replace(levels=union)
+
+
+def _pairs(terms: list[Regressor]) -> Iterator[Pair]:
+    """Each two terms whose sum or difference is one term."""
+    yield from _groups_to_join(terms)
+    index_of = {term: index for index, term in enumerate(terms)}
+    tables = {(term.branch, term.column) for term in terms if term.levels and not term.is_split}
     for index, term in enumerate(terms):
         if term.is_split or not term.branch:
             continue

@@ -179,10 +179,13 @@ def test_what_holds_for_all_rows_is_said_once_and_only_the_truth_is_firm(validat
     assert effects.firm.is_monotonic_decreasing
     assert (effects.folds[effects.firm] >= 4).all()
     firm = effects[effects.firm].dropna(subset="feature").set_index("feature").sort_index()
-    assert firm.index.tolist() == ["a", "b", "d", "kind"]
+    assert firm.index.unique().tolist() == ["a", "b", "d", "kind"]
     assert firm["where"].drop("d").eq("all rows").all()
     assert firm["where"]["d"].startswith("c > ")
-    assert (abs(firm.effect - [1, -0.5, 1, 1]) < 4 * firm.std_error).all()
+    # A table is firm as a whole, so it may also set apart a level that has no effect.
+    truth = {"a": 1, "b": -0.5, "d": 1, "kind = z": 1}
+    assert truth.keys() <= set(firm.term)
+    assert (abs(firm.effect - firm.term.map(truth).fillna(0)) < 4 * firm.std_error).all()
     blocks = export_rules(validated[0], width=200).split("\n\n")[2:-1]
     assert all("[unsure]" in block for block in blocks if "noise" in block)
 

@@ -85,11 +85,15 @@ def test_each_loss_is_nearly_as_low_as_the_exact_fit_makes_it(model, loss):
     drawn = {"poisson": rng.poisson(np.exp(both_y / 9)), "gamma": rng.gamma(4, np.exp(both_y / 9))}
     target = drawn.get(loss.name, both_y)
     model = variant(model, loss=loss.name, **{"quantile": 0.9} if loss.quantile == 0.9 else {})
-    rough, exact = (
-        loss.of(target[ROWS:], variant(model, approximate=a).fit(X, target[:ROWS]).predict(X_new))
-        for a in (True, False)
-    )
-    assert rough.mean() < 1.12 * exact.mean()
+    # The luck of a small tree's search moves its error by a tenth.
+    seeds = (42, 0, 1) if isinstance(model, PilotCompactRegressor) else (0,)
+
+    def mean_loss(approximate):
+        models = (variant(model, approximate=approximate, random_state=seed) for seed in seeds)
+        predictions = [each.fit(X, target[:ROWS]).predict(X_new) for each in models]
+        return np.mean([loss.of(target[ROWS:], values) for values in predictions])
+
+    assert mean_loss(True) < 1.12 * mean_loss(False)
 
 
 def test_a_batch_has_the_sum_of_all_trees_when_its_turn_comes(monkeypatch):
