@@ -14,7 +14,7 @@ from pilot.assessment.folds import AssessedRows, FoldScheme
 from pilot.base import PilotModel, all_or_nothing
 from pilot.boosting import PilotBoostingRegressor
 from pilot.encoding import EncodedRows
-from pilot.evidence import Curve, Evidence
+from pilot.evidence import Curve, Evidence, Revision
 from pilot.explain.effects import effect_table
 from pilot.explain.what_if import Predict, WhatIf
 from pilot.fitting.boosting.batches import SMALL_BATCH, enough_for_levels
@@ -495,7 +495,7 @@ class PilotCompactRegressor(SingleTreeModel):
         return self._among_features(self._encoding.source)
 
     def _cross_validate(self, data: AssessedRows, scheme: FoldScheme) -> OutOfFold:
-        if self._evidence and self._evidence.revision:
+        if self._revision:
             return cross_validate_numbers(self, data, scheme)
         models: list[PilotModel] = []
 
@@ -509,11 +509,15 @@ class PilotCompactRegressor(SingleTreeModel):
         return out_of_fold
 
     @property
+    def _revision(self) -> Revision | None:
+        return self._evidence.revision if self._evidence else None
+
+    @property
     def _optimism(self) -> float:
-        return self._evidence.revision.optimism if self._evidence and self._evidence.revision else 1
+        return self._revision.optimism if self._revision else 1
 
     def _describe_folds(self, scheme: FoldScheme) -> str:
-        if not (self._evidence and self._evidence.revision):
+        if not self._revision:
             return scheme.describe()
         text = f"{scheme.describe()}. Only the numbers were estimated again in each fold"
         if self._optimism < _NOTABLE_OPTIMISM:

@@ -186,9 +186,10 @@ def _revised(
 def _training(data: AssessedRows, encoding: Encoding, weight_type: str) -> Training:
     """The rows in the model's own encoding, where a fit would learn a new one."""
     X = encoding.impute(data.X)
-    weight, counts = (
-        (None, True) if data.weight is None else as_row_counts(data.weight, weight_type)
-    )
+    weight = data.weight
+    counts = True
+    if weight is not None:
+        weight, counts = as_row_counts(weight, weight_type)
     features = X[:, : len(encoding.fill)]
     training = Training(
         X=X,

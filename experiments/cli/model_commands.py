@@ -26,6 +26,10 @@ Folds = Annotated[
     Option(min=2, max=1000, metavar="N", help="Folds.  [default: 5; one part of many rows]"),
 ]
 
+NoValidation = Annotated[
+    bool, Option("--no-validation", help="Skip the error on unseen rows, and so intervals.")
+]
+
 
 class ModelName(StrEnum):
     tree = "tree"
@@ -151,9 +155,7 @@ def fit(
         list[str] | None, Option(metavar="NAME=VALUE", help="Any other parameter; repeatable.")
     ] = None,
     folds: Folds = None,
-    no_validation: Annotated[
-        bool, Option("--no-validation", help="Skip the error on unseen rows, and so intervals.")
-    ] = False,
+    no_validation: NoValidation = False,
     seed: Seed = 42,
     jobs: Jobs = None,
     reading: FileOptions,

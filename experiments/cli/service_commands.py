@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.cli.model_commands import Folds, ModelFile
+from experiments.cli.model_commands import Folds, ModelFile, NoValidation
 from experiments.cli.options import File, FileOptions, OutcomeOptions, Seed, given
 
 
@@ -63,9 +63,7 @@ def reestimate(
         Option(metavar="FILE", help="The table from `show --rating`, with your edits."),
     ] = None,
     folds: Folds = None,
-    no_validation: Annotated[
-        bool, Option("--no-validation", help="Skip the error on unseen rows, and so intervals.")
-    ] = False,
+    no_validation: NoValidation = False,
     seed: Seed = 42,
     roles: OutcomeOptions,
     reading: FileOptions,

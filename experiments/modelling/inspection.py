@@ -22,7 +22,7 @@ from experiments.reading.options import ReadOptions
 from experiments.reading.table import Table, naming_source, read_bytes
 from experiments.support.documents import validate
 from experiments.support.text_table import TableRow, TextTable
-from pilot.support.text import counted
+from pilot.support.text import counted, shortened
 
 _MOST_ROWS = 50  # Of those left out, to list.
 _LOOKED_AT = 2000  # The cells of a column among which an example is chosen.
@@ -109,7 +109,7 @@ def _shown(value: object) -> str:
 
 
 def _shortened(text: str, most: int = _LONGEST_CELL) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"
+    return shortened(text, most)
 
 
 def _skipped_table(skipped: list[tuple[int, list[Any], str]]) -> TextTable:

@@ -20,9 +20,8 @@ def rating_csv(model: Any) -> str:
     table = model.rating_table()
     table[_TEXTS] = table[_TEXTS].map(spreadsheet_text)
     text = csv_text(table)
-    return (
-        text if text.isascii() else f"\ufeff{text}"
-    )  # Excel takes it for UTF-8 only with this mark.
+    # Excel takes a file for UTF-8 only if it starts with this mark.
+    return text if text.isascii() else f"\ufeff{text}"
 
 
 def read_rating(path: Path) -> pd.DataFrame:
@@ -34,9 +33,8 @@ def read_rating(path: Path) -> pd.DataFrame:
             {name.lower(): map(as_typed, column) for name, column in cells.items()}
         )
         numbers = [name for name in _NUMBERS if name in frame]
-        with_comma, with_point = (
-            frame[numbers].map(lambda text, mark=mark: mark in text).to_numpy(bool) for mark in ",."
-        )
+        with_comma = frame[numbers].map(lambda text: "," in text).to_numpy(bool)
+        with_point = frame[numbers].map(lambda text: "." in text).to_numpy(bool)
         # In a table of decimal points, a comma may mark thousands. It is refused, and not guessed.
         if with_comma.sum() > with_point.sum():
             if with_point.any():

@@ -42,7 +42,7 @@ class ReadingRecord(BaseModel):
         cls, dataset: Dataset, table: Table, options: ReadOptions, roles: dict[Role, str | None]
     ) -> Self:
         dates = dataset.provenance["dates"]
-        lenient = [n for n in table.lenient_columns() if n in dataset.X]
+        lenient = [name for name in table.lenient_columns() if name in dataset.X]
         chosen = options.model_dump(include={*_LAYOUT, "encoding", "keep_rows"})
         return cls(
             target=dataset.target,

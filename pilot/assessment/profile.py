@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pilot.assessment.outcomes import Outcomes, bins_of, edges_of
+from pilot.assessment.outcomes import Deviations, Outcomes, bins_of, edges_of
 from pilot.assessment.spread import PREDICTION
 from pilot.kernels.layout import Array, Floats
 
@@ -56,15 +56,13 @@ class Profile:
 
         def division(feature: int, edges: list[float]) -> Division:
             empty = Division(feature, edges, feature in levels, [], [], [], [])
-            folds, own = (
-                outcomes.deviations(
-                    empty.parts_of(
-                        outcomes.predictions if feature == PREDICTION else X[:, feature]
-                    ),
-                    len(edges) + 2,
-                )
-                for outcomes in (tested, final)
-            )
+
+            def deviations_of(outcomes: Outcomes) -> Deviations:
+                values = outcomes.predictions if feature == PREDICTION else X[:, feature]
+                return outcomes.deviations(empty.parts_of(values), len(edges) + 2)
+
+            folds = deviations_of(tested)
+            own = deviations_of(final)
             both = np.array([folds.values, own.values, 0 * own.values])
             columns = folds.rows, both.min(axis=0), both.max(axis=0), folds.variances
             return Division(feature, edges, feature in levels, *map(_short, columns))

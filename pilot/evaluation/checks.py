@@ -46,7 +46,7 @@ def departures(
     misfit: float,
     training_rows: float,
 ) -> list[Departure]:
-    """The worst first. A division has the same parts at training time, if those are known."""
+    """A division has the same parts at training time, if those are known."""
     found = []
     all_parts = sum(len(np.unique(parts.of_rows)) for parts, _ in divided)
     signal = np.std(outcomes.predictions) / np.mean(outcomes.unit).clip(1e-300)
@@ -73,15 +73,13 @@ def departures(
         rounding = 1e-7 * np.abs(outcomes.actual).mean() / np.mean(outcomes.unit).clip(1e-300)
         scores = distance / np.sqrt(variances + then + allowed**2 + rounding**2).clip(1e-300)
         needed = -stdtrit(now.freedom, alarms / all_parts / 2)
-        actual, expected = (
-            outcomes.ratios(values, 1.0, parts.of_rows, count)
-            for values in (outcomes.actual, outcomes.expected)
-        )
+        actual = outcomes.ratios(outcomes.actual, 1.0, parts.of_rows, count)
+        expected = outcomes.ratios(outcomes.expected, 1.0, parts.of_rows, count)
         found += [
             Departure(parts.name, parts.labels[part], scores[part], actual[part], expected[part])
             for part in np.flatnonzero((scores > needed) & (now.rows >= _FEWEST_ROWS))
         ]
-    return sorted(found, key=lambda departure: -departure.score)
+    return found
 
 
 def errs_more(outcomes: Outcomes, usual: float, variance: float, rows: float) -> bool:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from pilot.explain.rounding import amount, rounded
 from pilot.support.style import ACCENT, INK, render
-from pilot.support.text import printable
+from pilot.support.text import printable, shortened
 
 _BEYOND = "#c0392b"
 _LONGEST_LABEL = 22
@@ -34,8 +34,7 @@ def actual_against_expected(figures: pd.DataFrame, quantity: str) -> bytes:
     differences.set(ylabel="Actual − expected", ylim=(-reach, reach))
 
     step = len(places) // _MOST_LABELS + 1
-    labels = [printable(part) for part in figures.part[::step]]
-    labels = [t if len(t) <= _LONGEST_LABEL else f"{t[: _LONGEST_LABEL - 1]}…" for t in labels]
+    labels = [shortened(printable(part), _LONGEST_LABEL) for part in figures.part[::step]]
     slant = {"rotation": 35, "ha": "right"} if len(labels) * max(map(len, labels)) > 80 else {}
     differences.set_xticks(places[::step], labels, size=9, **slant)
     differences.set_xlabel(printable(figures.by[0]))

@@ -13,7 +13,15 @@ from pilot.assessment.report import error_figures
 from pilot.assessment.spread import USUAL_LEVEL
 from pilot.explain.rounding import amount, rounded
 from pilot.loss import Loss
-from pilot.support.text import aligned, counted, html_table, listing, printable, significant
+from pilot.support.text import (
+    aligned,
+    counted,
+    html_table,
+    listing,
+    printable,
+    shortened,
+    significant,
+)
 
 _WIDTH = 80
 _LONGEST_LABEL = 28
@@ -186,11 +194,10 @@ class Evaluation:
 
         rows = [[heading, "Rows", "Actual", "Expected", "Difference", "Chance", "RMSE", "Covered"]]
         for part in figures.itertuples():
-            label = printable(part.part)
             difference = part.actual - part.expected
             rows.append(
                 [
-                    label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…",
+                    shortened(printable(part.part), _LONGEST_LABEL),
                     f"{part.rows:,}",
                     text(part.actual),
                     text(part.expected),

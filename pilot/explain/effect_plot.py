@@ -14,7 +14,7 @@ from pilot.explain.rounding import amount, in_unit, percentage, rounded
 from pilot.explain.rules.phrases import Phrases
 from pilot.inputs.parameters import check_count
 from pilot.kernels.layout import Array, Floats
-from pilot.support.text import counted, printable
+from pilot.support.text import counted, printable, shortened
 
 _LINE_COLOUR = "#1f5fa8"
 _BAND_COLOUR = "#1f5fa833"
@@ -172,10 +172,7 @@ def _draw_levels(axes: Any, phrases: Phrases, curve: Curve, trained: Curve) -> _
 
 def _name_levels(axes: Any, levels: Sequence[str]) -> None:
     named = np.unique(np.linspace(0, len(levels) - 1, _NAMED_LEVELS).round().astype(int))
-    names = [levels[k] for k in named]
-    names = [
-        name if len(name) <= _LONGEST_LEVEL else name[: _LONGEST_LEVEL - 1] + "…" for name in names
-    ]
+    names = [shortened(levels[k], _LONGEST_LEVEL) for k in named]
     rotation = 90 if len(names) * max(map(len, names)) > 32 else 0
     axes.set_xticks(
         named, names, rotation=rotation, parse_math=False, size=8 if len(names) < 16 else 6

@@ -31,10 +31,11 @@ def predict(nodes: Array, levels: Array, limit: float, X: Floats) -> tuple[Float
         node = nodes[reached[rows]]
         x = X[rows, node["column"]]
         side = _sides(node, levels, x)
-        value, slope, anchor, child = (
-            np.where(side, node[name][:, RIGHT], node[name][:, LEFT])
-            for name in ("value", "slope", "anchor", "child")
-        )
+        on_side = np.arange(len(rows)), side.astype(np.intp)
+        value = node["value"][on_side]
+        slope = node["slope"][on_side]
+        anchor = node["anchor"][on_side]
+        child = node["child"][on_side]
         added = value + slope * (x.clip(node["low"], node["high"]) - anchor)
         totals[rows] = (totals[rows] + added).clip(-limit, limit)
         rows = rows[child >= 0]

@@ -39,12 +39,14 @@ def rating_table(rating: Rating) -> pd.DataFrame:
     return table.assign(scale="factor" if loss.is_log else "amount", format=f"{FORMAT} {VERSION}")
 
 
+def _by_line(rating: Rating) -> dict[RatingLine, Any]:
+    return dict(zip(rating.lines, rating_table(rating).itertuples(), strict=True))
+
+
 def changes(old: Rating, new: Rating) -> pd.DataFrame:
     """Each number's label, its old value and its new one. Levels with the same ones share a row."""
-    before, after = (
-        dict(zip(rating.lines, rating_table(rating).itertuples(), strict=True))
-        for rating in (old, new)
-    )
+    before = _by_line(old)
+    after = _by_line(new)
     neutral = float(new.outline.loss.is_log)
     rows: dict[object, dict[str, Any]] = {}
     for line in before | after:

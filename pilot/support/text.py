@@ -29,6 +29,10 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + more
 
 
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
 def aligned(rows: list[list[str]]) -> list[str]:
     """The lines of a table whose rows each have a label, then figures."""
     from rich.cells import cell_len
