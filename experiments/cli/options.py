@@ -6,7 +6,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 
 def _text(metavar: str, help: str) -> Any:
@@ -22,8 +22,19 @@ def split_names(given: list[str] | None) -> list[str]:
     return [name.strip() for option in given or () for name in option.split(",") if name.strip()]
 
 
+def _read_ahead(context: Context, file: Path) -> Path:
+    """A large file is read while the command imports its libraries."""
+    from experiments.reading.source import reading_ahead
+
+    context.with_resource(reading_ahead(file))
+    return file
+
+
 File = Annotated[
-    Path, Argument(help="CSV, a workbook, Parquet, ARFF, JSON lines, Stata, SPSS or SAS.")
+    Path,
+    Argument(
+        callback=_read_ahead, help="CSV, a workbook, Parquet, ARFF, JSON lines, Stata, SPSS or SAS."
+    ),
 ]
 Target = Annotated[str, _text("COLUMN", "The column to predict.")]
 Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Cores to use.  [default: all]")]

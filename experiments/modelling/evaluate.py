@@ -9,7 +9,7 @@ import pandas as pd
 from experiments.modelling.outcomes import read_outcomes
 from experiments.modelling.saved import check_outputs, load_model, relaying_warnings
 from experiments.modelling.scored_table import refuse_workbook
-from experiments.reading.table import naming_source
+from experiments.reading.source import naming_source
 from experiments.support.errors import InputError, as_input_error
 from experiments.support.escaping import csv_text, spreadsheet_text
 from experiments.support.files import write_outputs

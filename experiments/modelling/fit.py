@@ -24,7 +24,8 @@ from experiments.modelling.tables import load_table
 from experiments.preparation.dataset import Dataset
 from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, naming_source
+from experiments.reading.source import is_large, naming_source
+from experiments.reading.table import Table
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error
@@ -38,7 +39,6 @@ _SHOWN_TERMS = 4
 _READABLE_SIZE = 80  # The compact tree's default budget.
 _JSON_BYTES_PER_NODE = 250
 _LARGE_JSON = 10_000_000  # Bytes.
-_LARGE_FILE = 30_000_000
 _SKEWED = 1.0  # A target is skewed if its skewness is above that of a Poisson count with mean 1.
 
 
@@ -77,10 +77,8 @@ def fit_file(
         loading = pool.submit(load_table, file, recipe, reading, weight, options.exposure)
         from sklearn.base import clone
 
-        from experiments.preparation.folds import check_splittable
-
         model = options.build()
-        if file.is_file() and file.stat().st_size > _LARGE_FILE:
+        if is_large(file):
             # A tiny fit loads the kernels, or compiles them.
             pilot.PilotRegressor().fit(np.eye(2), [0, 1])
     dataset, table = loading.result()
@@ -89,6 +87,8 @@ def fit_file(
     with naming_source(file), as_input_error():
         model.set_params(**options.column_parameters(dataset, table), **record.model_parameters())
         if validation.is_wanted:
+            from experiments.preparation.folds import check_splittable
+
             check_splittable(dataset, validation.folds or 2)
         seconds = _fit_with_progress(model, dataset)
         if validation.is_wanted:

@@ -19,7 +19,8 @@ from experiments.preparation.recipe import (
 from experiments.preparation.screening import screen
 from experiments.reading.grid import as_typed
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, naming_source, read_bytes
+from experiments.reading.source import naming_source, read_bytes
+from experiments.reading.table import Table
 from experiments.support.documents import validate
 from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import counted, shortened

@@ -11,7 +11,8 @@ from experiments.modelling.reading_record import ReadingRecord
 from experiments.modelling.tables import as_weights
 from experiments.preparation.recipe import with_a_target
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import ColumnRequest, Table, naming_source, read_bytes
+from experiments.reading.source import naming_source, read_bytes
+from experiments.reading.table import ColumnRequest, Table
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import pilot
 from experiments.preparation.dataset import Dataset
-from experiments.reading.table import Table, naming_source
+from experiments.reading.source import naming_source
+from experiments.reading.table import Table
 from experiments.support.documents import parse_value
 from experiments.support.errors import InputError
 from experiments.support.estimators import check_names, check_values

@@ -11,7 +11,7 @@ from experiments.modelling.reading_record import ReadingRecord
 from experiments.modelling.saved import check_output, load_model
 from experiments.modelling.scored_table import ScoredTable, refuse_workbook
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import naming_source, read_bytes
+from experiments.reading.source import naming_source, read_bytes
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error

@@ -7,7 +7,8 @@ import pandas as pd
 
 from experiments.reading.grid import ReadContext, as_typed
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, naming_source, read_bytes
+from experiments.reading.source import naming_source, read_bytes
+from experiments.reading.table import Table
 from experiments.support.errors import InputError
 from experiments.support.escaping import csv_text, spreadsheet_text
 

@@ -13,7 +13,7 @@ from experiments.modelling.fit import AssessOptions
 from experiments.modelling.outcomes import read_outcomes
 from experiments.modelling.rating_file import read_rating
 from experiments.modelling.saved import check_compact, check_outputs, load_model, relaying_warnings
-from experiments.reading.table import naming_source
+from experiments.reading.source import naming_source
 from experiments.support import notices
 from experiments.support.errors import as_input_error
 from pilot.support.text import aligned, counted, significant

@@ -17,7 +17,7 @@ from experiments.modelling.saved import (
     load_model,
 )
 from experiments.modelling.scored_table import refuse_workbook
-from experiments.reading.table import naming_source
+from experiments.reading.source import naming_source
 from experiments.support import notices
 from experiments.support.errors import InputError, as_input_error
 from experiments.support.files import write_outputs

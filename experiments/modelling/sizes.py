@@ -15,7 +15,7 @@ from experiments.modelling.saved import check_output
 from experiments.modelling.tables import load_table
 from experiments.preparation.recipe import Recipe
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import naming_source
+from experiments.reading.source import naming_source
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_input_error

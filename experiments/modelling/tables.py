@@ -19,7 +19,8 @@ from experiments.preparation.recipe import (
     with_orders,
 )
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, naming_source, read_bytes
+from experiments.reading.source import naming_source, read_bytes
+from experiments.reading.table import Table
 from experiments.support import notices
 from experiments.support.documents import validate
 from experiments.support.errors import InputError, as_python_errors

@@ -6,14 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from experiments.reading import options as limits
 from experiments.reading.columns.column import Column
 from experiments.reading.columns.conversion import Converter, options_for_numbers
 from experiments.reading.columns.kinds import (
@@ -40,27 +38,6 @@ _INDEX_NAME = re.compile(r"(?i)index|level_0|row_?names?|#")
 _YEARS = range(1800, 2201)
 _SPARSEST_INDEX = 20  # A row index goes up to at most this many times the number of rows.
 _MANY_ROWS = 50_000  # With more, the columns are parsed on several threads.
-
-
-@contextmanager
-def naming_source(source: object) -> Iterator[None]:
-    """Put a file's name in front of the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            too_large = path.stat().st_size > limits.MAX_BYTES
-            content = b"" if too_large else file.read(path.stat().st_size or limits.MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{error.strerror}. Check the path.") from None
-    if too_large or len(content) > limits.MAX_BYTES:
-        raise InputError(f"it is larger than the limit of {limits.MAX_BYTES:,} bytes.")
-    return content
 
 
 class Table:

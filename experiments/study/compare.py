@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from experiments.preparation.folds import check_splittable
-from experiments.reading.table import naming_source
+from experiments.reading.source import naming_source
 from experiments.study.config import Protocol, Study
 from experiments.study.data.load import load_file
 from experiments.study.dataset_entry import DatasetEntry

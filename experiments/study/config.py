@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from experiments.reading.table import naming_source
+from experiments.reading.source import naming_source
 from experiments.study.data.fetch import Fetcher, UnavailableError
 from experiments.study.data.specs import (
     DatasetSpec,

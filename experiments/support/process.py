@@ -19,6 +19,9 @@ def prepare_command() -> None:
     # One thread reads the file while another imports. By default, each of the reader's steps would
     # wait 5 ms for the global interpreter lock.
     sys.setswitchinterval(1e-4)
+    # OpenBLAS's idle threads wait busily for 2 ** this many cycles. By default that takes a core
+    # for a tenth of a second after each import and each product.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "22")
     _spare_address_space()
     os.environ.update(COMPILING)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -189,11 +189,17 @@ def _one_spelling(word: str) -> str:
 
 
 def _as_floats(cells: pa.ChunkedArray) -> np.ndarray | None:
+    values = np.empty(len(cells))
+    filled = 0
     try:
         cells[:SAMPLE].cast(pa.float64(), safe=False)  # Failing on all cells takes long.
-        return cells.cast(pa.float64(), safe=False).to_numpy()
+        for chunk in cells.chunks:  # One at a time, so that no second copy of the column is made.
+            numbers = chunk.cast(pa.float64(), safe=False)
+            values[filled : filled + len(chunk)] = numbers.to_numpy(zero_copy_only=False)
+            filled += len(chunk)
     except pa.ArrowInvalid:
         return None
+    return values
 
 
 def _without_gaps(cells: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -142,6 +142,7 @@ def _read_rectangle(
         if 0 <= content.find(b"\n\n", start) < len(content) - 2:
             return None
     names = [str(index) for index in range(width)]
+    as_text = dict.fromkeys(names, pa.string())
     try:
         body = arrow_csv.read_csv(
             pa.BufferReader(content),
@@ -149,7 +150,7 @@ def _read_rectangle(
             arrow_csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=quoted, ignore_empty_lines=False
             ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            arrow_csv.ConvertOptions(column_types=as_text, check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None

@@ -61,16 +61,16 @@ def find_totals(columns: Sequence[Column], row_numbers: np.ndarray) -> Totals:
     for column in columns:
         is_full = len(numbers) == (_FEW_COLUMNS if len(row_numbers) > _MANY_ROWS else _MOST_NUMBERS)
         if not is_full and (values := rough_numbers(column)) is not None:
-            numbers[column.name] = np.where(np.isinf(values), np.nan, values)
+            numbers[column.name] = values
         if column.plain is None:
             labels.append(column)
     if not numbers:
         return Totals([], [])
     labels.sort(key=lambda column: column.name in numbers)
+    values = np.array(list(numbers.values()))
+    values[np.isinf(values)] = np.nan
     with np.errstate(all="ignore"):
-        return _TotalFinder(
-            np.array(list(numbers.values())), labels[:_MOST_LABELS], row_numbers
-        ).totals()
+        return _TotalFinder(values, labels[:_MOST_LABELS], row_numbers).totals()
 
 
 class _TotalFinder:
@@ -91,7 +91,8 @@ class _TotalFinder:
             words = pa.array(column.words, pa.string())
             is_named = column.per_cell(pc.match_substring_regex(words, _TOTAL), False)
             self._is_named |= is_named if is_named.mean() <= 0.5 else False
-        sizes = np.nan_to_num(np.abs(values), copy=False)
+        sizes = np.abs(values)
+        sizes[np.isnan(sizes)] = 0
         self._is_large = (sizes > _LARGE * sizes.mean(axis=1, keepdims=True)).any(axis=0)
 
     def totals(self) -> Totals:

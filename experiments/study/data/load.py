@@ -9,7 +9,8 @@ from experiments.preparation.dataset import Dataset
 from experiments.preparation.recipe import Recipe, describe_reading, from_frame, open_table, prepare
 from experiments.reading.grid import tidy
 from experiments.reading.options import ReadOptions
-from experiments.reading.table import Table, naming_source, read_bytes
+from experiments.reading.source import naming_source, read_bytes
+from experiments.reading.table import Table
 from experiments.study.data import synthetic
 from experiments.study.data.fetch import Fetched, Fetcher, UnavailableError
 from experiments.study.data.openml.api import Description

@@ -12,7 +12,7 @@ import pandas as pd
 from joblib import cpu_count
 
 from experiments.preparation.dataset import Dataset
-from experiments.reading.table import naming_source
+from experiments.reading.source import naming_source
 from experiments.study.config import Study
 from experiments.study.data.specs import registry
 from experiments.study.metrics import with_metric
