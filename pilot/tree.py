@@ -171,11 +171,12 @@ class Tree:
             result = plain.predict(self.nodes, self.levels, self.limit, self._widened(X))
             _plain_seconds_spent += time.perf_counter() - started
             return result
-        totals = np.zeros(len(X))
+        totals = np.empty(len(X))
         leaves = np.empty(len(X), np.int64)
-        work = np.empty((3, 2 * min(len(X), BATCH)), np.int64)
+        shape = 3, 2 * min(len(X), BATCH) + 16
+        work = np.empty(shape), np.empty(shape, np.uint32)
         kernels.predict(
-            self.nodes, self.levels, self.limit, *self._flatten(X), totals, leaves, work
+            self.nodes, self.levels, self.limit, *self._flatten(X), totals, leaves, *work
         )
         return totals, leaves
 

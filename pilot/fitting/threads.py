@@ -1,7 +1,8 @@
 """Threads that live for one call, so that none is ever left running across a fork."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
@@ -60,6 +61,23 @@ def thread_map(
             results.append(result)
             report_progress(len(results))
     return results
+
+
+def overlapping(
+    tasks: Iterator[Callable[[], Any]], count: int, threads: int
+) -> Generator[Any, None, None]:
+    """The tasks' results in order, with `count` tasks under way.
+
+    A task is taken once the result `count` places before it has been used, whatever the threads.
+    """
+    with thread_pool(count) if min(count, threads) > 1 else nullcontext() as pool:
+        waiting: deque[Callable[[], Any]] = deque()
+        for task in tasks:
+            waiting.append(pool.submit(task).result if pool else task)
+            if len(waiting) == count:
+                yield waiting.popleft()()
+        for result in waiting:
+            yield result()
 
 
 def run_step(kernel: Callable[..., Any], *arguments: Any, is_long: bool = False) -> Any:

@@ -15,7 +15,7 @@ MODELS = ("con", "lin", "pcon", "blin", "plin")
 CON, LIN, PCON, BLIN, PLIN = range(5)
 LEFT, RIGHT = 0, 1
 SUMMARY_SIXTEENTHS = (1, 8, 15)  # The quantiles that summarise a leaf's rows, in sixteenths.
-BATCH = 4096  # Rows that go down a tree together.
+BATCH = 4096  # Rows that go down a tree together. It is a power of two.
 # Within these limits on a column or on the target, no square or slope overflows or vanishes.
 LARGEST = 1e100
 SMALLEST_RANGE = 1e-100

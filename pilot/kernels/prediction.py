@@ -14,6 +14,7 @@ import numpy as np
 
 from pilot.kernels.layout import BATCH, CON, LEFT, LIN, RIGHT, Array, Floats, Struct
 from pilot.kernels.machinery.jit import inline, kernel, variable
+from pilot.kernels.tree.partition import partition
 from pilot.kernels.tree.pieces import clip, piece, truncate_feature, truncate_prediction
 
 
@@ -44,6 +45,26 @@ def _step(node: Struct, levels: Array, x: float) -> tuple[Any, float]:
     return side, piece(node, side, truncate_feature(node, x))
 
 
+@inline
+def _add_pieces(
+    node: Struct, threshold: float, limit: float, x: Floats, sums: Floats, marks: Array
+) -> None:
+    """Add a node's pieces to some rows' running sums, and mark the rows that go right."""
+    # The fields are read outside the loop, so that it is vectorised.
+    low, high = node.low, node.high
+    left_value, right_value = node.value[LEFT], node.value[RIGHT]
+    left_slope, right_slope = node.slope[LEFT], node.slope[RIGHT]
+    left_anchor, right_anchor = node.anchor[LEFT], node.anchor[RIGHT]
+    for place in range(len(x)):
+        goes_right = x[place] > threshold
+        value = right_value if goes_right else left_value
+        slope = right_slope if goes_right else left_slope
+        anchor = right_anchor if goes_right else left_anchor
+        added = value + slope * (clip(x[place], low, high) - anchor)
+        sums[place] = truncate_prediction(sums[place] + added, limit)
+        marks[place] = marks[place] & (BATCH - 1) | BATCH * goes_right
+
+
 @kernel
 def predict(
     nodes: Array,
@@ -53,75 +74,64 @@ def predict(
     steps: tuple[int, int],
     totals: Floats,
     leaves: Array,
-    work: Array,
+    floats: Floats,
+    integers: Array,
 ) -> None:
-    """Fill in each row's final running sum and its leaf. `totals` must start as zeros.
+    """Fill in each row's final running sum and its leaf. The last two arrays are working memory.
 
     The rows go down in batches. A batch visits one node at a time, and is partitioned at each
     split, while its right part waits on a stack. This is faster than one row at a time, because no
     row waits for the one before it, and no branch depends on a row.
+
+    A row's mark is its number in the batch, plus BATCH if it went right at the latest node.
     """
-    batch = work[0]
-    spill = work[1]
-    stack = work[2]
+    batch_sums, features, spill = floats[0], floats[1], floats[2]
+    batch_marks, spill_marks, stack = integers[0], integers[1], integers[2]
     for first in range(0, len(totals), BATCH):
         size = min(BATCH, len(totals) - first)
         for place in range(size):
-            batch[place] = first + place
+            batch_marks[place] = place
+            batch_sums[place] = 0.0
         index = 0
         start = 0
         stop = size
         height = 0
         while True:
             node = nodes[index]
-            rows = batch[start:stop]
+            marks = batch_marks[start:stop]
+            sums = batch_sums[start:stop]
             if node.model == CON:
-                for place in range(len(rows)):
-                    row = np.uint64(rows[place])
-                    totals[row] = truncate_prediction(totals[row] + node.value[LEFT], limit)
+                for place in range(len(marks)):
+                    row = np.uint64(first + marks[place] % BATCH)
+                    totals[row] = truncate_prediction(sums[place] + node.value[LEFT], limit)
                     leaves[row] = index
                 if not height:
                     break
                 height -= 2
-                index = stack[height]
+                index = variable(stack[height])
                 start = stop
-                stop = stack[height + 1]
+                stop = variable(stack[height + 1])
                 continue
 
-            column = node.column * steps[1]
-            is_line = node.value[LEFT] == node.value[RIGHT] and not node.level_count[LEFT]
-            if node.model == LIN and is_line:
-                # A line needs no partition. Its fields are read once, outside the loop.
-                low = node.low
-                high = node.high
-                anchor = node.anchor[LEFT]
-                value = node.value[LEFT]
-                slope = node.slope[LEFT]
-                for place in range(len(rows)):
-                    row = np.uint64(rows[place])
-                    clipped = clip(x[np.uint64(rows[place] * steps[0] + column)], low, high)
-                    added = value + slope * (clipped - anchor)
-                    totals[row] = truncate_prediction(totals[row] + added, limit)
+            column = first * steps[0] + node.column * steps[1]
+            for place in range(len(marks)):
+                features[place] = x[np.uint64(column + marks[place] % BATCH * steps[0])]
+            threshold = node.threshold
+            if node.level_count[LEFT]:
+                threshold = 0.5
+                for place in range(len(marks)):
+                    features[place] = _level_side(node, levels, features[place])
+            _add_pieces(node, threshold, limit, features[: len(marks)], sums, marks)
+            if node.model == LIN:
                 index += 1
                 continue
 
-            left = right = np.uint64(0)
-            for place in range(len(rows)):
-                number = rows[place]
-                side, added = _step(node, levels, x[np.uint64(number * steps[0] + column)])
-                row = np.uint64(number)
-                totals[row] = truncate_prediction(totals[row] + added, limit)
-                # The row is written to both sides, and only its own side advances.
-                rows[left] = spill[right] = number
-                left += np.uint64(1) - side
-                right += side
-            for moved in range(right):
-                rows[left + moved] = spill[moved]
-            if left and right and node.model != LIN:
+            left = partition(sums, marks, None, variable(BATCH), spill, spill_marks)
+            if 0 < left < len(marks):
                 stack[height] = node.child[RIGHT]
                 stack[height + 1] = stop
                 height += 2
-                stop = start + variable(left)
+                stop = start + left
             index = node.child[LEFT] if left else node.child[RIGHT]
 
 

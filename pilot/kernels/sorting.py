@@ -31,6 +31,7 @@ class SortBuffers(NamedTuple):
     values: Floats
     rows: Array
     buckets: Array  # The bucket of each value.
+    ranks: Array
     places: Array  # The position at which each bucket is written next.
     large_buckets: Array  # A stack of (start, stop, passes so far).
 
@@ -39,7 +40,7 @@ def sort_buffers(n: int) -> SortBuffers:
     places = np.empty(2 * _CACHED + 1, np.uint32)
     large_buckets = np.empty((n // _LARGE_BUCKET + 2, 3), np.int64)
     return SortBuffers(
-        np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint16), places, large_buckets
+        np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint16), np.empty(n, np.uint32), places, large_buckets
     )
 
 
@@ -82,8 +83,7 @@ def _bucket_by_bits(values: Floats, count: int, buckets: Array) -> None:
 @inline
 def _move_to_buckets(values: Floats, rows: Array, buffers: SortBuffers, prefetches: bool) -> None:
     for position in range(len(values)):
-        place = buffers.places[buffers.buckets[position]]
-        buffers.places[buffers.buckets[position]] = place + 1
+        place = buffers.ranks[position]
         values[place] = buffers.values[position]
         rows[place] = buffers.rows[position]
         if prefetches:
@@ -121,6 +121,7 @@ def _distribute(
     large_buckets = buffers.large_buckets
     earlier = height
     for position in range(n):
+        buffers.ranks[position] = places[buckets[position]]
         size = places[buckets[position]] + 1
         places[buckets[position]] = size
         if size == _LARGE_BUCKET + 1:
@@ -138,6 +139,8 @@ def _distribute(
         large[0] = start + places[bucket]
         large[1] = start + places[bucket + 1]
         large[2] = passes + 1
+    for position in range(n):
+        buffers.ranks[position] += places[buckets[position]]
     # A constant argument compiles each case without the test in its loop.
     if n > _PREFETCH_ABOVE:
         _move_to_buckets(values, rows, buffers, True)

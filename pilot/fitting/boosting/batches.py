@@ -6,19 +6,16 @@ table. Exact boosting is the case of one batch.
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from pilot.fitting.presort import ColumnOrders, SortedColumns, by_column, presort
+from pilot.fitting.presort import ColumnOrders, by_column, presort
 from pilot.fitting.threads import run_step, thread_map
 from pilot.fitting.training import Training
 from pilot.fitting.tree.sampling import DistinctRows
 from pilot.kernels.layout import Array, Floats
-from pilot.tree import Tree
+from pilot.tree import Tree, TreeSum
 
 # A batch has a tenth of the rows, within these two limits.
 SMALL_BATCH = 50_000
@@ -88,55 +85,21 @@ class Batches:
         return np.bincount(self.place[drawn], self.weight[drawn], size).astype(float, copy=False)
 
 
-class TreeInput(NamedTuple):
-    """What the next tree is grown on."""
-
-    data: Training  # One batch.
-    raw: Floats  # The model's raw predictions for it so far.
-    weight: Floats  # 0 for the rows that the tree does not see.
-    columns: SortedColumns  # Of the rows that it does see.
-
-
 @dataclass
-class BatchCycle:
-    """Goes round the batches. While a tree grows, a helper thread prepares the next one's input."""
+class BatchPredictions:
+    """The raw predictions for each batch. Two threads may ask at once, for different batches."""
 
-    batches: Batches
-    rows: dict[int, Array]  # By batch, the distinct rows that may be trained on.
-    unused_columns: Array
+    parts: list[Training]
     initial_prediction: Callable[[Floats], Floats]
     learning_rate: float
-    helper: Executor | None
-    trees: list[Tree] = field(default_factory=list)
-    # With the trees that it includes.
-    _raw_by_batch: dict[int, tuple[Floats, int]] = field(default_factory=dict)
-    _prepared: Callable[[], TreeInput] | None = None
+    # By batch, with the number of trees that they include.
+    _known: dict[int, tuple[Floats, int]] = field(default_factory=dict)
 
-    def next_input(self, draw: Callable[[Array], Floats]) -> TreeInput:
-        """The input of the next tree. `draw` samples a batch's rows, and gives their weights."""
-        order = list(self.rows)
-        n_trees = len(self.trees)
-        batch = order[n_trees % len(order)]
-        next_batch = order[(n_trees + 1) % len(order)]
-        if self._prepared:
-            given = self._prepared()
-        else:
-            given = self._input_for(batch, draw(self.rows[batch]), n_trees)
-        if next_batch != batch:
-            prepare = partial(self._input_for, next_batch, draw(self.rows[next_batch]), n_trees)
-            self._prepared = self.helper.submit(prepare).result if self.helper else prepare
-        # An input that was prepared ahead lacks the latest tree.
-        return given._replace(raw=self.raw(batch, n_trees))
-
-    def raw(self, index: int, count: int) -> Floats:
-        """A batch's raw predictions by the first `count` trees. Only new trees are evaluated."""
-        X = self.batches.parts[index].X
-        raw, added = self._raw_by_batch.get(index) or (self.initial_prediction(X), 0)
-        for tree in self.trees[added:count]:
-            raw += self.learning_rate * run_step(tree.predict, X)
-        self._raw_by_batch[index] = raw, count
+    def raw(self, batch: int, trees: list[Tree]) -> Floats:
+        """Only the trees that were added since this batch's last turn are evaluated."""
+        X = self.parts[batch].X
+        raw, added = self._known.get(batch) or (self.initial_prediction(X), 0)
+        if added < len(trees):
+            raw += run_step(TreeSum(0.0, self.learning_rate, trees[added:]).predict, X)
+        self._known[batch] = raw, len(trees)
         return raw
-
-    def _input_for(self, index: int, weight: Floats, count: int) -> TreeInput:
-        data = self.batches.parts[index].without(self.unused_columns)
-        return TreeInput(data, self.raw(index, count), weight, data.columns.select(weight > 0))

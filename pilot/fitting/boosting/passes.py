@@ -1,6 +1,7 @@
 """One pass of gradient boosting: an initial model, then trees until they stop helping."""
 
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import cycle, islice
@@ -8,13 +9,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pilot.fitting.boosting.batches import BatchCycle, Batches, TreeInput
+from pilot.fitting.boosting.batches import Batches, BatchPredictions
 from pilot.fitting.boosting.steps import CoarsePhase, step_tree
 from pilot.fitting.boosting.validation import ValidationSet
-from pilot.fitting.presort import SortedColumns
 from pilot.fitting.progress import Progress
 from pilot.fitting.settings import Settings, as_in_the_paper
-from pilot.fitting.threads import thread_pool, useful_threads
+from pilot.fitting.threads import overlapping, thread_map, useful_threads
 from pilot.fitting.training import Training
 from pilot.fitting.tree.refit import refit_ridge, settings_before_refit
 from pilot.fitting.tree.sampling import DistinctRows, grow_on_part
@@ -29,6 +29,8 @@ _MOST_SUBSAMPLE = 0.75
 _START_ROWS = 0.9
 _START_FEATURES = 0.7
 _BATCH_SHARE = 0.6  # With several batches, each initial tree sees this share of one.
+# Up to this learning rate, steps that each ignore the one before still do not overshoot.
+_SHORT_STEP = 0.25
 
 
 @dataclass(frozen=True)
@@ -152,20 +154,15 @@ class PassRunner:
         return Batches.shuffled(self.data, self.distinct, plan.batch_rows, self.rng, plan.threads)
 
     def _grow(
-        self,
-        data: Training,
-        settings: Settings,
-        y: Floats,
-        weight: Floats,
-        columns: SortedColumns | None = None,
+        self, data: Training, settings: Settings, seed: int, at_once: int, y: Floats, weight: Floats
     ) -> Tree:
-        threads = self.plan.threads
-        if len(self.batches.parts) > 1:  # One thread prepares the next batch.
-            threads -= 1
-        threads = useful_threads(np.count_nonzero(weight) * data.X.shape[1], max(threads, 1))
-        return grow_on_part(
-            data, y, weight, settings, int(self.rng.integers(2**63)), threads, columns
-        )
+        """Grow one of `at_once` trees that share the threads."""
+        cells = np.count_nonzero(weight) * data.X.shape[1]
+        threads = useful_threads(cells, max(self.plan.threads // at_once, 1))
+        return grow_on_part(data, y, weight, settings, seed, threads)
+
+    def _seed(self) -> int:
+        return int(self.rng.integers(2**63))
 
     def start_like(self, rows: Array, other: Start) -> Start:
         return self.start(rows, len(other.trees), other.share, other.unused_columns)
@@ -176,22 +173,32 @@ class PassRunner:
             return Start([], 0.0, unused_columns)
         n_columns = int((~unused_columns).sum())
         settings = settings_before_refit(as_in_the_paper(self.settings, n_columns))
-        trees: list[Tree] = []
-        for batch, batch_rows in islice(cycle(self.batches.divide(rows).items()), count):
-            self.report_progress("Starting trees", len(trees), count)
+        fewer_features = settings._replace(max_features=max(int(_START_FEATURES * n_columns), 1))
+        is_batched = len(self.batches.parts) > 1
+        at_once = min(count, self.plan.threads) if is_batched else 1
+
+        def draws() -> Iterator[tuple[int, Settings, Floats, int]]:
+            batches = islice(cycle(self.batches.divide(rows).items()), count)
+            for index, (batch, batch_rows) in enumerate(batches):
+                subsample = _START_ROWS if index else 1.0
+                weight = self.batches.draw(
+                    batch_rows, _BATCH_SHARE if is_batched else subsample, self.rng
+                )
+                yield batch, fewer_features if index else settings, weight, self._seed()
+
+        def fit(drawn: tuple[int, Settings, Floats, int]) -> Tree:
+            batch, settings, weight, seed = drawn
             data = self.batches.parts[batch].without(unused_columns)
             on_raw_scale = replace(data, y=data.loss.first_guess(data.y, data.weight))
-            if len(self.batches.parts) > 1:
-                subsample = _BATCH_SHARE
-            else:
-                subsample = _START_ROWS if trees else 1.0
-            weight = self.batches.draw(batch_rows, subsample, self.rng)
-            tree = self._grow(data, settings, on_raw_scale.y, weight)
+            tree = self._grow(data, settings, seed, at_once, on_raw_scale.y, weight)
             tree = refit_ridge(tree, on_raw_scale, weight, settings)
-            trees.append(tree.shifted(data.loss.best_shift(data.y, tree.predict(data.X), weight)))
-            settings = settings._replace(max_features=max(int(_START_FEATURES * n_columns), 1))
-        self.report_progress("Starting trees", count, count)
-        return Start(trees, share, unused_columns)
+            return tree.shifted(data.loss.best_shift(data.y, tree.predict(data.X), weight))
+
+        def report(done: int) -> None:
+            self.report_progress("Starting trees", done, count)
+
+        report(0)
+        return Start(thread_map(fit, draws(), at_once, report), share, unused_columns)
 
     def boost(
         self, rows: Array, start: Start, max_trees: int, validation: ValidationSet | None = None
@@ -210,38 +217,47 @@ class PassRunner:
         def initial_prediction(X: Floats) -> Floats:
             return self._predict_start(start, X) + shift
 
-        def draw(batch_rows: Array) -> Floats:
-            share = self._subsample(len(rows), len(batch_rows), phase)
-            return self.batches.draw(batch_rows, share, self.rng)
-
         stage = "Trees"
         stopping = None
         if validation:
             stage = "Trees, until they stop helping"
             raw = initial_prediction(validation.X)
             stopping = EarlyStopping(validation, raw, plan.patience, plan.approximate)
+        predictions = BatchPredictions(self.batches.parts, initial_prediction, plan.learning_rate)
+        # Two trees can grow at once if each does without the step just before its own.
+        at_once = 2 if len(rows_by_batch) > 1 and plan.learning_rate <= _SHORT_STEP else 1
+        trees: list[Tree] = []
 
-        with thread_pool(1) if plan.threads > 1 else nullcontext() as helper:
-            batches = BatchCycle(
-                self.batches,
-                rows_by_batch,
-                start.unused_columns,
-                initial_prediction,
-                plan.learning_rate,
-                helper,
-            )
-            trees = batches.trees
-            while len(trees) < max_trees and not (stopping and stopping.has_stalled):
+        def step(
+            batch: int, weight: Floats, seed: int, earlier: list[Tree], phase: CoarsePhase
+        ) -> tuple[Tree, Floats]:
+            """A new tree, and the validation rows' raw predictions by it alone."""
+            data = self.batches.parts[batch].without(start.unused_columns)
+            grow = partial(self._grow, data, phase.settings(self.settings), seed, at_once)
+            tree = phase.lengthened(step_tree(data, predictions.raw(batch, earlier), weight, grow))
+            return tree, tree.predict(validation.X) if are_apart else None
+
+        def steps() -> Iterator[Callable[[], Any]]:
+            for batch, batch_rows in islice(cycle(rows_by_batch.items()), max_trees):
+                share = self._subsample(len(rows), len(batch_rows), phase)
+                weight = self.batches.draw(batch_rows, share, self.rng)
+                yield partial(step, batch, weight, self._seed(), trees.copy(), phase)
+
+        are_apart = validation and (validation.rows is None or plan.approximate)
+        self.report_progress(stage, 0, max_trees)
+        with closing(overlapping(steps(), at_once, plan.threads)) as results:
+            for tree, held_out in results:
+                trees.append(tree)
+                phase = phase.after(tree)
+                if stopping:
+                    if are_apart:
+                        raw = stopping.raw + plan.learning_rate * held_out
+                    else:  # The validation rows lie in the one batch, which is predicted anyway.
+                        raw = predictions.raw(0, trees)[stopping.validation.rows]
+                    stopping.add(raw, phase.is_coarse)
+                if len(trees) == max_trees or (stopping and stopping.has_stalled):
+                    break
                 self.report_progress(stage, len(trees), max_trees)
-                trees.append(self._step(batches.next_input(draw), phase))
-                if not stopping:
-                    continue
-                held_out = stopping.validation
-                if held_out.rows is None or plan.approximate:
-                    raw = stopping.raw + plan.learning_rate * trees[-1].predict(held_out.X)
-                else:  # The validation rows lie in the one batch, which is predicted anyway.
-                    raw = batches.raw(0, len(trees))[held_out.rows]
-                stopping.add(raw, phase.is_coarse)
         self.report_progress(stage, len(trees), len(trees))
         if not stopping:
             return Pass(start, shift, trees, [], np.empty(0))
@@ -261,10 +277,6 @@ class PassRunner:
         wanted = _SUBSAMPLE_ROWS * phase.row_share
         share = share_of(n_rows, wanted, _LEAST_SUBSAMPLE * phase.row_share, _MOST_SUBSAMPLE)
         return min(share * (n_rows / n_batch_rows), 1)
-
-    def _step(self, given: TreeInput, phase: CoarsePhase) -> Tree:
-        grow = partial(self._grow, given.data, phase.settings(self.settings), columns=given.columns)
-        return phase.advance(step_tree(given.data, given.raw, given.weight, grow))
 
     def as_sum(self, chosen: Pass, refit_share: float = 0.0) -> TreeSum:
         """A pass as a model. With `refit_share`, it is blended with its initial trees' mean."""

@@ -24,7 +24,7 @@ _LONGEST_RATE = 0.15
 _FEWEST_ROWS = 0.5
 
 
-@dataclass
+@dataclass(frozen=True)
 class CoarsePhase:
     """Approximate boosting starts with coarse trees, whose nodes must gain more.
 
@@ -42,15 +42,24 @@ class CoarsePhase:
         )
         return fine._replace(extra_freedom=tuple(freedom)) if self.is_coarse else fine
 
-    def advance(self, tree: Tree) -> Tree:
-        """Lengthen a new tree's step, and decide from its gain whether the next is coarse too."""
+    def lengthened(self, tree: Tree) -> Tree:
+        """A new tree, with as long a step as its gain allows."""
         if not self.is_coarse:
             return tree
-        explained = tree.nodes["gain"].sum() / (tree.nodes["rss"][0] or 1.0)
-        self.is_coarse = explained > _FAINT
-        self.row_share = np.interp(explained, _CLEAR, [1, _FEWEST_ROWS])
         longest = np.clip(_LONGEST_RATE / self.learning_rate, 1, _LONGEST_STRETCH)
-        return tree.scaled(np.interp(explained, _CLEAR, [1, longest]))
+        return tree.scaled(np.interp(_explained(tree), _CLEAR, [1, longest]))
+
+    def after(self, tree: Tree) -> "CoarsePhase":
+        """Decide from a new tree's gain whether the next is coarse too."""
+        if not self.is_coarse:
+            return self
+        explained = _explained(tree)
+        row_share = np.interp(explained, _CLEAR, [1, _FEWEST_ROWS])
+        return replace(self, is_coarse=explained > _FAINT, row_share=row_share)
+
+
+def _explained(tree: Tree) -> float:
+    return tree.nodes["gain"].sum() / (tree.nodes["rss"][0] or 1.0)
 
 
 def step_tree(

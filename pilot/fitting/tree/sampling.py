@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pilot.fitting.presort import SortedColumns
 from pilot.fitting.settings import Settings
 from pilot.fitting.threads import LONG_STEP, run_step
 from pilot.fitting.training import Training
@@ -85,17 +84,12 @@ def grow_on_part(
     settings: Settings,
     seed: int,
     threads: int = 1,
-    columns: SortedColumns | None = None,
 ) -> Tree:
-    """Grow a tree on the rows of positive weight, without sorting again.
-
-    `columns` may hold those rows' sorted columns, if they were selected ahead. It is overwritten.
-    """
+    """Grow a tree on the rows of positive weight, without sorting again."""
     keep = weight > 0
     y = y[keep]
     weight = weight[keep]
-    if not columns or columns.rows.shape[1] != len(y):  # A weight may have underflowed to 0.
-        columns = data.columns.select(keep)
+    columns = data.columns.select(keep)
     kept_weight = None if (weight == 1).all() else weight
     return grow_tree(
         columns, data.encoding, y, kernels.target_range(y), kept_weight, settings, seed, threads

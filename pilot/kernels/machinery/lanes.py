@@ -94,6 +94,12 @@ def _load_each(context: Any, builder: Any, array: Any, args: Any, kind: Any = No
     return [builder.load(address, align=4) for address in addresses]
 
 
+def _row_addresses(context: Any, builder: Any, array: Any, rows: Any, args: Any) -> list[Any]:
+    """For each lane, the address of its row's entry in `array`."""
+    ids = [builder.zext(i, args[3].type) for i in _load_each(context, builder, rows, args[1:])]
+    return [_address(context, builder, array, args[0], i) for i in ids]
+
+
 @intrinsic
 def broadcast(typing: Any, value: Any) -> Any:
     """`broadcast(value)`: the same number in every lane."""
@@ -179,8 +185,7 @@ def gather_rows(typing: Any, array: Any, rows: Any, starts: Any, offset: Any) ->
     """`gather_rows(array, rows, starts, offset)`: `array[rows.flat[start + offset]]` a lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        ids = [builder.zext(i, args[3].type) for i in _load_each(context, builder, rows, args[1:])]
-        addresses = [_address(context, builder, array, args[0], i) for i in ids]
+        addresses = _row_addresses(context, builder, array, rows, args)
         return _pack(builder, [builder.load(address) for address in addresses])
 
     return _lanes(array, rows, starts, types.intp), emit
@@ -203,18 +208,33 @@ def gather_two(typing: Any, array: Any, starts: Any, offset: Any) -> Any:
     return types.UniTuple(_lanes, 2)(array, starts, types.intp), emit
 
 
+def _prefetch(builder: Any, address: Any) -> None:
+    integer = ir.IntType(32)
+    pointer = ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    # LLVM's codes for: to be read, kept in every level of the cache, and data.
+    builder.call(function, [builder.bitcast(address, pointer), integer(0), integer(3), integer(1)])
+
+
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """`prefetch(array, index)`: start loading `array.flat[index]`. Any index is safe."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        integer = ir.IntType(32)
-        pointer = ir.IntType(8).as_pointer()
-        address = builder.bitcast(_address(context, builder, array, *args), pointer)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        # LLVM's codes for: to be read, kept in every level of the cache, and data.
-        builder.call(function, [address, integer(0), integer(3), integer(1)])
+        _prefetch(builder, _address(context, builder, array, *args))
         return context.get_dummy_value()
 
     return types.none(array, types.intp), emit
+
+
+@intrinsic
+def prefetch_rows(typing: Any, array: Any, rows: Any, starts: Any, offset: Any) -> Any:
+    """Start loading what `gather_rows` would read. The places in `rows` must exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for address in _row_addresses(context, builder, array, rows, args):
+            _prefetch(builder, address)
+        return context.get_dummy_value()
+
+    return types.none(array, rows, starts, types.intp), emit

@@ -75,9 +75,10 @@ def _load_group(builder: Any, memory: _Memory, at: Any, middle: Any, size: int) 
     """Load `size` entries: their values as integers, their new rows, and which go left."""
     ids = middles = ir.VectorType(_INT, size)(None)
     for entry in range(size):
-        old = builder.load(builder.gep(memory.column[1], [builder.add(at, at.type(entry))]))
-        new = builder.load(builder.gep(memory.new_row, [builder.zext(old, at.type)]))
-        ids = builder.insert_element(ids, new, _INT(entry))
+        row = builder.load(builder.gep(memory.column[1], [builder.add(at, at.type(entry))]))
+        if memory.new_row is not None:
+            row = builder.load(builder.gep(memory.new_row, [builder.zext(row, at.type)]))
+        ids = builder.insert_element(ids, row, _INT(entry))
         middles = builder.insert_element(middles, builder.trunc(middle, _INT), _INT(entry))
     kind = ir.VectorType(ir.IntType(64), size).as_pointer()
     values = builder.load(builder.bitcast(builder.gep(memory.column[0], [at]), kind), align=8)
@@ -135,7 +136,8 @@ def _partitioner(entries: int) -> Any:
                 for pair in args[:2]
             )
             size = min(8 if _can_compress(context) else 4, entries)
-            memory = _Memory(kept, spilled, start(new_row, args[2]))
+            renumbering = None if new_row == types.none else start(new_row, args[2])
+            memory = _Memory(kept, spilled, renumbering)
             return _distribute(
                 builder, memory, args[3], args[4], args[5], [size] * (entries // size)
             )

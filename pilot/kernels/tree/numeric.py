@@ -28,6 +28,8 @@ from pilot.kernels.machinery.lanes import (
     gather_two,
     lane,
     load,
+    prefetch,
+    prefetch_rows,
     store,
     where,
 )
@@ -54,6 +56,8 @@ _HUGE_BLOCK = 192
 _MIDDLE_NODE = 400
 _LONG_NODE = 30_000
 _HUGE_NODE = 200_000
+_RESIDUALS_AHEAD = 16  # In rows. It may not exceed a block.
+_COLUMNS_AHEAD = 64
 _MANY_BLOCKS = 12  # With more, the most promising block is searched first.
 _EDGE_BLOCKS = 2  # So near an end, a line moves too easily for the tighter bound to help.
 
@@ -105,8 +109,16 @@ def _sum_any_block(
 
 
 @inline
+def _prefetch(data: SearchData, starts: PerLane, position: int) -> None:
+    """Ask for the memory that the rows a little after `position` will need."""
+    for start in starts:
+        prefetch(data.values, start + position + _COLUMNS_AHEAD)
+        prefetch(data.rows, start + position + _COLUMNS_AHEAD)
+
+
+@inline
 def _sum_plain_block(
-    data: SearchData, starts: PerLane, start: int, length: int
+    data: SearchData, starts: PerLane, start: int, length: int, prefetches: bool
 ) -> tuple[Moments, Lanes]:
     """`_sum_any_block` for a full block without weights. This is the innermost loop of a fit."""
     sums = empty_at(gather(data.values, starts, start))
@@ -114,9 +126,14 @@ def _sum_plain_block(
     one = broadcast(1.0)
     position = start
     while True:
+        if prefetches:
+            _prefetch(data, starts, position)
         for _ in range(_SHORT_BLOCK // 2):
             xs = gather_two(data.values, starts, position)
             for step in range(2):
+                if prefetches:
+                    ahead = position + step + _RESIDUALS_AHEAD
+                    prefetch_rows(data.residual, data.rows, starts, ahead)
                 r = gather_rows(data.residual, data.rows, starts, position + step)
                 sums = append(sums, xs[step], r, one)
                 squares = squares + r * r
@@ -146,7 +163,9 @@ def _sum_blocks(
     before = empty_at(gather(data.values, starts, 0))
     plain = 0 if weighted else size // length
     for block in range(plain):
-        inside, squares = _sum_plain_block(data, starts, block * length, length)
+        # A long node does not fit the cache. Looking ahead must not pass its last row.
+        prefetches = size > _LONG_NODE and block < plain - 1
+        inside, squares = _sum_plain_block(data, starts, block * length, length, prefetches)
         before = _save_block(sums, block, before, inside, squares)
     for block in range(plain, blocks):
         start = block * length

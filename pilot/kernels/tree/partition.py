@@ -25,11 +25,17 @@ def copy(source: Floats, destination: Floats) -> None:
 
 
 @inline
-def _partition(
-    values: Floats, rows: Array, new_row: Array, middle: int, spill: Floats, spill_rows: Array
-) -> None:
-    """Partition one column stably. Its left entries stay in place, and the right ones follow.
+def partition(
+    values: Floats,
+    rows: Array,
+    new_row: Array | None,
+    middle: int,
+    spill: Floats,
+    spill_rows: Array,
+) -> int:
+    """Partition one column stably, and return the number of entries on the left.
 
+    Those are the ones whose new row is below `middle`. Without `new_row`, rows keep their numbers.
     To avoid a mispredicted branch, each entry is written to both sides, and only its own advances.
     """
     column = (values, rows)
@@ -45,7 +51,7 @@ def _partition(
     while done < len(values):
         position = np.uint64(done)
         value = values[position]
-        row = new_row[rows[position]]
+        row = rows[position] if new_row is None else new_row[rows[position]]
         values[np.uint64(left)] = value
         rows[np.uint64(left)] = row
         spill[np.uint64(done - left)] = value
@@ -57,6 +63,7 @@ def _partition(
     for moved in range(len(right_values)):
         right_values[moved] = spill[moved]
         right_rows[moved] = spill_rows[moved]
+    return left
 
 
 @routine
@@ -78,4 +85,4 @@ def partition_columns(
         column = columns[index]
         column_values = values[column, start:stop]
         column_rows = rows[column, start:stop]
-        _partition(column_values, column_rows, new_row, middle, spill, spill_rows)
+        partition(column_values, column_rows, new_row, middle, spill, spill_rows)
