@@ -1,21 +1,16 @@
 """Fit time, test error and memory beside other implementations, and prediction beside CART."""
 
-import json
-import subprocess
 import sys
-import tempfile
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import KFold
 
-from benchmarks.common import fastest, friedman, real_datasets
+from benchmarks.common import ROOT, fastest, friedman, real_datasets
 from benchmarks.contender import fit
-from experiments.cli import console
+from benchmarks.contest import Entrant, contest
 from experiments.study.report.scores import geometric_mean
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotRegressor
@@ -23,14 +18,18 @@ from pilot.support.text import significant
 
 NAMES = ["PILOT", "C++", "CART", "Cubist", "LightGBM", "Sort"]
 SYNTHETIC = "Friedman #1"
-_HERE = Path(__file__).parent
 _MIN_CELLS = 30_000
 _ROUNDS = 3
 
 
 def measure(pictures: Path) -> list[TextTable]:
-    problems = _problems()
-    cells = _contest(problems)
+    problems = first_folds()
+    authors = ROOT / ".venv-authors/bin/python"
+    entrants = {
+        name: Entrant(name, python=authors if name == "C++" else Path(sys.executable))
+        for name in NAMES
+    }
+    cells = contest(entrants, problems, ["seconds"] * _ROUNDS + ["memory"])
     times, errors, memory = (cells[k].unstack().loc[list(problems), NAMES] for k in cells)
     slower = times.div(times.PILOT, axis=0).drop(SYNTHETIC)
     means = geometric_mean(slower)
@@ -75,7 +74,7 @@ def measure(pictures: Path) -> list[TextTable]:
     ]
 
 
-def _problems() -> dict[str, list[np.ndarray]]:
+def first_folds() -> dict[str, list[np.ndarray]]:
     """The study's first fold as float arrays: levels become codes, and gaps the training mean."""
     tables = {}
     for name, dataset in real_datasets().items():
@@ -90,32 +89,6 @@ def _problems() -> dict[str, list[np.ndarray]]:
         X = np.ascontiguousarray(np.where(np.isnan(X), np.nanmean(X[train], axis=0), X))
         problems[name] = [X[train], y[train], X[test], y[test]]
     return problems
-
-
-def _contest(problems: dict[str, list[np.ndarray]]) -> pd.DataFrame:
-    def start(name: str) -> subprocess.Popen[str]:
-        python = _HERE.parent / ".venv-authors/bin/python" if name == "C++" else sys.executable
-        command = [str(python), "-P", str(_HERE / "contender.py"), name]
-        return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, encoding="utf-8"
-        )
-
-    def ask(process: Any, *request: str) -> dict[str, float]:
-        print(json.dumps(request), file=process.stdin, flush=True)
-        return json.loads(process.stdout.readline())
-
-    rows = []
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        processes = {name: stack.enter_context(start(name)) for name in NAMES}
-        for name, arrays in problems.items():
-            console.inform(f"Timing {name}.")
-            np.savez(path := f"{folder}/data.npz", *arrays)
-            for wanted in ["seconds"] * _ROUNDS + ["memory"]:
-                rows += [
-                    {"data": name, "by": n} | ask(process, path, wanted)
-                    for n, process in processes.items()
-                ]
-    return pd.DataFrame(rows).groupby(["data", "by"])[["seconds", "mse", "memory"]].min()
 
 
 def _frames() -> float:

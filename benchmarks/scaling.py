@@ -1,20 +1,29 @@
-"""Time against n and p, threads, memory and vector instructions, on Friedman #1."""
+"""Time against n and p, threads, memory and vector instructions, on Friedman #1.
+
+With PILOT_BENCH_AGAINST set to a git revision, the exact tree is also timed beside that one's.
+"""
 
 import re
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.common import fastest, friedman, peak_bytes, seconds
+from benchmarks.common import checkouts, fastest, friedman, peak_bytes, seconds
 from benchmarks.contender import fit
+from benchmarks.contest import Entrant, contest
+from benchmarks.peers import SYNTHETIC, first_folds
+from experiments.cli.console import show
+from experiments.study.report.scores import geometric_mean
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotRegressor
 from pilot.fitting.threads import thread_map
 from pilot.kernels.machinery.lanes import broadcast
 from pilot.support.style import house_style, plain_log_axis, render
 
+_LINEAR = "A linear target on 300,000 × 40 correlated columns"
 _SWEEPS = {
     "Rows (20 columns)": {n: (n, 20) for n in (1000, 3000, 10_000, 30_000, 100_000, 300_000)},
     "Columns (10,000 rows)": {p: (10_000, p) for p in (5, 10, 20, 50, 100, 200, 500)},
@@ -47,18 +56,44 @@ def measure(pictures: Path) -> list[TextTable]:
         _lin_chain(),
         ["Arithmetic in the gain loop", f"{packed} vector, {scalar} scalar"],
     ]
+    _beside_a_revision()
     _plot(pictures / "scaling.png")
     return [TextTable("Threads, size and memory", ["Measure", "Measured"], rows)]
 
 
-def _lin_chain() -> TableRow:
+def _linear_target() -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300_000, 40)) + 1.5 * rng.normal(size=(300_000, 1))
-    y = X @ rng.normal(size=40) + rng.normal(size=len(X))
+    return X, X @ rng.normal(size=40) + rng.normal(size=len(X))
+
+
+def _lin_chain() -> TableRow:
     model = PilotRegressor()
-    elapsed = seconds(partial(model.fit, X, y))
-    label = "A linear target on 300,000 × 40 correlated columns"
-    return [label, f"{elapsed:.1f} s, {len(model.tree_.nodes)} nodes"]
+    elapsed = seconds(partial(model.fit, *_linear_target()))
+    return [_LINEAR, f"{elapsed:.1f} s, {len(model.tree_.nodes)} nodes"]
+
+
+def _beside_a_revision() -> None:
+    with checkouts() as roots:
+        if len(roots) == 1:
+            return
+        entrants = {label: Entrant("PILOT", checkout=root) for label, root in roots.items()}
+        real = first_folds()
+        del real[SYNTHETIC]
+        large = {_LINEAR: _linear_target(), "1,000,000 × 20": friedman(1_000_000, 20)}
+        # Those are tested on their training rows, which shows as well whether the trees agree.
+        problems = {name: [X, y, X, y] for name, (X, y) in large.items()}
+        cells = pd.concat(
+            [contest(entrants, real, ["seconds"] * 9), contest(entrants, problems, ["seconds"] * 5)]
+        )
+    ours, theirs = (cells.xs(label, level="by") for label in roots)
+    ratios = ours.seconds / theirs.seconds
+    rows: list[TableRow] = [
+        ["The real data, geometric mean", f"{geometric_mean(ratios[list(real)]):.2f}"],
+        *([name, f"{ratios[name]:.2f}"] for name in large),
+        ["The errors", "identical" if ours.mse.equals(theirs.mse) else "different"],
+    ]
+    show(TextTable(f"The exact tree's time over that of {list(roots)[1]}", ["Data", "Ratio"], rows))
 
 
 def _arithmetic_instructions() -> tuple[int, int]:

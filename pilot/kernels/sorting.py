@@ -31,17 +31,16 @@ class SortBuffers(NamedTuple):
     values: Floats
     rows: Array
     buckets: Array  # The bucket of each value.
-    ranks: Array
-    places: Array  # The position at which each bucket is written next.
+    targets: Array  # The position to which each value moves.
+    places: Array  # Each bucket's size, and later its first position.
     large_buckets: Array  # A stack of (start, stop, passes so far).
 
 
 def sort_buffers(n: int) -> SortBuffers:
     places = np.empty(2 * _CACHED + 1, np.uint32)
     large_buckets = np.empty((n // _LARGE_BUCKET + 2, 3), np.int64)
-    return SortBuffers(
-        np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint16), np.empty(n, np.uint32), places, large_buckets
-    )
+    rows, targets = np.empty((2, n), np.uint32)
+    return SortBuffers(np.empty(n), rows, np.empty(n, np.uint16), targets, places, large_buckets)
 
 
 @routine
@@ -83,7 +82,7 @@ def _bucket_by_bits(values: Floats, count: int, buckets: Array) -> None:
 @inline
 def _move_to_buckets(values: Floats, rows: Array, buffers: SortBuffers, prefetches: bool) -> None:
     for position in range(len(values)):
-        place = buffers.ranks[position]
+        place = buffers.targets[position]
         values[place] = buffers.values[position]
         rows[place] = buffers.rows[position]
         if prefetches:
@@ -121,10 +120,10 @@ def _distribute(
     large_buckets = buffers.large_buckets
     earlier = height
     for position in range(n):
-        buffers.ranks[position] = places[buckets[position]]
-        size = places[buckets[position]] + 1
-        places[buckets[position]] = size
-        if size == _LARGE_BUCKET + 1:
+        before = places[buckets[position]]
+        buffers.targets[position] = before
+        places[buckets[position]] = before + 1
+        if before == _LARGE_BUCKET:
             large_buckets[height, 0] = buckets[position]
             height += 1
     filled = 0
@@ -139,8 +138,9 @@ def _distribute(
         large[0] = start + places[bucket]
         large[1] = start + places[bucket + 1]
         large[2] = passes + 1
+    # With the targets known ahead, no move has to wait for the one before it.
     for position in range(n):
-        buffers.ranks[position] += places[buckets[position]]
+        buffers.targets[position] += places[buckets[position]]
     # A constant argument compiles each case without the test in its loop.
     if n > _PREFETCH_ABOVE:
         _move_to_buckets(values, rows, buffers, True)

@@ -44,7 +44,7 @@ class Batches:
     @classmethod
     def whole(cls, data: Training, distinct: DistinctRows) -> "Batches":
         """One batch with all the rows."""
-        return cls([data], np.zeros(len(distinct.first), int), distinct.first, distinct.weight)
+        return cls([data], np.zeros(len(distinct.first), np.uint8), distinct.first, distinct.weight)
 
     @classmethod
     def shuffled(
@@ -58,7 +58,7 @@ class Batches:
         """Random batches of about `size` rows, each with its own sorted columns."""
         n = len(distinct.first)
         groups = np.array_split(rng.permutation(n), math.ceil(n / enough_for_levels(size, data)))
-        batch = np.empty(n, np.int32)
+        batch = np.empty(n, np.min_scalar_type(len(groups)))  # Short integers sort fastest.
         place = np.empty(n, np.int32)
 
         def make(index: int) -> Training:
@@ -90,7 +90,7 @@ class BatchPredictions:
     """The raw predictions for each batch. Two threads may ask at once, for different batches."""
 
     parts: list[Training]
-    initial_prediction: Callable[[Floats], Floats]
+    initial_prediction: Callable[[int], Floats]  # Takes the number of a batch.
     learning_rate: float
     # By batch, with the number of trees that they include.
     _known: dict[int, tuple[Floats, int]] = field(default_factory=dict)
@@ -98,7 +98,7 @@ class BatchPredictions:
     def raw(self, batch: int, trees: list[Tree]) -> Floats:
         """Only the trees that were added since this batch's last turn are evaluated."""
         X = self.parts[batch].X
-        raw, added = self._known.get(batch) or (self.initial_prediction(X), 0)
+        raw, added = self._known.get(batch) or (self.initial_prediction(batch), 0)
         if added < len(trees):
             raw += run_step(TreeSum(0.0, self.learning_rate, trees[added:]).predict, X)
         self._known[batch] = raw, len(trees)

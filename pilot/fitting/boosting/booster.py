@@ -76,11 +76,10 @@ class Booster(PassRunner):
         best = best_trial(self, folds, unused_columns, searches)
         refit_share = best.refit_share()
         model = self.as_sum(best.passes[0], refit_share)
-        validation_raw = best.pooled(lambda done, X: self.as_sum(done, refit_share).predict(X))
+        validation_raw = np.maximum(best.blended_raw(refit_share), model.floor)
 
         # A long table loses little to its validation rows, unless those are the latest, or the
-        # model
-        # is mostly one refit tree.
+        # model is mostly one refit tree.
         has_times = self.data.grouping.times is not None
         if not given and (len(rows) <= _PLENTY_OF_ROWS or has_times or best.start.share == 1):
             mean_trees = np.mean([len(done.trees) for done in best.passes])

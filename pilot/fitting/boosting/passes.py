@@ -1,6 +1,6 @@
 """One pass of gradient boosting: an initial model, then trees until they stop helping."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -60,6 +60,10 @@ class Start(NamedTuple):
     share: float  # The weight of the trees' mean in the blend.
     unused_columns: Array  # A mask of the columns that no tree of the pass may use.
 
+    def predict_each(self, X: Floats) -> Floats:
+        """The predictions as (trees, rows)."""
+        return np.reshape([tree.predict(X) for tree in self.trees], (len(self.trees), len(X)))
+
 
 class Pass(NamedTuple):
     """The result of a pass."""
@@ -68,7 +72,8 @@ class Pass(NamedTuple):
     shift: float  # The constant that was added to the initial model.
     trees: list[Tree]
     errors: list[float]  # The validation loss after each tree, also after those not kept.
-    validation_raw: Floats  # The raw predictions for the validation rows.
+    validation_raw: Floats  # The raw predictions for the validation rows,
+    validation_by_start_tree: Floats  # and those of each initial tree.
 
 
 # On more validation rows than this the loss falls smoothly, so approximate boosting shortens its
@@ -206,69 +211,92 @@ class PassRunner:
         """Add trees to `start`. With `validation`, stop early and keep the best number of trees."""
         plan = self.plan
         rows_by_batch = self.batches.divide(rows)
-        phase = CoarsePhase(plan.learning_rate, is_coarse=plan.approximate)
 
         # The initial model is shifted to fit the first batch best.
         batch, batch_rows = next(iter(rows_by_batch.items()))
         data = self.batches.parts[batch]
         weight = self.batches.draw(batch_rows, 1.0, self.rng)
-        shift = data.loss.best_shift(data.y, self._predict_start(start, data.X), weight)
+        first_raw = self._blended(start, start.predict_each(data.X))
+        shift = data.loss.best_shift(data.y, first_raw, weight)
 
-        def initial_prediction(X: Floats) -> Floats:
-            return self._predict_start(start, X) + shift
+        def initial_prediction(index: int) -> Floats:
+            if index == batch:
+                return first_raw + shift
+            by_tree = start.predict_each(self.batches.parts[index].X)
+            return self._blended(start, by_tree) + shift
 
-        stage = "Trees"
-        stopping = None
-        if validation:
-            stage = "Trees, until they stop helping"
-            raw = initial_prediction(validation.X)
-            stopping = EarlyStopping(validation, raw, plan.patience, plan.approximate)
         predictions = BatchPredictions(self.batches.parts, initial_prediction, plan.learning_rate)
-        # Two trees can grow at once if each does without the step just before its own.
-        at_once = 2 if len(rows_by_batch) > 1 and plan.learning_rate <= _SHORT_STEP else 1
         trees: list[Tree] = []
+        steps = partial(self._steps, trees, rows_by_batch, start, predictions, max_trees)
+        if not validation:
+            self.report_progress("Trees", 0, max_trees)
+            with closing(steps(None)) as taken:
+                for _ in taken:
+                    self.report_progress("Trees", len(trees), max_trees)
+            return Pass(start, shift, trees, [], np.empty(0), np.empty(0))
 
-        def step(
-            batch: int, weight: Floats, seed: int, earlier: list[Tree], phase: CoarsePhase
-        ) -> tuple[Tree, Floats]:
-            """A new tree, and the validation rows' raw predictions by it alone."""
-            data = self.batches.parts[batch].without(start.unused_columns)
-            grow = partial(self._grow, data, phase.settings(self.settings), seed, at_once)
-            tree = phase.lengthened(step_tree(data, predictions.raw(batch, earlier), weight, grow))
-            return tree, tree.predict(validation.X) if are_apart else None
-
-        def steps() -> Iterator[Callable[[], Any]]:
-            for batch, batch_rows in islice(cycle(rows_by_batch.items()), max_trees):
-                share = self._subsample(len(rows), len(batch_rows), phase)
-                weight = self.batches.draw(batch_rows, share, self.rng)
-                yield partial(step, batch, weight, self._seed(), trees.copy(), phase)
-
-        are_apart = validation and (validation.rows is None or plan.approximate)
+        stage = "Trees, until they stop helping"
+        by_tree = start.predict_each(validation.X)
+        raw = self._blended(start, by_tree) + shift
+        stopping = EarlyStopping(validation, raw, plan.patience, plan.approximate)
+        # Otherwise the validation rows lie in the one batch, which is predicted anyway.
+        are_apart = validation.rows is None or plan.approximate
         self.report_progress(stage, 0, max_trees)
-        with closing(overlapping(steps(), at_once, plan.threads)) as results:
-            for tree, held_out in results:
-                trees.append(tree)
-                phase = phase.after(tree)
-                if stopping:
-                    if are_apart:
-                        raw = stopping.raw + plan.learning_rate * held_out
-                    else:  # The validation rows lie in the one batch, which is predicted anyway.
-                        raw = predictions.raw(0, trees)[stopping.validation.rows]
-                    stopping.add(raw, phase.is_coarse)
-                if len(trees) == max_trees or (stopping and stopping.has_stalled):
+        with closing(steps(validation.X if are_apart else None)) as taken:
+            for step, phase in taken:
+                if are_apart:
+                    raw = raw + plan.learning_rate * step
+                else:
+                    raw = predictions.raw(0, trees)[validation.rows]
+                stopping.add(raw, phase.is_coarse)
+                if stopping.has_stalled or len(trees) == max_trees:
                     break
                 self.report_progress(stage, len(trees), max_trees)
         self.report_progress(stage, len(trees), len(trees))
-        if not stopping:
-            return Pass(start, shift, trees, [], np.empty(0))
-        return Pass(
-            start, shift, trees[: stopping.best_n_trees], stopping.errors, stopping.best_raw
-        )
+        kept = trees[: stopping.best_n_trees]
+        return Pass(start, shift, kept, stopping.errors, stopping.best_raw, by_tree)
 
-    def _predict_start(self, start: Start, X: Floats) -> Floats:
-        share = start.share / max(len(start.trees), 1)
-        steps = (share * (tree.predict(X) - self.constant) for tree in start.trees)
-        return sum(steps, np.full(len(X), self.constant))
+    def _steps(
+        self,
+        trees: list[Tree],
+        rows_by_batch: dict[int, Array],
+        start: Start,
+        predictions: BatchPredictions,
+        max_trees: int,
+        X: Floats | None,
+    ) -> Generator[tuple[Any, CoarsePhase], None, None]:
+        """Add one tree after another to `trees`. Yield its predictions for X, and the new phase."""
+        plan = self.plan
+        n_rows = sum(map(len, rows_by_batch.values()))
+        phase = CoarsePhase(plan.learning_rate, is_coarse=plan.approximate)
+        # Two trees can grow at once, if each does without the step just before its own.
+        at_once = 2 if len(rows_by_batch) > 1 and plan.learning_rate <= _SHORT_STEP else 1
+
+        def step(
+            batch: int, weight: Floats, seed: int, earlier: list[Tree], phase: CoarsePhase
+        ) -> tuple[Tree, Floats | None]:
+            data = self.batches.parts[batch].without(start.unused_columns)
+            grow = partial(self._grow, data, phase.settings(self.settings), seed, at_once)
+            tree = phase.lengthened(step_tree(data, predictions.raw(batch, earlier), weight, grow))
+            return tree, None if X is None else tree.predict(X)
+
+        def tasks() -> Iterator[Callable[[], Any]]:
+            for batch, batch_rows in islice(cycle(rows_by_batch.items()), max_trees):
+                share = self._subsample(n_rows, len(batch_rows), phase)
+                weight = self.batches.draw(batch_rows, share, self.rng)
+                yield partial(step, batch, weight, self._seed(), trees.copy(), phase)
+
+        with closing(overlapping(tasks(), at_once, plan.threads)) as results:
+            for tree, values in results:
+                trees.append(tree)
+                phase = phase.after(tree)
+                yield values, phase
+
+    def _blended(self, start: Start, by_tree: Floats) -> Floats:
+        """The initial model's predictions, from those of each of its trees."""
+        share = start.share / max(len(by_tree), 1)
+        steps = share * (by_tree - self.constant)
+        return sum(steps, np.full(by_tree.shape[1], self.constant))
 
     def _subsample(self, n_rows: int, n_batch_rows: int, phase: CoarsePhase) -> float:
         """The share of its batch that the next tree sees."""

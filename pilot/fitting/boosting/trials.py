@@ -1,6 +1,5 @@
 """Choose how to boost, by trying a few ways on validation rows."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,25 +54,24 @@ class Trial:
         return np.concatenate([fold_pass.validation_raw for fold_pass in self.passes])
 
     @cached_property
+    def by_start_tree(self) -> Floats:
+        """Each starting tree's predictions for the validation rows, as (trees, rows)."""
+        return np.hstack([fold_pass.validation_by_start_tree for fold_pass in self.passes])
+
+    @cached_property
     def noise(self) -> float:
         """The validation errors' variance, as a share of a constant's."""
         whole = self.validation.noise(np.full(len(self.raw), self.booster.constant))
         return self.validation.noise(self.raw) / whole if whole else 0.0
 
-    def pooled(self, values: Callable[[Pass, Floats], Floats]) -> Floats:
-        """Apply a function to each fold's pass and validation X, and join the results."""
-        pairs = zip(self.passes, self.folds, strict=True)
-        return np.concatenate(
-            [values(fold_pass, validation.X) for fold_pass, (_, validation) in pairs]
-        )
-
     def feature_scores(self) -> FeatureScores:
         booster = self.booster
         features = len(booster.data.encoding.fill)
-        shares = self.pooled(
-            lambda fold_pass, X: contributions(booster.as_sum(fold_pass), X, features)
-        )
-        return self.validation.feature_scores(shares, self.raw)
+        shares = [
+            contributions(booster.as_sum(fold_pass), validation.X, features)
+            for fold_pass, (_, validation) in zip(self.passes, self.folds, strict=True)
+        ]
+        return self.validation.feature_scores(np.concatenate(shares), self.raw)
 
     def without(self, unused_columns: Array) -> "Trial":
         """Boost again, without the columns of a mask."""
@@ -88,10 +86,13 @@ class Trial:
         # On wide tables, ridge regressions win more often.
         width = self.booster.data.X.shape[1] / len(self.booster.distinct.first)
         usual = float(np.interp(width, [0, 1], [_USUAL_SHARE, _SHARE_IF_WIDE]))
-        refit = self.pooled(
-            lambda fold_pass, X: np.mean([t.predict(X) for t in fold_pass.start.trees], 0)
-        )
-        return self.validation.best_share(self.raw, refit, usual)
+        return self.validation.best_share(self.raw, self.by_start_tree.mean(axis=0), usual)
+
+    def blended_raw(self, refit_share: float) -> Floats:
+        """The validation rows' predictions by that blend."""
+        if not refit_share:
+            return self.raw
+        return (1 - refit_share) * self.raw + refit_share * self.by_start_tree.mean(axis=0)
 
 
 def best_trial(
@@ -121,7 +122,7 @@ def best_trial(
 def _is_refit_far_better(trial: Trial) -> bool:
     """Whether one refit tree beats boosting by far, as on a nearly noise-free smooth target."""
     validation = trial.validation
-    refit = trial.pooled(lambda fold_pass, X: fold_pass.start.trees[0].predict(X))
+    refit = trial.by_start_tree[0]
     if validation.error(refit) < _FAR_BETTER * validation.error(trial.raw):
         return True
     # On a small table a few outlying rows can dominate both errors, so compare without those too.

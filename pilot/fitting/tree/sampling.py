@@ -51,6 +51,8 @@ class DistinctRows(NamedTuple):
         Otherwise one draw would set aside, say, all the policies of one kind that had no claim.
         """
         heavy = np.flatnonzero(self.weight >= 2)
+        if not len(heavy):
+            return self
         pieces = np.ones(len(self.first), np.intp)
         columns = (column[self.first] for column in (data.y, *data.X.T))
         heavy = heavy[repeat_by_chance(columns, self.weight, heavy)]

@@ -4,12 +4,15 @@ import numpy as np
 
 from pilot.kernels.layout import Array, Floats
 from pilot.kernels.machinery.jit import inline, routine
+from pilot.kernels.machinery.lanes import prefetch
 from pilot.kernels.machinery.vector_partition import (
     STEP,
     has_vector_partition,
     partition_four,
     partition_sixteen,
 )
+
+_AHEAD = 128  # Memory is asked for so many entries before it is needed.
 
 
 @routine
@@ -43,6 +46,9 @@ def partition(
     left = 0
     done = 0
     while has_vector_partition() and done + STEP <= len(values):
+        prefetch(values, done + _AHEAD)
+        prefetch(values, done + _AHEAD + STEP // 2)
+        prefetch(rows, done + _AHEAD)
         left = partition_sixteen(column, spilled, new_row, middle, done, left)
         done += STEP
     while has_vector_partition() and done + 4 <= len(values):

@@ -11,7 +11,7 @@ from sklearn.datasets import make_friedman1
 import pilot
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
 from pilot.fitting import training
-from pilot.fitting.boosting import batches, booster
+from pilot.fitting.boosting import batches, booster, passes
 from pilot.fitting.compact import student
 from pilot.loss import Loss
 
@@ -96,18 +96,23 @@ def test_each_loss_is_nearly_as_low_as_the_exact_fit_makes_it(model, loss):
     assert mean_loss(True) < 1.12 * mean_loss(False)
 
 
-def test_a_batch_has_the_sum_of_all_trees_when_its_turn_comes(monkeypatch):
+@pytest.mark.parametrize(("learning_rate", "left_out"), [(0.1, 1), (0.25, 1), (0.3, 0)])
+def test_a_batch_has_the_sum_of_the_earlier_trees_but_the_last_if_steps_are_short(
+    monkeypatch, learning_rate, left_out
+):
     seen = []
-    step = booster.Booster._step
+    step_tree = passes.step_tree
 
-    def watched(self, turn, stride):
-        seen.append((turn.data.X, turn.raw.copy()))
-        return step(self, turn, stride)
+    def watched(data, raw, *others):
+        seen.append((data.X, raw.copy()))
+        return step_tree(data, raw, *others)
 
-    monkeypatch.setattr(booster.Booster, "_step", watched)
-    model = PilotBoostingRegressor(12, early_stopping=False, truncation=None, n_jobs=2).fit(X, y)
+    monkeypatch.setattr(passes, "step_tree", watched)
+    settings = {"early_stopping": False, "truncation": None, "learning_rate": learning_rate}
+    model = PilotBoostingRegressor(12, **settings).fit(X, y)
+    assert len(seen) == 12
     assert sorted(np.vstack([rows for rows, _ in seen[:4]])[:, 0]) == sorted(X[:, 0])
-    for count, (rows, raw) in enumerate(seen[1:]):
+    for count, (rows, raw) in enumerate(seen[1 + left_out :]):
         np.testing.assert_allclose(raw, list(model.staged_predict(rows))[count])
 
 

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -91,3 +92,16 @@ def test_a_step_that_cannot_be_cut_up_is_not_waited_for():
     assert threads.run_step(divmod, 7, 2, is_long=True) == (3, 1)
     with pytest.raises(ZeroDivisionError):
         threads.run_step(divmod, 7, 0, is_long=True)
+
+
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_a_task_is_taken_when_the_result_two_before_it_has_been_used(n_threads):
+    used = []
+
+    def tasks():
+        for index in range(5):
+            yield partial(tuple, [index, len(used)])
+
+    for result in threads.overlapping(tasks(), 2, n_threads):
+        used.append(result)
+    assert used == [(0, 0), (1, 0), (2, 1), (3, 2), (4, 3)]
