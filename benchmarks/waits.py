@@ -8,13 +8,16 @@ import runpy
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Sequence
 from contextlib import chdir
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from benchmarks.common import ROOT, checkouts, fastest, friedman, seconds
+from benchmarks.common import ROOT, checkouts, fastest, friedman
 from experiments.cli.console import show
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotRegressor
@@ -26,12 +29,11 @@ def measure(pictures: Path) -> list[TextTable]:
         pd.read_csv("houses.csv")[:10].to_csv("ten.csv", index=False)
         X, y = friedman(1_000_000, 20)
         pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv("large.csv", index=False)
-        reading, fitting = fastest(
-            partial(pd.read_csv, "large.csv", engine="pyarrow"), partial(PilotRegressor().fit, X, y)
+        least = (
+            partial(pd.read_csv, "large.csv", engine="pyarrow"),
+            partial(PilotRegressor().fit, X, y),
         )
-        waits = pd.DataFrame(
-            {label: _waits(root, reading + fitting) for label, root in roots.items()}
-        )
+        waits = _waits(list(roots.values()), least).set_axis(list(roots), axis=1)
     for label in waits.columns[1:]:
         ours, theirs = waits.iloc[:, 0], waits[label]
         table = pd.DataFrame({"Now": ours, label: theirs, "Ratio": ours / theirs})
@@ -49,37 +51,46 @@ def _as_text(title: str, table: pd.DataFrame) -> TextTable:
     return TextTable(title, ["Wait", *table], rows, notes=[note], prose=(0,))
 
 
-def _waits(root: Path, least_for_large: float) -> dict[str, float]:
-    def python(*arguments: str, cache: str = "warm") -> None:
-        with tempfile.TemporaryDirectory(dir=".") as empty:
-            folder = Path(empty if cache == "cold" else f"numba-{root.name}").resolve()
-            environment = os.environ | {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": str(folder)}
-            environment.pop("PYTHONDONTWRITEBYTECODE", None)
-            subprocess.run(
-                [sys.executable, *arguments], env=environment, check=True, capture_output=True
+def _python(root: Path, *arguments: str, is_cold: bool = False) -> None:
+    with tempfile.TemporaryDirectory(dir=".") as empty:
+        folder = Path(empty if is_cold else f"numba-{root.name}").resolve()
+        environment = os.environ | {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": str(folder)}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        subprocess.run(
+            [sys.executable, *arguments], env=environment, check=True, capture_output=True
+        )
+
+
+def _waits(roots: list[Path], least_for_large: Sequence[Callable[[], Any]]) -> pd.DataFrame:
+    """A column for each checkout. They take turns, also with what their times are divided by."""
+
+    def commands(line: str, is_cold: bool = False) -> list[partial[None]]:
+        return [
+            partial(
+                _python, root, "-m", "experiments", *line.format(root.name).split(), is_cold=is_cold
             )
+            for root in roots
+        ]
 
-    def command(line: str, cache: str = "warm") -> partial[None]:
-        return partial(python, "-m", "experiments", *line.split(), cache=cache)
-
-    fit = "fit houses.csv --target price --model compact --out model.json"
-    large = command("fit large.csv --target y --no-validation --out large.json")
-    seconds(large)
-    command(fit)()
-    first_fit, first_smoke = fastest(
-        command(fit, "cold"),
-        command(f"run smoke --fresh --out smoke-{root.name}", "cold"),
-        rounds=2,
+    fit = "fit houses.csv --target price --model compact --out model-{}.json"
+    large = commands("fit large.csv --target y --no-validation --out large.json")
+    fastest(*commands(fit), *large, rounds=1)  # This compiles for the later runs.
+    reading, fitting, *large_fit = fastest(*least_for_large, *large)
+    imports, *predict = fastest(
+        partial(_python, ROOT, "-c", "import pandas, sklearn.base"),
+        *commands("predict model-{}.json ten.csv", is_cold=True),
     )
-    later_fit, large_fit = fastest(command(fit), large, rounds=3)
-    predict, imports = fastest(
-        command("predict model.json ten.csv", "cold"),
-        partial(python, "-c", "import pandas, sklearn.base"),
-    )
-    return {
-        "First fit --model compact, in seconds": first_fit,
-        "A later one, in seconds": later_fit,
-        "First run smoke, in seconds": first_smoke,
-        "First predict of ten rows, over importing pandas and sklearn.base": predict / imports,
-        "fit on a CSV of a million rows, over reading plus fitting": large_fit / least_for_large,
+    waits = {
+        "First fit --model compact, in seconds": fastest(*commands(fit, is_cold=True), rounds=2),
+        "A later one, in seconds": fastest(*commands(fit), rounds=3),
+        "First run smoke, in seconds": fastest(
+            *commands("run smoke --fresh --out smoke-{}", is_cold=True), rounds=2
+        ),
+        "First predict of ten rows, over importing pandas and sklearn.base": np.divide(
+            predict, imports
+        ),
+        "fit on a CSV of a million rows, over reading plus fitting": np.divide(
+            large_fit, reading + fitting
+        ),
     }
+    return pd.DataFrame(waits).T
