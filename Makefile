@@ -4,7 +4,7 @@ BIN := .venv/bin
 RUN := $(BIN)/pilot-bench run
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: smoke test quick tables further ablation tuned sensitivity simulation repeats extended wide compact weka
+.PHONY: smoke test quick tables further ablation tuned sensitivity simulation repeats extended wide compact weka pmlb claritree
 .PHONY: bench docs lint wheel-check floors
 .NOTPARALLEL:
 
@@ -28,13 +28,13 @@ tables: .venv/.base
 	$(RUN) configs/yeo_johnson.yaml
 
 # The last three need the peers. `weka` needs Java, and is not among these.
-further: repeats ablation tuned sensitivity simulation extended wide compact
+further: repeats ablation tuned sensitivity simulation pmlb claritree extended wide compact
 
 repeats: .venv/.base
 	$(RUN) configs/raw.yaml --repeats 5 --out results/raw_repeated
 	$(RUN) configs/yeo_johnson.yaml --repeats 5 --out results/yeo_johnson_repeated
 
-ablation tuned sensitivity: .venv/.base
+ablation tuned sensitivity pmlb claritree: .venv/.base
 	$(RUN) configs/$@.yaml
 
 simulation: .venv/.base

@@ -191,7 +191,13 @@ def test_links(page):
 def test_committed_tables_are_complete_and_follow_from_their_cells(committed_results, study):
     folder = committed_results / study
     results = read_results(folder)
-    assert (results.cells.status[results.cells.dataset != "superconductor"] == "ok").all()
+    cells = results.cells[results.cells.dataset != "superconductor"]
+    unfinished = cells[cells.status != "ok"]
+    # A baseline may time out on a large data set, and the tables then show that.
+    assert (unfinished.status == "timeout").all()
+    for name, method in zip(unfinished.dataset, unfinished.method, strict=True):
+        assert not results.manifest.methods[method].estimator.startswith("pilot.")
+        assert results.manifest.datasets[name].rows > 10_000
     write_report(results, Path())
     for name in "ratios.md", "findings.md":
         assert Path(name).read_text("utf-8") == (folder / name).read_text("utf-8")

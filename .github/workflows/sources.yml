@@ -19,7 +19,7 @@ jobs:
       - run: python -m pip install .
       - name: Try each source of each built-in data set
         shell: bash
-        run: pilot-bench fetch all journal wide --each-source 2>&1 | tee -a "$GITHUB_STEP_SUMMARY"
+        run: pilot-bench fetch all journal wide pmlb claritree --each-source 2>&1 | tee -a "$GITHUB_STEP_SUMMARY"
       - name: Try Weka's jar
         if: ${{ !cancelled() }}
         run: make build/weka/weka.jar

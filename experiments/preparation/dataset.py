@@ -12,7 +12,8 @@ from experiments.support.errors import InputError
 from pilot.support.text import counted
 
 MIN_ROWS = 10
-Splits = list[list[tuple[np.ndarray, np.ndarray]]]  # By repeat and fold: training rows, test rows.
+Folds = list[tuple[np.ndarray, np.ndarray]]  # For each, the training rows and the test rows.
+Splits = list[Folds]  # By repeat.
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,16 +11,19 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from experiments.preparation.dataset import Dataset
+from experiments.preparation.dataset import Dataset, Folds
 from experiments.preparation.screening import check_some_left, screen
 from experiments.reading.columns.kinds import Type
-from experiments.reading.grid import Grid, ReadContext
+from experiments.reading.grid import Grid, ReadContext, as_typed
 from experiments.reading.options import ReadOptions
 from experiments.reading.table import ColumnRequest, Table
 from experiments.support.documents import ConfigModel, Names
 from experiments.support.errors import InputError
 from pilot.support.dates import DatePart, date_features, expand_dates, usual_parts
 from pilot.support.text import counted, listing
+
+MAX_FOLDS = 1000
+_NEVER_TESTED = ("-1", "train", "training")  # The first is as in scikit-learn's PredefinedSplit.
 
 
 class Roles(ConfigModel):
@@ -77,6 +80,7 @@ class Roles(ConfigModel):
 class Recipe(Roles):
     """From a file's columns to predictors and a target. The steps run in the order of the keys."""
 
+    fold: str | None = None  # The column that names each row's test fold.
     drop_incomplete: bool = False
     drop_repeated: bool = False
     extract: dict[str, tuple[str, str]] = Field({})  # From a text column, by a pattern's group.
@@ -87,6 +91,7 @@ class Recipe(Roles):
     subtract: dict[str, float] = Field({})
     cap: dict[str, float] = Field({})
     keep: Names = ()
+    categorical_below: int = 0  # A column of numbers with fewer distinct ones is a category.
 
 
 def open_table(content: bytes | Grid, options: ReadOptions, recipe: Recipe) -> Table:
@@ -94,7 +99,7 @@ def open_table(content: bytes | Grid, options: ReadOptions, recipe: Recipe) -> T
     named = *recipe.keep_columns, *recipe.categorical, *recipe.numeric, *recipe.type, *recipe.drop
     named += tuple(recipe.order)
     wanted = []
-    for entry in filter(None, (*named, recipe.group, recipe.time)):
+    for entry in filter(None, (*named, recipe.group, recipe.time, recipe.fold)):
         wanted += [entry, *entry.split(",")]
     expected = (recipe.target,) if recipe.target else ()
     return Table(content, options, ReadContext(expected, wanted=tuple(wanted)))
@@ -106,8 +111,8 @@ def resolved(recipe: Recipe, table: Table) -> Recipe:
     names: dict[str, Any] = {
         key: table.find_all(getattr(recipe, key)) for key in ("drop", "keep_columns")
     }
-    names["group"] = recipe.group and table.find(recipe.group)
-    names["time"] = recipe.time and table.find(recipe.time)
+    for role in "group", "time", "fold":
+        names[role] = getattr(recipe, role) and table.find(getattr(recipe, role))
     names["order"] = {table.find(name): levels for name, levels in recipe.order.items()}
     labels = *recipe.categorical, *names["order"]
     given: list[tuple[str, Type]] = [(name, "category") for name in labels]
@@ -117,7 +122,7 @@ def resolved(recipe: Recipe, table: Table) -> Recipe:
         for name in table.find_all([entry]):
             if types.setdefault(name, kind) != kind:
                 raise InputError(f"{name!r} cannot be both {types[name]} and {kind}. Choose one.")
-    others = *names["drop"], names["group"], names["time"]
+    others = *names["drop"], names["group"], names["time"], names["fold"]
     if target and (target in others or types.get(target) in ("category", "date")):
         raise InputError(f"{target!r} is the target, so no other option can name it.")
     if recipe.group and recipe.time:
@@ -136,11 +141,14 @@ def column_requests(
         [*recipe.keep_columns, *recipe.keep, recipe.time]
     )
     asked |= dict.fromkeys([*recipe.codes, recipe.group, *_extraction_sources(recipe)], "category")
-    if recipe.time and table.columns[recipe.time].plain is not None:
-        asked[recipe.time] = "number"
+    asked[recipe.fold] = "category"
+    for name in filter(None, (recipe.time, recipe.fold)):
+        if table.columns[name].plain is not None:
+            asked[name] = "number"
     asked |= dict.fromkeys([recipe.target, *amounts], "amount")
     asked |= recipe.type
-    used = [n for n in table.columns if n not in recipe.drop or n in (recipe.group, recipe.time)]
+    shape_folds = recipe.group, recipe.time, recipe.fold
+    used = [name for name in table.columns if name not in recipe.drop or name in shape_folds]
     index = table.row_index()
     if index in used and index not in asked and len(used) > 2:
         used.remove(index)
@@ -226,7 +234,8 @@ def from_frame(
     times = _fold_codes(frame, recipe.time)
     if recipe.time and isinstance(frame[recipe.time].dtype, pd.CategoricalDtype):
         raise InputError(f"the time column {recipe.time!r} must hold dates or numbers.")
-    frame = frame.drop(columns=[*recipe.drop, recipe.group], errors="ignore")
+    splits = [_given_folds(frame, recipe.fold, notes)] if recipe.fold else None
+    frame = frame.drop(columns=[*recipe.drop, recipe.group, recipe.fold], errors="ignore")
 
     for name, (source, pattern) in recipe.extract.items():
         part = frame[source].astype(str).str.extract(pattern, expand=False).str.strip()
@@ -250,9 +259,12 @@ def from_frame(
 
     y = frame.pop(recipe.target).to_numpy(float, copy=True)
     frame = frame[list(recipe.keep)] if recipe.keep else frame
+    for name in frame.select_dtypes("number") if recipe.categorical_below else ():
+        if frame[name].nunique() < recipe.categorical_below and name not in recipe.type:
+            frame[name] = frame[name].astype("category").cat.rename_categories(as_typed)
     X = screen(frame, recipe.keep_columns, notes)
     check_some_left(X, frame)
-    return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates, "rows": rows})
+    return Dataset(X, y, str(recipe.target), groups, times, {"dates": dates, "rows": rows}, splits)
 
 
 def _extraction_sources(recipe: Recipe) -> list[str]:
@@ -266,6 +278,24 @@ def _fold_codes(frame: pd.DataFrame, name: str | None) -> np.ndarray | None:
     if gaps := int((codes < 0).sum()):
         raise InputError(f"{name!r} shapes the folds, but is empty in {counted(gaps, 'row')}.")
     return codes
+
+
+def _given_folds(frame: pd.DataFrame, name: str, notes: list[str]) -> Folds:
+    """A fold for each value of a column, in their order. It trains on all the other rows."""
+    codes: Any = _fold_codes(frame, name)
+    labels = frame[name].astype(object).map(as_typed)
+    is_tested = ~labels.str.lower().isin(_NEVER_TESTED).to_numpy()
+    tested = np.unique(codes[is_tested])
+    if not len(tested) or not codes.any():
+        raise InputError(f"the fold column {name!r} leaves no rows to train on, or none to test.")
+    if len(tested) > MAX_FOLDS:
+        raise InputError(
+            f"the fold column {name!r} has {len(tested):,} values, and the limit is {MAX_FOLDS:,}. "
+            "To keep each value's rows in one fold, name it as `group`."
+        )
+    trained = "" if is_tested.all() else f" Rows with {labels[~is_tested].iloc[0]} only train."
+    notes.append(f"{name} gives {counted(len(tested), 'test fold')}.{trained}")
+    return [(np.flatnonzero(codes != code), np.flatnonzero(codes == code)) for code in tested]
 
 
 def describe_reading(name: str, dataset: Dataset, table: Table) -> str:

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from experiments.preparation.recipe import MAX_FOLDS
 from experiments.reading.source import naming_source
+from experiments.study.data.collections import with_collections_expanded
 from experiments.study.data.fetch import Fetcher, UnavailableError
 from experiments.study.data.specs import (
     DatasetSpec,
@@ -25,10 +27,13 @@ from experiments.study.methods import (
     grid_size,
 )
 from experiments.study.metrics import check_metric, metric_name
+from experiments.study.published import PublishedEntry
+from experiments.study.results import PublishedMethod
 from experiments.support import notices
 from experiments.support.documents import ConfigModel, load_yaml, validate
 from experiments.support.errors import InputError, suggest
 from experiments.support.files import bundled
+from pilot.support.text import listing
 
 MAX_REPEATS = 10_000
 MAX_CELLS = 1_000_000
@@ -37,7 +42,7 @@ MAX_CELLS = 1_000_000
 class Protocol(ConfigModel):
     """The settings that all cells of one table share."""
 
-    folds: int = Field(5, ge=2, le=1000)
+    folds: int = Field(5, ge=2, le=MAX_FOLDS)
     seed: int = Field(42, ge=0, lt=2**31)
     preprocessing: Literal["none", "yeo_johnson"] = "none"
     gaps: Literal["fill", "keep"] = "fill"
@@ -56,6 +61,7 @@ class ConfigFile(Protocol):
     time_limit: float | None = Field(600, gt=0, le=1e6)
     relative_to: str | None = None
     head_to_head: tuple[tuple[str, str], ...] = ()
+    published: tuple[PublishedEntry, ...] = ()
     focus: str | None = None
     metric: Annotated[str, AfterValidator(metric_name)] = "mse"
     train_sizes: tuple[float, ...] = ()
@@ -75,7 +81,12 @@ class ConfigFile(Protocol):
     def _as_list(cls, given: Any, info: Any) -> Any:
         entries = given.split(",") if isinstance(given, str) else given
         is_datasets = info.field_name == "datasets" and isinstance(entries, list | tuple)
-        return with_suites_expanded(entries) if is_datasets else entries
+        return with_collections_expanded(with_suites_expanded(entries)) if is_datasets else entries
+
+    @field_validator("published", mode="before")
+    @classmethod
+    def _one_or_a_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, dict) else given
 
     @field_validator("datasets", "methods")
     @classmethod
@@ -90,6 +101,11 @@ class ConfigFile(Protocol):
             folds = len(self.datasets) * self.folds * self.repeats
             _check_cell_count(settings, folds, self.train_sizes, ValueError)
         _check_distinct(name for entry in self.methods for name, _ in entry.expanded())
+        names = [entry.id for entry in self.datasets]
+        for original in filter(None, (entry.near_copy_of for entry in self.datasets)):
+            if original.lower() not in names:
+                nearest = suggest(original.lower(), names)
+                raise ValueError(f"near_copy_of names no data set: {original!r}. {nearest}")
         return self
 
 
@@ -126,6 +142,8 @@ class Study:
     repeats: int = 1
     time_limit: float | None = 600
     head_to_head: tuple[tuple[str, str], ...] = ()
+    published: dict[str, PublishedMethod] = field(default_factory=dict)
+    published_files: tuple[Path, ...] = ()
     focus: str | None = None
     metric: str = "mse"
     train_sizes: tuple[float, ...] = ()  # The shares below 1 of a learning curve.
@@ -207,7 +225,8 @@ class Study:
 
     @property
     def data_files(self) -> list[Path]:
-        return [path for spec in self.datasets.values() if (path := spec.sources[0].path)]
+        own = (spec.sources[0].path for spec in self.datasets.values())
+        return [*filter(None, own), *self.published_files]
 
 
 def pick(entries: dict[str, Any], names: Iterable[str], noun: str) -> dict[str, Any]:
@@ -253,6 +272,34 @@ def find_config(name: str, folder: Path = Path()) -> Path:
     return known[wanted]
 
 
+def _published_methods(
+    config: ConfigFile, methods: dict[str, Any], path: Path
+) -> dict[str, PublishedMethod]:
+    """Read the published errors, and settle which of our methods stand against each."""
+    where = f"{path}: published"
+    names = {entry.source_name: entry.id for entry in config.datasets}
+    names |= {entry.id: entry.id for entry in config.datasets}
+    has_suites = any(entry.openml_suite for entry in config.datasets)  # Not yet listed.
+    found: dict[str, PublishedMethod] = {}
+    for entry in config.published:
+        listed = entry.read(path.parent, names)
+        theirs = {dataset for _, method in listed for dataset in method.mse}
+        if not has_suites and theirs.isdisjoint(names.values()):
+            raise InputError(
+                f"{where}: {entry.file} has errors for none of the study's data sets, but for "
+                f"{listing(sorted(theirs)) or 'no other either'}. Use the same names in both."
+            )
+        for name, method in listed:
+            if name in found:
+                raise InputError(f"{where} has {name!r} twice. Under `methods`, list it once.")
+            method.same_as = method.same_as and one_method(methods, method.same_as, where)
+            usual = [] if method.same_as else [config.focus or next(iter(methods))]
+            against = method.against or usual
+            method.against = [one_method(methods, ours, where) for ours in dict.fromkeys(against)]
+            found[name] = method
+    return found
+
+
 def load_study(path: Path, is_reference: bool = False, content: Any = None) -> Study:
     """Read a config, and the config that its `relative_to` names.
 
@@ -274,6 +321,8 @@ def load_study(path: Path, is_reference: bool = False, content: Any = None) -> S
         repeats=config.repeats,
         time_limit=config.time_limit,
         head_to_head=tuple((first, second) for first, second in pairs),
+        published=_published_methods(config, methods, path),
+        published_files=tuple(entry.path(path.parent) for entry in config.published),
         focus=config.focus and one_method(methods, config.focus, f"{path}: focus"),
         metric=config.metric,
         train_sizes=config.train_sizes,

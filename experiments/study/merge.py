@@ -146,6 +146,7 @@ def _joined_manifest(one: Manifest, other: Manifest) -> Manifest:
         "methods": one.methods | other.methods | one.methods,
         "time_limit": max(limits, key=lambda limit: limit or math.inf),
         "head_to_head": list(dict.fromkeys(one.head_to_head + other.head_to_head)),
+        "published": one.published | other.published | one.published,
         "focus": one.focus or other.focus,
         # Only the folder that asked for a function has its scores.
         "metric": one.metric if one.metric in (other.metric, *BUILT_IN_METRICS) else "mse",

@@ -12,8 +12,10 @@ from experiments.study.report.caveats import nothing_scored
 from experiments.study.report.comparisons import head_to_head_table
 from experiments.study.report.focus import find_rivals, focus_table
 from experiments.study.report.learning import curve_table
+from experiments.study.report.paper.further import further_table, judge_further
 from experiments.study.report.paper.overlap import PaperOverlap
 from experiments.study.report.paper.weka import weka_table
+from experiments.study.report.published.beside import Beside
 from experiments.study.report.scores import Scores
 from experiments.study.report.sweeps import find_sweeps, sweep_table
 from experiments.study.report.tables import ratio_table
@@ -101,8 +103,14 @@ def _meant_by(name: str, results: Results) -> list[str]:
 
 def headline_tables(results: Results) -> list[TextTable | str]:
     """The tables that a command prints, with an empty line between them."""
+    from experiments.study.report.published import standing
+
     scores = Scores(results)
+    beside = Beside.of(scores)
     others = [
+        further_table(judge_further(scores)),
+        beside and standing.match_table(beside, standing.find_matches(beside)),
+        beside and standing.rank_table(beside),
         focus_table(scores, find_rivals(scores)),
         head_to_head_table(scores),
         *map(sweep_table, find_sweeps(scores)),

@@ -17,7 +17,7 @@ from experiments.support.documents import spelled
 from experiments.support.errors import InputError, describe
 from experiments.support.files import digest, write_files
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 STATE = ".state"  # The folder, within a results folder, that git ignores.
 LEARNING_FOLDS = "learning_folds.csv"
 CELL = ["dataset", "method", "repeat", "fold", "train_size"]
@@ -47,7 +47,7 @@ COLUMNS: dict[str, Any] = {
     "perfect_score": float,
 }
 # How many of those columns each version of the format has.
-_COLUMN_COUNTS = {1: 12, 2: 14, 3: 15, 4: 16, 5: 23}
+_COLUMN_COUNTS = {1: 12, 2: 14, 3: 15, 4: 16, 5: 23, 6: 23}
 STATUSES = ("ok", "timeout", "error", "unavailable")  # The more a cell tells, the earlier.
 SAME_MSE = 1e-6  # The share by which one cell's MSE may differ between two processors.
 _TEXT = [name for name, kind in COLUMNS.items() if kind is str]
@@ -58,6 +58,9 @@ _PARSERS: dict[Any, Any] = {
     float: lambda text: float(text or "nan"),
     bool: lambda text: text.lower() == "true",
 }
+
+
+Figure = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class CellPlace(NamedTuple):
@@ -117,11 +120,17 @@ class DatasetRecord(BaseModel):
     repeated_rows: int = 0  # Those that equal an earlier row, and can fall in another fold.
     target_variance: float | None = None  # Over all test rows.
     repeated_splits: list[int] = []  # The repeats that split the rows as an earlier one did.
-    # An OpenML task's, which override the study's.
-    task: int | None = None
+    near_copy_of: str | None = None
+    part: str = ""  # A kind of data set that the findings sum up apart.
+    task: int | None = None  # OpenML's.
+    # Those of a task or of a fold column, which override the study's.
     folds: int | None = Field(None, ge=1)
     repeats: int | None = Field(None, ge=1)
     splits_sha256: str | None = None
+
+    @property
+    def has_own_folds(self) -> bool:
+        return bool(self.task or self.recipe.get("fold"))
 
 
 class MethodRecord(BaseModel):
@@ -147,6 +156,22 @@ class MethodRecord(BaseModel):
         grid = {name: list(map(from_json, values)) for name, values in self.tune.items()}
         tuning = Tuning(grid, self.inner_folds) if self.inner_folds else None
         return Method(self.estimator, params, self.categories, tuning)
+
+
+class PublishedMethod(BaseModel):
+    """A method whose errors other people measured."""
+
+    title: str
+    source: str
+    note: str = ""
+    seed: int | None = None
+    tuned: str = ""
+    same_as: str | None = None
+    against: list[str] = []
+    # By data set. The MSE is that of each fold, or their mean alone.
+    mse: dict[str, Annotated[list[Figure], Field(min_length=1)]] = {}
+    leaves: dict[str, Figure] = {}
+    seconds: dict[str, Figure] = {}
 
 
 def as_json(value: Any) -> Any:
@@ -185,6 +210,7 @@ class Manifest(BaseModel):
     datasets: dict[str, DatasetRecord]
     methods: dict[str, MethodRecord]
     head_to_head: list[tuple[str, str]] = []
+    published: dict[str, PublishedMethod] = {}
     focus: str | None = None
     metric: Annotated[str, Field(pattern=r"^(mse|rmse|mae|r2|\w+(\.\w+)+)$")] = "mse"
     train_sizes: list[float] = []  # The shares below 1 that have cells.
@@ -233,7 +259,7 @@ class Results:
         """Put the rows in order, and keep the records of just the names that have rows."""
         datasets = _in_order(manifest.datasets, first_datasets, {place.dataset for place in rows})
         methods = _in_order(manifest.methods, first_methods, {place.method for place in rows})
-        repeats = [place.repeat + 1 for place in rows if not datasets[place.dataset].task]
+        repeats = [place.repeat + 1 for place in rows if not datasets[place.dataset].has_own_folds]
         update = {
             "datasets": datasets,
             "methods": methods,

@@ -19,6 +19,7 @@ from experiments.study.config import (
     one_method,
     pick,
 )
+from experiments.study.data.collections import pinned_spec
 from experiments.study.data.specs import registry
 from experiments.study.dataset_entry import DatasetEntry
 from experiments.study.importing import extend_path
@@ -213,6 +214,7 @@ class StudyResults:
     def _dataset(self, name: str) -> Dataset:
         record = self._results.manifest.datasets[name]
         spec = read_origins(self.folder).datasets.get(name) or registry().get(name)
+        spec = spec or pinned_spec(name)
         if synthetic := record.recipe.get("synthetic"):
             spec = DatasetEntry(name=name, synthetic=synthetic).spec(Path())
         if not spec:

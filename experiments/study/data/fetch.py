@@ -15,7 +15,7 @@ from experiments.reading.formats.archives import files_named
 from experiments.study.data.download import ByteProgress, Downloader
 from experiments.study.data.http_faults import SourceError
 from experiments.study.data.openml import api, remote, store
-from experiments.study.data.specs import DatasetSpec
+from experiments.study.data.specs import FOLD_COLUMN, DatasetSpec
 from experiments.support import notices
 from experiments.support.errors import Failure, InputError
 from experiments.support.files import sha256, write_files
@@ -58,7 +58,10 @@ class Fetcher:
         return str(self.mirror).startswith(("http://", "https://"))
 
     def fetch(self, name: str, spec: DatasetSpec, progress: ByteProgress) -> Fetched:
-        folder = re.sub(r"^\.|[^\w.-]", "_", name)
+        if folds := range(len(spec.fold_checksums)):
+            files = [self.fetch(name, spec.of_fold(fold), progress).content for fold in folds]
+            return Fetched(_joined_folds(files))
+        folder = spec.folder or re.sub(r"^\.|[^\w.-]", "_", name)
         return self._first_success(name, self._attempts(folder, spec, progress), folder, spec.file)
 
     def suite_tasks(self, suite: str) -> list[int]:
@@ -191,6 +194,14 @@ class Fetcher:
                 f"Could not cache {error.filename}: {error.strerror}. "
                 "PILOT_BENCH_CACHE names another folder."
             )
+
+
+def _joined_folds(files: list[bytes]) -> bytes:
+    """One CSV from those of the test folds, with each row's fold in a first column."""
+    lines = [FOLD_COLUMN.encode() + b"," + files[0].splitlines()[0]]
+    for fold, content in enumerate(files):
+        lines += [b"%d,%s" % (fold, line) for line in content.splitlines()[1:]]
+    return b"\n".join(lines)
 
 
 def _stored_openml(identifier: int, spec: DatasetSpec, stem: Path) -> Fetched | None:

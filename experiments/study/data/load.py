@@ -15,7 +15,7 @@ from experiments.study.data import synthetic
 from experiments.study.data.fetch import Fetched, Fetcher, UnavailableError
 from experiments.study.data.openml.api import Description
 from experiments.study.data.openml.splits import read_splits
-from experiments.study.data.specs import DatasetSpec, registry
+from experiments.study.data.specs import DatasetSpec, is_built_in
 from experiments.support import notices
 from experiments.support.errors import InputError
 from experiments.support.files import sha256
@@ -81,7 +81,7 @@ def load_all(specs: Mapping[str, DatasetSpec], fetcher: Fetcher) -> dict[str, Da
     datasets = {}
     for name, spec in specs.items():
         source = spec.sources[0]
-        is_custom = spec != registry().get(name)
+        is_custom = not is_built_in(name, spec)
         if source.path:
             datasets[name] = load_file(source.path, spec)
         elif name not in fetched:

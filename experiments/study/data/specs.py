@@ -13,6 +13,7 @@ from experiments.study.data.synthetic import Synthetic
 from experiments.support.documents import ConfigModel, load_yaml, validate
 from experiments.support.files import bundled, digest
 
+FOLD_COLUMN = "fold"  # It numbers the files of a data set that comes as one for each fold.
 Checksum = Annotated[str, StringConstraints(pattern="^[0-9a-fA-F]{64}$", to_lower=True)]
 SuiteId = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.-]{0,63}$")]  # Or an alias.
 Url = Annotated[str, StringConstraints(pattern="^https?://[^/]")]
@@ -45,8 +46,13 @@ class DatasetSpec(ConfigModel):
     origin: str = ""
     credit: str = ""
     licence: str = ""
+    near_copy_of: str | None = None  # The tests count the two data sets once.
+    part: str = ""  # A kind of data set that the findings sum up apart.
+    folder: str = ""  # In the cache and the mirror. The default is the data set's name.
     file: str = ""
     sha256: Checksum | None = None
+    # With these, there is a file for each test fold. `file` and the URL have {fold} for its number.
+    fold_checksums: tuple[Checksum, ...] = ()
     sources: tuple[DataSource, ...] = Field(min_length=1)
     read: ReadOptions = ReadOptions()
     recipe: Recipe
@@ -63,6 +69,12 @@ class DatasetSpec(ConfigModel):
     @property
     def task(self) -> int | None:
         return self.sources[0].openml_task
+
+    def of_fold(self, fold: int) -> Self:
+        """The specification of one test fold's file."""
+        sources = [DataSource(url=str(source.url).format(fold=fold)) for source in self.sources]
+        file = {"file": self.file.format(fold=fold), "sha256": self.fold_checksums[fold]}
+        return self.model_copy(update={**file, "sources": sources, "fold_checksums": ()})
 
 
 @cache
@@ -85,3 +97,8 @@ def with_suites_expanded(entries: Iterable[Any]) -> list[Any]:
         for entry in entries
         for member in (isinstance(entry, str) and suite(entry.strip().lower())) or [entry]
     ]
+
+
+def is_built_in(name: str, spec: DatasetSpec) -> bool:
+    """Whether it is ours to vouch for how the data set is read, and not the user's to check."""
+    return spec == registry().get(name) or bool(spec.folder and spec.shape)

@@ -88,14 +88,19 @@ def _small_fold_notes(scores: Scores) -> list[str]:
 
 
 def _copy_notes(manifest: Manifest) -> list[str]:
-    by_original: dict[str, list[str]] = {}
-    for copy, original in copies(manifest).items():
-        by_original.setdefault(original, []).append(manifest.datasets[copy].title)
-    return [
-        f"The same data as {manifest.datasets[original].title}: {listing(titles, 20)}. "
-        "The tables list each copy, and the tests count them once."
-        for original, titles in by_original.items()
-    ]
+    records = manifest.datasets
+    same: dict[str, list[str]] = {}
+    near = []
+    for name, original in copies(manifest).items():
+        copy, first = records[name], records[original]
+        if copy.digest == first.digest or (copy.content and copy.content == first.content):
+            same.setdefault(first.title, []).append(copy.title)
+        else:
+            near.append(f"{copy.title} of {first.title}")
+    notes = [f"The same data as {title}: {listing(titles, 20)}." for title, titles in same.items()]
+    if near:
+        notes.append(f"Near copies: {listing(near, 20)}.")
+    return [f"{note} The tables list each copy, and the tests count them once." for note in notes]
 
 
 def _repeated_row_notes(manifest: Manifest, datasets: Collection[str]) -> list[str]:

@@ -5,10 +5,12 @@ from collections.abc import Callable
 import pandas as pd
 
 from experiments.study.report.learning import curve_points
+from experiments.study.report.published.beside import Beside
 from experiments.study.report.scores import Scores
 from experiments.study.report.sweeps import sweep_points
 
 LEARNING_CURVES = "learning_curves.csv"
+BESIDE_PUBLISHED = "beside_published.csv"
 SWEEPS = "sweeps.csv"
 
 
@@ -27,6 +29,8 @@ def csv_makers(scores: Scores) -> dict[str, Callable[[], pd.DataFrame]]:
         makers[LEARNING_CURVES] = lambda: curve_points(scores)
     if len(scores.unswept) < len(scores.manifest.methods):
         makers[SWEEPS] = lambda: sweep_points(scores)
+    if beside := Beside.of(scores):
+        makers[BESIDE_PUBLISHED] = lambda: _by_dataset(beside.mse.rename(columns=beside.csv_name))
     return makers
 
 

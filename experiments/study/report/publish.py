@@ -21,9 +21,11 @@ from experiments.study.report import (
 from experiments.study.report.caveats import carried_notes, caveats
 from experiments.study.report.csv_files import csv_makers
 from experiments.study.report.figures import Chart
-from experiments.study.report.paper import verdicts
+from experiments.study.report.paper import further, verdicts
 from experiments.study.report.paper.overlap import PaperOverlap, papers_datasets
 from experiments.study.report.paper.weka import weka_table
+from experiments.study.report.published import agreement, standing
+from experiments.study.report.published.beside import Beside
 from experiments.study.report.scores import Scores
 from experiments.study.results import Results, to_csv
 from experiments.support.escaping import markdown
@@ -43,15 +45,28 @@ class Report:
         self._pairs = statistics.unswept_pairs(self.scores)
         self._overlap = PaperOverlap.of(self.scores)
         self._claims = verdicts.check_claims(self.scores)
+        self._further = further.judge_further(self.scores)
+        self._beside = Beside.of(self.scores)
+        self._matches = standing.find_matches(self._beside) if self._beside else []
+        self._agreements = agreement.find_agreements(self._beside) if self._beside else []
         self._rivals = focus.find_rivals(self.scores)
         self._sweeps = sweeps.find_sweeps(self.scores)
 
     @cached_property
     def findings(self) -> list[str]:
         scores = self.scores
+        beside = self._beside
+        if beside and beside.ranks:
+            ranking = standing.rank_lines(beside)
+        else:
+            ranking = summary.headlines(scores, self._pairs)
         lines = [
             *focus.focus_lines(scores, self._rivals),
-            *summary.headlines(scores, self._pairs),
+            *ranking,
+            *(agreement.agreement_lines(beside, self._agreements) if beside else []),
+            *further.further_lines(self._further),
+            *(standing.match_lines(beside, self._matches) if beside else []),
+            *(beside.source_lines() if beside else []),
             *sweeps.sweep_lines(self._sweeps),
             *tuned.edge_lines(scores),
             *learning.curve_lines(scores),
@@ -61,6 +76,8 @@ class Report:
             lines.append(f"The ratios, ranks and tests are of the {scores.error_label}.")
             if papers_datasets(scores):
                 lines[-1] += " The paper's claims are judged on MSE alone: see report --metric mse."
+            if scores.manifest.published:
+                lines[-1] += " The published errors are MSEs: see report --metric mse."
         lines += caveats(scores)
         return lines + list(filter(None, [" ".join(tables.reimplementation_notes(scores))]))
 
@@ -71,6 +88,14 @@ class Report:
             focus=focus.focus_table(scores, self._rivals),
             focus_figure=question_figures.focus_chart(scores, self._rivals),
         )
+        if beside := self._beside:
+            parts |= self._present(
+                published_ranks_figure=standing.rank_chart(beside),
+                published_ranks=standing.rank_table(beside),
+                agreement=agreement.agreement_table(beside, self._agreements),
+                against_published=standing.match_table(beside, self._matches),
+            )
+        parts |= self._present(further_claims=further.further_table(self._further))
         if len(scores.errors) == 1:
             parts["ranking"] = tables.ranking_table(scores, scores.errors.index[0])
         else:
@@ -116,7 +141,9 @@ class Report:
 
     @cached_property
     def beside_paper(self) -> Parts:
+        """The long tables of published figures, the paper's or others'."""
         found = self._overlap.tables() if self._overlap else []
+        found += [standing.published_table(self._beside)] if self._beside else []
         return self._present(**{table.title.lower().replace(" ", "_"): table for table in found})
 
     @cached_property

@@ -209,16 +209,25 @@ def ratios_to(errors: pd.DataFrame, lowest: pd.Series) -> pd.DataFrame:
 
 
 def copies(manifest: Manifest) -> dict[str, str]:
-    """For each data set that has the data of an earlier one, that one's name."""
+    """For each data set that is a copy or a near copy of an earlier one, that one's name."""
     first_with: dict[str, str] = {}
     found = {}
     for name, record in manifest.datasets.items():
-        marks = list(filter(None, [record.content, record.digest]))
+        family = [f"of {kin}" for kin in (name, record.near_copy_of) if kin and record.digest]
+        marks = list(filter(None, [record.content, record.digest, *family]))
         original = next((first_with[mark] for mark in marks if mark in first_with), name)
         first_with |= dict.fromkeys(marks, original)
         if original != name:
             found[name] = original
     return found
+
+
+def by_part(table: pd.DataFrame, manifest: Manifest) -> dict[str, pd.DataFrame]:
+    """A table's rows without the copies, by the kind of data set. Those of no kind come first."""
+    table = table.drop(list(copies(manifest)), errors="ignore")
+    kinds = [manifest.datasets[name].part for name in table.index]
+    rest = "Other data" if any(kinds) else "All data"
+    return {kind or rest: rows for kind, rows in table.groupby(np.array(kinds, str))}
 
 
 def are_lowest(values: pd.Series) -> pd.Series:

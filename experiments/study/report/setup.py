@@ -19,7 +19,7 @@ _GAPS = {
 
 def protocol_table(scores: Scores) -> TextTable:
     manifest = scores.manifest
-    repeats = scores.repeats[[not record.task for record in manifest.datasets.values()]]
+    repeats = scores.repeats[[not record.has_own_folds for record in manifest.datasets.values()]]
     limit = f"{manifest.time_limit:g} s for each fold" if manifest.time_limit else "none"
     rows: list[TableRow] = [
         ["Folds", f"{manifest.folds}, seed {manifest.seed} plus the repeat's number"],
@@ -28,7 +28,7 @@ def protocol_table(scores: Scores) -> TextTable:
         ["Missing numbers", _GAPS[manifest.gaps]],
         ["Time limit", limit],
     ]
-    if all(record.task for record in manifest.datasets.values()):
+    if all(record.has_own_folds for record in manifest.datasets.values()):
         rows[:2] = [["Folds and repeats", "those of each task"]]
     if manifest.train_sizes:
         shares = ", ".join(map(percent, manifest.train_sizes))
@@ -37,6 +37,8 @@ def protocol_table(scores: Scores) -> TextTable:
         if record.task and record.digest:
             splits = f"{task_splits(record)}, from a file with SHA-256 {record.splits_sha256}"
             rows.append([record.title, f"OpenML task {record.task}: {splits}"])
+        if record.recipe.get("fold") and record.digest:
+            rows.append([record.title, f"its own split: {task_splits(record)}"])
         for key, wording in ("group", "folds keep each {} whole"), ("time", "folds follow {}"):
             if column := record.recipe.get(key):
                 rows.append([record.title, wording.format(column)])

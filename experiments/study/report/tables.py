@@ -105,7 +105,7 @@ def _ratio_notes(scores: Scores) -> list[str]:
     manifest = scores.manifest
     covered = scores.errors.notna().any(axis=1).sum()
     repeats = scores.repeats[scores.ratio_spread.notna().any(axis=1)]
-    tasks = [record for record in manifest.datasets.values() if record.task]
+    tasks = [record for record in manifest.datasets.values() if record.has_own_folds]
     kind = "cross-validated" if tasks else f"{manifest.folds}-fold"
     notes = [
         f"Each entry is the {kind} {scores.error_label} over the row's "
@@ -157,12 +157,14 @@ def task_splits(record: DatasetRecord) -> str:
 def _task_notes(manifest: Manifest) -> list[str]:
     by_splits: dict[str, list[str]] = {}
     for record in manifest.datasets.values():
-        if record.task and record.digest:
+        if record.has_own_folds and record.digest:
             by_splits.setdefault(task_splits(record), []).append(record.title)
     kinds = [f"{splits} for {listing(titles, 4)}" for splits, titles in by_splits.items()]
-    if not all(record.task for record in manifest.datasets.values()):
+    if not all(record.has_own_folds for record in manifest.datasets.values()):
         kinds.append(f"the other data sets have {manifest.folds} folds")
     intro = "OpenML's tasks have their own targets and official splits, not the config's"
+    if any(record.recipe.get("fold") for record in manifest.datasets.values()):
+        intro = "These data sets have their own folds, not the config's"
     return [f"{intro}: {'; '.join(kinds)}."] if by_splits else []
 
 
@@ -188,7 +190,7 @@ def ranking_table(scores: Scores, dataset: str) -> TextTable:
             ]
         mark = f" {CARRIED}" if scores.carried.at[dataset, method] else ""
         rows.append([scores.method_title(method) + mark, *figures])
-    is_task = scores.manifest.datasets[dataset].task
+    is_task = scores.manifest.datasets[dataset].has_own_folds
     how = "The task's splits" if is_task else f"{scores.manifest.folds}-fold cross-validation"
     ratio = f"{scores.error_label} ratio"
     header = ["Method", "RMSE", "± folds", "R²", ratio, "Fit (s)", "Leaves", "Size"]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from experiments.study.config import Study
 from experiments.study.report import ledger
-from experiments.study.report.csv_files import LEARNING_CURVES, SWEEPS, csv_makers
+from experiments.study.report.csv_files import BESIDE_PUBLISHED, LEARNING_CURVES, SWEEPS, csv_makers
 from experiments.study.report.scores import Scores
 from experiments.study.results import (
     CELL,
@@ -38,6 +38,8 @@ def check_folder(study: Study, inputs: Iterable[Path]) -> None:
     names = {*_ALWAYS, f"{study.metric}.csv"}
     if study.reference:
         names.add("reference.csv")
+    if study.published:
+        names.add(BESIDE_PUBLISHED)
     if study.repeats > 1:
         names.add("ratio_spread.csv")
     if study.train_sizes:

@@ -53,6 +53,7 @@ def describe_study(study: Study, datasets: Mapping[str, Dataset], old: Results |
         repeats=study.repeats,
         time_limit=study.time_limit,
         head_to_head=list(study.head_to_head),
+        published=study.published,
         focus=study.focus,
         datasets=records,
         methods=methods,
@@ -180,7 +181,8 @@ def _default_text(value: object) -> str:
 
 def describe_dataset(name: str, spec: DatasetSpec, dataset: Dataset | None) -> DatasetRecord:
     record = DatasetRecord(
-        **spec.model_dump(include={"title", "origin", "credit", "licence", "held_out"}),
+        **spec.model_dump(include={"title", "origin", "credit", "licence", "held_out", "part"}),
+        near_copy_of=spec.near_copy_of,
         definition=spec.definition,
         recipe=spec.recipe.model_dump(mode="json", exclude_defaults=True),
         in_paper=spec == suite().get(name),
@@ -192,13 +194,14 @@ def describe_dataset(name: str, spec: DatasetSpec, dataset: Dataset | None) -> D
         record.digest = digest(record.sha256, record.definition, dataset.content_hash())
         record.rows, record.predictors = dataset.X.shape
         record.categorical = dataset.X.select_dtypes("category").shape[1]
-    if spec.task:  # Without its data, a task has one cell for each method, to say so.
-        record.task = spec.task
+    record.task = spec.task
+    if record.has_own_folds:  # Without its data, it has one cell for each method, to say so.
         record.repeats = 1
         record.folds = 1
     if dataset and dataset.splits:
         record.repeats = len(dataset.splits)
         record.folds = len(dataset.splits[0])
+    if dataset and spec.task:
         record.splits_sha256 = dataset.provenance["splits"]
         description = dataset.provenance["description"]
         record.digest = digest(record.digest, record.splits_sha256)

@@ -14,7 +14,7 @@ from joblib import cpu_count
 from experiments.preparation.dataset import Dataset
 from experiments.reading.source import naming_source
 from experiments.study.config import Study
-from experiments.study.data.specs import registry
+from experiments.study.data.specs import is_built_in
 from experiments.study.metrics import with_metric
 from experiments.study.predictions import PredictionStore, fold_name
 from experiments.study.report.caveats import data_warnings, nothing_scored
@@ -131,7 +131,7 @@ def stages(
 
     _check_folds(part, datasets)
     manifest = describe_study(part, datasets, old)
-    own = [name for name in datasets if part.datasets[name] != registry().get(name)]
+    own = [name for name in datasets if not is_built_in(name, part.datasets[name])]
     for warning in data_warnings(manifest, own) + encoding_warnings(part, manifest):
         notices.warn(warning)
 
@@ -196,8 +196,8 @@ def _store_test_rows(stage: Stage, datasets: Mapping[str, Dataset], store: Predi
     study = stage.study
     for name, dataset in datasets.items():
         # A user knows a row by its place in their table, and a built-in one by its place in X.
-        is_built_in = study.datasets[name] == registry().get(name)
-        numbers = np.arange(len(dataset.y)) if is_built_in else np.array(dataset.provenance["rows"])
+        is_ours = is_built_in(name, study.datasets[name])
+        numbers = np.arange(len(dataset.y)) if is_ours else np.array(dataset.provenance["rows"])
         for repeat, tests in enumerate(rows_tested(dataset, study, study.repeats)):
             for fold, rows in enumerate(tests):
                 values = np.concatenate([numbers[rows], dataset.y[rows]])

@@ -123,7 +123,7 @@ def test_a_wrong_call_names_its_remedy(call, kind, message):
         call()
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_the_cells_of_every_format_load(version):
     folder = FIXTURES / f"results-v{version}"
     cells = load_results(folder).cells

@@ -26,17 +26,27 @@ _COMPARABLE = 1.15
 _OFTEN = 1 / 3
 _FEWEST_OF_A_KIND = 4
 
-RULES = [
+_MOST = (
     "Beating a method on most data sets takes wins on more than half, and a one-sided sign test "
     f"with p < {LEVEL}; without the second it is not established. Within a kind of data set, a "
-    "majority is enough. A claim that the paper's own figures do not establish on these data sets "
-    "gets no verdict.",
-    "The kinds are those of the paper's Table 2. A data set is linear if Ridge or Lasso is within "
-    f"{HIGHLIGHT - 1:.0%} of the best, and suits CART if CART beats both.",
+    "majority is enough."
+)
+_KINDS = (
+    f"A data set is linear if Ridge or Lasso is within {HIGHLIGHT - 1:.0%} of the best, and suits "
+    "CART if CART beats both."
+)
+_SIZES = (
     f"An error is extreme if a split's MSE is over {_EXTREME} times that of CART, which cannot "
     f"extrapolate. Comparable is within {_COMPARABLE - 1:.0%} of the better linear method, in the "
-    "geometric mean. Often is on at least a third of the data sets.",
+    "geometric mean."
+)
+RULES = [
+    f"{_MOST} A claim that the paper's own figures do not establish on these data sets gets no "
+    "verdict.",
+    f"The kinds are those of the paper's Table 2. {_KINDS}",
+    f"{_SIZES} Often is on at least a third of the data sets.",
 ]
+FURTHER_RULES = [_MOST, f"The kinds follow from the errors measured here. {_KINDS}", _SIZES]
 
 
 class RatioTables(NamedTuple):
@@ -68,12 +78,30 @@ Rule = Callable[[RatioTables], Finding | None]  # None if the tables lack what i
 
 
 def raw_claims() -> Iterator[tuple[str, Rule]]:
+    yield from _claims_of_accuracy(published("none"))
+    yield "On Riboflavin, PILOT beats the other trees", _is_best_on_riboflavin
+    yield from _claims_of_extremes()
+
+
+def general_claims(ratios: pd.DataFrame) -> Iterator[tuple[str, Rule]]:
+    """Those that can be judged on any data sets. `ratios` tells of which kind each is."""
+    yield from _claims_of_accuracy(ratios)
+    for rival in _LINEAR:
+        yield f"PILOT has a lower mean ratio than {_title(rival)}", partial(_has_lower_mean, rival)
+    linear = _linear_sets(ratios).drop("Riboflavin", errors="ignore")  # The paper excepts it.
+    yield (
+        "On linear data, PILOT is comparable with Ridge and Lasso",
+        partial(_is_comparable, linear),
+    )
+    yield from _claims_of_extremes()
+
+
+def _claims_of_accuracy(table: pd.DataFrame) -> Iterator[tuple[str, Rule]]:
     for rival in _OTHER_TREES:
         yield f"PILOT beats {_title(rival)} on most data sets", partial(_beats, "pilot", rival)
     yield "PILOT has the lowest mean ratio", partial(_is_lowest, "mean")
     yield "PILOT's ratios have the lowest standard deviation", partial(_is_lowest, "std")
-    linear = _linear_sets()
-    table = published("none")
+    linear = _linear_sets(table)
     others = table.index.difference(linear)
     suit_cart = table.index[table.cart < table[_LINEAR].min(axis=1)]
     for text, datasets, rivals in [
@@ -83,7 +111,9 @@ def raw_claims() -> Iterator[tuple[str, Rule]]:
         ("On data that suit CART, PILOT beats FRIED and M5", suit_cart, ["fried", "m5"]),
     ]:
         yield text, partial(_is_usually_best, datasets, rivals)
-    yield "On Riboflavin, PILOT beats the other trees", _is_best_on_riboflavin
+
+
+def _claims_of_extremes() -> Iterator[tuple[str, Rule]]:
     for method in "fried", "m5":
         yield f"{_title(method)} sometimes has extreme errors", partial(_has_extremes, method, True)
     yield "PILOT has no extreme errors", partial(_has_extremes, "pilot", False)
@@ -94,7 +124,8 @@ def yeo_johnson_claims() -> Iterator[tuple[str, Rule]]:
     yield "Yeo-Johnson lowers PILOT's mean ratio and its deviation", _lowers_both
     yield "After Yeo-Johnson, PILOT has the lowest mean ratio", partial(_is_lowest, "mean")
     yield "On Riboflavin, Yeo-Johnson brings PILOT closer to Ridge and Lasso", _narrows_the_gap
-    yield "On the other linear data, PILOT is then comparable with those", _is_comparable
+    is_comparable = partial(_is_comparable, _linear_sets(published("none")).drop("riboflavin"))
+    yield "On the other linear data, PILOT is then comparable with those", is_comparable
 
 
 def ablation_claims() -> Iterator[tuple[str, Rule]]:
@@ -106,8 +137,7 @@ def _title(method: str) -> str:
     return BUILT_IN[method].title
 
 
-def _linear_sets() -> pd.Index:
-    table = published("none")
+def _linear_sets(table: pd.DataFrame) -> pd.Index:
     return table.index[table[_LINEAR].min(axis=1) <= HIGHLIGHT]
 
 
@@ -158,6 +188,13 @@ def _is_lowest(statistic: str, tables: RatioTables) -> Finding | None:
     return _finding(values.pilot < values[rival], evidence)
 
 
+def _has_lower_mean(rival: str, tables: RatioTables) -> Finding:
+    rows = tables.ratios
+    ours, theirs = rows.pilot.mean(), rows[rival].mean()
+    wins = f"PILOT wins {(rows.pilot < rows[rival]).sum()} of {len(rows)}"
+    return _finding(ours < theirs, f"{number(ours)} against {number(theirs)}; {wins}")
+
+
 def _is_usually_best(datasets: pd.Index, rivals: list[str], tables: RatioTables) -> Finding | None:
     rows = _complete_rows(tables.ratios, ["pilot", *rivals], datasets)
     if len(rows) < _FEWEST_OF_A_KIND:
@@ -183,7 +220,7 @@ def _has_extremes(method: str, is_expected: bool, tables: RatioTables) -> Findin
         return None
     each = [table[method] / table.cart for table in (rows, *tables.splits)]
     ratios = pd.concat(each, axis=1).max(axis=1)[rows.index]
-    names = listing(name.capitalize() for name in ratios.index[ratios > _EXTREME])
+    names = listing(name[0].upper() + name[1:] for name in ratios.index[ratios > _EXTREME])
     evidence = f"{names or 'none'}; at worst {number(ratios.max())} times CART"
     return _finding(bool(names) == is_expected, evidence)
 
@@ -231,8 +268,8 @@ def _narrows_the_gap(tables: RatioTables) -> Finding | None:
     return _finding(after.item() < before.item(), evidence)
 
 
-def _is_comparable(tables: RatioTables) -> Finding | None:
-    ratios_to_linear = _ratio_to_linear(tables.ratios, _linear_sets().drop("riboflavin"))
+def _is_comparable(datasets: pd.Index, tables: RatioTables) -> Finding | None:
+    ratios_to_linear = _ratio_to_linear(tables.ratios, datasets)
     if len(ratios_to_linear) < _FEWEST_OF_A_KIND:
         return None
     gap = float(np.exp(np.log(ratios_to_linear).mean()))

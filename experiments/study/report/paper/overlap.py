@@ -125,9 +125,12 @@ def papers_datasets(scores: Scores) -> list[str]:
     return [name for name in records if records[name].in_paper and name in published("none").index]
 
 
+def papers_methods(scores: Scores) -> list[str]:
+    return [name for name in PAPER_METHODS if _is_unchanged(scores.manifest, name)]
+
+
 def _shared_mse(scores: Scores) -> pd.DataFrame:
-    methods = [name for name in PAPER_METHODS if _is_unchanged(scores.manifest, name)]
-    return scores.mse.loc[papers_datasets(scores), methods].dropna(how="all")
+    return scores.mse.loc[papers_datasets(scores), papers_methods(scores)].dropna(how="all")
 
 
 def _is_unchanged(manifest: Manifest, name: str) -> bool:

@@ -255,7 +255,7 @@ def test_the_same_cells_give_the_same_bytes_in_another_process(awkward):
 
 
 @pytest.mark.draws
-@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5, 6])
 def test_a_released_folder_opens(cli, version):
     shutil.copytree(Path(__file__).parents[3] / "fixtures" / f"results-v{version}", "old")
     expected = pd.read_csv("old/ratios.csv")

@@ -1,0 +1,505 @@
+# The files of two benchmarks with published errors. docs/published.md describes them.
+# `shape` is the rows and the predictors. A near copy has the rows of another set, with other
+# columns or another target.
+
+pmlb:
+  192_vineyard:
+    sha256: 55dbc985067fc77003b9eeabd829198669ae84868f6e8c3cf35031bf846571a4
+    shape: [52, 2]
+  195_auto_price:
+    sha256: 8898bcc4c12ea5dd87634bc8f1adce85bc654df872d43dc2ab5a019ae85d9dea
+    shape: [159, 15]
+  197_cpu_act:
+    sha256: d00fd6bac2eda0821a04ff10277663d211127745a19a474c0feee41a16914fdc
+    shape: [8192, 21]
+  201_pol:
+    sha256: bfd1b9c6e5f6314f6ddfc285ace11381570ad688c6c857562c3155a4e478530d
+    shape: [15000, 48]
+  207_autoPrice:
+    sha256: 05f06cd1bb8784c6f29982b9717b61c3d8a398b50bc1583d5069024ac300f4a0
+    shape: [159, 15]
+    near_copy_of: 195_auto_price
+  210_cloud:
+    sha256: 030e8ed8bc25b858a391eb1f9eb275c144de9bbe08ce0e5150c068903d8f8246
+    shape: [108, 5]
+  215_2dplanes:
+    sha256: ae5fc47c8b6d2aa8022890876e7f5f29fbc0220857cf6e38fe484c71a4ca108d
+    shape: [40768, 10]
+  218_house_8L:
+    sha256: 034378d7304b89725c914779ed819b6d22e62f60f15d1eac774c4a1244bbc790
+    shape: [22784, 8]
+  225_puma8NH:
+    sha256: 0be6203e167cc5e7b038368dbfe0a7790d5dc423c9d7e42887907c5c03f81c27
+    shape: [8192, 8]
+  227_cpu_small:
+    sha256: 2d1386a66ab4548b5bdfc95581a77d5fd21852094da5ad2a7844b04e47e1e612
+    shape: [8192, 12]
+    near_copy_of: 197_cpu_act
+  228_elusage:
+    sha256: 3928945d6aa3bf9ed029c35c270e8791cfd127d1641dc7e0b655ff069b8af480
+    shape: [55, 2]
+  229_pwLinear:
+    sha256: b815690f48bb9680c2c997c9190b826099d93178f6d948c2b525b44b3672f0c1
+    shape: [200, 10]
+  230_machine_cpu:
+    sha256: 937b0a23076f948343b8b7ac005bc70ea7080c391218fb4896462699b8cb59c4
+    shape: [209, 6]
+  294_satellite_image:
+    sha256: 4a65cdd640642af2c5d3c6a53b61e563156feb14bd26486dc9d5f47140c0690f
+    shape: [6435, 36]
+  344_mv:
+    sha256: 087be6d353160ac187935aae1bf246b787d88be3d84b44e1533ce71cc8c43cb6
+    shape: [40768, 10]
+  485_analcatdata_vehicle:
+    sha256: 9693036bcd74262526987481e5d29de8ff903a89d61dc9f1a7efef4d4c323a7a
+    shape: [48, 4]
+  503_wind:
+    sha256: 2cc1e040bdc20737674a00039cd80e16758c511e697e524ed17e4335ec93e9a6
+    shape: [6574, 14]
+  505_tecator:
+    sha256: 4a2bfb8dd7b1b617c1d7ffe8ae85a3dade9178e5d5dd6aa049189843321e1ff3
+    shape: [240, 124]
+  519_vinnie:
+    sha256: 169d0f9b431d5620ad17a9733ffcce28696fc0b4b31e661c8339d9f3c6bf4caa
+    shape: [380, 2]
+  522_pm10:
+    sha256: ecbabaa5a989a8c11f5a57e874c135f386da5379d6689ae6d5d4264a652fa5e0
+    shape: [500, 7]
+  523_analcatdata_neavote:
+    sha256: f5b2d99fd5cedd50730dea186dab5f2cec9ab6afdf3f533b2fe3c56653136182
+    shape: [100, 2]
+  527_analcatdata_election2000:
+    sha256: 2adfce8a7a5740aa3aeed51b3d341fc8048dcf8ca7bda7f9ec709b7797d6e4ea
+    shape: [67, 14]
+  529_pollen:
+    sha256: 2e9414f0216e75296ba4211c567dd8a60d269273b38f8e00bd8fea3a37d2e654
+    shape: [3848, 4]
+  537_houses:
+    sha256: d383fd58bb79760ffaf0b615942fd47d926a19e75a8f980b79fbe9ad479d9cbf
+    shape: [20640, 8]
+  542_pollution:
+    sha256: 2d0ec33c9c9e8cdc9560d3b890f5bdb16a96dd22620ae80902393715e114e18d
+    shape: [60, 15]
+  547_no2:
+    sha256: e116f24d2cabc7388a0714f1d0bf3a85f7613e3fc2b88642c47154fece000c73
+    shape: [500, 7]
+  556_analcatdata_apnea2:
+    sha256: 95cee5abe3479338a52c419567b944199c6c6cef629d1111de7b1d2afe0b2b08
+    shape: [475, 3]
+  557_analcatdata_apnea1:
+    sha256: 39628a3401b9ebfe2b4da629e0182736917694bf6f793dd4be821343459fca1e
+    shape: [475, 3]
+    near_copy_of: 556_analcatdata_apnea2
+  560_bodyfat:
+    sha256: 479f25b491115302fb2adaaa80f2670ab812154007d68ec5c566a45f6210d04d
+    shape: [252, 14]
+  561_cpu:
+    sha256: 89f895f7be5f4005731ba28d018c1660ffee114af13d5e62edd90f17a6ec209a
+    shape: [209, 7]
+    near_copy_of: 230_machine_cpu
+  562_cpu_small:
+    sha256: 891b0de60356cecdfec651260529875adf7a1f0aa3ba5e3127b47464e3150cb6
+    shape: [8192, 12]
+    near_copy_of: 197_cpu_act
+  564_fried:
+    sha256: f64bb4a6d214a59a50b70b0f3270e334725b6cc010443a484cc751b595a46fe9
+    shape: [40768, 10]
+  573_cpu_act:
+    sha256: 39b3699aedee17aee7a01a460e325b5812df6d769b2a5b9f6bed35f04307b022
+    shape: [8192, 21]
+    near_copy_of: 197_cpu_act
+  574_house_16H:
+    sha256: a551e2941365201552a3a819f035c64f297467464f7c7c349d00711316ce3c57
+    shape: [22784, 16]
+    near_copy_of: 218_house_8L
+  579_fri_c0_250_5:
+    sha256: d32597bb1043df296ac3be1fff926646b26f268f89185310ea898e59b5fff896
+    shape: [250, 5]
+  581_fri_c3_500_25:
+    sha256: c894c39ab4164e11c82c792b5774d990ee12da947e74348ebe96138643586278
+    shape: [500, 25]
+  582_fri_c1_500_25:
+    sha256: 7e6adcc066efe13d876fc6fcb124846abff5cef3893a79267afb5224d963d90a
+    shape: [500, 25]
+  583_fri_c1_1000_50:
+    sha256: b0ba1f16f688d6af7323b4747c6fbfa88aa07cb3e4497d97cee120b9fed85415
+    shape: [1000, 50]
+  584_fri_c4_500_25:
+    sha256: 7a709393b5d54b8b08330c0f11921b9c5fd7b91ca835ac359aa239377cfdd1f5
+    shape: [500, 25]
+  586_fri_c3_1000_25:
+    sha256: 30e1ff10a1b395027a93215492f6169ab6fef904da29bf16e88412c33a07d5d6
+    shape: [1000, 25]
+  588_fri_c4_1000_100:
+    sha256: 588ef519ce346285e4cb9cdd5780abbbac32cab9661625c6e517a9b70c87495d
+    shape: [1000, 100]
+  589_fri_c2_1000_25:
+    sha256: 3de46f4cd634b3e98a6fd4bd36f80f8037ca157236f4015920c92a2eee7ef254
+    shape: [1000, 25]
+  590_fri_c0_1000_50:
+    sha256: eba9b09813cd0bc18c3b43f4e7bf9a8350dd0429228d1715cf98f72575914216
+    shape: [1000, 50]
+  591_fri_c1_100_10:
+    sha256: b599d25b7d4484970721af1b7df8b38acab21012ce555f582998370e6936990c
+    shape: [100, 10]
+  592_fri_c4_1000_25:
+    sha256: 961a3859b8da7e721a1857f8f5467a9b6ebc3d735bbebff206ed1df36e628e1d
+    shape: [1000, 25]
+  593_fri_c1_1000_10:
+    sha256: e25c8392e2234206a80a2f9b9488906b9875b47f0bedbd055c36cf26e0a93bfd
+    shape: [1000, 10]
+  594_fri_c2_100_5:
+    sha256: d8a4edf1f3696611762bdf2b492c0062bfdaafb3e5e2ea0ec8ef469bcab415ad
+    shape: [100, 5]
+  595_fri_c0_1000_10:
+    sha256: 68f0a5b79e4bf5b23e812ca4a1fe431fc754d5c3955d02ce8d2951fae449ffdf
+    shape: [1000, 10]
+  596_fri_c2_250_5:
+    sha256: 5940ac21f3c7e93dd1dca45266304d160c45256f0628419f001c8b54e1c98360
+    shape: [250, 5]
+  597_fri_c2_500_5:
+    sha256: 1a6dec52a56fc471f5bb8be372bdc25f65eb8b39542a25f4e3e590392dbceb27
+    shape: [500, 5]
+  598_fri_c0_1000_25:
+    sha256: 89d2d744364e39e161145784d570fe04c1105d0bbc6ec364634d754eb8212e71
+    shape: [1000, 25]
+  599_fri_c2_1000_5:
+    sha256: 4f7c486b471f2a5dcd94c97f52089b487c3f4aa1bbee14c3ac19472e4144b2eb
+    shape: [1000, 5]
+  601_fri_c1_250_5:
+    sha256: 32bdeb725bc79d00349bcc66c41d306f463005cf6ac623cf8c15b5f3f7bbbb83
+    shape: [250, 5]
+  602_fri_c3_250_10:
+    sha256: 8a24109b1e1037d35f8deddb3ea6ee3ccf295fa8cf6a44b10338395378957140
+    shape: [250, 10]
+  603_fri_c0_250_50:
+    sha256: cb25e211a213176acd9eb1fcf12bed4d8748b3165b8743d85f63690833ae32e6
+    shape: [250, 50]
+  604_fri_c4_500_10:
+    sha256: 961c38abd7be4216ebf941f85633ac6bde68442ce804ed84ab1cfa7336e884ef
+    shape: [500, 10]
+  605_fri_c2_250_25:
+    sha256: 56f81f2a4cdd1968cc83d45bfdaa049c90cf7cdf3141b2db9979d31c000e3937
+    shape: [250, 25]
+  606_fri_c2_1000_10:
+    sha256: 4757ff95609abb91a98577cf6023c804ba2b0b749a9dfcc48597ac49d4bf72a0
+    shape: [1000, 10]
+  607_fri_c4_1000_50:
+    sha256: e751139de038aed25f02269b8ab8ce6798ece433601d6ddd4804a0c11329c0b4
+    shape: [1000, 50]
+  608_fri_c3_1000_10:
+    sha256: 09754d4c7db37ea29fddfcca840ceba97aae3b70905f25f8432fd9f48145c02e
+    shape: [1000, 10]
+  609_fri_c0_1000_5:
+    sha256: 01fa62d89cd626cebaed7a6975a9488848c1764e4a6ef4798597894c93a1379c
+    shape: [1000, 5]
+  611_fri_c3_100_5:
+    sha256: c413fd972449c1b57e6bb4cf5c00d7f0c4ac5591faaf0ad5f40461531da346a3
+    shape: [100, 5]
+  612_fri_c1_1000_5:
+    sha256: 6b0ff453a469843fb4bcdc51dd602d0395b8fe3714326fd0e6eefa21f0683c9e
+    shape: [1000, 5]
+  613_fri_c3_250_5:
+    sha256: 24776e0eb2ca28529d8913612c14fdb6eb822bd991628272034b3c3176b42c5b
+    shape: [250, 5]
+  615_fri_c4_250_10:
+    sha256: 4b856f1f454ad4619683e621bbdb2cf480de225837d582eb520b5292cd579792
+    shape: [250, 10]
+  616_fri_c4_500_50:
+    sha256: b662135e1492cacf81b4e508b8227d9c586d878e48d629264ef65d8a000a74b3
+    shape: [500, 50]
+  617_fri_c3_500_5:
+    sha256: a4e3dfadeb34bba861ef56046d2fc99c4d50d8475882d610a0b652d39c510f6b
+    shape: [500, 5]
+  618_fri_c3_1000_50:
+    sha256: 958399e198a323bd5653838154185172ed3ef7b097f7450ccf5c3a9be2639887
+    shape: [1000, 50]
+  620_fri_c1_1000_25:
+    sha256: 93a4486c3ad84002ae5506dee5827e2da3c03660b5fa28efab2975af81f8e303
+    shape: [1000, 25]
+  621_fri_c0_100_10:
+    sha256: 6ec32e9502e1529993d9b8ec5e859d3e81c0f911e291f3cd7e9e145df4677998
+    shape: [100, 10]
+  622_fri_c2_1000_50:
+    sha256: 07ffe07c60a7dd91f77cb1fbac74c974fd314455fbe1ff8b6e1a749836ebc973
+    shape: [1000, 50]
+  623_fri_c4_1000_10:
+    sha256: f3a0b514802c80c42d42dfcc9eb260278a46e09293a9cb9d59420548e30a5a25
+    shape: [1000, 10]
+  624_fri_c0_100_5:
+    sha256: 0443c7987f602af94da4ff78a9105b84def1fd8a755b65b4e92907ed148b0c9d
+    shape: [100, 5]
+  626_fri_c2_500_50:
+    sha256: 8fb0a6fec33b9e19122c6c7e1fd746a86427afeaf75554b80c832b21ddafcf51
+    shape: [500, 50]
+  627_fri_c2_500_10:
+    sha256: 638db3e132b98e5bdaf919592ab3cc9d5c2fc11a4360dfd2a59cebdd51225551
+    shape: [500, 10]
+  628_fri_c3_1000_5:
+    sha256: 395dac2c4bc2e6dd925d4a63cc0dd609db3ddfb5cb5e5a4ff8085bc06aadd3de
+    shape: [1000, 5]
+  631_fri_c1_500_5:
+    sha256: 0b1b989e2bb2501020f011c569300329c57f3da1eec5e294b44e06c29fc515f7
+    shape: [500, 5]
+  633_fri_c0_500_25:
+    sha256: 630e12d0aee328644928b35c8083bceb964118537e2e8f541384d0fae5654c92
+    shape: [500, 25]
+  634_fri_c2_100_10:
+    sha256: 813241b766ce440f3556b3056bd63ca304d98d19f6f2fde9c11cf945143917fe
+    shape: [100, 10]
+  635_fri_c0_250_10:
+    sha256: 60c909d5dd423662965b602d5beca52eb74340346ec59a4bf41c2a2084461520
+    shape: [250, 10]
+  637_fri_c1_500_50:
+    sha256: faa818f5b917024c1740d80d450c92bb982b4f16aa02e8727250c96422a4093e
+    shape: [500, 50]
+  641_fri_c1_500_10:
+    sha256: c0a5688112ff3de7307d79885c4e6a1e0bfb47a72ee5866cfd5a0f3cd15a9c6e
+    shape: [500, 10]
+  643_fri_c2_500_25:
+    sha256: 6a198d0f25215def0d2fb5f53a177018a2420c4e2c721ced87f33452cfb5628e
+    shape: [500, 25]
+  644_fri_c4_250_25:
+    sha256: 9c2b046e90d8d62e1446b9d2287de6c751eb74a8715a9e108e89b5b875ce1100
+    shape: [250, 25]
+  645_fri_c3_500_50:
+    sha256: 68a3085434604d1306c978a2c22be31bbf338549c7a921139516a0f593626df7
+    shape: [500, 50]
+  646_fri_c3_500_10:
+    sha256: bbe46db284f0e29f95dfd9984ca32565b52d83217aa084c90de5f6edf82bfea1
+    shape: [500, 10]
+  647_fri_c1_250_10:
+    sha256: d48ba83a9a47fb7db444babf1102c155c0cd68280f956369a57bae859943d4eb
+    shape: [250, 10]
+  648_fri_c1_250_50:
+    sha256: d48722c3b5e5d1ccc6602f96d2574a51eef7d6ed8c3985324061d6560290e404
+    shape: [250, 50]
+  649_fri_c0_500_5:
+    sha256: 371be1ecf615b8f56151182c133ca9dd554128348b395a118953dd338340cee0
+    shape: [500, 5]
+  650_fri_c0_500_50:
+    sha256: 115180248a4dceeccbbf5a0f77e18224a025f838db47911fbec826227555a52f
+    shape: [500, 50]
+  651_fri_c0_100_25:
+    sha256: 4331dd8ab60fed92bc17da4a52d96a464932ab822194f95ba217e4a761e50429
+    shape: [100, 25]
+  653_fri_c0_250_25:
+    sha256: 32abe7e2579387f0439d1595cb72f1f0fe79f41822ec99d06f0e219a65dda362
+    shape: [250, 25]
+  654_fri_c0_500_10:
+    sha256: 97c5134b825cef5fc2df40ee26c69a2c7406ab3a738b7b89ee60142a392a1619
+    shape: [500, 10]
+  656_fri_c1_100_5:
+    sha256: e1bcb938c249aa3415149793145e9499923cebf7fbc80421c5487efd88e3ad5f
+    shape: [100, 5]
+  657_fri_c2_250_10:
+    sha256: b8c73c4552648f302e53b9bc72ddcc65e7d17a694532498040e47047a6ff8e27
+    shape: [250, 10]
+  658_fri_c3_250_25:
+    sha256: 5adc7d62cd741fde41554ad50ba608973a19f87f795787156e7f16855a227a49
+    shape: [250, 25]
+  659_sleuth_ex1714:
+    sha256: ff5162c6d06cffe1de5aebe1305dab37cc9b2b140b1f5cca73ffb8396cdf28fa
+    shape: [47, 7]
+  663_rabe_266:
+    sha256: 361eae2fa7d1210720623958adc10debe35eadf7c23deace7fa71cd89df604bc
+    shape: [120, 2]
+  665_sleuth_case2002:
+    sha256: 620f8815ffc7802d77bc942e005a23e107ed7b2ac91447cd094343faec537dd6
+    shape: [147, 6]
+  666_rmftsa_ladata:
+    sha256: 955f006886606699ceab5fb38693e4fe10f74f450a2fd6dfd75af09b8b134d31
+    shape: [508, 10]
+  678_visualizing_environmental:
+    sha256: 996db450c025b7586db095411d743fa8632c3e810f60435b6150c3869972c37f
+    shape: [111, 3]
+  687_sleuth_ex1605:
+    sha256: a5a5d15adf74702c323b62b595cdefcdd157f68ebd86af5e504bc16c9890c2ff
+    shape: [62, 5]
+  690_visualizing_galaxy:
+    sha256: 5fe909e08a622224135a2dcfd409bbe10abab4919f917a07b771c3fb00580852
+    shape: [323, 4]
+  695_chatfield_4:
+    sha256: 642076c10a6fdecb53994f6dde89cf74b445e23445035378e914c36b95cdc4f0
+    shape: [235, 12]
+  706_sleuth_case1202:
+    sha256: 9266fa48c776ff241b665769a932ecf184defed1ccbb47b87a0930c78dedc7ab
+    shape: [93, 6]
+  712_chscase_geyser1:
+    sha256: 9231e5c6bb08d6a7fab8509e4a8330063a5e3da77b75ff3b9dc412557ed3e334
+    shape: [222, 2]
+  1027_ESL:
+    sha256: cb678bbf79f2daf10d64ecbafab7019ead486dad2e925ba4bdab445a4886fc79
+    shape: [488, 4]
+  1028_SWD:
+    sha256: b0526495039ad62169c52a9cf34a957f16b1d02cab995746d3098bbdbfa951cc
+    shape: [1000, 10]
+  1029_LEV:
+    sha256: 3964b6b6cff54dc436705f70389b6adb12f28c2af43cba666498fda2daf2a1eb
+    shape: [1000, 4]
+  1030_ERA:
+    sha256: cc5b7c9f04e56da7063b1162ec057f6e777634b73d4cd0e3a4b253ba330bce91
+    shape: [1000, 4]
+  1089_USCrime:
+    sha256: 57b36b18d3ed1b78d6ca647f701fdef974b27979cda7dda2fe91a81eb7e329d6
+    shape: [47, 13]
+  1096_FacultySalaries:
+    sha256: 47478e3af60f8a6cc09dcfba8495af699c8187edc279a0e226e4e63b410d64b7
+    shape: [50, 4]
+  1193_BNG_lowbwt:
+    sha256: ec7968db175dda2a12e69f7d5688658210ed9c8bf484391c653d28b4b3c068e7
+    shape: [31104, 9]
+  1199_BNG_echoMonths:
+    sha256: 30c2a018122b17c9022336f6b575194d740bc438821c2d813e9d3804d517b480
+    shape: [17496, 9]
+  4544_GeographicalOriginalofMusic:
+    sha256: 5b20048751e68b6dd76a7b66ada790fb90f9dd41bd8c82d448fe439f8d038969
+    shape: [1059, 117]
+
+claritree:
+  airfoil:
+    target: scaled
+    sha256:
+      - a07bd2db29df97a28d19f42d1dd2ec772379c6206c76b78fe490af47066f1b23
+      - 9c0a7a67fd1ba5c410360ae5fd3514db904402cfebec7621a5c93a019f501b15
+      - 6a08918e9c168f5d5259970ed612a817695dafb1655dc70823c8707876524041
+      - cc1cb73f512a9046f7ad7d1b6b83128eb1f8678788035d726887d5c4c5d0b47f
+      - fcc40b17811d8f5cfd3727fe69c709f1e548864b7fa3295fc90f15eff1966fa2
+    shape: [1503, 5]
+  auction:
+    target: verification.time
+    sha256:
+      - 6597cadbcb3aafcba6a2542e9495849fd1d7f8e1d593cef3476984f6909df0f9
+      - 9e9465635df59632be81c5bff76f00ae7fa486d5ca44eb59cb23828f2c0ff025
+      - fa257cbbe19bcce9bcf36a75caab8b85cf6a5811d6a7a5d709d5480b3816163a
+      - 613e740693644d6e2fb0c3a763560962be2eede6287168db61cb311c5806d345
+      - eb224fda8d821c7c0651045ca51fa1e81eaf1bb945ae9987796bf30b9624c966
+    shape: [2043, 7]
+  auto_mpg:
+    target: mpg
+    sha256:
+      - de454a2d9834fe038b0dd96dd988d6354adf562c2b4775b346f9b5a39f8bbc35
+      - c5360730b362565fd116e78a3f78bbdbb33581f871d7b0cf79d2df1aa6c5ff02
+      - 1418ffb85ec645c1739a020ce0d26c0c0c19d1511e156d67f3aa00488534c502
+      - 577ca4d21b1e18249b013445de3f63c5e245cb06f9e501c56d5ec89ca369295f
+      - 8dabe87eea8a923b7ed4d6405789c9ae8aeac3ebfa52f360870b11ddaa4c29b7
+    shape: [392, 7]
+  california_housing:
+    target: median_house_value
+    sha256:
+      - 828eec18c71a231969b109279fd4eaa054a720007d4bc43f4a78d22316aa9d0a
+      - 99138a16ba03160e8732b107fbbbf1ed1495fab4cc241a769df364b674cf4aae
+      - 5d41357ea92e04beb8eeaf6d2de554cbf8233ed08e9d7f5a0615040dc0e8d788
+      - 57eff19056da590c66664661549317a41daaecc92b7394d2595855f10bc6a04a
+      - 34591597802a13ee6fdd61fd0e3af246d7eacfce12cd1b533386a7edd746e7e2
+    shape: [20433, 13]
+  energe_c:
+    target: Y2
+    sha256:
+      - 24b08f1594136c70f35bd0618bff1d5e83a087ae02b642f4e27387e55cd961a4
+      - 4b20fd7c99c8b1bd4a8ac59c49ad749e04b9a7603b6c5d04e8785f5c738736ee
+      - 7a3a67f19c629382f437c2a31b584ec1bc8cc26b00858fd21dc987de9d5e1373
+      - 159cd2cda45acf6dbba6ceb05f97327b9a80394e16b155a26dd9eb79237f0e92
+      - d7b1eceefc00c2bcbb948ca18d566f926e6b83d086178818be59c10f9bab9864
+    shape: [768, 8]
+  energe_h:
+    target: Y1
+    sha256:
+      - 09366e754901ea62c04f86799459b0368350540e2bc9cf9270bdca5d631c28c7
+      - 293456dae9f1d4d9f436ca6e00ba81b01a42ff303bd02bdf6cbbea289693c8eb
+      - 56a7910da43e51a440899df68b2e346a0c69c22fe8138d3d2ccf1f20609139d7
+      - f591b04ab95d3d68410f2bafe8adf4c6f874d7fb4bc5b40ae430b74dd5e6549b
+      - d976e0913016b655b5d526ff5282491038727cb4af31d2b6a370209699e79dd9
+    shape: [768, 8]
+    near_copy_of: energe_c
+  insurance:
+    target: charges
+    sha256:
+      - c410aa3a7ae75f72a80ce1428ecd966ab800d4bc1de38cdb133e6161d3c8aadc
+      - db715c5d3d0f52735e796a65f7eff725f6e7b0cf4982feca5a3411939a809126
+      - c778a2cd88b1a5a9dc489f82a6687de9181b9f5dcf55dde544a4ec9ffc12a5c6
+      - 2d88d6c59162d133b2612e76315d7a91e5cafc32ad376a3a8d469cea0bd195f3
+      - 43fa4cc96292f4303d63c8eb28d8b4b19db215b04a7b6a2febd01a3f7f15d045
+    shape: [1338, 9]
+  optical_net:
+    target: ChannelUtilization
+    sha256:
+      - 02f49f660ce877d72da0ef035c5c7102feb19fc50013b46edd7b44e94e2517db
+      - ac410a49a225c3f9d14784cea35335d770828f061bb30f999f956bd3da621875
+      - 64a009abb525c01779a6784570c5046e8d5595ef867b7df43c8e7e0debd58d5b
+      - 2a2f1ee36e13ac8fc242c7c701294542e50ad050ff52ccf389b6626c89f397a6
+      - 17c860189754abc90df5b13917cb6f658bd15a8c67d38d2faf9b3c7ce07d48e2
+    shape: [630, 7]
+  real_estate:
+    target: Yhousepriceofunitarea
+    sha256:
+      - 7865d8c4ef30ebba500232fc4f594413f81e534b23ebbc5aebaefcd2505fbcd2
+      - b44a66170104d83c2013f93a02c70d1ae68823d05ff50d09a52d53ced96d44af
+      - 08cd3972d7ce5cf7a2ff7dba4734f4a98e9311af85b4a8228ec1b25b5948d738
+      - 7c5260734fcfe9c6de8b357c368c395f0b7d61ce6c2affdeacbc282d2980f83a
+      - d750607124fb2db5aa36816e005569f0fa708ba18f66299cdb0e05f926985f04
+    shape: [414, 6]
+  seoul_bike:
+    target: Rented_Bike_Count
+    sha256:
+      - 709b59e29dd7aa30f3abc9f69a993610cc5b8318f84bf6d1ceb207d399084cff
+      - f8628a140b9423b0d7470f05d0999bdf6ed72401e1ea5c8bd3ae054a2a026a70
+      - 370bdc213ac9395152042d378dba45dbb6d77cdd24c73fe7b700e4c521fe1b48
+      - 7383f2786f032107d8930db370ddbb6d60257c154ff00e13407b57111e6abd14
+      - fba5ae3f193ce30f53d4b98cb245c7fb21de5539f91cdd462abaef0c79903f42
+    shape: [8760, 9]
+  servo:
+    target: class
+    sha256:
+      - 2835a17dfe3bc0bdace6f4639a7e40ae4e73e2cf4556e690dc8c71f8cfd5ad99
+      - 5192195b75eafc96a8badda543a1e615bd735aad8d958eeb0d7e831ca6cb1adf
+      - 4a0c2b342293f2803bd08e5691ee1e28b60be6437b13cf269906c9eee9d30915
+      - cf717142ec39e46f1fc38c29aefc1ca147c3aaa3337f92de1e9c728cf7b81b9b
+      - ac3947aa12584ec4ff804395b5ab50dfd2153aed87aa2d4c35350964b7e399ac
+    shape: [167, 2]
+  synch:
+    target: If
+    sha256:
+      - 208a9905ecd84f269f58e2f17d9bd39512d80453c1222286cc7e724bcb532695
+      - 669af97f868dfbe2091993a697f37fdcd695105a14c98e4e7057c7325e0a6d76
+      - d11b7195b921625c45a3cc17b8b81daf012ebc3f16ca2935397efe31f67602c2
+      - a4b10f22ce2ca62aaad90b9a2a111d3432391f06dfc39fe8831a7076a3694fea
+      - 6f09cc527c9ea55818fc07d43da72f134ee00cfd0c04857c8ba2a436b9282c83
+    shape: [557, 4]
+  temperature_max:
+    target: Next_Tmax
+    sha256:
+      - d26555302a1fc1572c086b1dbddd3b9393699035895f56f2e4029279c62cdd82
+      - cf1a5c1dfc2e46c490c9790770f8cb8094a41a45a8b3bcd8bac09c1d81898be1
+      - 3bbed7b2d7245371538b251b91d29e7a92d9e416f64b51c85393f86e8293af3e
+      - 5fc5cbc303f945d043c042cc1ce82904fbd51e83c058c08acf89c9fd8aeaeb4a
+      - 42c003bbbd86a82477efe59ea6cce4692baff5e88b7a34f95353084d69354552
+    shape: [7590, 21]
+  temperature_min:
+    target: Next_Tmin
+    sha256:
+      - bc16afc5378d72d60ef8db5c76224fd3b4c103660e96af3943c930153872f30b
+      - 6795bab3d937a7f0e0da50f7506c7e821bc9c707f7f8f4b207401aef86e0a097
+      - 84c264aa563860f97be89de9d8c7446452c1bfbe9ae2c1aa7dcec8e003981c00
+      - cf0266c0cf5a0296f06bb7768b454fdceed084572dbb8a69f2f846b677c31721
+      - ad31ca3b1cfc0069b0baba28e28d4d43b0cbc8a8c536eb3b0b40bfc2a1e92c78
+    shape: [7590, 21]
+    near_copy_of: temperature_max
+  walmart:
+    target: Weekly_Sales
+    sha256:
+      - 2f73423e55ae6f668723f0b89880d0697d9558d23aca84dd83240c168461e00c
+      - 6800668de5c044b1875b25cd5f5dd42f141a37ec2bd725ae70f0d2b96084b4ef
+      - 4ee581553ea28dc9dcc216ff521ae9d9f7fa608dd101fc93ee562c0a4c0d9dcd
+      - bb1fe79668512ae0389080aa496ef2ca5718df7afafe01fd36a7599f949b2c60
+      - 792663fcf3315c298894ff49625396fb872d12579d7bc85716699f6b94fca6c7
+    shape: [6435, 5]
+  yacht:
+    target: Residuary_resistance
+    sha256:
+      - 0135de6f641f602ed506c1a35f7be578b5e7347f5578377adcab9c07c004e4f3
+      - d3ff9d9f10e28c39b47f878075aaa72d3edf0ed58e69ed7d68cd683bea334693
+      - 438b57539e43e5f5637afa25842814d83839d991f33bd711d8e52707ed8f25df
+      - d941af1600bb7381abef44f73a8fa9197de493bc7c36d11463d1b5e94d04906d
+      - bfe1cdf06dcbd0649dadf5c72528cc70c06e1f400320d0f343315837aa0a5fcd
+    shape: [308, 6]

@@ -1,0 +1,1 @@
+"""A run beside errors that other people published."""
