@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -226,6 +227,8 @@ def _execute(
             for done, (cell, outcome) in enumerate(outcomes, 1):
                 journal.add(cell.key, outcome)
                 report_progress("Fitting", done, len(cells))
+                if done == 1:  # The report's libraries load while the workers fit, or compile.
+                    import_module("experiments.study.report.publish")
         except KeyboardInterrupt:
             notices.inform("Interrupted. The finished cells are stored.")
             raise
