@@ -1,7 +1,9 @@
-# The 16 tasks of CLARITree (ICML 2026), on its folds and beside its errors.
+# The tasks of CLARITree (ICML 2026), on its folds and beside its errors.
 title: CLARITree's tasks
 datasets:
-  - claritree: all
+  # All but synch. It is a line without noise, so its ratios would compare rounding errors.
+  - claritree: [airfoil, auction, auto_mpg, california_housing, energe_c, energe_h, insurance, optical_net,
+      real_estate, seoul_bike, servo, temperature_max, temperature_min, walmart, yacht]
 methods:
   - pilot
   - {name: pilot_20, title: PILOT depth 20, estimator: pilot, params: {max_depth: 20}}
@@ -21,7 +23,7 @@ published:
     source: CLARITree (ICML 2026), results/final.csv of Yixiao-Wang-Stats/CLARITree at 4397f8db
     note: >-
       Their trees have depth 4. Leaves are the only size that they give, and do not count the terms of an equation or the bends of a curve.
-      Several methods fit synch to within rounding, so its ratios are vast: go by the medians.
+      Ten of the 13 different tables are, in another form, among those on which we chose our models' defaults.
     methods:
       - {name: claritree, title: CLARITree, tuned: &tuned tuned on validation rows, against: [pilot_compact, pilot_curves]}
       - {name: streed, title: STreeD, tuned: *tuned, against: [pilot_compact, pilot_curves]}

@@ -52,7 +52,7 @@ def member_spec(collection: str, name: str) -> DatasetSpec:
         "folder": collection,
         "read": _AS_IT_IS,
         "shape": facts["shape"],
-        "near_copy_of": original and title_of(collection, original).lower(),
+        "near_copy_of": title_of(collection, original).lower() if original else facts.get("paper"),
     }
     if collection == "pmlb":
         return DatasetSpec(

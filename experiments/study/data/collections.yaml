@@ -1,6 +1,6 @@
 # The files of two benchmarks with published errors. docs/published.md describes them.
 # `shape` is the rows and the predictors. A near copy has the rows of another set, with other
-# columns or another target.
+# columns or another target. `paper` names the paper's data set of which it is a near copy.
 
 pmlb:
   192_vineyard:
@@ -77,6 +77,7 @@ pmlb:
   537_houses:
     sha256: d383fd58bb79760ffaf0b615942fd47d926a19e75a8f980b79fbe9ad479d9cbf
     shape: [20640, 8]
+    paper: california
   542_pollution:
     sha256: 2d0ec33c9c9e8cdc9560d3b890f5bdb16a96dd22620ae80902393715e114e18d
     shape: [60, 15]
@@ -93,6 +94,7 @@ pmlb:
   560_bodyfat:
     sha256: 479f25b491115302fb2adaaa80f2670ab812154007d68ec5c566a45f6210d04d
     shape: [252, 14]
+    paper: bodyfat
   561_cpu:
     sha256: 89f895f7be5f4005731ba28d018c1660ffee114af13d5e62edd90f17a6ec209a
     shape: [209, 7]
@@ -366,6 +368,7 @@ claritree:
       - cc1cb73f512a9046f7ad7d1b6b83128eb1f8678788035d726887d5c4c5d0b47f
       - fcc40b17811d8f5cfd3727fe69c709f1e548864b7fa3295fc90f15eff1966fa2
     shape: [1503, 5]
+    paper: airfoil
   auction:
     target: verification.time
     sha256:
@@ -393,6 +396,7 @@ claritree:
       - 57eff19056da590c66664661549317a41daaecc92b7394d2595855f10bc6a04a
       - 34591597802a13ee6fdd61fd0e3af246d7eacfce12cd1b533386a7edd746e7e2
     shape: [20433, 13]
+    paper: california
   energe_c:
     target: Y2
     sha256:
@@ -402,6 +406,7 @@ claritree:
       - 159cd2cda45acf6dbba6ceb05f97327b9a80394e16b155a26dd9eb79237f0e92
       - d7b1eceefc00c2bcbb948ca18d566f926e6b83d086178818be59c10f9bab9864
     shape: [768, 8]
+    paper: energy
   energe_h:
     target: Y1
     sha256:
@@ -411,7 +416,7 @@ claritree:
       - f591b04ab95d3d68410f2bafe8adf4c6f874d7fb4bc5b40ae430b74dd5e6549b
       - d976e0913016b655b5d526ff5282491038727cb4af31d2b6a370209699e79dd9
     shape: [768, 8]
-    near_copy_of: energe_c
+    paper: energy
   insurance:
     target: charges
     sha256:
@@ -448,6 +453,7 @@ claritree:
       - 7383f2786f032107d8930db370ddbb6d60257c154ff00e13407b57111e6abd14
       - fba5ae3f193ce30f53d4b98cb245c7fb21de5539f91cdd462abaef0c79903f42
     shape: [8760, 9]
+    paper: bike
   servo:
     target: class
     sha256:
@@ -475,6 +481,7 @@ claritree:
       - 5fc5cbc303f945d043c042cc1ce82904fbd51e83c058c08acf89c9fd8aeaeb4a
       - 42c003bbbd86a82477efe59ea6cce4692baff5e88b7a34f95353084d69354552
     shape: [7590, 21]
+    paper: temperature
   temperature_min:
     target: Next_Tmin
     sha256:
@@ -484,7 +491,7 @@ claritree:
       - cf0266c0cf5a0296f06bb7768b454fdceed084572dbb8a69f2f846b677c31721
       - ad31ca3b1cfc0069b0baba28e28d4d43b0cbc8a8c536eb3b0b40bfc2a1e92c78
     shape: [7590, 21]
-    near_copy_of: temperature_max
+    paper: temperature
   walmart:
     target: Weekly_Sales
     sha256:
@@ -494,6 +501,7 @@ claritree:
       - bb1fe79668512ae0389080aa496ef2ca5718df7afafe01fd36a7599f949b2c60
       - 792663fcf3315c298894ff49625396fb872d12579d7bc85716699f6b94fca6c7
     shape: [6435, 5]
+    paper: walmart
   yacht:
     target: Residuary_resistance
     sha256:

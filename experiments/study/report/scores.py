@@ -13,6 +13,7 @@ from experiments.study.results import Manifest, Results
 MISSING_MARKS = {"error": "error", "timeout": "**", "unavailable": "unavailable", "absent": "–"}
 CARRIED = "†"  # Marks a figure that an earlier run measured.
 _MOST_SETTINGS_SHOWN = 12
+_ONLY_PART = "All data"
 TIE = 1e-9  # Errors within this share of each other differ only by rounding.
 
 
@@ -226,8 +227,13 @@ def by_part(table: pd.DataFrame, manifest: Manifest) -> dict[str, pd.DataFrame]:
     """A table's rows without the copies, by the kind of data set. Those of no kind come first."""
     table = table.drop(list(copies(manifest)), errors="ignore")
     kinds = [manifest.datasets[name].part for name in table.index]
-    rest = "Other data" if any(kinds) else "All data"
+    rest = "Other data" if any(kinds) else _ONLY_PART
     return {kind or rest: rows for kind, rows in table.groupby(np.array(kinds, str))}
+
+
+def part_heading(part: str) -> str:
+    """What opens a finding about one kind of data set. A study of one kind needs none."""
+    return "" if part == _ONLY_PART else f"{part}: "
 
 
 def are_lowest(values: pd.Series) -> pd.Series:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from experiments.study.data.specs import suite
 from experiments.study.methods import PAPER_METHODS
 from experiments.study.report.paper import claims
 from experiments.study.report.paper.claims import HOLDS, Finding, RatioTables
 from experiments.study.report.paper.overlap import papers_methods, published
-from experiments.study.report.scores import Scores, by_part, ratios_to
+from experiments.study.report.scores import Scores, by_part, part_heading, ratios_to
 from experiments.study.report.statistics import MIN_DATASETS
 from experiments.support.text_table import TableRow, TextTable
 from pilot.support.text import counted
@@ -26,7 +27,11 @@ def judge_further(scores: Scores) -> dict[str, Judged]:
     is_as_in_the_paper = (manifest.metric, manifest.preprocessing) == ("mse", "none")
     if len(methods) < len(PAPER_METHODS) or not is_as_in_the_paper or manifest.gaps != "fill":
         return {}
-    further = [name for name, record in manifest.datasets.items() if not record.in_paper]
+    further = [
+        name
+        for name, record in manifest.datasets.items()
+        if not record.in_paper and record.near_copy_of not in suite()
+    ]
     judged = {}
     for part, mse in by_part(scores.mse.loc[further, methods], manifest).items():
         ratios = ratios_to(mse, mse.min(axis=1)).dropna().rename(index=scores.dataset_title)
@@ -45,8 +50,8 @@ def further_lines(judged: dict[str, Judged]) -> list[str]:
     for part, (count, findings) in judged.items():
         others = {claim: found for claim, found in findings.items() if found.verdict != HOLDS}
         line = (
-            f"{part}: on {counted(count, 'further data set')}, {len(findings) - len(others)} of "
-            f"{len(findings)} claims of the paper hold."
+            f"{part_heading(part)}On {counted(count, 'further data set')}, "
+            f"{len(findings) - len(others)} of {len(findings)} claims of the paper hold."
         )
         for claim, found in others.items():
             line += f" {found.verdict.capitalize()}: {claim} ({found.evidence})."
@@ -64,8 +69,8 @@ def further_table(judged: dict[str, Judged]) -> TextTable | None:
         rows.append([claim, theirs.evidence, *verdicts])
     header = ["Claim", "Paper", *(f"{part} ({count})" for part, (count, _) in judged.items())]
     notes = [
-        "On the data sets that are not the paper's, and that its six methods all finished. Copies "
-        "count once. – means too few data sets of that kind.",
+        "On the data sets that are neither the paper's nor near copies of those, and that its six "
+        "methods all finished. Copies count once. – means too few data sets of that kind.",
         *claims.FURTHER_RULES,
     ]
     prose = tuple(range(1, len(header)))

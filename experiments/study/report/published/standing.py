@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from experiments.study.report import statistics
 from experiments.study.report.figures import Chart, shortened
 from experiments.study.report.published.beside import Beside
-from experiments.study.report.scores import are_lowest
+from experiments.study.report.scores import are_lowest, part_heading
 from experiments.study.report.statistics import LEVEL, Pair
 from experiments.study.report.summary import p_value, too_few_notes, zero_notes
 from experiments.support.text_table import Entry, TableRow, TextTable
@@ -54,8 +54,8 @@ def rank_lines(beside: Beside) -> list[str]:
         leaders = ranks.mean().nsmallest(_LEADERS)
         named = ", ".join(f"{beside.title(key)} {number(rank, 1)}" for key, rank in leaders.items())
         lines.append(
-            f"{part}: of {ranks.shape[1]} methods on {counted(len(ranks), 'different data set')}, "
-            f"the best mean ranks are {named}."
+            f"{part_heading(part)}Of {ranks.shape[1]} methods on "
+            f"{counted(len(ranks), 'different data set')}, the best mean ranks are {named}."
         )
     return lines
 
@@ -71,7 +71,7 @@ def match_lines(beside: Beside, matches: list[Match]) -> list[str]:
         elif not pair.is_decidable:
             verdict = "too few data sets for a verdict"
         median = number(match.ratios.median())
-        where = f"{match.part}: " if len(beside.parts) > 1 else ""
+        where = part_heading(match.part)
         clause = f"{where}Wins {match.wins}, with a median MSE ratio of {median}; {verdict}."
         clauses.setdefault((pair.first, pair.second), []).append(clause)
     lines = []

@@ -144,7 +144,7 @@ def test_wrong_published_errors_are_refused_before_any_work(cli, content, keys, 
 def test_the_claims_on_pmlb_count_each_part_apart_and_no_copy(committed_results):
     mse = pd.read_csv(committed_results / "pmlb/mse.csv", index_col=0)
     text = (committed_results / "pmlb/findings.md").read_text("utf-8")
-    mse = mse[~mse.index.str.match("(207|227|562|573|574|561|557)_")]
+    mse = mse[~mse.index.str.match("(207|227|562|573|574|561|557|537|560)_")]
     is_simulated = mse.index.str.contains("_fri_")
     for rival in "cart", "fried", "m5":
         (row,) = re.findall(rf"(?m)^\| PILOT beats {rival.upper()} on most.*", text)
