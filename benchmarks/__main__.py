@@ -23,6 +23,7 @@ SECTIONS = [
     "waits",
     "commands",
     "models",
+    "authors",
     "intervals",
     "files",
     "reading",

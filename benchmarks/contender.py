@@ -14,17 +14,28 @@ from typing import Any
 
 import numpy as np
 
+# The settings of the authors' tree, and the number of values below which a column is a category.
+# Its defaults are the settings of their published run.
+_AUTHORS: dict[str, tuple[dict[str, int], int]] = {
+    "C++": ({"max_depth": 12, "min_sample_fit": 9, "min_sample_alpha": 10, "rel_tolerance": 0}, 0),
+    "Their package": ({}, 5),
+    "… without the stop": ({"rel_tolerance": 0}, 5),
+    "… without categories": ({}, 0),
+}
+
 
 def fit(name: str, X: np.ndarray, y: np.ndarray) -> Any:
     if name == "PILOT":
         from pilot import PilotRegressor
 
         return PilotRegressor().fit(X, y)
-    if name == "C++":
+    if name in _AUTHORS:
         from pilot import PILOT
 
-        model = PILOT(max_depth=12, min_sample_fit=9, min_sample_alpha=10, rel_tolerance=0)
-        model.train(X, y, np.zeros(X.shape[1], int))
+        settings, few_values = _AUTHORS[name]
+        is_category = [few_values and len(np.unique(column)) < few_values for column in X.T]
+        model = PILOT(**settings)
+        model.train(X, y, np.array(is_category, int))
         return model
     if name == "CART":
         from sklearn.tree import DecisionTreeRegressor

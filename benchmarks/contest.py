@@ -15,6 +15,8 @@ import pandas as pd
 from benchmarks.common import ROOT
 from experiments.cli import console
 
+AUTHORS_PYTHON = ROOT / ".venv-authors/bin/python"
+
 
 class Entrant(NamedTuple):
     name: str  # As `contender.fit` knows it.

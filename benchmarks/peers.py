@@ -1,6 +1,5 @@
 """Fit time, test error and memory beside other implementations, and prediction beside CART."""
 
-import sys
 from functools import partial
 from pathlib import Path
 
@@ -8,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import KFold
 
-from benchmarks.common import ROOT, fastest, friedman, real_datasets
+from benchmarks.common import fastest, friedman, real_datasets
 from benchmarks.contender import fit
-from benchmarks.contest import Entrant, contest
+from benchmarks.contest import AUTHORS_PYTHON, Entrant, contest
 from experiments.study.report.scores import geometric_mean
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotRegressor
@@ -24,11 +23,7 @@ _ROUNDS = 3
 
 def measure(pictures: Path) -> list[TextTable]:
     problems = first_folds()
-    authors = ROOT / ".venv-authors/bin/python"
-    entrants = {
-        name: Entrant(name, python=authors if name == "C++" else Path(sys.executable))
-        for name in NAMES
-    }
+    entrants = {name: Entrant(name) for name in NAMES} | {"C++": Entrant("C++", AUTHORS_PYTHON)}
     cells = contest(entrants, problems, ["seconds"] * _ROUNDS + ["memory"])
     times, errors, memory = (cells[k].unstack().loc[list(problems), NAMES] for k in cells)
     slower = times.div(times.PILOT, axis=0).drop(SYNTHETIC)

@@ -22,7 +22,7 @@ published:
     source: the PILOT authors' run of November 2024 for their work on RaFFLE, in STAN-UAntwerp/PILOT at 08aa095c
     note: >-
       It need not be that work's final run. Their tree has depth 20, and stops where a node's relative gain is below 0.01.
-      That stop is not in the paper, and ours has none. Their XGBoost has depth 20, far above its default. They give no sizes or times.
+      That stop is not in the paper, and ours has none. It also fits lines to nodes of 5 rows, where the paper asks for 10. Their XGBoost has depth 20, far above its default. They give no sizes or times.
     seed: 42
     methods:
       - {name: pilot, title: Authors' PILOT, same_as: pilot_20}

@@ -149,9 +149,9 @@ def test_the_commands_that_share_a_model(cli, example_table):
     assert 'FROM "houses"' in printed[-1]
 
 
-def test_measurements_stand_on_three_pages():
+def test_measurements_stand_on_four_pages():
     measured = {page.name for page in PAGES if "<!-- bench" in page.read_text("utf-8")}
-    assert measured == {"accuracy.md", "performance.md", "reliability.md"}
+    assert measured == {"accuracy.md", "performance.md", "published.md", "reliability.md"}
 
 
 def test_the_map_from_the_paper_names_functions_that_exist():

@@ -5,6 +5,7 @@ import os
 import pandas as pd
 
 from experiments.preparation.dataset import Dataset
+from experiments.study.data.collections import pinned_spec
 from experiments.study.data.fetch import Fetcher
 from experiments.study.data.load import load_all
 from experiments.study.data.specs import DatasetSpec, registry
@@ -21,7 +22,8 @@ def load_dataset(name: str) -> tuple[pd.DataFrame, pd.Series]:
     Parameters
     ----------
     name : str
-        A name from `pilot-bench datasets`, such as ``"concrete"``.
+        A name from `pilot-bench datasets`, such as ``"concrete"``, or that of a set of PMLB or
+        CLARITree, such as ``"201_pol"`` or ``"claritree-yacht"``.
 
     Returns
     -------
@@ -45,10 +47,11 @@ def load_dataset(name: str) -> tuple[pd.DataFrame, pd.Series]:
     (442, 10)
     """
     name = str(name).strip().lower()
-    if name not in registry():
+    spec = registry().get(name) or pinned_spec(name)
+    if not spec:
         raise ValueError(f"Unknown data set {name!r}. {suggest(name, registry())}")
     with as_python_errors():
-        dataset = load_one(name, registry()[name])
+        dataset = load_one(name, spec)
     return dataset.X, pd.Series(dataset.y, name=dataset.target)
 
 

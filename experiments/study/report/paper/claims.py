@@ -57,6 +57,10 @@ class RatioTables(NamedTuple):
     is_complete: bool = True  # Whether the lowest is that of all six methods.
     splits: tuple[pd.DataFrame, ...] = ()  # `ratios` of each repeat alone, if there are several.
 
+    def without(self, dataset: str) -> "RatioTables":
+        untransformed = None if self.untransformed is None else self.untransformed.drop(dataset)
+        return self._replace(ratios=self.ratios.drop(dataset), untransformed=untransformed)
+
 
 class SignTest(NamedTuple):
     """Whether `method` beats `rival` more often than chance would have it."""

@@ -5,19 +5,29 @@ from typing import NamedTuple
 import pandas as pd
 
 from experiments.study.data.specs import suite
-from experiments.study.methods import PAPER_METHODS
+from experiments.study.methods import BUILT_IN, PAPER_METHODS
 from experiments.study.report.paper import claims
 from experiments.study.report.paper.claims import HOLDS, Finding, RatioTables
 from experiments.study.report.paper.overlap import papers_methods, published
+from experiments.study.report.paper.verdicts import changes_without
 from experiments.study.report.scores import Scores, by_part, part_heading, ratios_to
-from experiments.study.report.statistics import MIN_DATASETS
+from experiments.study.report.statistics import MIN_DATASETS, log_ratios, tally
 from experiments.support.text_table import TableRow, TextTable
-from pilot.support.text import counted
+from pilot.support.text import counted, listing
 
 
 class Judged(NamedTuple):
-    datasets: int
+    ratios: pd.DataFrame
     findings: dict[str, Finding]  # By claim.
+    fragile: dict[str, str]  # By claim, what would change the verdict, or nothing.
+
+    def verdict(self, claim: str) -> str:
+        if claim not in self.findings:
+            return "–"
+        found = self.findings[claim]
+        if cause := self.fragile[claim]:
+            return f"{found.verdict}, fragile: {found.evidence}; it changes {cause}"
+        return f"{found.verdict}: {found.evidence}"
 
 
 def judge_further(scores: Scores) -> dict[str, Judged]:
@@ -36,25 +46,35 @@ def judge_further(scores: Scores) -> dict[str, Judged]:
     for part, mse in by_part(scores.mse.loc[further, methods], manifest).items():
         ratios = ratios_to(mse, mse.min(axis=1)).dropna().rename(index=scores.dataset_title)
         if len(ratios) >= MIN_DATASETS:
-            judged[part] = Judged(len(ratios), _findings(ratios))
+            judged[part] = _judge(ratios)
     return judged
 
 
-def _findings(ratios: pd.DataFrame) -> dict[str, Finding]:
-    found = {claim: rule(RatioTables(ratios)) for claim, rule in claims.general_claims(ratios)}
-    return {claim: finding for claim, finding in found.items() if finding}
+def _judge(ratios: pd.DataFrame) -> Judged:
+    tables = RatioTables(ratios)
+    without = {title: tables.without(title) for title in ratios.index}
+    judged = Judged(ratios, {}, {})
+    for claim, rule in claims.general_claims(ratios):
+        if found := rule(tables):
+            judged.findings[claim] = found
+            judged.fragile[claim] = "".join(changes_without(rule, found, without))
+    return judged
 
 
 def further_lines(judged: dict[str, Judged]) -> list[str]:
     lines = []
-    for part, (count, findings) in judged.items():
-        others = {claim: found for claim, found in findings.items() if found.verdict != HOLDS}
+    for part, (ratios, findings, fragile) in judged.items():
+        wins = [
+            f"{BUILT_IN[rival].title} on {tally(log_ratios(ratios.pilot, ratios[rival]))[0]}"
+            for rival in ratios.columns.drop("pilot")
+        ]
+        holding = sum(found.verdict == HOLDS for found in findings.values())
         line = (
-            f"{part_heading(part)}On {counted(count, 'further data set')}, "
-            f"{len(findings) - len(others)} of {len(findings)} claims of the paper hold."
+            f"{part_heading(part)}Of {counted(len(ratios), 'further data set')}, PILOT beats "
+            f"{listing(wins)}. Of {len(findings)} claims of the paper, {holding} hold."
         )
-        for claim, found in others.items():
-            line += f" {found.verdict.capitalize()}: {claim} ({found.evidence})."
+        if count := sum(map(bool, fragile.values())):
+            line += f" Leaving out one data set can change {counted(count, 'verdict')}."
         lines.append(line)
     return lines
 
@@ -63,11 +83,11 @@ def further_table(judged: dict[str, Judged]) -> TextTable | None:
     if not judged:
         return None
     rows: list[TableRow] = []
-    for claim, theirs in _findings(published("none").rename(index=str.capitalize)).items():
-        ours = [findings.get(claim) for _, findings in judged.values()]
-        verdicts = [f"{found.verdict}: {found.evidence}" if found else "–" for found in ours]
-        rows.append([claim, theirs.evidence, *verdicts])
-    header = ["Claim", "Paper", *(f"{part} ({count})" for part, (count, _) in judged.items())]
+    theirs = published("none").rename(index=str.capitalize)
+    for claim, rule in claims.general_claims(theirs):
+        if found := rule(RatioTables(theirs)):
+            rows.append([claim, found.evidence, *(one.verdict(claim) for one in judged.values())])
+    header = ["Claim", "Paper", *(f"{part} ({len(one.ratios)})" for part, one in judged.items())]
     notes = [
         "On the data sets that are neither the paper's nor near copies of those, and that its six "
         "methods all finished. Copies count once. – means too few data sets of that kind.",

@@ -10,7 +10,14 @@ from experiments.study.methods import BUILT_IN
 from experiments.study.report import statistics
 from experiments.study.report.caveats import carried_notes
 from experiments.study.report.paper import claims
-from experiments.study.report.paper.claims import HOLDS, NO_VERDICT, RatioTables, Rule, SignTest
+from experiments.study.report.paper.claims import (
+    HOLDS,
+    NO_VERDICT,
+    Finding,
+    RatioTables,
+    Rule,
+    SignTest,
+)
 from experiments.study.report.paper.overlap import PaperOverlap, papers_datasets, published
 from experiments.study.report.scores import CARRIED, Scores
 from experiments.study.report.statistics import LEVEL
@@ -126,7 +133,7 @@ def _verdicts(
     by_split = list(filter(None, map(tabulate, splits)))
     verdicts = []
     tables = tables._replace(splits=tuple(split.ratios for split in by_split))
-    without = {name: _without(tables, name) for name in tables.ratios.index}
+    without = {scores.dataset_title(name): tables.without(name) for name in tables.ratios.index}
     pairs = statistics.unswept_pairs(scores)
     mark = CARRIED if carried_notes(scores) else ""
     for claim, rule in rules.items():
@@ -139,20 +146,8 @@ def _verdicts(
         if theirs and theirs.verdict != HOLDS:
             verdicts.append(Verdict(claim, NO_VERDICT, paper, found.evidence, ""))
             continue
-
-        def differs(other: RatioTables, rule: Rule = rule, verdict: str = found.verdict) -> bool:
-            finding = rule(other)
-            return finding is not None and finding.verdict != verdict
-
-        decisive = [scores.dataset_title(name) for name, rest in without.items() if differs(rest)]
-        count = sum(map(differs, by_split))
-        some = (
-            listing(decisive)
-            if len(decisive) < 4
-            else f"any of {counted(len(decisive), 'data set')}"
-        )
-        causes = [f"without {some}"] if decisive else []
-        if count:
+        causes = changes_without(rule, found, without)
+        if count := sum(_differs(rule(split), found) for split in by_split):
             causes.append(f"in {count} of {len(by_split)} splits")
         disagreement = _disagreement(found.test, names, pairs, scores) if found.test else ""
         if disagreement:
@@ -184,9 +179,16 @@ def _disagreement(
     )
 
 
-def _without(tables: RatioTables, dataset: str) -> RatioTables:
-    untransformed = None if tables.untransformed is None else tables.untransformed.drop(dataset)
-    return tables._replace(ratios=tables.ratios.drop(dataset), untransformed=untransformed)
+def changes_without(rule: Rule, found: Finding, without: dict[str, RatioTables]) -> list[str]:
+    """A phrase for the data sets that a verdict rests on singly, if there are any."""
+    decisive = [title for title, rest in without.items() if _differs(rule(rest), found)]
+    if len(decisive) > 3:
+        return [f"without any of {counted(len(decisive), 'data set')}"]
+    return [f"without {listing(decisive)}"] if decisive else []
+
+
+def _differs(other: Finding | None, found: Finding) -> bool:
+    return other is not None and other.verdict != found.verdict
 
 
 def _paper_tables(scores: Scores) -> RatioTables | None:

@@ -36,6 +36,11 @@ def find_agreements(beside: Beside) -> list[Agreement]:
     return found
 
 
+def largest_differences(ratios: pd.Series) -> pd.Series:
+    gaps = np.abs(np.log(ratios))
+    return ratios[gaps[gaps > np.log(_CLOSE)].nlargest(_NAMED).index]
+
+
 def agreement_lines(beside: Beside, agreements: list[Agreement]) -> list[str]:
     lines = []
     for agreement in agreements:
@@ -46,7 +51,7 @@ def agreement_lines(beside: Beside, agreements: list[Agreement]) -> list[str]:
             f"{counted(len(ratios), 'different data set')}, and within {_NEAR - 1:.0%} on "
             f"{_within(ratios, _NEAR)}."
         )
-        if largest := _largest_differences(beside, ratios):
+        if largest := _named_differences(beside, ratios):
             line += f" Our MSE over theirs is furthest from 1 on {largest}."
         lines.append(line)
     return lines
@@ -64,7 +69,7 @@ def agreement_table(beside: Beside, agreements: list[Agreement]) -> TextTable | 
                     number(ratios.median(), 3),
                     *(f"{_within(ratios, factor)} of {len(ratios)}" for factor in (_CLOSE, _NEAR)),
                     f"{_within(folds, _CLOSE)} of {len(folds)}" if len(folds) else "–",
-                    _largest_differences(beside, ratios),
+                    _named_differences(beside, ratios),
                 ]
             )
     close = f"ithin {_CLOSE - 1:.0%}"
@@ -83,10 +88,9 @@ def _within(ratios: pd.Series, factor: float) -> int:
     return int(ratios.between(1 / factor, factor).sum())
 
 
-def _largest_differences(beside: Beside, ratios: pd.Series) -> str:
-    gaps = np.abs(np.log(ratios))
-    names = gaps[gaps > np.log(_CLOSE)].nlargest(_NAMED).index
-    return ", ".join(f"{beside.scores.dataset_title(k)} ({number(ratios[k])})" for k in names)
+def _named_differences(beside: Beside, ratios: pd.Series) -> str:
+    largest = largest_differences(ratios).items()
+    return ", ".join(f"{beside.scores.dataset_title(k)} ({number(ratio)})" for k, ratio in largest)
 
 
 def _fold_ratios(beside: Beside, ours: str, theirs: str, datasets: pd.Index) -> pd.Series:

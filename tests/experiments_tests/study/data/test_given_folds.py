@@ -12,6 +12,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold, PredefinedSplit, cross_val_score
 
 import experiments
+from experiments import load_dataset
 from experiments.study.config import find_config, load_study
 from experiments.study.data import collections
 from experiments.study.data.fetch import Fetcher
@@ -125,6 +126,8 @@ def test_both_are_downloaded_and_then_come_from_the_cache_or_a_mirror(cli, upstr
     assert Path("mirror/claritree/toy/splits/outer_4/test.csv").exists()
     monkeypatch.setenv("PILOT_BENCH_MIRROR", "mirror")
     assert "10 stored" in run(cli, *entries, arguments=["--offline", "--strict"]).err
+    X, y = load_dataset("1_toy")
+    np.testing.assert_allclose(X.assign(target=y), TABLE)
 
 
 def test_one_changed_fold_makes_a_task_unavailable(cli, upstream):
@@ -148,7 +151,7 @@ def test_a_wrong_member_is_refused(cli, entry, message):
     assert message in " ".join(run(cli, entry, status=2).err.split())
 
 
-@pytest.mark.parametrize(("config", "count"), [("pmlb", 115), ("claritree", 16)])
+@pytest.mark.parametrize(("config", "count"), [("pmlb", 115), ("claritree", 15)])
 def test_the_pinned_files_read_as_pandas_reads_them(config, count):
     specs = load_study(find_config(config)).datasets
     assert len(specs) == count

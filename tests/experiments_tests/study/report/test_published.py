@@ -153,3 +153,18 @@ def test_the_claims_on_pmlb_count_each_part_apart_and_no_copy(committed_results)
             for part in (mse[~is_simulated], mse[is_simulated])
         ]
         assert [(int(a), int(b)) for a, b in re.findall(r": (\d+) of (\d+)", row)] == counts
+    real = mse[~is_simulated]
+    for rival in "Ridge", "Lasso":
+        wins = (real.pilot < real[rival.lower()]).sum()
+        assert re.search(rf"Of {len(real)} further data sets, .*{rival} on {wins}\b", text)
+
+
+def test_a_verdict_on_pmlb_that_rests_on_one_data_set_names_it(committed_results):
+    mse = pd.read_csv(committed_results / "pmlb/mse.csv", index_col=0)
+    text = (committed_results / "pmlb/findings.md").read_text("utf-8").replace("\\", "")
+    mse = mse[~mse.index.str.contains("^(?:207|227|562|573|574|561|557|537|560)_|_fri_")]
+    mse = mse[["pilot", "ridge", "lasso", "fried", "cart", "m5"]]
+    ratios = mse.div(mse.min(axis=1), axis=0)
+    lead = ratios.ridge - ratios.pilot
+    (decisive,) = lead.index[lead > lead.sum()]
+    assert re.search(rf"than Ridge .*holds, fragile: [^|]* without {decisive} \|", text)
