@@ -290,3 +290,18 @@ def test_the_readmes_accuracy(committed_results, study, ours, theirs, label):
     mse = pd.read_csv(committed_results / study / "mse.csv", index_col=0).dropna()
     ratios = (mse[ours] / mse[theirs])[[registry()[name].held_out for name in mse.index]]
     assert f"| {label} | {ratios.median():.2f} | {(ratios < 1).sum()} of {len(ratios)} |" in README
+
+
+def test_the_readmes_figures_on_pmlb(committed_results):
+    findings = (committed_results / "pmlb/findings.md").read_text("utf-8")
+    count, near = re.findall(r"PILOT ‡ within 1% on \d+ of (\d+) .* 5% on (\d+)", findings)[0]
+    assert f"within 5% of their own error on {near} of {count} data sets" in README
+    median = re.findall(r"PILOT ‡ \| Other data \| ([\d.]+) ", findings)[0]
+    assert f"median ratio of {float(median):.2f} outside" in README
+    (others, wins), (simulated, all_wins) = re.findall(
+        r"Of (\d+) further .* beats (.*?)\.", findings
+    )
+    assert set(re.findall(r"on (\d+)", all_wins)) == {simulated}
+    assert f"on all {simulated} of those simulations. Of the {others} other sets" in README
+    for phrase in wins.split(", "):
+        assert phrase in README.replace("on only", "on")

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from experiments.study.report import statistics
-from experiments.study.report.scores import Scores, are_lowest, geometric_mean
+from experiments.study.report.scores import Scores, are_lowest, by_part, geometric_mean
 from experiments.study.report.statistics import LEVEL, MIN_DATASETS, Pair
 from experiments.study.report.tables import lowest_marked
 from experiments.support.text_table import TableRow, TextTable
@@ -41,6 +41,7 @@ def summary_table(scores: Scores) -> TextTable:
             f"Friedman's test is not made. It needs 3 methods that do not all tie, and "
             f"{MIN_DATASETS} different data sets that every method finished."
         )
+    notes += _pooling_notes(scores)
     header = ["", *map(scores.pooled_title, scores.unswept)]
     return TextTable("Summary", header, rows if len(ratios) else [], notes=notes)
 
@@ -66,6 +67,7 @@ def pair_table(scores: Scores, pairs: list[Pair]) -> TextTable:
         "two methods are equal.",
         *zero_notes(errors),
         *too_few_notes(pairs),
+        *_pooling_notes(scores),
     ]
     if any(math.isnan(pair.p) for pair in pairs):
         notes.append(f"– No test: the pair shares fewer than {MIN_DATASETS} different data sets.")
@@ -73,6 +75,13 @@ def pair_table(scores: Scores, pairs: list[Pair]) -> TextTable:
     return TextTable(
         "Pair by pair", header, rows, notes=notes if rows else ["There is one method."]
     )
+
+
+def _pooling_notes(scores: Scores) -> list[str]:
+    parts = by_part(scores.errors, scores.manifest)
+    kinds = listing(f"{part} ({len(rows)})" for part, rows in parts.items())
+    note = f"This table pools kinds of data on which the methods may rank otherwise: {kinds}."
+    return [note] if len(parts) > 1 else []
 
 
 def zero_notes(errors: pd.DataFrame) -> list[str]:
