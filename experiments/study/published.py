@@ -33,6 +33,11 @@ class PublishedMethodEntry(ConfigModel):
     def _from_a_name(cls, given: Any) -> Any:
         return {"name": given} if isinstance(given, str) else given
 
+    @property
+    def settings(self) -> list[str]:
+        """The file's methods that this stands for."""
+        return [name.lower() for name in self.best_of or [self.name]]
+
 
 class PublishedEntry(ConfigModel):
     file: Path
@@ -50,13 +55,14 @@ class PublishedEntry(ConfigModel):
     def read(self, folder: Path, datasets: Mapping[str, str]) -> list[tuple[str, PublishedMethod]]:
         """Its methods by name. `datasets` gives the study's name for each that a file may use."""
         with naming_source(self.path(folder)):
-            rows = _read_rows(read_bytes(self.path(folder)))
+            wanted = {name for entry in self.methods for name in entry.settings}
+            rows = _read_rows(read_bytes(self.path(folder)), wanted)
             rows["dataset"] = rows.dataset.map(lambda name: datasets.get(name, name))
             entries = self.methods or map(PublishedMethodEntry.model_validate, rows.method.unique())
             return [(entry.name.lower(), self._method(entry, rows)) for entry in entries]
 
     def _method(self, entry: PublishedMethodEntry, rows: pd.DataFrame) -> PublishedMethod:
-        settings = [name.lower() for name in entry.best_of or [entry.name]]
+        settings = entry.settings
         known = list(rows.method.str.lower().unique())
         for name in settings:
             if name not in known:
@@ -85,7 +91,7 @@ class PublishedEntry(ConfigModel):
         return method
 
 
-def _read_rows(content: bytes) -> pd.DataFrame:
+def _read_rows(content: bytes, wanted: set[str]) -> pd.DataFrame:
     """A row for each data set, method and fold. The file may have a column for each method."""
     table = Table(content, ReadOptions(keep_rows=True), ReadContext(("dataset",)))
     table.find("dataset")
@@ -93,6 +99,10 @@ def _read_rows(content: bytes) -> pd.DataFrame:
     is_long = "method" in plain.values()
     if is_long and "mse" not in plain.values():
         raise InputError("it has a column `method`, but no `mse`. Give the errors that name.")
+    others = {name for name in plain if name != table.row_index()}
+    if wanted and wanted <= {name.lower() for name in others}:
+        # The columns that the config does not name may be remarks.
+        others = {name for name in others if name.lower() in wanted}
     requests: dict[str, ColumnRequest] = {}
     names: dict[str, str] = {}
     for name, meaning in plain.items():
@@ -101,7 +111,7 @@ def _read_rows(content: bytes) -> pd.DataFrame:
             if meaning in names.values():
                 raise InputError(f"two columns give the {meaning}. Remove {name!r}.")
             names[name] = meaning
-        if name in names or not (is_long or name == table.row_index()):
+        if name in names or (name in others and not is_long):
             requests[name] = "category" if meaning in ("dataset", "method") else "amount"
     rows = table.convert(requests).rename(columns=names).set_axis(table.row_numbers)
     if not is_long:

@@ -107,6 +107,12 @@ def test_a_file_with_a_row_for_each_method_gives_sizes_and_times(cli):
     assert "other machines" in findings()
 
 
+def test_a_column_that_the_config_does_not_name_is_not_read(cli):
+    Path("theirs.csv").write_text("dataset,Tree,Remarks\ns0,1.5,checked\ns1,2.5,\n", "utf-8")
+    run(cli, datasets=DATASETS[:2], methods=["tree"])
+    assert pd.read_csv("out/beside_published.csv")["published:tree"].tolist() == [1.5, 2.5]
+
+
 def test_near_copies_count_once(cli):
     for k in range(2):
         table = np.random.default_rng(k).random((30, 2))
