@@ -103,14 +103,10 @@ def _meant_by(name: str, results: Results) -> list[str]:
 
 def headline_tables(results: Results) -> list[TextTable | str]:
     """The tables that a command prints, with an empty line between them."""
-    from experiments.study.report.published import standing
-
     scores = Scores(results)
-    beside = Beside.of(scores)
     others = [
         further_table(judge_further(scores)),
-        beside and standing.match_table(beside, standing.find_matches(beside)),
-        beside and standing.rank_table(beside),
+        *_published_tables(scores),
         focus_table(scores, find_rivals(scores)),
         head_to_head_table(scores),
         *map(sweep_table, find_sweeps(scores)),
@@ -119,3 +115,14 @@ def headline_tables(results: Results) -> list[TextTable | str]:
         weka_table(scores, PaperOverlap.of(scores)),
     ]
     return [ratio_table(scores), *(part for table in others if table for part in ("", table))]
+
+
+def _published_tables(scores: Scores) -> list[TextTable | None]:
+    beside = Beside.of(scores)
+    if not beside:
+        return []
+    # It imports matplotlib, which other studies need not wait for.
+    from experiments.study.report.published import standing
+
+    matches = standing.find_matches(beside)
+    return [standing.match_table(beside, matches), standing.rank_table(beside)]

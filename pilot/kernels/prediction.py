@@ -52,9 +52,12 @@ def _add_pieces(
     """Add a node's pieces to some rows' running sums, and mark the rows that go right."""
     # The fields are read outside the loop, so that it is vectorised.
     low, high = node.low, node.high
-    left_value, right_value = node.value[LEFT], node.value[RIGHT]
-    left_slope, right_slope = node.slope[LEFT], node.slope[RIGHT]
-    left_anchor, right_anchor = node.anchor[LEFT], node.anchor[RIGHT]
+    left_value = node.value[LEFT]
+    right_value = node.value[RIGHT]
+    left_slope = node.slope[LEFT]
+    right_slope = node.slope[RIGHT]
+    left_anchor = node.anchor[LEFT]
+    right_anchor = node.anchor[RIGHT]
     for place in range(len(x)):
         goes_right = x[place] > threshold
         value = right_value if goes_right else left_value
@@ -85,8 +88,12 @@ def predict(
 
     A row's mark is its number in the batch, plus BATCH if it went right at the latest node.
     """
-    batch_sums, features, spill = floats[0], floats[1], floats[2]
-    batch_marks, spill_marks, stack = integers[0], integers[1], integers[2]
+    batch_sums = floats[0]
+    features = floats[1]
+    spill = floats[2]
+    batch_marks = integers[0]
+    spill_marks = integers[1]
+    stack = integers[2]
     for first in range(0, len(totals), BATCH):
         size = min(BATCH, len(totals) - first)
         for place in range(size):

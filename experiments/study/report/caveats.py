@@ -92,7 +92,8 @@ def _copy_notes(manifest: Manifest) -> list[str]:
     same: dict[str, list[str]] = {}
     near = []
     for name, original in copies(manifest).items():
-        copy, first = records[name], records[original]
+        copy = records[name]
+        first = records[original]
         if copy.digest == first.digest or (copy.content and copy.content == first.content):
             same.setdefault(first.title, []).append(copy.title)
         else:

@@ -143,7 +143,7 @@ def test_paths_are_relative_to_the_config():
     assert "openml-7" in datasets
 
 
-@pytest.mark.parametrize("name", [path.stem for path in bundled("configs").iterdir()])
+@pytest.mark.parametrize("name", [path.stem for path in bundled("configs").glob("*.yaml")])
 def test_bundled_configs_load_by_name(name):
     assert load_study(find_config(name)).out == Path("results", name)
 

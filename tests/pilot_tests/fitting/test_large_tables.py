@@ -86,7 +86,7 @@ def test_each_loss_is_nearly_as_low_as_the_exact_fit_makes_it(model, loss):
     target = drawn.get(loss.name, both_y)
     model = variant(model, loss=loss.name, **{"quantile": 0.9} if loss.quantile == 0.9 else {})
     # The luck of a small tree's search moves its error by a tenth.
-    seeds = (42, 0, 1) if isinstance(model, PilotCompactRegressor) else (0,)
+    seeds = (42, *range(9)) if isinstance(model, PilotCompactRegressor) else (0,)
 
     def mean_loss(approximate):
         models = (variant(model, approximate=approximate, random_state=seed) for seed in seeds)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from experiments.study.methods import BUILT_IN
 from experiments.study.report.paper.overlap import published
@@ -158,6 +157,8 @@ def _finding(holds: object, evidence: str) -> Finding:
 
 
 def _beats(method: str, rival: str, tables: RatioTables) -> Finding | None:
+    from scipy import stats
+
     rows = _complete_rows(tables.ratios, [method, rival])
     if len(rows) < MIN_DATASETS:
         return None
@@ -194,7 +195,8 @@ def _is_lowest(statistic: str, tables: RatioTables) -> Finding | None:
 
 def _has_lower_mean(rival: str, tables: RatioTables) -> Finding:
     rows = tables.ratios
-    ours, theirs = rows.pilot.mean(), rows[rival].mean()
+    ours = rows.pilot.mean()
+    theirs = rows[rival].mean()
     wins = f"PILOT wins {(rows.pilot < rows[rival]).sum()} of {len(rows)}"
     return _finding(ours < theirs, f"{number(ours)} against {number(theirs)}; {wins}")
 

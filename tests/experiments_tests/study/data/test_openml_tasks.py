@@ -202,6 +202,7 @@ def test_a_killed_run_resumes_offline_and_the_users_home_is_untouched(cli, openm
     Path("home/.config/openml").mkdir(parents=True)
     Path("home/.config/openml/config").write_text("apikey=secret\nserver=nowhere\n", "utf-8")
     home = {"HOME": str(Path("home").resolve()), "XDG_CONFIG_HOME": ""}
+    home["MPLCONFIGDIR"] = str(Path("fonts").resolve())  # Any run that draws leaves a font cache.
     config = write_config(datasets=[{"openml_suite": 9}], methods=[probe("slow", seconds=0.2)])
     process = launch("run", config, "--jobs", 1, env=os.environ | home)
     wait_for(lambda: len(logged_pids()) >= 4)  # The first is a warm-up.

@@ -256,7 +256,7 @@ def test_a_run_adds_to_a_version_1_folder(cli):
     kept = read_cells().query("carried")
     assert kept.mse.tolist() == pytest.approx(old.mse.dropna().tolist())
     assert not Path("out/earlier").exists()
-    assert json.loads(Path("out/manifest.json").read_text("utf-8"))["format_version"] == 5
+    assert json.loads(Path("out/manifest.json").read_text("utf-8"))["format_version"] == 6
 
 
 def test_a_run_with_nothing_to_fit_writes_the_same_report_again(cli):
