@@ -1,7 +1,6 @@
 """What every estimator can tell of itself: its test error, its intervals, and unusual rows."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -13,22 +12,21 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from pilot.assessment.cross_validation import OutOfFold, cross_validate, summarise
 from pilot.assessment.folds import AssessedRows, FoldScheme
+from pilot.assessment.ranges import clipped_on_their_paths, widest_ranges
 from pilot.assessment.report import Assessment
 from pilot.assessment.spread import USUAL_LEVEL
 from pilot.base import PilotModel, all_or_nothing
 from pilot.encoding import EncodedRows
 from pilot.evaluation.inspector import Inspector
-from pilot.evaluation.parts import PERIODS, by_column, with_levels_of
+from pilot.evaluation.parts import PERIODS, by_column, dividing_column
 from pilot.evaluation.report import Evaluation
 from pilot.fitting.progress import progress_for
 from pilot.inputs.columns import as_table
-from pilot.inputs.dates import as_datetimes
 from pilot.inputs.grouping import Grouping
 from pilot.inputs.parameters import check_choice, check_count
 from pilot.inputs.spelling import UNSEEN
 from pilot.inputs.target import check_target, check_weights, target_label, warn_if_weights
 from pilot.kernels.layout import Array, Floats
-from pilot.tree import Tree
 
 _FEWEST_FOR_INTERVALS = 9  # Test rows, for the usual level.
 
@@ -154,13 +152,16 @@ class AssessedModel(PilotModel):
                 raise ValueError("A period divides the dates in by. Give by, or leave it out.")
         table: Any = as_table(X, self)
         grouping = Grouping.of(table, groups, None)
-        column = None if by is None else self._column_to_divide(table, by)
+        names = self._feature_names()
+        column = None
+        if by is not None:
+            column = dividing_column(table, by, self._encoding, names, self.matching)
         if column is not None and column.name == _name_of(y):
             raise ValueError(
                 f"{column.name!r} is the outcome, and high outcomes lie above any model's "
                 "predictions. Divide by another column; the tenths of the prediction come anyway."
             )
-        own = {*self._feature_names(), *self.date_parts_}
+        own = {*names, *self.date_parts_}
         if others := {name for name in (by, groups) if isinstance(name, str)} - own:
             table = table.drop(columns=others)
         rows = self._encode(table)
@@ -183,24 +184,6 @@ class AssessedModel(PilotModel):
             training_rows=float(self._sum().trees[0].nodes["weight"][0]),
         )
         return inspector.evaluation(_name_of(y) or (assessment and assessment._record.target))
-
-    def _column_to_divide(self, table: Any, by: Any) -> pd.Series:
-        if isinstance(by, str):
-            if by not in getattr(table, "columns", ()):
-                raise ValueError(f"by names {by!r}, which is not a column of X.")
-            by = table[by]
-        if np.shape(by) != (len(table),):
-            raise ValueError(
-                f"by must name one column, or have a value for each of the {len(table)} rows."
-            )
-        column = pd.Series(by)
-        source = self._encoding.source
-        if date := source.dates.get(column.name):
-            return as_datetimes(column, date.order, source.date_codes)[0].rename(column.name)
-        names = self._feature_names()
-        if column.name in names and names.index(column.name) in self._encoding.all_levels:
-            return with_levels_of(self._encoding, names.index(column.name), column, self.matching)
-        return column.rename("part") if column.name is None else column
 
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
         """The intervals that hold a share `level` of the true values. Call `assess` first.
@@ -271,7 +254,7 @@ class AssessedModel(PilotModel):
             "gap": self._new_gaps(values),
         }
         if by_leaf and hasattr(self, "tree_"):
-            is_clipped = _clipped_on_their_paths(self.tree_, values, self.tree_.apply(rows.matrix))
+            is_clipped = clipped_on_their_paths(self.tree_, values, self.tree_.apply(rows.matrix))
             marks["leaf"] = is_clipped & ~marks["range"] & ~marks["level"]
         elif by_leaf:
             marks["leaf"] = np.zeros(values.shape, bool)
@@ -295,7 +278,7 @@ class AssessedModel(PilotModel):
     def _training_ranges(self) -> tuple[Floats, Floats]:
         if hasattr(self, "data_min_"):
             return self.data_min_, self.data_max_
-        return _widest_ranges(self._sum().trees, self.n_features_in_)
+        return widest_ranges(self._sum().trees, self.n_features_in_)
 
     def _cross_validate(self, data: AssessedRows, scheme: FoldScheme) -> OutOfFold:
         def fit_and_predict(train: AssessedRows, test: AssessedRows) -> Floats:
@@ -351,33 +334,3 @@ class AssessedModel(PilotModel):
 def _name_of(y: Any) -> str | None:
     name = getattr(y, "name", None)
     return name if isinstance(name, str) else None
-
-
-def _widest_ranges(trees: Sequence[Tree], n_features: int) -> tuple[Floats, Floats]:
-    """Each feature's widest range in any node. Older saved models store no other range."""
-    low, high = np.full((2, n_features + 1), [[np.inf], [-np.inf]])
-    for tree in trees:
-        np.minimum.at(low, tree.nodes["feature"], tree.nodes["low"])
-        np.maximum.at(high, tree.nodes["feature"], tree.nodes["high"])
-    return low[:-1], high[:-1]
-
-
-def _clipped_on_their_paths(tree: Tree, X: Floats, leaves: Array) -> Array:
-    """Mark each value that a line on its row's path clips. `leaves` has each row's leaf."""
-    nodes = tree.nodes
-    order = np.argsort(leaves, kind="stable")
-    values = X[order]
-    marked = np.zeros(X.shape, bool)
-    # In preorder, the leaves below a node follow it, so its rows are a slice.
-    starts = np.searchsorted(leaves[order], np.arange(len(nodes) + 1))
-    ends = starts[1:].copy()
-    is_piece = tree.is_piece  # A curve spans all the training rows.
-    for index, node in reversed(list(enumerate(nodes))):
-        left, right = node["child"]
-        if left >= 0:
-            ends[index] = ends[right]
-            for child, slope in {left: node["slope"][0], right: node["slope"][1]}.items():
-                if slope and not is_piece[index]:
-                    cells = slice(starts[child], ends[child]), node["feature"]
-                    marked[cells] |= (values[cells] < node["low"]) | (values[cells] > node["high"])
-    return marked[np.argsort(order)]

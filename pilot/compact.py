@@ -12,26 +12,18 @@ from sklearn.utils.validation import check_is_fitted
 from pilot.assessment.cross_validation import OutOfFold, cross_validate
 from pilot.assessment.folds import AssessedRows, FoldScheme
 from pilot.base import PilotModel, all_or_nothing
-from pilot.boosting import PilotBoostingRegressor
+from pilot.compact_plan import search_limits, teacher
 from pilot.encoding import EncodedRows
 from pilot.evidence import Curve, Evidence, Revision
 from pilot.explain.effects import effect_table
 from pilot.explain.what_if import Predict, WhatIf
-from pilot.fitting.boosting.batches import SMALL_BATCH, enough_for_levels
-from pilot.fitting.boosting.booster import Booster
-from pilot.fitting.boosting.passes import BoostingPlan
 from pilot.fitting.compact.assembly import Assembled, assemble
 from pilot.fitting.compact.estimate import Estimate, TaughtEstimate
-from pilot.fitting.compact.problem import Limits
 from pilot.fitting.compact.student import learn_compact_tree
 from pilot.fitting.progress import progress_for
-from pilot.fitting.settings import Settings, growth_settings
-from pilot.fitting.threads import serial_blas, thread_count
-from pilot.fitting.training import Training
-from pilot.inputs.columns import column_label
+from pilot.fitting.threads import serial_blas
 from pilot.inputs.grouping import Grouping
 from pilot.inputs.parameters import check_choice
-from pilot.inputs.selection import column_mask, column_signs
 from pilot.inputs.source import Source
 from pilot.kernels.layout import Floats
 from pilot.loss import LOG_LOSSES
@@ -42,11 +34,7 @@ from pilot.reestimation import cross_validate_numbers
 from pilot.single_tree import SingleTreeModel
 from pilot.tree import Tree
 
-DEFAULT_SIZE = 80
-_USUAL_TERMS = 8
-# An approximate fit uses at most so many rows for the teacher, and for the effect curves.
-_TEACHERS_ROWS = 200_000
-_CURVE_ROWS = 100_000
+_CURVE_ROWS = 100_000  # An approximate fit uses at most so many rows for the effect curves.
 _NOTABLE_OPTIMISM = 1.01
 
 
@@ -222,12 +210,6 @@ class PilotCompactRegressor(SingleTreeModel):
         self.exposure = exposure
         self.approximate = approximate
 
-    def _size_budget(self) -> int:
-        if not isinstance(self.max_size, str):
-            return self.max_size
-        terms = _USUAL_TERMS if self.max_terms is None else self.max_terms
-        return max(DEFAULT_SIZE, (self.max_leaf_nodes or 0) * (terms + 2))
-
     @all_or_nothing
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, time: Any = None
@@ -256,10 +238,10 @@ class PilotCompactRegressor(SingleTreeModel):
         """
         check_choice("loss", self.loss, ("squared_error", *LOG_LOSSES))
         data = self._start_fit(X, y, sample_weight, groups, time)
-        limits = self._limits(data)
+        limits = search_limits(self, data)
         rng = np.random.default_rng(self._seed())
         with serial_blas(len(data.y)):
-            estimate = learn_compact_tree(self._teacher(data, rng), limits)
+            estimate = learn_compact_tree(teacher(self, data, rng), limits)
             self._encoding = data.encoding
             if self.firm_only:
                 rows = self._encode(X)
@@ -271,55 +253,6 @@ class PilotCompactRegressor(SingleTreeModel):
             else:
                 self._keep(estimate, *self._assemble(estimate)[:2], rng)
         return self
-
-    def _limits(self, data: Training) -> Limits:
-        chosen = self._among_features(data.encoding.source)
-        may_split = column_mask(data.table, chosen["split_features"], "split_features")
-        may_slope = column_mask(data.table, chosen["slope_features"], "slope_features")
-        signs = column_signs(data.table, chosen["slope_signs"], "slope_signs")
-        for feature in data.encoding.levels:
-            if signs[feature]:
-                raise ValueError(
-                    f"{column_label(data.table, feature)} is categorical, and has no slope. "
-                    "Take it out of slope_signs, or make it an ordered Categorical."
-                )
-        size = self._size_budget()
-        owners = data.encoding.owners
-        signs = np.append(signs, np.zeros(len(data.encoding.gaps)))
-        return Limits(
-            size=size,
-            leaves=self.max_leaf_nodes or size,
-            terms=np.inf if self.max_terms is None else self.max_terms,
-            depth=size if self.max_depth is None else self.max_depth,
-            min_leaf=self.min_samples_leaf * (1 - 1e-9),
-            penalty=float(self.penalty),
-            level_cost=self._teachers_settings(data).level_cost,
-            clips_features=bool(self.clip_features),
-            may_split=may_split[owners] & (self.clip_features | (signs == 0)),
-            may_slope=may_slope[owners],
-            may_bend=may_slope[owners] & bool(self.bends and self.max_terms != 0),
-            signs=signs,
-        )
-
-    def _teachers_settings(self, data: Training) -> Settings:
-        boosting = PilotBoostingRegressor(level_penalty=self.level_penalty)
-        return growth_settings(boosting, data.X.shape[1])
-
-    def _teacher(self, data: Training, rng: np.random.Generator) -> Booster:
-        """It takes half of boosting's trees at twice its rate, which serves as well here."""
-        boosting = PilotBoostingRegressor()
-        plan = BoostingPlan(
-            max_trees=boosting.n_estimators // 2,
-            learning_rate=2 * boosting.learning_rate,
-            subsample=boosting.subsample,
-            validation_fraction=boosting.validation_fraction,
-            patience=boosting.n_iter_no_change // 2,
-            start_trees=2,
-            threads=thread_count(self.n_jobs),
-            batch_rows=SMALL_BATCH if data.is_approximate else 0,
-            most_rows=enough_for_levels(_TEACHERS_ROWS, data) if data.is_approximate else np.inf,
-        )
-        return Booster(data, self._teachers_settings(data), plan, rng, progress_for(self.verbose))
 
     def _assemble(self, estimate: Estimate) -> Assembled:
         bounds = estimate.rows.allowed_range(self.truncation)

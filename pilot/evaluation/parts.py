@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from pilot.assessment.outcomes import Outcomes, bins_of, edges_of
 from pilot.encoding import Encoding
 from pilot.explain.rounding import Unit, in_unit, rounded
+from pilot.inputs.dates import as_datetimes
 from pilot.inputs.spelling import UNSEEN
 from pilot.kernels.layout import Array, Floats
 
@@ -64,7 +65,30 @@ def by_column(name: str, column: Any, period: str | None) -> Parts:
     return Parts(name, parts[codes], [*map(str, levels[shown]), OTHER_LEVELS, MISSING_PART])
 
 
-def with_levels_of(encoding: Encoding, feature: int, column: pd.Series, matching: str) -> pd.Series:
+def dividing_column(
+    table: Any, by: Any, encoding: Encoding, names: list[str], matching: str
+) -> pd.Series:
+    """The column that `by` names or holds, with dates and levels read as the model reads them."""
+    if isinstance(by, str):
+        if by not in getattr(table, "columns", ()):
+            raise ValueError(f"by names {by!r}, which is not a column of X.")
+        by = table[by]
+    if np.shape(by) != (len(table),):
+        raise ValueError(
+            f"by must name one column, or have a value for each of the {len(table)} rows."
+        )
+    column = pd.Series(by)
+    source = encoding.source
+    if date := source.dates.get(column.name):
+        return as_datetimes(column, date.order, source.date_codes)[0].rename(column.name)
+    if column.name in names and names.index(column.name) in encoding.all_levels:
+        return _with_levels_of(encoding, names.index(column.name), column, matching)
+    return column.rename("part") if column.name is None else column
+
+
+def _with_levels_of(
+    encoding: Encoding, feature: int, column: pd.Series, matching: str
+) -> pd.Series:
     """A categorical feature in the model's spelling and order. Unseen levels come last."""
     matcher = encoding.level_matcher(feature, matching == "loose")
     known = [str(level) for level in encoding.all_levels[feature]]

@@ -8,7 +8,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.datasets import make_friedman1
 
-import pilot
+import pilot.compact_plan
 from pilot import PilotBoostingRegressor, PilotCompactRegressor
 from pilot.fitting import training
 from pilot.fitting.boosting import batches, booster, passes
@@ -32,8 +32,8 @@ def small_batches(monkeypatch):
         (batches, "SMALL_BATCH", 2000),
         (booster, "_PLENTY_OF_ROWS", 2000),
         (booster, "_FEW_ROWS", 1000),
-        (pilot.compact, "SMALL_BATCH", 2000),
-        (pilot.compact, "_TEACHERS_ROWS", 6000),
+        (pilot.compact_plan, "SMALL_BATCH", 2000),
+        (pilot.compact_plan, "_TEACHERS_ROWS", 6000),
         (pilot.compact, "_CURVE_ROWS", 2000),
         (student, "_FEWEST_ROWS", 2000),
         (student, "_ROWS_PER_NUMBER", 80),
