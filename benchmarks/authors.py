@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.model_selection import cross_val_score
 
-from benchmarks.common import ROOT
+from benchmarks.common import ROOT, STUDY_FOLDS
 from benchmarks.contest import AUTHORS_PYTHON, Entrant, contest
 from experiments import load_dataset
 from experiments.study.report.published.agreement import find_agreements, largest_differences
@@ -17,7 +17,6 @@ from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotRegressor
 from pilot.support.text import significant
 
-_FOLDS = KFold(5, shuffle=True, random_state=42)
 _THEIRS = "Their package", "… without the stop", "… without categories"
 
 
@@ -29,7 +28,7 @@ def measure(pictures: Path) -> list[TextTable]:
     for name in largest_differences(agreement.ratios).index:
         X, y = load_dataset(name)
         truncated = PilotRegressor(max_depth=20, truncation=1)
-        scores = cross_val_score(truncated, X, y, cv=_FOLDS, scoring="neg_mean_squared_error")
+        scores = cross_val_score(truncated, X, y, cv=STUDY_FOLDS, scoring="neg_mean_squared_error")
         errors[beside.scores.dataset_title(name)] = {
             "Published": beside.mse.at[name, agreement.theirs],
             **_their_errors(X.to_numpy(float), y.to_numpy()),
@@ -51,7 +50,7 @@ def _their_errors(X: np.ndarray, y: np.ndarray) -> dict[str, float]:
     entrants = {name: Entrant(name, AUTHORS_PYTHON) for name in _THEIRS}
     folds = {
         f"fold {number}": [X[train], y[train], X[test], y[test]]
-        for number, (train, test) in enumerate(_FOLDS.split(X), 1)
+        for number, (train, test) in enumerate(STUDY_FOLDS.split(X), 1)
     }
     means = contest(entrants, folds, ["seconds"]).mse.groupby("by").mean()
     return {name: means[name] for name in _THEIRS}

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.model_selection import KFold
 
 from experiments.preparation.dataset import Dataset
 from experiments.study.data import synthetic
@@ -22,6 +23,7 @@ from experiments.study.data.specs import suite
 from experiments.study.data.synthetic import Synthetic
 
 ROOT = Path(__file__).parents[1]
+STUDY_FOLDS = KFold(5, shuffle=True, random_state=42)  # As in results/.
 
 
 @contextmanager

@@ -18,11 +18,10 @@ import pandas as pd
 from scipy.stats import gmean
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.impute import SimpleImputer
-from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from benchmarks.common import ROOT, checkouts, real_datasets
+from benchmarks.common import ROOT, STUDY_FOLDS, checkouts, real_datasets
 from benchmarks.readability import firm_statements, unrest, what_ifs
 from experiments.cli.console import show
 from experiments.preparation.dataset import Dataset
@@ -31,7 +30,6 @@ from experiments.study.methods import MethodEntry
 from experiments.support.text_table import TableRow, TextTable
 from pilot import PilotCompactRegressor, export_rules
 
-_FOLDS = KFold(5, shuffle=True, random_state=42)  # As in results/compact.
 _FORMS: dict[str, dict[str, Any]] = {"With bends": {"bends": True}, "Without": {}}
 _SMALL = (
     "admission auto_mpg bodyfat diabetes fiat500 medical_charges no2 qsar_fish real_estate slump"
@@ -82,7 +80,7 @@ def measure(pictures: Path) -> list[TextTable]:
 
 
 def _training_folds(dataset: Dataset) -> list[tuple[pd.DataFrame, np.ndarray]]:
-    return [(dataset.X.iloc[train], dataset.y[train]) for train, _ in _FOLDS.split(dataset.y)]
+    return [(dataset.X.iloc[train], dataset.y[train]) for train, _ in STUDY_FOLDS.split(dataset.y)]
 
 
 def _fit_all(root: Path | str, parameters: dict[str, Any], datasets: dict[str, Dataset]) -> Fits:
@@ -94,7 +92,7 @@ def _fit_all(root: Path | str, parameters: dict[str, Any], datasets: dict[str, D
 
 
 def _error_and_unrest(models: list[Any], data: Dataset) -> dict[str, float]:
-    folds = zip(models, _FOLDS.split(data.y), strict=True)
+    folds = zip(models, STUDY_FOLDS.split(data.y), strict=True)
     errors = [np.mean((m.predict(data.X.iloc[test]) - data.y[test]) ** 2) for m, (_, test) in folds]
     return {"mse": np.mean(errors), "unrest": unrest([what_ifs(model, data.X) for model in models])}
 

@@ -1,7 +1,7 @@
 # The tasks of CLARITree (ICML 2026), on its folds and beside its errors.
 title: CLARITree's tasks
 datasets:
-  # All but synch. It is a line without noise, so its ratios would compare rounding errors.
+  # All but synch. It is a line without noise, on which errors near 0 give ratios in the millions.
   - claritree: [airfoil, auction, auto_mpg, california_housing, energe_c, energe_h, insurance, optical_net,
       real_estate, seoul_bike, servo, temperature_max, temperature_min, walmart, yacht]
 methods:

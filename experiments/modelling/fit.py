@@ -180,14 +180,19 @@ def _errors(model: Any, dataset: Dataset) -> list[str]:
 
 def _cost_of_firmness(firm: Any, whole: Any) -> str:
     """Compare a compact tree of firm statements with the whole one, on the same folds."""
-    ours = firm.assessment_.rmse
-    theirs = whole.assessment_.rmse
-    change = f" ({ours / theirs - 1:+.1%})" if theirs else ""
     return (
         f"Keeping only the firm statements takes the size from {whole.get_size()} to "
-        f"{firm.get_size()}, and the RMSE on unseen rows from {significant(theirs)} to "
-        f"{significant(ours)}{change}."
+        f"{firm.get_size()}, and {change_of_error(whole, firm)}."
     )
+
+
+def change_of_error(old: Any, new: Any) -> str:
+    """A phrase for the errors of two compact trees that were tested on the same folds."""
+    name, field = ("RMSE", "rmse") if new.loss == "squared_error" else ("deviance", "loss")
+    before = getattr(old.assessment_, field)
+    now = getattr(new.assessment_, field)
+    change = f" ({now / before - 1:+.1%})" if before else ""
+    return f"the {name} on unseen rows from {significant(before)} to {significant(now)}{change}"
 
 
 def _training_error(model: Any, data: Dataset) -> str:

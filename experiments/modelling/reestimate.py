@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import pilot
-from experiments.modelling.fit import AssessOptions
+from experiments.modelling.fit import AssessOptions, change_of_error
 from experiments.modelling.outcomes import read_outcomes
 from experiments.modelling.rating_file import read_rating
 from experiments.modelling.saved import check_compact, check_outputs, load_model, relaying_warnings
@@ -66,7 +66,8 @@ def reestimate_file(
             summary += ["", str(new.assessment_)]
         if validation.is_wanted and rating:
             with warnings.catch_warnings(action="ignore"):
-                summary.append(_cost_of_the_edits(new, estimated(None)))
+                change = change_of_error(estimated(None), new)
+            summary.append(textwrap.fill(f"The edits take {change}.", _WIDTH))
     pilot.save(new, out)
     return summary
 
@@ -80,17 +81,3 @@ def _old_beside_new(old: Any, new: Any) -> str:
         rows.append([label, before, after, note or significant(line.std_error, 2)])
     title = f"Old and new {'amounts' if old.loss == 'squared_error' else 'factors'}"
     return "\n".join([title, "", *aligned(rows)])
-
-
-def _cost_of_the_edits(edited: Any, unedited: Any) -> str:
-    """Both were tested on the same folds."""
-    ours = edited.assessment_
-    theirs = unedited.assessment_
-    is_squared = edited.loss == "squared_error"
-    now, before = (result.rmse if is_squared else result.loss for result in (ours, theirs))
-    change = f" ({now / before - 1:+.1%})" if before else ""
-    return textwrap.fill(
-        f"The edits take the {'RMSE' if is_squared else 'deviance'} on unseen rows from "
-        f"{significant(before)} to {significant(now)}{change}.",
-        _WIDTH,
-    )

@@ -1,10 +1,10 @@
 """What a user or the registry can settle about a file. The rest is detected."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from experiments.support.documents import ConfigModel, Names
+from experiments.support.documents import ConfigModel, Names, as_key
 
 MAX_BYTES = 2_000_000_000  # Of a file, and of what it unpacks to.
 MAX_CELLS = 200_000_000
@@ -40,3 +40,14 @@ class ReadOptions(ConfigModel):
     @property
     def separator(self) -> str | None:
         return _DELIMITERS.get(self.delimiter or "", self.delimiter)
+
+
+def with_read_gathered(entry: Any) -> Any:
+    """Move an entry's reading options under `read`. They may also stand beside its other keys."""
+    if not isinstance(entry, dict) or not isinstance(read := entry.get("read", {}), dict):
+        return entry
+    loose = {
+        k: v for k, v in entry.items() if as_key(k) in ReadOptions.model_fields and k not in read
+    }
+    rest = {key: value for key, value in entry.items() if key not in loose}
+    return rest | {"read": read | loose} if loose else entry

@@ -282,7 +282,7 @@ def _published_methods(
     has_suites = any(entry.openml_suite for entry in config.datasets)  # Not yet listed.
     found: dict[str, PublishedMethod] = {}
     for entry in config.published:
-        listed = entry.read(path.parent, names)
+        listed = entry.load(path.parent, names)
         theirs = {dataset for _, method in listed for dataset in method.mse}
         if not has_suites and theirs.isdisjoint(names.values()):
             raise InputError(

@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from experiments.preparation.recipe import Recipe, Roles
-from experiments.reading.options import ReadOptions
+from experiments.reading.options import ReadOptions, with_read_gathered
 from experiments.study.data.collections import COLLECTIONS, member_named, member_spec, title_of
 from experiments.study.data.specs import (
     Checksum,
@@ -19,21 +19,9 @@ from experiments.study.data.specs import (
     suite,
 )
 from experiments.study.data.synthetic import Synthetic
-from experiments.support.documents import as_key
 from experiments.support.errors import suggest
 
 _SOURCES = ("path", "url", "openml", "openml_task", "openml_suite", *COLLECTIONS, "synthetic")
-
-
-def _with_read_gathered(entry: Any) -> Any:
-    """Move an entry's reading options under `read`. They may also stand beside its other keys."""
-    if not isinstance(entry, dict) or not isinstance(read := entry.get("read", {}), dict):
-        return entry
-    loose = {
-        k: v for k, v in entry.items() if as_key(k) in ReadOptions.model_fields and k not in read
-    }
-    rest = {key: value for key, value in entry.items() if key not in loose}
-    return rest | {"read": read | loose} if loose else entry
 
 
 class DatasetEntry(Roles):
@@ -63,7 +51,7 @@ class DatasetEntry(Roles):
     @model_validator(mode="wrap")
     @classmethod
     def _one_source(cls, given: Any, handler: Any) -> Self:
-        fields = {"name": given} if isinstance(given, str) else _with_read_gathered(given)
+        fields = {"name": given} if isinstance(given, str) else with_read_gathered(given)
         entry = handler(fields)
         sources = entry._source_keys
         if not sources and entry.model_fields_set <= {"name"}:

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from experiments.reading.grid import ReadContext
-from experiments.reading.options import ReadOptions
+from experiments.reading.options import ReadOptions, with_read_gathered
 from experiments.reading.source import naming_source, read_bytes
 from experiments.reading.table import ColumnRequest, Table
 from experiments.study.results import PublishedMethod
@@ -45,6 +45,12 @@ class PublishedEntry(ConfigModel):
     note: str = ""
     seed: int | None = None  # With which their folds were shuffled, if it was as a study does.
     methods: tuple[PublishedMethodEntry, ...] = ()  # By default all of the file's.
+    read: ReadOptions = ReadOptions()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather(cls, given: Any) -> Any:
+        return with_read_gathered(given)
 
     def path(self, folder: Path) -> Path:
         """Beside the config, or else among the bundled ones, so that those can be copied."""
@@ -52,11 +58,11 @@ class PublishedEntry(ConfigModel):
         ours = bundled("configs") / self.file
         return ours if ours.is_file() and not own.exists() else own
 
-    def read(self, folder: Path, datasets: Mapping[str, str]) -> list[tuple[str, PublishedMethod]]:
+    def load(self, folder: Path, datasets: Mapping[str, str]) -> list[tuple[str, PublishedMethod]]:
         """Its methods by name. `datasets` gives the study's name for each that a file may use."""
         with naming_source(self.path(folder)):
             wanted = {name for entry in self.methods for name in entry.settings}
-            rows = _read_rows(read_bytes(self.path(folder)), wanted)
+            rows = _read_rows(read_bytes(self.path(folder)), self.read, wanted)
             rows["dataset"] = rows.dataset.map(lambda name: datasets.get(name, name))
             entries = self.methods or map(PublishedMethodEntry.model_validate, rows.method.unique())
             return [(entry.name.lower(), self._method(entry, rows)) for entry in entries]
@@ -91,9 +97,11 @@ class PublishedEntry(ConfigModel):
         return method
 
 
-def _read_rows(content: bytes, wanted: set[str]) -> pd.DataFrame:
+def _read_rows(content: bytes, options: ReadOptions, wanted: set[str]) -> pd.DataFrame:
     """A row for each data set, method and fold. The file may have a column for each method."""
-    table = Table(content, ReadOptions(keep_rows=True), ReadContext(("dataset",)))
+    table = Table(
+        content, options.model_copy(update={"keep_rows": True}), ReadContext(("dataset",))
+    )
     table.find("dataset")
     plain = {name: _OTHER_NAMES.get(name.lower(), name.lower()) for name in table.columns}
     is_long = "method" in plain.values()
@@ -113,7 +121,13 @@ def _read_rows(content: bytes, wanted: set[str]) -> pd.DataFrame:
             names[name] = meaning
         if name in names or (name in others and not is_long):
             requests[name] = "category" if meaning in ("dataset", "method") else "amount"
-    rows = table.convert(requests).rename(columns=names).set_axis(table.row_numbers)
+    refusals: dict[str, str] = {}
+    rows = table.convert(requests, refusals)
+    for name, refusal in refusals.items():
+        is_a_guess = name not in names and name.lower() not in wanted
+        remedy = " If it is no method, list the file's methods under `methods`."
+        raise InputError(refusal + remedy if is_a_guess else refusal)
+    rows = rows.rename(columns=names).set_axis(table.row_numbers)
     if not is_long:
         keys = list(names.values())
         rows = rows.melt(keys, var_name="method", value_name="@", ignore_index=False)

@@ -97,7 +97,7 @@ def amount_format(column: Column, has_flags: bool) -> ColumnFormat:
         what = "dates" if parse_date(column.example()) else "text"
         raise InputError(
             f"column {column.name!r} holds {what}, such as {column.example()[:40]!r}. "
-            "A target, weight or exposure must be a column of numbers."
+            "A target, weight, exposure or error must be a column of numbers."
         )
     _refuse_two_scales(column, candidate.column_format)
     return candidate.column_format

@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 import pyarrow as pa
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from experiments.reading.formats.far_cells import Trimmed, without_far_cells
 from experiments.reading.grid import Declared, Grid, ReadContext, as_text, as_typed, check_shape
@@ -49,8 +49,16 @@ def _in_order_of_choice(book: Any, context: ReadContext) -> list[str]:
 
 def _filled_sheets(book: Any, names: list[str], trimmed: Trimmed) -> Iterator[Any]:
     for name in names:
-        if name not in trimmed.refusals and (sheet := book.get_sheet_by_name(name)).height:
+        if name not in trimmed.refusals and (sheet := _sheet(book, name)).height:
             yield sheet
+
+
+def _sheet(book: Any, name: str) -> Any:
+    """With its merged cells, which later versions of calamine will load only if asked."""
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=True)
+    except (TypeError, CalamineError):  # Before 0.12 it takes no such argument, nor ever for ODS.
+        return book.get_sheet_by_name(name)
 
 
 def _choose(sheets: Iterator[Any], context: ReadContext) -> Any:

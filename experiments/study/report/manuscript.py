@@ -21,6 +21,7 @@ _APPENDIX = ("datasets", "methods", "protocol")
 def manuscript_files(report: Report) -> dict[str, bytes]:
     """By file name. `preview.tex` is a whole document that uses all the others."""
     parts: Parts = {
+        **report.opening,
         **report.lead,
         "ratios": report.ratios,
         **report.questions,

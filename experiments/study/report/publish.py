@@ -53,25 +53,44 @@ class Report:
         self._sweeps = sweeps.find_sweeps(self.scores)
 
     @cached_property
-    def findings(self) -> list[str]:
+    def opening(self) -> Parts:
+        """The picture that sums up a run beside published errors."""
+        chart = self._beside and standing.rank_chart(self._beside)
+        return self._present(published_ranks_figure=chart)
+
+    @cached_property
+    def findings(self) -> dict[str, list[str]]:
+        """The lines under each heading. Without published errors, they are few and need none."""
         scores = self.scores
         beside = self._beside
         if beside and beside.ranks:
             ranking = standing.rank_lines(beside)
         else:
             ranking = summary.headlines(scores, self._pairs)
-        lines = [
-            *focus.focus_lines(scores, self._rivals),
-            *ranking,
-            *(agreement.agreement_lines(beside, self._agreements) if beside else []),
-            *further.further_lines(self._further),
-            *(standing.match_lines(beside, self._matches) if beside else []),
-            *(beside.source_lines() if beside else []),
+        first = [*focus.focus_lines(scores, self._rivals), *ranking]
+        on_further_data = further.further_lines(self._further)
+        others = [
             *sweeps.sweep_lines(self._sweeps),
             *tuned.edge_lines(scores),
             *learning.curve_lines(scores),
             *verdicts.headlines(self._claims),
         ]
+        if not beside:
+            return {"": [*first, *on_further_data, *others, *self._notes()]}
+        groups = {
+            "": [*first, *others],
+            "Do we get the published errors?": agreement.agreement_lines(beside, self._agreements),
+            "Do the paper's claims hold on further data?": on_further_data,
+            "How do we stand against the published methods?": standing.match_lines(
+                beside, self._matches
+            ),
+            "Sources and limits": [*beside.source_lines(), *self._notes()],
+        }
+        return {heading: lines for heading, lines in groups.items() if lines}
+
+    def _notes(self) -> list[str]:
+        scores = self.scores
+        lines = []
         if scores.manifest.metric != "mse":
             lines.append(f"The ratios, ranks and tests are of the {scores.error_label}.")
             if papers_datasets(scores):
@@ -90,7 +109,6 @@ class Report:
         )
         if beside := self._beside:
             parts |= self._present(
-                published_ranks_figure=standing.rank_chart(beside),
                 published_ranks=standing.rank_table(beside),
                 agreement=agreement.agreement_table(beside, self._agreements),
                 against_published=standing.match_table(beside, self._matches),
@@ -178,11 +196,13 @@ class Report:
         """The tables and the page of a results folder, by file name."""
         title = self.scores.manifest.title
         groups = self.lead, self.questions, self.tests, self.costs, self.absolute, self.closeness
-        sections = [
-            f"# {markdown(title)}: findings\n",
-            "".join(f"- {markdown(line)}\n" for line in self.findings),
-            *(to_markdown(table, level=2) for table in _tables_in([*groups, self.beside_paper])),
-        ]
+        sections = [f"# {markdown(title)}: findings\n"]
+        for heading, lines in self.findings.items():
+            if heading:
+                sections.append(f"## {heading}\n")
+            sections.append("".join(f"- {markdown(line)}\n" for line in lines))
+        for table in _tables_in([*groups, self.beside_paper]):
+            sections.append(to_markdown(table, level=2))
         page = render_page(Path(__file__).with_name("report.html.jinja"), title=title, report=self)
         texts = {name: to_csv(make()) for name, make in csv_makers(self.scores).items()}
         texts |= {

@@ -15,6 +15,9 @@ CARRIED = "†"  # Marks a figure that an earlier run measured.
 _MOST_SETTINGS_SHOWN = 12
 _ONLY_PART = "All data"
 TIE = 1e-9  # Errors within this share of each other differ only by rounding.
+EXACT = (
+    TIE**2
+)  # An MSE below this share of the target's variance is only rounding, and counts as 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,10 @@ class Scores:
         cells = cells[cells.train_size == self.train_size]
         cells = cells[cells["repeat"] < cells.dataset.map(self.repeats)]
         score, perfect = cell_scores(cells, self.manifest.metric)
-        return cells.assign(score=score, error=(score - perfect).abs())
+        is_exact = cells.mse < EXACT * cells.test_variance
+        score = score.mask(is_exact & score.notna(), perfect)
+        mse = cells.mse.mask(is_exact, 0.0)
+        return cells.assign(mse=mse, score=score, error=(score - perfect).abs())
 
     @property
     def metric_label(self) -> str:

@@ -56,9 +56,13 @@ class RatioTables(NamedTuple):
     is_complete: bool = True  # Whether the lowest is that of all six methods.
     splits: tuple[pd.DataFrame, ...] = ()  # `ratios` of each repeat alone, if there are several.
 
-    def without(self, dataset: str) -> "RatioTables":
-        untransformed = None if self.untransformed is None else self.untransformed.drop(dataset)
-        return self._replace(ratios=self.ratios.drop(dataset), untransformed=untransformed)
+    def without_each(self, title: Callable[[str], str] = str) -> dict[str, "RatioTables"]:
+        """By the title of each data set, the tables of the others."""
+        tables = {}
+        for name in self.ratios.index:
+            others = None if self.untransformed is None else self.untransformed.drop(name)
+            tables[title(name)] = self._replace(ratios=self.ratios.drop(name), untransformed=others)
+        return tables
 
 
 class SignTest(NamedTuple):

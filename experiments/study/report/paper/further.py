@@ -52,12 +52,12 @@ def judge_further(scores: Scores) -> dict[str, Judged]:
 
 def _judge(ratios: pd.DataFrame) -> Judged:
     tables = RatioTables(ratios)
-    without = {title: tables.without(title) for title in ratios.index}
+    without = tables.without_each()
     judged = Judged(ratios, {}, {})
     for claim, rule in claims.general_claims(ratios):
         if found := rule(tables):
             judged.findings[claim] = found
-            judged.fragile[claim] = "".join(changes_without(rule, found, without))
+            judged.fragile[claim] = changes_without(rule, found, without)
     return judged
 
 

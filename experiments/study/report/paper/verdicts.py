@@ -133,7 +133,7 @@ def _verdicts(
     by_split = list(filter(None, map(tabulate, splits)))
     verdicts = []
     tables = tables._replace(splits=tuple(split.ratios for split in by_split))
-    without = {scores.dataset_title(name): tables.without(name) for name in tables.ratios.index}
+    without = tables.without_each(scores.dataset_title)
     pairs = statistics.unswept_pairs(scores)
     mark = CARRIED if carried_notes(scores) else ""
     for claim, rule in rules.items():
@@ -146,15 +146,14 @@ def _verdicts(
         if theirs and theirs.verdict != HOLDS:
             verdicts.append(Verdict(claim, NO_VERDICT, paper, found.evidence, ""))
             continue
-        causes = changes_without(rule, found, without)
+        causes = [changes_without(rule, found, without)]
         if count := sum(_differs(rule(split), found) for split in by_split):
             causes.append(f"in {count} of {len(by_split)} splits")
         disagreement = _disagreement(found.test, names, pairs, scores) if found.test else ""
         if disagreement:
             causes.append("by the test of all pairs")
-        verdicts.append(
-            Verdict(claim, found.verdict, paper, found.evidence, "; ".join(causes), disagreement)
-        )
+        fragile = "; ".join(filter(None, causes))
+        verdicts.append(Verdict(claim, found.verdict, paper, found.evidence, fragile, disagreement))
     return verdicts
 
 
@@ -179,12 +178,12 @@ def _disagreement(
     )
 
 
-def changes_without(rule: Rule, found: Finding, without: dict[str, RatioTables]) -> list[str]:
+def changes_without(rule: Rule, found: Finding, without: dict[str, RatioTables]) -> str:
     """A phrase for the data sets that a verdict rests on singly, if there are any."""
     decisive = [title for title, rest in without.items() if _differs(rule(rest), found)]
     if len(decisive) > 3:
-        return [f"without any of {counted(len(decisive), 'data set')}"]
-    return [f"without {listing(decisive)}"] if decisive else []
+        return f"without any of {counted(len(decisive), 'data set')}"
+    return f"without {listing(decisive)}" if decisive else ""
 
 
 def _differs(other: Finding | None, found: Finding) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.study.report import statistics
-from experiments.study.report.scores import Scores, by_part
+from experiments.study.report.scores import EXACT, Scores, by_part
 from experiments.study.results import PublishedMethod
 
 MARK = "‡"  # Marks a published method.
@@ -32,7 +32,9 @@ class Beside:
 
     @cached_property
     def mse(self) -> pd.DataFrame:
-        return self.with_ours("mse", "mse")
+        mse = self.with_ours("mse", "mse")
+        variances = self.scores.over_folds("test_variance").min(axis=1)
+        return mse.mask(mse.lt(EXACT * variances, axis=0), 0.0)
 
     def with_ours(self, ours: str, theirs: str) -> pd.DataFrame:
         """A column of folds.csv and a field of the published methods, as means over the folds."""

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from experiments.study.report import statistics
 from experiments.study.report.figures import Chart, shortened
-from experiments.study.report.published.beside import Beside
+from experiments.study.report.published.beside import MARK, Beside
 from experiments.study.report.scores import are_lowest, part_heading
 from experiments.study.report.statistics import LEVEL, Pair
 from experiments.study.report.summary import p_value, too_few_notes, zero_notes
@@ -17,6 +17,7 @@ from pilot.support.style import ACCENT, INK, house_style
 from pilot.support.text import counted, number, significant
 
 _LEADERS = 4  # So many methods are named in a line on the ranks.
+_COSTS = {"Leaves": ("leaves", "leaves"), "Seconds to fit": ("fit_seconds", "seconds")}
 
 
 class Match(NamedTuple):
@@ -25,6 +26,7 @@ class Match(NamedTuple):
     part: str
     pair: Pair
     ratios: pd.Series  # Our MSE over theirs.
+    costs: dict[str, list[str]]  # Of those that were published, our median and theirs.
 
     @property
     def wins(self) -> str:
@@ -40,12 +42,20 @@ def find_matches(beside: Beside) -> list[Match]:
         for ours in method.against
         if ours in beside.mse
     ]
-    return [
-        Match(part, pair, statistics.finite_ratios(mse[pair.first], mse[pair.second]))
-        for part, mse in beside.parts.items()
-        for pair in statistics.pairs(mse, names=names)
-        if pair.wins + pair.ties + pair.losses
-    ]
+    costs = {name: beside.with_ours(*fields) for name, fields in _COSTS.items()}
+    matches = []
+    for part, mse in beside.parts.items():
+        for pair in statistics.pairs(mse, names=names):
+            if not pair.wins + pair.ties + pair.losses:
+                continue
+            ratios = statistics.finite_ratios(mse[pair.first], mse[pair.second])
+            medians = {}
+            for name, table in costs.items():
+                both = table.loc[mse.index, [pair.first, pair.second]].dropna()
+                if len(both):
+                    medians[name] = [significant(value, 2).rstrip(".") for value in both.median()]
+            matches.append(Match(part, pair, ratios, medians))
+    return matches
 
 
 def rank_lines(beside: Beside) -> list[str]:
@@ -73,6 +83,8 @@ def match_lines(beside: Beside, matches: list[Match]) -> list[str]:
         median = number(match.ratios.median())
         where = part_heading(match.part)
         clause = f"{where}Wins {match.wins}, with a median MSE ratio of {median}; {verdict}."
+        for name, (own, theirs) in match.costs.items():
+            clause += f" {name}: {own} against {theirs}."
         clauses.setdefault((pair.first, pair.second), []).append(clause)
     lines = []
     for (ours, key), found in clauses.items():
@@ -81,7 +93,15 @@ def match_lines(beside: Beside, matches: list[Match]) -> list[str]:
             is_tuned = beside.scores.manifest.methods[ours].tune
             tuning = f" ({tuned}{'' if is_tuned else '; ours is not tuned'})"
         lines.append(f"{beside.title(ours)} against {beside.title(key)}{tuning}. {' '.join(found)}")
-    return lines
+    return lines + _cost_notes(matches)
+
+
+def _cost_notes(matches: list[Match]) -> list[str]:
+    note = (
+        "Leaves and seconds are medians over the data sets, ours and then theirs. Published "
+        "times come from other machines, so only large differences mean anything."
+    )
+    return [note] if any(match.costs for match in matches) else []
 
 
 def rank_table(beside: Beside) -> TextTable | None:
@@ -122,7 +142,7 @@ def rank_chart(beside: Beside) -> Chart | None:
             axes.plot(ranks[key].mean(), row, "o", color=colour, markerfacecolor=face)
     caption = (
         "A dot is a method's mean rank, and its line spans the middle half of its ranks. Blue is "
-        "measured here, and hollow is published."
+        f"measured here. Hollow, with {MARK}, is published."
     )
     return Chart.of("Ranks, measured and published", figure, caption)
 
@@ -130,11 +150,7 @@ def rank_chart(beside: Beside) -> Chart | None:
 def match_table(beside: Beside, matches: list[Match]) -> TextTable | None:
     if not matches:
         return None
-    costs = {
-        "Leaves": beside.with_ours("leaves", "leaves"),
-        "Fit (s)": beside.with_ours("fit_seconds", "seconds"),
-    }
-    costs = {name: t for name, t in costs.items() if t[[*beside.published]].notna().any(axis=None)}
+    costs = [name for name in _COSTS if any(name in match.costs for match in matches)]
     has_parts = len(beside.parts) > 1
     rows: list[TableRow] = []
     for match in matches:
@@ -148,23 +164,17 @@ def match_table(beside: Beside, matches: list[Match]) -> TextTable | None:
             number(statistics.typical_ratio(mse[pair.first], mse[pair.second])),
             p_value(pair.p) + (" *" if pair.leader else ""),
         ]
-        for table in costs.values():
-            medians = table.loc[mse.index, [pair.first, pair.second]].dropna().median()
-            row.append(" / ".join(significant(value, 2).rstrip(".") for value in medians))
+        row += [" / ".join(match.costs.get(name, ["–"])) for name in costs]
         rows.append(row)
     notes = [
         "The ratio is our MSE over the published one. Copies count once. p is from Wilcoxon's "
         f"test, with Holm's correction over the pairs on one kind of data. * is p below {LEVEL}.",
         *zero_notes(beside.mse),
         *too_few_notes([match.pair for match in matches if match.part == matches[0].part]),
+        *_cost_notes(matches),
+        beside.key_note,
     ]
-    if costs:
-        notes.append(
-            "Leaves and seconds are medians over the data sets, ours and then theirs. Published "
-            "times come from other machines, so only large differences mean anything."
-        )
     header = ["Pair", *["Data"] * has_parts, "Wins", "Median ratio", "Geometric mean", "p", *costs]
-    notes.append(beside.key_note)
     prose = (1,) if has_parts else ()
     return TextTable("Against published methods", header, rows, notes=notes, prose=prose)
 

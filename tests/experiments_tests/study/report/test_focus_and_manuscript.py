@@ -59,10 +59,10 @@ def test_the_focus_has_scipys_interval_and_a_correction_over_its_own_pairs():
     assert rivals["c"].pair.ties == 1
 
     report = Report(scores.results)
-    assert "mine is significantly behind" in report.findings[0]
-    assert "The difference is not significant" in report.findings[1]
-    assert "mine is significantly ahead" in report.findings[2]
-    assert sum("significant" in line for line in report.findings) == 3
+    assert "mine is significantly behind" in report.findings[""][0]
+    assert "The difference is not significant" in report.findings[""][1]
+    assert "mine is significantly ahead" in report.findings[""][2]
+    assert sum("significant" in line for line in report.findings[""]) == 3
     (drawn,) = report.lead["focus_figure"].rendered().values()
     assert f"Loses most on {logs['b'].idxmax()} " in drawn.decode()
 
@@ -70,7 +70,7 @@ def test_the_focus_has_scipys_interval_and_a_correction_over_its_own_pairs():
 @pytest.mark.parametrize("count, has_interval", [(1, False), (3, True)])
 def test_few_data_sets_give_no_verdict(count, has_interval):
     errors = random_errors(["mine", "a", "gone"], count).assign(gone="timeout")
-    findings = Report(results_from(errors.to_dict("index"), focus="mine")).findings
+    findings = Report(results_from(errors.to_dict("index"), focus="mine")).findings[""]
     assert "the difference is not tested" in findings[0]
     assert ("95% interval" in findings[0]) == has_interval
     assert findings[1] == "mine against gone: there is no data set that both finished."
@@ -81,8 +81,8 @@ def test_a_long_sweep_makes_no_pairs_and_no_columns():
     errors = random_errors(["a", "b", *settings])
     errors["s7"] /= 9
     report = Report(as_sweep(results_from(errors.to_dict("index"), focus="a"), settings))
-    assert report.findings[0].startswith("a against b")
-    assert report.findings[1].endswith("ahead of: none. It is significantly behind: s7.")
+    assert report.findings[""][0].startswith("a against b")
+    assert report.findings[""][1].endswith("ahead of: none. It is significantly behind: s7.")
     assert [row[0] for row in report.tests["pairs"].rows] == ["a against b"]
     assert report.ratios.header == ["Data set", "a", "b"]
     expected = stats.gmean(errors.div(errors.min(axis=1), axis=0)[settings])

@@ -104,6 +104,7 @@ def test_a_file_with_a_row_for_each_method_gives_sizes_and_times(cli):
     table = pd.read_csv("out/beside_published.csv")
     assert table["published:tree"].dropna().tolist() == [1.5, 2.5, 3.5]
     assert re.search(r"\| PILOT / tree ‡ \| \d of 3 \|.* / 1\.0 \| .* / 0\.25 \|", findings())
+    assert re.search(r"Leaves: \S+ against 1.0. Seconds to fit: \S+ against 0.25.\n", findings())
     assert "other machines" in findings()
 
 
@@ -111,6 +112,55 @@ def test_a_column_that_the_config_does_not_name_is_not_read(cli):
     Path("theirs.csv").write_text("dataset,Tree,Remarks\ns0,1.5,checked\ns1,2.5,\n", "utf-8")
     run(cli, datasets=DATASETS[:2], methods=["tree"])
     assert pd.read_csv("out/beside_published.csv")["published:tree"].tolist() == [1.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    "keys", [{"missing": "OOM"}, {"stray_as_missing": "all"}, {"read": {"missing": ["oom"]}}]
+)
+def test_the_remedies_for_a_stray_cell_are_keys_of_the_entry(cli, keys):
+    Path("theirs.csv").write_text("dataset,tree\ns0,1.5\ns1,OOM\ns2,3.5\n", "utf-8")
+    refusal = " ".join(run(cli, status=2, datasets=DATASETS[:3], note="").err.split())
+    assert "--missing 'OOM'" in refusal
+    assert "--stray-as-missing" in refusal
+    run(cli, datasets=DATASETS[:3], **keys)
+    errors = pd.read_csv("out/beside_published.csv")["published:tree"]
+    np.testing.assert_array_equal(errors, [1.5, np.nan, 3.5])
+
+
+def test_the_errors_may_be_on_any_sheet(cli):
+    with pd.ExcelWriter("theirs.xlsx") as book:
+        for sheet, mse in ("Draft", 9.5), ("Final", 1.5):
+            table = pd.DataFrame({"dataset": NAMES[:2], "tree": mse})
+            table.to_excel(book, sheet_name=sheet, index=False)
+    run(cli, datasets=DATASETS[:2], file="theirs.xlsx", sheet="Final")
+    assert pd.read_csv("out/beside_published.csv")["published:tree"].tolist() == [1.5, 1.5]
+
+
+def test_exact_fits_tie_and_give_no_ratio(cli):
+    table = pd.DataFrame(np.random.default_rng(0).random((40, 2)), columns=["a", "b"])
+    table.assign(y=3 * table.a - table.b / 7).to_csv("plane.csv", index=False)
+    Path("theirs.csv").write_text("dataset,tree\nplane,1e-27\n", "utf-8")
+    datasets = [{"path": "plane.csv", "target": "y"}]
+    run(cli, datasets=datasets, note="")
+    assert 0 < pd.read_csv("out/folds.csv").query("method == 'line'").mse.mean() < 1e-25
+    assert "Wins 0 of 1, 1 tied" in findings()
+    for metric in "mse", "rmse", "mae", "r2":
+        cli("report", "out", "--metric", metric)
+        ratios = pd.read_csv("out/ratios.csv", index_col=0).loc["plane"]
+        np.testing.assert_array_equal(ratios, [1, np.nan])
+
+
+@pytest.mark.draws
+def test_the_page_opens_with_the_picture_and_answers_by_question(cli, theirs):
+    run(cli, methods=[{"name": "twin", "same_as": "line"}, "a"])
+    page = Path("out/report.html").read_text("utf-8")
+    assert page.index("<img") < page.index("<li>") < page.index("<table")
+    answers = dict(re.findall(r"(?m)^## (.*\?)\n\n- (.*)", findings()))
+    assert list(answers) == [
+        "Do we get the published errors?",
+        "How do we stand against the published methods?",
+    ]
+    assert [line[:12] for line in answers.values()] == ["line agrees ", "line against"]
 
 
 def test_near_copies_count_once(cli):
@@ -133,6 +183,7 @@ def test_near_copies_count_once(cli):
         ("dataset,a\ns0,1\ns1,-1\n", {}, "negative in row 3"),
         ("dataset,a\ns0,1\nS0,2\n", {}, "repeated in row 3"),
         ("dataset,a\ns0,1\n,2\n", {}, "is named in row 3"),
+        ("dataset,a,remark\ns0,1,fine\n", {}, "no method, list the file's methods"),
         ("dataset,a\nu,1\n", {}, "none of the study's data sets"),
         ("dataset,tree\ns0,1\n", {"methods": ["trees"]}, "Did you mean 'tree'"),
         ("dataset,a\ns0,1\n", {"methods": ["a", "A"]}, "twice"),
