@@ -86,8 +86,8 @@ def _cells(sheet: Any, context: ReadContext) -> Grid:
     check_shape(top + sheet.height, sheet.width)
     columns = [list(column) for column in zip(*sheet.to_python(), strict=True)]
     filled = 0
-    merged_ranges = sheet.merged_cell_ranges if context.rules_version > 1 else None
-    for (first, column), (last, _) in merged_ranges or ():
+    merged_ranges = _merged_ranges(sheet) if context.rules_version > 1 else []
+    for (first, column), (last, _) in merged_ranges:
         if first >= top and 0 <= column - left < len(columns) and last > first:
             cells = columns[column - left]
             part = slice(first - top, last - top + 1)
@@ -105,3 +105,11 @@ def _cells(sheet: Any, context: ReadContext) -> Grid:
     if filled:
         grid.notes.append("Merged cells give their value to each of their rows.")
     return grid
+
+
+def _merged_ranges(sheet: Any) -> list[Any]:
+    """Calamine does not find those of an ODS file. By its version, it gives None or raises."""
+    try:
+        return sheet.merged_cell_ranges or []
+    except CalamineError:
+        return []

@@ -55,7 +55,7 @@ class Report:
     @cached_property
     def opening(self) -> Parts:
         """The picture that sums up a run beside published errors."""
-        chart = self._beside and standing.rank_chart(self._beside)
+        chart = standing.rank_chart(self._beside) if self._beside else None
         return self._present(published_ranks_figure=chart)
 
     @cached_property

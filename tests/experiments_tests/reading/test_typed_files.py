@@ -1,7 +1,8 @@
-"""Files that declare their types: Stata, SPSS, SAS, JSON lines and Parquet."""
+"""Files that declare their types: Stata, SPSS, SAS, JSON lines, Parquet and ODS."""
 
 import gzip
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +45,19 @@ def test_value_labels_are_levels_and_missing_codes_are_gaps(form):
     assert read.region.tolist() == ["East", "South", "N/A"] * 8
     assert list(read.region.cat.categories) == ["South", "N/A", "East"]
     np.testing.assert_array_equal(read.income, [np.nan, *range(100, 123)])
+
+
+def test_a_sheet_of_libreoffice():
+    def row(kind, attribute, values):
+        cell = f'<table:table-cell office:value-type="{kind}" office:{attribute}="{{}}"/>'
+        return f"<table:table-row>{''.join(map(cell.format, values))}</table:table-row>"
+
+    rows = [row("string", "string-value", BASE), *(row("float", "value", r) for r in BASE.values)]
+    with zipfile.ZipFile("t.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="S">{"".join(rows)}</table:table>')
+    pd.testing.assert_frame_equal(read_table("t.ods"), BASE.astype(float))
 
 
 def test_a_scale_with_labelled_ends_stays_numbers(cli):
