@@ -43,7 +43,7 @@ def text_of(name):
 
 
 def test_a_method_that_loses_14_of_15_is_behind_despite_its_mean():
-    told = headlines({"line": [*np.linspace(2, 3, 14), 1e-20], "tree": [1] * 15})
+    told = headlines({"line": [*np.linspace(2, 3, 14), 1e-12], "tree": [1] * 15})
     assert "line has the lowest geometric mean" in told
     assert "line is significantly behind: tree." in told
     assert "ahead" not in told
