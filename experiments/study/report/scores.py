@@ -15,9 +15,8 @@ CARRIED = "†"  # Marks a figure that an earlier run measured.
 _MOST_SETTINGS_SHOWN = 12
 _ONLY_PART = "All data"
 TIE = 1e-9  # Errors within this share of each other differ only by rounding.
-EXACT = (
-    TIE**2
-)  # An MSE below this share of the target's variance is only rounding, and counts as 0.
+# An MSE below this share of the target's variance is only rounding, and counts as 0.
+EXACT = TIE**2
 
 
 @dataclass(frozen=True, eq=False)
